@@ -1,0 +1,1 @@
+"""Keeps business systems in agreement, both ways."""

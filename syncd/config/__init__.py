@@ -1,0 +1,1 @@
+"""Reads syncd.yaml and .env, keeping the position of every value."""

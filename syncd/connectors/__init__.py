@@ -1,0 +1,1 @@
+"""The connector contract, the one HTTP client, and a package for each type of system."""

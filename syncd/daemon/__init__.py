@@ -1,0 +1,1 @@
+"""The Celery app, its schedule, the supervisor and the embedded servers."""

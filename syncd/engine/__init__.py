@@ -1,0 +1,1 @@
+"""Detect, push and settle: the only place where connectors, merge and store meet."""

@@ -1,0 +1,1 @@
+"""Compiles mapping files into two-way translations."""

@@ -1,0 +1,1 @@
+"""The pure decisions: what matches, what was edited and which value wins."""

@@ -1,0 +1,1 @@
+"""The vocabulary: entities, values, outcomes and errors. No I/O."""

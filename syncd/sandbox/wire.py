@@ -1,0 +1,47 @@
+"""One HTTP exchange, as a simulator sees it."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, Self
+from urllib.parse import parse_qsl, urlsplit
+
+import simplejson
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    target: str  # path and query as sent, still percent-encoded
+    headers: dict[str, str] = field(default_factory=dict)  # names in lower case
+    body: bytes = b""
+
+    @property
+    def path(self) -> str:
+        return urlsplit(self.target).path
+
+    @property
+    def query(self) -> dict[str, str]:
+        return dict(parse_qsl(urlsplit(self.target).query, keep_blank_values=True))
+
+    def json(self) -> Any:
+        """The body, with exact decimals. Raises ValueError unless it is UTF-8 JSON."""
+        return simplejson.loads(self.body.decode("utf-8"), parse_float=Decimal)
+
+
+@dataclass(frozen=True)
+class Response:
+    status: int
+    body: bytes = b""
+    headers: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def json(cls, value: object, status: int = 200, headers: dict[str, str] | None = None) -> Self:
+        body = simplejson.dumps(value, ensure_ascii=False, separators=(",", ":")).encode()
+        return cls(status, body, {"Content-Type": "application/json; charset=utf-8", **(headers or {})})
+
+    @classmethod
+    def html(cls, status: int, title: str) -> Self:
+        """What a proxy in front of the API answers."""
+        return cls(
+            status, f"<html><body><h1>{status} {title}</h1></body></html>".encode(), {"Content-Type": "text/html"}
+        )

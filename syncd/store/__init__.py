@@ -1,0 +1,1 @@
+"""The Postgres tables and the queries on them."""
