@@ -1,0 +1,13 @@
+"""A simulated SalesDoc (Sales Doctor) server, API V2.
+
+Where the real behaviour is unknown it takes the reading that is safest to build on; `Quirks` offers the others.
+
+Stock documents (receipts, transfers, corrections, write-offs, supplier returns), exchanges, visits, cash books and
+the other peripheral entities are not simulated: reading them gives an empty list, and writing them is error 402.
+"""
+
+from syncd.sandbox.salesdoc.api import SalesDoc
+from syncd.sandbox.salesdoc.quirks import Quirks
+from syncd.sandbox.salesdoc.sales_screens import Payment
+
+__all__ = ["Payment", "Quirks", "SalesDoc"]

@@ -1,0 +1,211 @@
+"""What a clerk or a field agent does to clients, orders, returns and payments."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from syncd.sandbox.clerk import Customer, Number, Order
+from syncd.sandbox.salesdoc.catalogue_screens import (
+    AGENT,
+    PAYMENT_TYPE,
+    PRICE_TYPE,
+    WAREHOUSE,
+    CatalogueScreens,
+    sku_of,
+)
+from syncd.sandbox.salesdoc.ledger import balances
+from syncd.sandbox.salesdoc.posting import CANCELLED, CLOSED, DELIVERED, NEW, SENT, STATUSES, Entry, Line, net, post
+from syncd.sandbox.salesdoc.tables import Record
+from syncd.sandbox.salesdoc.values import ZERO, Json
+
+BySku = Mapping[str, Number]
+
+_CLIENT_FIELDS = {"name": "name", "vat": "inn", "phone": "tel", "street": "address", "active": "active"}
+_STATUS_NUMBERS = {"new": NEW, "shipped": SENT, "delivered": DELIVERED, "cancelled": CANCELLED}
+_STATUS_WORDS = {number: word for word, number in _STATUS_NUMBERS.items()} | {CLOSED: "delivered"}
+_FIELD_SERIES = "a2"  # ids given out on an agent's device look different from the server's
+
+
+@dataclass(frozen=True)
+class Payment:
+    id: str
+    customer: str  # its name
+    amount: Decimal
+    order_id: str | None = None
+    code: str | None = None
+
+
+class SalesScreens(CatalogueScreens):
+    @property
+    def customers(self) -> list[Customer]:
+        with self.lock:
+            return [_customer_view(client) for client in self._branch["Client"]]
+
+    def customer(self, name: str) -> Customer:
+        with self.lock:
+            return _customer_view(self._client(name))
+
+    def add_customer(self, name: str, **fields: str | bool) -> Customer:
+        """The client has no category unless `category=` names one."""
+        with self.lock:
+            code = str(fields.pop("code_1C", ""))
+            changes = self._client_changes({"name": name, "active": True, **fields})
+            return _customer_view(self._branch["Client"].add(changes, code, _FIELD_SERIES))
+
+    def edit_customer(self, name: str, /, **fields: str | bool) -> None:
+        with self.lock:
+            client = self._client(name)
+            code = fields.pop("code_1C", client.code)
+            client.table.update(client, self._client_changes(fields))
+            client.table.recode(client, str(code or ""))
+
+    def delete_customer(self, name: str) -> None:
+        with self.lock:
+            self._branch["Client"].remove(self._client(name))
+
+    @property
+    def orders(self) -> list[Order]:
+        with self.lock:
+            return [_order_view(order) for order in self._branch["Order"]]
+
+    @property
+    def returns(self) -> list[Order]:
+        with self.lock:
+            return [_order_view(document) for document in self._branch["OrderDefect"]]
+
+    def place_order(
+        self,
+        customer: str,
+        lines: BySku,
+        prices: BySku | None = None,
+        discounts: BySku | None = None,
+        *,
+        agent: str = AGENT,
+        warehouse: str = WAREHOUSE,
+        price_type: str = PRICE_TYPE,
+    ) -> Order:
+        """A product with no price sells at 0, and missing stock goes negative."""
+        with self.lock:
+            header = self._header(customer, NEW, agent, warehouse, price_type)
+            return self._place("Order", header, lines, prices or {}, discounts or {})
+
+    def place_return(
+        self, customer: str, lines: BySku, prices: BySku | None = None, status: int | str = DELIVERED
+    ) -> Order:
+        with self.lock:
+            header = self._header(customer, _status(status), AGENT, WAREHOUSE, PRICE_TYPE)
+            return self._place("OrderDefect", header, lines, prices or {}, {})
+
+    def set_order_status(self, order_id: str, status: int | str) -> None:
+        """`status` is SalesDoc's number, or new, shipped, delivered or cancelled."""
+        self._amend("Order", order_id, {"status": _status(status)})
+
+    def set_return_status(self, return_id: str, status: int | str) -> None:
+        self._amend("OrderDefect", return_id, {"status": _status(status)})
+
+    def edit_order(self, order_id: str, lines: BySku) -> None:
+        """Replaces the lines. A product that stays keeps its price and discount."""
+        with self.lock:
+            order = self._record("Order", order_id)
+            old = {line.product: line for line in order["lines"]}
+            fresh = self._lines(order["priceType"], lines, {}, {})
+            kept = [replace(old.get(line.product, line), quantity=line.quantity) for line in fresh]
+            self._amend("Order", order_id, {"lines": kept})
+
+    def delete_order(self, order_id: str) -> None:
+        """The order vanishes from every list."""
+        with self.lock:
+            self.set_order_status(order_id, CANCELLED)
+            self._branch["Order"].remove(self._record("Order", order_id))
+
+    @property
+    def payments(self) -> list[Payment]:
+        with self.lock:
+            ledger = self._branch["Payment"]
+            return [_payment_view(entry) for entry in ledger if entry["transactionType"] == Entry.PAYMENT]
+
+    def take_payment(self, customer: str, amount: Number, order_id: str | None = None) -> Payment:
+        with self.lock:
+            entry = {
+                "transactionType": Entry.PAYMENT,
+                "amount": Decimal(amount),
+                "paymentDate": self._site.now(),
+                "client": self._client(customer),
+                "agent": self._record("Agent", AGENT),
+                "paymentType": self._record("PaymentType", PAYMENT_TYPE),
+                "order": self._record("Order", order_id) if order_id else None,
+            }
+            return _payment_view(self._branch["Payment"].add(entry))
+
+    def delete_payment(self, payment_id: str) -> None:
+        with self.lock:
+            self._branch["Payment"].remove(self._record("Payment", payment_id))
+
+    def balance(self, customer: str) -> Decimal:
+        """Negative is debt."""
+        with self.lock:
+            return sum(balances(self._branch)[self._client(customer)].values(), ZERO)
+
+    def _client(self, name: str) -> Record:
+        if client := self._branch["Client"].labelled(name):
+            return client
+        raise KeyError(name)
+
+    def _client_changes(self, fields: dict[str, str | bool]) -> Json:
+        changes: Json = {_CLIENT_FIELDS[name]: fields[name] for name in fields.keys() - {"email", "city", "category"}}
+        if "category" in fields:
+            changes["category"] = self._category("ClientCategory", str(fields["category"]))
+        return changes
+
+    def _header(self, customer: str, status: int, agent: str, warehouse: str, price_type: str) -> Json:
+        return {
+            "status": status,
+            "client": self._client(customer),
+            "agent": self._record("Agent", agent),
+            "store": self._record("Warehouse", warehouse),
+            "priceType": self._record("PriceType", price_type),
+        }
+
+    def _lines(self, price_type: Record, quantities: BySku, prices: BySku, discounts: BySku) -> list[Line]:
+        def line(sku: str) -> Line:
+            product = self._product(sku)
+            price = prices.get(sku, self._company.prices[price_type].get(product, ZERO))
+            return Line(product, Decimal(quantities[sku]), Decimal(price), Decimal(discounts.get(sku, 0)))
+
+        return [line(sku) for sku in quantities]
+
+    def _place(self, title: str, header: Json, quantities: BySku, prices: BySku, discounts: BySku) -> Order:
+        lines = self._lines(header["priceType"], quantities, prices, discounts)
+        return _order_view(post(self._branch, self._branch[title], None, header | {"lines": lines}))
+
+    def _amend(self, title: str, sd_id: str, changes: Json) -> None:
+        with self.lock:
+            post(self._branch, self._branch[title], self._record(title, sd_id), changes)
+
+
+def _status(status: int | str) -> int:
+    return status if isinstance(status, int) and status in STATUSES else _STATUS_NUMBERS[str(status)]
+
+
+def _customer_view(client: Record) -> Customer:
+    return Customer(
+        id=client.id,
+        name=client["name"],
+        vat=client["inn"] or "",
+        phone=client["tel"] or "",
+        street=client["address"] or "",
+        active=bool(client["active"]),
+    )
+
+
+def _order_view(order: Record) -> Order:
+    quantities: defaultdict[str, Decimal] = defaultdict(Decimal)
+    for line in order["lines"]:
+        quantities[sku_of(line.product)] += line.quantity
+    status = _STATUS_WORDS[order["status"]]
+    return Order(order.id, order["client"]["name"], dict(quantities), net(order["lines"]), status)
+
+
+def _payment_view(entry: Record) -> Payment:
+    return Payment(entry.id, entry["client"]["name"], entry["amount"], entry["order"] and entry["order"].id, entry.code)
