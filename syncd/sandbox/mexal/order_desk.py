@@ -1,0 +1,154 @@
+"""A clerk's work on sales orders, from entry to payment."""
+
+from abc import ABC
+from collections import defaultdict
+from collections.abc import Mapping
+from decimal import Decimal
+
+from syncd.sandbox.clerk import Number, Order
+from syncd.sandbox.mexal import rows, schedule
+from syncd.sandbox.mexal.account_desk import AccountDesk
+from syncd.sandbox.mexal.archive import Key, Record
+from syncd.sandbox.mexal.desk import key_text, locked
+from syncd.sandbox.mexal.errors import Missing, require
+from syncd.sandbox.mexal.fields import as_body
+from syncd.sandbox.mexal.fulfilment import ORIGIN_FIELDS
+from syncd.sandbox.mexal.product_desk import ProductDesk
+from syncd.sandbox.mexal.values import vat_rate
+
+ORDERS = "ordini-clienti"
+_MILLIONTH = Decimal("0.000001")
+Line = tuple[Record, Record]  # a document and one of its rows
+
+
+class OrderDesk(ProductDesk, AccountDesk, ABC):
+    @property
+    def orders(self) -> list[Order]:
+        with self.lock:
+            sales = self._modules.sales
+            places = {place for place, _ in sales.archive.after(())}
+            places |= {place for place, later in self.books.fulfilled.items() if later and place[0] in sales.kinds}
+            return [self._order(place) for place in sorted(places, key=lambda place: (place[3], place))]
+
+    @locked
+    def order(self, order_id: str) -> Order:
+        return self._order(self._place(order_id))
+
+    def place_order(
+        self, customer: str, lines: Mapping[str, Number], prices: Mapping[str, Number] | None = None
+    ) -> Order:
+        with self.lock:
+            account = self._account(customer)
+            entered = [self._row(account, sku, quantity, (prices or {}).get(sku)) for sku, quantity in lines.items()]
+            header = self._new_header("OC") | {"cod_conto": account["codice"], "codice_agente": self._agent(account)}
+            return self.order(self.add_native(ORDERS, **header, **rows.as_arrays(entered, self._modules.sales.row)))
+
+    @locked
+    def deliver(self, order_id: str, lines: Mapping[str, Number] | None = None) -> str:
+        """Delivers these quantities by SKU, or all that is ready. Returns the key of the BC."""
+        order = self._open_order(order_id)
+        return self._transform("BC", [order], _ready(order) if lines is None else _parts(order, lines))
+
+    @locked
+    def invoice(self, order_id: str) -> str:
+        """Invoices the order's delivery notes or, if it has none, the order itself. Returns the key of the FT."""
+        origins = self._later(self._place(order_id), "BC") or [self._open_order(order_id)]
+        taken = [row | {"id_rif_testata": at} for at, origin in enumerate(origins, 1) for row in _ready(origin)]
+        return self._transform("FT", origins, taken)
+
+    @locked
+    def pay(self, order_id: str, instalment: int | None = None, state: str = "P") -> None:
+        """Marks one instalment (from 1) or all of them, in each of the order's invoices."""
+        invoices = self._later(self._place(order_id), "FT")
+        require(invoices, "Ordine non fatturato")
+        for invoice in invoices:
+            schedule.settle(self.books, invoice, instalment, state)
+
+    @locked
+    def cancel_order(self, order_id: str) -> None:
+        order = self._open_order(order_id)
+        states = {at: "N" for at, row in enumerate(order["_rows"], 1) if row["tp_riga"] == "R"}
+        self.set_native(ORDERS, f"{order_id.partition('@')[0]}@{order['_year']}", tipo_stato_riga=states)
+
+    @locked
+    def delete_order(self, order_id: str) -> None:
+        self._modules.sales.remove(self._open_order(order_id))
+
+    def _place(self, order_id: str) -> Key:
+        _, context, key = self._locate(ORDERS, order_id)
+        for year in [context.year] if "@" in order_id else sorted(self.books.years, reverse=True):
+            if (place := (*key, year)) in self._modules.sales.archive or self.books.fulfilled.get(place):
+                return place
+        raise Missing(order_id)
+
+    def _open_order(self, order_id: str) -> Record:
+        place = self._place(order_id)
+        require(place in self._modules.sales.archive, "Ordine gia' evaso")
+        return self._modules.sales.archive[place]
+
+    def _later(self, place: Key, kind: str) -> list[Record]:
+        return [document for document in self.books.fulfilled.get(place, {}).values() if document["sigla"] == kind]
+
+    def _agent(self, account: Record) -> str:
+        if account.get("cod_agente") or not self.quirks.agent_required:
+            return str(account.get("cod_agente", ""))
+        return str(next(iter(self._modules.suppliers.archive), {}).get("codice") or self.add_supplier("Agente").id)
+
+    def _row(self, account: Record, sku: str, quantity: Number, net_price: Number | None) -> Record:
+        vat, price_list = self._article(sku)["alq_iva"], account["cod_listino"]
+        if net_price is None:
+            price = self.price(sku, price_list) or Decimal(0)
+        else:
+            price = Decimal(net_price) * (1 + vat_rate(vat) if self.books.includes_vat(price_list) else 1)
+        row = {"id_riga": 0, "tp_riga": "R", "codice_articolo": sku, "cod_iva": vat}
+        return row | {"quantita": Decimal(quantity), "prezzo": price.quantize(_MILLIONTH)}
+
+    def _transform(self, kind: str, origins: list[Record], taken: list[Record]) -> str:
+        sources = ("sigla", "serie", "numero", "data_documento", "data_ult_mod")
+        columns = rows.as_arrays(origins, sources).values()
+        body = self._new_header(kind) | dict(zip((*ORIGIN_FIELDS, "dt_ult_mod_orig"), columns, strict=True))
+        body |= rows.as_arrays(taken, ("id_riga", "tp_riga", "id_rif_testata", "quantita_trs"))
+        body["cod_conto"] = origins[0]["cod_conto"]
+        body["codice_agente"] = origins[0].get("codice_agente") or self._agent({})
+        return key_text(self._modules.fulfilment.transform(self._context(), kind, as_body(body))[:3])
+
+    def _order(self, place: Key) -> Order:
+        order, later = self._modules.sales.archive.get(place), list(self.books.fulfilled.get(place, {}).values())
+        entered = [(order, row) for row in rows.lines(order)] if order else []
+        waiting = [(document, row) for document, row in entered if row["tipo_stato_riga"] != "N"]
+        gone = [(document, row) for document in later for row in rows.lines(document) if row.get("_order") == place]
+        lines = gone + waiting or entered
+        account = self._modules.customers.archive[((order or later[0])["cod_conto"],)]
+        total = rows.in_cents(sum((rows.net_amount(*line) for line in lines), Decimal(0)))
+        status = _status(gone=bool(gone), waiting=bool(waiting) or not (entered or gone))
+        return Order(key_text(place[:3]), account["ragione_sociale"], _quantities(lines), total, status)
+
+
+def _status(*, gone: bool, waiting: bool) -> str:
+    if gone:
+        return "shipped" if waiting else "delivered"
+    return "new" if waiting else "cancelled"
+
+
+def _quantities(lines: list[Line]) -> dict[str, Decimal]:
+    quantities: dict[str, Decimal] = defaultdict(Decimal)
+    for _, row in lines:
+        quantities[row["codice_articolo"]] += row["quantita"]
+    return dict(quantities)
+
+
+def _ready(document: Record) -> list[Record]:
+    ready = [row for row in document["_rows"] if row.get("tipo_stato_riga", "E") == "E"]
+    require(any(row["tp_riga"] == "R" for row in ready), "Nessuna riga evadibile")
+    return [row | {"id_rif_testata": 1} for row in ready]
+
+
+def _parts(order: Record, quantities: Mapping[str, Number]) -> list[Record]:
+    wanted = {sku: Decimal(quantity) for sku, quantity in quantities.items()}
+    parts = []
+    for row in rows.lines({"_rows": _ready(order)}):
+        if (part := min(wanted.get(row["codice_articolo"], 0), row["quantita"])) > 0:
+            wanted[row["codice_articolo"]] -= part
+            parts.append(row | {"quantita_trs": part})
+    require(not any(wanted.values()), "Quantita' superiore al residuo dell'ordine")
+    return parts
