@@ -1,0 +1,61 @@
+"""Reads a text file however it was saved."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from syncd.model.errors import ConfigError
+
+MAX_BYTES = 2_000_000
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+_DECLARATION = re.compile(rb"#\s*encoding:\s*([\w-]+)")
+
+
+@dataclass(frozen=True)
+class Position:
+    file: Path
+    line: int = 1
+    column: int = 1
+
+    def error(self, message: str) -> ConfigError:
+        here = Path.cwd()
+        shown = self.file.relative_to(here) if self.file.is_relative_to(here) else self.file
+        return ConfigError(f"{shown}:{self.line}:{self.column}: {message}")
+
+
+def read_text(path: Path) -> str:
+    """The text, with Unix line ends."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(raw) > MAX_BYTES:
+        raise Position(path).error(f"the file is larger than {MAX_BYTES // 1_000_000} MB. Is it the right one?")
+    encoding = _encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except (UnicodeDecodeError, LookupError):
+        raise Position(path).error(f"the file cannot be read as {encoding}. Save it as UTF-8.") from None
+    return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    if b"\x00" in raw[:2]:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        declared = _DECLARATION.match(raw)
+        return declared[1].decode() if declared else "cp1252"
+    return "utf-8"

@@ -1,0 +1,201 @@
+"""YAML as a tree that keeps each value's text and position.
+
+A YAML library would turn NO into false, 0012 into 12 and 501.00010 into a float. Here the reader of a value says which
+type it wants.
+"""
+
+import difflib
+import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml import nodes as raw
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.reader import ReaderError
+
+from syncd.config.files import Position, read_text
+from syncd.model.errors import ConfigError
+
+MAX_DEPTH = 30
+MAX_NODES = 200_000
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
+
+
+@dataclass(frozen=True)
+class Node:
+    value: "str | list[Node] | dict[str, Node] | None"
+    at: Position
+    key_at: Position  # where the key that introduces it stands
+    quoted: bool = False
+
+    def error(self, message: str) -> ConfigError:
+        return self.at.error(message)
+
+    @property
+    def is_table(self) -> bool:
+        return isinstance(self.value, dict)
+
+    def text(self) -> str:
+        if not isinstance(self.value, str):
+            raise self._expected("a single value")
+        return self.value
+
+    def flag(self) -> bool:
+        if (flag := _FLAGS.get(self.text().lower())) is None:
+            raise self._expected("true or false")
+        return flag
+
+    def integer(self, least: int = 0) -> int:
+        if not re.fullmatch(r"[0-9]{1,9}", self.text()) or int(self.text()) < least:
+            raise self._expected(f"a whole number of at least {least}")
+        return int(self.text())
+
+    def decimal(self) -> Decimal:
+        if not re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", self.text()):
+            raise self._expected("a number such as 12.5")
+        return Decimal(self.text())
+
+    def choice(self, choices: Collection[str], what: str) -> str:
+        """`what` starts the complaint, as in 'there is no system'."""
+        if self.text() not in choices:
+            raise self.error(f'{what} "{self.text()}". {suggest(self.text(), choices)}')
+        return self.text()
+
+    def items(self) -> "list[Node]":
+        """A list. A single value counts as a list of one."""
+        if isinstance(self.value, dict):
+            raise self._expected("a value or a list")
+        return self.value if isinstance(self.value, list) else [] if self.value is None else [self]
+
+    def table(self, keys: Collection[str] | None = None, what: str = "there is no key") -> "dict[str, Node]":
+        if self.value is None:
+            return {}
+        if not isinstance(self.value, dict):
+            raise self._expected('"key: value" pairs, with a space after each colon')
+        for key, node in self.value.items():
+            if keys is not None and key not in keys:
+                raise node.key_at.error(f'{what} "{key}". {suggest(key, keys)}')
+        return self.value
+
+    def require(self, key: str, example: str) -> "Node":
+        node = self.table().get(key)
+        if node is None or node.value is None:
+            raise self.key_at.error(f'"{key}" is missing here. Add it, as in "{key}: {example}".')
+        return node
+
+    def plain(self) -> Any:
+        """Dicts, lists and text."""
+        return self._convert(lambda node: node.value)
+
+    def constant(self) -> Any:
+        """As `plain`, but unquoted true, false and numbers without a leading zero take their JSON type."""
+        return self._convert(_typed)
+
+    def substitute(self, change: "Callable[[Node], Node]") -> "Node":
+        """The same tree, with `change` applied to each single value."""
+        match self.value:
+            case dict(table):
+                return replace(self, value={key: node.substitute(change) for key, node in table.items()})
+            case list(items):
+                return replace(self, value=[node.substitute(change) for node in items])
+            case str():
+                return change(self)
+        return self
+
+    def _convert(self, scalar: "Callable[[Node], Any]") -> Any:
+        match self.value:
+            case dict(table):
+                return {key: node._convert(scalar) for key, node in table.items()}
+            case list(items):
+                return [node._convert(scalar) for node in items]
+        return None if self.value is None else scalar(self)
+
+    def _expected(self, what: str) -> ConfigError:
+        return (self.key_at if self.value is None else self.at).error(f"expected {what}.")
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    known = sorted(choices)
+    if close := difflib.get_close_matches(word.lower(), known, n=1):
+        return f'Did you mean "{close[0]}"?'
+    return f"Use one of: {', '.join(known)}." if known else "None is defined."
+
+
+def read_yaml(path: Path) -> Node:
+    text = read_text(path)
+    try:
+        root = YAML(typ="safe", pure=True).compose(text)
+    except MarkedYAMLError as error:
+        raise _syntax_error(path, text, error) from None
+    except ReaderError as error:
+        before = text[: error.position].split("\n")
+        at = Position(path, len(before), len(before[-1]) + 1)
+        raise at.error("this is a control character. Remove it.") from None
+    except RecursionError:
+        raise Position(path).error(f"values are nested more than {MAX_DEPTH} deep.") from None
+    start = Position(path)
+    return Node(None, start, start) if root is None else _Builder(path).node(root, start, 0)
+
+
+def _typed(node: Node) -> Any:
+    text = node.text()
+    if node.quoted:
+        return text
+    if _NUMBER.fullmatch(text):
+        return Decimal(text) if "." in text else int(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+class _Builder:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._count = 0
+
+    def node(self, source: raw.Node, key_at: Position, depth: int) -> Node:
+        at = self._position(source)
+        self._count += 1
+        if depth > MAX_DEPTH or self._count > MAX_NODES:
+            raise at.error(f"values are nested more than {MAX_DEPTH} deep, or number more than {MAX_NODES}.")
+        if not str(source.tag).startswith("tag:yaml.org"):
+            raise at.error('a value that starts with "!" needs quotes around it.')
+        if isinstance(source, raw.MappingNode):
+            return Node(self._table(source, depth), at, key_at)
+        if isinstance(source, raw.SequenceNode):
+            return Node([self.node(item, self._position(item), depth + 1) for item in source.value], at, key_at)
+        quoted = isinstance(source, raw.ScalarNode) and bool(source.style)
+        blank = not quoted and source.value in ("", "~", "null")
+        return Node(None if blank else source.value, at, key_at, quoted)
+
+    def _table(self, source: raw.MappingNode, depth: int) -> dict[str, Node]:
+        table: dict[str, Node] = {}
+        for key, value in source.value:
+            at = self._position(key)
+            if not isinstance(key, raw.ScalarNode):
+                raise at.error('a key must be a single word. A value that starts with "{" or "[" needs quotes.')
+            if key.value in table:
+                raise at.error(f'"{key.value}" is already given on line {table[key.value].key_at.line}. Remove one.')
+            table[key.value] = self.node(value, at, depth + 1)
+        inherited = table.pop("<<", None)
+        return {**inherited.table(), **table} if inherited else table
+
+    def _position(self, source: raw.Node) -> Position:
+        return Position(self._path, source.start_mark.line + 1, source.start_mark.column + 1)
+
+
+def _syntax_error(path: Path, text: str, error: MarkedYAMLError) -> ConfigError:
+    mark = error.problem_mark or error.context_mark
+    line = [*text.split("\n"), ""][mark.line]
+    at = Position(path, mark.line + 1, mark.column + 1)
+    if "\t" in line[: mark.column + 1]:
+        return at.error("YAML does not allow a tab here. Use spaces.")
+    if line[: mark.column + 1].endswith("${"):
+        return at.error('inside { } or [ ], a variable needs quotes, as in "${NAME}".')
+    # The parser quotes the text that it stumbled on, which may be part of a password.
+    problem = re.sub(r"""(alias|handle|but found) ['"].*""", r"\1 something else", str(error.problem))
+    begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
+    return at.error(f"{problem}{begun}. Check indentation and brackets, and put quotes around values with punctuation.")

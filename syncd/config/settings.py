@@ -1,0 +1,166 @@
+"""The settings that every system takes. Each connector subclasses them."""
+
+import re
+import ssl
+from abc import abstractmethod
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+)
+
+from syncd.config.nodes import Node, suggest
+from syncd.model.errors import ConfigError
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def parse_duration(text: object) -> timedelta:
+    if isinstance(text, timedelta):
+        return text
+    found = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]+)?)\s*(ms|s|m|h|d)", str(text).strip().lower())
+    if not found:
+        raise ValueError("expected a duration with its unit, such as 500ms, 5s, 5m or 1h")
+    return timedelta(seconds=float(found[1]) * _SECONDS[found[2]])
+
+
+def _positive(duration: timedelta) -> timedelta:
+    if not duration:
+        raise ValueError("expected a duration above zero")
+    return duration
+
+
+def _url(text: str) -> str:
+    try:
+        parts = urlsplit(text.strip())
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        sound = False
+    if not sound or re.search(r"[\s\x00-\x1f]", text.strip()):
+        raise ValueError("expected an address such as https://host.example:9004")
+    if parts.username or parts.password:
+        raise ValueError("take the login out of the address; it has settings of its own")
+    return text.strip()
+
+
+def _file(path: Path, info: ValidationInfo) -> Path:
+    path = Path((info.context or {}).get("folder", "."), path.expanduser())
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}. A relative path starts at the folder of syncd.yaml")
+    return path
+
+
+def _certificates(path: Path) -> Path:
+    try:
+        ssl.create_default_context(cafile=path)
+    except OSError:
+        raise ValueError(f"{path} holds no certificate. It must be PEM text, with BEGIN CERTIFICATE") from None
+    return path
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggest(name, available_timezones())
+        raise ValueError(f"unknown time zone. {hint if '?' in hint else 'Use a name such as Europe/Rome'}") from None
+    return name
+
+
+def _code(pattern: str, example: str, ignore: str = "") -> AfterValidator:
+    def check(text: str) -> str:
+        code = "".join(letter for letter in text.strip().upper() if letter not in ignore)
+        if not re.fullmatch(pattern, code):
+            raise ValueError(f"expected {example}")
+        return code
+
+    return AfterValidator(check)
+
+
+Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+Interval = Annotated[Duration, AfterValidator(_positive)]
+Url = Annotated[str, AfterValidator(_url)]
+File = Annotated[Path, AfterValidator(_file)]
+Zone = Annotated[str, AfterValidator(_zone)]
+Text = Annotated[str, Field(min_length=1)]
+Secret = Annotated[SecretStr, Field(min_length=1)]
+Currency = Annotated[str, _code("[A-Z]{3}", "a three-letter code such as EUR")]
+Country = Annotated[str, _code("[A-Z]{2}", "a two-letter code such as IT")]
+Fingerprint = Annotated[str, _code("[0-9A-F]{64}", "the certificate's SHA-256: 64 hex digits", ignore=": ")]
+Tag = Annotated[str, _code("[0-9][A-Z2-7]{2}", "the three characters that `syncd status --json` shows as the tag")]
+
+
+class SystemSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    type: str
+    url: Url
+    ca_file: Annotated[File, AfterValidator(_certificates)] | None = None
+    fingerprint: Fingerprint | None = None
+    timezone: Zone = "UTC"
+    currency: Currency | None = None
+    country: Country | None = None
+    mapping: Text | None = None
+    tag: Tag | None = None
+    poll: Interval = timedelta(seconds=30)
+    sweep: Interval = timedelta(hours=1)
+    timeout: Interval = timedelta(seconds=60)
+    settle: Duration = timedelta(minutes=2)
+
+    @property
+    @abstractmethod
+    def account(self) -> str:
+        """Address and login. Systems with the same account share its token, limits and lock-out."""
+
+    @property
+    @abstractmethod
+    def dataset(self) -> str:
+        """Address and company, branch or whatever else tells this system's data from another's. Not the login."""
+
+    @property
+    def host(self) -> str:
+        return urlsplit(self.url).netloc.lower().removesuffix(":443")
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def secrets(self) -> list[str]:
+        return [value.get_secret_value() for _, value in self if isinstance(value, SecretStr)]
+
+
+Parsed = TypeVar("Parsed", bound=BaseModel)
+
+
+def parse_settings(shape: type[Parsed], node: Node, what: str) -> Parsed:
+    """Validates a table of settings. Complaints carry a position, and never repeat a value: it may be a secret."""
+    table = node.table(shape.model_fields, f"{what} has no setting")
+    given = {key: value.plain() for key, value in table.items() if value.value is not None}
+    try:
+        return shape.model_validate(given, context={"folder": node.at.file.parent})
+    except ValidationError as error:
+        raise _complaint(error.errors()[0], node, what) from None
+
+
+def _complaint(error: Any, node: Node, what: str) -> ConfigError:
+    name = ".".join(str(step) for step in error["loc"])
+    if error["type"] == "missing":
+        return node.key_at.error(f'{what} needs "{name}". Add it.')
+    for step in error["loc"]:
+        if isinstance(node.value, dict) and step in node.value:
+            node = node.value[step]
+    message = "it is empty. Give it a value" if error["type"].endswith("too_short") else error["msg"]
+    message = message.removeprefix("Value error, ")
+    return node.error(f"{name or what}: {message}{'' if message.endswith(('.', '?')) else '.'}")

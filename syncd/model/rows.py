@@ -1,0 +1,53 @@
+"""What connectors and the engine hand each other: plain rows, in a system's own words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+Native = dict[str, Any]  # text, int, Decimal, bool, None, and lists and dicts of these
+
+
+@dataclass(frozen=True)
+class Resource:
+    """What a mapping asks of a system for one entity."""
+
+    name: str
+    fields: frozenset[str] = frozenset()  # the top-level fields that the mapping reads
+    reference: str | None = None  # the field that holds our reference
+    since: date | None = None  # documents dated earlier need not be read
+    options: Mapping[str, Any] = field(default_factory=dict)  # the entity's `options`, for the connector to interpret
+
+
+@dataclass(frozen=True)
+class Row:
+    id: str  # stable, and unique within the resource
+    data: Native
+    ids: Mapping[str, str | None] = field(default_factory=dict)  # every id it has there, by the system's name for it
+
+
+@dataclass(frozen=True)
+class Page:
+    """Part of a read. Both marks are JSON values that only the connector interprets.
+
+    `cursor` is where the next poll starts once this read has ended; the last page's counts. None means that the
+    resource has no usable stamp, and is read in full each time. `bookmark` is where this read can be taken up again by
+    another process; without one it goes on to the next page.
+    """
+
+    rows: Sequence[Row]
+    cursor: Any = None
+    bookmark: Any = None
+
+
+@dataclass(frozen=True)
+class Write:
+    """A create, or an update of `current`, which was read a moment ago. `data` holds only what is to change.
+
+    None in `data` means blank.
+    """
+
+    data: Native
+    current: Row | None = None
+    reference: str | None = None  # ours, on a create; it is in `data` too
+    tried: bool = False  # this create was sent before, and may have been stored
