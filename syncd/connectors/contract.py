@@ -1,0 +1,105 @@
+"""What the engine needs from a type of system."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from enum import Flag, auto
+from typing import Any, ClassVar, Generic, TypeVar
+
+from syncd.config.nodes import Node
+from syncd.config.settings import SystemSettings
+from syncd.connectors.gate import Gate
+from syncd.model.errors import CallFailed
+from syncd.model.outcomes import Done, Outcome, Unsent, outcome_of
+from syncd.model.rows import Page, Resource, Row, Write
+
+S = TypeVar("S", bound=SystemSettings)
+
+
+class Can(Flag):
+    READ = auto()
+    CREATE = auto()
+    UPDATE = auto()
+    ALL = READ | CREATE | UPDATE
+
+
+class Connector(ABC, Generic[S]):
+    """Owns a protocol: login, paging, limits and encodings. What the fields mean is the mapping's business.
+
+    Methods fail with a subclass of CallFailed. One instance serves several threads.
+    """
+
+    Settings: ClassVar[type[SystemSettings]]
+    resources: ClassVar[Mapping[str, Can]]
+    batch_size: int = 250  # the most writes, or ids, in one call from the engine
+
+    def __init__(self, settings: S, gate: Gate, options: Any) -> None:
+        """Sends nothing. `options` is what `parse_options` returned."""
+        self.settings = settings
+        self.gate = gate
+        self.options = options
+
+    @classmethod
+    def parse_options(cls, node: Node) -> Any:
+        """Checks the mapping file's `connector` section, which is empty if the file has none."""
+        return node.table((), "this connector has no option")
+
+    @abstractmethod
+    def check(self) -> list[str]:
+        """Logs in and changes nothing. Returns a sentence for each setting that names something the system lacks."""
+
+    @abstractmethod
+    def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
+        """Every row, or with a cursor at least those changed since. Yields one page or more.
+
+        To end without an error is to say that no row was missed.
+        """
+
+    @abstractmethod
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        """These rows as they are now, equal to what `read` gives. Leaving one out says that it does not exist."""
+
+    @abstractmethod
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        """The rows that bear the reference or a key of any of these creates. More rows do no harm.
+
+        The engine asks before it creates, and again when it does not know how a create ended.
+        """
+
+    @abstractmethod
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        """One outcome for each write, in order. Never repeats a request that may have been stored.
+
+        Raises only if it has written nothing.
+        """
+
+    def resume(self, resource: Resource, create: Write, row: Row) -> Outcome:
+        """Finishes a create of several steps, of which `row` is what arrived."""
+        return Done(row.id, row.ids)
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+def write_each(writes: Sequence[Write], send: Callable[[Write], Outcome], at_once: int) -> list[Outcome]:
+    """For APIs that take one record a request. Once the system turns a request away, the rest are not tried."""
+    turned_away: list[Unsent] = []
+    broken = threading.Event()
+
+    def attempt(write: Write) -> Outcome:
+        if turned_away or broken.is_set():
+            return turned_away[0] if turned_away else Unsent("the worker was interrupted")
+        try:
+            outcome = send(write)
+        except CallFailed as failure:
+            outcome = outcome_of(failure)
+        if isinstance(outcome, Unsent):
+            turned_away.append(outcome)
+        return outcome
+
+    with ThreadPoolExecutor(at_once) as pool:
+        try:
+            return list(pool.map(attempt, writes))
+        finally:
+            broken.set()

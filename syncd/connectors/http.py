@@ -1,0 +1,132 @@
+"""The one HTTP client. It sorts every failure by whether the request may have arrived, and never retries."""
+
+import hashlib
+import ssl
+import time
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+import httpx
+
+from syncd.config.settings import SystemSettings
+from syncd.model import wire
+from syncd.model.errors import BadReply, NoAnswer, NotSent, TimedOut
+
+MAX_REPLY_BYTES = 64_000_000
+USER_AGENT = "Mozilla/5.0 (compatible; syncd/1.0)"  # some front proxies turn away the names of HTTP libraries
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    headers: Mapping[str, str]  # names in any letter case
+    body: bytes
+
+    def json(self) -> Any:
+        try:
+            return wire.loads(self.body)
+        except ValueError:
+            kind = "an HTML page" if self.body.lstrip().startswith(b"<") else "broken or cut-off JSON"
+            raise BadReply(
+                f"HTTP {self.status} came with {kind if self.body else 'no body'} instead of the API's answer. "
+                "Check the url, and any proxy in between."
+            ) from None
+
+    @property
+    def retry_after(self) -> float | None:
+        seconds = self.headers.get("Retry-After", "")
+        return min(float(seconds), 3600) if seconds.isdecimal() else None
+
+
+class Http:
+    def __init__(self, settings: SystemSettings, max_reply_bytes: int = MAX_REPLY_BYTES) -> None:
+        self._host = settings.host
+        self._timeout = settings.timeout.total_seconds()
+        self._max_reply_bytes = max_reply_bytes
+        self._client = httpx.Client(
+            verify=_tls(settings),
+            timeout=httpx.Timeout(self._timeout, connect=min(self._timeout, _CONNECT_SECONDS)),
+            headers={"User-Agent": USER_AGENT, "Accept-Encoding": "gzip"},
+            # A request on a connection that the server is just closing would have an unknown outcome.
+            limits=httpx.Limits(keepalive_expiry=2),
+            trust_env=urlsplit(settings.url).hostname not in ("127.0.0.1", "::1", "localhost"),
+        )
+
+    def send(self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None) -> Reply:
+        """`url` goes out as given, so it must be percent-encoded already."""
+        deadline = time.monotonic() + self._timeout
+        try:
+            with self._client.stream(method, url, headers=headers, content=body) as response:
+                reply = Reply(response.status_code, response.headers, self._body(response, deadline))
+        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.ProxyError) as error:
+            raise NotSent(self._unreachable(error)) from None
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, UnicodeError):
+            raise NotSent("the settings make no valid request. Look for a stray character in them.") from None
+        except httpx.TimeoutException:
+            raise TimedOut(f"{self._host} did not answer within {self._timeout:g} s (`timeout`).") from None
+        except httpx.HTTPError:
+            raise NoAnswer(f"{self._host} closed the connection without a whole answer.") from None
+        if 300 <= reply.status < 400:
+            # Following it would hand the credentials to another address, and could turn a POST into a GET.
+            target = urlsplit(reply.headers.get("Location", ""))._replace(query="", fragment="").geturl()
+            raise NoAnswer(f"{self._host} redirects to {target or 'another address'}. Put the final address in `url`.")
+        return reply
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _body(self, response: httpx.Response, deadline: float) -> bytes:
+        """Inflates by hand, because the library would do so without a limit."""
+        gzip = zlib.decompressobj(wbits=31) if response.headers.get("Content-Encoding") == "gzip" else None
+        body = bytearray()
+        for chunk in response.iter_raw():
+            try:
+                body += gzip.decompress(chunk, self._max_reply_bytes + 1 - len(body)) if gzip else chunk
+            except zlib.error:
+                raise BadReply(f"{self._host} sent a reply that cannot be unpacked.") from None
+            if len(body) > self._max_reply_bytes:
+                raise BadReply(f"{self._host} sent a reply larger than the limit of {self._max_reply_bytes:,} bytes.")
+            if time.monotonic() > deadline:
+                raise httpx.ReadTimeout("the reply trickles")
+        return bytes(body)
+
+    def _unreachable(self, error: Exception) -> str:
+        if "certificate" in str(error).lower():
+            return (
+                f"the certificate of {self._host} is not trusted ({error}). "
+                "If it is self-signed, name it in `ca_file` or pin its SHA-256 in `fingerprint`."
+            )
+        return f"cannot connect to {self._host} ({error or 'timed out'}). Check `url`, and that the server is running."
+
+
+class _PinnedContext(ssl.SSLContext):
+    """Trusts one certificate, whatever its name and dates, and checks it before anything is sent."""
+
+    fingerprint: str
+
+    def wrap_socket(self, *args: Any, **kwargs: Any) -> ssl.SSLSocket:
+        connection = super().wrap_socket(*args, **kwargs)
+        found = hashlib.sha256(connection.getpeercert(binary_form=True) or b"").hexdigest().upper()
+        if found != self.fingerprint:
+            connection.close()
+            raise ssl.SSLCertVerificationError(1, f"the certificate's fingerprint is {found}, not the pinned one")
+        return connection
+
+
+def _tls(settings: SystemSettings) -> ssl.SSLContext:
+    if settings.fingerprint:
+        pinned = _PinnedContext(ssl.PROTOCOL_TLS_CLIENT)
+        pinned.fingerprint = settings.fingerprint
+        pinned.check_hostname = False
+        pinned.verify_mode = ssl.CERT_NONE
+        return pinned
+    if not settings.ca_file:
+        return httpx.create_ssl_context()
+    context = ssl.create_default_context(cafile=settings.ca_file)
+    # A self-signed certificate seldom has the extensions that strict checking demands of an authority.
+    context.verify_flags = (context.verify_flags | ssl.VERIFY_X509_PARTIAL_CHAIN) & ~ssl.VERIFY_X509_STRICT
+    return context
