@@ -1,0 +1,5 @@
+"""SalesDoc (Sales Doctor), API V2."""
+
+from syncd.connectors.salesdoc.connector import SalesDoc
+
+__all__ = ["SalesDoc"]

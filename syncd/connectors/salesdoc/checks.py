@@ -1,0 +1,59 @@
+"""Compares the ids in the settings with what the server has."""
+
+from collections.abc import Iterable
+
+from syncd.connectors.salesdoc.api import Api
+from syncd.connectors.salesdoc.kinds import AGENT, PAYMENT_TYPE, PRICE_TYPE, UNIT, WAREHOUSE, Kind
+from syncd.connectors.salesdoc.paging import Listing, read_sheet
+from syncd.connectors.salesdoc.values import normalise, table, tables
+from syncd.model.rows import Row
+from syncd.model.text import printable
+
+_MAX_CHOICES = 30
+_IDS = (
+    ("warehouse_id", WAREHOUSE, "warehouse"),
+    ("price_type_id", PRICE_TYPE, "price type"),
+    ("payment_type_id", PAYMENT_TYPE, "payment type"),
+    ("agent_id", AGENT, "agent"),
+)
+
+
+def check(api: Api) -> list[str]:
+    read_sheet(api, UNIT, {}, page=1, limit=1)  # proves the login without a new one, which would end the daemon's
+    if complaint := _check_branch(api):
+        return [complaint]  # the other lists belong to the branch
+    return [complaint for setting, kind, what in _IDS if (complaint := _check_id(api, setting, kind, what))]
+
+
+def _check_branch(api: Api) -> str | None:
+    if not (wanted := api.settings.branch):
+        return None
+    rows = tables(normalise(table(api.get("getFilials", {}).result).get("filials")))
+    branches = {row["filial_id"]: row.get("name") for row in rows if row.get("filial_id")}
+    if wanted in branches:
+        return None
+    cure = _choices(branches.items()) if branches else "The server lists no branches: remove the setting."
+    return f'filial: there is no branch "{wanted}". {cure}'
+
+
+def _check_id(api: Api, setting: str, kind: Kind, what: str) -> str | None:
+    if not (wanted := getattr(api.settings, setting)):
+        return None
+    rows = {row.id: row for row in Listing(api, kind, kind.query()).rows()}
+    fault = _fault(rows[wanted], what) if wanted in rows else f'there is no {what} with the SD_id "{wanted}"'
+    usable = [(row.id, row.data.get("name")) for row in rows.values() if not _fault(row, what)]
+    return fault and f"{setting}: {fault}. {_choices(usable)}"
+
+
+def _fault(row: Row, what: str) -> str | None:
+    if row.data.get("type") == "purchase":
+        return f'"{row.id}" is a purchase {what}, and holds cost prices'
+    return f'the {what} "{row.id}" is inactive' if row.data.get("active") is False else None
+
+
+def _choices(choices: Iterable[tuple[str, str | None]]) -> str:
+    listed = [printable(f"{id} ({name})" if name else id, 80) for id, name in choices]
+    if not listed:
+        return "There is none to choose: ask the administrator to add one."
+    more = f" and {len(listed) - _MAX_CHOICES} more" if len(listed) > _MAX_CHOICES else ""
+    return f"Use one of: {', '.join(listed[:_MAX_CHOICES])}{more}."

@@ -1,0 +1,72 @@
+"""Turns the engine's writes into requests, and their replies into one outcome for each."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from syncd.connectors.salesdoc.api import Api
+from syncd.connectors.salesdoc.batches import Delivery
+from syncd.connectors.salesdoc.census import Census
+from syncd.connectors.salesdoc.defaults import Defaults
+from syncd.connectors.salesdoc.kinds import ORDER, Kind
+from syncd.connectors.salesdoc.orders import compose_order, is_status_only, status_of
+from syncd.connectors.salesdoc.records import code_of, compose
+from syncd.model.errors import Rejected
+from syncd.model.outcomes import Done, Outcome, Refused
+from syncd.model.rows import Native, Write
+
+Requests = dict[str, dict[int, Native]]  # for each method, its rows by their place among the writes
+
+
+class Writer:
+    def __init__(self, api: Api) -> None:
+        self._api = api
+        self._defaults = Defaults(api)
+
+    def write(self, kind: Kind, writes: Sequence[Write]) -> list[Outcome]:
+        requests, settled = self._prepare(kind, writes)
+        for method, rows in requests.items():
+            settled.update(zip(rows, Delivery(self._api, kind, method).send(list(rows.values())), strict=True))
+        outcomes = [settled[place] for place in range(len(writes))]
+        if any(isinstance(outcome, Refused) for outcome in outcomes):
+            self._defaults.forget()  # one that has vanished may be the cause
+        created = [outcome for write, outcome in zip(writes, outcomes, strict=True) if not write.current]
+        Census(self._api, kind).add(sum(isinstance(outcome, Done) for outcome in created))
+        return outcomes
+
+    def _prepare(self, kind: Kind, writes: Sequence[Write]) -> tuple[Requests, dict[int, Outcome]]:
+        requests: Requests = defaultdict(dict)
+        settled = _twins(writes)
+        for place, write in enumerate(writes):
+            if write.current and _changes_nothing(kind, write):
+                settled[place] = Done(write.current.id, write.current.ids)
+            elif place not in settled:
+                try:
+                    method, row = self._request(kind, write)
+                    requests[method][place] = row
+                except Rejected as refusal:
+                    settled[place] = Refused(str(refusal))
+        return requests, settled
+
+    def _request(self, kind: Kind, write: Write) -> tuple[str, Native]:
+        if kind is not ORDER:
+            return f"set{kind.noun}", compose(kind, write, self._api.settings, self._defaults.resolve)
+        if write.current and is_status_only(write):
+            return "setStatus", {"SD_id": write.current.id, "status": status_of(write)}
+        return "setOrder", compose_order(write, self._api.settings)
+
+
+def _changes_nothing(kind: Kind, update: Write) -> bool:
+    current = update.current.data if update.current else {}
+    if kind is ORDER and is_status_only(update):
+        return status_of(update) == current.get("status")
+    return update.data.keys() <= ({"code_1C"} if current.get("code_1C") else set())
+
+
+def _twins(writes: Sequence[Write]) -> dict[int, Outcome]:
+    """A second create with the same code would overwrite the first."""
+    first: dict[str, int] = {}
+    return {
+        place: Refused(f'another new record has the code "{code}" too. Give each its own.')
+        for place, write in enumerate(writes)
+        if not write.current and (code := code_of(write)) and first.setdefault(code, place) != place
+    }
