@@ -10,7 +10,7 @@ from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.kinds import Kind
 from syncd.connectors.salesdoc.paging import read_sheet
 from syncd.model.errors import CallFailed, NotSent
-from syncd.model.outcomes import Outcome, Unsent, outcome_of
+from syncd.model.outcomes import Outcome, Refused, Unsent, outcome_of
 from syncd.model.rows import Native
 
 _MAX_SPLITS = 32  # bounds one call's work when many rows are bad; the rest goes with the next
@@ -48,7 +48,9 @@ class Delivery:
             return [outcome_of(failure)] * len(rows)
 
     def _after_refusal(self, rows: Sequence[Native], answer: Answer) -> list[Outcome]:
-        if answer.code == TOO_MANY_ROWS and len(rows) > 1:
+        if answer.code == TOO_MANY_ROWS and len(rows) == 1:  # some servers count an order's lines too
+            return [Refused(f"it is too large ({self._api.quote(answer.message)}). Have the server's limit raised.")]
+        if answer.code == TOO_MANY_ROWS:
             self._learn_limit(answer.message, len(rows))
             return self._in_parts(rows, self._limit)
         failure = self._api.failure(self._method, answer)

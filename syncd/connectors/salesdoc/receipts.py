@@ -7,6 +7,8 @@ from syncd.connectors.salesdoc.values import ids_of, table, tables, whole
 from syncd.model.outcomes import Done, Outcome, Refused, Unknown
 from syncd.model.rows import Native
 
+Ids = dict[str, str | None]
+
 _UNACCOUNTED = Unknown("the reply names this row neither as stored nor as refused.")
 
 
@@ -19,10 +21,28 @@ def outcomes(rows: Sequence[Native], answer: Answer, quote: Callable[[str], str]
     if not (answer.ok or stored or causes or whole(result.get("completed"))):
         return None
     by_id = {(name, ids[name]): ids for ids in stored for name in ("SD_id", "code_1C") if ids["SD_id"]}
-    return [_outcome(by_id.get(_address(row)), causes.get(place)) for place, row in enumerate(rows)]
+    found = [by_id.get(_address(row)) for row in rows]
+    claimed = {ids["SD_id"] for ids in found if ids}
+    spare = [ids for ids in stored if ids["SD_id"] and ids["SD_id"] not in claimed]
+    unmatched = [row for place, row in enumerate(rows) if not found[place] and place not in causes]
+    return [
+        _outcome(found[place] or _respelt(row, unmatched, spare), causes.get(place)) for place, row in enumerate(rows)
+    ]
 
 
-def _outcome(ids: dict[str, str | None] | None, cause: str | None) -> Outcome:
+def _respelt(row: Native, unmatched: Sequence[Native], spare: Sequence[Ids]) -> Ids | None:
+    """A server may cut a code or change its case. Such a row counts only where no other could be meant."""
+    fitting = [ids for ids in spare if _could_be(row, ids)]
+    sure = len(fitting) == 1 and sum(_could_be(other, fitting[0]) for other in unmatched) == 1
+    return fitting[0] if sure else None
+
+
+def _could_be(row: Native, ids: Ids) -> bool:
+    code = (ids["code_1C"] or "").casefold()
+    return bool(code and "SD_id" not in row and row["code_1C"].casefold().startswith(code))
+
+
+def _outcome(ids: Ids | None, cause: str | None) -> Outcome:
     if cause:
         return Refused(cause)
     return Done(str(ids["SD_id"]), ids) if ids else _UNACCOUNTED

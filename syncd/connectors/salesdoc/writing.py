@@ -63,10 +63,10 @@ def _changes_nothing(kind: Kind, update: Write) -> bool:
 
 
 def _twins(writes: Sequence[Write]) -> dict[int, Outcome]:
-    """A second create with the same code would overwrite the first."""
+    """A second create with the same code would overwrite the first, and the server may ignore case."""
     first: dict[str, int] = {}
     return {
         place: Refused(f'another new record has the code "{code}" too. Give each its own.')
         for place, write in enumerate(writes)
-        if not write.current and (code := code_of(write)) and first.setdefault(code, place) != place
+        if not write.current and (code := code_of(write)) and first.setdefault(code.casefold(), place) != place
     }
