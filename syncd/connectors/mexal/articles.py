@@ -1,0 +1,50 @@
+"""Products."""
+
+from collections.abc import Sequence
+
+from syncd.connectors.mexal.archive import CodedArchive
+from syncd.connectors.mexal.values import wire_text
+from syncd.model.errors import Rejected
+from syncd.model.outcomes import Done, Outcome, Refused
+from syncd.model.rows import Native, Resource, Row, Write
+
+ARTICLES = "articoli"
+
+
+class Articles(CodedArchive):
+    path = ARTICLES
+    needs = frozenset({"gest_annullato", "gest_precanc"})
+    virtual = frozenset({"active"})
+
+    def present(self, data: Native) -> Native:
+        return data | {"active": "S" not in (data["gest_annullato"], data["gest_precanc"])}
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return self.fetch(resource, {article_code(write.data.get("codice")) for write in creates})
+
+    def create(self, data: Native) -> Outcome:
+        code = article_code(data.get("codice"))
+        if not code:
+            return Refused("an article needs a code. Give the product a SKU.")
+        given = {name: value for name, value in self.changes(data, {}).items() if value is not None}
+        defaults = {"descrizione_agg": "", "alq_iva": self.settings.vat_rate, "um_principale": self.settings.unit}
+        try:
+            self.session.post(self.path, self.layout.encode(defaults | given | {"codice": code}))
+        except Rejected as refusal:
+            if self.stamp_of(code) is None:  # a duplicate has no wording to rely on
+                raise
+            return Refused(f"there is already an article {code} ({refusal})", holder=code)
+        return Done(code, {"codice": code})
+
+    def changes(self, data: Native, current: Native) -> Native:
+        changes = dict(data)
+        active = changes.pop("active", None)
+        if active is not None:
+            changes["gest_annullato"] = "N" if active else "S"
+        if active and current.get("gest_precanc") == "S":
+            changes["gest_precanc"] = "N"
+        return changes
+
+
+def article_code(value: object) -> str:
+    return wire_text("codice", value).rstrip().upper()

@@ -1,0 +1,59 @@
+"""The contract, with each resource handed to its archive."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+from syncd.connectors.contract import Can, Connector
+from syncd.connectors.gate import Gate
+from syncd.connectors.mexal.accounts import Customers
+from syncd.connectors.mexal.archive import Archive
+from syncd.connectors.mexal.articles import Articles
+from syncd.connectors.mexal.checks import check
+from syncd.connectors.mexal.orders import Orders
+from syncd.connectors.mexal.search import Search
+from syncd.connectors.mexal.session import Session
+from syncd.connectors.mexal.settings import MexalSettings
+from syncd.connectors.mexal.tables import Categories, Units
+from syncd.model.outcomes import Outcome
+from syncd.model.rows import Page, Resource, Row, Write
+
+
+class Mexal(Connector[MexalSettings]):
+    Settings = MexalSettings
+    resources: ClassVar[Mapping[str, Can]] = {
+        "articoli": Can.ALL,
+        "units": Can.READ | Can.CREATE,
+        "dati-generali/gruppi-merceologici": Can.READ,
+        "clienti": Can.ALL,
+        "documenti/ordini-clienti": Can.ALL,
+    }
+
+    def __init__(self, settings: MexalSettings, gate: Gate, options: Any) -> None:
+        super().__init__(settings, gate, options)
+        self._session = session = Session(settings, gate)
+        self._search = search = Search(session)
+        self._archives: dict[str, Archive] = {
+            "articoli": Articles(session, search),
+            "units": Units(session, search),
+            "dati-generali/gruppi-merceologici": Categories(session, search),
+            "clienti": Customers(session, search),
+            "documenti/ordini-clienti": Orders(session, search, gate),
+        }
+
+    def check(self) -> list[str]:
+        return check(self._session, self._search)
+
+    def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
+        return self._archives[resource.name].read(resource, cursor, bookmark)
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        return self._archives[resource.name].fetch(resource, ids)
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return self._archives[resource.name].find(resource, creates)
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        return self._archives[resource.name].write(resource, writes)
+
+    def close(self) -> None:
+        self._session.close()

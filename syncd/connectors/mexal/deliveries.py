@@ -1,0 +1,84 @@
+"""Which orders a movement was made from, and which of its rows belong to each. No I/O."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from syncd.connectors.mexal.documents import DocumentId, Key, split_note
+from syncd.connectors.mexal.stamps import year_of
+from syncd.connectors.mexal.values import text_of
+from syncd.model.rows import Native
+
+ORIGIN = (
+    *("sigla_ordine", "serie_ordine", "numero_ordine"),
+    *("sigla_doc_orig", "serie_doc_orig", "numero_doc_orig", "data_doc_orig"),
+)
+ORIGIN_OF_ROW = "id_rif_testata"
+_OUTGOING = ("BC", "FT", "CO")
+_SALES_ORDERS = ("OC", "OX")
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """The part of a movement that comes from one order."""
+
+    id: DocumentId
+    header: Native
+    order: Key
+    source: Key  # the order itself, or the delivery note that this invoice was made from
+    source_date: str
+    position: int | None  # of the source among the movement's; None where the rows cannot be told apart
+    marker: str
+    is_shared: bool  # the movement has other sources or orders
+
+    @property
+    def order_date(self) -> str | None:
+        return self.source_date if self.source == self.order and year_of(self.source_date) else None
+
+    @property
+    def latest_order_date(self) -> str:
+        return self.source_date if year_of(self.source_date) else text_of(self.header, "data_documento")
+
+
+def deliveries_in(header: Native) -> Iterator[Delivery]:
+    if text_of(header, "sigla") not in _OUTGOING:
+        return
+    columns = {name: value if isinstance(value := header.get(name), dict) else {"1": value} for name in ORIGIN}
+    positions = sorted(columns["sigla_ordine"] | columns["sigla_doc_orig"], key=int)
+    origins = {int(at): {name: column.get(at) for name, column in columns.items()} for at in positions}
+    for index, (order, position) in enumerate(_orders(origins)):
+        origin = origins[position or min(origins)]
+        source = Key.of(origin, "_doc_orig")
+        dated = position or source == order
+        source_date = text_of(origin, "data_doc_orig") if dated else ""
+        marker = "" if index else split_note(header)[0]  # there is room for the note of one order
+        if order.sigla in _SALES_ORDERS:
+            yield Delivery(
+                DocumentId.of(header), header, order, source, source_date, position, marker, len(origins) > 1
+            )
+
+
+def delivered_rows(deliveries: Sequence[Delivery], rows: Mapping[DocumentId, list[Native]]) -> list[list[Native]]:
+    """One order's rows in each movement. An invoice adds nothing while its delivery note is still there."""
+    present = {delivery.id for delivery in deliveries}
+    return [
+        [row for row in rows[delivery.id] if _belongs(row, delivery)]
+        for delivery in deliveries
+        if DocumentId(delivery.source, year_of(delivery.latest_order_date)) not in present - {delivery.id}
+    ]
+
+
+def _belongs(row: Native, delivery: Delivery) -> bool:
+    return not delivery.is_shared or (row.get(ORIGIN_OF_ROW) or 1) == delivery.position
+
+
+def _orders(origins: Mapping[int, Native]) -> Sequence[tuple[Key, int | None]]:
+    """A row names its direct source. The movement's list of orders need not run alongside its list of sources."""
+    sources = {at: key for at, origin in origins.items() if (key := Key.of(origin, "_doc_orig")).sigla}
+    orders = {at: key for at, origin in origins.items() if (key := Key.of(origin, "_ordine")).sigla}
+    if sources and all(source.sigla in _SALES_ORDERS for source in sources.values()):
+        return [(source, at) for at, source in sources.items()]
+    if not sources or orders.keys() == sources.keys():
+        return [(order, at) for at, order in orders.items()]
+    if len(set(orders.values())) == 1:
+        return [(orders[min(orders)], at) for at in sources]
+    return [(order, None) for order in orders.values()]

@@ -1,0 +1,90 @@
+"""The parts of a document: its key, its rows, and our marker in its note."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+from syncd.connectors.mexal.stamps import year_of
+from syncd.connectors.mexal.values import text_of
+from syncd.model.errors import BadReply
+from syncd.model.rows import Native
+
+ORDERS = "documenti/ordini-clienti"
+MOVEMENTS = "documenti/movimenti-magazzino"
+IDENTITY = frozenset({"sigla", "serie", "numero", "data_documento"})
+_MARKER = re.compile(r"<(SY[0-9][A-Z0-9._+=/-]{0,17})> ?")
+
+
+class Key(NamedTuple):
+    sigla: str
+    serie: int
+    numero: int
+
+    @classmethod
+    def of(cls, record: Native, suffix: str = "") -> Self:
+        sigla, serie, numero = (text_of(record, name + suffix) for name in cls._fields)
+        if not (serie or "0").isdecimal() or not (numero or "0").isdecimal():
+            raise BadReply("a document came without a proper number. Check `url`, and any proxy in between.")
+        return cls(sigla, int(serie or 0), int(numero or 0))
+
+    @classmethod
+    def parse(cls, text: str) -> Self | None:
+        found = re.fullmatch(r"([A-Z]{2})\+([0-9]+)\+([0-9]+)", text)
+        return cls(found[1], int(found[2]), int(found[3])) if found else None
+
+    def __str__(self) -> str:
+        return f"{self.sigla}+{self.serie}+{self.numero}"
+
+
+class DocumentId(NamedTuple):
+    """Numbers start again each year."""
+
+    key: Key
+    year: int
+
+    @classmethod
+    def of(cls, record: Native) -> Self:
+        key, year = Key.of(record), year_of(record.get("data_documento"))
+        if not key.sigla or not year:
+            raise BadReply("a document came without its number or date. Check `url`, and any proxy in between.")
+        return cls(key, year)
+
+    @classmethod
+    def parse(cls, text: str) -> Self | None:
+        written, _, year = text.partition("/")
+        key = Key.parse(written)
+        return cls(key, int(year)) if key and year.isdecimal() else None
+
+    @property
+    def ids(self) -> dict[str, str | None]:
+        return {"documento": str(self.key), "anno": str(self.year)}
+
+    def __str__(self) -> str:
+        return f"{self.key}/{self.year}"
+
+
+def rows_of(document: Native, fields: Iterable[str]) -> list[Native]:
+    """A whole document holds each row field as an array, indexed by the row's position."""
+    columns = {name: column for name in fields if isinstance(column := document.get(name), dict)}
+    positions = sorted(document.get("tp_riga") or (), key=int)
+    return [{name: column.get(position) for name, column in columns.items()} for position in positions]
+
+
+def by_document(rows: Iterable[Native]) -> dict[DocumentId, list[Native]]:
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[DocumentId.of(row)].append(row)
+    return dict(grouped)
+
+
+def split_note(record: Native) -> tuple[str, str]:
+    """Our reference, and the rest of the note."""
+    note = text_of(record, "nota")
+    found = _MARKER.search(note)
+    return (found[1], (note[: found.start()] + note[found.end() :]).strip()) if found else ("", note)
+
+
+def join_note(marker: str, note: str, length: int) -> str:
+    """The marker is closed, or a search for one reference would also find those that it begins."""
+    return (f"<{marker}> {note}" if marker else note)[:length].rstrip()

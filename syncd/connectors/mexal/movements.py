@@ -1,0 +1,112 @@
+"""Reads delivery notes, invoices and receipts: all that is left of an order once it has been delivered."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+
+from syncd.connectors.mexal.deliveries import ORIGIN, ORIGIN_OF_ROW, Delivery, deliveries_in
+from syncd.connectors.mexal.documents import IDENTITY, MOVEMENTS, DocumentId, by_document, rows_of
+from syncd.connectors.mexal.failures import NotFound, UnopenedYear
+from syncd.connectors.mexal.layout import Layout
+from syncd.connectors.mexal.search import Filters, Search, among, where
+from syncd.connectors.mexal.session import Session, at_once
+from syncd.connectors.mexal.values import plain_record
+from syncd.model.errors import Rejected
+from syncd.model.rows import Native
+
+_HEADER = IDENTITY | {"cod_conto", "nota", "data_ult_mod", *ORIGIN}
+_ONLY_ON_ORDERS = frozenset({"tipo_stato_riga", "id_mag_riga"})
+_ORIGINS_KEPT = 50_000
+
+_Version = tuple[DocumentId, object]
+
+
+class Movements:
+    def __init__(self, session: Session, search: Search) -> None:
+        self._session = session
+        self._search = search
+        self._layout = Layout(session, f"{MOVEMENTS}/righe")
+        self._lists_rows = True
+        self._indexed = {"numero_ordine", "numero_doc_orig"}  # until the server shows otherwise
+        self._origins: dict[_Version, Native | None] = {}
+
+    def deliveries(self, years: Iterable[int], ways: Sequence[Filters], fields: Collection[str] = ()) -> list[Delivery]:
+        def in_year(year: int) -> list[Native]:
+            try:
+                headers = self._search.all(MOVEMENTS, _HEADER.union(fields), ways, year)
+            except UnopenedYear:
+                return []
+            return self._with_all_origins([header for header in headers if any(deliveries_in(header))], year)
+
+        headers = {DocumentId.of(header): header for found in at_once(in_year, years) for header in found}
+        in_order = sorted(headers, key=lambda id: (headers[id]["data_documento"], id))
+        return [delivery for id in in_order for delivery in deliveries_in(headers[id])]
+
+    def rows(self, deliveries: Collection[Delivery], fields: frozenset[str]) -> dict[DocumentId, list[Native]]:
+        """A movement that has vanished in the meantime has none."""
+        by_year = defaultdict(set)
+        for delivery in deliveries:
+            by_year[delivery.id.year].add(delivery.id.key.numero)
+        listed = at_once(lambda year: self._listed(year, by_year[year], fields), by_year)
+        rows = by_document(row for found in listed for row in found)
+        unclear = list({d.id for d in deliveries if _unclear(d, rows.get(d.id, []))})
+        for id, document in zip(unclear, at_once(self._whole, unclear), strict=True):
+            rows[id] = rows_of(document, fields | {ORIGIN_OF_ROW})
+        return rows
+
+    def _with_all_origins(self, headers: list[Native], year: int) -> list[Native]:
+        """A list may show only the first of the documents that a movement was made from."""
+        if len(self._origins) > _ORIGINS_KEPT:
+            self._origins = {}
+        origins = self._origins
+        new = [_version(h) for h in headers if _version(h) not in origins and not _shows_all_origins(h)]
+        if new:
+            merged = self._merged({id for id, _ in new}, year)
+            origins.update({version: merged.get(version[0]) for version in new})
+        return [header | (origins.get(_version(header)) or {}) for header in headers]
+
+    def _merged(self, ids: set[DocumentId], year: int) -> dict[DocumentId, Native]:
+        hits = at_once(lambda field: self._with_second(field, ids, year), sorted(self._indexed))
+        merged = list({id for found in hits for id in found})
+        documents = zip(merged, at_once(self._whole, merged), strict=True)
+        return {id: {name: document[name] for name in ORIGIN if name in document} for id, document in documents}
+
+    def _with_second(self, field: str, ids: set[DocumentId], year: int) -> set[DocumentId]:
+        second = where(field, ">", 0, indice1=2)
+        ways = [[second, *way] for way in among("numero", [id.key.numero for id in ids])]
+        try:
+            found = ids.intersection(map(DocumentId.of, self._search.all(MOVEMENTS, IDENTITY, ways, year)))
+        except Rejected:
+            self._indexed.discard(field)
+            return set()
+        if len(found) > 1 and not isinstance(self._whole(min(found)).get(field, {}), dict):
+            self._indexed.discard(field)  # it is a plain value here, and the index was ignored
+            return set()
+        return found
+
+    def _listed(self, year: int, numbers: Collection[int], fields: frozenset[str]) -> list[Native]:
+        if not self._lists_rows:
+            return []
+        asked = IDENTITY | (fields - _ONLY_ON_ORDERS) | ({ORIGIN_OF_ROW} & self._layout.described().keys())
+        try:
+            return self._search.all(f"{MOVEMENTS}/righe", asked, among("numero", numbers), year)
+        except Rejected:
+            self._lists_rows = False
+            return []
+
+    def _whole(self, id: DocumentId) -> Native:
+        try:
+            return plain_record(self._session.get(f"{MOVEMENTS}/{id.key}", id.year))
+        except NotFound:
+            return {}
+
+
+def _version(header: Native) -> _Version:
+    return DocumentId.of(header), header.get("data_ult_mod")
+
+
+def _shows_all_origins(header: Native) -> bool:
+    return all(isinstance(header.get(name), dict) for name in ("numero_ordine", "numero_doc_orig"))
+
+
+def _unclear(delivery: Delivery, rows: list[Native]) -> bool:
+    return not rows or (delivery.is_shared and not any(ORIGIN_OF_ROW in row for row in rows))

@@ -1,0 +1,129 @@
+"""Puts whole orders together from the open ones, their rows and their deliveries, in a few requests for any number."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from syncd.connectors.gate import Gate
+from syncd.connectors.mexal.deliveries import Delivery, delivered_rows
+from syncd.connectors.mexal.documents import IDENTITY, ORDERS, DocumentId, Key, by_document, split_note
+from syncd.connectors.mexal.layout import Layout
+from syncd.connectors.mexal.lines import LINE_FIELDS, ROW_FIELDS, lines_of, status_of
+from syncd.connectors.mexal.movements import Movements
+from syncd.connectors.mexal.register import Entry, Register
+from syncd.connectors.mexal.search import Filters, Search, among
+from syncd.connectors.mexal.session import Session, at_once
+from syncd.model.errors import NotSent
+from syncd.model.rows import Native, Resource, Row
+
+VIRTUAL = frozenset({"lines", "lines_known", "marker", "number", "status"})
+_ATTEMPTS = 4
+
+
+@dataclass
+class _Order:
+    header: Native | None = None  # None once it has been delivered in full
+    rows: list[Native] = field(default_factory=list)
+    deliveries: list[Delivery] = field(default_factory=list)
+
+
+class OrderBook:
+    def __init__(self, session: Session, search: Search, gate: Gate) -> None:
+        self._session = session
+        self._search = search
+        self._gate = gate
+        self.layout = Layout(session, ORDERS)
+        self.movements = Movements(session, search)
+
+    def register(self) -> Register:
+        return Register(self._gate, self._session.settings.dataset)
+
+    def years_from(self, first: int, *others: int) -> range:
+        return range(first, max(first, self._session.now.year, *others) + 1)
+
+    def orders(self, resource: Resource, keys: Collection[Key], years: range, unfiltered: bool = False) -> list[Row]:
+        """The orders of these years that have any of these keys. `unfiltered` looks through all the movements."""
+        rows: list[Row] = []
+        pending = set(keys)
+        for _ in range(_ATTEMPTS):
+            if pending:
+                ways = [[]] if unfiltered else among("numero_ordine", [key.numero for key in pending])
+                found, pending = self._attempt(resource, pending, years, ways)
+                rows += found
+        if pending:
+            raise NotSent(f"order {min(pending)} kept changing while it was read. It will be read again.")
+        return rows
+
+    def _attempt(
+        self, resource: Resource, keys: set[Key], years: range, ways: Sequence[Filters]
+    ) -> tuple[list[Row], set[Key]]:
+        """Also returns the keys to read again: a delivery between two requests would count twice, or not at all."""
+        fields = header_fields(resource)
+        row_fields = ROW_FIELDS | line_fields(resource)
+        before = [d for d in self.movements.deliveries(years, ways, fields) if d.order in keys]
+        orders = self._open(keys, fields, row_fields)
+        moved = self.movements.rows(before, row_fields)
+        years = self.years_from(years[0], years[-1])  # the server's clock may have been unknown until now
+        after = [d for d in self.movements.deliveries(years, ways, fields) if d.order in keys]
+        torn = {order for order, *_ in _versions(before) ^ _versions(after)}
+
+        register = self.register()
+        for id, order in orders.items():
+            register.enter(id, Entry.of(order.header or {}))
+        for delivery in sorted(before, key=lambda delivery: not delivery.order_date):  # the certain ones first
+            orders[register.identify(delivery)].deliveries.append(delivery)
+        register.save()
+        rows = [
+            _row(resource, id, order, register.years(id.key)[id.year], moved)
+            for id, order in sorted(orders.items(), key=lambda item: item[0])
+            if id.key not in torn and id.year >= years[0]
+        ]
+        return rows, torn
+
+    def _open(self, keys: set[Key], fields: frozenset[str], row_fields: frozenset[str]) -> dict[DocumentId, _Order]:
+        ways = among("numero", [key.numero for key in keys])
+        searches = [(ORDERS, fields), (f"{ORDERS}/righe", IDENTITY | row_fields)]
+        # Rows come second, so that an order entered in between is missed whole rather than read without them.
+        headers, rows = (self._search.all(path, asked, ways) for path, asked in searches)
+        if headers:
+            self.layout.demand(fields.difference(*headers))
+        grouped = by_document(rows)
+        orders: dict[DocumentId, _Order] = defaultdict(_Order)
+        for header in headers:
+            if (id := DocumentId.of(header)).key in keys:
+                orders[id] = _Order(header, grouped.get(id, []))
+        bare = [id for id, order in orders.items() if not order.rows]
+        for id, exists in zip(bare, at_once(self._exists, bare), strict=True):
+            if not exists:
+                del orders[id]
+        return orders
+
+    def _exists(self, id: DocumentId) -> bool:
+        return id in map(DocumentId.of, self._search.all(ORDERS, IDENTITY, among("numero", [id.key.numero])))
+
+
+def header_fields(resource: Resource) -> frozenset[str]:
+    return (resource.fields - VIRTUAL) | IDENTITY | {"cod_conto", "nota", "data_ult_mod"}
+
+
+def line_fields(resource: Resource) -> frozenset[str]:
+    more = resource.options.get("line_fields") or ()
+    return LINE_FIELDS.union([more] if isinstance(more, str) else more)
+
+
+def _versions(deliveries: list[Delivery]) -> set[tuple[Key, DocumentId, object]]:
+    return {(delivery.order, delivery.id, delivery.header.get("data_ult_mod")) for delivery in deliveries}
+
+
+def _row(resource: Resource, id: DocumentId, order: _Order, entry: Entry, moved: dict[DocumentId, list[Native]]) -> Row:
+    header = order.header or order.deliveries[0].header | id.key._asdict() | {"data_documento": entry.date}
+    delivered = delivered_rows(order.deliveries, moved)
+    data = {name: header.get(name) for name in header_fields(resource)} | {
+        "nota": split_note(header)[1],
+        "marker": entry.marker,
+        "number": f"{id.key.sigla} {id.key.serie}/{id.key.numero}",
+        "status": status_of(order.rows, bool(delivered)),
+        "lines": lines_of(order.rows, delivered, line_fields(resource)),
+        "lines_known": all(delivery.position for delivery in order.deliveries),
+    }
+    return Row(str(id), data, id.ids)

@@ -1,0 +1,100 @@
+"""Sales orders, open or delivered: which ones a read, a fetch or a search is about."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
+
+from syncd.connectors.gate import Gate
+from syncd.connectors.mexal.archive import Archive
+from syncd.connectors.mexal.deliveries import Delivery
+from syncd.connectors.mexal.documents import IDENTITY, ORDERS, DocumentId, Key, split_note
+from syncd.connectors.mexal.order_book import OrderBook
+from syncd.connectors.mexal.order_writes import OrderWrites
+from syncd.connectors.mexal.search import Filters, Search, changed_since, where
+from syncd.connectors.mexal.session import Session
+from syncd.connectors.mexal.stamps import DAY, cursor_at, year_of
+from syncd.connectors.mexal.values import text_of, wire_text
+from syncd.model.outcomes import Outcome
+from syncd.model.rows import Native, Page, Resource, Row, Write
+
+_ORDERS_IN_A_PAGE = 500
+_YEARS_WITHOUT_SINCE = 10
+
+
+class Orders(Archive):
+    def __init__(self, session: Session, search: Search, gate: Gate) -> None:
+        super().__init__(session, search)
+        self._book = OrderBook(session, search, gate)
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        since = resource.since.strftime(DAY) if resource.since else ""
+        years, next_cursor = self._touched(since, cursor)
+        keys = sorted(years)
+        if bookmark:
+            keys, next_cursor = [key for key in keys if key > Key(*bookmark["after"])], bookmark["cursor"]
+        if not keys:
+            yield Page([], next_cursor)
+        for at in range(0, len(keys), _ORDERS_IN_A_PAGE):
+            chunk = keys[at : at + _ORDERS_IN_A_PAGE]
+            first = max(year_of(since), min(years[key] for key in chunk))
+            rows = self._book.orders(resource, chunk, self._book.years_from(first))
+            rows += self._merged_away(resource, set(chunk) - {Key.of(row.data) for row in rows}, first)
+            mark = {"after": list(chunk[-1]), "cursor": next_cursor} if chunk[-1] != keys[-1] else None
+            yield Page([row for row in rows if row.data["data_documento"] >= since], next_cursor, mark)
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        wanted = {str(id): id for id in map(DocumentId.parse, ids) if id}
+        if not wanted:
+            return []
+        years = self._book.years_from(*sorted(id.year for id in wanted.values()))
+        found = {row.id: row for row in self._book.orders(resource, {id.key for id in wanted.values()}, years)}
+        missing = {id.key for text, id in wanted.items() if text not in found}
+        found |= {row.id: row for row in self._merged_away(resource, missing, years[0])}
+        return [found[text] for text in wanted if text in found]
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        markers = {text_of(write.data, "marker") or write.reference or "" for write in creates} - {""}
+        if not markers:
+            return []
+        ways = _bearing(markers)
+        headers = [h for h in self.search.all(ORDERS, IDENTITY | {"nota"}, ways) if split_note(h)[0] in markers]
+        dates = (wire_text("data_documento", write.data.get("data_documento")) for write in creates)
+        years = self._book.years_from(*sorted(year_of(day) or self.session.now.year - 1 for day in dates))
+        deliveries = [d for d in self._book.movements.deliveries(years, ways) if d.marker in markers]
+        found = _earliest_years(headers, deliveries)
+        years = self._book.years_from(min(found.values(), default=years[0]), years[-1])
+        return [row for row in self._book.orders(resource, found, years) if row.data["marker"] in markers]
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        return OrderWrites(self.session, self.search, self._book).send(writes)
+
+    def _touched(self, since: str, cursor: str | None) -> tuple[dict[Key, int], str | None]:
+        """Open orders come first: one that is delivered meanwhile is then among the movements."""
+        ways = [changed_since(cursor) or ([where("data_documento", ">=", since)] if since else []), []]
+        sheets = list(self.search.sheets(ORDERS, IDENTITY, ways))
+        headers = [h for sheet in sheets for h in sheet.records if text_of(h, "data_documento") >= since]
+        first = year_of(since) or self.session.now.year - _YEARS_WITHOUT_SINCE
+        if cursor:
+            first = max(first, year_of(cursor[:8]) - 1)  # last year's invoices are still edited; a sweep reads all
+        deliveries = self._book.movements.deliveries(self._book.years_from(first), ways)
+        touched = _earliest_years(headers, (d for d in deliveries if d.latest_order_date >= since))
+        return touched, cursor_at(sheets[0].clock, self.settings)
+
+    def _merged_away(self, resource: Resource, keys: Collection[Key], first_year: int) -> list[Row]:
+        """A filter may test only the first of the orders that one movement was made from."""
+        return self._book.orders(resource, keys, self._book.years_from(first_year), unfiltered=True)
+
+
+def _earliest_years(headers: Iterable[Native], deliveries: Iterable[Delivery]) -> dict[Key, int]:
+    """The key of each order, and the first year that it can be from."""
+    ids = [DocumentId.of(header) for header in headers]
+    ids += [DocumentId(d.order, year_of(d.latest_order_date) - (not d.order_date)) for d in deliveries]
+    return dict(sorted(ids, reverse=True))
+
+
+def _bearing(markers: Collection[str]) -> list[Filters]:
+    closed = [f"<{marker}>" for marker in sorted(markers)]
+    start = closed[0]
+    while not closed[-1].startswith(start):
+        start = start[:-1]
+    exact: list[Filters] = [[where("nota", "contiene", closed)]] if len(closed) > 1 else []
+    return [*exact, [where("nota", "contiene", start)], [where("nota", "contiene", start, indice1=1)], []]

@@ -1,0 +1,81 @@
+"""The date, customer and marker of each order that we have seen.
+
+An invoice made from a delivery note gives its order's number but not the year, and by then the order and the note may
+both be gone. Without this register the year can only be inferred.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+from syncd.connectors.gate import Gate
+from syncd.connectors.mexal.deliveries import Delivery
+from syncd.connectors.mexal.documents import DocumentId, Key, split_note
+from syncd.connectors.mexal.stamps import year_of
+from syncd.connectors.mexal.values import text_of
+from syncd.model.rows import Native
+
+_NUMBERS_IN_A_VOLUME = 500
+
+
+class Entry(NamedTuple):
+    date: str
+    customer: str
+    marker: str
+
+    @classmethod
+    def of(cls, header: Native) -> Self:
+        return cls(text_of(header, "data_documento"), text_of(header, "cod_conto"), split_note(header)[0])
+
+
+class Register:
+    """Serves one batch, in one thread. An entry that a race with another worker drops returns with the next sweep."""
+
+    def __init__(self, gate: Gate, dataset: str) -> None:
+        self._gate = gate
+        self._dataset = dataset
+        self._volumes: dict[str, dict[str, dict[str, list[str]]]] = {}
+        self._changed: set[str] = set()
+
+    def years(self, key: Key) -> Mapping[int, Entry]:
+        return {int(year): Entry(*entry) for year, entry in self._volume(key).get(str(key.numero), {}).items()}
+
+    def enter(self, id: DocumentId, entry: Entry) -> None:
+        if self.years(id.key).get(id.year) != entry:
+            self._volume(id.key).setdefault(str(id.key.numero), {})[str(id.year)] = list(entry)
+            self._changed.add(self._name(id.key))
+
+    def identify(self, delivery: Delivery) -> DocumentId:
+        """The order that was delivered, which is in the register from now on."""
+        known = self.years(delivery.order)
+        seen = Entry(delivery.latest_order_date, text_of(delivery.header, "cod_conto"), delivery.marker)
+        if not delivery.order_date:
+            if fitting := [entry for entry in known.values() if _may_be(entry, seen)]:
+                best = max(fitting, key=lambda entry: (entry.marker == seen.marker, entry.date))
+                return DocumentId(delivery.order, year_of(best.date))
+            if year_of(seen.date) in known:  # that year's number belongs to another order
+                seen = seen._replace(date=f"{year_of(seen.date) - 1}1231")
+        id = DocumentId(delivery.order, year_of(seen.date))
+        if id.year not in known:
+            self.enter(id, seen)
+        return id
+
+    def save(self) -> None:
+        for name in self._changed:
+            self._gate.remember(name, self._volumes[name])
+        self._changed.clear()
+
+    def _volume(self, key: Key) -> dict[str, dict[str, list[str]]]:
+        name = self._name(key)
+        if name not in self._volumes:
+            self._volumes[name] = self._gate.recall(name) or {}
+        return self._volumes[name]
+
+    def _name(self, key: Key) -> str:
+        return f"orders {self._dataset} {key.sigla}+{key.serie} {key.numero // _NUMBERS_IN_A_VOLUME}"
+
+
+def _may_be(order: Entry, delivered: Entry) -> bool:
+    if order.marker and delivered.marker:
+        return order.marker == delivered.marker
+    recent = year_of(order.date) >= year_of(delivered.date) - 1
+    return order.customer == delivered.customer and recent and order.date <= delivered.date

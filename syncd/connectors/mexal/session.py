@@ -1,0 +1,153 @@
+"""One request at a time: credentials, company and year, the five slots, and the care that a password needs."""
+
+import base64
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from typing import TypeVar
+from urllib.parse import quote, unquote, urlencode, urlsplit
+
+from pydantic import SecretStr
+
+from syncd.connectors.gate import Gate
+from syncd.connectors.http import Http, Reply
+from syncd.connectors.mexal.failures import UnopenedYear, failure_of
+from syncd.connectors.mexal.settings import MexalSettings
+from syncd.model import wire
+from syncd.model.errors import BadReply, LockedOut, Rejected
+from syncd.model.rows import Native
+
+SLOTS = 5
+_TRUST_SECONDS = 1
+_UNOPENED_SECONDS = 300
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Session:
+    def __init__(self, settings: MexalSettings, gate: Gate) -> None:
+        self.settings = settings
+        self.server_time: datetime | None = None
+        self._gate = gate
+        self._http = Http(settings)
+        self._tokens = [_token(settings.username, settings.password)]
+        if settings.os_username and settings.os_password:
+            self._tokens.append(_token(settings.os_username, settings.os_password))
+        self._trusted_until = -math.inf
+        self._unopened_until: dict[int, float] = {}
+
+    @property
+    def now(self) -> datetime:
+        """The server's wall clock as last seen, or ours until then."""
+        return self.server_time or datetime.now(self.settings.zone)
+
+    def call(
+        self, method: str, path: str, query: Mapping[str, str] = {}, body: object = None, year: int | None = None
+    ) -> Reply:
+        """Without a `year`, works in the current one, or in the one before until that is opened."""
+        url = self.settings.root + path
+        if query:
+            url += ("&" if "?" in path else "?") + urlencode(query, safe=",", quote_via=quote)
+        content = None if body is None else wire.dumps(body).encode(errors="replace")
+        if year := year or self.settings.year:
+            return self._guarded(method, url, content, year)
+        year = self.now.year
+        if time.monotonic() > self._unopened_until.get(year, -math.inf):
+            try:
+                return self._guarded(method, url, content, year)
+            except UnopenedYear:
+                self._unopened_until[year] = time.monotonic() + _UNOPENED_SECONDS
+        try:
+            return self._guarded(method, url, content, year - 1)
+        except UnopenedYear:
+            self._unopened_until.pop(year, None)
+            raise
+
+    def get(self, path: str, year: int | None = None) -> Native:
+        record = self.call("GET", path, year=year).json()
+        if not isinstance(record, dict) or not record or "error" in record:
+            raise BadReply(f"the answer for {path} is not a record. Check `url`, and any proxy in between.")
+        return record
+
+    def post(self, path: str, body: Native, year: int | None = None) -> str:
+        """Returns the new key, or "" if the reply does not give one."""
+        location = _stored(self.call("POST", path, body=body, year=year)).headers.get("Location", "")
+        return unquote(urlsplit(location).path.rstrip("/").rpartition("/")[2])
+
+    def put(self, path: str, body: Native, year: int | None = None) -> None:
+        _stored(self.call("PUT", path, body=body, year=year))
+
+    def close(self) -> None:
+        self._http.close()
+
+    def _guarded(self, method: str, url: str, content: bytes | None, year: int) -> Reply:
+        """A few wrong passwords lock the user, so a password that has not just worked is tried by one worker alone."""
+        while True:
+            if not self._trusted():
+                with self._gate.alone():
+                    if not self._trusted():
+                        with self._gate.slot(SLOTS):
+                            return self._send(method, url, content, year)
+            with self._gate.slot(SLOTS):
+                if self._trusted():  # the wait for a slot may have been long
+                    return self._send(method, url, content, year)
+
+    def _trusted(self) -> bool:
+        return time.monotonic() < self._trusted_until
+
+    def _send(self, method: str, url: str, content: bytes | None, year: int) -> Reply:
+        reply = self._http.send(method, url, self._headers(year), content)
+        if 200 <= reply.status < 300:
+            self._trusted_until = time.monotonic() + _TRUST_SECONDS
+            return reply
+        failure = failure_of(reply, [*self._tokens, *self.settings.secrets])
+        if isinstance(failure, LockedOut):
+            self._trusted_until = -math.inf
+            raise self._gate.lock_out(str(failure))
+        if type(failure) is Rejected:  # the ERP judges data only after it has accepted the login
+            self._trusted_until = time.monotonic() + _TRUST_SECONDS
+        raise failure
+
+    def _headers(self, year: int) -> dict[str, str]:
+        settings = self.settings
+        domain = [f"Dominio={settings.domain}"] if settings.domain else []
+        coordinates = {
+            "Azienda": settings.company,
+            "SottoAzienda": settings.sub_company,
+            "Anno": year,
+            "Magazzino": settings.warehouse,
+        }
+        return {
+            "Authorization": " ".join(["Passepartout", *self._tokens, *domain]),
+            "Coordinate-Gestionale": " ".join(f"{name}={value}" for name, value in coordinates.items() if value),
+            "Content-Type": "application/json",
+        }
+
+
+def record_path(collection: str, code: str) -> str:
+    """Slashes are refused however they are escaped, `+` separates the parts of a key, and dots would be resolved."""
+    if any(sign in code for sign in "/\\+") or not code.strip("."):
+        return f"{collection}/{code.encode().hex()}?encoding=hex"
+    return f"{collection}/{quote(code, safe='')}"
+
+
+def at_once(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Independent reads, side by side. The first failure cancels those that have not begun."""
+    items = list(items)
+    if len(items) < 2:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(SLOTS) as pool:
+        return list(pool.map(work, items))
+
+
+def _token(username: str, password: SecretStr) -> str:
+    return base64.b64encode(f"{username}:{password.get_secret_value()}".encode()).decode()
+
+
+def _stored(reply: Reply) -> Reply:
+    if reply.status not in (201, 204):
+        raise BadReply(f"a write was answered with HTTP {reply.status}. Check `url`, and any proxy in between.")
+    return reply

@@ -1,0 +1,59 @@
+"""Categories, which are made at the ERP's screens, and units, which have no table at all."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+from syncd.connectors.mexal.archive import Archive, coded
+from syncd.connectors.mexal.articles import ARTICLES
+from syncd.connectors.mexal.layout import Layout
+from syncd.connectors.mexal.search import changed_since
+from syncd.connectors.mexal.stamps import cursor_at
+from syncd.connectors.mexal.values import key_of, text_of
+from syncd.model.outcomes import Done, Outcome, Refused
+from syncd.model.rows import Page, Resource, Row, Write
+
+_CATEGORIES = "dati-generali/gruppi-merceologici"
+
+
+class Categories(Archive):
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        yield Page(self._all(resource))
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        wanted = set(ids)
+        return [row for row in self._all(resource) if row.id in wanted]
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return self._all(resource)
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        return [Refused("the API cannot write categories. Enter it under Gruppi merceologici.") for _ in writes]
+
+    def _all(self, resource: Resource) -> list[Row]:
+        fields = resource.fields | {"codice"}
+        records = self.search.all(_CATEGORIES, fields)
+        if records:
+            Layout(self.session, _CATEGORIES).demand(fields.difference(*records))
+        return [coded(key_of(record, "codice"), {name: record.get(name) for name in fields}) for record in records]
+
+
+class Units(Archive):
+    """A unit is free text on an article, so every code exists as soon as it is wanted."""
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        codes: set[str] = set()
+        clock = None
+        for sheet in self.search.sheets(ARTICLES, ["um_principale"], [changed_since(cursor), []]):
+            clock = clock or sheet.clock
+            codes.update(text_of(record, "um_principale") for record in sheet.records)
+        yield Page(self.fetch(resource, sorted(codes - {""})), cursor_at(clock, self.settings))
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        return [coded(code, {"codice": code}) for code in ids]
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return []
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        codes = [write.current.id if write.current else text_of(write.data, "codice").upper() for write in writes]
+        return [Done(code, {"codice": code}) if code else Refused("a unit needs a code.") for code in codes]

@@ -1,0 +1,117 @@
+"""Single values, from the wire's spelling to a plain one and back."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
+from typing import Any
+
+from syncd.connectors.mexal.stamps import DAY
+from syncd.model.errors import BadReply, UnfitValue
+from syncd.model.rows import Native
+
+# Header fields of a document that travel as [[1, value]], although the server describes them as scalars.
+_BOXED = """
+    nota id_causale cod_anag_sped tp_porto descr_porto tp_spese_sped val_spese_sped cod_vettore nr_tracking
+    rif_sgl_attuale rif_nr_attuale rif_dt_attuale
+"""
+BOXED = frozenset(_BOXED.split())
+_VAT = frozenset({"alq_iva", "cod_iva"})
+_ACCOUNTS = frozenset({"cod_ricavo", "cod_costo", "cod_conto", "cod_agente", "codice_agente", "cod_vettore"})
+_FRACTION = re.compile(r"[0-9]+[.,][0-9]+")
+_PERCENT = re.compile(r"-?[0-9]{1,6}(\.[0-9]{1,12})?")
+
+
+def plain_record(record: Native) -> Native:
+    return {name: _plain_field(name, value) for name, value in record.items()}
+
+
+def _plain_field(name: str, value: Any) -> Any:
+    if not isinstance(value, list):
+        return _plain(name, value)
+    array: Native = {}
+    try:
+        for *path, last, element in value:
+            level = array
+            for index in path:
+                level = level.setdefault(str(int(index)), {})
+            level[str(int(last))] = _plain(name, element)
+    except (TypeError, ValueError, AttributeError):
+        raise BadReply(f"{name} came as a list that is not an indexed array. Take it out of the mapping.") from None
+    return array.get("1", "") if name in BOXED else array
+
+
+def _plain(name: str, value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return tidy(value)
+    if name in _VAT and isinstance(value, str):
+        return _rate(value)
+    if name == "sconto" and isinstance(value, str):
+        return _discount(value)
+    return value
+
+
+def tidy(number: Decimal | int) -> Decimal | int:
+    """One spelling for each number, so that 1.0 from one endpoint equals 1 from another."""
+    return int(number) if number == int(number) else Decimal(number).normalize()
+
+
+def _rate(text: str) -> str:
+    text = text.strip()
+    return str(tidy(Decimal(text.replace(",", ".")))) if _FRACTION.fullmatch(text) else text
+
+
+def _discount(text: str) -> Decimal | int | str:
+    """Anything but percentages stays text, and becomes a problem of that one order."""
+    left = Decimal(1)
+    for step in filter(None, text.replace(" ", "").replace(",", ".").split("+")):
+        if not _PERCENT.fullmatch(step):
+            return text
+        left *= 1 - Decimal(step) / 100
+    return tidy((1 - left) * 100)
+
+
+def wire_number(name: str, value: object) -> Decimal | int:
+    try:
+        number = Decimal(str(value or 0).strip().replace(",", "."))
+        return tidy(number.quantize(Decimal("0.000001"), ROUND_HALF_UP))
+    except (InvalidOperation, ValueError):
+        raise UnfitValue(f'{name} takes a number, not "{value}". Correct the value or the mapping.') from None
+
+
+def wire_text(name: str, value: object) -> str:
+    match value:
+        case None:
+            return ""
+        case bool():
+            return "S" if value else "N"
+        case date():
+            return value.strftime(DAY)
+        case int() | Decimal() if name == "sconto":
+            return f"{Decimal(tidy(value)):f}".replace(".", ",") if value else ""
+        case Decimal() if name in _ACCOUNTS:
+            return f"{value:09.5f}"
+    text = f"{value:f}" if isinstance(value, Decimal) else str(value)
+    return _rate(text).replace(".", ",") if name in _VAT and _FRACTION.fullmatch(text.strip()) else text
+
+
+def elements(name: str, array: Mapping[Any, Any] | list[Any]) -> Iterator[tuple[tuple[int, ...], Any]]:
+    """Each value of a plain array, with its indexes."""
+    for index, value in array.items() if isinstance(array, Mapping) else enumerate(array, 1):
+        if not str(index).isdecimal():
+            raise UnfitValue(f'{name} is indexed by number, not by "{index}". Correct the mapping.')
+        if isinstance(value, Mapping | list):
+            yield from (((int(index), *path), inner) for path, inner in elements(name, value))
+        else:
+            yield (int(index),), value
+
+
+def text_of(record: Mapping[str, Any], name: str) -> str:
+    return str(record.get(name) or "").strip()
+
+
+def key_of(record: Native, name: str) -> str:
+    """Leading blanks are part of a code."""
+    if name not in record:
+        raise BadReply(f"a record came without its {name}. Check `url`, and any proxy in between.")
+    return str(record[name]).rstrip()
