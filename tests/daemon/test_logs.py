@@ -1,0 +1,89 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+
+from syncd.daemon.logs import configure_logs
+from syncd.daemon.masking import Mask
+from syncd.model.errors import ConfigError
+
+SCRIPT = r"""
+import logging, sys, warnings
+import structlog
+from celery.exceptions import SecurityWarning
+from syncd.daemon.logs import configure_logs
+
+configure_logs()
+configure_logs(["hunter2!"], quiet="quiet" in sys.argv)
+log = structlog.get_logger("syncd.test")
+log.debug("detail")
+log.info("read.done", name="Çay \x1b[2J\x9b\n\ud800", rows=[{"password": "hunter2!"}])
+logging.getLogger("httpx").info("HTTP Request")
+logging.getLogger("celery.app.trace").info("Task succeeded")
+warnings.warn(SecurityWarning("superuser privileges"))
+try:
+    raise ConnectionError("amqp://sync:letmein@mq refused " + "hunter2!")
+except ConnectionError:
+    logging.getLogger("celery.worker").error("Connection lost", exc_info=True)
+    log.exception("task.failed")
+"""
+
+
+def run(*arguments, level="", stderr=subprocess.PIPE):
+    environment = {**os.environ, "SYNCD_LOG_LEVEL": level, "NO_COLOR": "1"}
+    return subprocess.run([sys.executable, "-c", SCRIPT, *arguments], env=environment, stderr=stderr, check=True).stderr
+
+
+def events(output):
+    return [json.loads(line) for line in output.decode().splitlines()]
+
+
+def test_each_line_is_json_without_secrets_or_chatter():
+    output = run()
+    done, lost, failed = events(output)
+    assert (done["event"], done["level"], done["rows"]) == ("read.done", "info", [{"password": "***"}])
+    assert done["name"] == "Çay \x1b[2J\x9b\n\ud800"
+    assert lost["cause"] == "ConnectionError: amqp://sync:***@mq refused ***"
+    assert "exception" not in lost
+    assert failed["exception"].startswith("Traceback")
+    assert not any(text.encode() in output for text in ("hunter2", "letmein", "\x1b", "\x9b"))
+
+
+def test_a_terminal_gets_words_and_no_control_characters():
+    screen, terminal = pty.openpty()
+    run(stderr=terminal)
+    output = os.read(screen, 65536).decode()
+    os.close(terminal)
+    os.close(screen)
+    assert "read.done" in output
+    assert not any(text in output for text in ('"event"', "hunter2", "letmein", "\x1b", "\x9b"))
+
+
+def test_the_level_and_quiet_choose_what_shows():
+    assert events(run(level="DEBUG"))[0]["event"] == "detail"
+    assert {event["level"] for event in events(run("quiet"))} == {"error"}
+
+
+def test_an_unknown_level_is_refused(monkeypatch):
+    monkeypatch.setenv("SYNCD_LOG_LEVEL", "loud")
+    with pytest.raises(ConfigError, match="SYNCD_LOG_LEVEL"):
+        configure_logs()
+
+
+@pytest.mark.parametrize(
+    ("text", "masked"),
+    [
+        ('sent p@ss "word"', "sent ***"),
+        ('{"password": "p@ss \\"word\\""}', '{"password": "***"}'),
+        ("?key=p%40ss%20%22word%22", "?key=***"),
+        ("redis://:a@b@broker/0", "redis://:***@broker/0"),
+        ("postgres://db/x?password=other&user=u", "postgres://db/x?password=***&user=u"),
+        ("https://erp:9004/clienti/a@b.example", "https://erp:9004/clienti/a@b.example"),
+        ("order for or", "order for ***"),
+    ],
+)
+def test_secrets_are_masked_in_each_spelling(text, masked):
+    assert Mask(['p@ss "word"', "or", ""])(text) == masked
