@@ -1,0 +1,4 @@
+release: syncd migrate
+worker: syncd worker
+beat: syncd beat
+flower: syncd flower
