@@ -1,5 +1,6 @@
 """Which orders a movement was made from, and which of its rows belong to each. No I/O."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -58,17 +59,17 @@ def deliveries_in(header: Native) -> Iterator[Delivery]:
 
 
 def delivered_rows(deliveries: Sequence[Delivery], rows: Mapping[DocumentId, list[Native]]) -> list[list[Native]]:
-    """One order's rows in each movement. An invoice adds nothing while its delivery note is still there."""
+    """One order's rows, delivery by delivery. An invoice adds nothing while its delivery note is still there."""
     present = {delivery.id for delivery in deliveries}
-    return [
-        [row for row in rows[delivery.id] if _belongs(row, delivery)]
-        for delivery in deliveries
-        if DocumentId(delivery.source, year_of(delivery.latest_order_date)) not in present - {delivery.id}
-    ]
+    counted = [d for d in deliveries if DocumentId(d.source, year_of(d.latest_order_date)) not in present - {d.id}]
+    return [part for delivery in counted for part in _by_source(delivery, rows[delivery.id])]
 
 
-def _belongs(row: Native, delivery: Delivery) -> bool:
-    return not delivery.is_shared or (row.get(ORIGIN_OF_ROW) or 1) == delivery.position
+def _by_source(delivery: Delivery, rows: list[Native]) -> list[list[Native]]:
+    parts = defaultdict(list)
+    for row in rows:
+        parts[row.get(ORIGIN_OF_ROW) or 1].append(row)
+    return [parts[delivery.position]] if delivery.is_shared else list(parts.values()) or [[]]
 
 
 def _orders(origins: Mapping[int, Native]) -> Sequence[tuple[Key, int | None]]:

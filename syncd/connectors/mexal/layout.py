@@ -82,7 +82,7 @@ class Layout:
 
     def _ask(self) -> dict[str, bool]:
         try:
-            fields = self._session.call("GET", self._path, {"info": "true"}).json()["dati"]
+            fields = self._session.call("GET", self._path, {"info": "true"})[0].json()["dati"]
             return {field["nome"]: field["tipo"].startswith("Numerico") for field in fields}
         except (Rejected, BadReply, LookupError, TypeError, AttributeError):
             return {}

@@ -48,7 +48,7 @@ class OrderBook:
         for _ in range(_ATTEMPTS):
             if pending:
                 ways = [[]] if unfiltered else among("numero_ordine", [key.numero for key in pending])
-                found, pending = self._attempt(resource, pending, years, ways)
+                found, pending = self._attempt(resource, pending, self.years_from(years[0], years[-1]), ways)
                 rows += found
         if pending:
             raise NotSent(f"order {min(pending)} kept changing while it was read. It will be read again.")

@@ -1,7 +1,7 @@
 """Lists and searches, stepping down to plainer requests where a build refuses the better ones."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import product
 
@@ -27,6 +27,7 @@ class Sheet:
     records: list[Native]
     clock: datetime | None
     next: str
+    year: int
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Search:
         while sheet.next:
             before = sheet
             try:
-                sheet = self._ask(query, before.next)
+                sheet = self._ask(replace(query, year=before.year), before.next)  # a token is tied to its year
             except Rejected as refusal:
                 raise NotSent(f"the list of {path} broke off ({refusal}). It will be read again.") from None
             idle = idle + 1 if sheet.records == before.records else 0
@@ -133,21 +134,21 @@ class Search:
         try:
             if query.filters:
                 body = {"filtri": query.filters}
-                reply = self._session.call("POST", f"{query.path}/ricerca", parameters, body, query.year)
+                reply, year = self._session.call("POST", f"{query.path}/ricerca", parameters, body, query.year)
             else:
-                reply = self._session.call("GET", query.path, parameters, year=query.year)
+                reply, year = self._session.call("GET", query.path, parameters, year=query.year)
         except (TooSlow, TimedOut):
             self._size = max(query.size // 2, _SAFE_PAGE)
             raise
-        return self._sheet(query.path, reply.json())
+        return self._sheet(query.path, reply.json(), year)
 
-    def _sheet(self, path: str, page: object) -> Sheet:
+    def _sheet(self, path: str, page: object, year: int) -> Sheet:
         records = page.get("dati") if isinstance(page, dict) else None
         if not (isinstance(page, dict) and isinstance(records, list) and all(isinstance(r, dict) for r in records)):
             raise BadReply(f"the answer for {path} is not a list. Check `url`, and any proxy in between.")
         clock = parse_stamp(page.get("data_ric_elab"), self._session.settings)
         self._session.server_time = clock or self._session.server_time
-        return Sheet([plain_record(record) for record in records], clock, str(page.get("next") or ""))
+        return Sheet([plain_record(record) for record in records], clock, str(page.get("next") or ""), year)
 
 
 def _shape(query: _Query) -> str:

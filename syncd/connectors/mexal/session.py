@@ -2,6 +2,7 @@
 
 import base64
 import math
+import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -37,6 +38,7 @@ class Session:
         if settings.os_username and settings.os_password:
             self._tokens.append(_token(settings.os_username, settings.os_password))
         self._trusted_until = -math.inf
+        self._proving = threading.Lock()  # so that only one of our threads queues behind other workers
         self._unopened_until: dict[int, float] = {}
 
     @property
@@ -46,39 +48,39 @@ class Session:
 
     def call(
         self, method: str, path: str, query: Mapping[str, str] = {}, body: object = None, year: int | None = None
-    ) -> Reply:
-        """Without a `year`, works in the current one, or in the one before until that is opened."""
+    ) -> tuple[Reply, int]:
+        """Also returns the year it worked in: by default the current one, or the one before until that is opened."""
         url = self.settings.root + path
         if query:
             url += ("&" if "?" in path else "?") + urlencode(query, safe=",", quote_via=quote)
         content = None if body is None else wire.dumps(body).encode(errors="replace")
         if year := year or self.settings.year:
-            return self._guarded(method, url, content, year)
+            return self._guarded(method, url, content, year), year
         year = self.now.year
         if time.monotonic() > self._unopened_until.get(year, -math.inf):
             try:
-                return self._guarded(method, url, content, year)
+                return self._guarded(method, url, content, year), year
             except UnopenedYear:
                 self._unopened_until[year] = time.monotonic() + _UNOPENED_SECONDS
         try:
-            return self._guarded(method, url, content, year - 1)
+            return self._guarded(method, url, content, year - 1), year - 1
         except UnopenedYear:
             self._unopened_until.pop(year, None)
             raise
 
     def get(self, path: str, year: int | None = None) -> Native:
-        record = self.call("GET", path, year=year).json()
+        record = self.call("GET", path, year=year)[0].json()
         if not isinstance(record, dict) or not record or "error" in record:
             raise BadReply(f"the answer for {path} is not a record. Check `url`, and any proxy in between.")
         return record
 
     def post(self, path: str, body: Native, year: int | None = None) -> str:
         """Returns the new key, or "" if the reply does not give one."""
-        location = _stored(self.call("POST", path, body=body, year=year)).headers.get("Location", "")
+        location = _stored(self.call("POST", path, body=body, year=year)[0]).headers.get("Location", "")
         return unquote(urlsplit(location).path.rstrip("/").rpartition("/")[2])
 
     def put(self, path: str, body: Native, year: int | None = None) -> None:
-        _stored(self.call("PUT", path, body=body, year=year))
+        _stored(self.call("PUT", path, body=body, year=year)[0])
 
     def close(self) -> None:
         self._http.close()
@@ -87,9 +89,9 @@ class Session:
         """A few wrong passwords lock the user, so a password that has not just worked is tried by one worker alone."""
         while True:
             if not self._trusted():
-                with self._gate.alone():
+                with self._proving:
                     if not self._trusted():
-                        with self._gate.slot(SLOTS):
+                        with self._gate.alone(), self._gate.slot(SLOTS):
                             return self._send(method, url, content, year)
             with self._gate.slot(SLOTS):
                 if self._trusted():  # the wait for a slot may have been long
