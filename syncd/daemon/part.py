@@ -1,0 +1,50 @@
+"""The entry of a supervised process. Its input is a socket: orders come in, "ready" goes out, and its end is fatal."""
+
+import os
+import pickle
+import pkgutil
+import signal
+import socket
+import sys
+import threading
+from contextlib import suppress
+
+import structlog
+
+from syncd.daemon.logs import configure_logs
+from syncd.model.errors import SyncdError
+
+log = structlog.get_logger("syncd.daemon.part")
+
+
+def main(name: str) -> int:
+    line = socket.socket(fileno=os.dup(sys.stdin.fileno()))
+    try:
+        with line.makefile("rb") as orders:
+            installation, options = pickle.load(orders)
+    except (EOFError, OSError):
+        return 1
+    threading.Thread(target=_die_with_supervisor, args=(line,), daemon=True).start()
+    configure_logs(installation.secrets)
+    structlog.contextvars.bind_contextvars(part=name)
+    try:
+        pkgutil.resolve_name(f"syncd.daemon.{name}:run_{name}")(installation, lambda: _say_ready(line), **options)
+    except Exception as error:
+        log.error("part.failed", cause=str(error), exc_info=not isinstance(error, SyncdError))
+        return 1
+    return 0
+
+
+def _say_ready(line: socket.socket) -> None:
+    with suppress(OSError):
+        line.send(b".", socket.MSG_DONTWAIT)
+
+
+def _die_with_supervisor(line: socket.socket) -> None:
+    with suppress(OSError):
+        line.recv(1)
+    os.killpg(os.getpid(), signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1]))
