@@ -1,0 +1,62 @@
+"""The shared model, as model.yaml declares it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+Values = dict[str, Any]  # by shared field. None is blank; a field that is left out is not known
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    type: str  # text, number, flag, date, ref, lines or stage
+    ref: str = ""
+    lines: Mapping[str, "Field"] = field(default_factory=dict)
+    stages: tuple[str, ...] = ()
+    void: str | None = None
+    required: bool = False
+    fixed: bool = False
+    compare: str = "exact"
+
+    @cached_property
+    def refs(self) -> tuple["Field", ...]:
+        """Itself if it is a reference, or the references in its lines."""
+        return (self,) if self.ref else tuple(part for part in self.lines.values() if part.ref)
+
+    def named_in(self, value: Any) -> Iterator[tuple["Field", Any]]:
+        """Each id in the value, with the reference that holds it."""
+        for holder in (value or ()) if self.lines else [{self.name: value}]:
+            yield from ((ref, holder[ref.name]) for ref in self.refs if holder.get(ref.name) is not None)
+
+    def with_ids(self, value: Any, change: Callable[["Field", Any], Any]) -> Any:
+        """The value with each id in it changed."""
+        if value is None or not self.refs:
+            return value
+        if self.ref:
+            return change(self, value)
+        return [{name: self.lines[name].with_ids(part, change) for name, part in line.items()} for line in value]
+
+    def is_ahead(self, stage: str | None, of: str | None) -> bool:
+        return stage in self.stages and (of not in self.stages or self.stages.index(stage) > self.stages.index(of))
+
+
+@dataclass(frozen=True)
+class Entity:
+    name: str
+    fields: Mapping[str, Field]
+    keys: tuple[str, ...] = ()
+    label: str | None = None
+    on_demand: bool = False
+    document: bool = False
+
+    @cached_property
+    def needs(self) -> frozenset[str]:
+        """The entities that it names."""
+        return frozenset(ref.ref for field in self.fields.values() for ref in field.refs)
+
+    def describe(self, values: Values) -> str | None:
+        """What a person would call a record with these values."""
+        names = [name for name in self.keys if self.fields[name].fixed] + [self.label or "", *self.keys]
+        return next((values[name] for name in names if isinstance(values.get(name), str)), None)

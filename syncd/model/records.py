@@ -1,0 +1,136 @@
+"""Hub and spokes: a record holds the shared values of one thing, and a link ties it to one system."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, NotRequired, TypedDict
+
+from syncd.model.entities import Values
+from syncd.model.text import printable
+
+
+class Kind(StrEnum):
+    """Why a link is listed."""
+
+    AMBIGUOUS = "ambiguous"
+    KEY_CHANGED = "key_changed"
+    UNREADABLE = "unreadable"
+    UNFIT = "unfit"
+    LOSS = "loss"
+    REFUSED = "refused"
+    UNHEEDED = "unheeded"
+    UNANSWERED = "unanswered"
+    WAITING = "waiting"
+    NOTICE = "notice"  # the only kind that is no problem
+
+
+class Absent(StrEnum):
+    """Why a link is a tombstone."""
+
+    DELETED = "deleted"
+    FILTERED = "filtered"
+    REPLACED = "replaced"  # another link has taken its place; it stays so that old documents can still name it
+
+
+class Awaits(StrEnum):
+    """What must change elsewhere before a link is worth another look."""
+
+    KEY = "key"  # who has which key, within its entity
+    REFERENCE = "reference"  # a record that it names
+
+
+class Problem(TypedDict):
+    kind: str
+    cause: str
+
+
+class Intent(TypedDict):
+    """A write, committed before it is sent."""
+
+    values: Values  # what will be agreed
+    expected: Values  # what will be seen
+    data: dict[str, Any]  # what is sent
+    reference: str | None
+    digest: str
+    lost_at: NotRequired[str]  # since when its outcome has been unknown
+    cause: NotRequired[str]
+    resend: NotRequired[bool]
+
+
+@dataclass(eq=False, slots=True)
+class Record:
+    id: int
+    entity: str
+    values: Values = field(default_factory=dict)  # a reference holds a record's id
+    authors: dict[str, str] = field(default_factory=dict)  # the system that wrote each value
+    origin: str | None = None  # the system where it was entered
+    joined_into: int | None = None
+
+
+@dataclass(eq=False, slots=True)
+class Link:
+    id: int
+    system: str
+    entity: str
+    remote_id: str | None = None  # None until it has been created there
+    record_id: int | None = None  # None until it has been matched
+    ids: dict[str, str | None] = field(default_factory=dict)
+    keys: list[str] = field(default_factory=list)  # "field=value", folded for comparing
+    reference: str | None = None  # ours, if the row bears one
+    stand_in: str | None = None  # the row that documents name instead, where it cannot have one of its own
+    absent: str | None = None
+
+    # In `fresh` and `seen` a reference holds the system's id; in `agreed`, a record's.
+    fresh: Values | None = None  # read, and not merged yet
+    seen: Values = field(default_factory=dict)
+    agreed: Values = field(default_factory=dict)
+    unconfirmed: Values = field(default_factory=dict)  # for each field written and not read since, what was seen before
+    tick: int = 0  # a read that began before this is out of date
+
+    recheck: bool = False
+    merge_due: bool = False
+    push_at: datetime | None = None
+    awaits: str | None = None
+    intent: Intent | None = None
+    attempts: int = 0  # writes in a row without a clear outcome
+    bounces: int = 0  # writes in a row that the system took and did not keep
+    refused: str | None = None  # the digest of the write that must not be repeated
+    problems: dict[str, Problem] = field(default_factory=dict)  # by topic
+
+    @property
+    def exists(self) -> bool:
+        return self.remote_id is not None and self.absent is None
+
+    def flag(self, topic: str, kind: Kind, cause: str) -> None:
+        self.problems[topic] = {"kind": kind.value, "cause": printable(cause)}
+
+    def clear(self, *topics: str) -> None:
+        for topic in topics:
+            self.problems.pop(topic, None)
+
+    def has(self, *kinds: Kind) -> bool:
+        return any(problem["kind"] in kinds for problem in self.problems.values())
+
+
+@dataclass(eq=False, slots=True)
+class Group:
+    """A record with its links, by system."""
+
+    record: Record
+    links: dict[str, Link] = field(default_factory=dict)
+
+    @property
+    def existing(self) -> list[Link]:
+        return [link for link in self.links.values() if link.exists]
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """One decision about one field, for the journal."""
+
+    field: str
+    old: Any
+    new: Any
+    because: str
+    lost: Any = None  # the value that did not win
+    conflict: bool = False

@@ -1,0 +1,123 @@
+"""The limits, token and lock-out of one login, held in Postgres for all workers."""
+
+import hashlib
+import random
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+from syncd.config.settings import SystemSettings
+from syncd.model.errors import LockedOut, NotSent, TimedOut
+from syncd.model.text import printable
+from syncd.store import shared
+from syncd.store.database import Database, Sql
+
+LONGEST_WAIT = 6.0  # seconds; a window that opens later is waited for in the queue, not in a worker
+WINDOW_MARGIN = 0.15  # seconds; the server counts a request when it arrives, and we when it leaves
+
+
+class PostgresGate:
+    def __init__(self, database: Database, settings: SystemSettings) -> None:
+        self._database = database
+        self._settings = settings
+        self._account = f"{settings.type} {settings.account}"
+
+    @contextmanager
+    def slot(self, limit: int) -> Iterator[None]:
+        while True:
+            with self._database.lock(*self._free_slots(limit), wait=True) as slot:
+                if slot not in self._free_slots(limit):  # a time-out or a lock-out came while we waited
+                    continue
+                began = time.monotonic()
+                try:
+                    yield
+                except TimedOut:
+                    self._keep_taken(slot, self._settings.settle.total_seconds() - (time.monotonic() - began))
+                    raise
+                return
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        with self._database.lock(f"{self._account} alone", wait=True):
+            self._require_open(self.recall("lock-out"))
+            yield
+
+    def pace(self, name: str, calls: int, seconds: float) -> None:
+        with self._database.transaction(f"{self._account} {name}") as sql:
+            now = _now(sql)
+            starts = [float(start) for start in shared.recall(sql, self._account, f"window {name}") or ()][-calls:]
+            opens = starts[0] + seconds + WINDOW_MARGIN if len(starts) == calls else now
+            start = max(now, opens, float(shared.recall(sql, self._account, f"shut {name}") or 0))
+            if start - now > LONGEST_WAIT:
+                raise NotSent(f"the rate limit on {name} allows the next call in {start - now:.0f} s.", start - now)
+            shared.remember(sql, self._account, f"window {name}", [*starts, start])
+        time.sleep(start - now)
+
+    def hold_back(self, name: str, seconds: float) -> None:
+        with self._database.transaction(f"{self._account} {name}") as sql:
+            until = max(_now(sql) + seconds, float(shared.recall(sql, self._account, f"shut {name}") or 0))
+            shared.remember(sql, self._account, f"shut {name}", until)
+
+    def lock_out(self, cause: str) -> LockedOut:
+        refused = self.recall("lock-out") or {}
+        self.remember("lock-out", {**refused, self._credentials: printable(cause)})
+        return _locked_out(cause)
+
+    def locked_out(self) -> str | None:
+        """Why these credentials are not being tried, if they are not."""
+        try:
+            self._require_open(self.recall("lock-out"))
+        except LockedOut as error:
+            return str(error)
+        return None
+
+    def reopen(self) -> None:
+        self.remember("lock-out", None)
+
+    def recall(self, name: str) -> Any:
+        with self._database.autocommit() as sql:
+            return shared.recall(sql, self._account, name)
+
+    def remember(self, name: str, value: Any) -> None:
+        with self._database.autocommit() as sql:
+            shared.remember(sql, self._account, name, value)
+
+    @cached_property
+    def _credentials(self) -> str:
+        """Tells whether the secrets have changed, without storing them."""
+        secrets = "\n".join(self._settings.secrets).encode()
+        return hashlib.scrypt(secrets, salt=self._account.encode(), n=2**14, r=8, p=1, dklen=16).hex()
+
+    def _require_open(self, refused: dict[str, str] | None) -> None:
+        if refused and self._credentials in refused:
+            raise _locked_out(refused[self._credentials])
+
+    def _free_slots(self, limit: int) -> list[str]:
+        """In random order, so that those who wait spread over them."""
+        with self._database.autocommit() as sql:
+            state = dict(
+                sql.rows(
+                    """select name, value from shared where owner = %(owner)s and (name = 'lock-out'
+                       or case when name like 'slot %%' then value::numeric > extract(epoch from now()) end)""",
+                    owner=self._account,
+                )
+            )
+        self._require_open(state.get("lock-out"))
+        free = [slot for number in range(limit) if (slot := f"slot {number} of {self._account}") not in state]
+        if not free:
+            raise NotSent("calls that timed out may still be running, and fill every place. Waiting for `settle`.")
+        return random.sample(free, len(free))
+
+    def _keep_taken(self, slot: str, seconds: float) -> None:
+        with self._database.autocommit() as sql:
+            shared.remember(sql, self._account, slot, _now(sql) + seconds)
+
+
+def _now(sql: Sql) -> float:
+    return float(sql.value("select extract(epoch from clock_timestamp())"))
+
+
+def _locked_out(cause: str) -> LockedOut:
+    return LockedOut(f"{cause} No call is made until the credentials change, or you run `syncd resume`.")

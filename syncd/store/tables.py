@@ -1,0 +1,166 @@
+"""The schema. `Record` and `Link` in syncd.model.records say what their columns mean."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import BigInteger, DateTime, Index, Sequence, Text, text
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+from sqlmodel import Field, SQLModel
+
+ID_BLOCK = 1000
+Sequence("id_block", increment=ID_BLOCK, metadata=SQLModel.metadata)  # records and links take ids a block at a time
+Sequence("tick", metadata=SQLModel.metadata)  # orders reads and writes without trusting any clock
+
+
+def _column(type_: Any, **options: Any) -> Any:
+    return Field(sa_type=type_, **options)
+
+
+def _time(**options: Any) -> Any:
+    return _column(DateTime(timezone=True), **options)
+
+
+def _given_id() -> Any:
+    return _column(BigInteger, primary_key=True, sa_column_kwargs={"autoincrement": False})
+
+
+def _index(name: str, *columns: str, where: str, unique: bool = False) -> Index:
+    return Index(name, *columns, unique=unique, postgresql_where=text(where))
+
+
+class RecordTable(SQLModel, table=True):
+    __tablename__ = "record"
+
+    id: int = _given_id()
+    entity: str
+    values: dict[str, Any] = _column(JSONB)
+    authors: dict[str, str] = _column(JSONB)
+    origin: str | None
+    joined_into: int | None = _column(BigInteger)
+
+
+class LinkTable(SQLModel, table=True):
+    __tablename__ = "link"
+    __table_args__ = (
+        _index("link_one_per_record", "record_id", "system", unique=True, where="absent is distinct from 'replaced'"),
+        _index(
+            "link_one_per_row", "system", "entity", "remote_id", unique=True, where="absent is distinct from 'replaced'"
+        ),
+        _index("link_replaced", "system", "entity", "remote_id", where="absent = 'replaced'"),
+        _index("link_to_recheck", "system", "entity", where="recheck"),
+        _index("link_to_merge", "entity", "id", where="merge_due"),
+        _index("link_to_push", "system", "entity", "push_at", "id", where="push_at is not null"),
+        _index("link_awaiting", "entity", where="awaits is not null"),
+        _index("link_listed", "system", "entity", where="problems <> '{}'"),
+    )
+
+    id: int = _given_id()
+    system: str
+    entity: str
+    remote_id: str | None
+    record_id: int | None = _column(BigInteger)
+    ids: dict[str, Any] = _column(JSONB)
+    keys: list[str] = _column(JSONB)
+    reference: str | None
+    stand_in: str | None
+    absent: str | None
+    fresh: dict[str, Any] | None = _column(JSONB)
+    seen: dict[str, Any] = _column(JSONB)
+    agreed: dict[str, Any] = _column(JSONB)
+    unconfirmed: dict[str, Any] = _column(JSONB)
+    tick: int = _column(BigInteger)
+    recheck: bool
+    merge_due: bool
+    push_at: datetime | None = _time()
+    awaits: str | None
+    intent: dict[str, Any] | None = _column(JSONB)
+    attempts: int
+    bounces: int
+    refused: str | None
+    problems: dict[str, Any] = _column(JSONB)
+
+
+class LinkKey(SQLModel, table=True):
+    """`link.keys`, one to a row, to find who else has a key."""
+
+    __tablename__ = "link_key"
+
+    key: str = Field(primary_key=True)
+    entity: str = Field(primary_key=True)
+    link_id: int = _column(BigInteger, primary_key=True)
+
+
+class Checkpoint(SQLModel, table=True):
+    """How far one entity has been read in one system."""
+
+    __tablename__ = "checkpoint"
+
+    system: str = Field(primary_key=True)
+    entity: str = Field(primary_key=True)
+    cursor: Any = _column(JSONB(none_as_null=True), default=None, nullable=True)
+    bookmark: Any = _column(JSONB(none_as_null=True), default=None, nullable=True)  # of a read that is under way
+    sweeping: bool = False  # that read is a full one
+    read_due: bool = True
+    sweep_due: bool = True
+    busy_seconds: float = 0  # what that read has cost so far
+    rest_until: datetime | None = _time(default=None)
+    read_at: datetime | None = _time(default=None)
+    swept_at: datetime | None = _time(default=None)
+    version: dict[str, Any] = _column(JSONB, default_factory=dict)  # digests of the mapping that it was read with
+
+
+class Swept(SQLModel, table=True):
+    """The ids on one page of the sweep under way. Marking links instead would rewrite every one of them."""
+
+    __tablename__ = "swept"
+
+    id: int | None = _column(BigInteger, primary_key=True, default=None)
+    system: str
+    entity: str
+    remote_ids: list[str] = _column(ARRAY(Text))
+
+
+class JobTable(SQLModel, table=True):
+    """How a job last went."""
+
+    __tablename__ = "job"
+
+    verb: str = Field(primary_key=True)
+    system: str = Field(primary_key=True)
+    entity: str = Field(primary_key=True)
+    ran_at: datetime = _time()
+    failures: int = 0
+    retry_at: datetime | None = _time(default=None)
+    error: str | None = None
+
+
+class Lane(SQLModel, table=True):
+    """A task for this lane was queued at this time, so no second one is."""
+
+    __tablename__ = "lane"
+
+    name: str = Field(primary_key=True)
+    claimed_at: datetime = _time()
+
+
+class Shared(SQLModel, table=True):
+    """Small values that all workers share: tokens, rate windows and lock-outs by account, and syncd's own."""
+
+    __tablename__ = "shared"
+
+    owner: str = Field(primary_key=True)
+    name: str = Field(primary_key=True)
+    value: Any = _column(JSONB, nullable=True)
+
+
+class Entry(SQLModel, table=True):
+    __tablename__ = "journal"
+
+    id: int | None = _column(BigInteger, primary_key=True, default=None)
+    at: datetime = _time()
+    run: str
+    event: str
+    entity: str
+    system: str
+    record_id: int | None = _column(BigInteger, index=True)
+    detail: dict[str, Any] = _column(JSONB)
