@@ -16,6 +16,7 @@ class Config:
     home: Path
     database_url: str | None
     broker_url: str | None
+    secrets: frozenset[str] = frozenset()  # known once the systems' settings have been read
 
     @property
     def systems(self) -> dict[str, Node]:

@@ -32,6 +32,7 @@ class Node:
     at: Position
     key_at: Position  # where the key that introduces it stands
     quoted: bool = False
+    key_quoted: bool = False
 
     def error(self, message: str) -> ConfigError:
         return self.at.error(message)
@@ -95,6 +96,10 @@ class Node:
     def constant(self) -> Any:
         """As `plain`, but unquoted true, false and numbers without a leading zero take their JSON type."""
         return self._convert(_typed)
+
+    def key_constant(self, key: str) -> Any:
+        """The key that introduces this value, typed as `constant` would."""
+        return _typed(replace(self, value=key, quoted=self.key_quoted))
 
     def substitute(self, change: "Callable[[Node], Node]") -> "Node":
         """The same tree, with `change` applied to each single value."""
@@ -179,7 +184,7 @@ class _Builder:
                 raise at.error('a key must be a single word. A value that starts with "{" or "[" needs quotes.')
             if key.value in table:
                 raise at.error(f'"{key.value}" is already given on line {table[key.value].key_at.line}. Remove one.')
-            table[key.value] = self.node(value, at, depth + 1)
+            table[key.value] = replace(self.node(value, at, depth + 1), key_quoted=bool(key.style))
         inherited = table.pop("<<", None)
         return {**inherited.table(), **table} if inherited else table
 

@@ -134,3 +134,7 @@ class Change:
     because: str
     lost: Any = None  # the value that did not win
     conflict: bool = False
+
+    def as_json(self) -> dict[str, Any]:
+        entry = {"field": self.field, "old": self.old, "new": self.new, "because": self.because}
+        return {**entry, "lost": self.lost} if self.conflict or self.lost is not None else entry

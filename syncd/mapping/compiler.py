@@ -1,0 +1,136 @@
+"""Compiles one entity of a mapping file, with a positioned complaint for whatever is wrong."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+from syncd.config.nodes import Node, suggest
+from syncd.config.settings import SystemSettings
+from syncd.mapping import steps
+from syncd.mapping.places import Path, Place, path_of, place_of
+from syncd.mapping.translation import EntityMapping, Line, Translation
+from syncd.model import wire
+from syncd.model.entities import Entity, Field
+from syncd.model.errors import UnfitValue
+from syncd.model.rows import Native
+
+_ROW_KEYS = ("fields", "only", "except", "on_create")
+_LINE_KEYS = ("field", "read", "write", "join", "constant", "required", "mode", "filled", "shared")
+
+
+def with_settings(root: Node, settings: SystemSettings) -> Node:
+    """Replaces each unquoted $name by that setting."""
+    offered = {name: value for name, value in settings if value is None or isinstance(value, str | int | Decimal)}
+
+    def replaced(node: Node) -> Node:
+        if node.quoted or not (found := re.fullmatch(r"\$(\w+)", node.text())):
+            return node
+        if found[1] not in offered:
+            raise node.error(f'a {settings.type} system has no setting "{found[1]}". {suggest(found[1], offered)}')
+        value = offered[found[1]]
+        return replace(node, value=None if value is None else str(value), quoted=isinstance(value, str))
+
+    return root.substitute(replaced)
+
+
+def compile_entity(entity: Entity, node: Node, resources: Collection[str]) -> EntityMapping:
+    keys = node.table(("resource", *_ROW_KEYS, "reference", "write_back", "options"))
+    translation = _translation(entity.name, entity.fields, entity.keys, node)
+    write_back = keys["write_back"].table() if "write_back" in keys else {}
+    sources = ["reference", *(name for name, field in entity.fields.items() if field.type == "text")]
+    return EntityMapping(
+        node.require("resource", next(iter(resources))).choice(resources, "this system has no resource"),
+        translation,
+        reference=path_of(keys["reference"].text(), keys["reference"]) if "reference" in keys else None,
+        write_back={name: source.choice(sources, "an id cannot come from") for name, source in write_back.items()},
+        options=keys["options"].constant() or {} if "options" in keys else {},
+        digest=wire.digest(node.constant()),
+    )
+
+
+def _translation(what: str, fields: Mapping[str, Field], keys: Collection[str], node: Node) -> Translation:
+    table = node.table()
+    given = table["on_create"].table() if "on_create" in table else {}
+    constants = {path_of(key, value): value.constant() for key, value in given.items() if value.value is not None}
+    definitions = node.require("fields", "{name: NAME}").table(fields, f"{what} has no field")
+    lines = {name: _line(fields[name], line, name in keys, constants) for name, line in definitions.items()}
+    only, never = (_filters(table[key]) if key in table else {} for key in ("only", "except"))
+    return Translation(lines, _admits(only, never), constants, filtered=(*only, *never))
+
+
+def _filters(node: Node) -> dict[Path, frozenset[str]]:
+    return {
+        path_of(key, values): frozenset(_filter_text(value.constant()) for value in values.items() or [values])
+        for key, values in node.table().items()
+    }
+
+
+def _filter_text(native: Any) -> str:
+    return "" if native is None else str(native).strip()
+
+
+def _admits(only: dict[Path, frozenset[str]], never: dict[Path, frozenset[str]]) -> Callable[[Native], bool]:
+    if not only and not never:
+        return lambda row: True
+    return lambda row: (
+        all(_filter_text(path.get(row)) in values for path, values in only.items())
+        and not any(_filter_text(path.get(row)) in values for path, values in never.items())
+    )
+
+
+def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any]) -> Line:
+    if not node.is_table:
+        node = replace(node, value={"field": node})
+    allowed = (*_LINE_KEYS, *(_ROW_KEYS if field.lines else steps.OPTIONS[field.type]))
+    options = node.table(allowed, f"a line for a {field.type} field has no key")
+    source, target = _places(node)
+    if "ref" in options:
+        options["ref"].choice([field.ref], f"in the model, {field.name} does not name a")
+    if field.lines:
+        codec = _translation(f"a line of {field.name}", field.lines, (), node).as_codec()
+    else:
+        codec = steps.codec_of(field, options, target.width if target else None, is_key)
+    default = constants.get(target.paths[0]) if target else None
+    line = Line(
+        field,
+        source,
+        target,
+        codec,
+        digest=wire.digest([node.constant(), field.type, field.ref]),
+        constant=_constant(field, options["constant"]) if "constant" in options else None,
+        default=default,
+        required=field.required or _is_set(options, "required"),
+        mode=options["mode"].choice(("sync", "create", "push"), "there is no mode") if "mode" in options else "sync",
+        filled=_is_set(options, "filled"),
+        shared=_is_set(options, "shared"),
+        folds_case="case" in options,
+    )
+    try:
+        line.stored(default)
+    except UnfitValue as error:
+        raise node.key_at.error(f"the default for {field.name} under on_create is wrong: {error}.") from None
+    return line
+
+
+def _places(node: Node) -> tuple[Place | None, Place | None]:
+    options = node.table()
+    separator = options["join"].text() if "join" in options else None
+    if separator == "":
+        raise options["join"].error("an empty separator cannot be split at. Give each field its width instead.")
+    places = {key: place_of(options[key], separator) for key in ("field", "read", "write") if key in options}
+    if bool(places) == ("constant" in options):
+        raise node.error('say where the value is: with "field", with "read" and "write", or as a "constant".')
+    return places.get("read", places.get("field")), places.get("write", places.get("field"))
+
+
+def _constant(field: Field, node: Node) -> Any:
+    try:
+        return steps.codec_of(field, {}, None, is_key=False).decode(node.plain())
+    except UnfitValue as error:
+        raise node.error(f"{field.name} cannot have this value: {error}.") from None
+
+
+def _is_set(options: Mapping[str, Node], name: str) -> bool:
+    return name in options and options[name].flag()

@@ -1,0 +1,64 @@
+"""Reads model.yaml."""
+
+from graphlib import CycleError, TopologicalSorter
+
+from syncd.config.nodes import Node
+from syncd.model.entities import Entity, Field
+
+_TYPES = ("text", "number", "flag", "date")
+_SHAPES = ("type", "ref", "lines", "stages")
+
+
+def read_model(root: Node) -> dict[str, Entity]:
+    """The entities, each after those that it names."""
+    nodes = root.table()
+    entities = {name: _entity(name, node, root) for name, node in nodes.items()}
+    try:
+        order = TopologicalSorter({name: sorted(entity.needs) for name, entity in entities.items()}).static_order()
+        return {name: entities[name] for name in order}
+    except CycleError as error:
+        cycle = error.args[1]
+        raise nodes[cycle[0]].key_at.error(f"references go in a circle: {' > '.join(cycle)}. Remove one.") from None
+
+
+def _entity(name: str, node: Node, root: Node) -> Entity:
+    keys = node.table(("fields", "keys", "label", "on_demand", "document"))
+    fields = _fields(node.require("fields", "{name: text}"), root)
+    texts = [field.name for field in fields.values() if field.type == "text"]
+    no_such = f"{name} has no text field"
+    return Entity(
+        name,
+        fields,
+        keys=tuple(key.choice(texts, no_such) for key in keys["keys"].items()) if "keys" in keys else (),
+        label=keys["label"].choice(texts, no_such) if "label" in keys else None,
+        on_demand="on_demand" in keys and keys["on_demand"].flag(),
+        document="document" in keys and keys["document"].flag(),
+    )
+
+
+def _fields(node: Node, root: Node) -> dict[str, Field]:
+    return {name: _field(name, definition, root) for name, definition in node.table().items()}
+
+
+def _field(name: str, node: Node, root: Node) -> Field:
+    if not node.is_table:
+        return Field(name, node.choice(_TYPES, "there is no type"))
+    keys = node.table((*_SHAPES, "void", "required", "fixed", "compare"))
+    shapes = [shape for shape in _SHAPES if shape in keys]
+    if len(shapes) != 1:
+        raise node.error(f'a field needs exactly one of {", ".join(_SHAPES)}, as in "type: text".')
+    stages = tuple(stage.text() for stage in keys["stages"].items()) if "stages" in keys else ()
+    compare = keys.get("compare")
+    return Field(
+        name,
+        type=keys["type"].choice(_TYPES, "there is no type") if "type" in keys else "stage" if stages else shapes[0],
+        ref=keys["ref"].choice(root.table(), "there is no entity") if "ref" in keys else "",
+        lines=_fields(keys["lines"], root) if "lines" in keys else {},
+        stages=stages,
+        void=keys["void"].choice(stages, "there is no stage") if "void" in keys else None,
+        required="required" in keys and keys["required"].flag(),
+        fixed="fixed" in keys and keys["fixed"].flag(),
+        compare=compare.choice(("exact", "any_case", "tax_number"), "keys cannot be compared by")
+        if compare
+        else "exact",
+    )

@@ -1,0 +1,210 @@
+"""The steps between one native value and one shared value. Each compiles to a pair of closures."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import ROUND_HALF_UP, Context, Decimal, InvalidOperation
+from typing import Any
+
+from anyascii import anyascii
+
+from syncd.config.nodes import Node
+from syncd.mapping.places import is_blank
+from syncd.model.entities import Field
+from syncd.model.errors import UnfitValue
+from syncd.model.text import storable
+
+Options = Mapping[str, Node]
+KEEP: Any = object()  # the system has no word for this value, and keeps what it has
+_TABLE = ("values", "write_values", "otherwise")
+OPTIONS = {
+    "text": (*_TABLE, "max", "case", "charset", "pattern"),
+    "ref": ("ref",),
+    "number": (*_TABLE, "scale", "decimals", "whole", "zero_is_blank"),
+    "flag": _TABLE,
+    "date": ("format",),
+    "stage": _TABLE,
+}
+_FLAGS = dict.fromkeys(("true", "y", "yes", "1"), True) | dict.fromkeys(("false", "n", "no", "0"), False)
+_WIDE = Context(prec=60, rounding=ROUND_HALF_UP)
+
+
+@dataclass(frozen=True)
+class Codec:
+    """Both take and give None for blank, and raise UnfitValue."""
+
+    decode: Callable[[Any], Any]
+    encode: Callable[[Any], Any]
+
+
+def codec_of(field: Field, options: Options, width: int | None, is_key: bool) -> Codec:
+    match field.type:
+        case "number":
+            plain = _number(options)
+        case "flag":
+            plain = Codec(_flag, lambda value: value)
+        case "date":
+            plain = _date(options)
+        case "stage":
+            plain = Codec(lambda native: _stage(field, native), lambda value: value)
+        case _:
+            plain = Codec(_text, _fitter(options, width, is_key))
+    return _table(field, options, plain) if any(name in options for name in _TABLE) else plain
+
+
+def to_number(native: Any) -> Decimal:
+    """In its shortest form, so that equal numbers are stored alike."""
+    try:
+        number = Decimal(str(native).strip())
+    except InvalidOperation:
+        raise UnfitValue(f'"{native}" is no number') from None
+    if not number.is_finite() or not -30 < number.adjusted() < 20:
+        if number.is_zero():
+            return Decimal(0)
+        raise UnfitValue(f"{native} is out of range")
+    return Decimal(int(number)) if number == int(number) else number.normalize(_WIDE)
+
+
+def rounded(number: Decimal, decimals: int) -> Decimal:
+    return to_number(number.quantize(Decimal(1).scaleb(-decimals), context=_WIDE))
+
+
+def _text(native: Any) -> str | None:
+    if isinstance(native, str):
+        return storable(native).strip() or None
+    if isinstance(native, dict | list):
+        raise UnfitValue("it holds several values where one is expected")
+    return None if native is None else str(native)
+
+
+def _flag(native: Any) -> bool | None:
+    if is_blank(native):
+        return None
+    if (flag := _FLAGS.get(str(native).strip().lower())) is None:
+        raise UnfitValue(f'"{native}" is neither true nor false. Add it to `values` in the mapping')
+    return flag
+
+
+def _stage(field: Field, native: Any) -> str | None:
+    if (stage := _text(native)) is not None and stage not in field.stages:
+        raise UnfitValue(f'"{native}" is no known stage. Add it to `values` in the mapping')
+    return stage
+
+
+def _fitter(options: Options, width: int | None, is_key: bool) -> Callable[[Any], Any]:
+    case = options["case"].choice(("upper", "lower"), "there is no case") if "case" in options else None
+    limit = options["max"].integer(least=1) if "max" in options else width
+    charset = _charset(options["charset"]) if "charset" in options else None
+    pattern = _pattern(options["pattern"]) if "pattern" in options else None
+
+    def fit(value: Any) -> str | None:
+        if value is None:
+            return None
+        whole = str(value).upper() if case == "upper" else str(value).lower() if case else str(value)
+        text = _respell(whole, charset) if charset and not whole.isascii() else whole
+        if is_key and text != whole:
+            raise UnfitValue(f'"{value}" has letters outside {charset}, and a key is never changed')
+        if is_key and limit and len(text) > limit:
+            raise UnfitValue(f'"{value}" is longer than {limit} characters, and a key is never cut')
+        if pattern and not pattern.fullmatch(text):
+            raise UnfitValue(f'"{value}" does not match {pattern.pattern}')
+        return text[:limit].strip() or None
+
+    return fit
+
+
+def _respell(text: str, charset: str) -> str:
+    letters = unicodedata.normalize("NFC", text)
+    return "".join(letter if letter.encode(charset, "ignore") else anyascii(letter) or "?" for letter in letters)
+
+
+def _charset(node: Node) -> str:
+    try:
+        "a".encode(node.text())
+    except LookupError:
+        raise node.error(f'there is no character set "{node.text()}". Use a name such as cp1250 or ascii.') from None
+    return codecs.lookup(node.text()).name
+
+
+def _pattern(node: Node) -> re.Pattern[str]:
+    try:
+        return re.compile(node.text())
+    except re.error as error:
+        raise node.error(f"this is no regular expression: {error}.") from None
+
+
+def _number(options: Options) -> Codec:
+    scale = options["scale"].decimal() if "scale" in options else Decimal(1)
+    if not scale:
+        raise options["scale"].error("the scale cannot be 0.")
+    decimals = min(options["decimals"].integer(), 20) if "decimals" in options else None
+    whole = "whole" in options and options["whole"].flag()
+    zero_is_blank = "zero_is_blank" in options and options["zero_is_blank"].flag()
+
+    def decode(native: Any) -> Decimal | None:
+        if is_blank(native):
+            return None
+        number = to_number(native) if scale == 1 else rounded(to_number(native) / scale, 10)
+        return None if zero_is_blank and not number else number
+
+    def encode(value: Any) -> Decimal | int | None:
+        if value is None:
+            return 0 if zero_is_blank else None
+        number = to_number(value * scale) if decimals is None else rounded(value * scale, decimals)
+        if whole and number != int(number):
+            raise UnfitValue(f"{number} is a fraction, and only whole numbers fit")
+        return int(number) if whole or decimals == 0 else number
+
+    return Codec(decode, encode)
+
+
+def _date(options: Options) -> Codec:
+    pattern = options["format"].text() if "format" in options else None
+
+    def decode(native: Any) -> str | None:
+        if not (text := _text(native)) or not text.strip("0-: "):
+            return None
+        try:
+            moment = datetime.strptime(text, pattern) if pattern else datetime.fromisoformat(text)  # noqa: DTZ007
+        except ValueError:
+            raise UnfitValue(f'"{text}" is no date of the form {pattern or "2026-03-15"}') from None
+        return moment.date().isoformat()
+
+    return Codec(decode, lambda value: date.fromisoformat(value).strftime(pattern) if value and pattern else value)
+
+
+def _table(field: Field, options: Options, plain: Codec) -> Codec:
+    """Without `values`, the table only overrides single values on their way out."""
+
+    def shared(node: Node, text: str | None = None) -> Any:
+        try:
+            return plain.decode(node.value if text is None else text)
+        except UnfitValue as error:
+            raise node.error(f"{field.name} cannot have this value: {str(error).split('. ')[0]}.") from None
+
+    pairs = options["values"].table() if "values" in options else {}
+    meanings = {native: shared(node) for native, node in pairs.items()}
+    words = {meanings[native]: node.key_constant(native) for native, node in reversed(pairs.items())}
+    for value, node in options["write_values"].table().items() if "write_values" in options else ():
+        words[shared(node, value)] = KEEP if node.value == "keep" and not node.quoted else node.constant()
+    otherwise = shared(options["otherwise"]) if "otherwise" in options else KEEP
+
+    def decode(native: Any) -> Any:
+        text = str(native).lower() if isinstance(native, bool) else _text(native) or ""
+        if (meaning := meanings.get(text, otherwise)) is not KEEP:
+            return meaning
+        if pairs and text:
+            raise UnfitValue(f'"{text}" is not among the `values` of the mapping')
+        return plain.decode(native)
+
+    def encode(value: Any) -> Any:
+        if value in words:
+            return words[value]
+        if pairs and value is not None:
+            raise UnfitValue(f'"{value}" is not among the `values` of the mapping')
+        return plain.encode(value)
+
+    return Codec(decode, encode)
