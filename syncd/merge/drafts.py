@@ -1,0 +1,113 @@
+"""Works out the write that one link is owed, in the system's own words."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from syncd.mapping.steps import KEEP
+from syncd.mapping.translation import Line
+from syncd.merge.dues import agreed_id, owed_fields, owed_ids
+from syncd.merge.rules import Rules
+from syncd.model import wire
+from syncd.model.entities import Field, Values
+from syncd.model.errors import UnfitValue
+from syncd.model.records import Group, Intent, Kind, Link
+
+
+@dataclass(frozen=True)
+class Counterpart:
+    """What a record that is named by another is called in the system being written to."""
+
+    name: str  # for messages
+    remote_id: str | None = None
+    coming: bool = False  # it is about to be created there
+    why_not: str = ""
+    state: Any = None  # changes when the row does, which may be the end of a refusal
+
+
+Lookup = Callable[[str, int], Counterpart]
+
+
+@dataclass
+class Draft:
+    values: Values = field(default_factory=dict)  # what will be agreed
+    expected: Values = field(default_factory=dict)  # what will be seen
+    natives: dict[str, Any] = field(default_factory=dict)  # by shared field; empty if nothing need be sent
+    ids: dict[str, str] = field(default_factory=dict)
+    problems: dict[str, tuple[Kind, str]] = field(default_factory=dict)  # by shared field
+    named: list[Any] = field(default_factory=list)  # the state of each counterpart
+    blocked: bool = False
+    awaits_reference: bool = False
+
+
+class _Missing(Exception):
+    def __init__(self, ref: Field, counterpart: Counterpart) -> None:
+        self.ref, self.counterpart = ref, counterpart
+
+
+def draft(group: Group, link: Link, rules: Rules, lookup: Lookup) -> Draft:
+    """A field that cannot be written is left out and listed. It stops a create only if the row would be wrong."""
+    lines = rules.parties[link.system].lines
+    new = link.remote_id is None
+    result = Draft(ids={} if new else owed_ids(group, link, rules))
+    for name in [name for name, line in lines.items() if line.target] if new else owed_fields(group, link, rules):
+        line, value = lines[name], group.record.values.get(name)
+        essential = line.required or line.default is not None or rules.entity.document or name in rules.entity.keys[:1]
+        try:
+            _add(result, link, line, value, line.encode(_with_remote_ids(result, line.field, value, lookup)))
+        except UnfitValue as error:
+            result.problems[name] = Kind.UNFIT, f"{name} cannot be written: {error}."
+            result.blocked |= new and essential
+        except _Missing as missing:
+            _do_without(result, link, line, missing)
+    return result
+
+
+def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:
+    mapping = rules.parties[link.system].mapping
+    new = link.remote_id is None
+    data = mapping.translation.row(result.natives, new) | result.ids
+    reference = rules.reference_for(link.system, group) if new and mapping.reference else None
+    if mapping.reference and reference:
+        mapping.reference.put(data, reference)
+    values = result.values | {agreed_id(name): value for name, value in result.ids.items()}
+    digest = wire.digest([data, link.seen, result.named])
+    return Intent(values=values, expected=result.expected, data=data, reference=reference, digest=digest)
+
+
+def _with_remote_ids(result: Draft, field: Field, value: Any, lookup: Lookup) -> Any:
+    # Every one is looked up before any is missed, because looking a record up is what has it created on demand.
+    counterparts = {(ref.ref, id_): (ref, lookup(ref.ref, id_)) for ref, id_ in field.named_in(value)}
+    for ref, counterpart in counterparts.values():
+        if counterpart.remote_id is None:
+            raise _Missing(ref, counterpart)
+        result.named.append(counterpart.state)
+    return field.with_ids(value, lambda ref, id_: counterparts[ref.ref, id_][1].remote_id)
+
+
+def _add(result: Draft, link: Link, line: Line, value: Any, native: Any) -> None:
+    name, new = line.field.name, link.remote_id is None
+    result.values[name] = value
+    if native is KEEP or (native is None and line.filled):
+        return
+    stored = line.stored(native)
+    if line.readable:
+        result.expected[name] = stored
+    if new or name not in link.seen or stored != link.seen[name]:
+        result.natives[name] = native
+
+
+def _do_without(result: Draft, link: Link, line: Line, missing: _Missing) -> None:
+    name, counterpart = line.field.name, missing.counterpart
+    what = f"{missing.ref.ref} {counterpart.name} is not in {link.system}"
+    result.awaits_reference = True
+    if counterpart.coming:
+        result.blocked |= link.remote_id is None
+        result.problems[name] = Kind.WAITING, f"{what} yet. This follows by itself once it is."
+    elif missing.ref.required or line.field.lines or (line.required and line.default is None):
+        result.blocked |= link.remote_id is None
+        result.problems[name] = Kind.WAITING, f"{what}: {counterpart.why_not} This follows by itself once it is."
+    else:
+        result.problems[name] = Kind.NOTICE, f"{name} is left out. The {what}: {counterpart.why_not}"
+        if link.remote_id is None:
+            _add(result, link, line, None, line.encode(None))

@@ -1,0 +1,61 @@
+"""Where a record is still to be created, and what is owed where it exists."""
+
+from syncd.merge.fields import is_owed
+from syncd.merge.rules import Rules
+from syncd.model.records import Group, Kind, Link
+
+
+def missing_from(group: Group, rules: Rules) -> list[str]:
+    """The targets that lack it. A record that lives in no source is created only on demand."""
+    if rules.entity.document:
+        sourced = group.record.origin is not None
+    else:
+        sourced = any(link.exists and rules.parties[link.system].source for link in rules.links(group))
+    wanting = (system for system, party in rules.parties.items() if party.target and party.can_create)
+    return [system for system in wanting if sourced and system not in group.links]
+
+
+def is_void(group: Group, rules: Rules) -> bool:
+    """Nothing is left to create: no row of it exists, or it was cancelled before it went anywhere."""
+    values = group.record.values
+    origin = group.links.get(group.record.origin or "")
+    if rules.entity.document and not (origin and origin.exists):
+        return True
+    return not group.existing or any(f.void and values.get(f.name) == f.void for f in rules.entity.fields.values())
+
+
+def is_settled(group: Group, rules: Rules) -> bool:
+    """Whether enough is known of it to create it somewhere. If not, one of its links is listed with the reason."""
+    return not any(
+        link.has(Kind.AMBIGUOUS, Kind.UNREADABLE) or (link.fresh is not None and not link.seen)
+        for link in rules.links(group)
+        if link.exists
+    )
+
+
+def owed_fields(group: Group, link: Link, rules: Rules) -> list[str]:
+    return [name for name, line in rules.parties[link.system].lines.items() if is_owed(group, link, line, rules)]
+
+
+def owed_ids(group: Group, link: Link, rules: Rules) -> dict[str, str]:
+    """The ids to write back. Each is filled once, only where it is empty, and only when there is a counterpart."""
+    party = rules.parties[link.system]
+    empty = [name for name in party.mapping.write_back if not link.ids.get(name) and agreed_id(name) not in link.agreed]
+    if not (empty and party.target and party.can_update and len(group.existing) > 1):
+        return {}
+    sources = {**group.record.values, "reference": rules.reference_for(link.system, group)}
+    return {name: value for name in empty if (value := sources.get(party.mapping.write_back[name]))}
+
+
+def agreed_id(name: str) -> str:
+    """Under which name `agreed` notes that an id was written back."""
+    return f"id {name}"
+
+
+def has_work(group: Group, link: Link, rules: Rules) -> bool:
+    """Whether the push should look at it, if only to withdraw a problem that no longer holds."""
+    if link.absent or link.fresh is not None:
+        return False
+    if link.remote_id is None or any(topic.startswith("write") for topic in link.problems):
+        return True
+    return bool(owed_fields(group, link, rules) or owed_ids(group, link, rules))

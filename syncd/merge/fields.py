@@ -1,0 +1,175 @@
+"""Merges what was read from one system into a record, field by field.
+
+Two comparisons decide everything. A field was *edited* when what is read differs from `seen`. It is *owed* to a system
+when the record differs from `agreed`. Every edit, accepted or not, moves both to what was read, so a rejected edit is
+put back simply by being owed.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from syncd.mapping.translation import Line
+from syncd.merge.losses import looks_lossy
+from syncd.merge.rules import Rules
+from syncd.model.entities import Values
+from syncd.model.records import Change, Group, Kind, Link
+
+MOST_BOUNCES = 3
+
+
+@dataclass(frozen=True)
+class Accept:
+    value: Any
+    author: str
+    because: str
+    conflict: bool = False
+
+
+@dataclass(frozen=True)
+class Reject:
+    because: str
+    conflict: bool = False
+
+
+def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
+    """`values` is `link.fresh`, with records' ids in its references."""
+    fresh, link.fresh = link.fresh or {}, None
+    lines = rules.parties[link.system].lines
+    if link.unconfirmed:
+        _count_bounce(link, fresh)
+    changes = [
+        change
+        for name, value in values.items()
+        if (change := _merge_field(group, link, lines[name], fresh[name], value, rules))
+    ]
+    for name in link.seen.keys() - fresh.keys():  # no longer readable: when it is again, it is merged as new
+        link.agreed.pop(name, None)
+    link.seen, link.unconfirmed = fresh, {}
+    return changes
+
+
+def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
+    name = line.field.name
+    value, agreed = group.record.values.get(name), link.agreed.get(name)
+    if value == agreed or (line.readable and name not in link.agreed) or not rules.sends(link.system, name, group):
+        return False
+    if line.field.stages:
+        return line.field.is_ahead(value, of=agreed)
+    return not (name in link.seen and not line.field.refs and line.holds(link.seen[name], value))
+
+
+def _merge_field(group: Group, link: Link, line: Line, read: Any, value: Any, rules: Rules) -> Change | None:
+    name = line.field.name
+    if name not in link.agreed:
+        link.agreed[name] = value
+        return _apply(_first_match(group, link, line, value, rules), group, name, value)
+    if name not in link.seen or read == link.seen[name]:  # what the system filled in, an echo, or no news
+        return None
+    if line.weak and group.record.values.get(name) is not None:
+        return None
+    if name in link.unconfirmed and looks_lossy(line.field, read, link.seen[name]):
+        cause = f'{name} was sent as "{link.seen[name]}" and came back as "{read or ""}"'
+        link.flag(f"field {name}", Kind.LOSS, f"{cause}. If that is all the system keeps, say so in its mapping.")
+        return None
+    if line.field.fixed and link.agreed[name] is not None:
+        _guard_key(link, name, value, rules)
+        return None
+    decision = _decide(group, link, line, value, rules)
+    link.clear(f"field {name}")
+    link.agreed[name] = value
+    return _apply(decision, group, name, value)
+
+
+def _decide(group: Group, link: Link, line: Line, value: Any, rules: Rules) -> Accept | Reject | None:
+    name, editor = line.field.name, link.system
+    if line.holds(value, group.record.values.get(name)) and is_owed(group, link, line, rules):
+        return None  # the same edit was made in both
+    if not rules.may_edit(editor, name, group):
+        return Reject(f"only {' and '.join(rules.editors(name))} may edit {name}")
+    author = group.record.authors.get(name)
+    if author not in (editor, None) and is_owed(group, link, line, rules) and f"write {name}" not in link.problems:
+        # Edited here while another system's edit was on its way.
+        if rules.rank(author, name) < rules.rank(editor, name):
+            return Reject(f"{author} comes before {editor}", conflict=True)
+        return Accept(value, editor, f"{editor} comes before {author}", conflict=True)
+    return Accept(value, editor, f"edited in {editor}")
+
+
+def _first_match(group: Group, link: Link, line: Line, value: Any, rules: Rules) -> Accept | Reject | None:
+    """List order decides, except that a blank, or a lossy form of another value, always loses."""
+    name, system = line.field.name, link.system
+    current = group.record.values.get(name)
+    if value is None:
+        return None
+    if current is None:
+        return Accept(value, system, f"first read in {system}")
+    if line.holds(value, current) or (
+        _same_key(name, value, current, rules) and not _is_fuller(group, link, name, rules)
+    ):
+        link.agreed[name] = current
+        return None
+    if _is_fuller(group, link, name, rules):
+        return Accept(value, system, f"{system} has it in full")
+    holder = min(_holders(group, link, name, rules), key=lambda other: rules.rank(other, name))
+    if rules.rank(holder, name) <= rules.rank(system, name):
+        return Reject(f"first match: {holder} comes before {system}", conflict=True)
+    fullest = next((k for k in rules.links(group) if _is_form_of(line, value, k.agreed.get(name))), link)
+    return Accept(fullest.agreed[name], fullest.system, f"first match: {system} comes before {holder}", conflict=True)
+
+
+def _holders(group: Group, newcomer: Link, name: str, rules: Rules) -> list[str | None]:
+    """The systems that stand behind the record's value."""
+    current = group.record.values[name]
+    author = group.record.authors.get(name)
+    return [None if author == newcomer.system else author] + [
+        link.system
+        for link in rules.links(group)
+        if link is not newcomer and name in link.agreed and (line := rules.parties[link.system].lines.get(name))
+        if line.holds(link.agreed[name], current)
+    ]
+
+
+def _is_fuller(group: Group, link: Link, name: str, rules: Rules) -> bool:
+    """Whether the record's value is only what its author could store of this link's."""
+    author = rules.parties.get(group.record.authors.get(name, ""))
+    line = author.lines.get(name) if author else None
+    return line is not None and _is_form_of(line, group.record.values[name], link.agreed[name])
+
+
+def _is_form_of(line: Line, short: Any, full: Any) -> bool:
+    return full is not None and short != full and line.holds(short, full)
+
+
+def _same_key(name: str, one: Any, other: Any, rules: Rules) -> bool:
+    return name in rules.entity.keys and rules.fold(name, one) == rules.fold(name, other)
+
+
+def _guard_key(link: Link, name: str, value: Any, rules: Rules) -> None:
+    if value is not None and _same_key(name, value, link.agreed[name], rules):
+        link.clear(f"field {name}")
+    else:
+        cause = (
+            f'{name} was changed from "{link.agreed[name]}" to "{value or ""}", which the other systems cannot follow'
+        )
+        link.flag(f"field {name}", Kind.KEY_CHANGED, f"{cause}. Change it back.")
+
+
+def _count_bounce(link: Link, fresh: Values) -> None:
+    """A system that takes a write and keeps its old value would be sent an owned value for ever."""
+    ignored = [n for n, before in link.unconfirmed.items() if link.seen.get(n, before) != before == fresh.get(n)]
+    link.bounces = link.bounces + 1 if ignored else 0
+    if link.bounces >= MOST_BOUNCES:
+        cause = f"{', '.join(ignored)} was written {link.bounces} times and did not change"
+        link.flag("bounce", Kind.UNHEEDED, f"{cause}. Is the field read-only there? Mend it, then run `syncd retry`.")
+
+
+def _apply(decision: Accept | Reject | None, group: Group, name: str, offered: Any) -> Change | None:
+    record = group.record
+    old = record.values.get(name)
+    match decision:
+        case Accept(value, author, because, conflict) if value != old:
+            record.values[name], record.authors[name] = value, author
+            return Change(name, old, value, because, lost=old if conflict else None, conflict=conflict)
+        case Reject(because, conflict) if offered != old:
+            return Change(name, old, old, because, lost=offered, conflict=conflict)
+    return None

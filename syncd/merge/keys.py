@@ -1,0 +1,37 @@
+"""Keys, written "field=value". Our reference counts as one, both on the row that bears it and on the row it names."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from syncd.merge.rules import Rules
+from syncd.model import wire
+from syncd.model.records import Group
+
+REFERENCE = "reference"
+_LONGEST = 200  # an index entry has a limit
+
+
+def keys_of(held: Mapping[str, Iterable[Any]], references: Iterable[str | None], rules: Rules) -> list[str]:
+    pairs = [(name, rules.fold(name, value)) for name, values in held.items() for value in values if value]
+    pairs += [(REFERENCE, reference) for reference in references if reference]
+    return sorted({f"{name}={text if len(text) <= _LONGEST else wire.digest(text)}" for name, text in pairs if text})
+
+
+def name_of(key: str) -> str:
+    return key.partition("=")[0]
+
+
+def keys_in(group: Group) -> set[str]:
+    return {key for link in group.links.values() for key in link.keys}
+
+
+def stronger(key: str, keys: set[str], rules: Rules) -> dict[str, frozenset[str]]:
+    """Those of `keys` that outrank `key`, by field."""
+    order = rules.entity.keys
+    above = order[: order.index(name_of(key))] if name_of(key) in order else ()
+    return {name: held for name in above if (held := frozenset(k for k in keys if name_of(k) == name))}
+
+
+def contradict(one: Mapping[str, frozenset[str]], other: Mapping[str, frozenset[str]]) -> bool:
+    """Whether stronger keys show two records with one key to be different things: one barcode, but two SKUs."""
+    return any(held.isdisjoint(other[name]) for name, held in one.items() if name in other)

@@ -1,0 +1,76 @@
+"""What a row that was just read says, and whether that is news."""
+
+from dataclasses import dataclass
+
+from syncd.merge.keys import keys_of
+from syncd.merge.rules import Rules
+from syncd.model.entities import Values
+from syncd.model.records import Absent, Kind, Link
+from syncd.model.reference import PATTERN
+from syncd.model.rows import Row
+from syncd.model.text import printable, storable
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    row: Row
+    admitted: bool  # by the mapping's filters and by `since`
+    values: Values
+    errors: dict[str, str]
+    keys: list[str]
+    reference: str | None
+
+    @property
+    def ids(self) -> dict[str, str | None]:
+        return {name: storable(value) if value else None for name, value in self.row.ids.items()}
+
+
+def interpret(row: Row, system: str, rules: Rules) -> Reading:
+    mapping = rules.parties[system].mapping
+    values, errors = mapping.translation.read(row.data)
+    mark = str(mapping.reference.get(row.data) or "").strip().upper() if mapping.reference else ""
+    reference = mark if PATTERN.fullmatch(mark) else None
+    too_old = rules.since and not reference and (values.get("date") or "9") < rules.since.isoformat()
+    lines = mapping.translation.lines
+    held = {key: lines[key].read_all(row.data) for key in rules.entity.keys if key in values}
+    keys = keys_of(held, [reference, rules.reference_to(Link(0, system, rules.entity.name, row.id))], rules)
+    errors = {name: printable(f"{name} cannot be read: {error}.") for name, error in errors.items()}
+    return Reading(row, mapping.translation.admits(row.data) and not too_old, values, errors, keys, reference)
+
+
+def is_news(reading: Reading, link: Link | None) -> bool:
+    if link is None:
+        return reading.admitted
+    if not reading.admitted:
+        return link.absent != Absent.FILTERED or link.recheck
+    return (
+        bool(link.recheck or link.absent or link.unconfirmed)
+        or reading.values != (link.seen if link.fresh is None else link.fresh)
+        or (reading.keys, reading.ids) != (link.keys, link.ids)
+        or reading.errors != _errors(link)
+    )
+
+
+def stage(reading: Reading, link: Link, tick: int) -> None:
+    """Keeps the reading on the link until it is merged."""
+    if not reading.admitted:
+        bury(link, Absent.FILTERED, tick)
+        return
+    link.clear("absent", *(f"read {name}" for name in _errors(link)))
+    for name, error in reading.errors.items():
+        link.flag(f"read {name}", Kind.UNREADABLE, error)
+    link.fresh, link.ids, link.keys, link.reference = reading.values, reading.ids, reading.keys, reading.reference
+    link.absent, link.recheck, link.merge_due, link.tick = None, False, True, tick
+
+
+def bury(link: Link, why: Absent, tick: int) -> None:
+    """Makes the link a tombstone. Nothing is written to it, and its row is not created again."""
+    link.absent, link.tick, link.merge_due = why.value, tick, True
+    link.fresh = link.push_at = link.awaits = link.intent = link.refused = None
+    link.recheck, link.keys, link.unconfirmed, link.problems = False, [], {}, {}
+    if why == Absent.DELETED and link.record_id is not None:
+        link.flag("absent", Kind.NOTICE, f"it was deleted in {link.system}, and is no longer synced there.")
+
+
+def _errors(link: Link) -> dict[str, str]:
+    return {topic[5:]: problem["cause"] for topic, problem in link.problems.items() if topic.startswith("read ")}

@@ -1,0 +1,101 @@
+"""Who takes part in syncing one entity, and who may do what."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+
+from syncd.mapping.translation import EntityMapping, Line
+from syncd.model.entities import Entity
+from syncd.model.records import Group, Link
+from syncd.model.reference import reference_to
+
+
+@dataclass(frozen=True)
+class Party:
+    """One system's part. One that is neither source nor target is only matched, so that others can name its rows."""
+
+    mapping: EntityMapping
+    tag: str
+    source: bool  # its rows and edits spread
+    target: bool  # it is sent rows and edits
+    can_create: bool
+    can_update: bool
+
+    @property
+    def lines(self) -> Mapping[str, Line]:
+        return self.mapping.translation.lines
+
+
+@dataclass(frozen=True)
+class Rules:
+    entity: Entity
+    parties: Mapping[str, Party]  # in list order
+    owners: Mapping[str, str] = field(default_factory=dict)
+    since: date | None = None
+
+    def links(self, group: Group) -> list[Link]:
+        """Those of systems that still take part, in list order."""
+        return [group.links[system] for system in self.parties if system in group.links]
+
+    def editors(self, name: str) -> list[str]:
+        return [self.owners[name]] if name in self.owners else self._sources
+
+    def may_edit(self, system: str, name: str, group: Group) -> bool:
+        """Until the record exists in a system that may edit the field, the others may seed it."""
+        editors = self.editors(name)
+        return system in editors or not any(link.system in editors for link in group.existing)
+
+    def rank(self, system: str | None, name: str) -> tuple[bool, bool, int]:
+        """Lower wins."""
+        if system is None or system not in self.parties:
+            return True, True, len(self.parties)
+        line = self.parties[system].lines.get(name)
+        return line is None or line.weak, system not in self.editors(name), list(self.parties).index(system)
+
+    def sends(self, system: str, name: str, group: Group) -> bool:
+        """Whether changes to this field go to a row that the system already has."""
+        party = self.parties[system]
+        line = party.lines.get(name)
+        if line is None or not line.updatable or line.field.fixed or not party.can_update:
+            return False
+        if not self.entity.document:
+            return party.target
+        return bool(line.field.stages) or (party.target and system != group.record.origin)
+
+    def is_shared(self, system: str, key: str) -> bool:
+        line = self.parties[system].lines.get(key) if system in self.parties else None
+        return line is not None and line.shared
+
+    def fold(self, name: str, value: str) -> str:
+        """A key as it is compared."""
+        compare = self.entity.fields[name].compare
+        if compare == "tax_number":
+            return re.sub(r"^[A-Z]{2}(?=[A-Z]?[0-9]{5})", "", re.sub(r"[\W_]", "", value).upper())
+        return value.upper() if compare == "any_case" or name in self.folded_keys else value
+
+    def reference_to(self, link: Link) -> str | None:
+        if link.remote_id is None or not self._any_reference:
+            return None
+        return reference_to(self.parties[link.system].tag, link.remote_id)
+
+    def reference_for(self, system: str, group: Group) -> str | None:
+        """What to mark this record with in that system: its origin, or in the origin its first counterpart."""
+        others = [link for link in self.links(group) if link.system != system and link.exists]
+        first = min(others, key=lambda link: link.system != group.record.origin, default=None)
+        return self.reference_to(first) if first else None
+
+    @cached_property
+    def folded_keys(self) -> list[str]:
+        """The keys that some system stores in one letter case."""
+        lines = [line for party in self.parties.values() for line in party.lines.values()]
+        return sorted({line.field.name for line in lines if line.folds_case and line.field.name in self.entity.keys})
+
+    @cached_property
+    def _sources(self) -> list[str]:
+        return [system for system, party in self.parties.items() if party.source]
+
+    @cached_property
+    def _any_reference(self) -> bool:
+        return any(party.mapping.reference for party in self.parties.values())

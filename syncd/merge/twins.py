@@ -1,0 +1,68 @@
+"""The last check before a create: does the target already have a row with this key?"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from syncd.merge.keys import contradict, keys_in, name_of, stronger
+from syncd.merge.rules import Rules
+from syncd.model.records import Awaits, Group, Kind, Link
+
+
+class Twins:
+    """Knows who holds which key in one system, counting creates that are on their way."""
+
+    def __init__(self, holders: Iterable[Link], groups: dict[Link, Group], filtered: set[str], rules: Rules) -> None:
+        self._rules, self._filtered = rules, filtered
+        self._holders: dict[str, list[tuple[Link, set[str]]]] = defaultdict(list)
+        self._systems: dict[Link, set[str]] = {}
+        for link in holders:
+            self.add(link, groups.get(link))
+
+    def add(self, link: Link, group: Group | None) -> None:
+        keys = keys_in(group) if group else set(link.keys)
+        self._systems[link] = {other.system for other in group.existing} if group else set()
+        for key in link.keys:
+            self._holders[key].append((link, keys))
+
+    def stop(self, group: Group, link: Link) -> bool:
+        """Whether creating it would make a twin. If so, the link says why."""
+        keys = keys_in(group)
+        link.stand_in = None
+        for key in sorted(keys):
+            own = stronger(key, keys, self._rules)
+            held = self._holders.get(key, ())
+            rivals = [
+                k for k, theirs in held if k is not link and not contradict(own, stronger(key, theirs, self._rules))
+            ]
+            if rivals and self._object(group, link, key, rivals):
+                link.awaits = Awaits.KEY.value
+                return True
+            if key in self._filtered and not own:
+                link.flag("write", Kind.AMBIGUOUS, f"{_spelt(key)} is on a row that the mapping filters out.")
+                return True
+        return False
+
+    def _object(self, group: Group, link: Link, key: str, rivals: list[Link]) -> bool:
+        name, rules = name_of(key), self._rules
+        if rules.is_shared(link.system, name) and all(self._is_apart(group, rival) for rival in rivals):
+            return False
+        ids = ", ".join(rival.remote_id for rival in rivals[:5] if rival.remote_id)
+        if not ids:
+            link.flag("write", Kind.WAITING, f"another record with {_spelt(key)} is being created.")
+        elif not any(rules.is_shared(other.system, name) for other in (*group.existing, link)):
+            link.flag("write", Kind.AMBIGUOUS, f"{_spelt(key)} is already on {ids}. Give each its own {name}.")
+        elif len(rivals) == 1:
+            link.stand_in = ids
+            link.flag("write", Kind.NOTICE, f"it shares {_spelt(key)} with {ids}, which stands in for it.")
+        else:
+            link.flag("write", Kind.NOTICE, f"it is not created, since {_spelt(key)} is already on {ids}.")
+        return True
+
+    def _is_apart(self, group: Group, rival: Link) -> bool:
+        """Two records are known to be two when one system has a row for each."""
+        return not self._systems[rival].isdisjoint(link.system for link in group.existing)
+
+
+def _spelt(key: str) -> str:
+    name, _, value = key.partition("=")
+    return f'{name} "{value}"'
