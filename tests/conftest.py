@@ -5,8 +5,10 @@ import psycopg
 import pytest
 
 from syncd.daemon import servers
+from syncd.daemon.logs import configure_logs
 from syncd.store.database import Database
 from syncd.store.gates import PostgresGate
+from tests.world import World, unpaced
 
 _numbers = itertools.count()
 
@@ -53,3 +55,16 @@ def database(database_url):
 @pytest.fixture
 def make_gate(database):
     return lambda settings: PostgresGate(database, settings)
+
+
+@pytest.fixture
+def paced_world(tmp_path, database_url):
+    configure_logs()
+    with World(tmp_path, database_url) as world:
+        yield world
+
+
+@pytest.fixture
+def world(paced_world, monkeypatch):
+    unpaced(monkeypatch)
+    return paced_world

@@ -16,8 +16,9 @@ def upgrade() -> None:
         sa.Column("system", sa.String(), nullable=False),
         sa.Column("entity", sa.String(), nullable=False),
         sa.Column("cursor", postgresql.JSONB(), nullable=True),
-        sa.Column("bookmark", postgresql.JSONB(), nullable=True),
+        sa.Column("reading", sa.Boolean(), nullable=False),
         sa.Column("sweeping", sa.Boolean(), nullable=False),
+        sa.Column("bookmark", postgresql.JSONB(), nullable=True),
         sa.Column("read_due", sa.Boolean(), nullable=False),
         sa.Column("sweep_due", sa.Boolean(), nullable=False),
         sa.Column("busy_seconds", sa.Float(), nullable=False),
@@ -104,7 +105,7 @@ def upgrade() -> None:
     op.create_index(
         "link_replaced", "link", ["system", "entity", "remote_id"], postgresql_where=sa.text("absent = 'replaced'")
     )
-    op.create_index("link_to_merge", "link", ["entity", "id"], postgresql_where=sa.text("merge_due"))
+    op.create_index("link_to_merge", "link", ["entity", "record_id", "id"], postgresql_where=sa.text("merge_due"))
     op.create_index(
         "link_to_push", "link", ["system", "entity", "push_at", "id"], postgresql_where=sa.text("push_at is not null")
     )
@@ -117,7 +118,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("key", "entity", "link_id"),
     )
     op.create_table(
-        "record",
+        "shared",
+        sa.Column("owner", sa.String(), nullable=False),
+        sa.Column("name", sa.String(), nullable=False),
+        sa.Column("value", postgresql.JSONB(), nullable=True),
+        sa.PrimaryKeyConstraint("owner", "name"),
+    )
+    op.create_table(
+        "shared_record",
         sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("entity", sa.String(), nullable=False),
         sa.Column("values", postgresql.JSONB(), nullable=False),
@@ -125,13 +133,6 @@ def upgrade() -> None:
         sa.Column("origin", sa.String(), nullable=True),
         sa.Column("joined_into", sa.BigInteger(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
-    )
-    op.create_table(
-        "shared",
-        sa.Column("owner", sa.String(), nullable=False),
-        sa.Column("name", sa.String(), nullable=False),
-        sa.Column("value", postgresql.JSONB(), nullable=True),
-        sa.PrimaryKeyConstraint("owner", "name"),
     )
     op.create_table(
         "swept",

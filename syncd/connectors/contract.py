@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import Flag, auto
+from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from syncd.config.nodes import Node
@@ -32,6 +33,7 @@ class Connector(ABC, Generic[S]):
 
     Settings: ClassVar[type[SystemSettings]]
     resources: ClassVar[Mapping[str, Can]]
+    default_mapping: ClassVar[Path | None] = None  # for a connector in a package of its own
     batch_size: int = 250  # the most writes, or ids, in one call from the engine
 
     def __init__(self, settings: S, gate: Gate, options: Any) -> None:

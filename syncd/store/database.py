@@ -8,6 +8,7 @@ from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
+from psycopg.types.json import set_json_loads
 from sqlalchemy import Connection, create_engine
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
@@ -49,7 +50,6 @@ class Database:
             "postgresql+psycopg://",
             creator=self._connect,
             json_serializer=wire.dumps,
-            json_deserializer=wire.loads,
             pool_size=8,
             max_overflow=-1,
             pool_pre_ping=True,
@@ -99,6 +99,7 @@ class Database:
 
     def _connect(self) -> psycopg.Connection[Any]:
         connection = psycopg.connect(**self._parameters, prepare_threshold=None)
+        set_json_loads(wire.loads, connection)  # or numbers would come back as floats
         connection.execute(_SESSION)
         connection.commit()
         return connection

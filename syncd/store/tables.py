@@ -29,7 +29,7 @@ def _index(name: str, *columns: str, where: str, unique: bool = False) -> Index:
 
 
 class RecordTable(SQLModel, table=True):
-    __tablename__ = "record"
+    __tablename__ = "shared_record"  # "record" is a type in Postgres
 
     id: int = _given_id()
     entity: str
@@ -48,7 +48,7 @@ class LinkTable(SQLModel, table=True):
         ),
         _index("link_replaced", "system", "entity", "remote_id", where="absent = 'replaced'"),
         _index("link_to_recheck", "system", "entity", where="recheck"),
-        _index("link_to_merge", "entity", "id", where="merge_due"),
+        _index("link_to_merge", "entity", "record_id", "id", where="merge_due"),
         _index("link_to_push", "system", "entity", "push_at", "id", where="push_at is not null"),
         _index("link_awaiting", "entity", where="awaits is not null"),
         _index("link_listed", "system", "entity", where="problems <> '{}'"),
@@ -98,8 +98,9 @@ class Checkpoint(SQLModel, table=True):
     system: str = Field(primary_key=True)
     entity: str = Field(primary_key=True)
     cursor: Any = _column(JSONB(none_as_null=True), default=None, nullable=True)
-    bookmark: Any = _column(JSONB(none_as_null=True), default=None, nullable=True)  # of a read that is under way
-    sweeping: bool = False  # that read is a full one
+    reading: bool = False  # a read is under way
+    sweeping: bool = False  # and it is a full one
+    bookmark: Any = _column(JSONB(none_as_null=True), default=None, nullable=True)
     read_due: bool = True
     sweep_due: bool = True
     busy_seconds: float = 0  # what that read has cost so far

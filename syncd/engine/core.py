@@ -1,0 +1,170 @@
+"""The engine as the daemon and the commands see it: what is due, and running one slice of it."""
+
+import random
+import threading
+import uuid
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from syncd.connectors.contract import Connector
+from syncd.engine import versions
+from syncd.engine.detect import detect
+from syncd.engine.jobs import Job
+from syncd.engine.push import push
+from syncd.engine.reconcile import merge_staged
+from syncd.engine.setup import Setup, load_setup
+from syncd.engine.shift import Shift, log
+from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
+from syncd.model.text import printable
+from syncd.store import agenda, checkpoints
+from syncd.store.database import Database
+from syncd.store.gates import PostgresGate
+from syncd.store.tables import JobTable
+
+CLAIM = timedelta(seconds=10)
+LONGEST_BACK_OFF = 60.0  # seconds
+_VERBS: dict[str, Callable[[Shift], None]] = {"read": detect, "merge": merge_staged, "push": push}
+_NEVER = datetime.min.replace(tzinfo=UTC)
+
+
+class Engine:
+    """Holds no state that matters: any number of these may work on one database."""
+
+    def __init__(
+        self, setup: Setup, database: Database, clock: Callable[[], datetime] | None = None, run: str | None = None
+    ) -> None:
+        self.setup = setup
+        self.database = database
+        self.clock = clock or (lambda: datetime.now(UTC))
+        self._run = run
+        self._versions: dict[tuple[str, str], dict[str, Any]] | None = None
+        self._connectors: dict[str, Connector[Any]] = {}
+        self._lock = threading.RLock()
+        self._stopping = False
+
+    def request_reads(self, system: str, urgent: bool = False, full: bool = False) -> None:
+        self._adopt()
+        if system in self.setup.systems:
+            sweep = timedelta() if full else self.setup.systems[system].settings.sweep
+            with self.database.autocommit() as sql:
+                checkpoints.request_reads(sql, system, self.clock(), sweep, urgent)
+
+    def schedule(self) -> dict[Job, datetime]:
+        """When each job with work to do may run. The one that has waited longest for its turn comes first."""
+        self._adopt()
+        with self.database.autocommit() as sql:
+            backlogs = {(backlog.system, backlog.entity): backlog for backlog in agenda.backlogs(sql)}
+            states = {Job(*key): state for key, state in agenda.job_states(sql).items()}
+        times: dict[Job, datetime | None] = {}
+        for entity, rules in self.setup.rules.items():
+            own = [backlogs[system, entity] for system in rules.parties]
+            ready = all(backlog.swept for backlog in own)
+            times[Job("merge", "", entity)] = _NEVER if own[0].merge_matched or (ready and own[0].merge_any) else None
+            for backlog in own:
+                times[Job("read", backlog.system, entity)] = _NEVER if backlog.read else None
+                times[Job("push", backlog.system, entity)] = backlog.push_at if ready else backlog.update_at
+        turns = sorted(times, key=lambda job: states[job].ran_at if job in states else _NEVER)
+        retries = {job: state.retry_at for job, state in states.items() if state.retry_at}
+        return {job: max(time, retries.get(job, _NEVER)) for job in turns if (time := times[job])}
+
+    def claim_jobs(self) -> list[Job]:
+        """The next job of each lane for which no task is queued or running."""
+        schedule, now = self.schedule(), self.clock()
+        firsts = {self.setup.lane_of(job): job for job, time in reversed(schedule.items()) if time <= now}
+        with self.database.autocommit() as sql:
+            return [firsts[lane] for lane in agenda.claim_lanes(sql, firsts, now, CLAIM)] if firsts else []
+
+    def run(self, job: Job) -> dict[str, int]:
+        """Returns what it did, with "failed" if a system let it down and "busy" if its lane is taken."""
+        self._follow_files()
+        if job.entity not in self.setup.rules or job.system not in ("", *self.setup.rules[job.entity].parties):
+            return {}
+        lane = self.setup.lane_of(job)
+        with self.database.lock(f"lane {lane}", wait=False) as held:
+            if not held:
+                return {"busy": 1}
+            counts = self._run_slice(job)
+        with self.database.autocommit() as sql:
+            agenda.release_lane(sql, lane)
+        return counts
+
+    def connector(self, system: str) -> Connector[Any]:
+        with self._lock:
+            if system not in self._connectors:
+                entry = self.setup.systems[system]
+                self._connectors[system] = entry.connector(entry.settings, self.gate(system), entry.options)
+            return self._connectors[system]
+
+    def gate(self, system: str) -> PostgresGate:
+        return PostgresGate(self.database, self.setup.systems[system].settings)
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def close(self) -> None:
+        with self._lock:
+            while self._connectors:
+                self._connectors.popitem()[1].close()
+
+    def _run_slice(self, job: Job) -> dict[str, int]:
+        with self.database.autocommit() as sql:
+            last = agenda.job_states(sql).get((job.verb, job.system, job.entity))
+        if last and last.retry_at and last.retry_at > self.clock():  # a task that was delivered twice
+            return {}
+        run = self._run or uuid.uuid4().hex[:8]
+        shift = Shift(job, self.setup, self.database, self.connector, self.clock, run, lambda: self._stopping)
+        state = JobTable(verb=job.verb, system=job.system, entity=job.entity, ran_at=self.clock())
+        try:
+            _VERBS[job.verb](shift)
+        except DatabaseDown:
+            raise
+        except Exception as error:
+            progressed = shift.counts["created"] or shift.counts["updated"]
+            self._back_off(state, error, None if progressed else last)
+            shift.counts["failed"] = 1
+        if last and last.error and not state.error:
+            log.info(f"{job.verb}.recovered", system=job.system, entity=job.entity)
+        with self.database.autocommit() as sql:
+            agenda.save_job(sql, state)
+        return dict(+shift.counts)
+
+    def _back_off(self, state: JobTable, error: Exception, last: JobTable | None) -> None:
+        expected = isinstance(error, CallFailed)
+        state.error = self.masked(str(error) if expected else f"unexpected {type(error).__name__}: {error}")
+        state.failures = last.failures + 1 if last else 1
+        delay = min(0.25 * 2 ** min(state.failures, 20), LONGEST_BACK_OFF) * random.uniform(0.75, 1)
+        if isinstance(error, NotSent):
+            delay = LONGEST_BACK_OFF if isinstance(error, LockedOut) else max(delay, error.retry_after or 0)
+        state.retry_at = self.clock() + timedelta(seconds=delay)
+        where = {"system": state.system, "entity": state.entity}
+        news = last is None or last.error != state.error
+        (log.error if news else log.debug)(f"{state.verb}.failed", **where, cause=state.error, retry_in=round(delay, 1))
+        if not expected:
+            log.debug("job.traceback", **where, exc_info=error)
+
+    def masked(self, text: str) -> str:
+        for secret in self.setup.config.secrets:
+            text = text.replace(secret, "***") if len(secret) > 3 else text
+        return printable(text)
+
+    def _adopt(self) -> None:
+        with self._lock:
+            if self._versions is None:
+                wanted = versions.versions_of(self.setup)
+                with self.database.transaction("ledger") as sql:
+                    versions.adopt(sql, wanted)
+                self._versions = wanted
+
+    def _follow_files(self) -> None:
+        """If another process has taken up edited files, so must we: rows read through old lines would look edited."""
+        self._adopt()
+        with self._lock, self.database.autocommit() as sql:
+            stored = {stream: checkpoint.version for stream, checkpoint in checkpoints.load_all(sql).items()}
+            if any(stored.get(stream) != version for stream, version in (self._versions or {}).items()):
+                try:
+                    self.setup = load_setup(self.setup.config.path)
+                except ConfigError as error:
+                    log.error("config.broken", cause=str(error))
+                self._versions, self._connectors = None, {}
+        self._adopt()

@@ -1,0 +1,143 @@
+"""Reads one entity in one system, and keeps what is new on its links for the merge."""
+
+from collections.abc import Collection, Iterable
+from datetime import datetime, timedelta
+
+from syncd.engine.shift import Shift
+from syncd.merge.reading import Reading, bury, interpret, is_news, stage
+from syncd.model.errors import BadReply, Rejected
+from syncd.model.records import Absent, Link
+from syncd.model.rows import Page, Row
+from syncd.store import checkpoints
+from syncd.store.ledger import Ledger
+from syncd.store.tables import Checkpoint
+
+REST_FACTOR = 4  # what has no stamps takes up a fifth of the time at most
+
+
+def detect(shift: Shift) -> None:
+    _recheck(shift)
+    if checkpoint := _begin(shift):
+        try:
+            _read(shift, checkpoint)
+        except (BadReply, Rejected):
+            with shift.database.autocommit() as sql:  # the bookmark may be what the system objects to
+                checkpoints.change(sql, checkpoint, bookmark=None)
+            raise
+
+
+def interpret_all(shift: Shift, rows: Iterable[Row]) -> dict[str, Reading]:
+    rules = shift.rules
+    return {row.id: interpret(row, shift.job.system, rules) for row in rows}
+
+
+def take_in(
+    shift: Shift, ledger: Ledger, readings: dict[str, Reading], began: int, asked: Collection[str] = ()
+) -> list[Link]:
+    """Stages what a read that began at this tick found, and buries what was `asked` for by id and is gone."""
+    system, entity = shift.job.system, shift.job.entity
+    links = ledger.links_at(system, entity, {*readings, *asked})
+    staged = []
+    for remote_id in dict.fromkeys((*readings, *asked)):
+        reading, link = readings.get(remote_id), links.get(remote_id)
+        if not (is_news(reading, link) if reading else link):
+            continue
+        link = link or ledger.new_link(system, entity, remote_id)
+        if link.intent:  # the push sorts out whether this is its own write
+            link.recheck, link.push_at = False, ledger.now
+        elif link.tick > began:
+            link.recheck = True
+        else:
+            _keep(ledger, reading, link)
+            staged.append(link)
+    return staged
+
+
+def _keep(ledger: Ledger, reading: Reading | None, link: Link) -> None:
+    if reading:
+        stage(reading, link, ledger.tick)
+    else:
+        bury(link, Absent.DELETED, ledger.tick)
+
+
+def _recheck(shift: Shift) -> None:
+    with shift.glance() as before:
+        links = before.links_to_recheck(shift.job.system, shift.job.entity, shift.connector.batch_size)
+    if asked := [str(link.remote_id) for link in links]:
+        readings = interpret_all(shift, shift.connector.fetch(shift.resource, asked))
+        with shift.ledger() as ledger:
+            take_in(shift, ledger, readings, before.tick, asked)
+        shift.counts["read"] += len(readings)
+
+
+def _begin(shift: Shift) -> Checkpoint | None:
+    """The checkpoint of the read to make or take up again, if there is one."""
+    stream = shift.job.system, shift.job.entity
+    with shift.database.transaction(f"checkpoint {stream}") as sql:
+        checkpoint = checkpoints.load_all(sql)[stream]
+        if checkpoint.bookmark is not None:
+            return checkpoint
+        if not (checkpoint.reading or checkpoint.read_due or checkpoint.sweep_due):
+            return None
+        full = checkpoint.sweep_due or checkpoint.sweeping or checkpoint.cursor is None
+        checkpoints.forget_swept(sql, *stream)
+        checkpoints.change(
+            sql, checkpoint, reading=True, sweeping=full, read_due=False, sweep_due=False, busy_seconds=0
+        )
+        return checkpoint
+
+
+def _read(shift: Shift, checkpoint: Checkpoint) -> None:
+    """The checkpoint moves only once the pages that it covers are committed."""
+    with shift.glance() as start:
+        cursor = None if checkpoint.sweeping else checkpoint.cursor
+    met: list[str] = []
+    page = Page([])
+    for page in shift.connector.read(shift.resource, cursor, checkpoint.bookmark):
+        _take_page(shift, page, start.tick)
+        met += [row.id for row in page.rows] if checkpoint.sweeping else ()
+        if page.bookmark is not None and shift.is_over:
+            with shift.ledger() as ledger:
+                _account(ledger, checkpoint, met, start.now)
+                checkpoints.change(ledger.sql, checkpoint, bookmark=page.bookmark)
+            return
+        if shift.stopping():
+            return
+    with shift.ledger() as ledger:
+        _account(ledger, checkpoint, met, start.now)
+        _end(ledger, checkpoint, page)
+
+
+def _take_page(shift: Shift, page: Page, began: int) -> None:
+    """Most pages hold nothing new, and those take no lock and write nothing."""
+    readings = interpret_all(shift, page.rows)
+    with shift.glance() as glance:
+        links = glance.links_at(shift.job.system, shift.job.entity, readings)
+    if news := {id_: reading for id_, reading in readings.items() if is_news(reading, links.get(id_))}:
+        with shift.ledger() as ledger:
+            take_in(shift, ledger, news, began)
+    shift.counts["read"] += len(readings)
+
+
+def _account(ledger: Ledger, checkpoint: Checkpoint, met: list[str], since: datetime) -> None:
+    if checkpoint.sweeping:
+        checkpoints.add_swept(ledger.sql, checkpoint.system, checkpoint.entity, met)
+    checkpoint.busy_seconds += (ledger.now - since).total_seconds()
+    checkpoints.change(ledger.sql, checkpoint, busy_seconds=checkpoint.busy_seconds)
+
+
+def _end(ledger: Ledger, checkpoint: Checkpoint, last: Page) -> None:
+    if checkpoint.sweeping:
+        checkpoints.recheck_unswept(ledger.sql, checkpoint.system, checkpoint.entity)
+    rest = timedelta(seconds=checkpoint.busy_seconds * REST_FACTOR)
+    checkpoints.change(
+        ledger.sql,
+        checkpoint,
+        cursor=last.cursor,
+        bookmark=None,
+        reading=False,
+        sweeping=False,
+        read_at=ledger.now,
+        swept_at=ledger.now if checkpoint.sweeping else checkpoint.swept_at,
+        rest_until=ledger.now + rest if last.cursor is None else None,
+    )

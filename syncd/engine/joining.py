@@ -1,0 +1,94 @@
+"""Ties links to records, as the matching decides."""
+
+from collections.abc import Collection
+
+from syncd.merge.keys import keys_in
+from syncd.merge.matching import Cluster, match
+from syncd.merge.rules import Rules
+from syncd.model.records import Absent, Awaits, Group, Kind, Link, Record
+from syncd.store.ledger import Ledger
+
+
+def join(ledger: Ledger, links: Collection[Link], rules: Rules) -> list[Group]:
+    """Matches these links, and whichever share a key with them. Returns the groups that they are in now."""
+    clusters = match(_neighbourhood(ledger, links, rules), rules)
+    return [group for cluster in clusters if (group := _unite(ledger, cluster, rules))]
+
+
+def _neighbourhood(ledger: Ledger, links: Collection[Link], rules: Rules) -> list[Group]:
+    """A link without a record stands in a group of its own, whose record has no id yet."""
+    groups: list[Group] = []
+    met: set[Link] = set()
+    asked: set[str] = set()
+    while new := [link for link in links if link not in met]:
+        found = list(dict.fromkeys(ledger.groups_of(new).values()))
+        found += [Group(Record(0, k.entity), {k.system: k}) for k in new if k.record_id is None and k.fresh is not None]
+        met.update(new, *(group.links.values() for group in found))
+        groups += found
+        keys = {key for group in found for key in keys_in(group)} - asked
+        asked |= keys
+        holders = ledger.links_with_keys(rules.entity.name, keys) if keys else []
+        links = [link for link in holders if link.system in rules.parties]
+    return groups
+
+
+def _unite(ledger: Ledger, cluster: Cluster, rules: Rules) -> Group | None:
+    if cluster.waits and not any(group.record.id for group in cluster.groups):
+        for link in cluster.rows:
+            link.merge_due, link.awaits = False, Awaits.KEY.value
+        return None
+    survivor, *others = sorted(cluster.groups, key=_seniority)
+    if not survivor.record.id:
+        ledger.enter(survivor.record)
+        for link in survivor.links.values():
+            link.record_id = survivor.record.id
+    for other in others:
+        _absorb(ledger, survivor, other)
+    for link in survivor.links.values():
+        if cluster.doubt and link.exists:
+            link.flag("match", Kind.AMBIGUOUS, cluster.doubt)
+        elif "match" in link.problems:
+            link.clear("match")
+            link.merge_due = True
+    return survivor
+
+
+def _seniority(group: Group) -> tuple[bool, bool, int, int]:
+    return not _is_writing(group), not group.record.id, -len(group.existing), group.record.id
+
+
+def _is_writing(group: Group) -> bool:
+    return any(link.intent for link in group.links.values())
+
+
+def _absorb(ledger: Ledger, survivor: Group, other: Group) -> None:
+    """The other's rows join as if they had just been read for the first time."""
+    if _is_writing(other):
+        for link in other.existing:
+            link.merge_due, link.awaits = False, Awaits.KEY.value
+        return
+    if other.record.id:
+        other.record.joined_into = survivor.record.id
+    for system, link in other.links.items():
+        link.record_id, link.merge_due = survivor.record.id, True
+        if link.exists:
+            link.fresh, link.agreed = link.seen if link.fresh is None else link.fresh, {}
+            ledger.note("linked", link, id=link.remote_id)
+        kept, *displaced = sorted(filter(None, (survivor.links.get(system), link)), key=_claim, reverse=True)
+        survivor.links[system] = kept
+        for loser in displaced:
+            displace(ledger, loser)
+
+
+def _claim(link: Link) -> tuple[bool, bool, bool]:
+    return link.exists, link.intent is not None, link.remote_id is not None
+
+
+def displace(ledger: Ledger, link: Link) -> None:
+    """Makes way for another link to the same record or row."""
+    if link.remote_id is None or link.record_id is None:
+        ledger.drop(link)
+    else:
+        link.absent, link.keys, link.problems = Absent.REPLACED.value, [], {}
+        link.fresh = link.push_at = link.awaits = link.intent = None
+        link.merge_due = link.recheck = False

@@ -1,0 +1,87 @@
+"""Sends one system what it is owed: look, commit the intent, write, and record the outcome."""
+
+from collections.abc import Collection
+
+from syncd.engine.detect import interpret_all, take_in
+from syncd.engine.preparing import prepare
+from syncd.engine.reconcile import reconcile
+from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle
+from syncd.engine.shift import Shift
+from syncd.merge.reading import Reading
+from syncd.merge.twins import Twins
+from syncd.model.errors import CallFailed, NotSent
+from syncd.model.outcomes import Unsent
+from syncd.model.records import Intent, Link
+from syncd.model.rows import Write
+from syncd.store.ledger import Ledger
+
+
+def push(shift: Shift) -> None:
+    """One batch."""
+    system, entity = shift.job.system, shift.job.entity
+    with shift.ledger() as ledger:
+        due = ledger.links_to_push(system, entity, shift.connector.batch_size, creates=shift.is_ready(ledger))
+        unsettled = [link for link in due if link.intent]
+        planned = prepare(shift, ledger, _batch([link for link in due if not link.intent]))
+    if unsettled:
+        settle(shift, unsettled, ledger.tick)
+    if planned and not shift.stopping():
+        _send(shift, _commit(shift, planned))
+
+
+def _batch(due: list[Link]) -> list[Link]:
+    """A record whose writes keep ending badly goes alone, so that it cannot take others down with it."""
+    return [link for link in due if link.attempts < SUSPECT_AFTER] or due[:1]
+
+
+def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
+    """Reads the rows once more, so that an edit or a row made since the last poll is merged and not overwritten."""
+    with shift.glance() as before:
+        asked = [link.remote_id for link in planned if link.remote_id]
+    creates = [_write(link, intent, {}) for link, intent in planned.items() if not link.remote_id]
+    rows = shift.connector.fetch(shift.resource, asked) if asked else []
+    readings = interpret_all(shift, [*(shift.connector.find(shift.resource, creates) if creates else []), *rows])
+    with shift.ledger() as ledger:
+        take_in(shift, ledger, readings, before.tick, asked)
+        ledger.flush()
+        reconcile(shift, ledger, _unmerged(shift, ledger, readings, asked))
+        links = [link for link in ledger.links([link.id for link in planned]) if _is_current(link, readings)]
+        intents = prepare(shift, ledger, links, _twins(shift, ledger, links, readings))
+        writes = {link: _write(link, intent, readings) for link, intent in intents.items()}
+        for link, intent in intents.items():
+            link.intent, link.attempts = intent, link.attempts + 1
+    return writes
+
+
+def _unmerged(shift: Shift, ledger: Ledger, readings: dict[str, Reading], asked: Collection[str]) -> list[Link]:
+    links = ledger.links_at(shift.job.system, shift.job.entity, {*readings, *asked})
+    return [link for link in links.values() if link.merge_due]
+
+
+def _is_current(link: Link, readings: dict[str, Reading]) -> bool:
+    return link.push_at is not None and not link.intent and (link.remote_id is None or link.remote_id in readings)
+
+
+def _twins(shift: Shift, ledger: Ledger, links: list[Link], readings: dict[str, Reading]) -> Twins:
+    groups = ledger.groups_of([link for link in links if link.remote_id is None]).values()
+    keys = {key for group in groups for link in group.links.values() for key in link.keys}
+    holders = (
+        [k for k in ledger.links_with_keys(shift.job.entity, keys) if k.system == shift.job.system] if keys else []
+    )
+    filtered = {key for reading in readings.values() if not reading.admitted for key in reading.keys}
+    return Twins(holders, ledger.groups_of(holders), filtered, shift.rules)
+
+
+def _write(link: Link, intent: Intent, readings: dict[str, Reading]) -> Write:
+    current = readings[link.remote_id].row if link.remote_id else None
+    return Write(intent["data"], current, intent["reference"], tried=link.attempts > 0)
+
+
+def _send(shift: Shift, writes: dict[Link, Write]) -> None:
+    if not writes:
+        return
+    try:
+        outcomes = shift.connector.write(shift.resource, list(writes.values()))
+    except CallFailed as failure:  # nothing was written
+        outcomes = [Unsent(str(failure), failure.retry_after if isinstance(failure, NotSent) else None)] * len(writes)
+    record_outcomes(shift, dict(zip(writes, outcomes, strict=True)))

@@ -1,0 +1,88 @@
+"""Matches and merges what has been read, and marks what is owed as a result."""
+
+from collections.abc import Collection
+
+from syncd.engine.joining import join
+from syncd.engine.references import Incoming
+from syncd.engine.shift import Shift, log
+from syncd.merge import dues
+from syncd.merge.documents import merge_document
+from syncd.merge.fields import merge
+from syncd.merge.rules import Rules
+from syncd.model.records import Awaits, Change, Group, Link
+from syncd.store.ledger import Ledger
+
+BATCH = 1000
+
+
+def merge_staged(shift: Shift) -> None:
+    """One batch only: it holds the ledger, and other entities want their turn."""
+    with shift.ledger() as ledger:
+        reconcile(shift, ledger, ledger.links_to_merge(shift.job.entity, BATCH, unmatched=shift.is_ready(ledger)))
+
+
+def reconcile(shift: Shift, ledger: Ledger, links: Collection[Link]) -> None:
+    if not links:
+        return
+    rules = shift.rules
+    ledger.flush()
+    ready = shift.is_ready(ledger)
+    matchable = [link for link in links if link.system in rules.parties]
+    groups = join(ledger, matchable, rules) if ready else list(dict.fromkeys(ledger.groups_of(matchable).values()))
+    groups = [group for group in groups if any(link.merge_due for link in group.links.values())]
+    for group in groups:
+        _find_origin(group, rules)
+    spreading = [link for group in groups for link in rules.links(group) if _spreads(group, link, rules)]
+    incoming = Incoming(ledger, spreading, rules, shift.unswept(ledger))
+    for group in groups:
+        _merge_group(shift, ledger, group, incoming)
+        _mark_dues(ledger, group, rules)
+    for link in links:
+        link.merge_due = not ready and link.record_id is None and link.fresh is not None
+    ledger.flush()
+
+
+def _find_origin(group: Group, rules: Rules) -> None:
+    """What bears our reference is never the origin, and a document has one only in a source."""
+    if group.record.origin is None:
+        entered = [link.system for link in rules.links(group) if link.exists and not link.reference]
+        group.record.origin = next((s for s in entered if rules.parties[s].source or not rules.entity.document), None)
+
+
+def _spreads(group: Group, link: Link, rules: Rules) -> bool:
+    return link.fresh is not None and (not rules.entity.document or link.system == group.record.origin)
+
+
+def _merge_group(shift: Shift, ledger: Ledger, group: Group, incoming: Incoming) -> None:
+    rules = shift.rules
+    for link in rules.links(group):
+        if link.merge_due:
+            link.merge_due, link.awaits = False, Awaits.KEY.value if "match" in link.problems else None
+        if link.fresh is None:
+            continue
+        first = not link.seen
+        if (values := incoming.values(link) if _spreads(group, link, rules) else link.fresh) is None:
+            continue
+        changes = (merge_document if rules.entity.document else merge)(group, link, values, rules)
+        if changes:
+            _record(shift, ledger, link, changes, first)
+
+
+def _record(shift: Shift, ledger: Ledger, link: Link, changes: list[Change], first: bool) -> None:
+    ledger.note("merged", link, changes=[change.as_json() for change in changes])
+    shift.counts["found" if first else "edited"] += 1
+    where = {"system": link.system, "entity": link.entity}
+    if conflicts := [change for change in changes if change.conflict]:
+        shift.counts["conflicts"] += len(conflicts)
+        rules_applied = {change.field: change.because for change in conflicts}
+        log.warning("record.conflict", **where, key=shift.key_of(ledger, link), fields=rules_applied)
+    elif not first:
+        log.info("record.edited", **where, key=shift.key_of(ledger, link), fields=[c.field for c in changes])
+
+
+def _mark_dues(ledger: Ledger, group: Group, rules: Rules) -> None:
+    for system in () if dues.is_void(group, rules) else dues.missing_from(group, rules):
+        ledger.new_link_in(group, system)
+    for link in rules.links(group):
+        if link.push_at is None and dues.has_work(group, link, rules):
+            link.push_at = ledger.now

@@ -1,0 +1,201 @@
+"""Records how writes ended, and finds out about those whose outcome is unknown."""
+
+from datetime import datetime, timedelta
+
+from syncd.engine.detect import interpret_all, take_in
+from syncd.engine.joining import displace
+from syncd.engine.shift import Shift, log
+from syncd.merge import intents
+from syncd.merge.reading import Reading
+from syncd.model.errors import CallFailed, NotSent
+from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent, outcome_of
+from syncd.model.records import Awaits, Intent, Kind, Link
+from syncd.model.rows import Write
+from syncd.model.text import printable, storable
+from syncd.store.ledger import Ledger
+
+SUSPECT_AFTER = 3  # writes in a row without a clear outcome
+LISTED_AFTER = 5
+LONGEST_DELAY = 3600  # seconds
+_SHORT_DELAY = 30  # seconds; a longer one concerns the record, and a shorter one the system
+_INTERRUPTED = "the worker stopped before the answer came"
+
+
+def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
+    """Raises NotSent afterwards if the system turned writes away, so that the job backs off."""
+    by_id = {link.id: (link.intent, outcome) for link, outcome in outcomes.items()}
+    written: list[tuple[bool, str | None]] = []
+    with shift.ledger() as ledger:
+        links = ledger.links(by_id)
+        ledger.groups_of(links)  # for their names
+        named = {o.id if isinstance(o, Done) else getattr(o, "holder", None) for o in outcomes.values()}
+        known = ledger.links_at(shift.job.system, shift.job.entity, [id_ for id_ in named if id_])
+        for link in links:
+            sent, outcome = by_id[link.id]
+            if link.intent and sent and link.intent["digest"] == sent["digest"]:  # else another worker has settled it
+                written += [(link.remote_id is None, shift.key_of(ledger, link))] if isinstance(outcome, Done) else []
+                _record(shift, ledger, link, link.intent, outcome, known)
+    _report(shift, written)
+    for outcome in outcomes.values():
+        if isinstance(outcome, Unsent) and (outcome.retry_after or 0) <= _SHORT_DELAY:
+            raise NotSent(outcome.cause, outcome.retry_after)
+
+
+def settle(shift: Shift, links: list[Link], began: int) -> None:
+    """Looks the rows up and adopts what arrived. What is missing is sent again only once it can no longer arrive."""
+    now, connector, resource = shift.clock(), shift.connector, shift.resource
+    creates = {
+        k: Write(k.intent["data"], None, k.intent["reference"], True) for k in links if k.intent and not k.remote_id
+    }
+    asked = [link.remote_id for link in links if link.remote_id]
+    found = connector.find(resource, list(creates.values())) if creates else []
+    readings = interpret_all(shift, [*found, *(connector.fetch(resource, asked) if asked else [])])
+    made = _adoptable(shift, list(creates), readings)
+    outcomes = {link: _resume(shift, creates[link], reading) for link, reading in made.items()}
+    with shift.ledger() as ledger:
+        for link in ledger.links([link.id for link in links if link not in made]):
+            if link.intent:
+                _judge(shift, ledger, link, link.intent, readings.get(link.remote_id or ""), now, began)
+    if outcomes:
+        record_outcomes(shift, outcomes)
+
+
+def _adoptable(shift: Shift, creates: list[Link], readings: dict[str, Reading]) -> dict[Link, Reading]:
+    """The row that each create made. One that belongs to another record is not ours, whatever its key."""
+    with shift.glance() as glance:
+        taken = glance.links_at(shift.job.system, shift.job.entity, readings) if creates else {}
+    by_key: dict[str, list[Reading]] = {}
+    for id_, reading in readings.items():
+        if reading.admitted and (reading.reference or id_ not in taken or not taken[id_].record_id):
+            for key in reading.keys:
+                by_key.setdefault(key, []).append(reading)
+    made = {}
+    for link in creates:
+        candidates = [reading for key in link.keys for reading in by_key.get(key, ())]
+        if link.intent and (own := next((r for r in candidates if intents.made_by(link.intent, r, shift.rules)), None)):
+            made[link] = own
+    return made
+
+
+def _resume(shift: Shift, create: Write, reading: Reading) -> Outcome:
+    try:
+        outcome = shift.connector.resume(shift.resource, create, reading.row)
+    except CallFailed as failure:
+        outcome = outcome_of(failure)
+    # The row exists, so the intent must stand until its last step is done.
+    return outcome if isinstance(outcome, Done) else Unknown(getattr(outcome, "cause", "the row changed meanwhile"))
+
+
+def _judge(
+    shift: Shift, ledger: Ledger, link: Link, intent: Intent, reading: Reading | None, now: datetime, began: int
+) -> None:
+    """For an update, or a create that was not found by a look-up that began `now`."""
+    if "lost_at" not in intent:
+        link.intent = intent = {**intent, "lost_at": now.isoformat(), "cause": _INTERRUPTED}
+    there, old = intents.arrived(link, intent, reading, shift.rules) if reading else ([], [])
+    deadline = datetime.fromisoformat(intent["lost_at"]) + shift.settings.settle
+    if reading and intents.is_done(intent, reading, there, old):
+        ledger.note("written", link, values=intent["values"])
+        intents.confirm(link, intent, began)
+        link.merge_due, link.push_at = True, None
+        shift.counts["updated"] += 1
+    elif now < deadline:
+        link.push_at = deadline
+        return
+    else:
+        _give_up(ledger, link, intent, there, began)
+    if link.remote_id:
+        take_in(shift, ledger, {link.remote_id: reading} if reading else {}, began, asked=[link.remote_id])
+
+
+def _give_up(ledger: Ledger, link: Link, intent: Intent, there: list[str], began: int) -> None:
+    attempts = link.attempts
+    if there:
+        intents.confirm(link, intents.part_of(intent, there), began)
+    _withdraw(link)
+    link.attempts, cause = attempts, intent.get("cause", _INTERRUPTED)
+    if not intent.get("resend", True):
+        _park(link, intent, f"{cause} Check the system, then run `syncd retry`.")
+    else:
+        _try_again(ledger, link, cause)
+
+
+def _record(shift: Shift, ledger: Ledger, link: Link, intent: Intent, outcome: Outcome, known: dict[str, Link]) -> None:
+    match outcome:
+        case Done():
+            _confirm(shift, ledger, link, intent, outcome, known)
+        case Refused(cause, holder):
+            _park(link, intent, cause)
+            shift.counts["refused"] += 1
+            if holder and holder not in known:  # once it has been read, the match may make the create needless
+                known[holder] = ledger.new_link(link.system, link.entity, holder)
+                known[holder].recheck = True
+        case Outdated():
+            _withdraw(link)
+            _try_again(ledger, link, "the row keeps changing between our read and our write.")
+        case Unsent(cause, retry_after):
+            _withdraw(link)
+            link.attempts -= 1
+            if retry_after and retry_after > _SHORT_DELAY:
+                link.push_at = ledger.now + timedelta(seconds=retry_after)
+                link.flag("write", Kind.WAITING, cause)
+        case Unknown(cause, resend):
+            _leave_open(ledger, link, intent, printable(cause), resend)
+            shift.counts["unknown"] += 1
+            log.warning(
+                "write.unknown", system=link.system, entity=link.entity, key=shift.key_of(ledger, link), cause=cause
+            )
+
+
+def _leave_open(ledger: Ledger, link: Link, intent: Intent, cause: str, resend: bool) -> None:
+    link.intent = {**intent, "lost_at": ledger.now.isoformat(), "cause": cause, "resend": resend}
+    link.push_at = ledger.now
+    if "lost_at" in intent:  # a create of several steps that could not be finished
+        link.attempts += 1
+        _try_again(ledger, link, cause)
+
+
+def _confirm(shift: Shift, ledger: Ledger, link: Link, intent: Intent, done: Done, known: dict[str, Link]) -> None:
+    created, rival = link.remote_id is None, known.get(done.id)
+    if created and rival and rival.exists and rival.record_id and not intent["reference"]:
+        _park(link, intent, f"it came out as {done.id}, which belongs to another record. Give each its own key.")
+        return
+    if created and rival:  # a poll met the row first, or the system has used the id of a deleted row again
+        displace(ledger, rival)
+        link.recheck = True
+    if created:
+        link.remote_id, link.reference, known[done.id] = done.id, intent["reference"], link
+    link.ids = {**link.ids, **{name: storable(value) for name, value in done.ids.items() if value}}
+    intents.confirm(link, intent, ledger.tick)
+    ledger.note("created" if created else "written", link, id=done.id, values=intent["values"])
+    shift.counts["created" if created else "updated"] += 1
+    link.recheck |= "lost_at" in intent  # a poll may have passed over the row while the intent stood
+    link.push_at, link.merge_due = None, True  # the record may have moved on
+
+
+def _try_again(ledger: Ledger, link: Link, cause: str) -> None:
+    delay = 0 if link.attempts < SUSPECT_AFTER else min(4 ** min(link.attempts - SUSPECT_AFTER, 9), LONGEST_DELAY)
+    link.push_at = ledger.now + timedelta(seconds=delay)
+    if link.attempts >= LISTED_AFTER:
+        link.flag(
+            "write", Kind.UNANSWERED, f"no write of it has gone through, and it is tried ever more rarely: {cause}"
+        )
+
+
+def _park(link: Link, intent: Intent, cause: str) -> None:
+    _withdraw(link)
+    link.refused, link.attempts, link.push_at, link.awaits = intent["digest"], 0, None, Awaits.REFERENCE.value
+    link.merge_due = True  # the record may have moved on
+    link.flag("write", Kind.REFUSED, cause)
+
+
+def _withdraw(link: Link) -> None:
+    link.intent = None
+    if link.remote_id is None:
+        link.keys = []
+
+
+def _report(shift: Shift, written: list[tuple[bool, str | None]]) -> None:
+    for event, created in (("write.created", True), ("write.updated", False)):
+        if keys := [key for new, key in written if new == created]:
+            log.info(event, system=shift.job.system, entity=shift.job.entity, count=len(keys), keys=keys[:10])

@@ -1,0 +1,67 @@
+"""Everything that the operator's files say, checked and compiled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from syncd.config.document import Config, read_config
+from syncd.config.nodes import read_yaml
+from syncd.engine.flows import read_rules
+from syncd.engine.jobs import Job
+from syncd.engine.systems import System, own_or_packaged, read_system
+from syncd.mapping.schema import read_model
+from syncd.merge.rules import Rules
+from syncd.model.rows import Resource
+
+
+@dataclass(frozen=True)
+class Setup:
+    config: Config
+    systems: Mapping[str, System]
+    rules: Mapping[str, Rules]  # by entity, each after those that it names
+
+    @cached_property
+    def streams(self) -> list[tuple[str, str]]:
+        """Each system with each entity that it takes part in."""
+        return [(system, entity) for entity, rules in self.rules.items() for system in rules.parties]
+
+    @cached_property
+    def dependents(self) -> dict[str, list[str]]:
+        return {name: [e for e, rules in self.rules.items() if name in rules.entity.needs] for name in self.rules}
+
+    @cached_property
+    def lanes(self) -> list[str]:
+        return sorted({"merge", *(self.lane_of(Job("read", *stream)) for stream in self.streams)})
+
+    def lane_of(self, job: Job) -> str:
+        """Jobs in one lane take turns, so a system that hangs ties up two workers at most. Orders pass bulk work."""
+        if job.verb == "merge":
+            return "merge"
+        return f"{job.system} {'documents' if self.rules[job.entity].entity.document else 'records'}"
+
+    def resource(self, system: str, entity: str) -> Resource:
+        rules = self.rules[entity]
+        mapping = rules.parties[system].mapping
+        fields = mapping.translation.fields | set(mapping.reference.steps[:1] if mapping.reference else ())
+        reference = str(mapping.reference) if mapping.reference else None
+        return Resource(mapping.resource, fields, reference, rules.since, mapping.options)
+
+
+def load_setup(path: Path) -> Setup:
+    config = read_config(path)
+    model = read_model(read_yaml(own_or_packaged(config.path.parent, "model.yaml")))
+    systems = {name: read_system(name, node, model) for name, node in config.systems.items()}
+    _require_distinct(systems)
+    secrets = frozenset(secret for system in systems.values() for secret in system.settings.secrets)
+    return Setup(replace(config, secrets=secrets), systems, read_rules(config.sync, model, systems))
+
+
+def _require_distinct(systems: Mapping[str, System]) -> None:
+    tagged: dict[str, System] = {}
+    for system in systems.values():
+        if (other := tagged.setdefault(system.tag, system)) is system:
+            continue
+        if (other.settings.type, other.settings.dataset) == (system.settings.type, system.settings.dataset):
+            raise system.node.key_at.error(f"{system.name} and {other.name} are the same system. Remove one.")
+        raise system.node.key_at.error(f'{system.name} and {other.name} have one tag. Give the newer one "tag: 2AB".')

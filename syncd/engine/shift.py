@@ -1,0 +1,107 @@
+"""What one slice of a job works with."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import structlog
+
+from syncd.config.settings import SystemSettings
+from syncd.connectors.contract import Connector
+from syncd.engine.jobs import Job
+from syncd.engine.setup import Setup
+from syncd.merge.rules import Rules
+from syncd.model.records import Kind, Link
+from syncd.model.rows import Resource
+from syncd.store import checkpoints
+from syncd.store.database import Database
+from syncd.store.ledger import Ledger
+
+SLICE_SECONDS = 3.0
+log = structlog.get_logger("syncd")
+
+
+@dataclass
+class Shift:
+    job: Job
+    setup: Setup
+    database: Database
+    connect: Callable[[str], Connector[Any]]
+    clock: Callable[[], datetime]
+    run: str
+    stopping: Callable[[], bool]
+    counts: Counter[str] = field(default_factory=Counter)
+    _began: float = field(default_factory=time.monotonic)
+
+    @property
+    def rules(self) -> Rules:
+        return self.setup.rules[self.job.entity]
+
+    @property
+    def connector(self) -> Connector[Any]:
+        return self.connect(self.job.system)
+
+    @property
+    def settings(self) -> SystemSettings:
+        return self.setup.systems[self.job.system].settings
+
+    @property
+    def resource(self) -> Resource:
+        return self.setup.resource(self.job.system, self.job.entity)
+
+    @property
+    def is_over(self) -> bool:
+        return self.stopping() or time.monotonic() - self._began > SLICE_SECONDS
+
+    @contextmanager
+    def ledger(self) -> Iterator[Ledger]:
+        """One transaction. Records and links have one writer at a time, so no decision rests on a stale row."""
+        with self.database.transaction("ledger") as sql:
+            ledger = Ledger(sql, self.clock(), self.run)
+            yield ledger
+            ledger.flush()
+            self._journal_problems(ledger)
+            ledger.wake(self.setup.dependents)
+        for link, problem in ledger.new_problems:
+            self._log_problem(link, self.key_of(ledger, link), Kind(problem["kind"]), problem["cause"])
+
+    @contextmanager
+    def glance(self) -> Iterator[Ledger]:
+        """For looking only. Its `tick` marks the start of a read."""
+        with self.database.autocommit() as sql:
+            yield Ledger(sql, self.clock(), self.run)
+
+    def unswept(self, ledger: Ledger) -> set[tuple[str, str]]:
+        """The systems and entities whose first full read has not ended."""
+        return set(self.setup.streams) - checkpoints.swept(ledger.sql)
+
+    def is_ready(self, ledger: Ledger) -> bool:
+        """Nothing is matched or created before every system's rows are known."""
+        return all(entity != self.job.entity for _, entity in self.unswept(ledger))
+
+    def key_of(self, ledger: Ledger, link: Link) -> str | None:
+        """What a person would call it."""
+        entity = self.setup.rules[link.entity].entity
+        return entity.describe(ledger.values_of(link)) or entity.describe(link.fresh or link.seen) or link.remote_id
+
+    def _journal_problems(self, ledger: Ledger) -> None:
+        for link, problem in ledger.new_problems:
+            if problem["kind"] != Kind.WAITING:
+                ledger.note("problem", link, **problem)
+        ledger.flush()
+
+    def _log_problem(self, link: Link, key: str | None, kind: Kind, cause: str) -> None:
+        level = {Kind.WAITING: log.debug, Kind.NOTICE: log.info}.get(kind, log.warning)
+        event = {Kind.REFUSED: "write.refused", Kind.WAITING: "record.waiting", Kind.NOTICE: "record.notice"}
+        level(
+            event.get(kind, "record.problem"),
+            system=link.system,
+            entity=link.entity,
+            key=key,
+            kind=kind.value,
+            cause=cause,
+        )

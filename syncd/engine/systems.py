@@ -1,0 +1,63 @@
+"""One configured system: its connector, its settings and its compiled mapping."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from syncd.config.nodes import Node, read_yaml
+from syncd.config.settings import SystemSettings, parse_settings
+from syncd.connectors.contract import Connector
+from syncd.connectors.registry import connector_named
+from syncd.mapping.compiler import compile_entity, with_settings
+from syncd.mapping.translation import EntityMapping
+from syncd.model import wire
+from syncd.model.entities import Entity
+from syncd.model.packaged import packaged
+from syncd.model.reference import tag_of
+
+
+@dataclass(frozen=True)
+class System:
+    name: str
+    node: Node
+    connector: type[Connector[Any]]
+    settings: SystemSettings
+    options: Any
+    options_digest: str
+    mapping_file: Path
+    mappings: Mapping[str, EntityMapping]
+
+    @property
+    def tag(self) -> str:
+        return self.settings.tag or tag_of(f"{self.settings.type} {self.settings.dataset}")
+
+
+def read_system(name: str, node: Node, model: Mapping[str, Entity]) -> System:
+    connector = connector_named(node.require("type", "TYPE"))
+    settings = parse_settings(connector.Settings, node, name)
+    file = _mapping_file(node, settings, connector)
+    root = with_settings(read_yaml(file), settings)
+    sections = dict(root.table((*model, "connector"), "the model has no entity"))
+    section = sections.pop("connector", Node(None, root.at, root.at))
+    options = connector.parse_options(section)
+    mappings = {key: compile_entity(model[key], lines, connector.resources) for key, lines in sections.items()}
+    return System(name, node, connector, settings, options, wire.digest(section.plain()), file, mappings)
+
+
+def own_or_packaged(folder: Path, name: str) -> Path:
+    own = folder / "mappings" / name
+    return own if own.is_file() else packaged("mappings") / name
+
+
+def _mapping_file(node: Node, settings: SystemSettings, connector: type[Connector[Any]]) -> Path:
+    folder = node.at.file.parent
+    name = settings.mapping or settings.type
+    places = [folder / name, folder / "mappings" / name] if settings.mapping else []
+    places.append(own_or_packaged(folder, f"{name}.yaml"))
+    if connector.default_mapping and not settings.mapping:
+        places.append(connector.default_mapping)
+    if file := next((place for place in places if place.is_file()), None):
+        return file
+    blamed = node.table()["mapping" if settings.mapping else "type"]
+    raise blamed.error(f'there is no mapping "{name}". Put it in {folder / "mappings"}, or correct the name.')

@@ -1,0 +1,48 @@
+"""Brings the stored state in line with files that have changed."""
+
+from typing import Any
+
+from syncd.engine.setup import Setup
+from syncd.model import wire
+from syncd.store import checkpoints
+from syncd.store.database import Sql
+from syncd.store.tables import Checkpoint
+
+# Neither what a read finds nor what a write holds depends on these.
+_CONNECTION = {"url", "ca_file", "fingerprint", "poll", "sweep", "timeout", "settle"}
+
+
+def versions_of(setup: Setup) -> dict[tuple[str, str], dict[str, Any]]:
+    return {stream: _version(setup, *stream) for stream in setup.streams}
+
+
+def adopt(sql: Sql, versions: dict[tuple[str, str], dict[str, Any]]) -> None:
+    stored = checkpoints.load_all(sql)
+    for (system, entity), new in versions.items():
+        checkpoint = stored.get((system, entity))
+        if checkpoint is None:
+            checkpoints.add(sql, Checkpoint(system=system, entity=entity, version=new))
+        elif checkpoint.version != new:
+            _change(sql, checkpoint, checkpoint.version, new)
+
+
+def _change(sql: Sql, checkpoint: Checkpoint, old: dict[str, Any], new: dict[str, Any]) -> None:
+    if changed := [name for name, digest in old["lines"].items() if new["lines"].get(name) != digest]:
+        checkpoints.forget_fields(sql, checkpoint.system, checkpoint.entity, changed)
+    if (old["reading"], old["lines"]) != (new["reading"], new["lines"]):
+        checkpoints.change(sql, checkpoint, sweep_due=True, bookmark=None)
+    checkpoints.reconsider(sql, checkpoint.system, checkpoint.entity)
+    checkpoints.change(sql, checkpoint, version=new)
+
+
+def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
+    rules = setup.rules[entity]
+    party = rules.parties[system]
+    settings = setup.systems[system].settings.model_dump(exclude=_CONNECTION)  # secrets come out as stars
+    roles = [(name, other.source, other.target, bool(other.mapping.reference)) for name, other in rules.parties.items()]
+    keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
+    return {
+        "lines": {name: line.digest for name, line in party.lines.items()},
+        "reading": wire.digest([party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]),
+        "writing": wire.digest([rules.owners, setup.systems[system].options_digest]),
+    }

@@ -1,0 +1,179 @@
+"""The records and links that one transaction works on."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from datetime import datetime
+from operator import attrgetter
+from typing import Any
+
+from syncd.model import wire
+from syncd.model.records import Absent, Group, Link, Problem, Record
+from syncd.store.batches import Table
+from syncd.store.database import Sql
+from syncd.store.tables import ID_BLOCK
+
+_CURRENT = "absent is distinct from 'replaced'"
+_identity = attrgetter("keys", "remote_id", "record_id", "absent")
+_standing = attrgetter("remote_id", "record_id", "absent", "stand_in", "seen", "problems")
+
+
+class Ledger:
+    """Change the objects that it hands out; `flush` stores them. A query sees only what has been flushed."""
+
+    def __init__(self, sql: Sql, now: datetime, run: str) -> None:
+        self.sql = sql
+        self.now = now
+        self.tick = sql.next_tick()
+        self.new_problems: list[tuple[Link, Problem]] = []
+        self._run = run
+        self._links = Table(sql, "link", Link)
+        self._records = Table(sql, "shared_record", Record)
+        self._ids: Iterator[int] = iter(())
+        self._entries: list[dict[str, Any]] = []
+        self._moved_keys: dict[str, set[str]] = defaultdict(set)
+        self._moved_entities: set[str] = set()
+
+    def links(self, ids: Collection[int]) -> list[Link]:
+        return self._links.select("id = any(%(ids)s::bigint[]) order by id", ids=list(ids))
+
+    def links_at(
+        self, system: str, entity: str, remote_ids: Collection[str], replaced: bool = False
+    ) -> dict[str, Link]:
+        """By remote id. With `replaced`, an id that only a replaced link has is found too."""
+        where = "system = %(system)s and entity = %(entity)s and remote_id = any(%(ids)s::text[])"
+        found: dict[str, Link] = {}
+        for condition in (_CURRENT, "absent = 'replaced'") if replaced else (_CURRENT,):
+            if ids := [remote_id for remote_id in remote_ids if remote_id not in found]:
+                links = self._links.select(f"{where} and {condition}", system=system, entity=entity, ids=ids)
+                found.update((str(link.remote_id), link) for link in links)
+        return found
+
+    def links_with_keys(self, entity: str, keys: Collection[str]) -> list[Link]:
+        holders = "select link_id from link_key where entity = %(entity)s and key = any(%(keys)s::text[])"
+        return self._links.select(f"id = any(array({holders})) order by id", entity=entity, keys=list(keys))
+
+    def links_to_merge(self, entity: str, limit: int, unmatched: bool) -> list[Link]:
+        which = "" if unmatched else "and record_id is not null"
+        where = f"merge_due and entity = %(entity)s {which} order by record_id, id limit %(limit)s"
+        return self._links.select(where, entity=entity, limit=limit)
+
+    def links_to_push(self, system: str, entity: str, limit: int, creates: bool) -> list[Link]:
+        which = "" if creates else "and (remote_id is not null or intent is not null)"
+        where = f"system = %(system)s and entity = %(entity)s and push_at <= %(now)s {which}"
+        return self._links.select(
+            f"{where} order by push_at, id limit %(limit)s", system=system, entity=entity, now=self.now, limit=limit
+        )
+
+    def links_to_recheck(self, system: str, entity: str, limit: int) -> list[Link]:
+        where = "recheck and system = %(system)s and entity = %(entity)s order by id limit %(limit)s"
+        return self._links.select(where, system=system, entity=entity, limit=limit)
+
+    def groups(self, record_ids: Collection[int]) -> dict[int, Group]:
+        """By id. The id of a record that was joined into another leads to that one."""
+        if not record_ids:
+            return {}
+        records = self._records.select("id = any(%(ids)s::bigint[])", ids=list(record_ids))
+        groups = {record.id: Group(record) for record in records if record.joined_into is None}
+        for link in self._links.select(f"record_id = any(%(ids)s::bigint[]) and {_CURRENT}", ids=list(groups)):
+            groups[link.record_id or 0].links[link.system] = link
+        joined = {record.id: record.joined_into for record in records if record.joined_into is not None}
+        groups.update(self.groups(set(joined.values()) - groups.keys()))
+        return groups | {old: groups[new] for old, new in joined.items()}
+
+    def groups_of(self, links: Collection[Link]) -> dict[Link, Group]:
+        groups = self.groups({link.record_id for link in links if link.record_id is not None})
+        return {link: groups[link.record_id] for link in links if link.record_id is not None}
+
+    def values_of(self, link: Link) -> dict[str, Any]:
+        """Its record's, if that has been loaded."""
+        record = self._records.loaded.get(link.record_id or 0)
+        return record.values if record else {}
+
+    def new_link(self, system: str, entity: str, remote_id: str | None = None) -> Link:
+        return self._links.add(Link(self._next_id(), system, entity, remote_id))
+
+    def new_link_in(self, group: Group, system: str) -> Link:
+        """For a row that is yet to be created."""
+        link = group.links[system] = self.new_link(system, group.record.entity)
+        link.record_id, link.push_at = group.record.id, self.now
+        return link
+
+    def enter(self, record: Record) -> None:
+        """Gives a new record its id."""
+        record.id = self._next_id()
+        self._records.add(record)
+
+    def drop(self, link: Link) -> None:
+        self._links.remove(link)
+
+    def note(self, event: str, link: Link, **detail: Any) -> None:
+        """Adds to the journal."""
+        entry = {"event": event, "entity": link.entity, "system": link.system, "record_id": link.record_id}
+        self._entries.append({**entry, "detail": detail})
+
+    def flush(self) -> None:
+        changes = list(self._links.changes())
+        for before, after in changes:
+            self._observe(before, after)
+        self._records.upsert([record for _, record in self._records.changes() if record])
+        self._links.delete([before.id for before, after in changes if before and not after])
+        # A link gives up its place in the unique indexes before another takes it.
+        self._links.upsert(sorted((link for _, link in changes if link), key=lambda k: k.absent != Absent.REPLACED))
+        self._index_keys(changes)
+        self._write_journal()
+
+    def wake(self, dependents: Mapping[str, Collection[str]]) -> None:
+        """The last step: whoever waited for something that has just changed is looked at again."""
+        woken = "update link set merge_due = true, awaits = null where"
+        if entities := sorted({name for moved in self._moved_entities for name in dependents.get(moved, ())}):
+            self.sql.run(f"{woken} awaits = 'reference' and entity = any(%(entities)s::text[])", entities=entities)
+        for entity, keys in self._moved_keys.items():
+            if keys and self.sql.value("select 1 from link where awaits = 'key' and entity = %(e)s limit 1", e=entity):
+                self.sql.run(
+                    f"""with holder as (select id, record_id from link where id = any(array(
+                            select link_id from link_key where entity = %(entity)s and key = any(%(keys)s::text[]))))
+                        {woken} awaits = 'key' and entity = %(entity)s
+                        and (id in (select id from holder) or record_id in (select record_id from holder))""",
+                    entity=entity,
+                    keys=list(keys),
+                )
+
+    def _observe(self, before: Link | None, after: Link | None) -> None:
+        both = [link for link in (before, after) if link]
+        if len(both) == 1 or _standing(before) != _standing(after):
+            self._moved_entities.add(both[0].entity)
+        if len(both) == 1 or _identity(before) != _identity(after) or bool(both[0].intent) != bool(both[1].intent):
+            self._moved_keys[both[0].entity].update(key for link in both for key in link.keys)
+        for topic, problem in after.problems.items() if after else ():
+            if not before or before.problems.get(topic) != problem:
+                self.new_problems.append((both[-1], problem))
+
+    def _index_keys(self, changes: list[tuple[Link | None, Link | None]]) -> None:
+        old = {(key, link.entity, link.id) for link, _ in changes if link for key in link.keys}
+        new = {(key, link.entity, link.id) for _, link in changes if link for key in link.keys}
+        rows = "select * from unnest(%(keys)b::text[], %(entities)b::text[], %(links)b::bigint[])"
+        for statement, keys in (
+            (f"delete from link_key where (key, entity, link_id) in ({rows})", old - new),
+            (f"insert into link_key (key, entity, link_id) {rows}", new - old),
+        ):
+            if keys:
+                texts, entities, links = map(list, zip(*keys, strict=True))
+                self.sql.run(statement, keys=texts, entities=entities, links=links)
+
+    def _write_journal(self) -> None:
+        if self._entries:
+            self.sql.run(
+                """insert into journal (at, run, event, entity, system, record_id, detail)
+                   select %(now)s, %(run)s, event, entity, system, record_id, detail
+                   from jsonb_populate_recordset(null::journal, %(entries)s::jsonb)""",
+                now=self.now,
+                run=self._run,
+                entries=wire.dumps(self._entries),
+            )
+            self._entries = []
+
+    def _next_id(self) -> int:
+        if (id_ := next(self._ids, None)) is None:
+            id_ = int(self.sql.value("select nextval('id_block')"))
+            self._ids = iter(range(id_ + 1, id_ + ID_BLOCK))
+        return id_

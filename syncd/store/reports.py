@@ -1,0 +1,44 @@
+"""Counts and lists for the operator."""
+
+from collections.abc import Collection
+from datetime import datetime
+from typing import Any
+
+from syncd.store.database import Sql
+
+_PROBLEM = """problems @? '$.*.kind ? (@ != "notice" && @ != "waiting")'"""
+_WAITING = """problems @? '$.*.kind ? (@ == "waiting")'"""
+_NOTICE = """problems @? '$.*.kind ? (@ == "notice")'"""
+
+
+def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
+    """By system and entity. A record that is not matched yet counts as owed."""
+    rows = sql.rows(
+        f"""select system, entity,
+                count(*) filter (where remote_id is not null and record_id is not null and absent is null) as linked,
+                count(*) filter (where push_at is not null or intent is not null
+                                    or fresh is not null and not {_WAITING}) as owed,
+                count(*) filter (where problems <> '{{}}' and {_WAITING}) as waiting,
+                count(*) filter (where problems <> '{{}}' and {_PROBLEM}) as parked,
+                count(*) filter (where problems <> '{{}}' and {_NOTICE}) as notices
+            from link group by system, entity"""
+    )
+    return {(row.system, row.entity): {name: getattr(row, name) for name in row._fields[2:]} for row in rows}
+
+
+def listed_links(sql: Sql) -> list[Any]:
+    return sql.rows(
+        """select link.id, system, link.entity, remote_id, problems, coalesce(fresh, seen) as held, r."values" as shared
+           from link left join shared_record r on r.id = record_id where problems <> '{}' order by link.id"""
+    )
+
+
+def retry(sql: Sql, link_ids: Collection[int], now: datetime) -> None:
+    """Lets a refused write be sent once more. One of unknown outcome is still looked up first."""
+    sql.run(
+        """update link set refused = null, bounces = 0, problems = problems - 'bounce', merge_due = true,
+               push_at = case when push_at is not null then %(now)s end
+           where id = any(%(ids)s::bigint[])""",
+        ids=list(link_ids),
+        now=now,
+    )

@@ -1,0 +1,121 @@
+"""Simulated systems, a configuration and a database, for tests that tell a story from outside."""
+
+import json
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime, timedelta
+
+from syncd.engine.core import Engine
+from syncd.engine.once import sync_once
+from syncd.engine.overview import listed, overview
+from syncd.engine.setup import load_setup
+from syncd.model.packaged import packaged
+from syncd.sandbox import mexal, salesdoc
+from syncd.sandbox.server import Server
+from syncd.store import gates
+from syncd.store.database import Database
+
+SIMULATORS = {
+    "erp": mexal.Mexal,
+    "field": lambda: salesdoc.SalesDoc(quirks=salesdoc.Quirks(write_rate=None)),
+}
+TRADE = {
+    "product": {"between": ["erp", "field"]},
+    "customer": {"between": ["erp", "field"]},
+    "order": {"from": "field", "to": "erp", "since": "2020-01-01"},
+}
+
+
+class World(ExitStack):
+    """Each system is an attribute: `world.erp`. Change `flows` or `settings` at any time; `sync` writes the file."""
+
+    def __init__(self, folder, database_url):
+        super().__init__()
+        self.folder = folder
+        self.database_url = database_url
+        self.database = self.enter_context(closing(Database(database_url)))
+        self.flows = json.loads(json.dumps(TRADE))
+        self.settings = {}
+        self.simulators = {}
+        self.ahead = timedelta()
+
+    def __getattr__(self, name):
+        if name not in SIMULATORS:
+            raise AttributeError(name)
+        return self.add(name, SIMULATORS[name]())
+
+    def add(self, name, simulator):
+        server = self.enter_context(Server(simulator))
+        self.settings[name] = {**simulator.settings(server.url), "ca_file": str(server.ca_file)}
+        self.simulators[name] = simulator
+        setattr(self, name, simulator)
+        return simulator
+
+    def write_config(self):
+        for flow in self.flows.values():
+            for names in (flow[key] for key in ("between", "from", "to") if key in flow):
+                for name in [names] if isinstance(names, str) else names:
+                    getattr(self, name)
+        path = self.folder / "syncd.yaml"
+        path.write_text(json.dumps({"systems": self.settings, "sync": self.flows}, indent=1, default=str))
+        return path
+
+    def edit_mapping(self, name, old, new):
+        own = self.folder / "mappings" / f"{name}.yaml"
+        text = (own if own.exists() else packaged("mappings") / own.name).read_text()
+        assert old in text
+        own.parent.mkdir(exist_ok=True)
+        own.write_text(text.replace(old, new, 1))
+
+    def engine(self):
+        return Engine(load_setup(self.write_config()), self.database, lambda: datetime.now(UTC) + self.ahead)
+
+    def sync(self, full=False):
+        """Returns whether all is in agreement."""
+        with closing(self.engine()) as engine:
+            sync_once(engine, full)
+            self.state = overview(engine.setup, self.database)
+        errors = [*self.state.errors, *(error for system in self.state.systems for error in system.errors)]
+        assert not [error for error in errors if error.startswith("unexpected")]
+        return self.state.in_agreement
+
+    def settle(self):
+        """Syncs, lets every write of unknown outcome run out of time, and checks that all is then at rest."""
+        if not self.sync():
+            self.wait(minutes=6)
+            assert self.sync(), (self.problems, self.state)
+        self.assert_at_rest()
+
+    def wait(self, **duration):
+        self.ahead += timedelta(**duration)
+
+    def assert_at_rest(self):
+        before = self.writes
+        self.sync(full=True)
+        assert self.writes == before
+
+    def lose_database(self):
+        with self.database.autocommit() as sql:
+            sql.run("drop schema public cascade; create schema public")
+        self.database.migrate()
+
+    @property
+    def writes(self):
+        return {name: len(simulator.writes) for name, simulator in self.simulators.items()}
+
+    @property
+    def listed(self):
+        return listed(load_setup(self.write_config()), self.database)
+
+    @property
+    def problems(self):
+        return [entry for entry in self.listed if entry.is_problem]
+
+    @property
+    def journal(self):
+        with self.database.autocommit() as sql:
+            return sql.rows("select event, entity, system, detail from journal order by id")
+
+
+def unpaced(monkeypatch):
+    """For stories that are not about rate limits, which would only make them slow."""
+    monkeypatch.setattr(gates.PostgresGate, "pace", lambda *_, **__: None)
