@@ -1,0 +1,38 @@
+"""The `syncd` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from syncd.cli import demo, mending, options, preparing, serving, syncing
+from syncd.model.errors import ConfigError, SyncdError
+
+app = typer.Typer(
+    help="Keeps business systems in agreement, both ways.",
+    epilog="Exit status: 0 fine, 1 could not run, 2 bad configuration or usage, 3 work is left or needs a person.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    *(demo.demo, preparing.init, preparing.check, syncing.sync, serving.run, syncing.status),
+    *(mending.problems, mending.retry, mending.resume),
+    *(serving.worker, serving.beat, serving.flower, serving.migrate),
+):
+    app.command()(command)
+
+
+@app.callback()
+def _before_any_command(config: Annotated[Path | None, typer.Option("--config", "-c", hidden=True)] = None) -> None:
+    options.given_before_command = config
+
+
+def main() -> None:
+    try:
+        app(prog_name="syncd")
+    except (SyncdError, OSError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, ConfigError) else 1)

@@ -1,0 +1,22 @@
+"""From the --config option to an engine on a migrated database."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from syncd.cli.options import config_path
+from syncd.daemon.logs import configure_logs
+from syncd.daemon.servers import database_url
+from syncd.engine.core import Engine
+from syncd.engine.setup import load_setup
+from syncd.store.database import Database
+
+
+@contextmanager
+def open_engine(config: Path | None, quiet: bool = True, run: str | None = None) -> Iterator[Engine]:
+    setup = load_setup(config_path(config))
+    configure_logs(setup.config.secrets, quiet=quiet)
+    with database_url(setup.config.home, setup.config.database_url) as url, closing(Database(url)) as database:
+        database.migrate()
+        with closing(Engine(setup, database, run=run)) as engine:
+            yield engine

@@ -1,0 +1,20 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option("--config", "-c", envvar="SYNCD_CONFIG", help="The configuration file. [default: ./syncd.yaml]"),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+WORK_LEFT = 3  # the exit status when work is left, or something needs a person
+
+given_before_command: Path | None = None
+
+
+def config_path(option: Path | None) -> Path:
+    path = given_before_command or option or Path("syncd.yaml")
+    return path / "syncd.yaml" if path.is_dir() else path

@@ -1,0 +1,31 @@
+# Which systems there are, and what is synced between them. `syncd check` validates this file.
+# Passwords stay in .env, or in the environment. Remove any system or line that you do not need.
+
+systems:
+  erp:
+    type: mexal
+    url: https://erp.example:9004
+    username: SYNC                  # a member of the group "Servizi WebApi"
+    password: "${MEXAL_PASSWORD}"
+    company: DEM
+    # ca_file: erp.pem              # for a self-signed certificate; or pin its SHA-256 in `fingerprint`
+
+  field:
+    type: salesdoc
+    url: https://acme.example/api/v2
+    login: sync                     # a user of its own: each login ends that user's other sessions
+    password: "${SALESDOC_PASSWORD}"
+    warehouse_id: d0_1              # `syncd check --live` lists the choices for an id that is wrong
+    price_type_id: d0_2
+    payment_type_id: d0_2
+    agent_id: d0_3
+    currency: EUR
+    # poll: 30s                     # every system takes poll, sweep, timeout and settle
+
+sync:
+  # Both ways. Of two edits to one field, the earlier system's wins.
+  product:  {between: [erp, field]}
+  # An owned field takes edits from its owner only.
+  customer: {between: [erp, field], owners: {vat: erp}}
+  # Orders dated earlier are left alone. Their status flows back.
+  order:    {from: field, to: erp, since: TODAY}
