@@ -4,16 +4,11 @@ import hashlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-import psycopg
-from sqlalchemy.engine import make_url
-
 from syncd.daemon import servers
 from syncd.daemon.broker import check_broker, kombu_url
 from syncd.daemon.installation import Installation
 from syncd.engine.setup import Setup
-from syncd.model.errors import DatabaseDown
-from syncd.model.text import printable
-from syncd.store.database import Database
+from syncd.store.database import Database, Sql
 
 
 @contextmanager
@@ -30,20 +25,17 @@ def installed(setup: Setup, *, migrate: bool) -> Iterator[Installation]:
 def prepare_database(url: str, *, migrate: bool) -> str:
     """Returns the installation's name."""
     with closing(Database(url)) as database:
-        name = _name(url)
         if migrate:
             database.migrate()
-        return name
+        with database.autocommit() as sql:
+            return f"syncd.{hashlib.sha256(_identity(sql).encode()).hexdigest()[:12]}"
 
 
-def _name(url: str) -> str:
+def _identity(sql: Sql) -> str:
     """Asks the server who it is, because two parts may reach one database by different addresses."""
-    libpq_url = make_url(url.strip()).set(drivername="postgresql").render_as_string(hide_password=False)
-    try:
-        with psycopg.connect(libpq_url, autocommit=True, connect_timeout=10) as connection:
-            identity = connection.execute(
-                "select system_identifier, current_database(), current_schema() from pg_control_system()"
-            ).fetchone()
-    except psycopg.Error as error:
-        raise DatabaseDown(f"Cannot reach the database that DATABASE_URL names: {printable(str(error))}") from None
-    return f"syncd.{hashlib.sha256(repr(identity).encode()).hexdigest()[:12]}"
+    database = sql.value(
+        "select concat_ws('/', oid, datname, current_schema()) from pg_database where datname = current_database()"
+    )
+    if not sql.value("select has_function_privilege('pg_control_system()', 'execute')"):
+        return str(database)
+    return f"{sql.value('select system_identifier from pg_control_system()')}/{database}"
