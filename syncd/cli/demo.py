@@ -1,5 +1,14 @@
 """`demo`."""
 
+from typing import Annotated
 
-def demo() -> None:
+import typer
+
+
+def demo(
+    once: Annotated[bool, typer.Option("--once", help="End with a verified summary, instead of staying up.")] = False,
+) -> None:
     """Run the real daemon against simulated systems."""
+    from syncd.cli.showcase.show import perform
+
+    perform(once)

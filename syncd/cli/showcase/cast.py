@@ -1,0 +1,74 @@
+"""The simulated systems of the demo, and the syncd.yaml that joins them."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from ruamel.yaml import YAML
+
+from syncd.sandbox.clerk import Clerk
+from syncd.sandbox.mexal import Mexal
+from syncd.sandbox.salesdoc import SalesDoc
+from syncd.sandbox.server import Server
+from syncd.sandbox.simulator import Simulator
+
+POLL_SECONDS = 1
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str  # in syncd.yaml
+    title: str
+    role: str
+    clerk: Clerk
+    simulator: Simulator
+    settings: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Cast:
+    erp: Member
+    field: Member
+
+    def __iter__(self) -> Iterator[Member]:
+        return iter(vars(self).values())
+
+    @property
+    def writes(self) -> int:
+        return sum(len(member.simulator.writes) for member in self)
+
+    @contextmanager
+    def same_instant(self) -> Iterator[None]:
+        """No system answers syncd until the block ends."""
+        with ExitStack() as stack:
+            for member in self:
+                stack.enter_context(member.simulator.lock)
+            yield
+
+    def write_config(self, path: Path) -> Path:
+        everyone = [member.name for member in self]
+        since = datetime.now(UTC).date() - timedelta(days=2)  # today's date differs between time zones
+        flows = {
+            "product": {"between": everyone},
+            "customer": {"between": list(everyone)},
+            "order": {"from": self.field.name, "to": self.erp.name, "since": since},
+        }
+        YAML().dump({"systems": {member.name: member.settings for member in self}, "sync": flows}, path)
+        return path
+
+
+@contextmanager
+def assembled() -> Iterator[Cast]:
+    with ExitStack() as stack:
+
+        def member(name: str, title: str, role: str, system: Mexal | SalesDoc) -> Member:
+            server = stack.enter_context(Server(system))
+            ours = {"ca_file": str(server.ca_file), "country": "IT", "poll": f"{POLL_SECONDS}s"}
+            return Member(name, title, role, system, system, system.settings(server.url) | ours)
+
+        yield Cast(
+            erp=member("erp", "Mexal", "the ERP", Mexal(password="demo-erp-password")),
+            field=member("field", "SalesDoc", "field sales", SalesDoc()),
+        )
