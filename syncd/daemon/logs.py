@@ -18,6 +18,8 @@ LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNI
 # These print addresses, headers and statements, so they stay quiet even while debugging.
 INDISCREET = ("httpx", "httpcore", "sqlalchemy", "psycopg")
 TALKATIVE = ("alembic", "amqp", "asyncio", "billiard", "celery", "flower", "kombu", "redis", "tornado")
+# These warn of ordinary things: a worker that is not up yet, a task put back at a stop, a page that is not found.
+ANXIOUS = ("flower.inspector", "kombu.transport.virtual.base", "tornado.access")
 NEEDLESS_WARNINGS = re.compile(r"\b(SecurityWarning|CPendingDeprecationWarning)\b")
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
@@ -66,7 +68,7 @@ def _hush_libraries(level: int) -> None:
         logging.getLogger(name).setLevel(max(level, logging.WARNING))
     for name in TALKATIVE:
         logging.getLogger(name).setLevel(logging.INFO if level == logging.DEBUG else max(level, logging.WARNING))
-    for name in ("flower.inspector", "tornado.access"):  # they warn of a worker that is not up yet, and of each 404
+    for name in ANXIOUS:
         logging.getLogger(name).setLevel(logging.ERROR)
 
 

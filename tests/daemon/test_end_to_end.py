@@ -17,6 +17,9 @@ def remove_queue(broker, name):
         queue.delete()
         for exchange in (name, f"{name}.events", f"{name}.control.pidbox", f"reply.{name}.control.pidbox"):
             connection.default_channel.exchange_delete(exchange)
+        if connection.transport.driver_type == "redis":
+            for key in connection.default_channel.client.scan_iter(f"*{name}*"):
+                connection.default_channel.client.delete(key)
 
 
 def test_the_daemon_keeps_mexal_and_salesdoc_in_sync(site, eventually, processes_in, request):
