@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from syncd.mapping.translation import Line
+from syncd.merge.keys import keys_of
 from syncd.merge.losses import looks_lossy
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
@@ -71,7 +72,7 @@ def _merge_field(group: Group, link: Link, line: Line, read: Any, value: Any, ru
         cause = f'{name} was sent as "{link.seen[name]}" and came back as "{read or ""}"'
         link.flag(f"field {name}", Kind.LOSS, f"{cause}. If that is all the system keeps, say so in its mapping.")
         return None
-    if line.field.fixed and link.agreed[name] is not None:
+    if line.field.fixed and link.agreed[name] is not None and _is_elsewhere(group, link):
         _guard_key(link, name, value, rules)
         return None
     decision = _decide(group, link, line, value, rules)
@@ -103,13 +104,13 @@ def _first_match(group: Group, link: Link, line: Line, value: Any, rules: Rules)
         return None
     if current is None:
         return Accept(value, system, f"first read in {system}")
-    if line.holds(value, current) or (
-        _same_key(name, value, current, rules) and not _is_fuller(group, link, name, rules)
-    ):
-        link.agreed[name] = current
-        return None
     if _is_fuller(group, link, name, rules):
         return Accept(value, system, f"{system} has it in full")
+    if line.holds(value, current) or _has_key(link, name, current, rules):
+        link.agreed[name] = current
+        return None
+    if any(_has_key(other, name, value, rules) for other in group.existing if other is not link):
+        return Accept(value, system, f"it is the {name} that they were matched by")
     holder = min(_holders(group, link, name, rules), key=lambda other: rules.rank(other, name))
     if rules.rank(holder, name) <= rules.rank(system, name):
         return Reject(f"first match: {holder} comes before {system}", conflict=True)
@@ -140,12 +141,17 @@ def _is_form_of(line: Line, short: Any, full: Any) -> bool:
     return full is not None and short != full and line.holds(short, full)
 
 
-def _same_key(name: str, one: Any, other: Any, rules: Rules) -> bool:
-    return name in rules.entity.keys and rules.fold(name, one) == rules.fold(name, other)
+def _has_key(link: Link, name: str, value: Any, rules: Rules) -> bool:
+    """A row may have a key in another spelling, or in a second field."""
+    return name in rules.entity.keys and not set(keys_of({name: [value]}, [], rules)).isdisjoint(link.keys)
+
+
+def _is_elsewhere(group: Group, link: Link) -> bool:
+    return any(other.exists or other.intent for other in group.links.values() if other is not link)
 
 
 def _guard_key(link: Link, name: str, value: Any, rules: Rules) -> None:
-    if value is not None and _same_key(name, value, link.agreed[name], rules):
+    if value == link.agreed[name] or _has_key(link, name, link.agreed[name], rules):
         link.clear(f"field {name}")
     else:
         cause = (
