@@ -18,9 +18,9 @@ from syncd.engine.shift import Shift, log
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
 from syncd.model.text import printable
 from syncd.store import agenda, checkpoints
+from syncd.store.agenda import JobState
 from syncd.store.database import Database
 from syncd.store.gates import PostgresGate
-from syncd.store.tables import JobTable
 
 CLAIM = timedelta(seconds=10)
 LONGEST_BACK_OFF = 60.0  # seconds
@@ -114,7 +114,7 @@ class Engine:
             return {}
         run = self._run or uuid.uuid4().hex[:8]
         shift = Shift(job, self.setup, self.database, self.connector, self.clock, run, lambda: self._stopping)
-        state = JobTable(verb=job.verb, system=job.system, entity=job.entity, ran_at=self.clock())
+        state = JobState(verb=job.verb, system=job.system, entity=job.entity, ran_at=self.clock())
         try:
             _VERBS[job.verb](shift)
         except DatabaseDown:
@@ -129,7 +129,7 @@ class Engine:
             agenda.save_job(sql, state)
         return dict(+shift.counts)
 
-    def _back_off(self, state: JobTable, error: Exception, last: JobTable | None) -> None:
+    def _back_off(self, state: JobState, error: Exception, last: JobState | None) -> None:
         expected = isinstance(error, CallFailed)
         state.error = self.masked(str(error) if expected else f"unexpected {type(error).__name__}: {error}")
         state.failures = last.failures + 1 if last else 1
@@ -160,7 +160,7 @@ class Engine:
         """If another process has taken up edited files, so must we: rows read through old lines would look edited."""
         self._adopt()
         with self._lock, self.database.autocommit() as sql:
-            stored = {stream: checkpoint.version for stream, checkpoint in checkpoints.load_all(sql).items()}
+            stored = checkpoints.versions(sql)
             if any(stored.get(stream) != version for stream, version in (self._versions or {}).items()):
                 try:
                     self.setup = load_setup(self.setup.config.path)

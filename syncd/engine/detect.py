@@ -74,7 +74,7 @@ def _begin(shift: Shift) -> Checkpoint | None:
     """The checkpoint of the read to make or take up again, if there is one."""
     stream = shift.job.system, shift.job.entity
     with shift.database.transaction(f"checkpoint {stream}") as sql:
-        checkpoint = checkpoints.load_all(sql)[stream]
+        checkpoint = checkpoints.load(sql, *stream)
         if checkpoint.bookmark is not None:
             return checkpoint
         if not (checkpoint.reading or checkpoint.read_due or checkpoint.sweep_due):

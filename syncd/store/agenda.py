@@ -4,11 +4,18 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy.dialects.postgresql import insert
-from sqlmodel import Session, select
-
 from syncd.store.database import Sql
-from syncd.store.tables import JobTable
+
+
+@dataclass
+class JobState:
+    verb: str
+    system: str
+    entity: str
+    ran_at: datetime
+    failures: int = 0
+    retry_at: datetime | None = None
+    error: str | None = None
 
 
 @dataclass(frozen=True)
@@ -42,14 +49,19 @@ def backlogs(sql: Sql) -> list[Backlog]:
     return [Backlog(*row) for row in rows]
 
 
-def job_states(sql: Sql) -> dict[tuple[str, str, str], JobTable]:
-    with Session(sql.connection) as session:
-        return {(row.verb, row.system, row.entity): row for row in session.exec(select(JobTable))}
+def job_states(sql: Sql) -> dict[tuple[str, str, str], JobState]:
+    rows = sql.rows("select verb, system, entity, ran_at, failures, retry_at, error from job")
+    return {row[:3]: JobState(*row) for row in rows}
 
 
-def save_job(sql: Sql, job: JobTable) -> None:
-    statement = insert(JobTable).values(job.model_dump())
-    sql.connection.execute(statement.on_conflict_do_update(constraint="job_pkey", set_=job.model_dump()))
+def save_job(sql: Sql, job: JobState) -> None:
+    sql.run(
+        """insert into job (verb, system, entity, ran_at, failures, retry_at, error)
+           values (%(verb)s, %(system)s, %(entity)s, %(ran_at)s, %(failures)s, %(retry_at)s, %(error)s)
+           on conflict (verb, system, entity)
+           do update set ran_at = %(ran_at)s, failures = %(failures)s, retry_at = %(retry_at)s, error = %(error)s""",
+        **vars(job),
+    )
 
 
 def end_back_offs(sql: Sql, now: datetime) -> None:

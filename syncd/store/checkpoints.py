@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import insert, update
-from sqlmodel import Session, col, select
+from sqlmodel import col
 
 from syncd.store.database import Sql
 from syncd.store.tables import Checkpoint
@@ -13,9 +13,17 @@ from syncd.store.tables import Checkpoint
 _STREAM = "system = %(system)s and entity = %(entity)s"
 
 
+def load(sql: Sql, system: str, entity: str) -> Checkpoint:
+    [row] = sql.rows(f"select * from checkpoint where {_STREAM}", system=system, entity=entity)
+    return Checkpoint(**row._asdict())
+
+
 def load_all(sql: Sql) -> dict[tuple[str, str], Checkpoint]:
-    with Session(sql.connection) as session:
-        return {(row.system, row.entity): row for row in session.exec(select(Checkpoint))}
+    return {(row.system, row.entity): Checkpoint(**row._asdict()) for row in sql.rows("select * from checkpoint")}
+
+
+def versions(sql: Sql) -> dict[tuple[str, str], Any]:
+    return {(row.system, row.entity): row.version for row in sql.rows("select system, entity, version from checkpoint")}
 
 
 def swept(sql: Sql) -> set[tuple[str, str]]:

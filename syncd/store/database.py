@@ -3,11 +3,12 @@
 import hashlib
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any, cast
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
+from psycopg.rows import namedtuple_row
 from psycopg.types.json import set_json_loads
 from sqlalchemy import Connection, create_engine
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
@@ -24,20 +25,25 @@ _SESSION = "set tcp_keepalives_idle = 30; set tcp_keepalives_interval = 10; set 
 
 
 class Sql:
-    """One connection. Parameters are written %(name)s."""
+    """One connection. Plain statements go straight to the driver, with parameters written %(name)s."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self._driver = cast(psycopg.Connection[Any], connection.connection.driver_connection)
 
     def run(self, statement: str, **parameters: Any) -> int:
         """Returns the number of rows touched."""
-        return self.connection.exec_driver_sql(statement, parameters).rowcount
+        return self._driver.execute(statement, parameters or None).rowcount
 
     def rows(self, statement: str, **parameters: Any) -> list[Any]:
-        return list(self.connection.exec_driver_sql(statement, parameters))
+        return self._driver.cursor(row_factory=namedtuple_row).execute(statement, parameters or None).fetchall()
 
     def value(self, statement: str, **parameters: Any) -> Any:
-        return self.connection.exec_driver_sql(statement, parameters).scalar()
+        row = self._driver.execute(statement, parameters or None).fetchone()
+        return row[0] if row else None
+
+    def atomic(self) -> AbstractContextManager[object]:
+        return self._driver.transaction()
 
     def next_tick(self) -> int:
         return int(self.value("select nextval('tick')"))
@@ -50,6 +56,7 @@ class Database:
             "postgresql+psycopg://",
             creator=self._connect,
             json_serializer=wire.dumps,
+            isolation_level="AUTOCOMMIT",
             pool_size=8,
             max_overflow=-1,
             pool_pre_ping=True,
@@ -58,14 +65,21 @@ class Database:
 
     @contextmanager
     def autocommit(self) -> Iterator[Sql]:
-        with _explained(), self._engine.connect() as connection:
-            yield Sql(connection.execution_options(isolation_level="AUTOCOMMIT"))
+        try:
+            with self._engine.connect() as connection:
+                try:
+                    yield Sql(connection)
+                finally:
+                    if not connection.invalidated and cast(Any, connection.connection.driver_connection).closed:
+                        connection.invalidate()
+        except (OperationalError, InterfaceError, psycopg.OperationalError, psycopg.InterfaceError) as error:
+            cause = printable(str(getattr(error, "orig", error)).split("\n")[0])
+            raise DatabaseDown(f"Postgres does not answer: {cause}. Check DATABASE_URL and the server.") from None
 
     @contextmanager
     def transaction(self, lock: str) -> Iterator[Sql]:
         """Transactions that name the same lock run one after another. None may stay open across a call to a system."""
-        with _explained(), self._engine.begin() as connection:
-            sql = Sql(connection)
+        with self.autocommit() as sql, sql.atomic():
             sql.run("select pg_advisory_xact_lock(%(key)s)", key=_lock_key(lock))
             yield sql
 
@@ -84,15 +98,15 @@ class Database:
                 yield held
             finally:
                 # If the connection is lost, so is the lock, and that must not hide how the work inside it ended.
-                with suppress(DBAPIError):
-                    if not sql.connection.invalidated:
-                        sql.run("select pg_advisory_unlock_all()")
+                with suppress(psycopg.Error):
+                    sql.run("select pg_advisory_unlock_all()")
 
     def migrate(self) -> None:
-        with self.transaction("migrate") as sql:
+        with self.lock("migrate", wait=True), self.autocommit() as sql:
             versioned = sql.value("select to_regclass('alembic_version')")
             if not versioned or sql.value("select version_num from alembic_version") != REVISION:
-                _upgrade(sql.connection)
+                with sql.connection.execution_options(isolation_level="READ COMMITTED").begin():
+                    _upgrade(sql.connection)
 
     def close(self) -> None:
         self._engine.dispose()
@@ -114,15 +128,6 @@ def _parse(url: str) -> dict[str, Any]:
 
 def _lock_key(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except (OperationalError, InterfaceError) as error:
-        cause = printable(str(error.orig).split("\n")[0])
-        raise DatabaseDown(f"Postgres does not answer: {cause}. Check DATABASE_URL and the server.") from None
 
 
 def _upgrade(connection: Connection) -> None:
