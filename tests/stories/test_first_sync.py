@@ -37,3 +37,127 @@ def test_an_order_reaches_the_erp_with_a_customer_made_on_demand(world):
     [order] = world.erp.orders
     assert (order.customer, order.lines, order.total) == ("Corner shop", {"TEA-250": 4}, Decimal(9))
     assert names(world.erp.customers) == ["Corner shop"]
+
+
+def test_of_two_matched_values_the_earlier_system_wins_and_a_blank_loses(world):
+    world.erp.add_customer("Alfa Srl", vat=VAT)
+    world.field.add_customer("Alfa", vat=VAT, phone="02 555")
+    world.settle()
+    for system in (world.erp, world.field):
+        assert [(customer.name, customer.phone) for customer in system.customers] == [("Alfa Srl", "02 555")]
+
+
+def test_a_cut_name_loses_to_the_whole_one_whatever_the_order(world):
+    whole = "Extra virgin olive oil from the hills above the lake, cold pressed, in a tin of five litres"
+    world.erp.add_product("OIL-5", whole[:72])
+    world.field.add_product("OIL-5", whole)
+    world.settle()
+    assert world.field.product("OIL-5").name == whole
+
+
+def test_a_product_without_sku_is_matched_by_barcode(world):
+    world.erp.add_product("TEA-250", "Green tea", barcode="2000000000015")
+    world.field.add_product("", "Green tea", barcode="2000000000015")
+    world.settle()
+    assert [product.sku for product in world.field.products] == ["TEA-250"]
+    assert len(world.erp.products) == 1
+
+
+def test_one_barcode_on_two_skus_matches_nothing(world):
+    world.erp.add_product("TEA-250", "Green tea", barcode="0")
+    world.field.add_product("SUG-5", "Sugar", barcode="0")
+    world.settle()
+    assert names(world.erp.products) == names(world.field.products) == ["Green tea", "Sugar"]
+
+
+def test_an_ambiguous_sku_is_a_problem_until_it_is_mended(world):
+    world.erp.add_product("TEA", "Tea")
+    world.field.add_product("TEA", "Green tea")
+    world.field.add_product("TEA", "Black tea")
+    assert not world.sync()
+    assert {problem.kind for problem in world.problems} == {"ambiguous"}
+    assert (names(world.erp.products), names(world.field.products)) == (["Tea"], ["Black tea", "Green tea"])
+    world.field.edit_product("TEA", sku="TEA-G")
+    world.settle()
+    assert sorted(p.sku for p in world.erp.products) == sorted(p.sku for p in world.field.products) == ["TEA", "TEA-G"]
+
+
+def test_a_missing_or_overlong_sku_is_never_made_up_or_cut(world):
+    world.field.add_product("", "No code")
+    world.field.add_product("X" * 33, "Long code")
+    world.field.add_product("ab/1", "Odd code")
+    assert not world.sync()
+    assert [product.sku for product in world.erp.products] == ["AB/1"]
+    causes = " ".join(problem.cause for problem in world.problems)
+    assert "blank, and required" in causes
+    assert "a key is never cut" in causes
+    world.assert_at_rest()
+
+
+def test_code_1c_is_filled_only_where_it_is_empty(world):
+    world.erp.add_product("TEA-250", "Green tea")
+    world.erp.add_product("SUG-5", "Sugar")
+    world.field.add_product("TEA-250", "Green tea")
+    world.field.add_product("SUG-5", "Sugar", code_1C="000000042")
+    account = world.erp.add_customer("Alfa Srl", vat=VAT)
+    world.field.add_customer("Alfa Srl", vat=VAT)
+    world.field.add_customer("Theirs", code_1C="K-7")
+    world.settle()
+    assert sorted(product.sku for product in world.field.products) == ["000000042", "TEA-250"]
+    assert len(world.erp.products) == 2
+    assert world.field.native("product", "TEA-250")["code_1C"] == "TEA-250"
+    assert world.field.native("client", "Alfa Srl")["code_1C"].endswith(account.id)
+    assert world.field.native("client", "Theirs")["code_1C"] == "K-7"
+
+
+def test_a_category_that_the_erp_lacks_is_a_notice_and_follows_once_it_is_there(world):
+    world.field.add_product("TEA-250", "Green tea", category="Tea")
+    world.settle()
+    assert world.erp.product("TEA-250").category == ""
+    assert [entry.kind for entry in world.listed] == ["notice"]
+    world.erp.add_category("TE", "Tea")
+    world.settle()
+    assert world.erp.product("TEA-250").category == "Tea"
+    assert not world.listed
+
+
+def test_defaults_that_a_target_demands_do_not_flow_back(world):
+    world.erp.add_product("TEA-250", "Green tea")
+    world.erp.add_customer("Alfa Srl")
+    world.settle()
+    assert not world.erp.writes
+
+
+def test_labour_is_not_synced(world):
+    world.erp.add_product("FIT", "Fitting")
+    world.erp.set_native("articoli", "FIT", tipologia="L")
+    world.settle()
+    assert not world.field.products
+
+
+def test_nothing_is_created_before_every_system_has_been_read(world):
+    world.erp.add_product("TEA-250", "Green tea")
+    world.field.add_product("TEA-250", "Green tea")
+    world.field.add_product("SUG-5", "Sugar")
+    world.write_config()
+    world.settings["erp"]["password"] = "wrong"
+    assert not world.sync()
+    assert world.writes == {"erp": 0, "field": 0}
+    assert not world.sync()
+    assert world.erp.failed_logins == 1
+    world.settings["erp"]["password"] = "secret"
+    world.settle()
+    assert len(world.erp.products) == len(world.field.products) == 2
+
+
+def test_a_catalogue_larger_than_any_batch_keeps_to_every_limit(paced_world):
+    world = paced_world
+    world.field.quirks.write_rate = 4
+    world.erp.latency = 0.01
+    for number in range(1100):
+        world.erp.add_product(f"E-{number}", f"From the ERP {number}")
+    for number in range(300):
+        world.field.add_product(f"F-{number}", f"From the field {number}")
+    world.settle()
+    assert len(world.erp.products) == len(world.field.products) == 1400
+    assert (world.erp.peak_in_flight, world.field.throttled, world.field.logins) == (5, 0, 1)

@@ -1,0 +1,94 @@
+import threading
+from contextlib import closing
+from dataclasses import fields
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from psycopg import IntegrityError
+from sqlmodel import SQLModel
+
+from syncd.connectors.mexal import Mexal
+from syncd.model.errors import ConfigError, DatabaseDown, LockedOut, NotSent, TimedOut
+from syncd.model.packaged import packaged
+from syncd.model.records import Link, Record
+from syncd.store import tables
+from syncd.store.database import REVISION, Database
+from syncd.store.ledger import Ledger
+
+
+def settings(**changes):
+    given = {"type": "mexal", "url": "https://erp.example", "username": "SYNC", "password": "one", "company": "DEM"}
+    return Mexal.Settings(**given | changes)
+
+
+def test_the_migrations_build_exactly_the_schema(database):
+    assert ScriptDirectory(packaged("migrations")).get_current_head() == REVISION
+    with database.autocommit() as sql:
+        assert compare_metadata(MigrationContext.configure(sql.connection), SQLModel.metadata) == []
+
+
+def test_links_and_records_have_a_column_for_each_field():
+    for shape, table in ((Link, tables.LinkTable), (Record, tables.RecordTable)):
+        assert {field.name for field in fields(shape)} == set(table.model_fields)
+
+
+@pytest.mark.parametrize("twin", [{"record_id": 1}, {"remote_id": "A"}])
+def test_the_database_allows_one_link_per_record_and_per_row(database, twin):
+    with pytest.raises(IntegrityError), database.transaction("test") as sql:
+        ledger = Ledger(sql, None, "test")
+        for link in (ledger.new_link("erp", "product"), ledger.new_link("erp", "product")):
+            for name, value in twin.items():
+                setattr(link, name, value)
+        ledger.flush()
+
+
+def test_a_wrong_or_dead_address_is_explained(tmp_path):
+    with pytest.raises(ConfigError, match="DATABASE_URL"):
+        Database("mysql://u:hidden@host/db")
+    with closing(Database(f"postgres://u:hidden@/db?host={tmp_path}")) as database, pytest.raises(DatabaseDown) as down:
+        database.migrate()
+    assert "hidden" not in str(down.value)
+
+
+def test_places_are_shared_by_all_gates_of_an_account(make_gate):
+    inside, entered, leave = [], threading.Semaphore(0), threading.Event()
+
+    def call():
+        with make_gate(settings()).slot(2):
+            inside.append(leave.is_set())
+            entered.release()
+            leave.wait()
+
+    threads = [threading.Thread(target=call) for _ in range(4)]
+    for thread in threads:
+        thread.start()
+    assert entered.acquire() and entered.acquire()
+    assert not entered.acquire(timeout=0.2)
+    leave.set()
+    for thread in threads:
+        thread.join()
+    assert inside == [False, False, True, True]
+
+
+def test_a_call_that_timed_out_keeps_its_place(make_gate):
+    with pytest.raises(TimedOut), make_gate(settings()).slot(1):
+        raise TimedOut("no answer")
+    with pytest.raises(NotSent, match="may still be running"), make_gate(settings()).slot(1):
+        pass
+
+
+def test_a_full_window_says_when_it_opens(make_gate):
+    for _ in range(3):
+        make_gate(settings()).pace("balances", 3, 300)
+    with pytest.raises(NotSent) as shut:
+        make_gate(settings()).pace("balances", 3, 300)
+    assert shut.value.retry_after > 200
+
+
+def test_a_lock_out_lasts_until_the_password_changes(make_gate):
+    make_gate(settings()).lock_out("refused.")
+    with pytest.raises(LockedOut), make_gate(settings(company="OTHER")).slot(5):
+        pass
+    assert make_gate(settings(password="two")).locked_out() is None
