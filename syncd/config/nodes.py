@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -132,7 +133,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def read_yaml(path: Path) -> Node:
-    text = read_text(path)
+    return _parse(path, read_text(path))
+
+
+@lru_cache(maxsize=64)  # systems of one type share a mapping, and the parser is slow
+def _parse(path: Path, text: str) -> Node:
     try:
         root = YAML(typ="safe", pure=True).compose(text)
     except MarkedYAMLError as error:
@@ -192,12 +197,24 @@ class _Builder:
         return Position(self._path, source.start_mark.line + 1, source.start_mark.column + 1)
 
 
+def _pasted_blank(path: Path, text: str, index: int) -> Position | None:
+    """Looks on the line before too, as the parser stumbles only at the next key."""
+    for number, line in list(enumerate(text.split("\n"), 1))[max(index - 1, 0) : index + 1]:
+        if found := re.search(r"(?:^ *|:)\xa0", line):
+            return Position(path, number, found.end())
+    return None
+
+
 def _syntax_error(path: Path, text: str, error: MarkedYAMLError) -> ConfigError:
     mark = error.problem_mark or error.context_mark
     line = [*text.split("\n"), ""][mark.line]
     at = Position(path, mark.line + 1, mark.column + 1)
     if "\t" in line[: mark.column + 1]:
         return at.error("YAML does not allow a tab here. Use spaces.")
+    if line.startswith("```"):
+        return at.error("this is a Markdown fence, not YAML. Remove it, and the one that closes it.")
+    if pasted := _pasted_blank(path, text, mark.line):
+        return pasted.error("this is a no-break space, as pasted from a web page. Type an ordinary one.")
     if line[: mark.column + 1].endswith("${"):
         return at.error('inside { } or [ ], a variable needs quotes, as in "${NAME}".')
     # The parser quotes the text that it stumbled on, which may be part of a password.

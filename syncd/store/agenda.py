@@ -36,14 +36,14 @@ def backlogs(sql: Sql) -> list[Backlog]:
     own = "from link where link.system = c.system and link.entity = c.entity"
     due = "from link where merge_due and link.entity = c.entity"
     rows = sql.rows(
-        f"""select system, entity, swept_at is not null,
-                reading or read_due or sweep_due or exists (select {own} and recheck),
-                exists (select {due} and record_id is not null),
-                exists (select {due}),
+        f"""select system, entity, swept_at is not null as swept,
+                reading or read_due or sweep_due or exists (select {own} and recheck) as read,
+                exists (select {due} and record_id is not null) as merge_matched,
+                exists (select {due}) as merge_any,
                 (select push_at {own} and push_at is not null and (remote_id is not null or intent is not null)
                  and exists (select from checkpoint where swept_at is null and entity = c.entity)
-                 order by push_at limit 1),
-                (select min(push_at) {own} and push_at is not null)
+                 order by push_at limit 1) as update_at,
+                (select min(push_at) {own} and push_at is not null) as push_at
             from checkpoint c"""
     )
     return [Backlog(*row) for row in rows]

@@ -120,10 +120,15 @@ class Database:
 
 
 def _parse(url: str) -> dict[str, Any]:
+    # A bare / or @ in the password would make part of it the host, which a failure to connect then prints.
+    address = r"postgres(?:ql)?(?:\+\w+)?(://(?:[^/@]*@)?[^@?]*(?:\?\w+=.*)?)"
     with suppress(psycopg.ProgrammingError):
-        if found := re.fullmatch(r"postgres(?:ql)?(?:\+\w+)?(://.*)", url.strip(), re.IGNORECASE):
+        if found := re.fullmatch(address, url.strip(), re.IGNORECASE):
             return dict(conninfo_to_dict(f"postgresql{found[1]}"))
-    raise ConfigError("DATABASE_URL is no Postgres address. It looks like postgresql://user:password@host:5432/name.")
+    raise ConfigError(
+        "DATABASE_URL is no Postgres address. It looks like postgresql://user:password@host:5432/name, "
+        "with a / or @ in the password written as %2F or %40."
+    )
 
 
 def _lock_key(name: str) -> int:

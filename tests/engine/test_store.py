@@ -45,8 +45,9 @@ def test_the_database_allows_one_link_per_record_and_per_row(database, twin):
 
 
 def test_a_wrong_or_dead_address_is_explained(tmp_path):
-    with pytest.raises(ConfigError, match="DATABASE_URL"):
-        Database("mysql://u:hidden@host/db")
+    for url in ("mysql://u:hidden@host/db", "postgres://u:hid/den@host/db", "postgres://u:hid@den@host/db"):
+        with pytest.raises(ConfigError, match="DATABASE_URL"):
+            Database(url)
     with closing(Database(f"postgres://u:hidden@/db?host={tmp_path}")) as database, pytest.raises(DatabaseDown) as down:
         database.migrate()
     assert "hidden" not in str(down.value)
