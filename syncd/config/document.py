@@ -1,5 +1,6 @@
 """The outline of syncd.yaml. Connectors check the systems in it, and the model its flows."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,7 +38,7 @@ def read_config(path: Path) -> Config:
     config = Config(
         path,
         root,
-        home=Path(environment.get("SYNCD_HOME") or path.parent / ".syncd").expanduser().absolute(),
+        home=_home(environment.get("SYNCD_HOME"), path.parent),
         database_url=environment.get("DATABASE_URL") or None,
         broker_url=environment.get("BROKER_URL") or None,
     )
@@ -45,3 +46,9 @@ def read_config(path: Path) -> Config:
         if not re.fullmatch(r"\w[\w.-]{0,39}", name):
             raise node.key_at.error("a system's name takes up to 40 letters, digits, dots, hyphens and underscores.")
     return config
+
+
+def _home(given: str | None, folder: Path) -> Path:
+    """A relative path in .env starts beside that file, or each working folder would get a database of its own."""
+    start = Path.cwd() if os.environ.get("SYNCD_HOME") else folder
+    return start / Path(given or ".syncd").expanduser()

@@ -42,8 +42,10 @@ def read_text(path: Path) -> str:
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)
-    except (UnicodeDecodeError, LookupError):
-        raise Position(path).error(f"the file cannot be read as {encoding}. Save it as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        raise _undecodable(path, error, encoding) from None
+    except (LookupError, UnicodeError):
+        raise Position(path).error(f'there is no encoding "{encoding}". Name one such as cp1252.') from None
     return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
 
 
@@ -57,5 +59,14 @@ def _encoding(raw: bytes) -> str:
         raw.decode("utf-8")
     except UnicodeDecodeError:
         declared = _DECLARATION.match(raw)
-        return declared[1].decode() if declared else "cp1252"
+        return declared[1].decode() if declared else "utf-8"
     return "utf-8"
+
+
+def _undecodable(path: Path, error: UnicodeDecodeError, encoding: str) -> ConfigError:
+    """A code page is never guessed: a misread password can get the login locked."""
+    before = re.split(r"\r\n?|\n", error.object[: error.start].decode(encoding, "replace"))
+    return Position(path, len(before), len(before[-1]) + 1).error(
+        f"this character is not {encoding.upper().removesuffix('-SIG')}. "
+        'Save the file as UTF-8, or name its code page on the first line, as in "# encoding: cp1252".'
+    )
