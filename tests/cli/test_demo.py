@@ -1,0 +1,26 @@
+import pytest
+
+from syncd.cli.showcase import stage
+from syncd.cli.showcase.cast import assembled
+from syncd.cli.showcase.narrator import Narrator
+from syncd.cli.showcase.scenes import first_sync
+from syncd.engine.setup import load_setup
+from syncd.model.errors import SyncdError
+
+
+def test_the_demo_verifies_its_story_and_leaves_nothing(syncd, tmp_path, left_running):
+    real = {"DATABASE_URL": "not for the demo", "BROKER_URL": "not for the demo", "SYNCD_HOME": str(tmp_path / "home")}
+    done = syncd("demo", "--once", TMPDIR=str(tmp_path), **real)
+    assert (done.returncode, done.stderr) == (0, "")
+    for text in ("CS_id", "SD_id", "code_1C", "OC+1+", "Flower saw", "Verified by reading the systems"):
+        assert text in done.stdout
+    assert list(tmp_path.iterdir()) == []
+    assert left_running() == []
+
+
+def test_a_scene_fails_when_no_daemon_does_the_work(tmp_path, database, monkeypatch):
+    monkeypatch.setattr(stage, "DEADLINE_SECONDS", 0.2)
+    with assembled() as cast:
+        setup = load_setup(cast.write_config(tmp_path / "syncd.yaml"))
+        with pytest.raises(SyncdError, match=r"The demo failed: .*7 products.* did not come true"):
+            first_sync(stage.Stage(cast, Narrator(), setup, database, "", tmp_path / "log"))

@@ -1,0 +1,56 @@
+"""`init` and `check`, which call no system."""
+
+import json
+
+import pytest
+
+from syncd.cli.preparing import init
+
+
+@pytest.fixture
+def folder(tmp_path):
+    init(tmp_path)
+    (tmp_path / ".env").write_text("MEXAL_PASSWORD=hunter2\nSALESDOC_PASSWORD=hunter2\n")
+    return tmp_path
+
+
+def test_what_init_writes_passes_check_once_env_is_copied(syncd, tmp_path):
+    assert syncd("init", "site").returncode == 0
+    (tmp_path / "site/.env").write_bytes((tmp_path / "site/.env.example").read_bytes())
+    checked = syncd("check", "--json", SYNCD_CONFIG="site/syncd.yaml")
+    assert (checked.returncode, json.loads(checked.stdout)["ok"]) == (0, True)
+    assert not (tmp_path / "site/.syncd").exists()
+
+
+def test_init_overwrites_nothing(syncd, folder):
+    own = [folder / name for name in ("syncd.yaml", ".env.example", "mappings/mexal.yaml")]
+    for file in own:
+        file.write_text("mine")
+    (folder / "mappings/model.yaml").unlink()
+    assert syncd("init").returncode == 0
+    assert [file.read_text() for file in own] == ["mine"] * 3
+    assert (folder / "mappings/model.yaml").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "advice"),
+    [
+        ("syncd.yaml", "company:", "compny:", 'Did you mean "company"?'),
+        (".env", "SALESDOC_PASSWORD=", "SALESDOC_PASSWORD ", "expected NAME=value"),
+        ("mappings/mexal.yaml", "barcode:", "barcod:", 'Did you mean "barcode"?'),
+    ],
+)
+def test_a_wrong_file_gives_the_place_and_a_suggestion(syncd, folder, name, old, new, advice):
+    text = (folder / name).read_text()
+    (folder / name).write_text(text.replace(old, new, 1))
+    before = text[: text.index(old)].split("\n")
+    checked = syncd("check")
+    assert checked.returncode == 2
+    assert checked.stderr.startswith(f"{name}:{len(before)}:{len(before[-1]) + 1}: ")
+    assert advice in checked.stderr
+
+
+def test_without_a_file_the_cure_is_init(syncd):
+    done = syncd("status")
+    assert done.returncode == 2
+    assert "syncd init" in done.stderr
