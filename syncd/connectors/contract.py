@@ -11,9 +11,9 @@ from typing import Any, ClassVar, Generic, TypeVar
 from syncd.config.nodes import Node
 from syncd.config.settings import SystemSettings
 from syncd.connectors.gate import Gate
-from syncd.model.errors import CallFailed
+from syncd.model.errors import CallFailed, ConfigError
 from syncd.model.outcomes import Done, Outcome, Unsent, outcome_of
-from syncd.model.rows import Page, Resource, Row, Write
+from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 S = TypeVar("S", bound=SystemSettings)
 
@@ -34,6 +34,9 @@ class Connector(ABC, Generic[S]):
     Settings: ClassVar[type[SystemSettings]]
     resources: ClassVar[Mapping[str, Can]]
     default_mapping: ClassVar[Path | None] = None  # for a connector in a package of its own
+    may_repeat_refused: ClassVar[bool] = (
+        True  # whether refused data may go again, unchanged, when its cause may be gone
+    )
     batch_size: int = 250  # the most writes, or ids, in one call from the engine
 
     def __init__(self, settings: S, gate: Gate, options: Any) -> None:
@@ -79,6 +82,13 @@ class Connector(ABC, Generic[S]):
     def resume(self, resource: Resource, create: Write, row: Row) -> Outcome:
         """Finishes a create of several steps, of which `row` is what arrived."""
         return Done(row.id, row.ids)
+
+    def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
+        """One authenticated call within the shared limits: a path, method or function, with its JSON if it takes any.
+
+        A refusal is an answer like any other. Wrong arguments raise ConfigError.
+        """
+        raise ConfigError(f"the {self.settings.type} connector takes no calls by hand.")
 
     @abstractmethod
     def close(self) -> None: ...

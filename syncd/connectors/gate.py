@@ -25,6 +25,6 @@ class Gate(Protocol):
         """Records that the credentials were refused, and returns the error to raise."""
 
     def recall(self, name: str) -> Any:
-        """What `remember` stored, in any process at any time, or None."""
+        """What `remember` stored, in any process at any time, or None. `syncd resume` forgets the name "hold"."""
 
     def remember(self, name: str, value: Any) -> None: ...

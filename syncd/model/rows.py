@@ -24,6 +24,7 @@ class Row:
     id: str  # stable, and unique within the resource
     data: Native
     ids: Mapping[str, str | None] = field(default_factory=dict)  # every id it has there, by the system's name for it
+    incidental: bool = False  # only `fetch` gives it, so that a document can name it: the buyer of a guest's order
 
 
 @dataclass(frozen=True)
@@ -51,3 +52,11 @@ class Write:
     current: Row | None = None
     reference: str | None = None  # ours, on a create; it is in `data` too
     tried: bool = False  # this create was sent before, and may have been stored
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The reply to a call that a person made by hand."""
+
+    ok: bool
+    body: Any  # a JSON value, or bytes

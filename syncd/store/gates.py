@@ -74,7 +74,8 @@ class PostgresGate:
         return None
 
     def reopen(self) -> None:
-        self.remember("lock-out", None)
+        for name in ("lock-out", "hold"):
+            self.remember(name, None)
 
     def recall(self, name: str) -> Any:
         with self._database.autocommit() as sql:
