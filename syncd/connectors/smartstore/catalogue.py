@@ -1,0 +1,93 @@
+"""Resources that one request writes, which lets them travel in batches: here units and categories."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from syncd.connectors.smartstore.api import Request
+from syncd.connectors.smartstore.batches import Result, send_all, send_one
+from syncd.connectors.smartstore.book import Book, done
+from syncd.connectors.smartstore.columns import changes, fitted, without_blanks
+from syncd.model.errors import CallFailed
+from syncd.model.outcomes import Outcome
+from syncd.model.rows import Native, Row, Write
+
+
+class Catalogue(Book):
+    @abstractmethod
+    def new(self, data: Native) -> Native:
+        """The columns of a new row."""
+
+    def edited(self, data: Native, current: Native) -> Native:
+        return data
+
+    def refusals(self, writes: Sequence[Write]) -> dict[int, Outcome]:
+        """What the shop would fail to save, by position."""
+        return {}
+
+    def complete(self, create: Write, id_: int, fresh: bool) -> None:
+        pass
+
+    def find(self, creates: Sequence[Write]) -> list[Row]:
+        """All of them: they are few, and their names match in any letter case."""
+        return self.rows(self.query.rows())
+
+    def save(self, write: Write) -> Outcome:
+        """For a write that goes alone."""
+        request = self._request(write)
+        return self.conclude(write, send_one(self.api, request) if request else {})
+
+    def conclude(self, write: Write, result: Result) -> Outcome:
+        if isinstance(result, CallFailed):
+            return self.outcome(write, result)
+        return done(write.current.id) if write.current else self.finish(write, result["Id"], fresh=True)
+
+    def write(self, writes: Sequence[Write]) -> list[Outcome]:
+        outcomes = self.refusals(writes)
+        fresh = {n: write for n, write in enumerate(writes) if n not in outcomes and not write.tried}
+        outcomes |= self._together(fresh)
+        alone = {n: write for n, write in enumerate(writes) if n not in outcomes}
+        outcomes |= dict(zip(alone, super().write(list(alone.values())), strict=True))
+        return [outcomes[n] for n in range(len(writes))]
+
+    def _together(self, writes: dict[int, Write]) -> dict[int, Outcome]:
+        results: dict[int, Result] = {}
+        requests: dict[int, Request] = {}
+        for n, write in writes.items():
+            try:
+                if request := self._request(write):
+                    requests[n] = request
+                results[n] = {}
+            except CallFailed as failure:
+                results[n] = failure
+        results |= dict(zip(requests, send_all(self.api, list(requests.values())), strict=True))
+        with ThreadPoolExecutor(self.api.settings.concurrency) as pool:
+            return dict(zip(writes, pool.map(lambda n: self.conclude(writes[n], results[n]), writes), strict=True))
+
+    def _request(self, write: Write) -> Request | None:
+        if not write.current:
+            return Request("POST", self.name, without_blanks(fitted(self.name, {"Name": None} | self.new(write.data))))
+        current = write.current.data
+        # Even a PATCH that changes nothing replaces the slug.
+        body = changes(fitted(self.name, self.edited(write.data, current), current), current)
+        return Request("PATCH", f"{self.name}({write.current.id})", body) if body else None
+
+
+class Units(Catalogue):
+    name = "QuantityUnits"
+    columns = ("Name", "NamePlural")
+
+    def new(self, data: Native) -> Native:
+        return {"NamePlural": data.get("Name")} | data
+
+    def edited(self, data: Native, current: Native) -> Native:
+        return self.new(data) if "Name" in data and current["NamePlural"] == current["Name"] else data
+
+
+class Categories(Catalogue):
+    name = "Categories"
+    columns = ("Name",)
+    stamped = True
+
+    def new(self, data: Native) -> Native:
+        return {"Published": True, "TreePath": "/"} | data  # the path is demanded, and then computed

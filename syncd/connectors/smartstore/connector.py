@@ -1,0 +1,59 @@
+"""Smartstore behind the connector contract."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+from syncd.connectors.contract import Can, Connector
+from syncd.connectors.gate import Gate
+from syncd.connectors.smartstore import checks
+from syncd.connectors.smartstore.api import Api
+from syncd.connectors.smartstore.book import Book
+from syncd.connectors.smartstore.catalogue import Categories, Units
+from syncd.connectors.smartstore.customers import Customers
+from syncd.connectors.smartstore.orders import Orders
+from syncd.connectors.smartstore.products import Products
+from syncd.connectors.smartstore.settings import SmartstoreSettings
+from syncd.connectors.smartstore.shop import Shop
+from syncd.model.outcomes import Outcome
+from syncd.model.rows import Answer, Page, Resource, Row, Write
+
+_KINDS: tuple[type[Book], ...] = (Units, Categories, Products, Customers, Orders)
+_BOOKS = {kind.name: kind for kind in _KINDS}
+
+
+class Smartstore(Connector[SmartstoreSettings]):
+    Settings = SmartstoreSettings
+    resources: ClassVar[Mapping[str, Can]] = dict.fromkeys(_BOOKS, Can.ALL)
+    batch_size = 100
+
+    def __init__(self, settings: SmartstoreSettings, gate: Gate, options: Any) -> None:
+        super().__init__(settings, gate, options)
+        self._api = Api(settings, gate)
+        self._shop = Shop(self._api)
+
+    def check(self) -> list[str]:
+        return checks.check(self._api)
+
+    def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
+        return self._book(resource).read(cursor, bookmark)
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        return self._book(resource).fetch(ids)
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return self._book(resource).find(creates) if creates else []
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        return self._book(resource).write(writes)
+
+    def resume(self, resource: Resource, create: Write, row: Row) -> Outcome:
+        return self._book(resource).finish(create, int(row.id), fresh=False)
+
+    def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
+        return self._api.call(target, data, verb)
+
+    def close(self) -> None:
+        self._api.close()
+
+    def _book(self, resource: Resource) -> Book:
+        return _BOOKS[resource.name](self._api, self._shop, resource)

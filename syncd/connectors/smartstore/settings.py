@@ -1,0 +1,52 @@
+"""The settings of a Smartstore system."""
+
+import re
+from base64 import b64encode
+from decimal import Decimal
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from pydantic import BeforeValidator, Field
+
+from syncd.config.settings import Country, Secret, SystemSettings
+from syncd.model.wire import digest
+
+Id = Annotated[int, Field(ge=1)]
+NameOrId = Annotated[str, BeforeValidator(str), Field(min_length=1)]
+
+
+class SmartstoreSettings(SystemSettings):
+    public_key: Secret
+    secret_key: Secret
+    concurrency: Annotated[int, Field(ge=1, le=32)] = 4
+    store_id: Id | None = None
+    language_id: Id | None = None
+    registered_role_id: Id | None = None
+    administrator_role_id: Id | None = None
+    tax_category: NameOrId | None = None
+    tax_rates: dict[Id, Annotated[Decimal, Field(ge=0, le=100)]] | None = None
+    country_ids: dict[Country, Id] | None = None
+
+    @property
+    def endpoint(self) -> str:
+        return f"{urlsplit(self.url).scheme}://{self._site}/odata/v1/"
+
+    @property
+    def key_pair(self) -> str:
+        return b64encode(f"{self.public_key.get_secret_value()}:{self.secret_key.get_secret_value()}".encode()).decode()
+
+    @property
+    def secrets(self) -> list[str]:
+        return [self.key_pair, *super().secrets]
+
+    @property
+    def account(self) -> str:
+        return f"smartstore {self._site} {digest(self.public_key.get_secret_value())}"
+
+    @property
+    def dataset(self) -> str:
+        return f"smartstore {self._site}"
+
+    @property
+    def _site(self) -> str:
+        return self.host + re.sub(r"(?i)/odata(/v1)?$", "", urlsplit(self.url).path.rstrip("/"))

@@ -1,0 +1,132 @@
+"""The shop's reference data. A setting takes the place of each look-up, for an API user who may not make it."""
+
+import time
+from collections.abc import Iterable
+from decimal import Decimal, InvalidOperation
+
+from syncd.connectors.smartstore.api import Api
+from syncd.connectors.smartstore.failures import Forbidden
+from syncd.connectors.smartstore.queries import Query, id_of
+from syncd.model.errors import BadReply, Rejected
+from syncd.model.rows import Native
+
+_KEPT_SECONDS = 60
+_RATE = "Tax.TaxProvider.FixedRate.TaxCategoryId{}"
+_SETS = {
+    "Stores": ("store_id` and `currency", ()),
+    "Languages": ("language_id", ("LanguageCulture",)),
+    "Currencies": ("currency", ("CurrencyCode",)),
+    "CustomerRoles": ("registered_role_id` and `administrator_role_id", ("SystemName",)),
+    "TaxCategories": ("tax_rates` and an id in `tax_category", ("Name",)),
+    "Settings": ("tax_rates", ("Name", "Value", "StoreId")),
+    "Countries": ("country_ids", ("TwoLetterIsoCode",)),
+}
+
+
+class Shop:
+    def __init__(self, api: Api) -> None:
+        self._api = api
+        self._settings = api.settings
+        self._kept: dict[str, tuple[float, list[Native]]] = {}
+
+    def table(self, name: str) -> list[Native]:
+        until, rows = self._kept.get(name, (0, []))
+        if until <= time.monotonic():
+            rows = self._read(name)
+            self._kept[name] = time.monotonic() + _KEPT_SECONDS, rows
+        return rows
+
+    def store_id(self) -> int:
+        return self._settings.store_id or self._first_id("Stores")
+
+    def language_id(self) -> int:
+        return self._settings.language_id or self._first_id("Languages")
+
+    def currency(self) -> str:
+        if self._settings.currency:
+            return self._settings.currency
+        store = next((row for row in self.table("Stores") if row["Id"] == self.store_id()), {})
+        codes = {row["Id"]: row["CurrencyCode"] for row in self.table("Currencies")}
+        return str(codes.get(store.get("DefaultCurrencyId")) or codes[self._first_id("Currencies")])
+
+    def registered_role(self) -> int:
+        return self._settings.registered_role_id or self._role("Registered")
+
+    def administrator_role(self) -> int:
+        return self._settings.administrator_role_id or self._role("Administrators")
+
+    def tax_rates(self) -> dict[int, Decimal]:
+        """Percent, by tax category."""
+        if self._settings.tax_rates is not None:
+            return self._settings.tax_rates
+        rows = sorted(self.table("Settings"), key=lambda row: not row["StoreId"])  # the global row has the last word
+        rates = {str(row["Name"]).lower(): _percent(row) for row in rows}
+        return {
+            row["Id"]: rates.get(_RATE.format(row["Id"]).lower(), Decimal(0)) for row in self.table("TaxCategories")
+        }
+
+    def tax_category(self) -> int:
+        """For a new product."""
+        if not (wanted := self._settings.tax_category):
+            rates = self.tax_rates()
+            return max(rates, key=lambda id_: rates[id_], default=0)
+        if id_ := id_of(wanted):
+            return id_
+        names = {str(row["Name"]): int(row["Id"]) for row in self.table("TaxCategories")}
+        if id_ := next((id_ for name, id_ in names.items() if name.casefold() == wanted.casefold()), None):
+            return id_
+        raise Rejected(f'tax_category: there is no tax category "{wanted}". Use one of: {", ".join(names)}.')
+
+    def country_id(self, code: str) -> int:
+        if code.upper() not in self._countries():
+            self._kept.pop("Countries", None)
+        if id_ := self._countries().get(code.upper()):
+            return id_
+        where = "`country_ids`" if self._settings.country_ids else "the shop's countries"
+        raise Rejected(f'the country "{code}" is not among {where}. Correct it, or add it there.')
+
+    def country_codes(self, ids: Iterable[int | None]) -> dict[int, str]:
+        if not (wanted := set(filter(None, ids))):
+            return {}
+        if not wanted <= set(self._countries().values()):
+            self._kept.pop("Countries", None)
+        if self._settings.country_ids:
+            return {id_: code for code, id_ in self._settings.country_ids.items()}
+        return {row["Id"]: row["TwoLetterIsoCode"] for row in self.table("Countries")}
+
+    def _countries(self) -> dict[str, int]:
+        if self._settings.country_ids:
+            return self._settings.country_ids
+        return {str(row["TwoLetterIsoCode"]).upper(): row["Id"] for row in reversed(self.table("Countries"))}
+
+    def _role(self, name: str) -> int:
+        if role := next((row for row in self.table("CustomerRoles") if row["SystemName"] == name), None):
+            return int(role["Id"])
+        raise Rejected(f"no customer role has the system name {name}. Set `{_SETS['CustomerRoles'][0]}`.")
+
+    def _first_id(self, name: str) -> int:
+        if rows := self.table(name):
+            return int(rows[0]["Id"])
+        raise Rejected(f"the shop lists no {name}. Set `{_SETS[name][0]}`.")
+
+    def _read(self, name: str) -> list[Native]:
+        setting, columns = _SETS[name]
+        query = Query(self._api, name, columns)
+        if name != "Settings":
+            names = None
+        else:  # the other settings hold secrets
+            names = [_RATE.format(row["Id"]) for row in self.table("TaxCategories")]
+        try:
+            return query.rows() if names is None else query.among("Name", [*names, *map(str.lower, names)])
+        except Forbidden as failure:
+            raise Forbidden(f"{failure} Or set `{setting}`.", failure.retry_after) from None
+
+
+def _percent(setting: Native) -> Decimal:
+    try:
+        rate = Decimal(str(setting["Value"] or 0).replace(",", "."))
+        if 0 <= rate <= 100:
+            return rate
+    except InvalidOperation:
+        pass
+    raise BadReply(f"the shop's setting {setting['Name']} is no percentage. Correct it, or set `tax_rates`.")
