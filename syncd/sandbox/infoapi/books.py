@@ -1,0 +1,115 @@
+"""What the ERP stores, and the rules that hold whoever does the storing."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime
+from decimal import Decimal
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from syncd.sandbox.infoapi.schema import Row, blank
+from syncd.sandbox.infoapi.statuses import Refusal
+from syncd.sandbox.infoapi.values import invalid
+
+_ZONE = ZoneInfo("Europe/Belgrade")
+_MAX_LINES = 9999
+
+
+class Books:
+    """Rows that come here have been fitted to their columns."""
+
+    def __init__(self, now: Callable[[], datetime]) -> None:
+        self._now = now
+        self.rows: dict[str, dict[str, Row]] = {"artikli": {}, "komitenti": {}, "porudzbine": {}}
+        self.lines: dict[str, list[Row]] = {}
+        self.ships_from: dict[str, str] = {}
+        self.stock: dict[str, dict[str, Decimal]] = {"01": {}, "02": {}}
+        self._sorted: dict[str, list[str]] = {}
+        self._counters: Counter[object] = Counter()
+
+    @cached_property
+    def years(self) -> set[int]:
+        """Settled at first use, since a simulator is given its clock after it is built."""
+        return {self.local().year - 1, self.local().year}
+
+    def local(self) -> datetime:
+        return self._now().astimezone(_ZONE).replace(tzinfo=None, microsecond=0)
+
+    def stamp(self) -> str:
+        return self.local().isoformat()
+
+    def check_year(self, year: object) -> int:
+        if type(year) is not int or year not in self.years:
+            raise Refusal("INVALID_YEAR", f"Ne postoji poslovna godina {year}.")
+        return year
+
+    def in_order(self, table: str) -> list[str]:
+        if table not in self._sorted:
+            self._sorted[table] = sorted(self.rows[table])
+        return self._sorted[table]
+
+    def put(self, table: str, key: str, changes: Row) -> str:
+        if key not in self.rows[table]:
+            self.rows[table][key] = blank(table)
+            self._sorted.pop(table, None)
+        self.rows[table][key] |= {"izmenjeno": self.stamp()} | changes
+        return key
+
+    def remove(self, table: str, key: str) -> Row:
+        self._sorted.pop(table, None)
+        return self.rows[table].pop(key)
+
+    def save_item(self, row: Row) -> str:
+        _require(row, "sifra")
+        if "naziv" in row or row["sifra"] not in self.rows["artikli"]:
+            _require(row, "naziv")
+        return self.put("artikli", row["sifra"], row)
+
+    def save_partner(self, row: Row) -> str:
+        if code := row.get("sifra"):
+            self._partner(code)
+        if "naziv" in row or not code:
+            _require(row, "naziv")
+        code = code or f"{self._count('komitenti'):06}"
+        return self.put("komitenti", code, row | {"sifra": code})
+
+    def add_order(self, header: Row, lines: list[Row], year: int, warehouse: str) -> str:
+        _require(header, "komitent", "datum")
+        if int(header["datum"][:4]) != year:
+            raise invalid("datum")
+        if not 1 <= len(lines) <= _MAX_LINES:
+            raise Refusal("INVALID_VALUE", "Porudžbina nema stavke, ili ih ima previše.")
+        partner = self._partner(header["komitent"])
+        for line in lines:
+            self._check_line(line)
+        number = f"{year}-{self._count(year):06}"
+        self.lines[number] = [
+            blank("stavke") | line | {"broj": number, "rb": Decimal(position)} for position, line in enumerate(lines, 1)
+        ]
+        self.ships_from[number] = warehouse
+        return self.put("porudzbine", number, header | {"broj": number, "pib": partner["pib"]})
+
+    def on_hand(self, code: str, warehouse: str) -> Decimal:
+        return self.stock[warehouse].get(code, Decimal(0))
+
+    def _check_line(self, line: Row) -> None:
+        _require(line, "sifra", "kolicina")
+        if "cena" not in line:
+            raise invalid("cena")
+        if line["sifra"] not in self.rows["artikli"]:
+            raise Refusal("UNKNOWN_ITEM", f"Ne postoji artikal {line['sifra']}.")
+
+    def _partner(self, code: str) -> Row:
+        if code not in self.rows["komitenti"]:
+            raise Refusal("UNKNOWN_PARTNER", f"Ne postoji komitent {code}.")
+        return self.rows["komitenti"][code]
+
+    def _count(self, series: object) -> int:
+        self._counters[series] += 1
+        return self._counters[series]
+
+
+def _require(row: Row, *names: str) -> None:
+    for name in names:
+        if not row.get(name):
+            raise invalid(name)
