@@ -242,3 +242,34 @@ def test_every_name_can_be_replaced(erp):
     assert status(write(erp, "PUT_ITEMS", items=[{"code": "A", "title": "new"}])) == "OK"
     result = call(erp, "GET_ITEMS", {"depot": "01", "code": "A", "result_database_format": "ZIPDBF"})
     assert "LAST_CHANG" in dbf.read(member(result["databaseattachment"]), "cp1250")[0]
+
+
+def test_twins_in_one_batch_are_no_repeat(erp):
+    write(erp, artikli=[{"sifra": "B"}] * 2)
+    assert erp.repeats == []
+
+
+def test_a_call_refused_whole_is_recognised_in_another_format(erp):
+    tables = {"artikli": [{"sifra": f"S{number}", "naziv": "x"} for number in range(501)]}
+    assert status(write(erp, **tables)) == "INVALID_PARAMETER"
+    assert status(write(erp, artikli=tables["artikli"][:500])) == "OK"
+    call(erp, "ARTIKLI_UPIS", {"databaseattachment": tables, "database_format": "NATIVE_OBJ"})
+    assert [repeat.row for repeat in erp.repeats] == [None]
+
+
+def test_replies_follow_the_quirks(erp):
+    erp.quirks = Quirks(
+        reply_format="ZIPDBF", dbf_mark_zero=True, lower_case_checksum=True, status_case="lower", wrong_req_id_once=True
+    )
+    reply = json.loads(erp.respond(request("KOMITENTI_LISTA")).body)
+    result = json.loads(reply["data"])
+    assert not reply["req_id"].startswith("r") and reply["checksum"].islower()
+    assert (result["error_status"], result["database_format"]) == ("ok", "ZIPDBF")
+    assert member(result["databaseattachment"])[29] == 0
+
+
+def test_an_unlicensed_function_and_a_wrong_login_are_refused(erp):
+    erp.quirks.unlicensed = {"KOMITENTI_LISTA"}
+    assert status(call(erp, "KOMITENTI_LISTA")) == "INVALID_SERVER_LICENCE"
+    call(erp, "PORUDZBINE_LISTA", username="nobody")
+    assert erp.failed_logins == 1

@@ -132,7 +132,7 @@ def _zip(files: dict[str, bytes]) -> bytes:
 
 
 def _unzip(data: bytes) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for member in archive.infolist():
             if member.filename in files or len(files) == _MAX_MEMBERS or member.file_size > _MAX_MEMBER_BYTES:

@@ -203,7 +203,7 @@ class Desk(Simulator, ABC):
         for line in lines:
             quantities[line["sifra"]] = quantities.get(line["sifra"], 0) + line["kolicina"]
         total = sum((line["kolicina"] * line["cena"] for line in lines), Decimal(0))
-        status = _STATUSES.get(header["status"], header["status"])
+        status = _STATUSES.get(header["status"]) or str(header["status"])
         return Order(number, self._partners[header["komitent"]]["naziv"], quantities, total, status)
 
 

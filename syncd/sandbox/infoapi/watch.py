@@ -28,7 +28,7 @@ class Watch:
         self.reused_req_ids: list[str] = []
         self._req_ids: set[str] = set()
         self._calls: dict[Hashable, str] = {}
-        self._rows: dict[Hashable, tuple[str, str]] = {}
+        self._rows: dict[Hashable, tuple[str, str, Call]] = {}
 
     def see_req_id(self, req_id: str) -> None:
         if req_id and req_id in self._req_ids:
@@ -53,11 +53,12 @@ class Watch:
         if not refused and not self._rows:
             return
         mark = _document_print(call, document)
-        if (earlier := self._rows.pop(mark, None)) and not listed:
-            cause_gone = earlier[0] in UNKNOWN_CODES and earlier != (status, message)
+        earlier = self._rows.pop(mark, None)
+        if earlier and earlier[2] is not call and not listed:  # a twin in the same batch had no warning
+            cause_gone = earlier[0] in UNKNOWN_CODES and earlier[:2] != (status, message)
             (self.excused if cause_gone else self.repeats).append(Repeat(call.name, earlier[0], document.row))
         if refused:
-            self._rows[mark] = status, message
+            self._rows[mark] = status, message, call
 
     def forgive(self) -> None:
         self._calls.clear()
