@@ -5,6 +5,7 @@ import select
 import threading
 from collections.abc import Callable
 
+import billiard.pool
 from celery import signals
 
 from syncd.daemon import tasks
@@ -47,6 +48,9 @@ class PoolEngine:
 
 def run_worker(installation: Installation, ready: Callable[[], None], *, node: str, concurrency: int) -> None:
     engine = PoolEngine(load_setup(installation.config), installation.database_url)
+    # A pool process that ends a task during a stop waits for its result to be collected, by default for 30 s. Nobody
+    # needs that result.
+    billiard.pool.GUARANTEE_MESSAGE_CONSUMPTION_RETRY_LIMIT = 10
     tasks.use(tasks.Runner(engine.get, Mask(installation.secrets)))
     signals.worker_ready.connect(lambda **_: ready(), weak=False)
     signals.worker_shutting_down.connect(engine.stop_all, weak=False)
