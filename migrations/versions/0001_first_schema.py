@@ -70,6 +70,7 @@ def upgrade() -> None:
         sa.Column("reference", sa.String(), nullable=True),
         sa.Column("stand_in", sa.String(), nullable=True),
         sa.Column("absent", sa.String(), nullable=True),
+        sa.Column("incidental", sa.Boolean(), nullable=False),
         sa.Column("fresh", postgresql.JSONB(), nullable=True),
         sa.Column("seen", postgresql.JSONB(), nullable=False),
         sa.Column("agreed", postgresql.JSONB(), nullable=False),

@@ -85,4 +85,12 @@ def _party(entity: Entity, flow: _Flow, system: System) -> Party:
         )
     if target and entity.document and not mapping.reference:
         raise at.error(f'{entity.name} needs a "reference" in {system.mapping_file.name}, or it could be doubled.')
-    return Party(mapping, system.tag, system.name in flow.sources, target, Can.CREATE in can, Can.UPDATE in can)
+    return Party(
+        mapping,
+        system.tag,
+        source=system.name in flow.sources,
+        target=target,
+        can_create=Can.CREATE in can,
+        can_update=Can.UPDATE in can,
+        may_repeat_refused=system.connector.may_repeat_refused,
+    )

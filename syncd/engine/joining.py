@@ -80,8 +80,8 @@ def _absorb(ledger: Ledger, survivor: Group, other: Group) -> None:
             displace(ledger, loser)
 
 
-def _claim(link: Link) -> tuple[bool, bool, bool]:
-    return link.exists, link.intent is not None, link.remote_id is not None
+def _claim(link: Link) -> tuple[bool, ...]:
+    return link.exists and not link.incidental, link.intent is not None, link.exists, link.remote_id is not None
 
 
 def displace(ledger: Ledger, link: Link) -> None:

@@ -45,6 +45,8 @@ def _intent(group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twi
     _list_problems(link, result)
     if result.blocked:
         link.clear("write")
+        if result.awaits_reference:  # if it was refused for naming what is not there, that will be mended
+            link.refused = None
         return None
     if not (new or result.natives or result.ids):  # the system already holds all that it can
         link.agreed.update(result.values)

@@ -66,7 +66,9 @@ def _twins(shift: Shift, ledger: Ledger, links: list[Link], readings: dict[str, 
     groups = ledger.groups_of([link for link in links if link.remote_id is None]).values()
     keys = {key for group in groups for link in group.links.values() for key in link.keys}
     holders = (
-        [k for k in ledger.links_with_keys(shift.job.entity, keys) if k.system == shift.job.system] if keys else []
+        [k for k in ledger.links_with_keys(shift.job.entity, keys) if k.system == shift.job.system and not k.incidental]
+        if keys
+        else []
     )
     filtered = {key for reading in readings.values() if not reading.admitted for key in reading.keys}
     return Twins(holders, ledger.groups_of(holders), filtered, shift.rules)

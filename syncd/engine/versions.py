@@ -31,7 +31,7 @@ def _change(sql: Sql, checkpoint: Checkpoint, old: dict[str, Any], new: dict[str
         checkpoints.forget_fields(sql, checkpoint.system, checkpoint.entity, changed)
     if (old["reading"], old["lines"]) != (new["reading"], new["lines"]):
         checkpoints.change(sql, checkpoint, sweep_due=True, bookmark=None)
-    checkpoints.reconsider(sql, checkpoint.system, checkpoint.entity)
+    checkpoints.reconsider(sql, checkpoint.system, checkpoint.entity, new["repeats"])
     checkpoints.change(sql, checkpoint, version=new)
 
 
@@ -45,4 +45,5 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
         "lines": {name: line.digest for name, line in party.lines.items()},
         "reading": wire.digest([party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]),
         "writing": wire.digest([rules.owners, setup.systems[system].options_digest]),
+        "repeats": party.may_repeat_refused,
     }

@@ -71,7 +71,8 @@ def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:
     if mapping.reference and reference:
         mapping.reference.put(data, reference)
     values = result.values | {agreed_id(name): value for name, value in result.ids.items()}
-    digest = wire.digest([data, link.seen, result.named])
+    causes = [link.seen, result.named] if rules.parties[link.system].may_repeat_refused else []
+    digest = wire.digest([data, *causes])
     return Intent(values=values, expected=result.expected, data=data, reference=reference, digest=digest)
 
 

@@ -10,7 +10,7 @@ def missing_from(group: Group, rules: Rules) -> list[str]:
     if rules.entity.document:
         sourced = group.record.origin is not None
     else:
-        sourced = any(link.exists and rules.parties[link.system].source for link in rules.links(group))
+        sourced = any(k.exists and not k.incidental and rules.parties[k.system].source for k in rules.links(group))
     wanting = (system for system, party in rules.parties.items() if party.target and party.can_create)
     return [system for system in wanting if sourced and system not in group.links]
 
@@ -54,7 +54,7 @@ def agreed_id(name: str) -> str:
 
 def has_work(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the push should look at it, if only to withdraw a problem that no longer holds."""
-    if link.absent or link.fresh is not None:
+    if link.absent or link.incidental or link.fresh is not None:
         return False
     if link.remote_id is None or any(topic.startswith("write") for topic in link.problems):
         return True

@@ -36,6 +36,9 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
     """`values` is `link.fresh`, with records' ids in its references."""
     fresh, link.fresh = link.fresh or {}, None
     lines = rules.parties[link.system].lines
+    if link.incidental:
+        link.seen = fresh
+        return _seed(group, link, values)
     if link.unconfirmed:
         _count_bounce(link, fresh)
     changes = [
@@ -59,6 +62,15 @@ def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
     return not (name in link.seen and not line.field.refs and line.holds(link.seen[name], value))
 
 
+def _seed(group: Group, link: Link, values: Values) -> list[Change]:
+    """What a document says of a buyer counts only until some system has a real row. It has no author."""
+    because = f"named by a document in {link.system}"
+    offers = {} if _is_elsewhere(group, link) else values
+    return [
+        change for name, value in offers.items() if (change := _apply(Accept(value, "", because), group, name, value))
+    ]
+
+
 def _merge_field(group: Group, link: Link, line: Line, read: Any, value: Any, rules: Rules) -> Change | None:
     name = line.field.name
     if name not in link.agreed:
@@ -67,6 +79,8 @@ def _merge_field(group: Group, link: Link, line: Line, read: Any, value: Any, ru
     if name not in link.seen or read == link.seen[name]:  # what the system filled in, an echo, or no news
         return None
     if line.weak and group.record.values.get(name) is not None:
+        if read is not None and (link.seen[name] is None or name in link.unconfirmed):
+            link.agreed[name] = value  # it could not be set until now, so it may be owed after all
         return None
     if name in link.unconfirmed and looks_lossy(line.field, read, link.seen[name]):
         cause = f'{name} was sent as "{link.seen[name]}" and came back as "{read or ""}"'
@@ -88,7 +102,7 @@ def _decide(group: Group, link: Link, line: Line, value: Any, rules: Rules) -> A
     if not rules.may_edit(editor, name, group):
         return Reject(f"only {' and '.join(rules.editors(name))} may edit {name}")
     author = group.record.authors.get(name)
-    if author not in (editor, None) and is_owed(group, link, line, rules) and f"write {name}" not in link.problems:
+    if author and author != editor and is_owed(group, link, line, rules) and f"write {name}" not in link.problems:
         # Edited here while another system's edit was on its way.
         if rules.rank(author, name) < rules.rank(editor, name):
             return Reject(f"{author} comes before {editor}", conflict=True)
@@ -147,7 +161,7 @@ def _has_key(link: Link, name: str, value: Any, rules: Rules) -> bool:
 
 
 def _is_elsewhere(group: Group, link: Link) -> bool:
-    return any(other.exists or other.intent for other in group.links.values() if other is not link)
+    return any((k.exists and not k.incidental) or k.intent for k in group.links.values() if k is not link)
 
 
 def _guard_key(link: Link, name: str, value: Any, rules: Rules) -> None:

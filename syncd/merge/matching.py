@@ -36,7 +36,7 @@ class Cluster:
 
 
 def match(groups: Iterable[Group], rules: Rules) -> list[Cluster]:
-    clusters = [Cluster([g], keys_in(g), [k for k in g.links.values() if k.exists or k.intent]) for g in groups]
+    clusters = [Cluster([group], keys_in(group), list(filter(_counts, group.links.values()))) for group in groups]
     holders: dict[str, list[Cluster]] = defaultdict(list)
     for cluster in clusters:
         for key in cluster.keys:
@@ -50,6 +50,10 @@ def match(groups: Iterable[Group], rules: Rules) -> list[Cluster]:
         for same in _settle(key, list(dict.fromkeys(home[group] for group in firsts[key])), rules):
             home.update(dict.fromkeys(same.groups, same))
     return [cluster for cluster in clusters if cluster.groups]
+
+
+def _counts(link: Link) -> bool:
+    return (link.exists and not link.incidental) or link.intent is not None
 
 
 def _settle(key: str, rivals: list[Cluster], rules: Rules) -> list[Cluster]:

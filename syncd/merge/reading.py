@@ -61,6 +61,7 @@ def stage(reading: Reading, link: Link, tick: int) -> None:
         link.flag(f"read {name}", Kind.UNREADABLE, error)
     link.fresh, link.ids, link.keys, link.reference = reading.values, reading.ids, reading.keys, reading.reference
     link.absent, link.recheck, link.merge_due, link.tick = None, False, True, tick
+    link.incidental = reading.row.incidental
 
 
 def bury(link: Link, why: Absent, tick: int) -> None:

@@ -22,6 +22,7 @@ class Party:
     target: bool  # it is sent rows and edits
     can_create: bool
     can_update: bool
+    may_repeat_refused: bool
 
     @property
     def lines(self) -> Mapping[str, Line]:
@@ -45,7 +46,7 @@ class Rules:
     def may_edit(self, system: str, name: str, group: Group) -> bool:
         """Until the record exists in a system that may edit the field, the others may seed it."""
         editors = self.editors(name)
-        return system in editors or not any(link.system in editors for link in group.existing)
+        return system in editors or not any(k.system in editors and not k.incidental for k in group.existing)
 
     def rank(self, system: str | None, name: str) -> tuple[bool, bool, int]:
         """Lower wins."""

@@ -79,6 +79,9 @@ class Link:
     reference: str | None = None  # ours, if the row bears one
     stand_in: str | None = None  # the row that documents name instead, where it cannot have one of its own
     absent: str | None = None
+    incidental: bool = (
+        False  # the row is only what a document says of it. It is never written, and gives way to a real one
+    )
 
     # In `fresh` and `seen` a reference holds the system's id; in `agreed`, a record's.
     fresh: Values | None = None  # read, and not merged yet

@@ -71,7 +71,7 @@ def recheck_unswept(sql: Sql, system: str, entity: str) -> None:
         f"""update link set recheck = true where {_STREAM} and absent is distinct from 'replaced'
             and remote_id = any(array(
                 select remote_id from link where {_STREAM} and absent is null and remote_id is not null
-                except select unnest(remote_ids) from swept where {_STREAM}))""",
+                and not incidental except select unnest(remote_ids) from swept where {_STREAM}))""",
         system=system,
         entity=entity,
     )
@@ -92,7 +92,8 @@ def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) ->
     )
 
 
-def reconsider(sql: Sql, system: str, entity: str) -> None:
+def reconsider(sql: Sql, system: str, entity: str, repeat_refused: bool) -> None:
     """After a change of rules, anything may be owed, and a refusal's cause may be gone."""
-    statement = f"update link set merge_due = true, refused = null where {_STREAM} and absent is null"
+    refused = "null" if repeat_refused else "refused"
+    statement = f"update link set merge_due = true, refused = {refused} where {_STREAM} and absent is null"
     sql.run(statement, system=system, entity=entity)

@@ -64,6 +64,7 @@ class LinkTable(SQLModel, table=True):
     reference: str | None
     stand_in: str | None
     absent: str | None
+    incidental: bool
     fresh: dict[str, Any] | None = _column(JSONB)
     seen: dict[str, Any] = _column(JSONB)
     agreed: dict[str, Any] = _column(JSONB)
