@@ -1,12 +1,13 @@
 """The `syncd` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from syncd.cli import demo, mending, options, preparing, serving, syncing
+from syncd.cli import calling, demo, mending, options, preparing, serving, syncing
 from syncd.model.errors import ConfigError, SyncdError
 
 app = typer.Typer(
@@ -19,7 +20,7 @@ app = typer.Typer(
 )
 for command in (
     *(demo.demo, preparing.init, preparing.check, syncing.sync, serving.run, syncing.status),
-    *(mending.problems, mending.retry, mending.resume),
+    *(mending.problems, mending.retry, mending.resume, calling.call),
     *(serving.worker, serving.beat, serving.flower, serving.migrate),
 ):
     app.command()(command)
@@ -36,3 +37,8 @@ def main() -> None:
     except (SyncdError, OSError) as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, ConfigError) else 1)
+    except Exception as error:
+        if os.environ.get("SYNCD_LOG_LEVEL", "").lower() == "debug":
+            raise
+        # Its text is left out, since nothing has checked it for secrets.
+        sys.exit(f"syncd has a fault ({type(error).__name__}). To see where, run again with SYNCD_LOG_LEVEL=debug.")

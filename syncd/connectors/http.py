@@ -36,6 +36,10 @@ class Reply:
                 "Check the url, and any proxy in between."
             ) from None
 
+    def content(self) -> Any:
+        """The JSON value if it says that it is one, or else the bytes."""
+        return self.json() if "json" in self.headers.get("Content-Type", "") else self.body
+
     @property
     def retry_after(self) -> float | None:
         seconds = self.headers.get("Retry-After", "")

@@ -8,6 +8,7 @@ from syncd.connectors.gate import Gate
 from syncd.connectors.mexal.accounts import Customers
 from syncd.connectors.mexal.archive import Archive
 from syncd.connectors.mexal.articles import Articles
+from syncd.connectors.mexal.by_hand import call_by_hand
 from syncd.connectors.mexal.checks import check
 from syncd.connectors.mexal.orders import Orders
 from syncd.connectors.mexal.search import Search
@@ -15,7 +16,7 @@ from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.settings import MexalSettings
 from syncd.connectors.mexal.tables import Categories, Units
 from syncd.model.outcomes import Outcome
-from syncd.model.rows import Page, Resource, Row, Write
+from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 
 class Mexal(Connector[MexalSettings]):
@@ -54,6 +55,9 @@ class Mexal(Connector[MexalSettings]):
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return self._archives[resource.name].write(resource, writes)
+
+    def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
+        return call_by_hand(self._session, target, data, verb)
 
     def close(self) -> None:
         self._session.close()

@@ -46,11 +46,15 @@ class Session:
         """The server's wall clock as last seen, or ours until then."""
         return self.server_time or datetime.now(self.settings.zone)
 
+    @property
+    def services(self) -> str:
+        return self.settings.root.removesuffix("risorse/") + "servizi"
+
     def call(
         self, method: str, path: str, query: Mapping[str, str] = {}, body: object = None, year: int | None = None
     ) -> tuple[Reply, int]:
         """Also returns the year it worked in: by default the current one, or the one before until that is opened."""
-        url = self.settings.root + path
+        url = path if path == self.services else self.settings.root + path
         if query:
             url += ("&" if "?" in path else "?") + urlencode(query, safe=",", quote_via=quote)
         content = None if body is None else wire.dumps(body).encode(errors="replace")

@@ -24,6 +24,7 @@ class Answer:
     pagination: Native = field(default_factory=dict)
     sent_at: datetime | None = None
     retry_after: float | None = None
+    body: Any = None  # as it came: a JSON value, or the bytes of an image
 
 
 def parse_answer(reply: Reply) -> Answer:
@@ -33,6 +34,8 @@ def parse_answer(reply: Reply) -> Answer:
         raise NoAnswer(f"the server failed with HTTP {reply.status}. If that lasts, tell its administrator.")
     if reply.status >= 400 and not reply.body.lstrip().startswith(b"{"):
         return _turned_away(reply.status)
+    if reply.headers.get("Content-Type", "").startswith("image/"):
+        return Answer(True, body=reply.body)
     body = reply.json()
     if not isinstance(body, dict) or "status" not in body:
         raise BadReply("the reply is not that of API V2. Check `url`.")
@@ -46,6 +49,7 @@ def parse_answer(reply: Reply) -> Answer:
         pagination=table(body.get("pagination")),
         sent_at=_sent_at(reply),
         retry_after=reply.retry_after,
+        body=body,
     )
 
 

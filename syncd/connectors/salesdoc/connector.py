@@ -11,8 +11,9 @@ from syncd.connectors.salesdoc.kinds import RESOURCES
 from syncd.connectors.salesdoc.lookup import Lookup
 from syncd.connectors.salesdoc.settings import SalesDocSettings
 from syncd.connectors.salesdoc.writing import Writer
+from syncd.model.errors import ConfigError
 from syncd.model.outcomes import Outcome
-from syncd.model.rows import Page, Resource, Row, Write
+from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 
 class SalesDoc(Connector[SalesDocSettings]):
@@ -40,6 +41,15 @@ class SalesDoc(Connector[SalesDocSettings]):
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return self._writer.write(RESOURCES[resource.name], writes)
+
+    def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
+        """`data` is the method's params, or its data for a set method; or an object with either as a member."""
+        if target == "login" or not target.isalnum() or verb not in (None, "POST"):
+            raise ConfigError("give a method such as getWarehouse. syncd logs in by itself.")
+        whole = isinstance(data, dict) and not data.keys().isdisjoint(("params", "data", "clientPending"))
+        member = "params" if target.startswith("get") else "data"
+        answer = self._api.call(target, data if whole else {} if data is None else {member: data})
+        return Answer(answer.ok, answer.body)
 
     def close(self) -> None:
         self._api.close()
