@@ -9,7 +9,7 @@ from syncd.engine.once import sync_once
 from syncd.engine.overview import listed, overview
 from syncd.engine.setup import load_setup
 from syncd.model.packaged import packaged
-from syncd.sandbox import mexal, salesdoc
+from syncd.sandbox import infoapi, mexal, salesdoc, smartstore
 from syncd.sandbox.server import Server
 from syncd.store import gates
 from syncd.store.database import Database
@@ -17,6 +17,8 @@ from syncd.store.database import Database
 SIMULATORS = {
     "erp": mexal.Mexal,
     "field": lambda: salesdoc.SalesDoc(quirks=salesdoc.Quirks(write_rate=None)),
+    "shop": smartstore.Smartstore,
+    "books": infoapi.InfoApi,
 }
 TRADE = {
     "product": {"between": ["erp", "field"]},

@@ -1,0 +1,5 @@
+product:
+  resource: items
+  fields:
+    sku:  {field: code, required: true}
+    name: {field: title, max: 40}
