@@ -1,6 +1,7 @@
 """Compares the settings with what the shop has, and tries the look-ups that writing will need."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 from syncd.connectors.smartstore.api import Api
 from syncd.connectors.smartstore.failures import Forbidden
@@ -11,10 +12,8 @@ from syncd.model.text import printable
 
 
 def check(api: Api) -> list[str]:
-    try:
+    with suppress(Forbidden):  # the keys were accepted, and a setting may stand in
         Query(api, "Stores").first()
-    except Forbidden:
-        pass  # the keys were accepted, and a setting may stand in
     shop, settings = Shop(api), api.settings
     given: list[tuple[str, str, Iterable[int | None]]] = [
         ("store_id", "Stores", [settings.store_id]),

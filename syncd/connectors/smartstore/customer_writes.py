@@ -26,7 +26,7 @@ class CustomerWrites:
         self._addresses = Addresses(api, shop)
 
     def attributes(self, key: str) -> Query:
-        """Always by key, since the set also holds passwords' recovery tokens and API keys."""
+        """Always by key, since the set also holds recovery tokens and API keys."""
         query = Query(self._api, "GenericAttributes", ("EntityId", "Value", "StoreId"))
         return query.where("KeyGroup eq 'Customer'", f"Key eq {literal(key)}")
 

@@ -112,10 +112,8 @@ class Shop:
     def _read(self, name: str) -> list[Native]:
         setting, columns = _SETS[name]
         query = Query(self._api, name, columns)
-        if name != "Settings":
-            names = None
-        else:  # the other settings hold secrets
-            names = [_RATE.format(row["Id"]) for row in self.table("TaxCategories")]
+        # Settings are asked for by name, because others among them hold secrets.
+        names = [_RATE.format(row["Id"]) for row in self.table("TaxCategories")] if name == "Settings" else None
         try:
             return query.rows() if names is None else query.among("Name", [*names, *map(str.lower, names)])
         except Forbidden as failure:
