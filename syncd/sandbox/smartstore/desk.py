@@ -1,0 +1,96 @@
+"""What the clerk's desks share, and direct access to the shop's rows."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from syncd.sandbox.simulator import Simulator
+from syncd.sandbox.smartstore.database import Database, Mail
+from syncd.sandbox.smartstore.entities import rules_of
+from syncd.sandbox.smartstore.quirks import Quirks
+from syncd.sandbox.smartstore.table import Row
+from syncd.sandbox.smartstore.taxes import Taxes
+from syncd.sandbox.smartstore.values import from_json, ticks, to_json
+
+D = TypeVar("D", bound=Simulator)
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def locked(action: Callable[Concatenate[D, P], R]) -> Callable[Concatenate[D, P], R]:
+    @wraps(action)
+    def run(desk: D, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        with desk.lock:
+            return action(desk, *args, **kwargs)
+
+    return run
+
+
+class Desk(Simulator):
+    def __init__(self, quirks: Quirks) -> None:
+        super().__init__()
+        self._db = Database(self.now, quirks)
+        self._taxes = Taxes(self._db)
+
+    @property
+    def quirks(self) -> Quirks:
+        return self._db.quirks
+
+    @quirks.setter
+    def quirks(self, quirks: Quirks) -> None:
+        self._db.quirks = quirks
+
+    @property
+    def mails(self) -> list[Mail]:
+        return self._db.mails
+
+    @locked
+    def native(self, set_name: str, id: int | str) -> Row:
+        """A copy of the row as the API spells it, with `Deleted` added. Finds a deleted row too."""
+        row = self._db.tables[set_name].rows[int(id)]
+        shown = {name: to_json(column, row[name]) for name, column in self._db.model[set_name].columns.items()}
+        return shown | {"Deleted": row["Deleted"]}
+
+    @locked
+    def natives(self, set_name: str) -> list[Row]:
+        """Leaves out deleted rows."""
+        self._taxes.follow_quirks()
+        return [self.native(set_name, row["Id"]) for row in self._db.where(set_name)]
+
+    @locked
+    def set_native(self, set_name: str, id: int | str, /, **fields: Any) -> None:
+        """Obeys the database's constraints, but none of the shop's rules. Stamps the row, unless given the stamp."""
+        table, values = self._db.tables[set_name], self._values(set_name, fields)
+        self._db.update(set_name, table.rows[int(id)], values)
+        if "UpdatedOnUtc" in values:
+            table.change(table.rows[int(id)], {"UpdatedOnUtc": values["UpdatedOnUtc"]})
+
+    @locked
+    def add_native(self, set_name: str, /, **fields: Any) -> str:
+        return str(self._create(set_name, self._values(set_name, fields))["Id"])
+
+    def _values(self, set_name: str, fields: Row) -> Row:
+        columns = self._db.schema[set_name].columns
+
+        def convert(name: str, value: Any) -> Any:
+            if name == "Deleted":
+                return bool(value)
+            return ticks(value) if isinstance(value, datetime) else from_json(columns[name], value, True)
+
+        return {name: convert(name, value) for name, value in fields.items()}
+
+    def _create(self, set_name: str, fields: Row) -> Row:
+        rules = rules_of(self._db, set_name)
+        row = rules.create(fields)
+        rules.saved(row)
+        return row
+
+    def _find(self, set_name: str, column: str, value: object) -> Row | None:
+        """Unlike the database, a clerk tells `tea` from `TEA`."""
+        return next((row for row in self._db.where(set_name, False, **{column: value}) if row[column] == value), None)
+
+    def _named(self, set_name: str, column: str, value: object) -> Row:
+        if row := self._find(set_name, column, value):
+            return row
+        raise KeyError(f"no row of {set_name} has the {column} {value!r}")

@@ -1,0 +1,113 @@
+"""The OData options of a request, checked against the model before any row is read."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from syncd.sandbox.smartstore.database import Database
+from syncd.sandbox.smartstore.errors import invalid
+from syncd.sandbox.smartstore.filters import parse_filter, parse_term
+from syncd.sandbox.smartstore.literals import split
+from syncd.sandbox.smartstore.model import EntitySet, Navigation
+from syncd.sandbox.smartstore.terms import Term
+
+_LIBRARY_MAX_TOP = 120
+_MAX_ORDER_KEYS = 5
+_KNOWN = {"$filter", "$select", "$expand", "$orderby", "$top", "$skip", "$count", "$skiptoken", "$search", "$format"}
+
+
+@dataclass(frozen=True)
+class OrderKey:
+    path: str
+    term: Term
+    descending: bool
+
+
+@dataclass(frozen=True)
+class Options:
+    entity_set: EntitySet
+    given: dict[str, str]
+    filter: Term | None
+    select: list[str] | None
+    order: list[OrderKey]
+    top: int | None
+    skip: int
+    count: bool
+    expand: dict[Navigation, "Options"] = field(default_factory=dict)
+
+
+def parse_options(db: Database, entity_set: EntitySet, pairs: Iterable[tuple[str, str]], depth: int = 0) -> Options:
+    given = _given(pairs)
+    if given.get("$count", "false") not in ("true", "false"):
+        raise invalid(f"'{given['$count']}' is not a valid count option.")
+    return Options(
+        entity_set,
+        given,
+        filter=parse_filter(db, entity_set, given["$filter"]) if "$filter" in given else None,
+        select=_select(entity_set, given.get("$select", "*")),
+        order=_order(db, entity_set, given.get("$orderby", "Id")),
+        top=_top(db, given["$top"]) if "$top" in given else None,
+        skip=_natural("$skip", given.get("$skip", "0")),
+        count=given.get("$count") == "true",
+        expand=_expand(db, entity_set, given["$expand"], depth + 1) if "$expand" in given else {},
+    )
+
+
+def _given(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
+    given: dict[str, str] = {}
+    for name, value in ((name.lower(), value) for name, value in pairs if name.startswith("$")):
+        if name not in _KNOWN:
+            raise invalid(f"The query parameter '{name}' is not supported.")
+        if name in given or not value.strip():
+            raise invalid(f"The query option '{name}' must be given once, with a value.")
+        given[name] = value
+    return given
+
+
+def _natural(name: str, text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,10}", text) or int(text) >= 2**31:
+        raise invalid(f"Invalid value '{text}' for {name}, which requires a non-negative integer.")
+    return int(text)
+
+
+def _top(db: Database, text: str) -> int:
+    top, limit = _natural("$top", text), min(db.quirks.max_top, _LIBRARY_MAX_TOP)
+    if top > limit:
+        raise invalid(f"The limit of '{limit}' for Top query has been exceeded. The value from the request is '{top}'.")
+    return top
+
+
+def _select(entity_set: EntitySet, text: str) -> list[str] | None:
+    names = split(text, ",")
+    members = [entity_set.member(name).name for name in names if name != "*"]
+    return None if "*" in names else [name for name in members if name in entity_set.columns]
+
+
+def _order(db: Database, entity_set: EntitySet, text: str) -> list[OrderKey]:
+    keys = [_order_key(db, entity_set, item) for item in split(text, ",")]
+    if len(keys) > _MAX_ORDER_KEYS:
+        raise invalid(f"The number of clauses in $orderby exceeded the maximum of '{_MAX_ORDER_KEYS}'.")
+    return keys if any(key.term.column == "Id" for key in keys) else [*keys, _order_key(db, entity_set, "Id")]
+
+
+def _order_key(db: Database, entity_set: EntitySet, text: str) -> OrderKey:
+    if not (match := re.fullmatch(r"([A-Za-z][\w/]*)(?: +(asc|desc))?", text)):
+        raise invalid(f"Syntax error in $orderby at '{text}'.")
+    return OrderKey(match[1], parse_term(db, entity_set, match[1]), match[2] == "desc")
+
+
+def _expand(db: Database, entity_set: EntitySet, text: str, depth: int) -> dict[Navigation, Options]:
+    if depth > db.quirks.max_expand_depth:
+        raise invalid(f"The $expand path is too deep. The maximum depth allowed is {db.quirks.max_expand_depth}.")
+    return dict(_expansion(db, entity_set, item, depth) for item in split(text, ","))
+
+
+def _expansion(db: Database, entity_set: EntitySet, text: str, depth: int) -> tuple[Navigation, Options]:
+    match = re.fullmatch(r"(\w+)(?:\((.+)\))?", text, re.DOTALL)
+    if not match or not isinstance(navigation := entity_set.member(match[1]), Navigation):
+        raise invalid(f"'{text}' on type '{entity_set.entity}' is not a navigation property.")
+    nested = [item.partition("=") for item in split(match[2], ";")] if match[2] else []
+    if not all(name.startswith("$") for name, _, _ in nested):
+        raise invalid(f"Term '{text}' is not valid in an $expand expression.")
+    pairs = [(name, value) for name, _, value in nested]
+    return navigation, parse_options(db, db.model[navigation.target], pairs, depth)

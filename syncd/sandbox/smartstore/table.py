@@ -1,0 +1,53 @@
+"""The rows of one set, in the order of their ids, with an index for every column ever searched."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+Row = dict[str, Any]
+
+
+def fold(value: Any) -> Any:
+    """A value as SQL Server compares it."""
+    return value.rstrip(" ").lower() if isinstance(value, str) else value
+
+
+class Table:
+    def __init__(self) -> None:
+        self.rows: dict[int, Row] = {}
+        self.last_id = 0
+        self._indexes: dict[str, dict[Any, list[int]]] = {}
+
+    def add(self, row: Row) -> Row:
+        row["Id"] = self.last_id = self.last_id + 1
+        self.rows[self.last_id] = row
+        for column, index in self._indexes.items():
+            index.setdefault(fold(row[column]), []).append(self.last_id)
+        return row
+
+    def change(self, row: Row, changes: Mapping[str, Any]) -> None:
+        for column in changes.keys() & self._indexes.keys():
+            self._indexes[column][fold(row[column])].remove(row["Id"])
+            self._indexes[column].setdefault(fold(changes[column]), []).append(row["Id"])
+        row.update(changes)
+
+    def remove(self, row: Row) -> None:
+        del self.rows[row["Id"]]
+        for column, index in self._indexes.items():
+            index[fold(row[column])].remove(row["Id"])
+
+    def after(self, id: int) -> Iterator[Row]:
+        return (self.rows[n] for n in range(max(id, 0) + 1, self.last_id + 1) if n in self.rows)
+
+    def among(self, column: str, values: Iterable[Any]) -> list[Row]:
+        """Includes deleted rows, and strings that differ only in case."""
+        if column == "Id":
+            return [self.rows[id] for id in sorted(id for id in set(values) if id in self.rows)]
+        index = self._index(column)
+        return [self.rows[id] for id in sorted({id for value in values for id in index.get(fold(value), ())})]
+
+    def _index(self, column: str) -> dict[Any, list[int]]:
+        if column not in self._indexes:
+            index = self._indexes[column] = {}
+            for id, row in self.rows.items():
+                index.setdefault(fold(row[column]), []).append(id)
+        return self._indexes[column]
