@@ -14,6 +14,8 @@ from syncd.sandbox.smartstore.options import Options, OrderKey
 from syncd.sandbox.smartstore.table import Row
 from syncd.sandbox.smartstore.terms import compare, constant, sort_key
 
+_WORTH_AN_INDEX = 5000  # rows; with more, a scan that stops at the end of the page is quicker
+
 
 @dataclass(frozen=True)
 class Page:
@@ -25,7 +27,8 @@ class Page:
 def candidates(db: Database, options: Options, deleted: bool = False) -> Iterable[Row]:
     """At least the rows that match, in the order of their ids."""
     table, term = db.tables[options.entity_set.name], options.filter
-    rows = table.among(*term.among) if term and term.among else table.after(term.after_id if term else 0)
+    selective = [hint for hint in term.among.items() if table.count(*hint) <= _WORTH_AN_INDEX] if term else []
+    rows = table.among(*selective[0]) if selective else table.after(term.after_id if term else 0)
     return (row for row in rows if row["Deleted"] == deleted)
 
 

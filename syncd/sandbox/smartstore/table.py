@@ -1,6 +1,6 @@
 """The rows of one set, in the order of their ids, with an index for every column ever searched."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 Row = dict[str, Any]
@@ -44,6 +44,10 @@ class Table:
             return [self.rows[id] for id in sorted(id for id in set(values) if id in self.rows)]
         index = self._index(column)
         return [self.rows[id] for id in sorted({id for value in values for id in index.get(fold(value), ())})]
+
+    def count(self, column: str, values: Collection[Any]) -> int:
+        """No fewer than the rows that `among` would return."""
+        return len(values) if column == "Id" else sum(len(self._index(column).get(fold(value), ())) for value in values)
 
     def _index(self, column: str) -> dict[Any, list[int]]:
         if column not in self._indexes:

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from syncd.sandbox.smartstore.database import Database
@@ -29,7 +29,7 @@ class Term:
     column: str = ""  # set when the term is one of the row's own columns
     # What every match is known to satisfy, which spares a scan of the table:
     after_id: int = 0
-    among: tuple[str, frozenset[Any]] | None = None
+    among: dict[str, frozenset[Any]] = field(default_factory=dict)
 
 
 def constant(kind: str, value: Any) -> Term:
@@ -49,7 +49,7 @@ def compare(db: Database, word: str, left: Term, right: Term) -> Term:
     converted = left.kind != right.kind or left.nullable != right.nullable
     bound = right.value({}) if left.column and right.constant else None
     after_id = bound - (word == "ge") if left.column == "Id" and word in ("gt", "ge") and type(bound) is int else 0
-    among = (left.column, frozenset([bound])) if word == "eq" and bound is not None else None
+    among = {left.column: frozenset([bound])} if word == "eq" and bound is not None else {}
     return Term("bool", holds, 1 + left.nodes + right.nodes + converted, after_id=after_id, among=among)
 
 
@@ -62,22 +62,20 @@ def within(db: Database, left: Term, items: list[Term]) -> Term:
         _check_comparable(left, item)
     values = frozenset(item.value({}) for item in items)
     keys = set(map(db.collate, values))
-    among = (left.column, values) if left.column else None
+    among = {left.column: values} if left.column else {}
     return Term("bool", lambda scope: db.collate(left.value(scope)) in keys, among=among)
 
 
 def both(left: Term, right: Term) -> Term:
     a, b = condition(left).value, condition(right).value
-    among = min(filter(None, [left.among, right.among]), key=_breadth, default=None)
+    among = left.among | right.among
     nodes, after_id = 1 + left.nodes + right.nodes, max(left.after_id, right.after_id)
     return Term("bool", lambda scope: a(scope) and b(scope), nodes, after_id=after_id, among=among)
 
 
 def either(left: Term, right: Term) -> Term:
     a, b = condition(left).value, condition(right).value
-    among = None
-    if left.among and right.among and left.among[0] == right.among[0]:
-        among = (left.among[0], left.among[1] | right.among[1])
+    among = {column: values | right.among[column] for column, values in left.among.items() if column in right.among}
     return Term("bool", lambda scope: a(scope) or b(scope), 1 + left.nodes + right.nodes, among=among)
 
 
@@ -100,13 +98,6 @@ def condition(term: Term) -> Term:
     if term.kind != "bool":
         raise invalid("The expression must evaluate to a single boolean value.")
     return term
-
-
-def _breadth(among: tuple[str, frozenset[Any]]) -> int:
-    column, values = among
-    if column.endswith(("Id", "Sku", "Guid")):
-        return 0
-    return 2 if any(isinstance(value, bool) for value in values) else 1
 
 
 def _search(db: Database, name: str, text: str | None, part: str | None) -> bool:

@@ -1,0 +1,261 @@
+"""The protocol: access, JSON, queries and batches. The other Smartstore tests borrow `Api` from here."""
+
+from base64 import b64encode
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from itertools import count
+from urllib.parse import quote
+from xml.etree import ElementTree
+
+import pytest
+import simplejson
+
+from syncd.sandbox.smartstore import Quirks, Smartstore
+from syncd.sandbox.wire import Request
+
+
+def basic(pair):
+    return "Basic " + b64encode(pair.encode()).decode()
+
+
+class Api:
+    def __init__(self, **quirks):
+        self.shop = Smartstore(quirks=Quirks(**quirks))
+        seconds = count()
+        self.shop.clock = lambda: datetime(2026, 3, 2, tzinfo=UTC) + timedelta(seconds=next(seconds))
+
+    def send(self, method, path, body=None, **headers):
+        usual = {"authorization": basic("public:secret"), "accept": "application/json", "accept-charset": "UTF-8"}
+        given = {name.replace("_", "-"): value for name, value in headers.items()}
+        if body is not None:
+            usual["content-type"] = "application/json"
+            body = body if isinstance(body, bytes) else simplejson.dumps(body).encode()
+        target = path if path.startswith("https:") else "/odata/v1/" + quote(path, safe="$?&=(),/;'")
+        return self.shop.respond(Request(method, target, usual | given, body or b""))
+
+    def status(self, *request, **headers):
+        return self.send(*request, **headers).status
+
+    def json(self, *request, **headers):
+        response = self.send(*request, **headers)
+        assert response.status < 300, response.body
+        return simplejson.loads(response.body.decode(), use_decimal=True)
+
+    def get(self, path):
+        return self.json("GET", path)
+
+    def ids(self, path):
+        return [row["Id"] for row in self.get(path)["value"]]
+
+    def post(self, path, **body):
+        return self.json("POST", path, body)
+
+    def batch(self, *parts, **headers):
+        return self.json("POST", "$batch", envelope(*parts), **headers)["responses"]
+
+
+def envelope(*parts):
+    return {"requests": [{"id": str(n), **part} for n, part in enumerate(parts)]}
+
+
+def patch(id, **body):
+    return {"method": "PATCH", "url": f"Products({id})", "headers": {"Content-Type": "application/json"}, "body": body}
+
+
+def stocked(products=3, **quirks):
+    api = Api(**quirks)
+    for n in range(1, products + 1):
+        api.shop.add_product(f"P{n}", f"Tea {n}", price=n)
+    return api
+
+
+@pytest.mark.parametrize(
+    ("denial", "authorization", "status", "reason"),
+    [
+        ("ApiDisabled", "", 401, "0"),
+        ("SslRequired", "", 421, "1"),
+        (None, "Basic !", 401, "2"),
+        (None, basic("public:wrong"), 401, "3"),
+        ("UserDisabled", basic("nobody:secret"), 401, "4"),
+        ("UserDisabled", basic("public:wrong"), 401, "5"),
+    ],
+)
+def test_denials_come_in_the_servers_order(denial, authorization, status, reason):
+    api = Api(denial=denial)
+    response = api.send("GET", "Stores", authorization=authorization)
+    assert (response.status, response.headers["Smartstore-Api-AuthResultId"]) == (status, reason)
+    assert response.headers["Smartstore-Api-AppVersion"] == "6.4.0.0"
+    assert "Smartstore-Api-CustomerId" not in response.headers
+    assert api.shop.failed_logins == 1
+
+
+def test_metadata_proves_nothing_about_the_keys():
+    response = Api().send("GET", "$metadata", authorization="")
+    assert ElementTree.fromstring(response.body).find(".//{*}EntitySet[@Name='Products']") is not None
+    assert "Smartstore-Api-MaxTop" not in response.headers
+
+
+def test_headers_are_required():
+    assert Api().status("GET", "Stores", accept="*/*") == 406
+    assert Api().status("POST", "Products", {"Name": "Tea"}, content_type="text/plain") == 415
+    assert b"<html>" in Api(accept_headers_required=False).send("GET", "Stores?$no=1", accept="*/*").body
+
+
+def test_a_missing_permission_is_a_500():
+    assert Api(settings_permission_missing=True).status("GET", "Settings") == 500
+
+
+@pytest.mark.parametrize("path", ["Products(9)", "Products/1", "Products(1)/Sku", "Products(1)/QuantityUnit", "Teas"])
+def test_a_missing_read_is_no_odata_error(path):
+    response = stocked().send("GET", path)
+    assert (response.status, response.headers["Content-Type"]) == (404, "text/html")
+
+
+@pytest.mark.parametrize(
+    ("fields", "posted", "patched"),
+    [
+        ({"StockQuantity": Decimal("5.0")}, 400, 400),
+        ({"Price": "12.5"}, 400, 400),
+        ({"Visibility": 0}, 400, 400),
+        ({"ProductType": "SimpleProduct"}, 400, 400),
+        ({"CreatedOnUtc": "2026-03-02T09:15:07"}, 400, 400),
+        ({"Sku": "x" * 401}, 400, 422),
+        ({"Name": None}, 400, 422),
+        ({"QuantityUnitId": 0}, 422, 422),
+        ({"Id": 9}, 422, 422),
+        ({"quantityunitid": None}, 201, 204),
+    ],
+)
+def test_values_are_typed(fields, posted, patched):
+    api = stocked()
+    assert api.status("POST", "Products", {"Name": "Tea"} | fields) == posted
+    assert api.status("PATCH", "Products(1)", fields) == patched
+
+
+@pytest.mark.parametrize(
+    ("expression", "ids"),
+    [
+        ("Id gt 1 and not (Sku eq 'p3 ')", [2]),
+        ("Id eq 1 or Id ge 2 and Price gt 3.5", [1, 3]),
+        ("Sku in ('P3','p1','O''Neil')", [1, 3]),
+        ("contains(tolower(Name),'a 2') or endswith(Sku,'3')", [2, 3]),
+        ("Gtin eq null and Visibility eq 'Full' and UpdatedOnUtc gt 2026-01-01T00:00:00+01:00", [1, 2, 3]),
+        ("QuantityUnit/Name eq 'PZ'", [2]),
+        ("ProductCategories/any(c: c/Category/Name eq 'Teas')", [2]),
+        (" or ".join(f"Id eq {n}" for n in range(3, 23)), [3]),
+        (f"Id in ({','.join(map(str, range(3, 500)))})", [3]),
+    ],
+)
+def test_filters(expression, ids):
+    api = stocked()
+    api.shop.edit_product("P2", unit="PZ", category="Teas")
+    assert api.ids(f"Products?$filter={expression}") == ids
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "$filter=" + " or ".join(f"Id eq {n}" for n in range(21)),
+        "$filter=Sku eq 5",
+        "$filter=Id eq",
+        "$filter=Deleted eq true",
+        "$filter=UpdatedOnUtc gt '2026-03-02T09:15:07Z'",
+        "$filter=UpdatedOnUtc gt 2026-03-02T09:15:07",
+        "$top=121",
+        "$limit=1",
+        "$select=Slug",
+        "$skiptoken=Id-'x'",
+        "$orderby=Id,Sku,Name,Price,Gtin,Weight",
+        "$expand=ProductCategories($expand=Product($expand=TierPrices))",
+    ],
+)
+def test_bad_queries_fail_even_with_no_rows(query):
+    assert Api().status("GET", f"Products?{query}") == 400
+
+
+def test_a_long_url_is_refused():
+    assert Api().status("GET", f"Products?$filter=Sku eq '{'x' * 8200}'") == 414
+
+
+def test_strings_may_be_case_sensitive():
+    assert stocked(case_sensitive=True).ids("Products?$filter=Sku eq 'p1'") == []
+
+
+@pytest.mark.parametrize(("order", "ids"), [("Id", [1, 2, 3, 4, 5]), ("Gtin,Name desc,UpdatedOnUtc", [5, 4, 3, 2, 1])])
+def test_next_links_lead_through_every_row(order, ids):
+    api, link, seen = stocked(5, max_top=2), f"Products?$select=Id&$count=true&$orderby={order}", []
+    while link:
+        page = api.get(link)
+        assert page["@odata.count"] == 5
+        seen, link = seen + page["value"], page.get("@odata.nextLink")
+    assert seen == [{"Id": id} for id in ids]
+
+
+def test_top_suppresses_the_next_link():
+    api = Api()
+    assert "@odata.nextLink" in api.get("Countries")
+    assert "@odata.nextLink" not in api.get("Countries?$top=120")
+    assert api.ids("Countries?$skip=3&$top=2") == [4, 5]
+
+
+@pytest.mark.parametrize(("digits", "found"), [(7, []), (6, [1])])
+def test_a_stamp_cut_to_six_digits_matches_nothing(digits, found):
+    api = stocked(stamp_digits=digits)
+    stamp = api.get("Products(1)")["UpdatedOnUtc"]
+    assert api.ids(f"Products?$filter=UpdatedOnUtc eq {stamp}") == [1]
+    assert (
+        api.ids(f"Products?$filter=UpdatedOnUtc eq {quote(datetime.fromisoformat(stamp).isoformat()[:-6], ':')}Z")
+        == found
+    )
+
+
+def test_a_batch_goes_on_after_a_failure_and_signs_only_its_first_part():
+    api = stocked()
+    untyped = patch(2, StockQuantity=1) | {"headers": {}}
+    answers = api.batch(patch(9, StockQuantity=1), untyped, patch(1, StockQuantity=7))
+    assert [answer["status"] for answer in answers] == [404, 415, 204]
+    assert ["smartstore-api-maxtop" in answer["headers"] for answer in answers] == [True, False, False]
+    assert api.shop.stock("P1") == 7
+
+
+def test_a_failed_save_fails_the_later_writes_of_its_batch():
+    api = stocked()
+    answers = api.batch(patch(1, QuantityUnitId=0), patch(2, StockQuantity=7))
+    assert [answer["status"] for answer in answers] == [422, 422]
+    assert api.status("PATCH", "Products(2)", {"StockQuantity": 7}) == 204
+
+
+def test_a_denied_batch_says_200_for_parts_that_never_ran():
+    api = stocked()
+    answers = api.batch(patch(1, StockQuantity=7), patch(2, StockQuantity=7), authorization=basic("public:wrong"))
+    assert [answer["status"] for answer in answers] == [401, 200]
+    assert api.shop.stock("P2") == 0
+
+
+def test_a_change_set_is_not_atomic():
+    api = stocked()
+    answers = api.batch(*(patch(id, StockQuantity=7) | {"atomicityGroup": "g"} for id in (1, 9, 2)))
+    assert [answer["status"] for answer in answers] == [404]
+    assert (api.shop.stock("P1"), api.shop.stock("P2")) == (7, 0)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [patch(1)] * 101,
+        [patch(1) | {"atomicityGroup": "g"}] * 21,
+        [patch(1, FullDescription="x" * 512_000)],
+        [patch(1) | {"id": "same"}] * 2,
+        [patch(1) | {"id": 1}],
+    ],
+)
+def test_an_oversize_or_malformed_batch_fails_whole(parts):
+    assert stocked().status("POST", "$batch", envelope(*parts)) == 500
+
+
+def test_a_batch_of_reads_is_no_write():
+    api = stocked()
+    assert api.batch({"method": "GET", "url": "Products(2)"})[0]["body"]["Sku"] == "P2"
+    assert api.shop.writes == []
+    api.batch(patch(1))
+    assert len(api.shop.writes) == 1
