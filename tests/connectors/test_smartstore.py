@@ -41,7 +41,8 @@ def connect(site, make_gate):
     with Server(site) as server:
 
         def connect(**changes):
-            settings = Smartstore.Settings(**{**site.settings(server.url), "ca_file": server.ca_file, **changes})
+            address = {"url": f"{server.url}{site.quirks.sub_path}/odata/v1/", "ca_file": server.ca_file}
+            settings = Smartstore.Settings(**site.settings(server.url) | address | changes)
             return closing(Smartstore(settings, make_gate(settings), None))
 
         yield connect
@@ -274,3 +275,39 @@ def test_a_shop_order_reaches_the_erp_and_another_shop(world, make_gate):
         create(shop, ORDERS, {"customer": buyer.id, "lines": [line]})
     world.settle()
     assert len([request for request in other.writes if request.path.endswith("/Orders")]) == 1
+
+
+OLD_AND_ODD = smartstore.Quirks(version="5.1", sub_path="/shop", max_top=25, case_sensitive=True, permission_status=401)
+
+
+@pytest.mark.parametrize("site", [smartstore.Smartstore(quirks=OLD_AND_ODD)])
+def test_an_old_shop_under_a_sub_path_takes_a_whole_order(shop):
+    assert shop.check() == []
+    order = create(shop, ORDERS, new_order(shop)[1])
+    assert read(shop, ORDERS) == [order]
+
+
+def test_a_setting_stands_in_for_a_missing_permission(connect, site):
+    site.quirks.settings_permission_missing = True
+    with connect() as shop:
+        [complaint] = shop.check()
+    with connect(tax_rates={1: 22}) as shop:
+        assert shop.check() == []
+        create(shop, PRODUCTS, {"Sku": "A", "Name": "A"})
+    assert "`tax_rates`" in complaint
+
+
+def test_a_422_after_the_row_was_stored_is_unknown(shop, site):
+    site.quirks.slug_save_fails = True
+    writes = [Write({"Sku": sku, "Name": sku}) for sku in "AB"]
+    assert [type(outcome) for outcome in shop.write(PRODUCTS, writes)] == [Unknown, Unknown]
+    assert shop.find(PRODUCTS, writes)
+
+
+def test_an_order_from_the_checkout_reads_as_it_was_charged(shop, site):
+    site.add_product("TEA", "Tea", 10)
+    site.add_customer("Alfa")
+    site.place_order("Alfa", {"TEA": 3})
+    [order], [buyer] = read(shop, ORDERS), read(shop, CUSTOMERS)
+    [line] = order.data["lines"]
+    assert (line["Quantity"], line["price"], line["discount"], order.data["customer"]) == (3, 10, 0, buyer.id)
