@@ -1,0 +1,78 @@
+"""Items and partners: one table each, the same in every business year."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+from syncd.connectors.infoapi.formats import Attachment
+from syncd.connectors.infoapi.listing import Sheet
+from syncd.connectors.infoapi.register import Register
+from syncd.connectors.infoapi.values import text_of
+from syncd.connectors.infoapi.writing import Parcel, unsent
+from syncd.model.errors import CallFailed
+from syncd.model.outcomes import Done, Outcome, Refused
+from syncd.model.rows import Page, Resource, Row, Write
+
+
+class Records(Register):
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        def begun(year: int) -> Iterator[Sheet]:
+            sheets = self.calls.listing.sheets(self.archive.read, year, cursor, bookmark)
+            return chain([next(sheets)], sheets)
+
+        for sheet in self.calls.years.within_any(begun):
+            yield Page(self._rows(resource, sheet.attachment), sheet.cursor, sheet.bookmark)
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        return self._holding(resource, self.key, set(ids) - {""})
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        wanted = self.wanted(resource, creates)
+        found = (row for column, keys in wanted.items() for row in self._holding(resource, column, keys))
+        return list({row.id: row for row in found}.values())
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        sound = [write for write in writes if not self._changes_key(write)]
+        sent = iter(self.with_keys(resource, sound, self._send(sound)) if sound else ())
+        refusal = Refused(f"the API cannot change a {self.key}. Change it in the ERP.")
+        return [refusal if self._changes_key(write) else next(sent) for write in writes]
+
+    def _send(self, writes: Sequence[Write]) -> list[Outcome]:
+        try:
+            year = self.calls.years.for_writing(self.archive)
+        except CallFailed as failure:
+            return [unsent(failure)] * len(writes)
+        outcomes = self.calls.writing.send(self.archive, year, [self._parcel(write) for write in writes])
+        return [self._named(write, outcome) for write, outcome in zip(writes, outcomes, strict=True)]
+
+    def _changes_key(self, write: Write) -> bool:
+        """Sent as it is, that would make a second row or overwrite another."""
+        return write.current is not None and text_of(write.data, self.key) not in ("", write.current.id)
+
+    def _parcel(self, write: Write) -> Parcel:
+        record = self.record(write)
+        if write.current:
+            others = {name: cell for name, cell in record.items() if name.lower() != self.key.lower()}
+            record = {self.key: write.current.id, **others}
+        return {self.archive.write.table: [record]}
+
+    def _named(self, write: Write, outcome: Outcome) -> Outcome:
+        if not isinstance(outcome, Done):
+            return outcome
+        key = write.current.id if write.current else outcome.id or text_of(write.data, self.key)
+        return Done(key, {self.key: key}) if key else outcome
+
+    def _holding(self, resource: Resource, column: str, keys: set[str]) -> list[Row]:
+        if not keys:
+            return []
+        listing, reader = self.calls.listing, self.archive.read
+        attachments = self.calls.years.within_any(lambda year: list(listing.holding(reader, year, column, keys)))
+        rows = (row for attachment in attachments for row in self._rows(resource, attachment))
+        return [row for row in rows if text_of(row.data, column) in keys]
+
+    def needed(self, resource: Resource) -> set[str]:
+        return super().needed(resource) | set(self.archive.columns.find_by)
+
+    def _rows(self, resource: Resource, attachment: Attachment) -> list[Row]:
+        rows = self.cells.rows(attachment, self.archive.read.table, self.needed(resource))
+        return [Row(key := str(row[self.key]), row, {self.key: key}) for row in rows]
