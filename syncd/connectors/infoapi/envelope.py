@@ -70,10 +70,10 @@ def unseal(reply: Reply, req_id: str, key: str, paths: ReplyPaths) -> Opened:
     data = at(envelope, paths.data)
     if not isinstance(data, str):
         data = "" if data is None else _source(reply.body.decode("utf-8-sig"), paths.data)
+    if envelope.get("req_id") != req_id:
+        return Opened(envelope, "", "does not bear the req_id of its query")
     if str(envelope.get("checksum")).upper() != checksum(data, req_id, key):
         return Opened(envelope, "", "has a wrong checksum")
-    if envelope.get("req_id") != req_id:
-        return Opened(envelope, "", "bears the req_id of another query")
     return Opened(envelope, data, None)
 
 

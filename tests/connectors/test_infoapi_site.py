@@ -1,0 +1,136 @@
+"""A simulated ERP with a connector in front of it, and the tests that need no more than that."""
+
+import json
+from contextlib import ExitStack, closing
+from urllib.parse import parse_qs
+
+import pytest
+
+from syncd.connectors.infoapi.envelope import checksum
+from syncd.engine.setup import load_setup
+from syncd.model.errors import ConfigError
+from syncd.model.rows import Write
+from syncd.sandbox.wire import Response
+from tests.world import World
+
+FLOWS = {
+    "product": {"between": ["books", "field"]},
+    "customer": {"between": ["books", "field"]},
+    "order": {"from": "field", "to": "books", "since": "2025-01-01"},
+}
+
+
+class Site(ExitStack):
+    def __init__(self, world: World, make_gate):
+        super().__init__()
+        self.world, self.erp, self.make_gate = world, world.books, make_gate
+        self.year = self.erp.books.local().year
+        world.flows = json.loads(json.dumps(FLOWS))
+        self.restart()
+
+    def restart(self, *edits, **settings):
+        for old, new in edits:
+            self.world.edit_mapping("infoapi", old, new)
+        self.world.settings["books"] |= settings
+        self.setup = load_setup(self.world.write_config())
+        system = self.setup.systems["books"]
+        self.gate = self.make_gate(system.settings)
+        self.api = self.enter_context(closing(system.connector(system.settings, self.gate, system.options)))
+
+    def resource(self, entity):
+        return self.setup.resource("books", entity)
+
+    def pages(self, entity, cursor=None, bookmark=None):
+        return self.api.read(self.resource(entity), cursor, bookmark)
+
+    def rows(self, entity, cursor=None):
+        return {row.id: row.data for page in self.pages(entity, cursor) for row in page.rows}
+
+    def write(self, entity, *writes):
+        return self.api.write(self.resource(entity), writes)
+
+    def order(self, reference, *lines, year=None):
+        if not self.erp.customers:
+            self.erp.add_customer("Alfa")
+            self.erp.add_product("TEA", "Tea")
+        data = {
+            "ext_ref": reference,
+            "komitent": self.erp.customers[0].id,
+            "datum": f"{year or self.year}-01-02",
+            "lines": [{"sifra": "TEA", "kolicina": 1, "cena": 5} | line for line in lines or [{}]],
+        }
+        return Write(data, reference=reference)
+
+    def answer(self, result, when=lambda _: True):
+        """Answers the next request with this result, correctly signed."""
+
+        def serve(request):
+            req_id = json.loads(parse_qs(request.body.decode())["json"][0])["req_id"]
+            data = result if isinstance(result, str) else json.dumps(result)
+            signature = checksum(data, req_id, self.erp.private_key)
+            return Response.json({"req_id": req_id, "error_status": "OK", "checksum": signature, "data": data})
+
+        self.erp.intercept(serve, when)
+
+
+def item(sku, name="Tea", **columns):
+    return Write({"sifra": sku, "naziv": name, **columns})
+
+
+def partner(reference, name="Alfa", **columns):
+    return Write({"ext_ref": reference, "naziv": name, **columns}, reference=reference)
+
+
+def kinds(outcomes):
+    return [type(outcome).__name__ for outcome in outcomes]
+
+
+@pytest.fixture(name="site")
+def site_fixture(world, make_gate):
+    with Site(world, make_gate) as site:
+        yield site
+        assert not site.erp.repeats
+        assert not site.erp.reused_req_ids
+
+
+@pytest.mark.parametrize(
+    ("data", "req_id", "expected"),
+    [
+        ('{"function":"ARTIKLI_LISTA","year":2026}', "req-0001", "663665ECBA91F3C5F0C1A0A892A0C8C3"),
+        ('{"naziv":"Čaša đak žuć 1/2","mesto":"Ужице"}', "req-0002", "34A77E91B456327DFBAF24EC3502C122"),
+        ('{"naziv":"Čaša đak žuć 1\\/2","mesto":"Ужице"}', "req-0002", "4B6304B689E55BAC56CA456D5DA9A076"),
+        ("", "req-0003", "3DF252638066E587AD473378E45292BD"),
+    ],
+)
+def test_checksums_equal_the_known_vectors(data, req_id, expected):
+    assert checksum(data, req_id, "demo-key") == expected
+
+
+def test_a_wrong_option_is_named_with_its_position(site):
+    for old, new, complaint in [
+        ("batch_size: ", "bach_size: ", 'Did you mean "batch_size"'),
+        ("query.year", "qery.year", "starts at envelope or query"),
+        ("request_format: PLAIN_OBJ", "request_format: ZIPDBF", "request_format"),
+        ("table:            artikli", "table:            null", '"table" is missing'),
+    ]:
+        with pytest.raises(ConfigError, match=rf"infoapi.yaml:\d+:\d+: .*{complaint}"):
+            site.restart((old, new))
+        site.world.edit_mapping("infoapi", new, old)
+
+
+def test_check_names_what_the_server_lacks(site):
+    assert site.api.check() == []
+    site.restart(("KOMITENTI_LISTA", "KUPCI"), ("lines_table:      stavke", "lines_table: redovi"), warehouse="77")
+    warehouse, function, table = site.api.check()
+    assert "`warehouse`" in warehouse and "UNKNOWN_FUNCTION" in function and "redovi" in table
+    assert not site.erp.writes
+
+
+def test_any_function_can_be_called_by_hand(site):
+    assert site.api.call("ARTIKLI_UPIS", {"databaseattachment": {"artikli": [{"sifra": "A", "naziv": "Tea"}]}}).ok
+    answer = site.api.call("ARTIKLI_LISTA", {"params": {"sifra": "A"}, "page": 1})
+    assert answer.body["databaseattachment"]["artikli"][0]["naziv"].strip() == "Tea"
+    refusal = site.api.call("NOTHING")
+    assert (refusal.ok, refusal.body["error_status"]) == (False, "UNKNOWN_FUNCTION")
+    with pytest.raises(ConfigError, match="JSON object"):
+        site.api.call("ARTIKLI_LISTA", [1])
