@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from syncd.engine.shift import Shift
 from syncd.merge.reading import Reading, bury, interpret, is_news, stage
-from syncd.model.errors import BadReply, Rejected
+from syncd.model.errors import BadReply, NotSent, Rejected
 from syncd.model.records import Absent, Link
 from syncd.model.rows import Page, Row
 from syncd.store import checkpoints
@@ -93,19 +93,26 @@ def _read(shift: Shift, checkpoint: Checkpoint) -> None:
         cursor = None if checkpoint.sweeping else checkpoint.cursor
     met: list[str] = []
     page = Page([])
-    for page in shift.connector.read(shift.resource, cursor, checkpoint.bookmark):
-        _take_page(shift, page, start.tick)
-        met += [row.id for row in page.rows] if checkpoint.sweeping else ()
-        if page.bookmark is not None and shift.is_over:
-            with shift.ledger() as ledger:
-                _account(ledger, checkpoint, met, start.now)
-                checkpoints.change(ledger.sql, checkpoint, bookmark=page.bookmark)
-            return
-        if shift.stopping():
-            return
+    try:
+        for page in shift.connector.read(shift.resource, cursor, checkpoint.bookmark):
+            _take_page(shift, page, start.tick)
+            met += [row.id for row in page.rows] if checkpoint.sweeping else ()
+            if shift.stopping() or (page.bookmark is not None and shift.is_over):
+                _pause(shift, checkpoint, page, met, start.now)
+                return
+    except NotSent:  # a read with more pages than a rate limit allows at once would otherwise never end
+        _pause(shift, checkpoint, page, met, start.now)
+        raise
     with shift.ledger() as ledger:
         _account(ledger, checkpoint, met, start.now)
         _end(ledger, checkpoint, page)
+
+
+def _pause(shift: Shift, checkpoint: Checkpoint, last: Page, met: list[str], since: datetime) -> None:
+    if last.bookmark is not None:
+        with shift.ledger() as ledger:
+            _account(ledger, checkpoint, met, since)
+            checkpoints.change(ledger.sql, checkpoint, bookmark=last.bookmark)
 
 
 def _take_page(shift: Shift, page: Page, began: int) -> None:
