@@ -9,10 +9,12 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from syncd.sandbox.clerk import Clerk
+from syncd.sandbox.infoapi import InfoApi
 from syncd.sandbox.mexal import Mexal
 from syncd.sandbox.salesdoc import SalesDoc
 from syncd.sandbox.server import Server
 from syncd.sandbox.simulator import Simulator
+from syncd.sandbox.smartstore import Smartstore
 
 POLL_SECONDS = 1
 
@@ -31,6 +33,8 @@ class Member:
 class Cast:
     erp: Member
     field: Member
+    shop: Member
+    books: Member
 
     def __iter__(self) -> Iterator[Member]:
         return iter(vars(self).values())
@@ -53,7 +57,7 @@ class Cast:
         flows = {
             "product": {"between": everyone},
             "customer": {"between": list(everyone)},
-            "order": {"from": self.field.name, "to": self.erp.name, "since": since},
+            "order": {"from": [self.shop.name, self.field.name], "to": self.erp.name, "since": since},
         }
         YAML().dump({"systems": {member.name: member.settings for member in self}, "sync": flows}, path)
         return path
@@ -63,7 +67,7 @@ class Cast:
 def assembled() -> Iterator[Cast]:
     with ExitStack() as stack:
 
-        def member(name: str, title: str, role: str, system: Mexal | SalesDoc) -> Member:
+        def member(name: str, title: str, role: str, system: Mexal | SalesDoc | Smartstore | InfoApi) -> Member:
             server = stack.enter_context(Server(system))
             ours = {"ca_file": str(server.ca_file), "country": "IT", "poll": f"{POLL_SECONDS}s"}
             return Member(name, title, role, system, system, system.settings(server.url) | ours)
@@ -71,4 +75,6 @@ def assembled() -> Iterator[Cast]:
         yield Cast(
             erp=member("erp", "Mexal", "the ERP", Mexal(password="demo-erp-password")),
             field=member("field", "SalesDoc", "field sales", SalesDoc()),
+            shop=member("shop", "Smartstore", "the web shop", Smartstore()),
+            books=member("books", "InfoAPI", "a second ERP", InfoApi()),
         )

@@ -33,7 +33,7 @@ class Narrator:
         self._console.print(f"   {text}", style="cyan", soft_wrap=True)
 
     def action(self, who: str, what: str) -> None:
-        self._indented(Text.assemble((f"{who:<9}", "magenta"), what))
+        self._indented(Text.assemble((f"{who:<11}", "magenta"), what))
 
     def verified(self, claim: str, seconds: float | None = None) -> None:
         took = "" if seconds is None else f"  {seconds:.1f} s"

@@ -29,8 +29,12 @@ class Account:
     phone: str
     known_to: tuple[str, ...] = ("erp",)
 
+    @property
+    def email(self) -> str:
+        return f"ordini@{self.name.split()[-1].lower()}.example"
+
     def enter(self, clerk: Clerk) -> None:
-        clerk.add_customer(self.name, vat=self.vat, street=self.street, phone=self.phone)
+        clerk.add_customer(self.name, vat=self.vat, street=self.street, phone=self.phone, email=self.email)
 
 
 _BOTH = ("erp", "field")
@@ -42,14 +46,14 @@ CATALOGUE = (
     PASTA,
     CHEESE,
     Article("RISO-1KG", "Riso Carnaroli 1 kg", "PZ", "Pasta e riso", "2000000000046", "3.60"),
-    Article("PELA-800", "Pomodori pelati 800 g", "PZ", "Conserve", "2000000000053", "1.45"),
-    Article("CAFF-1KG", "Caffè in grani 1 kg", "PZ", "Caffè", "2000000000060", "14.20"),
+    Article("PELA-800", "Pomodori pelati 800 g", "PZ", "Conserve", "2000000000053", "1.45", ("books",)),
+    Article("CAFF-1KG", "Miscela bar in grani 1 kg", "PZ", "Caffetteria", "2000000000060", "14.20", ("shop",)),
     Article("ACET-250", "Aceto balsamico 250 ml", "PZ", "Condimenti", "2000000000077", "5.30", ("field",)),
 )
 
 TRATTORIA = Account("Trattoria del Ponte Storto", "IT00000000018", "Via dei Mulini 12", "051 000 0112", _BOTH)
 HOTEL = Account("Albergo Tre Gabbiani", "IT00000000026", "Viale del Faro 48", "0541 000 248")
-BAR = Account("Bar della Meridiana", "IT00000000034", "Piazza delle Erbe 3", "059 000 0303", ("field",))
+BAR = Account("Bar della Meridiana", "IT00000000034", "Piazza delle Erbe 3", "059 000 0303", ("field", "shop"))
 CUSTOMERS = (
     TRATTORIA,
     HOTEL,

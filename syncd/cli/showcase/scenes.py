@@ -9,7 +9,7 @@ from syncd.sandbox.clerk import Clerk, Order
 
 
 def first_sync(stage: Stage) -> None:
-    stage.narrator.scene("The catalogue and the customers arrive on both sides")
+    stage.narrator.scene("The catalogue and the customers reach every system")
     for member in stage.cast:
         products = sum(member.name in article.known_to for article in CATALOGUE)
         customers = sum(member.name in account.known_to for account in CUSTOMERS)
@@ -28,19 +28,19 @@ def first_sync(stage: Stage) -> None:
 def edits_cross(stage: Stage) -> None:
     erp, field = stage.cast.erp, stage.cast.field
     name, phone = "Olio extravergine bio 750 ml", "0541 000 900"
-    stage.narrator.scene("An edit on each side crosses over")
+    stage.narrator.scene("Edits cross over, whichever system they start in")
     erp.clerk.edit_product(OIL.sku, name=name)
     stage.narrator.action(erp.title, f'the office renames {OIL.sku} to "{name}"')
-    stage.expect(f"{field.title} shows the new name", lambda: field.clerk.product(OIL.sku).name == name)
+    stage.expect("Each system shows it", lambda: all(m.clerk.product(OIL.sku).name == name for m in stage.cast))
     field.clerk.edit_customer(HOTEL.name, phone=phone)
     stage.narrator.action(field.title, f"an agent changes the phone of {HOTEL.name} to {phone}")
-    stage.expect(f"{erp.title} shows the new number", lambda: erp.clerk.customer(HOTEL.name).phone == phone)
+    stage.expect("Each system shows it", lambda: all(m.clerk.customer(HOTEL.name).phone == phone for m in stage.cast))
 
 
 def edits_merge(stage: Stage) -> None:
     erp, field = stage.cast.erp, stage.cast.field
     street, phone = "Via della Darsena 5", "051 000 0777"
-    stage.narrator.scene(f"Both sides edit {TRATTORIA.name} at the same instant")
+    stage.narrator.scene(f"Two systems edit {TRATTORIA.name} at the same instant")
     with stage.cast.same_instant():
         erp.clerk.edit_customer(TRATTORIA.name, street=street)
         field.clerk.edit_customer(TRATTORIA.name, phone=phone)
@@ -74,7 +74,16 @@ def field_order(stage: Stage) -> None:
     stage.narrator.table(("", "CS_id", "SD_id", "code_1C", "Passepartout"), (_ids(stage, *r) for r in records))
 
 
-SCENES: tuple[Callable[[Stage], None], ...] = (first_sync, edits_cross, edits_merge, field_order)
+def shop_order(stage: Stage) -> None:
+    erp, shop = stage.cast.erp, stage.cast.shop
+    basket = {OIL: 2, PASTA: 6}
+    stage.narrator.scene("A shop order reaches the ERP")
+    order = shop.clerk.place_order(HOTEL.name, {a.sku: n for a, n in basket.items()}, {a.sku: a.price for a in basket})
+    stage.narrator.action(shop.title, f"{HOTEL.name} checks out {len(basket)} products for EUR {order.total:.2f}")
+    stage.expect(f"{erp.title} holds the order once", lambda: len(copies(order, erp.clerk)) == 1)
+
+
+SCENES: tuple[Callable[[Stage], None], ...] = (first_sync, edits_cross, edits_merge, field_order, shop_order)
 
 
 def copies(order: Order, clerk: Clerk) -> list[Order]:

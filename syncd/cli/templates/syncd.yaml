@@ -22,10 +22,27 @@ systems:
     currency: EUR
     # poll: 30s                     # every system takes poll, sweep, timeout and settle
 
+  shop:
+    type: smartstore
+    url: https://shop.example
+    public_key: "${SHOP_KEY}"
+    secret_key: "${SHOP_SECRET}"
+
+  # InfoAPI's function names are assumed: check mappings/infoapi.yaml against your function manual first.
+  # books:
+  #   type: infoapi
+  #   url: https://books.example/infoapi/
+  #   client_id: ACME
+  #   private_key: "${INFO_KEY}"
+  #   username: web
+  #   password: "${INFO_PASSWORD}"
+  #   warehouse: "01"
+  #   currency: EUR
+
 sync:
   # Both ways. Of two edits to one field, the earlier system's wins.
-  product:  {between: [erp, field]}
+  product:  {between: [erp, field, shop]}
   # An owned field takes edits from its owner only.
-  customer: {between: [erp, field], owners: {vat: erp}}
+  customer: {between: [erp, field, shop], owners: {vat: erp}}
   # Orders dated earlier are left alone. Their status flows back.
-  order:    {from: field, to: erp, since: TODAY}
+  order:    {from: [shop, field], to: erp, since: TODAY}
