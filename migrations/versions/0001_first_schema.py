@@ -12,6 +12,17 @@ def upgrade() -> None:
     op.execute("create sequence id_block increment 1000")
     op.execute("create sequence tick")
     op.create_table(
+        "allowance",
+        sa.Column("entity", sa.String(), nullable=False),
+        sa.Column("subject", sa.String(), nullable=False),
+        sa.Column("document_id", sa.BigInteger(), nullable=False),
+        sa.Column("open", sa.Numeric(), nullable=False),
+        sa.Column("deducted", sa.Numeric(), nullable=False),
+        sa.Column("in_flight", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("entity", "subject", "document_id"),
+    )
+    op.create_index(op.f("ix_allowance_document_id"), "allowance", ["document_id"])
+    op.create_table(
         "checkpoint",
         sa.Column("system", sa.String(), nullable=False),
         sa.Column("entity", sa.String(), nullable=False),
@@ -68,6 +79,7 @@ def upgrade() -> None:
         sa.Column("ids", postgresql.JSONB(), nullable=False),
         sa.Column("keys", postgresql.JSONB(), nullable=False),
         sa.Column("reference", sa.String(), nullable=True),
+        sa.Column("ours", sa.Boolean(), nullable=False),
         sa.Column("stand_in", sa.String(), nullable=True),
         sa.Column("absent", sa.String(), nullable=True),
         sa.Column("incidental", sa.Boolean(), nullable=False),
@@ -80,6 +92,7 @@ def upgrade() -> None:
         sa.Column("merge_due", sa.Boolean(), nullable=False),
         sa.Column("push_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("awaits", sa.String(), nullable=True),
+        sa.Column("awaited", postgresql.ARRAY(sa.BigInteger()), nullable=False),
         sa.Column("intent", postgresql.JSONB(), nullable=True),
         sa.Column("attempts", sa.Integer(), nullable=False),
         sa.Column("bounces", sa.Integer(), nullable=False),
@@ -87,7 +100,10 @@ def upgrade() -> None:
         sa.Column("problems", postgresql.JSONB(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_index("link_awaiting", "link", ["entity"], postgresql_where=sa.text("awaits is not null"))
+    op.create_index(
+        "link_awaiting", "link", ["awaited"], postgresql_using="gin", postgresql_where=sa.text("awaits = 'reference'")
+    )
+    op.create_index("link_awaiting_key", "link", ["entity"], postgresql_where=sa.text("awaits = 'key'"))
     op.create_index("link_listed", "link", ["system", "entity"], postgresql_where=sa.text("problems <> '{}'"))
     op.create_index(
         "link_one_per_record",

@@ -4,6 +4,7 @@ import re
 import ssl
 from abc import abstractmethod
 from datetime import timedelta
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
@@ -69,6 +70,10 @@ def _certificates(path: Path) -> Path:
     return path
 
 
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
 def _zone(name: str) -> str:
     try:
         ZoneInfo(name)
@@ -110,6 +115,11 @@ class SystemSettings(BaseModel):
     fingerprint: Fingerprint | None = None
     timezone: Zone = "UTC"
     currency: Currency | None = None
+    rate: Annotated[Decimal, Field(gt=0)] | None = None
+    round_to: Annotated[Decimal, Field(gt=0)] | None = None
+    price_lists: dict[str, Text] = {}
+    warehouses: dict[str, Annotated[list[Text], BeforeValidator(_listed), Field(min_length=1)]] = {}
+    stock_margin: Annotated[Decimal, Field(ge=0)] | None = None
     country: Country | None = None
     mapping: Text | None = None
     tag: Tag | None = None

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from syncd.config.nodes import Node
 from syncd.config.settings import SystemSettings
 from syncd.connectors.gate import Gate
-from syncd.model.errors import CallFailed, ConfigError
+from syncd.model.errors import CallFailed, ConfigError, Rejected
 from syncd.model.outcomes import Done, Outcome, Unsent, outcome_of
 from syncd.model.rows import Answer, Page, Resource, Row, Write
 
@@ -82,6 +82,10 @@ class Connector(ABC, Generic[S]):
     def resume(self, resource: Resource, create: Write, row: Row) -> Outcome:
         """Finishes a create of several steps, of which `row` is what arrived."""
         return Done(row.id, row.ids)
+
+    def download(self, resource: Resource, row_id: str) -> bytes:
+        """The file of this row. The row itself holds only a text that changes whenever the file does."""
+        raise Rejected(f"the {self.settings.type} connector has no files.")
 
     def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
         """One authenticated call within the shared limits: a path, method or function, with its JSON if it takes any.

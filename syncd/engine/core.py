@@ -24,7 +24,7 @@ from syncd.store.gates import PostgresGate
 
 CLAIM = timedelta(seconds=10)
 LONGEST_BACK_OFF = 60.0  # seconds
-_VERBS: dict[str, Callable[[Shift], None]] = {"read": detect, "merge": merge_staged, "push": push}
+_VERBS: dict[str, Callable[[Shift], object]] = {"read": detect, "merge": merge_staged, "push": push}
 _NEVER = datetime.min.replace(tzinfo=UTC)
 
 
@@ -57,13 +57,16 @@ class Engine:
             backlogs = {(backlog.system, backlog.entity): backlog for backlog in agenda.backlogs(sql)}
             states = {Job(*key): state for key, state in agenda.job_states(sql).items()}
         times: dict[Job, datetime | None] = {}
+        unswept = {stream[1] for stream in self.setup.streams if not backlogs[stream].swept}
         for entity, rules in self.setup.rules.items():
             own = [backlogs[system, entity] for system in rules.parties]
-            ready = all(backlog.swept for backlog in own)
+            ready = unswept.isdisjoint(self.setup.prerequisites[entity])
             times[Job("merge", "", entity)] = _NEVER if own[0].merge_matched or (ready and own[0].merge_any) else None
             for backlog in own:
                 times[Job("read", backlog.system, entity)] = _NEVER if backlog.read else None
-                times[Job("push", backlog.system, entity)] = backlog.push_at if ready else backlog.update_at
+                times[Job("push", backlog.system, entity)] = (
+                    backlog.push_at if ready else None if rules.entity.less else backlog.update_at
+                )
         turns = sorted(times, key=lambda job: states[job].ran_at if job in states else _NEVER)
         retries = {job: state.retry_at for job, state in states.items() if state.retry_at}
         return {job: max(time, retries.get(job, _NEVER)) for job in turns if (time := times[job])}

@@ -26,6 +26,14 @@ def detect(shift: Shift) -> None:
             raise
 
 
+def catch_up(shift: Shift) -> None:
+    """A poll on the side, which leaves the checkpoint to the lane that owns it."""
+    with shift.glance() as start:
+        cursor = checkpoints.load(start.sql, shift.job.system, shift.job.entity).cursor
+    for page in shift.connector.read(shift.resource, cursor):
+        _take_page(shift, page, start.tick)
+
+
 def interpret_all(shift: Shift, rows: Iterable[Row]) -> dict[str, Reading]:
     rules = shift.rules
     return {row.id: interpret(row, shift.job.system, rules) for row in rows}

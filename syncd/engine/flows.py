@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import combinations
 
-from syncd.config.nodes import Node
+from syncd.config.nodes import Node, suggest
 from syncd.connectors.contract import Can
 from syncd.engine.systems import System
 from syncd.merge.rules import Party, Rules
-from syncd.model.entities import Entity
+from syncd.model.entities import MAIN, Entity
 
 
 @dataclass
@@ -22,19 +23,25 @@ class _Flow:
 
 def read_rules(sync: Node, model: Mapping[str, Entity], systems: Mapping[str, System]) -> dict[str, Rules]:
     """For each entity that is listed, or that a listed one names. Each comes after those that it names."""
-    flows = {name: _flow(model[name], node, systems) for name, node in sync.table(model, "there is no entity").items()}
+    listed = sync.table(model, "there is no entity")
+    since = listed["order"].table().get("since") if "order" in listed else None
+    flows = {name: _flow(model[name], node, systems, since) for name, node in listed.items()}
     rules = {}
     for entity in reversed(list(model.values())):
         if flow := flows.get(entity.name):
             parties = {name: _party(entity, flow, systems[name]) for name in flow.parts}
             rules[entity.name] = Rules(entity, parties, flow.owners, flow.since)
+            _require_rates(entity, flow, systems)
+            _require_parts(rules[entity.name], systems)
             for name, party in parties.items():
                 for ref in (ref for line in party.lines.values() for ref in line.field.refs):
-                    flows.setdefault(ref.ref, _Flow()).parts.setdefault(name, flow.parts[name])
+                    named = flows.setdefault(ref.ref, _Flow(since=flow.since if model[ref.ref].document else None))
+                    named.parts.setdefault(name, flow.parts[name])
     return dict(reversed(rules.items()))
 
 
-def _flow(entity: Entity, node: Node, systems: Mapping[str, System]) -> _Flow:
+def _flow(entity: Entity, node: Node, systems: Mapping[str, System], since: Node | None) -> _Flow:
+    """`since` is that of orders, which other documents take unless they have their own."""
     keys = node.table(("between", "from", "to", "since" if entity.document else "owners"), f"{entity.name} takes no")
     if "between" in keys and (extra := keys.get("from") or keys.get("to")):
         raise extra.key_at.error('use either "between", or "from" and "to".')
@@ -46,7 +53,10 @@ def _flow(entity: Entity, node: Node, systems: Mapping[str, System]) -> _Flow:
     if len(flow.parts) < 2 or not sources or not targets:
         raise node.error(f"{entity.name} needs two different systems at least.")
     if entity.document:
-        flow.since = _date(node.require("since", date.today().isoformat()))  # noqa: DTZ011
+        today = date.today().isoformat()  # noqa: DTZ011
+        flow.since = _date(since if since and since.value and "since" not in keys else node.require("since", today))
+    if entity.less and (len(sources) > 1 or sources.keys() & targets.keys()):
+        raise node.error(f'{entity.name} has one owner. Name it under "from", and the others under "to".')
     for name, owner in (
         keys["owners"].table(entity.fields, f"{entity.name} has no field").items() if "owners" in keys else ()
     ):
@@ -75,6 +85,8 @@ def _date(node: Node) -> date:
 def _party(entity: Entity, flow: _Flow, system: System) -> Party:
     at, target = flow.parts[system.name], system.name in flow.targets
     mapping = system.mappings.get(entity.name)
+    if entity.name in system.unsupported:
+        raise at.error(f"{system.name} cannot take part in {entity.name}: {system.unsupported[entity.name]}")
     if mapping is None:
         raise at.error(f"{system.name} has no {entity.name}: {system.mapping_file.name} does not map it.")
     can = system.connector.resources[mapping.resource]
@@ -83,6 +95,8 @@ def _party(entity: Entity, flow: _Flow, system: System) -> Party:
             f'{system.name} cannot be sent any {entity.name}: its API only lets "{mapping.resource}" be read. '
             f'Use "from: {system.name}", and list the others under "to".'
         )
+    if system.name in flow.sources and Can.READ not in can:
+        raise at.error(f'{entity.name} cannot come from {system.name}: its API only lets "{mapping.resource}" be set.')
     if target and entity.document and not mapping.reference:
         raise at.error(f'{entity.name} needs a "reference" in {system.mapping_file.name}, or it could be doubled.')
     return Party(
@@ -93,4 +107,30 @@ def _party(entity: Entity, flow: _Flow, system: System) -> Party:
         can_create=Can.CREATE in can,
         can_update=Can.UPDATE in can,
         may_repeat_refused=system.connector.may_repeat_refused,
+        parts=frozenset({MAIN, *(getattr(system.settings, entity.per_setting) if entity.per_setting else ())}),
     )
+
+
+def _require_rates(entity: Entity, flow: _Flow, systems: Mapping[str, System]) -> None:
+    """Nothing is converted at a guessed rate, and none is needed between equals."""
+    taking_part = [systems[name] for name in flow.parts] if "money" in entity.types else []
+    for one, other in combinations(taking_part, 2):
+        mine, theirs = one.settings, other.settings
+        blamed = other.node.table().get("currency", other.node)
+        if mine.currency != theirs.currency and not (mine.rate or theirs.rate):
+            raise blamed.error(
+                f"{other.name} counts in {theirs.currency} and {one.name} in {mine.currency}, so {entity.name} needs "
+                f'a rate. Add "rate: N" to {other.name}, where N {theirs.currency} make 1 {mine.currency}.'
+            )
+        if mine.currency == theirs.currency and (mine.rate or 1) != (theirs.rate or 1):
+            raise blamed.error(f'{one.name} and {other.name} both count in {mine.currency}. Give them the same "rate".')
+
+
+def _require_parts(rules: Rules, systems: Mapping[str, System]) -> None:
+    """A list that a target is to be sent must come from somewhere."""
+    setting = rules.entity.per_setting or ""
+    for name, party in rules.parties.items():
+        offered = {part for other in rules.parties.values() if other is not party for part in other.parts}
+        for part in sorted(party.parts - offered) if party.target else ():
+            at = systems[name].node.table()[setting].table()[part].key_at
+            raise at.error(f'no other system has "{part}" among its {setting}. {suggest(part, offered)}')

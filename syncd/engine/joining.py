@@ -69,6 +69,8 @@ def _absorb(ledger: Ledger, survivor: Group, other: Group) -> None:
         return
     if other.record.id:
         other.record.joined_into = survivor.record.id
+        for facet in ledger.facets_of(other.record.id):  # they go by their subject's id
+            facet.fresh, facet.merge_due = facet.seen if facet.fresh is None and facet.exists else facet.fresh, True
     for system, link in other.links.items():
         link.record_id, link.merge_due = survivor.record.id, True
         if link.exists:

@@ -1,5 +1,6 @@
 """Decides, for each link that is due, whether there is anything to send, and lists what stands in the way."""
 
+from syncd.engine import figures, payments
 from syncd.engine.references import Outgoing
 from syncd.engine.shift import Shift
 from syncd.merge import dues
@@ -7,6 +8,8 @@ from syncd.merge.drafts import Draft, draft, intent_of
 from syncd.merge.intents import keys_to_be
 from syncd.merge.rules import Rules
 from syncd.merge.twins import Twins
+from syncd.model.allowances import PAYMENT
+from syncd.model.entities import Values
 from syncd.model.records import Awaits, Group, Intent, Link
 from syncd.store.ledger import Ledger
 
@@ -15,24 +18,36 @@ def prepare(shift: Shift, ledger: Ledger, links: list[Link], twins: Twins | None
     """The links that have something to send stay due; the rest are not looked at again until something changes."""
     rules = shift.rules
     groups = ledger.groups_of(links)
-    lookup = Outgoing(ledger, groups.values(), shift.job.system, shift.setup.rules)
+    is_payment = rules.entity.name == PAYMENT
+    lookup = Outgoing(ledger, groups.values(), shift.job.system, shift.setup.rules, not (rules.entity.of or is_payment))
+    unsure = figures.publish(shift, ledger, groups.values()) if rules.entity.less else set()
+    amounts = payments.amounts_due(shift, ledger, groups, lookup.groups) if is_payment else {}
     intents = {}
     for link, group in groups.items():
-        if link.remote_id is None and not _is_wanted(group, link, rules):
+        if link.remote_id is None and (amounts.get(link) == 0 or not _is_wanted(group, link, rules, lookup)):
             ledger.drop(link)
-        elif intent := _intent(group, link, rules, lookup, twins):
+        elif group in unsure:  # it is due again when its owner has been read
+            link.push_at = None
+        elif intent := _intent(group, link, rules, lookup, twins, {"amount": amounts[link]} if link in amounts else {}):
             intents[link] = intent
         else:
             link.push_at = None
     return intents
 
 
-def _is_wanted(group: Group, link: Link, rules: Rules) -> bool:
-    party = rules.parties[link.system]
-    return party.can_create and (party.target or rules.entity.on_demand) and not dues.is_void(group, rules)
+def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool:
+    party, entity = rules.parties[link.system], rules.entity
+    if not party.can_create or dues.is_void(group, rules):
+        return False
+    if entity.seeds and entity.of and not party.target:  # the owner is seeded only where we gave it the subject too
+        subject = lookup.groups[group.record.values[entity.of]].links.get(link.system)
+        return subject is not None and (subject.ours or subject.remote_id is None)
+    return party.target or entity.on_demand
 
 
-def _intent(group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twins | None) -> Intent | None:
+def _intent(
+    group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twins | None, instead: Values
+) -> Intent | None:
     new = link.remote_id is None
     if (
         link.absent
@@ -41,7 +56,7 @@ def _intent(group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twi
         or (new and not dues.is_settled(group, rules))
     ):
         return None
-    result = draft(group, link, rules, lookup)
+    result = draft(group, link, rules, lookup, instead)
     _list_problems(link, result)
     if result.blocked:
         link.clear("write")
@@ -60,7 +75,7 @@ def _intent(group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twi
     if new and twins:
         if twins.stop(group, link):
             return None
-        link.keys = keys_to_be(intent, rules)
+        link.keys = keys_to_be(intent, group, rules)
         twins.add(link, group)
     return intent
 
@@ -70,3 +85,4 @@ def _list_problems(link: Link, result: Draft) -> None:
     for name, (kind, cause) in result.problems.items():
         link.flag(f"write {name}", kind, cause)
     link.awaits = Awaits.REFERENCE.value if result.awaits_reference else None
+    link.awaited = sorted(set(result.named_ids))

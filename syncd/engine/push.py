@@ -2,25 +2,30 @@
 
 from collections.abc import Collection
 
-from syncd.engine.detect import interpret_all, take_in
+from syncd.engine import figures
+from syncd.engine.detect import catch_up, interpret_all, take_in
+from syncd.engine.files import with_files
 from syncd.engine.preparing import prepare
-from syncd.engine.reconcile import reconcile
+from syncd.engine.reconcile import merge_staged, reconcile
 from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle
 from syncd.engine.shift import Shift
 from syncd.merge.reading import Reading
 from syncd.merge.twins import Twins
 from syncd.model.errors import CallFailed, NotSent
-from syncd.model.outcomes import Unsent
+from syncd.model.outcomes import Outcome, Unsent
 from syncd.model.records import Intent, Link
 from syncd.model.rows import Write
 from syncd.store.ledger import Ledger
+
+FILES_AT_ONCE = 10
 
 
 def push(shift: Shift) -> None:
     """One batch."""
     system, entity = shift.job.system, shift.job.entity
     with shift.ledger() as ledger:
-        due = ledger.links_to_push(system, entity, shift.connector.batch_size, creates=shift.is_ready(ledger))
+        size = FILES_AT_ONCE if "file" in shift.rules.entity.types else shift.connector.batch_size
+        due = ledger.links_to_push(system, entity, size, creates=shift.is_ready(ledger))
         unsettled = [link for link in due if link.intent]
         planned = prepare(shift, ledger, _batch([link for link in due if not link.intent]))
     if unsettled:
@@ -41,6 +46,8 @@ def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
     creates = [_write(link, intent, {}) for link, intent in planned.items() if not link.remote_id]
     rows = shift.connector.fetch(shift.resource, asked) if asked else []
     readings = interpret_all(shift, [*(shift.connector.find(shift.resource, creates) if creates else []), *rows])
+    if not _after_documents(shift, planned):
+        return {}
     with shift.ledger() as ledger:
         take_in(shift, ledger, readings, before.tick, asked)
         ledger.flush()
@@ -51,6 +58,16 @@ def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
         for link, intent in intents.items():
             link.intent, link.attempts = intent, link.attempts + 1
     return writes
+
+
+def _after_documents(shift: Shift, planned: Collection[Link]) -> bool:
+    """Stock is read before the orders that lower it, or a sale would be undone. Returns whether to go on."""
+    for system, entity in figures.documents_to_read(shift, planned):
+        beside = shift.beside(system, entity)
+        catch_up(beside)
+        while merge_staged(beside):
+            pass
+    return not figures.put_off(shift, planned)
 
 
 def _unmerged(shift: Shift, ledger: Ledger, readings: dict[str, Reading], asked: Collection[str]) -> list[Link]:
@@ -70,7 +87,7 @@ def _twins(shift: Shift, ledger: Ledger, links: list[Link], readings: dict[str, 
         if keys
         else []
     )
-    filtered = {key for reading in readings.values() if not reading.admitted for key in reading.keys}
+    filtered = {key for reading in readings.values() if not reading.admitted for key in reading.keys or ()}
     return Twins(holders, ledger.groups_of(holders), filtered, shift.rules)
 
 
@@ -80,10 +97,12 @@ def _write(link: Link, intent: Intent, readings: dict[str, Reading]) -> Write:
 
 
 def _send(shift: Shift, writes: dict[Link, Write]) -> None:
-    if not writes:
-        return
+    outcomes: dict[Link, Outcome] = {}
+    if writes and "file" in shift.rules.entity.types:
+        writes, outcomes = with_files(shift, writes)
     try:
-        outcomes = shift.connector.write(shift.resource, list(writes.values()))
+        sent = shift.connector.write(shift.resource, list(writes.values())) if writes else []
     except CallFailed as failure:  # nothing was written
-        outcomes = [Unsent(str(failure), failure.retry_after if isinstance(failure, NotSent) else None)] * len(writes)
-    record_outcomes(shift, dict(zip(writes, outcomes, strict=True)))
+        sent = [Unsent(str(failure), failure.retry_after if isinstance(failure, NotSent) else None)] * len(writes)
+    if outcomes := outcomes | dict(zip(writes, sent, strict=True)):
+        record_outcomes(shift, outcomes)

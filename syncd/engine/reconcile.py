@@ -1,24 +1,31 @@
 """Matches and merges what has been read, and marks what is owed as a result."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
+from syncd.engine import figures, payments
 from syncd.engine.joining import join
 from syncd.engine.references import Incoming
 from syncd.engine.shift import Shift, log
 from syncd.merge import dues
 from syncd.merge.documents import merge_document
 from syncd.merge.fields import merge
+from syncd.merge.figures import merge_figure
+from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
+from syncd.model.allowances import PAYMENT
+from syncd.model.entities import Values
 from syncd.model.records import Awaits, Change, Group, Link
 from syncd.store.ledger import Ledger
 
 BATCH = 1000
 
 
-def merge_staged(shift: Shift) -> None:
-    """One batch only: it holds the ledger, and other entities want their turn."""
+def merge_staged(shift: Shift) -> bool:
+    """One batch only: it holds the ledger, and other entities want their turn. Returns whether more may be left."""
     with shift.ledger() as ledger:
-        reconcile(shift, ledger, ledger.links_to_merge(shift.job.entity, BATCH, unmatched=shift.is_ready(ledger)))
+        links = ledger.links_to_merge(shift.job.entity, BATCH, unmatched=shift.is_ready(ledger))
+        reconcile(shift, ledger, links)
+    return len(links) == BATCH
 
 
 def reconcile(shift: Shift, ledger: Ledger, links: Collection[Link]) -> None:
@@ -28,18 +35,50 @@ def reconcile(shift: Shift, ledger: Ledger, links: Collection[Link]) -> None:
     ledger.flush()
     ready = shift.is_ready(ledger)
     matchable = [link for link in links if link.system in rules.parties]
+    if rules.entity.of:
+        matchable = _with_subjects(shift, ledger, matchable)
     groups = join(ledger, matchable, rules) if ready else list(dict.fromkeys(ledger.groups_of(matchable).values()))
     groups = [group for group in groups if any(link.merge_due for link in group.links.values())]
     for group in groups:
         _find_origin(group, rules)
     spreading = [link for group in groups for link in rules.links(group) if _spreads(group, link, rules)]
     incoming = Incoming(ledger, spreading, rules, shift.unswept(ledger))
+    unmerged = [group for group in groups if not group.record.values]
+    if rules.entity.less:
+        figures.take_readings(shift, ledger, groups)
     for group in groups:
         _merge_group(shift, ledger, group, incoming)
+    if rules.entity.less:
+        figures.publish(shift, ledger, groups)
+    if rules.entity.name == PAYMENT:
+        payments.book(shift, ledger, unmerged)
+    for group in groups:
         _mark_dues(ledger, group, rules)
     for link in links:
-        link.merge_due = not ready and link.record_id is None and link.fresh is not None
+        link.merge_due = not ready and link.record_id is None and link.fresh is not None and not link.awaits
     ledger.flush()
+
+
+def _with_subjects(shift: Shift, ledger: Ledger, links: list[Link]) -> list[Link]:
+    """Gives facets their keys, and returns those that have one."""
+    rules, groups = shift.rules, ledger.groups_of([link for link in links if link.absent])
+    keyed: list[Link] = []
+    incoming = Incoming(ledger, links, rules, shift.unswept(ledger))
+    for link in links:
+        if link.absent and (link.record_id is None or rules.parties[link.system].target):
+            keyed += groups[link].links.values() if link in groups else ()
+            ledger.drop(link)  # a price that is removed from a target is put back, like any other edit there
+        elif link.fresh is None:
+            keyed.append(link)
+        elif (values := incoming.values(link)) and (subject := values.get(rules.entity.of or "")):
+            link.keys = [subject_key(subject, values.get(rules.entity.per or ""))]
+            keyed.append(link)
+        else:
+            link.awaits = Awaits.REFERENCE.value
+    for link in keyed:
+        link.merge_due = True
+    ledger.flush()
+    return [link for link in keyed if ledger.holds(link)]
 
 
 def _find_origin(group: Group, rules: Rules) -> None:
@@ -63,9 +102,13 @@ def _merge_group(shift: Shift, ledger: Ledger, group: Group, incoming: Incoming)
         first = not link.seen
         if (values := incoming.values(link) if _spreads(group, link, rules) else link.fresh) is None:
             continue
-        changes = (merge_document if rules.entity.document else merge)(group, link, values, rules)
+        changes = _merger(rules)(group, link, values, rules)
         if changes:
             _record(shift, ledger, link, changes, first)
+
+
+def _merger(rules: Rules) -> Callable[[Group, Link, Values, Rules], list[Change]]:
+    return merge_document if rules.entity.document else merge_figure if rules.entity.less else merge
 
 
 def _record(shift: Shift, ledger: Ledger, link: Link, changes: list[Change], first: bool) -> None:

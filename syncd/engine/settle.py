@@ -64,17 +64,14 @@ def _adoptable(shift: Shift, creates: list[Link], readings: dict[str, Reading]) 
     """The row that each create made. One that belongs to another record is not ours, whatever its key."""
     with shift.glance() as glance:
         taken = glance.links_at(shift.job.system, shift.job.entity, readings) if creates else {}
-    by_key: dict[str, list[Reading]] = {}
-    for id_, reading in readings.items():
-        if reading.admitted and (reading.reference or id_ not in taken or not taken[id_].record_id):
-            for key in reading.keys:
-                by_key.setdefault(key, []).append(reading)
-    made = {}
-    for link in creates:
-        candidates = [reading for key in link.keys for reading in by_key.get(key, ())]
-        if link.intent and (own := next((r for r in candidates if intents.made_by(link.intent, r, shift.rules)), None)):
-            made[link] = own
-    return made
+    marked = {
+        mark: reading
+        for id_, reading in reversed(readings.items())
+        if reading.admitted and (reading.reference or id_ not in taken or not taken[id_].record_id)
+        for mark in intents.marks_on(reading, shift.rules)
+    }
+    marks = {link: intents.mark_of_create(link.intent, shift.rules) for link in creates if link.intent}
+    return {link: marked[mark] for link, mark in marks.items() if mark and mark in marked}
 
 
 def _resume(shift: Shift, create: Write, reading: Reading) -> Outcome:
@@ -164,7 +161,7 @@ def _confirm(shift: Shift, ledger: Ledger, link: Link, intent: Intent, done: Don
         displace(ledger, rival)
         link.recheck = True
     if created:
-        link.remote_id, link.reference, known[done.id] = done.id, intent["reference"], link
+        link.remote_id, link.reference, link.ours, known[done.id] = done.id, intent["reference"], True, link
     link.ids = {**link.ids, **{name: storable(value) for name, value in done.ids.items() if value}}
     intents.confirm(link, intent, ledger.tick)
     ledger.note("created" if created else "written", link, id=done.id, values=intent["values"])

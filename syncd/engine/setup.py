@@ -9,9 +9,10 @@ from syncd.config.document import Config, read_config
 from syncd.config.nodes import read_yaml
 from syncd.engine.flows import read_rules
 from syncd.engine.jobs import Job
-from syncd.engine.systems import System, own_or_packaged, read_system
+from syncd.engine.systems import System, own_or_packaged, read_system, with_currencies
 from syncd.mapping.schema import read_model
 from syncd.merge.rules import Rules
+from syncd.model.entities import Entity
 from syncd.model.rows import Resource
 
 
@@ -27,18 +28,27 @@ class Setup:
         return [(system, entity) for entity, rules in self.rules.items() for system in rules.parties]
 
     @cached_property
-    def dependents(self) -> dict[str, list[str]]:
-        return {name: [e for e, rules in self.rules.items() if name in rules.entity.needs] for name in self.rules}
+    def prerequisites(self) -> dict[str, frozenset[str]]:
+        """For each entity, those whose first reads must have ended before it is matched or created."""
+        return {
+            name: frozenset(self.rules.keys() & {name, rules.entity.less, *_required(rules.entity)})
+            for name, rules in self.rules.items()
+        }
+
+    def figure_less(self, document: str) -> Rules | None:
+        """The synced figure that allows for these documents: stock for orders."""
+        return next((rules for rules in self.rules.values() if rules.entity.less == document), None)
 
     @cached_property
     def lanes(self) -> list[str]:
         return sorted({"merge", *(self.lane_of(Job("read", *stream)) for stream in self.streams)})
 
     def lane_of(self, job: Job) -> str:
-        """Jobs in one lane take turns, so a system that hangs ties up two workers at most. Orders pass bulk work."""
+        """Jobs in one lane take turns, so a system that hangs ties up few workers. Orders pass bulk work."""
         if job.verb == "merge":
             return "merge"
-        return f"{job.system} {'documents' if self.rules[job.entity].entity.document else 'records'}"
+        entity = self.rules[job.entity].entity
+        return f"{job.system} {'documents' if entity.document else 'files' if 'file' in entity.types else 'records'}"
 
     def resource(self, system: str, entity: str) -> Resource:
         rules = self.rules[entity]
@@ -48,11 +58,16 @@ class Setup:
         return Resource(mapping.resource, fields, reference, rules.since, mapping.options)
 
 
+def _required(entity: Entity) -> set[str]:
+    return {ref.ref for field in entity.fields.values() for ref in field.refs if ref.required}
+
+
 def load_setup(path: Path) -> Setup:
     config = read_config(path)
     model = read_model(read_yaml(own_or_packaged(config.path.parent, "model.yaml")))
     systems = {name: read_system(name, node, model) for name, node in config.systems.items()}
     _require_distinct(systems)
+    systems = with_currencies(systems)
     secrets = frozenset(secret for system in systems.values() for secret in system.settings.secrets)
     return Setup(replace(config, secrets=secrets), systems, read_rules(config.sync, model, systems))
 

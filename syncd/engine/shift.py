@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -12,6 +12,7 @@ import structlog
 
 from syncd.config.settings import SystemSettings
 from syncd.connectors.contract import Connector
+from syncd.engine.allowances import restate
 from syncd.engine.jobs import Job
 from syncd.engine.setup import Setup
 from syncd.merge.rules import Rules
@@ -64,8 +65,9 @@ class Shift:
             ledger = Ledger(sql, self.clock(), self.run)
             yield ledger
             ledger.flush()
+            restate(self.setup, ledger, self.job.entity)
             self._journal_problems(ledger)
-            ledger.wake(self.setup.dependents)
+            ledger.wake()
         for link, problem in ledger.new_problems:
             self._log_problem(link, self.key_of(ledger, link), Kind(problem["kind"]), problem["cause"])
 
@@ -81,7 +83,11 @@ class Shift:
 
     def is_ready(self, ledger: Ledger) -> bool:
         """Nothing is matched or created before every system's rows are known."""
-        return all(entity != self.job.entity for _, entity in self.unswept(ledger))
+        return self.setup.prerequisites[self.job.entity].isdisjoint(entity for _, entity in self.unswept(ledger))
+
+    def beside(self, system: str, entity: str) -> "Shift":
+        """For a look at another entity, on which this job's writes depend."""
+        return replace(self, job=Job("read", system, entity), counts=Counter())
 
     def key_of(self, ledger: Ledger, link: Link) -> str | None:
         """What a person would call it."""

@@ -1,7 +1,8 @@
 """One configured system: its connector, its settings and its compiled mapping."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ class System:
     options_digest: str
     mapping_file: Path
     mappings: Mapping[str, EntityMapping]
+    unsupported: Mapping[str, str]  # why it has no mapping for an entity
 
     @property
     def tag(self) -> str:
@@ -41,8 +43,28 @@ def read_system(name: str, node: Node, model: Mapping[str, Entity]) -> System:
     sections = dict(root.table((*model, "connector"), "the model has no entity"))
     section = sections.pop("connector", Node(None, root.at, root.at))
     options = connector.parse_options(section)
-    mappings = {key: compile_entity(model[key], lines, connector.resources) for key, lines in sections.items()}
-    return System(name, node, connector, settings, options, wire.digest(section.plain()), file, mappings)
+    unsupported = {key: why.text() for key, of in sections.items() if (why := of.table().get("unsupported"))}
+    mappings = {
+        key: compile_entity(model[key], lines, connector.resources, settings.rate or Decimal(1))
+        for key, lines in sections.items()
+        if key not in unsupported
+    }
+    return System(name, node, connector, settings, options, wire.digest(section.plain()), file, mappings, unsupported)
+
+
+def with_currencies(systems: Mapping[str, System]) -> dict[str, System]:
+    """A system that states no currency is taken to have the shared one. Its connector checks that where it can."""
+    stated = (system.settings for system in systems.values())
+    shared = next((settings.currency for settings in stated if settings.currency and not settings.rate), None)
+    for system in systems.values():
+        if system.settings.rate and not system.settings.currency:
+            raise system.node.table()["rate"].key_at.error('a rate needs a "currency" beside it. Add it.')
+    return {
+        name: replace(
+            system, settings=system.settings.model_copy(update={"currency": system.settings.currency or shared})
+        )
+        for name, system in systems.items()
+    }
 
 
 def own_or_packaged(folder: Path, name: str) -> Path:

@@ -40,10 +40,11 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
     party = rules.parties[system]
     settings = setup.systems[system].settings.model_dump(exclude=_CONNECTION)  # secrets come out as stars
     roles = [(name, other.source, other.target, bool(other.mapping.reference)) for name, other in rules.parties.items()]
+    figure = setup.figure_less(entity)
     keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
     return {
         "lines": {name: line.digest for name, line in party.lines.items()},
         "reading": wire.digest([party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]),
-        "writing": wire.digest([rules.owners, setup.systems[system].options_digest]),
+        "writing": wire.digest([rules.owners, figure and figure.owner, setup.systems[system].options_digest]),
         "repeats": party.may_repeat_refused,
     }

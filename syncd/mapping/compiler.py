@@ -35,9 +35,14 @@ def with_settings(root: Node, settings: SystemSettings) -> Node:
     return root.substitute(replaced)
 
 
-def compile_entity(entity: Entity, node: Node, resources: Collection[str]) -> EntityMapping:
-    keys = node.table(("resource", *_ROW_KEYS, "reference", "write_back", "options"))
-    translation = _translation(entity.name, entity.fields, entity.keys, node)
+def compile_entity(entity: Entity, node: Node, resources: Collection[str], rate: Decimal = steps.ONE) -> EntityMapping:
+    """`rate` is what one unit of the shared currency is in this system's."""
+    keys = node.table(("resource", *_ROW_KEYS, "reference", "write_back", "options", "takes", "reserves", "books"))
+    translation = _translation(entity.name, entity.fields, entity.keys, node, rate)
+    for name in (entity.of, entity.per, entity.figure) if entity.of else ():
+        if name and name not in translation.lines:
+            raise keys["fields"].key_at.error(f'{entity.name} needs a line for "{name}". Add it.')
+    takes = keys["takes"].table(entity.fields, f"{entity.name} has no field") if "takes" in keys else {}
     write_back = keys["write_back"].table() if "write_back" in keys else {}
     sources = ["reference", *(name for name, field in entity.fields.items() if field.type == "text")]
     return EntityMapping(
@@ -46,16 +51,21 @@ def compile_entity(entity: Entity, node: Node, resources: Collection[str]) -> En
         reference=path_of(keys["reference"].text(), keys["reference"]) if "reference" in keys else None,
         write_back={name: source.choice(sources, "an id cannot come from") for name, source in write_back.items()},
         options=keys["options"].constant() or {} if "options" in keys else {},
+        takes={name: [_constant(entity.fields[name], item) for item in of.items()] for name, of in takes.items()},
+        reserves="reserves" not in keys or keys["reserves"].flag(),
+        books=_is_set(keys, "books"),
         digest=wire.digest(node.constant()),
     )
 
 
-def _translation(what: str, fields: Mapping[str, Field], keys: Collection[str], node: Node) -> Translation:
+def _translation(
+    what: str, fields: Mapping[str, Field], keys: Collection[str], node: Node, rate: Decimal
+) -> Translation:
     table = node.table()
     given = table["on_create"].table() if "on_create" in table else {}
     constants = {path_of(key, value): value.constant() for key, value in given.items() if value.value is not None}
     definitions = node.require("fields", "{name: NAME}").table(fields, f"{what} has no field")
-    lines = {name: _line(fields[name], line, name in keys, constants) for name, line in definitions.items()}
+    lines = {name: _line(fields[name], line, name in keys, constants, rate) for name, line in definitions.items()}
     only, never = (_filters(table[key]) if key in table else {} for key in ("only", "except"))
     return Translation(lines, _admits(only, never), constants, filtered=(*only, *never))
 
@@ -80,25 +90,29 @@ def _admits(only: dict[Path, frozenset[str]], never: dict[Path, frozenset[str]])
     )
 
 
-def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any]) -> Line:
+def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any], rate: Decimal) -> Line:
     if not node.is_table:
         node = replace(node, value={"field": node})
     allowed = (*_LINE_KEYS, *(_ROW_KEYS if field.lines else steps.OPTIONS[field.type]))
     options = node.table(allowed, f"a line for a {field.type} field has no key")
+    options = {key: value for key, value in options.items() if value.value is not None or key == "constant"}
     source, target = _places(node)
     if "ref" in options:
         options["ref"].choice([field.ref], f"in the model, {field.name} does not name a")
     if field.lines:
-        codec = _translation(f"a line of {field.name}", field.lines, (), node).as_codec()
+        codec = _translation(f"a line of {field.name}", field.lines, (), node, rate).as_codec()
     else:
-        codec = steps.codec_of(field, options, target.width if target else None, is_key)
+        codec = steps.codec_of(field, options, target.width if target else None, is_key, rate)
     default = constants.get(target.paths[0]) if target else None
     line = Line(
         field,
         source,
         target,
         codec,
-        digest=wire.digest([node.constant(), field.type, field.ref]),
+        digest=wire.digest(
+            [node.constant(), field.type, field.ref, rate if field.lines or field.type == "money" else 1]
+        ),
+        rate=rate,
         constant=_constant(field, options["constant"]) if "constant" in options else None,
         default=default,
         required=field.required or _is_set(options, "required"),

@@ -1,11 +1,12 @@
 """Reads model.yaml."""
 
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from syncd.config.nodes import Node
 from syncd.model.entities import Entity, Field
 
-_TYPES = ("text", "number", "flag", "date")
+_TYPES = ("text", "number", "money", "flag", "date", "file")
 _SHAPES = ("type", "ref", "lines", "stages")
 
 
@@ -22,17 +23,37 @@ def read_model(root: Node) -> dict[str, Entity]:
 
 
 def _entity(name: str, node: Node, root: Node) -> Entity:
-    keys = node.table(("fields", "keys", "label", "on_demand", "document"))
+    keys = node.table(("fields", "keys", "label", "on_demand", "document", "of", "per", "seeds", "less"))
     fields = _fields(node.require("fields", "{name: text}"), root)
     texts = [field.name for field in fields.values() if field.type == "text"]
     no_such = f"{name} has no text field"
-    return Entity(
+    entity = Entity(
         name,
         fields,
         keys=tuple(key.choice(texts, no_such) for key in keys["keys"].items()) if "keys" in keys else (),
         label=keys["label"].choice(texts, no_such) if "label" in keys else None,
         on_demand="on_demand" in keys and keys["on_demand"].flag(),
         document="document" in keys and keys["document"].flag(),
+    )
+    return _facet(entity, node, root) if "of" in keys else entity
+
+
+def _facet(entity: Entity, node: Node, root: Node) -> Entity:
+    keys, fields = node.table(), entity.fields
+    of = keys["of"].choice([name for name in fields if fields[name].ref], f"{entity.name} has no reference")
+    per = keys["per"].table(fields, f"{entity.name} has no field") if "per" in keys else {}
+    if len(per) > 1 or not fields.keys() - {of, *per}:
+        raise node.error(f'{entity.name} needs a field besides those in "of" and "per", and "per" takes one field.')
+    documents = [name for name in ("order", "payment") if name in root.table()]
+    return replace(
+        entity,
+        of=of,
+        per=next(iter(per), None),
+        per_setting=next(
+            (n.choice(("price_lists", "warehouses"), "no lists are named by") for n in per.values()), None
+        ),
+        seeds="seeds" in keys and keys["seeds"].flag(),
+        less=keys["less"].choice(documents, "a figure cannot allow for") if "less" in keys else None,
     )
 
 
@@ -43,7 +64,7 @@ def _fields(node: Node, root: Node) -> dict[str, Field]:
 def _field(name: str, node: Node, root: Node) -> Field:
     if not node.is_table:
         return Field(name, node.choice(_TYPES, "there is no type"))
-    keys = node.table((*_SHAPES, "void", "required", "fixed", "compare"))
+    keys = node.table((*_SHAPES, "void", "required", "fixed", "compare", "check"))
     shapes = [shape for shape in _SHAPES if shape in keys]
     if len(shapes) != 1:
         raise node.error(f'a field needs exactly one of {", ".join(_SHAPES)}, as in "type: text".')
@@ -58,6 +79,7 @@ def _field(name: str, node: Node, root: Node) -> Field:
         void=keys["void"].choice(stages, "there is no stage") if "void" in keys else None,
         required="required" in keys and keys["required"].flag(),
         fixed="fixed" in keys and keys["fixed"].flag(),
+        check="check" in keys and keys["check"].flag(),
         compare=compare.choice(("exact", "any_case", "tax_number"), "keys cannot be compared by")
         if compare
         else "exact",

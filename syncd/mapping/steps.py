@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
-from decimal import ROUND_HALF_UP, Context, Decimal, InvalidOperation
+from decimal import ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal, InvalidOperation
 from typing import Any
 
 from anyascii import anyascii
@@ -20,15 +20,19 @@ from syncd.model.text import storable
 Options = Mapping[str, Node]
 KEEP: Any = object()  # the system has no word for this value, and keeps what it has
 _TABLE = ("values", "write_values", "otherwise")
+_NUMBER = (*_TABLE, "scale", "decimals", "round_to", "round", "minus", "at_least", "whole", "zero_is_blank")
 OPTIONS = {
     "text": (*_TABLE, "max", "case", "charset", "pattern"),
     "ref": ("ref",),
-    "number": (*_TABLE, "scale", "decimals", "whole", "zero_is_blank"),
+    "number": _NUMBER,
+    "money": _NUMBER,
+    "file": (),
     "flag": _TABLE,
     "date": ("format",),
     "stage": _TABLE,
 }
 _FLAGS = dict.fromkeys(("true", "y", "yes", "1"), True) | dict.fromkeys(("false", "n", "no", "0"), False)
+ONE = Decimal(1)
 _WIDE = Context(prec=60, rounding=ROUND_HALF_UP)
 
 
@@ -40,10 +44,10 @@ class Codec:
     encode: Callable[[Any], Any]
 
 
-def codec_of(field: Field, options: Options, width: int | None, is_key: bool) -> Codec:
+def codec_of(field: Field, options: Options, width: int | None, is_key: bool, rate: Decimal = ONE) -> Codec:
     match field.type:
-        case "number":
-            plain = _number(options)
+        case "number" | "money":
+            plain = _number(options, rate if field.type == "money" else ONE)
         case "flag":
             plain = Codec(_flag, lambda value: value)
         case "date":
@@ -136,11 +140,10 @@ def _pattern(node: Node) -> re.Pattern[str]:
         raise node.error(f"this is no regular expression: {error}.") from None
 
 
-def _number(options: Options) -> Codec:
-    scale = options["scale"].decimal() if "scale" in options else Decimal(1)
-    if not scale:
-        raise options["scale"].error("the scale cannot be 0.")
-    decimals = min(options["decimals"].integer(), 20) if "decimals" in options else None
+def _number(options: Options, rate: Decimal) -> Codec:
+    scale = rate * (_positive(options["scale"], negative_too=True) if "scale" in options else ONE)
+    fit = _rounder(options)
+    integral = "decimals" in options and not options["decimals"].integer()
     whole = "whole" in options and options["whole"].flag()
     zero_is_blank = "zero_is_blank" in options and options["zero_is_blank"].flag()
 
@@ -153,12 +156,34 @@ def _number(options: Options) -> Codec:
     def encode(value: Any) -> Decimal | int | None:
         if value is None:
             return 0 if zero_is_blank else None
-        number = to_number(value * scale) if decimals is None else rounded(value * scale, decimals)
+        number = fit(value * scale)
         if whole and number != int(number):
             raise UnfitValue(f"{number} is a fraction, and only whole numbers fit")
-        return int(number) if whole or decimals == 0 else number
+        return int(number) if whole or integral else number
 
     return Codec(decode, encode)
+
+
+def _rounder(options: Options) -> Callable[[Decimal], Decimal]:
+    minus = options["minus"].decimal() if "minus" in options else 0
+    least = options["at_least"].decimal() if "at_least" in options else None
+    down = "round" in options and options["round"].choice(("half_up", "down"), "numbers cannot be rounded") == "down"
+    steps = [_positive(options["round_to"])] if "round_to" in options else []
+    steps += [ONE.scaleb(-min(options["decimals"].integer(), 20))] if "decimals" in options else []
+
+    def fit(number: Decimal) -> Decimal:
+        number -= minus
+        for step in steps:
+            number = _WIDE.divide(number, step).to_integral_value(ROUND_FLOOR if down else ROUND_HALF_UP) * step
+        return to_number(number if least is None else max(number, least))
+
+    return fit
+
+
+def _positive(node: Node, negative_too: bool = False) -> Decimal:
+    if not node.decimal() or (node.decimal() < 0 and not negative_too):
+        raise node.error("expected a number above zero.")
+    return node.decimal()
 
 
 def _date(options: Options) -> Codec:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +22,7 @@ class Line:
     target: Place | None
     codec: Codec
     digest: str  # changes when the line does
+    rate: Decimal
     constant: Any = None
     default: Any = None  # native
     required: bool = False
@@ -69,7 +71,7 @@ class Line:
         """Whether `seen` is the value, or all of it that this system can store."""
         if seen == value:
             return True
-        if self.field.refs or self.target is None:
+        if self.field.refs or self.field.type == "file" or self.target is None:
             return False
         try:
             native = self.encode(value)
@@ -150,4 +152,7 @@ class EntityMapping:
     reference: Path | None
     write_back: Mapping[str, str]
     options: Mapping[str, Any]
+    takes: Mapping[str, list[Any]]
+    reserves: bool
+    books: bool
     digest: str

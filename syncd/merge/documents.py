@@ -1,8 +1,12 @@
 """Merges a document. Its content belongs to its origin, its status only moves forward, and nothing is put back."""
 
+from decimal import Decimal
+
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
-from syncd.model.records import Change, Group, Link
+from syncd.model.records import Change, Group, Kind, Link
+
+CENT = Decimal("0.01")
 
 
 def merge_document(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
@@ -18,9 +22,25 @@ def merge_document(group: Group, link: Link, values: Values, rules: Rules) -> li
         elif name in link.seen and name not in link.unconfirmed and fresh[name] != link.seen[name]:
             kept = group.record.values.get(name)
             changes.append(Change(name, kept, kept, f"edited in {link.system}, and left as it is there", fresh[name]))
+    if link.system != group.record.origin and (link.unconfirmed or "gap" in link.problems):
+        _check_total(group, link, fresh, rules)
     link.seen, link.unconfirmed = fresh, {}
     _agree_with_copies(group, rules)
     return changes
+
+
+def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
+    """Only what we wrote is checked: what a clerk makes of the copy afterwards is the clerk's business."""
+    charged = group.record.values
+    checked = [n for n, f in rules.entity.fields.items() if f.check and None not in (charged.get(n), read.get(n))]
+    if not checked or ("gap" not in link.problems and checked[0] not in link.unconfirmed):
+        return
+    name, rate = checked[0], rules.parties[link.system].lines[checked[0]].rate
+    there, meant = read[name] * rate, (link.agreed.get(name) or charged[name]) * rate
+    link.clear("gap")
+    if abs(there - meant) >= CENT:
+        cause = f"its {name} is {there:.2f} there, and {meant:.2f} was charged"
+        link.flag("gap", Kind.GAP, f"{cause}. Correct it by hand, or accept it with `syncd retry`.")
 
 
 def _advance(group: Group, link: Link, field: Field, stage: str | None) -> list[Change]:

@@ -7,7 +7,7 @@ from typing import Any
 from syncd.mapping.steps import KEEP
 from syncd.mapping.translation import Line
 from syncd.merge.dues import agreed_id, owed_fields, owed_ids
-from syncd.merge.rules import Rules
+from syncd.merge.rules import Party, Rules
 from syncd.model import wire
 from syncd.model.entities import Field, Values
 from syncd.model.errors import UnfitValue
@@ -18,6 +18,7 @@ from syncd.model.records import Group, Intent, Kind, Link
 class Counterpart:
     """What a record that is named by another is called in the system being written to."""
 
+    record_id: int
     name: str  # for messages
     remote_id: str | None = None
     coming: bool = False  # it is about to be created there
@@ -36,6 +37,7 @@ class Draft:
     ids: dict[str, str] = field(default_factory=dict)
     problems: dict[str, tuple[Kind, str]] = field(default_factory=dict)  # by shared field
     named: list[Any] = field(default_factory=list)  # the state of each counterpart
+    named_ids: list[int] = field(default_factory=list)
     blocked: bool = False
     awaits_reference: bool = False
 
@@ -45,8 +47,11 @@ class _Missing(Exception):
         self.ref, self.counterpart = ref, counterpart
 
 
-def draft(group: Group, link: Link, rules: Rules, lookup: Lookup) -> Draft:
-    """A field that cannot be written is left out and listed. It stops a create only if the row would be wrong."""
+def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Values) -> Draft:
+    """A field that cannot be written is left out and listed. It stops a create only if the row would be wrong.
+
+    `instead` holds what this system is sent in place of the record's own values.
+    """
     lines = rules.parties[link.system].lines
     new = link.remote_id is None
     result = Draft(ids={} if new else owed_ids(group, link, rules))
@@ -54,13 +59,30 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup) -> Draft:
         line, value = lines[name], group.record.values.get(name)
         essential = line.required or line.default is not None or rules.entity.document or name in rules.entity.keys[:1]
         try:
-            _add(result, link, line, value, line.encode(_with_remote_ids(result, line.field, value, lookup)))
+            native = line.encode(_with_remote_ids(result, line.field, instead.get(name, value), lookup))
+            _add(result, link, line, value, native)
         except UnfitValue as error:
             result.problems[name] = Kind.UNFIT, f"{name} cannot be written: {error}."
             result.blocked |= new and essential
         except _Missing as missing:
             _do_without(result, link, line, missing)
+    if not new:
+        _leave_to_a_person(result, rules.parties[link.system])
+    if rules.entity.of and result.awaits_reference:  # its subject is listed, if it should be there
+        result.problems.clear()
     return result
+
+
+def _leave_to_a_person(result: Draft, party: Party) -> None:
+    for name in [name for name in result.natives if not (party.can_update and party.lines[name].updatable)]:
+        value = result.values.pop(name)
+        change = f'is now "{value}"' if isinstance(value, str) and not party.lines[name].field.refs else "has changed"
+        result.problems[name] = (
+            Kind.BY_HAND,
+            f"{name} {change}, and the API cannot follow. Do it by hand, then `syncd retry`.",
+        )
+        del result.natives[name]
+        result.expected.pop(name, None)
 
 
 def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:
@@ -73,12 +95,15 @@ def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:
     values = result.values | {agreed_id(name): value for name, value in result.ids.items()}
     causes = [link.seen, result.named] if rules.parties[link.system].may_repeat_refused else []
     digest = wire.digest([data, *causes])
-    return Intent(values=values, expected=result.expected, data=data, reference=reference, digest=digest)
+    files = [name for name in result.natives if rules.entity.fields[name].type == "file"]
+    expected = {name: value for name, value in result.expected.items() if name not in files}
+    return Intent(values=values, expected=expected, files=files, data=data, reference=reference, digest=digest)
 
 
 def _with_remote_ids(result: Draft, field: Field, value: Any, lookup: Lookup) -> Any:
     # Every one is looked up before any is missed, because looking a record up is what has it created on demand.
     counterparts = {(ref.ref, id_): (ref, lookup(ref.ref, id_)) for ref, id_ in field.named_in(value)}
+    result.named_ids += [counterpart.record_id for _, counterpart in counterparts.values()]
     for ref, counterpart in counterparts.values():
         if counterpart.remote_id is None:
             raise _Missing(ref, counterpart)

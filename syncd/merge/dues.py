@@ -11,8 +11,19 @@ def missing_from(group: Group, rules: Rules) -> list[str]:
         sourced = group.record.origin is not None
     else:
         sourced = any(k.exists and not k.incidental and rules.parties[k.system].source for k in rules.links(group))
-    wanting = (system for system, party in rules.parties.items() if party.target and party.can_create)
-    return [system for system in wanting if sourced and system not in group.links]
+    if rules.entity.seeds and not sourced:
+        return [system for system, party in rules.parties.items() if party.source and _lacks(system, group, rules)]
+    return [
+        system for system, party in rules.parties.items() if sourced and party.target and _lacks(system, group, rules)
+    ]
+
+
+def _lacks(system: str, group: Group, rules: Rules) -> bool:
+    party, values = rules.parties[system], group.record.values
+    if system in group.links or not party.can_create or (rules.entity.of and values.get(rules.entity.figure) is None):
+        return False
+    has_part = not rules.entity.per or values.get(rules.entity.per) in party.parts
+    return has_part and all(values.get(name) in taken for name, taken in party.mapping.takes.items())
 
 
 def is_void(group: Group, rules: Rules) -> bool:

@@ -40,7 +40,7 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
         link.seen = fresh
         return _seed(group, link, values)
     if link.unconfirmed:
-        _count_bounce(link, fresh)
+        count_bounce(link, fresh)
     changes = [
         change
         for name, value in values.items()
@@ -55,6 +55,8 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
 def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
     name = line.field.name
     value, agreed = group.record.values.get(name), link.agreed.get(name)
+    if value is None and rules.entity.of:  # a missing price is not a price of nothing
+        return False
     if value == agreed or (line.readable and name not in link.agreed) or not rules.sends(link.system, name, group):
         return False
     if line.field.stages:
@@ -174,7 +176,7 @@ def _guard_key(link: Link, name: str, value: Any, rules: Rules) -> None:
         link.flag(f"field {name}", Kind.KEY_CHANGED, f"{cause}. Change it back.")
 
 
-def _count_bounce(link: Link, fresh: Values) -> None:
+def count_bounce(link: Link, fresh: Values) -> None:
     """A system that takes a write and keeps its old value would be sent an owned value for ever."""
     ignored = [n for n, before in link.unconfirmed.items() if link.seen.get(n, before) != before == fresh.get(n)]
     link.bounces = link.bounces + 1 if ignored else 0

@@ -1,33 +1,46 @@
 """What a write's outcome means for its link."""
 
 from syncd.merge.dues import agreed_id
-from syncd.merge.keys import keys_of
+from syncd.merge.keys import keys_in, keys_of
 from syncd.merge.losses import looks_lossy
 from syncd.merge.reading import Reading
 from syncd.merge.rules import Rules
-from syncd.model.records import Intent, Link
+from syncd.model.entities import Values
+from syncd.model.records import Group, Intent, Link
 
 
 def confirm(link: Link, intent: Intent, tick: int) -> None:
     """A done write moves `agreed` to the values of its intent, and not to the record's, which may have moved on."""
     link.agreed.update(intent["values"])
     link.unconfirmed = {name: link.seen.get(name) for name in intent["expected"]}
-    link.seen = {**link.seen, **intent["expected"]}
+    link.seen = {n: seen for n, seen in link.seen.items() if n not in intent["files"]} | intent["expected"]
     link.clear("write", *(f"field {name}" for name in intent["expected"]))
     link.intent, link.refused, link.attempts, link.tick = None, None, 0, tick
 
 
-def keys_to_be(intent: Intent, rules: Rules) -> list[str]:
+def keys_to_be(intent: Intent, group: Group, rules: Rules) -> list[str]:
     """The keys that a create gives its row."""
+    if rules.entity.of:
+        return sorted(keys_in(group))
     return keys_of({key: [intent["expected"].get(key)] for key in rules.entity.keys}, [intent["reference"]], rules)
 
 
-def made_by(intent: Intent, reading: Reading, rules: Rules) -> bool:
-    """Whether this row is what the create would have made: it bears its reference, or else its strongest key."""
-    if intent["reference"]:
-        return reading.reference == intent["reference"]
-    key = next((key for key in rules.entity.keys if intent["expected"].get(key)), None)
-    return key is not None and keys_of({key: [intent["expected"][key]]}, [], rules)[0] in reading.keys
+def mark_of_create(intent: Intent, rules: Rules) -> str | None:
+    """What tells the row that this create makes from any other: its reference, its subject or its strongest key."""
+    expected, entity = intent["expected"], rules.entity
+    if entity.of:
+        return _facet_mark(expected, rules)
+    strongest = {key: [expected[key]] for key in entity.keys if expected.get(key)}
+    marks = keys_of({}, [intent["reference"]], rules) or keys_of(dict(list(strongest.items())[:1]), [], rules)
+    return next(iter(marks), None)
+
+
+def marks_on(reading: Reading, rules: Rules) -> list[str]:
+    return [_facet_mark(reading.values, rules)] if reading.keys is None else reading.keys
+
+
+def _facet_mark(values: Values, rules: Rules) -> str:
+    return repr([values.get(name) for name in (rules.entity.of, rules.entity.per) if name])
 
 
 def arrived(link: Link, intent: Intent, reading: Reading, rules: Rules) -> tuple[list[str], list[str]]:
@@ -40,6 +53,8 @@ def arrived(link: Link, intent: Intent, reading: Reading, rules: Rules) -> tuple
         for name, sent in changed.items()
         if name not in old and ((read := reading.values.get(name)) == sent or looks_lossy(fields[name], read, sent))
     ]
+    for name in intent["files"]:  # what a system makes of a file cannot be foreseen, so any change counts
+        (old if reading.values.get(name) == link.seen.get(name) else there).append(name)
     return there, old
 
 
@@ -57,5 +72,5 @@ def part_of(intent: Intent, names: list[str]) -> Intent:
     return {
         **intent,
         "values": {name: intent["values"][name] for name in names},
-        "expected": {name: intent["expected"][name] for name in names},
+        "expected": {name: intent["expected"][name] for name in names if name in intent["expected"]},
     }

@@ -5,9 +5,11 @@ from typing import Any
 
 from syncd.merge.rules import Rules
 from syncd.model import wire
+from syncd.model.entities import MAIN
 from syncd.model.records import Group
 
 REFERENCE = "reference"
+SUBJECT = "subject"
 _LONGEST = 200  # an index entry has a limit
 
 
@@ -15,6 +17,11 @@ def keys_of(held: Mapping[str, Iterable[Any]], references: Iterable[str | None],
     pairs = [(name, rules.fold(name, value)) for name, values in held.items() for value in values if value]
     pairs += [(REFERENCE, reference) for reference in references if reference]
     return sorted({f"{name}={text if len(text) <= _LONGEST else wire.digest(text)}" for name, text in pairs if text})
+
+
+def subject_key(record_id: int, part: str | None = None) -> str:
+    """The key of a facet: one record's price in one list, say."""
+    return f"{SUBJECT}={record_id} {part or MAIN}"
 
 
 def name_of(key: str) -> str:

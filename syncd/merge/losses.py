@@ -11,11 +11,11 @@ from syncd.model.entities import Field
 
 def looks_lossy(field: Field, read: Any, sent: Any) -> bool:
     """Whether `read`, the first read after `sent` was written, is more likely the system's doing than a person's."""
-    if sent is None or field.type not in ("text", "number"):
+    if sent is None or field.type not in ("text", "number", "money"):
         return False
     if read is None:
         return True
-    if field.type == "number":
+    if field.type != "text":
         places = max(0, -int(Decimal(read).as_tuple().exponent))
         return bool(round(Decimal(sent), places) != sent and abs(read - sent) < Decimal(1).scaleb(-places))
     return any(_plain(spelling).startswith(_plain(read)) for spelling in _spellings(sent))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from syncd.merge.keys import REFERENCE, contradict, keys_in, name_of, stronger
+from syncd.merge.keys import REFERENCE, SUBJECT, contradict, keys_in, name_of, stronger
 from syncd.merge.rules import Rules
 from syncd.model.records import Group, Link
 
@@ -41,7 +41,7 @@ def match(groups: Iterable[Group], rules: Rules) -> list[Cluster]:
     for cluster in clusters:
         for key in cluster.keys:
             holders[key].append(cluster)
-    strength = {name: place for place, name in enumerate((REFERENCE, *rules.entity.keys))}
+    strength = {name: place for place, name in enumerate((REFERENCE, SUBJECT, *rules.entity.keys))}
     contested = [key for key, held_by in holders.items() if len(held_by) > 1 and name_of(key) in strength]
     contested.sort(key=lambda key: (strength[name_of(key)], key))
     home = {group: cluster for cluster in clusters for group in cluster.groups}
@@ -102,7 +102,7 @@ def _doubt(cluster: Cluster, key: str, rivals: list[Cluster], crowded: set[str],
     if len(cluster.rows) != 1 or stronger(key, cluster.keys, rules):
         return None
     system = cluster.rows[0].system
-    if name in (REFERENCE, *rules.entity.keys[:1]):
+    if name in (REFERENCE, SUBJECT, *rules.entity.keys[:1]):
         twins = system in crowded and not rules.is_shared(system, name)
     else:  # two that share only a weak key are simply two, unless there is somebody to match
         twins = any(system not in rival.systems for rival in rivals)

@@ -17,7 +17,7 @@ class Reading:
     admitted: bool  # by the mapping's filters and by `since`
     values: Values
     errors: dict[str, str]
-    keys: list[str]
+    keys: list[str] | None  # a facet gets its key from its subject's record
     reference: str | None
 
     @property
@@ -35,7 +35,14 @@ def interpret(row: Row, system: str, rules: Rules) -> Reading:
     held = {key: lines[key].read_all(row.data) for key in rules.entity.keys if key in values}
     keys = keys_of(held, [reference, rules.reference_to(Link(0, system, rules.entity.name, row.id))], rules)
     errors = {name: printable(f"{name} cannot be read: {error}.") for name, error in errors.items()}
-    return Reading(row, mapping.translation.admits(row.data) and not too_old, values, errors, keys, reference)
+    return Reading(
+        row,
+        mapping.translation.admits(row.data) and not too_old,
+        values,
+        errors,
+        None if rules.entity.of else keys,
+        reference,
+    )
 
 
 def is_news(reading: Reading, link: Link | None) -> bool:
@@ -46,7 +53,8 @@ def is_news(reading: Reading, link: Link | None) -> bool:
     return (
         bool(link.recheck or link.absent or link.unconfirmed)
         or reading.values != (link.seen if link.fresh is None else link.fresh)
-        or (reading.keys, reading.ids) != (link.keys, link.ids)
+        or reading.keys not in (None, link.keys)
+        or reading.ids != link.ids
         or reading.errors != _errors(link)
     )
 
@@ -59,9 +67,10 @@ def stage(reading: Reading, link: Link, tick: int) -> None:
     link.clear("absent", *(f"read {name}" for name in _errors(link)))
     for name, error in reading.errors.items():
         link.flag(f"read {name}", Kind.UNREADABLE, error)
-    link.fresh, link.ids, link.keys, link.reference = reading.values, reading.ids, reading.keys, reading.reference
+    link.fresh, link.ids, link.reference = reading.values, reading.ids, reading.reference
+    link.keys = link.keys if reading.keys is None else reading.keys
     link.absent, link.recheck, link.merge_due, link.tick = None, False, True, tick
-    link.incidental = reading.row.incidental
+    link.incidental, link.awaits = reading.row.incidental, None
 
 
 def bury(link: Link, why: Absent, tick: int) -> None:

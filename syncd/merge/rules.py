@@ -23,6 +23,7 @@ class Party:
     can_create: bool
     can_update: bool
     may_repeat_refused: bool
+    parts: frozenset[str]  # the price lists or warehouses that it has
 
     @property
     def lines(self) -> Mapping[str, Line]:
@@ -59,11 +60,21 @@ class Rules:
         """Whether changes to this field go to a row that the system already has."""
         party = self.parties[system]
         line = party.lines.get(name)
-        if line is None or not line.updatable or line.field.fixed or not party.can_update:
+        if line is None or line.target is None or line.field.fixed or name in (self.entity.of, self.entity.per):
             return False
-        if not self.entity.document:
-            return party.target
-        return bool(line.field.stages) or (party.target and system != group.record.origin)
+        if self.entity.document:  # where the API cannot change it, a person is asked to
+            return bool(line.field.stages) or (party.target and system != group.record.origin)
+        return party.target and party.can_update and line.updatable
+
+    @cached_property
+    def owner(self) -> str:
+        """Of a figure, such as stock, which has one source."""
+        return self._sources[0]
+
+    @cached_property
+    def books(self) -> str | None:
+        """Of payments: the system in which they are booked in the end."""
+        return next((system for system, party in self.parties.items() if party.mapping.books), None)
 
     def is_shared(self, system: str, key: str) -> bool:
         line = self.parties[system].lines.get(key) if system in self.parties else None

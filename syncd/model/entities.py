@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+MAIN = "main"  # the price list and the warehouse that every system has
 Values = dict[str, Any]  # by shared field. None is blank; a field that is left out is not known
 
 
 @dataclass(frozen=True)
 class Field:
     name: str
-    type: str  # text, number, flag, date, ref, lines or stage
+    type: str  # text, number, money, flag, file, date, ref, lines or stage
     ref: str = ""
     lines: Mapping[str, "Field"] = field(default_factory=dict)
     stages: tuple[str, ...] = ()
@@ -19,6 +20,7 @@ class Field:
     required: bool = False
     fixed: bool = False
     compare: str = "exact"
+    check: bool = False
 
     @cached_property
     def refs(self) -> tuple["Field", ...]:
@@ -50,13 +52,29 @@ class Entity:
     label: str | None = None
     on_demand: bool = False
     document: bool = False
+    of: str | None = None  # the reference to its subject, if it is only a facet of another record
+    per: str | None = None  # the field that tells one subject's several records apart
+    per_setting: str | None = None  # the setting that lists that field's values
+    seeds: bool = False
+    less: str | None = None  # the documents that its figure allows for
 
     @cached_property
     def needs(self) -> frozenset[str]:
-        """The entities that it names."""
-        return frozenset(ref.ref for field in self.fields.values() for ref in field.refs)
+        """The other entities that it names."""
+        return frozenset(ref.ref for field in self.fields.values() for ref in field.refs) - {self.name}
+
+    @cached_property
+    def figure(self) -> str:
+        """What a facet says of its subject: a quantity, an amount or a file."""
+        return next(name for name in self.fields if name not in (self.of, self.per))
+
+    @cached_property
+    def types(self) -> frozenset[str]:
+        return frozenset(part.type for field in self.fields.values() for part in (field, *field.lines.values()))
 
     def describe(self, values: Values) -> str | None:
         """What a person would call a record with these values."""
+        if self.of:  # a facet goes by its remote id, which holds its subject's
+            return None
         names = [name for name in self.keys if self.fields[name].fixed] + [self.label or "", *self.keys]
         return next((values[name] for name in names if isinstance(values.get(name), str)), None)

@@ -20,6 +20,8 @@ class Kind(StrEnum):
     REFUSED = "refused"
     UNHEEDED = "unheeded"
     UNANSWERED = "unanswered"
+    GAP = "gap"
+    BY_HAND = "by_hand"
     WAITING = "waiting"
     NOTICE = "notice"  # the only kind that is no problem
 
@@ -49,6 +51,7 @@ class Intent(TypedDict):
 
     values: Values  # what will be agreed
     expected: Values  # what will be seen
+    files: list[str]  # the fields of which that cannot be said
     data: dict[str, Any]  # what is sent
     reference: str | None
     digest: str
@@ -77,6 +80,7 @@ class Link:
     ids: dict[str, str | None] = field(default_factory=dict)
     keys: list[str] = field(default_factory=list)  # "field=value", folded for comparing
     reference: str | None = None  # ours, if the row bears one
+    ours: bool = False  # syncd created the row
     stand_in: str | None = None  # the row that documents name instead, where it cannot have one of its own
     absent: str | None = None
     incidental: bool = (
@@ -94,6 +98,7 @@ class Link:
     merge_due: bool = False
     push_at: datetime | None = None
     awaits: str | None = None
+    awaited: list[int] = field(default_factory=list)  # the records and links that it names
     intent: Intent | None = None
     attempts: int = 0  # writes in a row without a clear outcome
     bounces: int = 0  # writes in a row that the system took and did not keep

@@ -52,6 +52,7 @@ class Write:
     current: Row | None = None
     reference: str | None = None  # ours, on a create; it is in `data` too
     tried: bool = False  # this create was sent before, and may have been stored
+    file: bytes | None = None  # for an entity with a file, what the source's `download` gave
 
 
 @dataclass(frozen=True)

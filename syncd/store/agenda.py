@@ -41,7 +41,7 @@ def backlogs(sql: Sql) -> list[Backlog]:
                 exists (select {due} and record_id is not null) as merge_matched,
                 exists (select {due}) as merge_any,
                 (select push_at {own} and push_at is not null and (remote_id is not null or intent is not null)
-                 and exists (select from checkpoint where swept_at is null and entity = c.entity)
+                 and exists (select from checkpoint where swept_at is null)
                  order by push_at limit 1) as update_at,
                 (select min(push_at) {own} and push_at is not null) as push_at
             from checkpoint c"""

@@ -1,7 +1,7 @@
 """The records and links that one transaction works on."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from datetime import datetime
 from operator import attrgetter
 from typing import Any
@@ -31,7 +31,8 @@ class Ledger:
         self._ids: Iterator[int] = iter(())
         self._entries: list[dict[str, Any]] = []
         self._moved_keys: dict[str, set[str]] = defaultdict(set)
-        self._moved_entities: set[str] = set()
+        self._moved_ids: set[int] = set()
+        self.touched: dict[str, set[int]] = defaultdict(set)  # by entity, the records whose links have changed
 
     def links(self, ids: Collection[int]) -> list[Link]:
         return self._links.select("id = any(%(ids)s::bigint[]) order by id", ids=list(ids))
@@ -51,6 +52,14 @@ class Ledger:
     def links_with_keys(self, entity: str, keys: Collection[str]) -> list[Link]:
         holders = "select link_id from link_key where entity = %(entity)s and key = any(%(keys)s::text[])"
         return self._links.select(f"id = any(array({holders})) order by id", entity=entity, keys=list(keys))
+
+    def facets_of(self, record_id: int) -> list[Link]:
+        holders = "select link_id from link_key where key like %(subject)s"
+        return self._links.select(f"id = any(array({holders}))", subject=f"subject={record_id} %")
+
+    def is_creating(self, system: str, entity: str) -> bool:
+        due = "system = %(system)s and entity = %(entity)s and push_at <= %(now)s and remote_id is null limit 1"
+        return bool(self.sql.value(f"select 1 from link where {due}", system=system, entity=entity, now=self.now))
 
     def links_to_merge(self, entity: str, limit: int, unmatched: bool) -> list[Link]:
         which = "" if unmatched else "and record_id is not null"
@@ -103,6 +112,9 @@ class Ledger:
         record.id = self._next_id()
         self._records.add(record)
 
+    def holds(self, link: Link) -> bool:
+        return link.id in self._links.loaded
+
     def drop(self, link: Link) -> None:
         self._links.remove(link)
 
@@ -122,11 +134,11 @@ class Ledger:
         self._index_keys(changes)
         self._write_journal()
 
-    def wake(self, dependents: Mapping[str, Collection[str]]) -> None:
+    def wake(self) -> None:
         """The last step: whoever waited for something that has just changed is looked at again."""
         woken = "update link set merge_due = true, awaits = null where"
-        if entities := sorted({name for moved in self._moved_entities for name in dependents.get(moved, ())}):
-            self.sql.run(f"{woken} awaits = 'reference' and entity = any(%(entities)s::text[])", entities=entities)
+        if self._moved_ids:
+            self.sql.run(f"{woken} awaits = 'reference' and awaited && %(ids)b::bigint[]", ids=list(self._moved_ids))
         for entity, keys in self._moved_keys.items():
             if keys and self.sql.value("select 1 from link where awaits = 'key' and entity = %(e)s limit 1", e=entity):
                 self.sql.run(
@@ -140,8 +152,10 @@ class Ledger:
 
     def _observe(self, before: Link | None, after: Link | None) -> None:
         both = [link for link in (before, after) if link]
-        if len(both) == 1 or _standing(before) != _standing(after):
-            self._moved_entities.add(both[0].entity)
+        records = {link.record_id for link in both if link.record_id}
+        self.touched[both[0].entity] |= records
+        if _standing(before) != _standing(after) if len(both) == 2 else records:
+            self._moved_ids |= {both[0].id, *records}
         if len(both) == 1 or _identity(before) != _identity(after) or bool(both[0].intent) != bool(both[1].intent):
             self._moved_keys[both[0].entity].update(key for link in both for key in link.keys)
         for topic, problem in after.problems.items() if after else ():

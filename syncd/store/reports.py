@@ -17,7 +17,7 @@ def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
         f"""select system, entity,
                 count(*) filter (where remote_id is not null and record_id is not null and absent is null) as linked,
                 count(*) filter (where push_at is not null or intent is not null
-                                    or fresh is not null and not {_WAITING}) as owed,
+                                    or fresh is not null and awaits is distinct from 'reference') as owed,
                 count(*) filter (where problems <> '{{}}' and {_WAITING}) as waiting,
                 count(*) filter (where problems <> '{{}}' and {_PROBLEM}) as parked,
                 count(*) filter (where problems <> '{{}}' and {_NOTICE}) as notices
@@ -34,9 +34,13 @@ def listed_links(sql: Sql) -> list[Any]:
 
 
 def retry(sql: Sql, link_ids: Collection[int], now: datetime) -> None:
-    """Lets a refused write be sent once more. One of unknown outcome is still looked up first."""
+    """Lets a refused write be sent once more, and takes what was left to a person as done."""
     sql.run(
-        """update link set refused = null, bounces = 0, problems = problems - 'bounce', merge_due = true,
+        """update link set agreed = agreed || coalesce((
+               select jsonb_object_agg(substr(topic, 7), r."values" -> substr(topic, 7))
+               from shared_record r, jsonb_each(problems) p (topic, problem)
+               where r.id = record_id and problem ->> 'kind' = 'by_hand'), '{}'),
+               refused = null, bounces = 0, problems = problems - 'bounce' - 'gap', merge_due = true,
                push_at = case when push_at is not null then %(now)s end
            where id = any(%(ids)s::bigint[])""",
         ids=list(link_ids),

@@ -1,6 +1,7 @@
 """The schema. `Record` and `Link` in syncd.model.records say what their columns mean."""
 
 from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 from sqlalchemy import BigInteger, DateTime, Index, Sequence, Text, text
@@ -50,7 +51,8 @@ class LinkTable(SQLModel, table=True):
         _index("link_to_recheck", "system", "entity", where="recheck"),
         _index("link_to_merge", "entity", "record_id", "id", where="merge_due"),
         _index("link_to_push", "system", "entity", "push_at", "id", where="push_at is not null"),
-        _index("link_awaiting", "entity", where="awaits is not null"),
+        _index("link_awaiting_key", "entity", where="awaits = 'key'"),
+        Index("link_awaiting", "awaited", postgresql_using="gin", postgresql_where=text("awaits = 'reference'")),
         _index("link_listed", "system", "entity", where="problems <> '{}'"),
     )
 
@@ -62,6 +64,7 @@ class LinkTable(SQLModel, table=True):
     ids: dict[str, Any] = _column(JSONB)
     keys: list[str] = _column(JSONB)
     reference: str | None
+    ours: bool
     stand_in: str | None
     absent: str | None
     incidental: bool
@@ -74,6 +77,7 @@ class LinkTable(SQLModel, table=True):
     merge_due: bool
     push_at: datetime | None = _time()
     awaits: str | None
+    awaited: list[int] = _column(ARRAY(BigInteger))
     intent: dict[str, Any] | None = _column(JSONB)
     attempts: int
     bounces: int
@@ -89,6 +93,19 @@ class LinkKey(SQLModel, table=True):
     key: str = Field(primary_key=True)
     entity: str = Field(primary_key=True)
     link_id: int = _column(BigInteger, primary_key=True)
+
+
+class AllowanceTable(SQLModel, table=True):
+    """See `Allowance` in syncd.model.allowances."""
+
+    __tablename__ = "allowance"
+
+    entity: str = Field(primary_key=True)
+    subject: str = Field(primary_key=True)
+    document_id: int = _column(BigInteger, primary_key=True, index=True)
+    open: Decimal
+    deducted: Decimal
+    in_flight: bool
 
 
 class Checkpoint(SQLModel, table=True):

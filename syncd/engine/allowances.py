@@ -1,0 +1,94 @@
+"""Keeps the allowances in step with the documents, in the transaction that changes them."""
+
+from collections.abc import Collection
+from decimal import Decimal
+
+from syncd.engine.setup import Setup
+from syncd.merge.figures import uncounted
+from syncd.merge.keys import subject_key
+from syncd.merge.money import NOTHING, unbooked
+from syncd.merge.rules import Rules
+from syncd.model.allowances import ORDER, PAYMENT, Allowance
+from syncd.model.entities import Values
+from syncd.model.records import Group, Link
+from syncd.store import allowances
+from syncd.store.ledger import Ledger
+
+Open = dict[tuple[str, int], Decimal]  # by subject and document
+
+
+def restate(setup: Setup, ledger: Ledger, entity: str) -> None:
+    """An allowance grows at once. It shrinks only with the owner's next reading, which is asked for here."""
+    figure = setup.figure_less(entity)
+    ids = ledger.touched.pop(entity, set())
+    if not ids or not (figure or entity == PAYMENT):
+        return
+    groups = {id_: group for id_, group in ledger.groups(ids).items() if group.record.id == id_}
+    rules = setup.rules[entity]
+    open_ = (
+        _orders(ledger, groups.values(), figure, rules)
+        if figure and entity == ORDER
+        else _payments(groups.values(), rules)
+    )
+    old = {(a.subject, a.document_id): a for a in allowances.of_documents(ledger.sql, ids)}
+    changed, outdated = [], set()
+    for subject, id_ in sorted(open_.keys() | old.keys()):
+        before = old.get((subject, id_), Allowance(entity, subject, id_, NOTHING, NOTHING, False))
+        amount = open_.get((subject, id_), NOTHING)
+        in_flight = entity == ORDER and _is_in_flight(groups.get(id_), figure)
+        after = Allowance(entity, subject, id_, amount, max(amount, before.deducted) if figure else amount, in_flight)
+        if after != before:
+            changed.append(after)
+        if after.open < before.open or (before.in_flight and not in_flight):
+            outdated.add(subject)
+    allowances.save(ledger.sql, changed)
+    if figure and changed:
+        _reconsider(ledger, figure, {allowance.subject for allowance in changed}, outdated)
+
+
+def _reconsider(ledger: Ledger, figure: Rules, subjects: set[str], outdated: set[str]) -> None:
+    for link in ledger.links_with_keys(figure.entity.name, subjects):
+        link.merge_due = True
+        if link.system == figure.owner and link.exists and not outdated.isdisjoint(link.keys):
+            link.fresh, link.recheck, link.tick = None, True, ledger.tick
+
+
+def _is_in_flight(group: Group | None, stock: Rules | None) -> bool:
+    copy = group.links.get(stock.owner) if group and stock else None
+    return bool(copy and copy.intent and stock and stock.parties[stock.owner].mapping.reserves)
+
+
+def _orders(ledger: Ledger, groups: Collection[Group], stock: Rules, orders: Rules) -> Open:
+    """From what the origin last showed, merged or not: an order that waits for its customer has still been sold."""
+    origins = {group: link for group in groups if (link := group.links.get(group.record.origin or "")) and link.exists}
+    products = {
+        system: ledger.links_at(
+            system,
+            orders.entity.fields["lines"].lines["product"].ref,
+            {line["product"] for k in origins.values() if k.system == system for line in _lines(k) if line["product"]},
+            replaced=True,
+        )
+        for system in {link.system for link in origins.values()}
+    }
+    open_: Open = {}
+    for group, link in origins.items():
+        known = products[link.system]
+        lines = [
+            {**line, "product": known[line["product"]].record_id} for line in _lines(link) if line["product"] in known
+        ]
+        for product, quantity in uncounted(group, lines, _shown(link).get("status"), stock, orders).items():
+            open_[subject_key(product, _shown(link).get("warehouse")), group.record.id] = quantity
+    return open_
+
+
+def _payments(groups: Collection[Group], rules: Rules) -> Open:
+    amounts = ((group.record, unbooked(group, rules)) for group in groups)
+    return {(subject_key(record.values["customer"]), record.id): amount for record, amount in amounts if amount}
+
+
+def _shown(link: Link) -> Values:
+    return link.seen if link.fresh is None else link.fresh
+
+
+def _lines(link: Link) -> list[Values]:
+    return _shown(link).get("lines") or []

@@ -1,0 +1,60 @@
+"""Stock and balances. Each has one owner, and is published less the documents that the owner does not count yet."""
+
+from collections import Counter
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+from syncd.merge.fields import count_bounce
+from syncd.merge.rules import Rules
+from syncd.model.allowances import Allowance
+from syncd.model.entities import Values
+from syncd.model.records import Change, Group, Link
+
+_GONE = ("shipped", "delivered", "cancelled")
+
+
+def merge_figure(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
+    """A target agrees to nothing by being read: whatever it shows is compared with what it should be told."""
+    fresh, link.fresh, figure = link.fresh or {}, None, rules.entity.figure
+    if link.unconfirmed:
+        count_bounce(link, fresh)
+    link.seen, link.unconfirmed = fresh, {}
+    link.agreed = values if link.system == rules.owner else {**values, figure: None}
+    group.record.values.update((name, value) for name, value in values.items() if name != figure)
+    return []
+
+
+def publish(group: Group, allowances: Iterable[Allowance], rules: Rules) -> Change | None:
+    figure, owner = rules.entity.figure, group.links.get(rules.owner)
+    if owner is None or not owner.exists or (own := owner.agreed.get(figure)) is None:
+        return None
+    deducted = sum(allowance.deducted for allowance in allowances)
+    old, new = group.record.values.get(figure), own - deducted
+    group.record.values[figure], group.record.authors[figure] = new, owner.system
+    less = f", less {deducted} in {rules.entity.less}s that it does not count yet" if deducted else ""
+    return Change(figure, old, new, f"{own} in {owner.system}{less}") if new != old else None
+
+
+def uncounted(group: Group, lines: list[Values], status: str | None, stock: Rules, orders: Rules) -> dict[int, Decimal]:
+    """By product, how much of an order the stock's owner does not count. `lines` and `status` are the origin's."""
+    copy = group.links.get(stock.owner)
+    if "cancelled" in (status, group.record.values.get("status")):
+        return {}
+    if copy is None or copy.remote_id is None:
+        is_coming = stock.owner in orders.parties and orders.parties[stock.owner].target
+        return _quantities(lines) if is_coming or group.record.values.get("status") not in _GONE else {}
+    if copy.absent:
+        return {}
+    if not stock.parties[stock.owner].mapping.reserves:
+        return {} if copy.seen.get("status") in _GONE else _quantities(lines)
+    added: Any = Counter(_quantities(group.record.values.get("lines"))) - Counter(_quantities(copy.agreed.get("lines")))
+    return dict(added) if "lines" in copy.agreed and copy.seen.get("status") not in _GONE else {}
+
+
+def _quantities(lines: list[Values] | None) -> dict[int, Decimal]:
+    totals: dict[int, Decimal] = {}
+    for line in lines or ():
+        if line.get("product") and line.get("quantity"):
+            totals[line["product"]] = totals.get(line["product"], Decimal(0)) + line["quantity"]
+    return {product: quantity for product, quantity in totals.items() if quantity > 0}

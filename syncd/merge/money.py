@@ -1,0 +1,70 @@
+"""Keeps money from being booked twice.
+
+A payment taken in a channel reaches the books as a prepayment or by hand, and later shows there as a paid instalment.
+That instalment is the same money: it *covers* the payment, and goes back only for the rest.
+"""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+
+from syncd.merge.rules import Rules
+from syncd.model.records import Change, Group
+
+NOTHING = Decimal(0)
+
+
+def is_instalment(group: Group, rules: Rules) -> bool:
+    return rules.books is not None and group.record.origin == rules.books
+
+
+def unbooked(group: Group, rules: Rules) -> Decimal:
+    """How much of a channel's payment the books do not show yet."""
+    values, origin = group.record.values, group.links.get(group.record.origin or "")
+    if origin is None or not origin.exists or is_instalment(group, rules):
+        return NOTHING
+    return max(NOTHING, Decimal(values.get("amount") or 0) - Decimal(values.get("booked") or 0))
+
+
+def cover(instalment: Group, payments: Iterable[Group], rules: Rules) -> list[tuple[Group, Change]]:
+    """Sets the instalment against its customer's unbooked payments: its order's first, and then the oldest."""
+    values, changes = instalment.record.values, []
+    sent = [k.seen.get("amount") or 0 for k in instalment.existing if k.system != rules.books]
+    left = Decimal(values["amount"]) - sum(part for _, part in values.get("covers", ())) - max(sent, default=0)
+    candidates = [payment for payment in payments if _may_be_same_money(instalment, payment)]
+    for payment in sorted(
+        candidates, key=lambda p: (p.record.values.get("order") is None, p.record.values.get("date") or "")
+    ):
+        if (part := min(left, unbooked(payment, rules))) > 0:
+            before = payment.record.values.get("booked") or NOTHING
+            payment.record.values["booked"] = before + part
+            values["covers"] = [*values.get("covers", ()), [payment.record.id, part]]
+            changes.append((payment, Change("booked", before, before + part, f"{values.get('number')} is paid")))
+            left -= part
+    return changes
+
+
+def amount_due(group: Group, system: str, named: Mapping[int, Group], rules: Rules) -> Decimal:
+    """How much of a payment this system is to be sent. `named` holds its order, its customer and what it covers."""
+    values = group.record.values
+    order, customer = named.get(values.get("order") or 0), named.get(values.get("customer") or 0)
+    if system == rules.books:
+        return Decimal(values["amount"]) if unbooked(group, rules) else NOTHING
+    if order and order.record.origin and order.record.origin != rules.books:
+        concerned = system in order.links
+    else:  # a channel hears of money without an order only from the books, and only if it can take such a payment
+        needs_order = (line := rules.parties[system].lines.get("order")) is not None and line.required
+        known = (
+            customer is not None
+            and system in customer.links
+            and (not needs_order or bool(order and system in order.links))
+        )
+        concerned = known and (is_instalment(group, rules) or rules.books is None)
+    recorded = sum(part for id_, part in values.get("covers", ()) if system in named[id_].links)
+    return max(NOTHING, Decimal(values["amount"]) - recorded) if concerned else NOTHING
+
+
+def _may_be_same_money(instalment: Group, payment: Group) -> bool:
+    theirs, ours = instalment.record.values, payment.record.values
+    if theirs.get("order") and ours.get("order"):
+        return bool(theirs["order"] == ours["order"])
+    return (ours.get("date") or "") <= (theirs.get("date") or "9")

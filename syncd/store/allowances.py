@@ -1,0 +1,48 @@
+"""Queries on allowances."""
+
+from collections.abc import Collection
+from dataclasses import astuple
+
+from syncd.model.allowances import Allowance
+from syncd.store.database import Sql
+
+_SELECT = "select entity, subject, document_id, open, deducted, in_flight from allowance"
+
+
+def of_documents(sql: Sql, record_ids: Collection[int]) -> list[Allowance]:
+    return [
+        Allowance(*row)
+        for row in sql.rows(f"{_SELECT} where document_id = any(%(ids)s::bigint[])", ids=list(record_ids))
+    ]
+
+
+def on_subjects(sql: Sql, entity: str, subjects: Collection[str]) -> dict[str, list[Allowance]]:
+    """Oldest first."""
+    where = "entity = %(entity)s and subject = any(%(subjects)s::text[]) order by document_id"
+    found: dict[str, list[Allowance]] = {}
+    for row in sql.rows(f"{_SELECT} where {where}", entity=entity, subjects=list(subjects)):
+        found.setdefault(row.subject, []).append(Allowance(*row))
+    return found
+
+
+def save(sql: Sql, allowances: Collection[Allowance]) -> None:
+    """One that no longer allows for anything is deleted."""
+    if not allowances:
+        return
+    entities, subjects, ids, open_, deducted, in_flight = map(list, zip(*map(astuple, allowances), strict=True))
+    sql.run(
+        """insert into allowance (entity, subject, document_id, open, deducted, in_flight)
+           select * from unnest(%(entities)s::text[], %(subjects)s::text[], %(ids)s::bigint[], %(open)s::numeric[],
+                                %(deducted)s::numeric[], %(in_flight)s::bool[])
+           on conflict (entity, subject, document_id)
+           do update set open = excluded.open, deducted = excluded.deducted, in_flight = excluded.in_flight""",
+        entities=entities,
+        subjects=subjects,
+        ids=ids,
+        open=open_,
+        deducted=deducted,
+        in_flight=in_flight,
+    )
+    sql.run(
+        "delete from allowance where document_id = any(%(ids)s::bigint[]) and deducted = 0 and not in_flight", ids=ids
+    )
