@@ -10,13 +10,29 @@ unit:
 product:
   resource: items
   fields:
-    sku:     {field: sifra, max: 20, charset: cp1250, mode: create, required: true}
-    name:    {field: naziv, max: 80, charset: cp1250, required: true}
-    barcode: {field: barkod, max: 20, charset: cp1250}
-    active:  {field: aktivan, filled: true}
-    unit:    {field: jm, filled: true}
+    sku:      {field: sifra, max: 20, charset: cp1250, mode: create, required: true}
+    name:     {field: naziv, max: 80, charset: cp1250, required: true}
+    barcode:  {field: barkod, max: 20, charset: cp1250}
+    active:   {field: aktivan, filled: true}
+    unit:     {field: jm, filled: true}
+    vat_rate: {field: pdv, decimals: 2, filled: true}
   on_create:
     pdv: $vat_rate
+
+price:
+  resource: prices               # not a table: the items whose price is above 0
+  fields:
+    product: sifra
+    list:    list                # not a column: always "main"
+    amount:  {field: cena, decimals: 2, round_to: $round_to}
+
+stock:
+  resource: stock                # not a table: each item, under each name of a warehouse
+  reserves: false
+  fields:
+    product:   {read: sifra}
+    warehouse: {read: warehouse} # not a column
+    quantity:  {read: kolicina}
 
 customer:
   resource: partners
@@ -41,8 +57,13 @@ order:
     customer: komitent
     note:     {field: napomena, max: 120, charset: cp1250}
     status:
-      read: status
+      field: status              # never sent. It has a place so that a cancellation is listed for a person
       values: {NOVA: new, POTVRDJENA: confirmed, ISPORUCENA: delivered, STORNIRANA: cancelled}
+      write_values: {new: keep, confirmed: keep, partly_shipped: keep, shipped: keep, delivered: keep}
+    warehouse: {write: warehouse}  # these four are not columns. This one chooses the call's warehouse
+    shipping:  shipping            # a line of `shipping_item`
+    fee:       fee                 # a line of `fee_item`
+    total:     total               # the sum of all lines
     lines:
       field: lines
       fields:                    # rounded by `connector.orders.lines.decimals`, in a way that keeps the total
@@ -50,6 +71,14 @@ order:
         quantity: kolicina
         price:    cena
         discount: discount       # not a column: it is worked into the price
+
+category: {unsupported: "InfoAPI has no function for categories, and an item names none."}
+agent:    {unsupported: "InfoAPI has no function for agents, and neither a partner nor an order names one."}
+image:    {unsupported: "InfoAPI has no function for images or other files."}
+supplier: {unsupported: "InfoAPI does not tell suppliers from other partners, so all of them sync as customers."}
+balance:  {unsupported: "InfoAPI has no function that shows what a partner owes."}
+return:   {unsupported: "InfoAPI has no function for returns or credit notes, and an order cannot be negative."}
+payment:  {unsupported: "InfoAPI has no function for payments, and an order holds no prepayment."}
 
 connector:
   query:                         # each path starts at the envelope or at the query in its `data`; null leaves it out
@@ -105,7 +134,8 @@ connector:
     read:
       function:         ARTIKLI_LISTA      # null if it is not licensed
       table:            artikli
-      params:           {magacin: $warehouse}
+      params:           {}
+      warehouse:        magacin            # the parameter that takes a warehouse's code
       changed_since:    izmenjeno_od       # null reads everything at each poll
       filters:          {sifra: sifra}     # column: parameter. Without one, a look-up reads everything
       keys_per_filter:  500
@@ -121,6 +151,8 @@ connector:
     columns:                               # a column that is not listed by type holds text
       key:      sifra
       unit:     jm
+      price:    cena
+      stock:    kolicina
       find_by:  [sifra]                    # looked up before a create, as is our reference
       flags:    [aktivan]
       times:    [izmenjeno]
@@ -164,7 +196,8 @@ connector:
       function:         PORUDZBINE_UPIS
       table:            porudzbine
       lines_table:      stavke
-      params:           {magacin: $warehouse}
+      params:           {}
+      warehouse:        magacin
       constants:        {}
       batch_size:       500
       calls_per_minute: null
@@ -174,6 +207,7 @@ connector:
       join:  ext_ref                       # ties lines to their header in a write
       dates: [datum, rok]
       times: [izmenjeno]
+      never_sent: [status]
     lines:
       key:      broj                       # the header's
       join:     ext_ref

@@ -9,7 +9,7 @@ import pytest
 from syncd.connectors.infoapi.envelope import checksum
 from syncd.engine.setup import load_setup
 from syncd.model.errors import ConfigError
-from syncd.model.rows import Write
+from syncd.model.rows import Resource, Write
 from syncd.sandbox.wire import Response
 from tests.world import World
 
@@ -38,7 +38,10 @@ class Site(ExitStack):
         self.api = self.enter_context(closing(system.connector(system.settings, self.gate, system.options)))
 
     def resource(self, entity):
-        return self.setup.resource("books", entity)
+        if entity in self.setup.rules:
+            return self.setup.resource("books", entity)
+        mapping = self.setup.systems["books"].mappings[entity]
+        return Resource(mapping.resource, mapping.translation.fields)
 
     def pages(self, entity, cursor=None, bookmark=None):
         return self.api.read(self.resource(entity), cursor, bookmark)
@@ -79,6 +82,11 @@ def item(sku, name="Tea", **columns):
 
 def partner(reference, name="Alfa", **columns):
     return Write({"ext_ref": reference, "naziv": name, **columns}, reference=reference)
+
+
+def shared(site, entity):
+    translation = site.setup.systems["books"].mappings[entity].translation
+    return {id_: translation.read(row)[0] for id_, row in site.rows(entity).items()}
 
 
 def kinds(outcomes):

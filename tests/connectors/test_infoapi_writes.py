@@ -8,7 +8,7 @@ from syncd.connectors.infoapi.prices import amount_of, parts_of
 from syncd.model.packaged import packaged
 from syncd.model.rows import Write
 from syncd.sandbox.infoapi import Quirks
-from tests.connectors.test_infoapi_site import item, kinds, partner, site_fixture  # noqa: F401
+from tests.connectors.test_infoapi_site import item, kinds, partner, shared, site_fixture  # noqa: F401
 
 
 @pytest.mark.parametrize("form", ["PLAIN_OBJ", "PLAIN_OBJ_BASE64", "NATIVE_OBJ", "SQLITE", "ZIPSQLITE"])
@@ -130,3 +130,20 @@ def test_everything_can_be_renamed_by_editing_the_mapping_alone(site):
     ours = r"(?!(?<=\n    )(?:email|status):)"  # two shared fields are spelt like their columns
     site.restart((text, re.sub(rf"{ours}\b({'|'.join(names)})\b", lambda found: names[found[1]], text)))
     trade(site.world)
+    site.restart(warehouses={"main": ["02", "01"]}, shipping_item="CUP")
+    site.erp.set_stock("CUP", 2, "02")
+    site.erp.set_stock("CUP", 3)
+    site.write("product", item_named(names, "JUG", pdv=10))
+    assert kinds(site.write("price", Write({names["sifra"]: "CUP", "list": "main", names["cena"]: 4}))) == ["Done"]
+    assert shared(site, "price")["CUP main"] == {"product": "CUP", "list": "main", "amount": 4}
+    assert shared(site, "stock")["CUP main"] == {"product": "CUP", "warehouse": "main", "quantity": 5}
+    assert shared(site, "product")["JUG"]["vat_rate"] == 10
+    order = site.order("SY1AA.9").data | {"status": "NOVA", "shipping": 2, "total": Decimal("7.01")}
+    order["lines"] = [{names[name]: cell for name, cell in order["lines"][0].items()}]
+    (done,) = site.write("order", Write({names.get(name, name): cell for name, cell in order.items()}))
+    assert [shared(site, "order")[done.id][name] for name in ("shipping", "total")] == [2, Decimal("7.01")]
+    assert site.erp.books.ships_from[done.id] == "02"
+
+
+def item_named(names, sku, **columns):
+    return Write({names[name]: cell for name, cell in item(sku, **columns).data.items()})

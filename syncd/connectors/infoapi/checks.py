@@ -1,18 +1,41 @@
-"""Tries each list function. A write function cannot be tried without writing."""
+"""Tries each list function, and what the settings name. A write function cannot be tried without writing."""
 
 from syncd.connectors.infoapi.listing import NoSuchYear, attachment_of, failure_of
 from syncd.connectors.infoapi.options import Archive
+from syncd.connectors.infoapi.records import Records
 from syncd.connectors.infoapi.register import Calls
 from syncd.connectors.infoapi.results import Result
 from syncd.connectors.infoapi.statuses import NO_YEAR, Kind
 from syncd.model.errors import BadReply
+from syncd.model.rows import Resource
 
 
 def check(calls: Calls) -> list[str]:
     try:
-        return [fault for archive in calls.session.options.readable if (fault := _fault(calls, archive))]
+        faults = [fault for archive in calls.session.options.readable if (fault := _fault(calls, archive))]
+        items = calls.session.options.archives["items"]
+        if faults or not items.read.function:
+            return faults
+        return [*_unknown_warehouses(calls, items), *_unknown_items(calls, items)]
     except NoSuchYear as failure:
         return [str(failure)]
+
+
+def _unknown_warehouses(calls: Calls, items: Archive) -> list[str]:
+    settings = calls.session.settings
+    faults = {code: _fault(calls, items.at(code)) for code in settings.warehouse_codes if code != settings.warehouse}
+    return [f'`warehouses` names "{code}", which cannot be read: {fault}' for code, fault in faults.items() if fault]
+
+
+def _unknown_items(calls: Calls, items: Archive) -> list[str]:
+    settings = calls.session.settings
+    named = {"shipping_item": settings.shipping_item, "fee_item": settings.fee_item}
+    known = {row.id for row in Records(calls, items).fetch(Resource(items.name), [k for k in named.values() if k])}
+    return [
+        f'`{setting}` names the item "{key}", which the ERP lacks. Create it there, or correct the setting.'
+        for setting, key in named.items()
+        if key and key not in known
+    ]
 
 
 def _fault(calls: Calls, archive: Archive) -> str | None:

@@ -12,10 +12,12 @@ from syncd.connectors.infoapi.holds import Holds
 from syncd.connectors.infoapi.listing import Listing
 from syncd.connectors.infoapi.options import Options, parse_options
 from syncd.connectors.infoapi.orders import Orders
+from syncd.connectors.infoapi.price_list import PriceList
 from syncd.connectors.infoapi.records import Records
 from syncd.connectors.infoapi.register import Calls, Register
 from syncd.connectors.infoapi.session import Session
 from syncd.connectors.infoapi.settings import InfoApiSettings
+from syncd.connectors.infoapi.stock import Stock
 from syncd.connectors.infoapi.units import Units
 from syncd.connectors.infoapi.writing import Writing
 from syncd.connectors.infoapi.years import Years
@@ -28,6 +30,8 @@ class InfoApi(Connector[InfoApiSettings]):
     resources: ClassVar[Mapping[str, Can]] = {
         "items": Can.ALL,
         "units": Can.READ | Can.CREATE,
+        "prices": Can.ALL,
+        "stock": Can.READ,
         "partners": Can.ALL,
         "orders": Can.READ | Can.CREATE,
     }
@@ -42,6 +46,8 @@ class InfoApi(Connector[InfoApiSettings]):
         self._registers: dict[str, Register] = {
             "items": Records(calls, options.archives["items"]),
             "units": Units(calls, options.archives["items"]),
+            "prices": PriceList(calls, options.archives["items"]),
+            "stock": Stock(calls, options.archives["items"]),
             "partners": Records(calls, options.archives["partners"]),
             "orders": Orders(calls, options.archives["orders"]),
         }

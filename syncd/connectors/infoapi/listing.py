@@ -118,7 +118,7 @@ class Listing:
 
     def _ask(self, reader: Reader, year: int, params: Native, page: tuple[int, int] | None = None) -> Result:
         """A read whose data was refused falls under the no-repeat rule like any other call."""
-        call = f"read {reader.function} {wire.digest([year, params, page])}"
+        call = f"read {reader.function} {wire.digest([year, reader.params, params, page])}"
         if cause := self._holds.get(call):
             raise Rejected(cause)
         result = self._session.read(reader, year, params, page)

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal, TypeVar
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -101,7 +101,11 @@ class Function(Section):
     table: str = ""
     lines_table: str = ""
     params: dict[str, Any] = Field(default_factory=dict)
+    warehouse: Text | None = None
     calls_per_minute: Count | None = None
+
+    def at(self, code: str) -> Self:
+        return self.model_copy(update={"params": {**self.params, self.warehouse: code}}) if self.warehouse else self
 
 
 class Reader(Function):
@@ -130,11 +134,14 @@ class Columns(Section):
 
 class ItemColumns(Columns):
     unit: Text | None = None
+    price: Text | None = None
+    stock: Text | None = None
 
 
 class OrderColumns(Columns):
     date: Text
     join: Text
+    never_sent: tuple[Text, ...] = ()
 
 
 class LineColumns(Columns):
@@ -154,6 +161,9 @@ class Archive:
     write: Writer
     columns: Columns
 
+    def at(self, warehouse: str) -> Self:
+        return replace(self, read=self.read.at(warehouse), write=self.write.at(warehouse))
+
 
 @dataclass(frozen=True)
 class Options:
@@ -163,7 +173,7 @@ class Options:
     statuses: Statuses
     load: Load
     archives: Mapping[str, Archive]
-    unit_column: str | None
+    items: ItemColumns
     headers: OrderColumns
     lines: LineColumns
 
@@ -192,7 +202,7 @@ def parse_options(node: Node) -> Options:
         _section(Statuses, node, "statuses"),
         _section(Load, node, "load"),
         {archive.name: archive for archive in archives},
-        item_columns.unit,
+        item_columns,
         headers,
         _section(LineColumns, orders, "lines"),
     )

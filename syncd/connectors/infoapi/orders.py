@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+from syncd.connectors.infoapi.charges import FEE, SHIPPING, TOTAL, Charges
 from syncd.connectors.infoapi.formats import Attachment
 from syncd.connectors.infoapi.listing import NoSuchYear
 from syncd.connectors.infoapi.options import Archive
@@ -13,10 +14,13 @@ from syncd.connectors.infoapi.order_lines import LINES, OrderLines
 from syncd.connectors.infoapi.register import Calls, Register
 from syncd.connectors.infoapi.values import text_of
 from syncd.connectors.infoapi.writing import YEAR_WAIT, Parcel, unsent
+from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed, UnfitValue
 from syncd.model.outcomes import Done, Outcome, Refused, Unsent
-from syncd.model.rows import Page, Resource, Row, Write
+from syncd.model.rows import Native, Page, Resource, Row, Write
 
+_WAREHOUSE = "warehouse"
+_NO_COLUMNS = frozenset({LINES, SHIPPING, FEE, TOTAL, _WAREHOUSE})
 _MOST_YEARS = 30
 _YEARLESS = 0  # stands for the one year of a server whose queries name none
 
@@ -26,7 +30,9 @@ class Orders(Register):
 
     def __init__(self, calls: Calls, archive: Archive) -> None:
         super().__init__(calls, archive)
-        self._lines = OrderLines(self.options)
+        self._places = calls.session.settings.places
+        self._charges = Charges(calls.session.settings, self.options.lines)
+        self._lines = OrderLines(self.options, self._charges)
         self._fixed_year = calls.session.settings.year if self.options.query.year else _YEARLESS
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
@@ -61,15 +67,18 @@ class Orders(Register):
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         outcomes: dict[int, Outcome] = {}
-        parcels: dict[int, dict[int, Parcel]] = defaultdict(dict)
+        parcels: dict[tuple[int, str], dict[int, Parcel]] = defaultdict(dict)
         for index, write in enumerate(writes):
+            if (place := write.data.get(_WAREHOUSE) or MAIN) not in self._places:
+                outcomes[index] = Refused(f'"{place}" is not among its `warehouses`. Add it, then `syncd retry`.')
+                continue
             try:
                 year, parcel = self._parcel(write)
-                parcels[year][index] = parcel
+                parcels[year, self._places[place][0]][index] = parcel
             except UnfitValue as error:
                 outcomes[index] = Refused(f"{error}. Correct it where it was entered.")
-        for year, batch in parcels.items():
-            outcomes |= zip(batch, self._send(year, list(batch.values())), strict=True)
+        for (year, warehouse), batch in parcels.items():
+            outcomes |= zip(batch, self._send(year, warehouse, list(batch.values())), strict=True)
         return self.with_keys(resource, writes, [outcomes[index] for index in range(len(writes))])
 
     def _years(self, resource: Resource, cursor: Any) -> Iterator[int]:
@@ -99,13 +108,12 @@ class Orders(Register):
             raise UnfitValue("an order needs a date")
         if not (join := text_of(write.data, column) or write.reference):
             raise UnfitValue(f"an order needs our reference in {column}, which the mapping's `reference` puts there")
-        header = {
-            name: cell for name, cell in self.record(write).items() if name.lower() not in (LINES, column.lower())
-        }
-        lines = self._lines.records(write.data.get(LINES), join)
+        left_out = {name.lower() for name in (*_NO_COLUMNS, *self.options.headers.never_sent, column)}
+        header = {name: cell for name, cell in self.record(write).items() if name.lower() not in left_out}
+        lines = self._lines.records(write.data, join)
         return year, {writer.table: [{column: join, **header}], writer.lines_table: lines}
 
-    def _send(self, year: int, parcels: list[Parcel]) -> list[Outcome]:
+    def _send(self, year: int, warehouse: str, parcels: list[Parcel]) -> list[Outcome]:
         if self._fixed_year not in (None, year):
             cause = f"it is dated in {year}, and `year` is {self._fixed_year}. Change that setting, or take it out."
             return [Unsent(cause, YEAR_WAIT)] * len(parcels)
@@ -116,7 +124,7 @@ class Orders(Register):
             return [Unsent(cause, YEAR_WAIT)] * len(parcels)
         except CallFailed as failure:
             return [unsent(failure)] * len(parcels)
-        outcomes = self.calls.writing.send(self.archive, year, parcels)
+        outcomes = self.calls.writing.send(self.archive.at(warehouse), year, parcels)
         return [Done(_id(year, o.id), {self.key: o.id}) if isinstance(o, Done) and o.id else o for o in outcomes]
 
     def _holding(self, resource: Resource, year: int, column: str, keys: set[str]) -> list[Row]:
@@ -129,10 +137,14 @@ class Orders(Register):
 
     def _rows(self, resource: Resource, year: int, attachment: Attachment) -> list[Row]:
         reader = self.archive.read
-        headers = self.cells.rows(attachment, reader.table, self.needed(resource) - {LINES})
+        headers = self.cells.rows(attachment, reader.table, self.needed(resource) - _NO_COLUMNS)
         lines = self._lines.by_order(attachment, reader.lines_table)
         numbered = ((str(header[self.key]), header) for header in headers)
-        return [Row(_id(year, n), {**header, LINES: lines.get(n, [])}, {self.key: n}) for n, header in numbered]
+        return [Row(_id(year, n), self._whole(header, lines.get(n, [])), {self.key: n}) for n, header in numbered]
+
+    def _whole(self, header: Native, lines: list[Native]) -> Native:
+        goods, amounts = self._charges.parted(lines)
+        return {**header, **amounts, LINES: goods}
 
 
 def _id(year: int, number: str) -> str:

@@ -58,7 +58,8 @@ class Session:
     def _question(self, function: Function, year: int, params: Native, page: tuple[int, int] | None = None) -> Question:
         if not function.function:
             raise Rejected("the mapping names no function for this. Add it there, or take the flow out of `sync`.")
-        return Question(function.function, year, {**function.params, **params}, page)
+        usual = {function.warehouse: self.settings.warehouse} if function.warehouse else {}
+        return Question(function.function, year, {**usual, **function.params, **params}, page)
 
     def _with_format(self, params: Native) -> Native:
         return {"result_database_format": self.options.encoding.reply_format, **params}

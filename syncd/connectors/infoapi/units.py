@@ -13,7 +13,7 @@ CODE = "code"
 
 class Units(Records):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        if not (column := self.options.unit_column):
+        if not (column := self.options.items.unit):
             yield Page([])
             return
         met = {""}
