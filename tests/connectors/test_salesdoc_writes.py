@@ -27,20 +27,23 @@ from tests.connectors.test_salesdoc_site import (
     total,
     update,
 )
+from tests.world import unpaced
 
 SERVERS = [
     {},
     {"set_replaces": True, "empty_result": "list", "russian": True, "numbers_as_strings": True},
     {"empty_result": "object", "failed_in_result": True, "float_noise": True, "case_insensitive_codes": True},
-    {"empty_result": "null", "error_group": "rows", "blank_for_null": True, "numeric_ids": True, "read_rate": 8},
+    {"empty_result": "null", "error_group": "rows", "blank_for_null": True, "numeric_ids": True},
     {"empty_result": "absent", "extra_fields": True, "hide_line_discounts": True, "single_user_object": True},
     {"filials": {"NORTH": "F1"}, "row_order": "shuffled", "page_limit": 1, "batch_limit": 1, "code_length": 20},
 ]
 
 
 @pytest.fixture
-def site(make_gate):
+def site(make_gate, monkeypatch):
+    unpaced(monkeypatch)
     with open_site(make_gate) as site:
+        site.sim.quirks.write_rate = None
         yield site
 
 

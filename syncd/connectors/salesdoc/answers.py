@@ -12,6 +12,7 @@ from syncd.model.errors import BadReply, CallFailed, NoAnswer, NotSent, Rejected
 from syncd.model.rows import Native
 
 BAD_DATA, BAD_TOKEN, NO_METHOD, DISABLED, TOO_MANY_ROWS, TOO_FAST = 400, 401, 402, 403, 407, 429
+_IMAGE_SIGNATURES = (b"\xff\xd8\xff", b"\x89PNG", b"GIF8")
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def parse_answer(reply: Reply) -> Answer:
         raise NoAnswer(f"the server failed with HTTP {reply.status}. If that lasts, tell its administrator.")
     if reply.status >= 400 and not reply.body.lstrip().startswith(b"{"):
         return _turned_away(reply.status)
-    if reply.headers.get("Content-Type", "").startswith("image/"):
+    if reply.headers.get("Content-Type", "").startswith("image/") or reply.body.startswith(_IMAGE_SIGNATURES):
         return Answer(True, body=reply.body)
     body = reply.json()
     if not isinstance(body, dict) or "status" not in body:

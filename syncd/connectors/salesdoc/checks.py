@@ -1,8 +1,9 @@
 """Compares the ids in the settings with what the server has."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from syncd.connectors.salesdoc.api import Api
+from syncd.connectors.salesdoc.charges import Charges
 from syncd.connectors.salesdoc.kinds import AGENT, PAYMENT_TYPE, PRICE_TYPE, UNIT, WAREHOUSE, Kind
 from syncd.connectors.salesdoc.paging import Listing, read_sheet
 from syncd.connectors.salesdoc.values import normalise, table, tables
@@ -22,7 +23,15 @@ def check(api: Api) -> list[str]:
     read_sheet(api, UNIT, {}, page=1, limit=1)  # proves the login without a new one, which would end the daemon's
     if complaint := _check_branch(api):
         return [complaint]  # the other lists belong to the branch
-    return [complaint for setting, kind, what in _IDS if (complaint := _check_id(api, setting, kind, what))]
+    complaints = [complaint for setting, kind, what in _IDS for complaint in _check_ids(api, setting, kind, what)]
+    return complaints + Charges(api).complaints()
+
+
+def complaint_about(setting: str, wanted: str, rows: Sequence[Row], what: str) -> str | None:
+    row = next((row for row in rows if row.id == wanted), None)
+    fault = _fault(row, what) if row else f'there is no {what} with the SD_id "{wanted}"'
+    usable = [(row.id, row.data.get("name")) for row in rows if not _fault(row, what)]
+    return fault and f"{setting}: {fault}. {_choices(usable)}"
 
 
 def _check_branch(api: Api) -> str | None:
@@ -36,13 +45,15 @@ def _check_branch(api: Api) -> str | None:
     return f'filial: there is no branch "{wanted}". {cure}'
 
 
-def _check_id(api: Api, setting: str, kind: Kind, what: str) -> str | None:
-    if not (wanted := getattr(api.settings, setting)):
-        return None
-    rows = {row.id: row for row in Listing(api, kind, kind.query()).rows()}
-    fault = _fault(rows[wanted], what) if wanted in rows else f'there is no {what} with the SD_id "{wanted}"'
-    usable = [(row.id, row.data.get("name")) for row in rows.values() if not _fault(row, what)]
-    return fault and f"{setting}: {fault}. {_choices(usable)}"
+def _check_ids(api: Api, setting: str, kind: Kind, what: str) -> list[str]:
+    settings = api.settings
+    named: list[tuple[str, str]] = [(setting, own)] if (own := getattr(settings, setting)) else []
+    if kind is PRICE_TYPE:
+        named += [(f"price_lists.{name}", id) for name, id in settings.price_lists.items()]
+    if kind is WAREHOUSE:
+        named += [(f"warehouses.{name}", id) for name, ids in settings.warehouses.items() for id in ids]
+    rows = list(Listing(api, kind, kind.query()).rows()) if named else []
+    return [complaint for name, id in named if (complaint := complaint_about(name, id, rows, what))]
 
 
 def _fault(row: Row, what: str) -> str | None:

@@ -5,11 +5,18 @@ from typing import Any, ClassVar
 
 from syncd.connectors.contract import Can, Connector
 from syncd.connectors.gate import Gate
-from syncd.connectors.salesdoc import checks, reading
+from syncd.connectors.salesdoc import checks
 from syncd.connectors.salesdoc.api import Api
-from syncd.connectors.salesdoc.kinds import RESOURCES
-from syncd.connectors.salesdoc.lookup import Lookup
+from syncd.connectors.salesdoc.balances import Balances
+from syncd.connectors.salesdoc.book import Book
+from syncd.connectors.salesdoc.charges import Charges
+from syncd.connectors.salesdoc.documents import Payments, Sales
+from syncd.connectors.salesdoc.images import Images
+from syncd.connectors.salesdoc.kinds import AGENT, CATEGORY, CLIENT, ORDER, PAYMENT, PRODUCT, RETURN, SHIPPER, UNIT
+from syncd.connectors.salesdoc.prices import Prices
+from syncd.connectors.salesdoc.registers import Register
 from syncd.connectors.salesdoc.settings import SalesDocSettings
+from syncd.connectors.salesdoc.stock import Stock
 from syncd.connectors.salesdoc.writing import Writer
 from syncd.model.errors import ConfigError
 from syncd.model.outcomes import Outcome
@@ -18,29 +25,47 @@ from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 class SalesDoc(Connector[SalesDocSettings]):
     Settings = SalesDocSettings
-    resources: ClassVar[Mapping[str, Can]] = dict.fromkeys(RESOURCES, Can.ALL)
+    resources: ClassVar[Mapping[str, Can]] = {
+        **dict.fromkeys(("unit", "productCategory", "product", "client", "order", "orderDefect"), Can.ALL),
+        **dict.fromkeys(("price", "stock", "photo", "balance"), Can.ALL),
+        **dict.fromkeys(("agent", "shipper"), Can.READ),
+        "payment": Can.READ | Can.CREATE,
+    }
 
     def __init__(self, settings: SalesDocSettings, gate: Gate, options: Any) -> None:
         super().__init__(settings, gate, options)
         self.batch_size = settings.batch_limit
-        self._api = Api(settings, gate)
-        self._writer = Writer(self._api)
-        self._lookups = {name: Lookup(self._api, kind) for name, kind in RESOURCES.items()}
+        self._api = api = Api(settings, gate)
+        charges = Charges(api)
+        writer = Writer(api, charges)
+        self._images = Images(api)
+        self._books: dict[str, Book] = {
+            **{kind.group: Register(api, kind, writer) for kind in (UNIT, CATEGORY, PRODUCT, CLIENT, AGENT, SHIPPER)},
+            **{kind.group: Sales(api, kind, writer, charges) for kind in (ORDER, RETURN)},
+            "payment": Payments(api, PAYMENT, writer),
+            "price": Prices(api),
+            "stock": Stock(api),
+            "photo": self._images,
+            "balance": Balances(api),
+        }
 
     def check(self) -> list[str]:
         return checks.check(self._api)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
-        return reading.read(self._api, RESOURCES[resource.name], resource.since, cursor, bookmark)
+        return self._books[resource.name].read(resource, cursor, bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        return self._lookups[resource.name].fetch(set(ids))
+        return self._books[resource.name].fetch(set(ids))
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
-        return self._lookups[resource.name].find(creates, resource.since) if creates else []
+        return self._books[resource.name].find(resource, creates) if creates else []
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return self._writer.write(RESOURCES[resource.name], writes)
+        return self._books[resource.name].write(writes)
+
+    def download(self, resource: Resource, row_id: str) -> bytes:
+        return self._images.download(row_id)
 
     def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
         """`data` is the method's params, or its data for a set method; or an object with either as a member."""

@@ -19,13 +19,15 @@ class Kind:
     changed: str | None = None  # the period filter that selects what has changed
     stamp: str | None = None  # the field that best shows the server's clock
     searchable: bool = False  # by SD_id and code_1C
+    dated: bool = False  # a document, to which `since` applies
+    listed_as: str | None = None  # the key of its rows in a read, where that is not `group`
 
     def query(self, **filters: object) -> Native:
         wanted = {**self.filter, **filters}
         return {**self.params, "filter": wanted} if wanted else dict(self.params)
 
     def everything(self, since: date | None) -> Native:
-        if self is ORDER and since:
+        if self.dated and since:
             return self.query(period={"date": _period(since - timedelta(days=1))})
         return self.query()
 
@@ -51,19 +53,19 @@ CLIENT = Kind(
     stamp="updatedAt",
     searchable=True,
 )
+# Left alone, the server shows only new documents, of active agents, that have no code_1C.
+_UNHIDDEN = {"include": "all", "agent": "all", "status": [1, 2, 3, 4, 5]}
 ORDER = Kind(
-    "Order",
-    "order",
-    # Left alone, the server shows only new orders, of active agents, that have no code_1C.
-    filter={"include": "all", "agent": "all", "status": [1, 2, 3, 4, 5]},
-    changed="dateUpdate",
-    stamp="orderCreated",
-    searchable=True,
+    "Order", "order", filter=_UNHIDDEN, changed="dateUpdate", stamp="orderCreated", searchable=True, dated=True
 )
+RETURN = Kind("OrderDefect", "orderDefect", filter=_UNHIDDEN, changed="dateUpdate", dated=True, listed_as="order")
+# The whole ledger: a transactionType filter is applied after paging, and so breaks it.
+PAYMENT = Kind("Payment", "payment", changed="dateUpdate", searchable=True, dated=True)
+BALANCE = Kind("Balance", "currentBalance", listed_as="balance")
+STOCK = Kind("Stock", "warehouse")
+SHIPPER = Kind("Shipper", "shipper")
 CLIENT_CATEGORY = Kind("ClientCategory", "clientCategory", filter={"include": "all"})
 WAREHOUSE = Kind("Warehouse", "warehouse")
 PRICE_TYPE = Kind("PriceType", "priceType")
 PAYMENT_TYPE = Kind("PaymentType", "currency")
 AGENT = Kind("Agent", "agent")
-
-RESOURCES = {"unit": UNIT, "productCategory": CATEGORY, "product": PRODUCT, "client": CLIENT, "order": ORDER}

@@ -27,11 +27,15 @@ class Lookup:
         return [row for row in self._select("SD_id", ids) if row.id in ids]
 
     def find(self, creates: Sequence[Write], since: date | None) -> list[Row]:
-        if not self._kind.searchable:
+        if not self._kind.searchable and not self._kind.dated:
             return list(self._rows(self._kind.query()))
         keys = {key for create in creates for key in self._keys({**create.data, "code_1C": code_of(create)})}
         census = self._census.latest()
-        if not census or (self._kind.keys and census["total"] <= self._api.settings.page_limit):
+        if (
+            not self._kind.searchable
+            or not census
+            or (self._kind.keys and census["total"] <= self._api.settings.page_limit)
+        ):
             return [row for row in self._rows(self._kind.query()) if keys & self._keys(row.data)]
         cheap = self._kind is PRODUCT or len(creates) <= _FEW
         codes = {code for create in creates if (cheap or create.tried) and (code := code_of(create))}

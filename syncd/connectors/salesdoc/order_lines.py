@@ -12,12 +12,54 @@ _ZERO, _ALL = Decimal(0), Decimal(100)
 def with_lines(order: Native) -> Native:
     sold = [_line(line) for line in tables(order.get("orderProducts"))]
     free = [{**_line(line), "price": _ZERO, "discount": _ZERO} for line in tables(order.get("bonus"))]
+    sold = _reconciled(order, sold)
     return {
         **order,
         "number": order["SD_id"],  # invoiceNumber is often empty, and may be given later
         "date": str(order.get("dateCreate") or order.get("orderCreated") or "")[:10] or None,
-        "lines": _reconciled(order, sold) + free,
+        "lines": sold + free,
+        "total": _total(order, sold),
     }
+
+
+def is_numeric(line: Native) -> bool:
+    return all(isinstance(line.get(name), Decimal) for name in ("quantity", "price", "discount"))
+
+
+def worth(lines: list[Native]) -> Decimal:
+    return plain(sum((_cents(_amount(line)) for line in lines), _ZERO))
+
+
+def to_the_cent(lines: list[Native], total: Decimal, cent: Decimal) -> list[Native]:
+    """Makes up for rounding, and for no larger difference. `cent` is the origin's, in this currency."""
+    full = [_line(line) for line in lines]
+    if not all(map(is_numeric, full)) or not 0 < abs(rest := _cents(total) - worth(full)) <= cent * len(full):
+        return lines
+    amounts = [_cents(_amount(line)) for line in full]
+    if max(amounts) + rest <= 0:
+        return lines
+    amounts[amounts.index(max(amounts))] += rest
+    # Whole cents on every line add up alike, whether the server rounds each line or only their sum.
+    return [line if _amount(line) == due else _priced(line, due) for line, due in zip(full, amounts, strict=True)]
+
+
+def net_priced(line: Native) -> Native:
+    """For a document whose lines take no discount."""
+    return _priced({**line, "discount": _ZERO}, _amount(line)) if line.get("discount") and is_numeric(line) else line
+
+
+def _priced(line: Native, amount: Decimal) -> Native:
+    units = _amount({**line, "price": Decimal(1)})
+    return {**line, "price": _rounded(amount / units, 8)} if units else line
+
+
+def _total(order: Native, lines: list[Native]) -> object:
+    """The header's, unless it has fallen because goods came back or the order was cancelled."""
+    total = order.get("totalSummaAfterDiscount")
+    fallen = order.get("totalReturnsSumma") or (order.get("status") == CANCELLED and not total)
+    if fallen and isinstance(total, Decimal) and all(map(is_numeric, lines)) and not _adds_up(lines, total):
+        return worth(lines)
+    return total
 
 
 def _line(line: Native) -> Native:
@@ -26,8 +68,7 @@ def _line(line: Native) -> Native:
 
 def _reconciled(order: Native, lines: list[Native]) -> list[Native]:
     total, returns = order.get("totalSummaAfterDiscount"), order.get("totalReturnsSumma")
-    numbers = (line.get(name) for line in lines for name in ("quantity", "price", "discount"))
-    if not isinstance(total, Decimal) or not all(isinstance(number, Decimal) for number in numbers):
+    if not isinstance(total, Decimal) or not all(map(is_numeric, lines)):
         return lines
     if _adds_up(lines, total) or (order.get("status") == CANCELLED and not total):
         return lines

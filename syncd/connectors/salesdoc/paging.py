@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from syncd.connectors.salesdoc.api import Api
-from syncd.connectors.salesdoc.kinds import ORDER, Kind
-from syncd.connectors.salesdoc.order_lines import with_lines
-from syncd.connectors.salesdoc.values import ids_of, normalise, table, tables, whole
+from syncd.connectors.salesdoc.kinds import Kind
+from syncd.connectors.salesdoc.shapes import listed, shaped
+from syncd.connectors.salesdoc.values import ids_of, normalise, whole
 from syncd.model import wire
 from syncd.model.errors import BadReply
 from syncd.model.rows import Native, Row
@@ -30,7 +30,7 @@ class Sheet:
 
 def read_sheet(api: Api, kind: Kind, query: Native, page: int, limit: int) -> Sheet:
     answer = api.get(f"get{kind.noun}", {**query, "limit": limit, "page": page})
-    rows = [_row(kind, native) for native in tables(table(answer.result).get(kind.group))]
+    rows = [_row(kind, native) for native in listed(kind, answer.result, page)]
     return Sheet(rows, whole(answer.pagination.get("total")), answer.sent_at)
 
 
@@ -38,7 +38,7 @@ def _row(kind: Kind, native: Native) -> Row:
     data = normalise(native)
     if not data.get("SD_id"):
         raise BadReply(f"get{kind.noun} gave a row without an SD_id. See the server's Integration log.")
-    return Row(data["SD_id"], with_lines(data) if kind is ORDER else data, ids_of(data))
+    return Row(data["SD_id"], shaped(kind, data), ids_of(data))
 
 
 class Listing:

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 
 from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.census import Census
-from syncd.connectors.salesdoc.kinds import ORDER, Kind
+from syncd.connectors.salesdoc.kinds import Kind
 from syncd.connectors.salesdoc.paging import Listing
 from syncd.model.rows import Native, Page, Row
 
@@ -31,7 +31,7 @@ def read(api: Api, kind: Kind, since: date | None, cursor: str | None, bookmark:
 
 
 def _too_old(kind: Kind, row: Row, since: date | None) -> bool:
-    dated = _day(row.data.get("date")) if kind is ORDER else None
+    dated = _day(row.data.get("date")) if kind.dated else None
     return bool(since and dated and dated < since)
 
 

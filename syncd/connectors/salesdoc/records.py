@@ -85,7 +85,7 @@ def _merged(form: Form, current: Native, changes: Native) -> Native:
         {name: current.get(name) for name in form.values} | {name: ref(current.get(name)) for name in form.refs}
     )
     for name, given in changes.items():
-        if name in form.named or name == "bankDetails":
+        if name in form.named or name in ("bankDetails", "agent"):
             continue
         value = ref(given) if name in form.refs else given
         if value is not None:
@@ -109,9 +109,8 @@ def _client_parts(write: Write, record: Native, settings: SalesDocSettings, reso
     parts = {
         "category": record.get("category") or resolve(CLIENT_CATEGORY, settings.client_category),
         "bankDetails": _bank(table(current.get("bankDetails")), table(write.data.get("bankDetails"))),
-        "agent": _agents(write, settings),
     }
-    return present(parts)
+    return present(parts | _visits(write, settings))
 
 
 def _bank(current: Native, changes: Native) -> Native:
@@ -119,18 +118,24 @@ def _bank(current: Native, changes: Native) -> Native:
     return {_BANK.get(name, name): value or "" for name, value in details.items()}
 
 
-def _agents(write: Write, settings: SalesDocSettings) -> list[Native]:
-    """A new client gets an agent, because agents see only their own clients."""
-    listed = tables(write.current.data.get("agents")) if write.current else []
-    agents = [
+def _visits(write: Write, settings: SalesDocSettings) -> Native:
+    """A new client gets an agent, because agents see only their own clients. A new first agent takes over the days."""
+    agents = _agents(write.current.data) if write.current else []
+    wanted = ref(write.data.get("agent")) or (None if write.current else ref({"SD_id": settings.agent_id}))
+    if not wanted or (agents and ref(agents[0]) == wanted):
+        return {"agent": agents}
+    others = [agent for agent in agents[1:] if ref(agent) != wanted]
+    days = sorted({day for agent in agents if agent not in others for day in agent["visitDays"]})
+    afresh = {"deleteVisits": "true"} if agents else {}  # on the client and on the agent: the docs allow either reading
+    return {"agent": [{**wanted, "visitDays": days, **afresh}, *others], **afresh}
+
+
+def _agents(client: Native) -> list[Native]:
+    return [
         {**named, "visitDays": _days(agent.get("days"))}
-        for agent in listed
+        for agent in tables(client.get("agents"))
         if (named := ref({"SD_id": agent.get("id"), "code_1C": agent.get("code")}))
     ]
-    added = ref(write.data.get("agent")) or (None if write.current else ref({"SD_id": settings.agent_id}))
-    if added and not any(ref(agent) == added for agent in agents):
-        agents.append({**added, "visitDays": []})
-    return agents
 
 
 def _days(days: Any) -> list[int]:

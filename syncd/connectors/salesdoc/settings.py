@@ -7,6 +7,7 @@ from pydantic import Field
 
 from syncd.config.settings import Secret, SystemSettings, Text, Zone
 
+MAIN = "main"
 _API = "/api/v2"
 
 
@@ -18,6 +19,8 @@ class SalesDocSettings(SystemSettings):
     price_type_id: Text | None = None
     payment_type_id: Text | None = None
     agent_id: Text | None = None
+    shipping_article: Text | None = None
+    fee_article: Text | None = None
     client_category: Text = "General"
     page_limit: Annotated[int, Field(ge=1)] = 1000
     batch_limit: Annotated[int, Field(ge=1)] = 250
@@ -30,6 +33,23 @@ class SalesDocSettings(SystemSettings):
     @property
     def branch(self) -> str | None:
         return None if self.filial == "0" else self.filial
+
+    @property
+    def price_types(self) -> dict[str, str]:
+        """The SD_id behind each name."""
+        return ({MAIN: self.price_type_id} if self.price_type_id else {}) | self.price_lists
+
+    @property
+    def stores(self) -> dict[str, list[str]]:
+        """The SD_ids behind each name."""
+        named = ({MAIN: [self.warehouse_id]} if self.warehouse_id else {}) | self.warehouses
+        return {name: list(dict.fromkeys(ids)) for name, ids in named.items()}
+
+    def price_setting(self, name: str) -> str:
+        return "price_type_id" if name == MAIN and name not in self.price_lists else f"price_lists.{name}"
+
+    def store_setting(self, name: str) -> str:
+        return "warehouse_id" if name == MAIN and name not in self.warehouses else f"warehouses.{name}"
 
     @property
     def account(self) -> str:

@@ -10,15 +10,27 @@ IDS = ("CS_id", "SD_id", "code_1C")
 NUMBERS = frozenset(
     {"sort", "volume", "weight", "packQuantity", "quantity", "price", "discount", "summa", "returned", "block"}
     | {"totalSumma", "discountSumma", "totalSummaAfterDiscount", "totalReturnsSumma", "totalReturnsCount"}
+    | {"amount", "balance"}
 )
 _COORDINATES = frozenset({"lat", "lon"})
 _TEXTS = frozenset(
     {*IDS, "id", "code", "filial_id", "name", "short", "firmName", "address", "waymark", "comment", "tel", "inn"}
-    | {"barCode", "part_number", "sapCode", "ikpu", "nspCode", "invoiceNumber", "account", "mfo"}
+    | {
+        "barCode",
+        "part_number",
+        "sapCode",
+        "ikpu",
+        "nspCode",
+        "invoiceNumber",
+        "account",
+        "mfo",
+        "imageID",
+        "currency_id",
+    }
 )
 _DATES = frozenset(
     {"createdAt", "updatedAt", "orderCreated", "dateCreate", "dateDocument", "dateDelivered"}
-    | {"debtDateExp", "consigDate"}
+    | {"debtDateExp", "consigDate", "dateLoad", "paymentDate"}
 )
 _FLOAT_DIGITS = Context(prec=15)
 
@@ -70,6 +82,11 @@ def ref(value: Any) -> Native | None:
     """The one id by which to name another record, or None if the reference is unset."""
     ids = ids_of(table(value))
     return next(({name: ids[name]} for name in ("SD_id", "CS_id", "code_1C") if ids[name]), None)
+
+
+def id_in(row: Native, name: str) -> str | None:
+    """The SD_id of the record that this field names."""
+    return ids_of(table(row.get(name)))["SD_id"]
 
 
 def present(record: Native) -> Native:

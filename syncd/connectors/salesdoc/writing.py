@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.batches import Delivery
 from syncd.connectors.salesdoc.census import Census
+from syncd.connectors.salesdoc.charges import Charges
 from syncd.connectors.salesdoc.defaults import Defaults
-from syncd.connectors.salesdoc.kinds import ORDER, Kind
-from syncd.connectors.salesdoc.orders import compose_order, is_status_only, status_of
+from syncd.connectors.salesdoc.kinds import ORDER, PAYMENT, RETURN, Kind
+from syncd.connectors.salesdoc.orders import compose_order, compose_return, compose_status, is_status_only, status_of
+from syncd.connectors.salesdoc.payments import compose_payment
 from syncd.connectors.salesdoc.records import code_of, compose
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outcome, Refused
@@ -18,7 +20,8 @@ Requests = dict[str, dict[int, Native]]  # for each method, its rows by their pl
 
 
 class Writer:
-    def __init__(self, api: Api) -> None:
+    def __init__(self, api: Api, charges: Charges) -> None:
+        self._charges = charges
         self._api = api
         self._defaults = Defaults(api)
 
@@ -29,6 +32,7 @@ class Writer:
         outcomes = [settled[place] for place in range(len(writes))]
         if any(isinstance(outcome, Refused) for outcome in outcomes):
             self._defaults.forget()  # one that has vanished may be the cause
+            self._charges.forget()
         created = [outcome for write, outcome in zip(writes, outcomes, strict=True) if not write.current]
         Census(self._api, kind).add(sum(isinstance(outcome, Done) for outcome in created))
         return outcomes
@@ -48,16 +52,21 @@ class Writer:
         return requests, settled
 
     def _request(self, kind: Kind, write: Write) -> tuple[str, Native]:
-        if kind is not ORDER:
-            return f"set{kind.noun}", compose(kind, write, self._api.settings, self._defaults.resolve)
-        if write.current and is_status_only(write):
-            return "setStatus", {"SD_id": write.current.id, "status": status_of(write)}
-        return "setOrder", compose_order(write, self._api.settings)
+        settings = self._api.settings
+        if kind is ORDER and is_status_only(write):
+            return "setStatus", compose_status(write)
+        if kind is ORDER:
+            return "setOrder", compose_order(write, settings, self._charges)
+        if kind is RETURN:
+            return "setOrderDefect", compose_return(write, settings)
+        if kind is PAYMENT:
+            return "setPayment", compose_payment(write, settings)
+        return f"set{kind.noun}", compose(kind, write, settings, self._defaults.resolve)
 
 
 def _changes_nothing(kind: Kind, update: Write) -> bool:
     current = update.current.data if update.current else {}
-    if kind is ORDER and is_status_only(update):
+    if kind in (ORDER, RETURN) and is_status_only(update):
         return status_of(update) == current.get("status")
     return update.data.keys() <= ({"code_1C"} if current.get("code_1C") else set())
 

@@ -1,0 +1,67 @@
+"""One price for each product and named price type. Cost prices are never read or written."""
+
+from collections.abc import Collection, Sequence
+from decimal import Decimal
+from functools import partial
+
+from syncd.connectors.salesdoc.batches import Delivery
+from syncd.connectors.salesdoc.checks import complaint_about
+from syncd.connectors.salesdoc.facets import Facet, by_part
+from syncd.connectors.salesdoc.kinds import PRICE_TYPE, PRODUCT
+from syncd.connectors.salesdoc.paging import Listing
+from syncd.connectors.salesdoc.settings import MAIN
+from syncd.connectors.salesdoc.values import id_in, normalise, tables
+from syncd.model.errors import Rejected
+from syncd.model.outcomes import Outcome, Refused
+from syncd.model.rows import Native, Row, Write
+
+_NO_PRICE = Refused("a price must be above 0, and the API cannot remove one. Correct it, or `round_to`.")
+
+
+class Prices(Facet):
+    part = "list"
+
+    def rows(self) -> list[Row]:
+        return self._lists(self._api.settings.price_types or [MAIN])
+
+    def fetch(self, ids: Collection[str]) -> list[Row]:
+        names = [name for name in by_part(ids) if name in self._api.settings.price_types]
+        return [row for row in self._lists(names) if row.id in ids]
+
+    def write(self, writes: Sequence[Write]) -> list[Outcome]:
+        return self._write_parts(writes, partial(self._send, self._types()))
+
+    def _lists(self, names: Collection[str]) -> list[Row]:
+        types = self._types() if names else []
+        return [row for name in names for row in self._list(name, self._sale_type(name, types))]
+
+    def _list(self, name: str, type_id: str) -> list[Row]:
+        listed = tables(normalise(self._api.get("getPrice", {"priceType": {"SD_id": type_id}}).result))
+        prices = {product: entry.get("price") for entry in listed if (product := id_in(entry, "product"))}
+        return [self._row(product, name, price=price) for product, price in prices.items() if _is_set(price)]
+
+    def _send(self, types: list[Row], name: str, data: dict[str, Native]) -> dict[str, Outcome]:
+        type_id = self._sale_type(name, types)
+        rows = {
+            product: {"SD_id": product, "priceType": {"SD_id": type_id, "price": given["price"]}}
+            for product, given in data.items()
+            if _is_set(given.get("price"))
+        }
+        sent = dict(zip(rows, Delivery(self._api, PRODUCT, "setPrice").send(list(rows.values())), strict=True))
+        return {product: sent.get(product, _NO_PRICE) for product in data}
+
+    def _types(self) -> list[Row]:
+        return list(Listing(self._api, PRICE_TYPE, PRICE_TYPE.query()).rows())
+
+    def _sale_type(self, name: str, types: list[Row]) -> str:
+        setting = self._api.settings.price_setting(name)
+        if not (type_id := self._api.settings.price_types.get(name)):
+            raise Rejected(f'the price list "{name}" needs `{setting}`. Complete this system\'s settings.')
+        if complaint := complaint_about(setting, type_id, types, "price type"):
+            raise Rejected(complaint)
+        return type_id
+
+
+def _is_set(price: object) -> bool:
+    """What is no number is let through, to become a problem of its record."""
+    return price > 0 if isinstance(price, Decimal | int) else price is not None
