@@ -213,3 +213,15 @@ def test_the_shipped_mapping_carries_the_trade_between_two_servers(world):
     ]
     assert [(payment.amount, payment.order_id) for payment in depot.payments] == [(5, depot.orders[0].id)]
     assert (field.stock("TEA"), depot.stock("TEA"), depot.balance("Shop")) == (6, 7, -15)
+
+
+def test_agents_match_by_name_and_outlets_with_one_tax_number_stay_apart(world):
+    field, depot = world.field, world.add("depot", sandbox.SalesDoc(quirks=sandbox.Quirks(write_rate=None)))
+    world.flows = {entity: {"from": "depot", "to": "field"} for entity in ("customer", "balance")}
+    field.add_agent("Spare")
+    here, there = field.add_agent("Aziz"), depot.add_agent("AZIZ")
+    for name in ("North", "South"):
+        depot.add_customer(name, vat="301234567")
+    depot.set_native("client", "North", visits={depot._record("Agent", there): {1}})
+    world.settle()
+    assert [field.native("client", name)["agents"][0]["id"] for name in ("North", "South")] == [here, "d0_3"]
