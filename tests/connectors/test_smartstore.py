@@ -290,11 +290,12 @@ def test_an_old_shop_under_a_sub_path_takes_a_whole_order(shop):
 def test_a_setting_stands_in_for_a_missing_permission(connect, site):
     site.quirks.settings_permission_missing = True
     with connect() as shop:
-        [complaint] = shop.check()
-    with connect(tax_rates={1: 22}) as shop:
+        rates, gross = shop.check()
+    with connect(tax_rates={1: 22}, prices_include_tax=True) as shop:
         assert shop.check() == []
         create(shop, PRODUCTS, {"Sku": "A", "Name": "A"})
-    assert "`tax_rates`" in complaint
+    assert "`tax_rates`" in rates
+    assert "`prices_include_tax`" in gross
 
 
 def test_a_422_after_the_row_was_stored_is_unknown(shop, site):

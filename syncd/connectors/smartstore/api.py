@@ -24,6 +24,7 @@ class Request:
     verb: str
     path: str  # percent-encoded
     body: Any = None
+    content_type: str = "application/json"  # with any other, the body is bytes
 
     def __str__(self) -> str:
         return f"{self.verb} {self.path.partition('?')[0]}"
@@ -45,9 +46,10 @@ class Api:
             "Accept": "application/xml" if request.path == "$metadata" else "application/json",
             "Accept-Charset": "UTF-8",
         }
-        body = None if request.body is None else wire.dumps(request.body).encode(errors="replace")
+        body = request.body
         if body is not None:
-            headers["Content-Type"] = "application/json"
+            headers["Content-Type"] = request.content_type
+            body = body if isinstance(body, bytes) else wire.dumps(body).encode(errors="replace")
         if request.verb in ("PATCH", "PUT"):
             headers["Prefer"] = "return=representation"
         # Keys that have not worked yet go out alone, so that wrong ones are tried once.

@@ -26,6 +26,7 @@ class Book(ABC):
     virtual: ClassVar[tuple[str, ...]] = ()  # fields that are no columns
     conditions: ClassVar[tuple[str, ...]] = ()
     stamped: ClassVar[bool] = False
+    has_money: ClassVar[bool] = False
 
     def __init__(self, api: Api, shop: Shop, resource: Resource) -> None:
         self.api = api
@@ -73,6 +74,9 @@ class Book(ABC):
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
         return write_each(writes, self._attempt, self.api.settings.concurrency)
+
+    def resume(self, create: Write, row: Row) -> Outcome:
+        return self.finish(create, int(row.id), fresh=False)
 
     def finish(self, create: Write, id_: int, fresh: bool) -> Outcome:
         try:

@@ -1,4 +1,4 @@
-"""Resources that one request writes, which lets them travel in batches: here units and categories."""
+"""Resources that one request writes, which lets them travel in batches: here units."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -82,12 +82,3 @@ class Units(Catalogue):
 
     def edited(self, data: Native, current: Native) -> Native:
         return self.new(data) if "Name" in data and current["NamePlural"] == current["Name"] else data
-
-
-class Categories(Catalogue):
-    name = "Categories"
-    columns = ("Name",)
-    stamped = True
-
-    def new(self, data: Native) -> Native:
-        return {"Published": True, "TreePath": "/"} | data  # the path is demanded, and then computed

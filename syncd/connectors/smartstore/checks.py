@@ -21,13 +21,22 @@ def check(api: Api) -> list[str]:
         ("registered_role_id", "CustomerRoles", [settings.registered_role_id]),
         ("administrator_role_id", "CustomerRoles", [settings.administrator_role_id]),
         ("tax_category", "TaxCategories", [id_of(settings.tax_category)]),
+        ("price_lists", "CustomerRoles", map(id_of, settings.price_lists.values())),
         ("tax_rates", "TaxCategories", settings.tax_rates or ()),
         ("country_ids", "Countries", (settings.country_ids or {}).values()),
     ]
     needs = (shop.store_id, shop.language_id, shop.currency, shop.registered_role, shop.administrator_role)
     complaints = [
         *(_unknown_id(shop, setting, name, id_) for setting, name, ids in given for id_ in ids if id_),
-        *(_failure(need) for need in (*needs, shop.tax_rates, shop.tax_category)),
+        *(
+            _failure(need)
+            for need in (*needs, shop.tax_rates, shop.tax_category, shop.prices_include_tax, shop.price_roles)
+        ),
+        *(
+            f'warehouses: the shop has one stock figure, so "{name}" is nowhere. Take it out.'
+            for name in settings.warehouses
+            if name != "main"
+        ),
         None if settings.country_ids else _failure(lambda: shop.table("Countries")),
     ]
     return list(dict.fromkeys(filter(None, complaints)))

@@ -8,22 +8,28 @@ from syncd.connectors.gate import Gate
 from syncd.connectors.smartstore import checks
 from syncd.connectors.smartstore.api import Api
 from syncd.connectors.smartstore.book import Book
-from syncd.connectors.smartstore.catalogue import Categories, Units
+from syncd.connectors.smartstore.catalogue import Units
+from syncd.connectors.smartstore.categories import Categories
 from syncd.connectors.smartstore.customers import Customers
+from syncd.connectors.smartstore.images import Images
 from syncd.connectors.smartstore.orders import Orders
+from syncd.connectors.smartstore.payments import Payments
+from syncd.connectors.smartstore.prices import Prices
 from syncd.connectors.smartstore.products import Products
 from syncd.connectors.smartstore.settings import SmartstoreSettings
 from syncd.connectors.smartstore.shop import Shop
+from syncd.connectors.smartstore.stock import Stock
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 _KINDS: tuple[type[Book], ...] = (Units, Categories, Products, Customers, Orders)
-_BOOKS = {kind.name: kind for kind in _KINDS}
+_VIEWS: dict[str, type[Book]] = {"Prices": Prices, "Stock": Stock, "Images": Images, "Payments": Payments}
+_BOOKS = {kind.name: kind for kind in _KINDS} | _VIEWS
 
 
 class Smartstore(Connector[SmartstoreSettings]):
     Settings = SmartstoreSettings
-    resources: ClassVar[Mapping[str, Can]] = dict.fromkeys(_BOOKS, Can.ALL)
+    resources: ClassVar[Mapping[str, Can]] = dict.fromkeys(_BOOKS, Can.ALL) | {"Payments": Can.READ | Can.CREATE}
     batch_size = 100
 
     def __init__(self, settings: SmartstoreSettings, gate: Gate, options: Any) -> None:
@@ -47,7 +53,10 @@ class Smartstore(Connector[SmartstoreSettings]):
         return self._book(resource).write(writes)
 
     def resume(self, resource: Resource, create: Write, row: Row) -> Outcome:
-        return self._book(resource).finish(create, int(row.id), fresh=False)
+        return self._book(resource).resume(create, row)
+
+    def download(self, resource: Resource, row_id: str) -> bytes:
+        return Images(self._api, self._shop, resource).download(row_id)
 
     def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
         return self._api.call(target, data, verb)
@@ -56,4 +65,6 @@ class Smartstore(Connector[SmartstoreSettings]):
         self._api.close()
 
     def _book(self, resource: Resource) -> Book:
+        if _BOOKS[resource.name].has_money and self.settings.currency:
+            self._shop.currency()
         return _BOOKS[resource.name](self._api, self._shop, resource)

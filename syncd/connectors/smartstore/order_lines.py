@@ -1,6 +1,7 @@
 """Between an order's amounts and its lines of quantity, net price and percent discount."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from decimal import Decimal
 
 from syncd.connectors.smartstore.columns import amount, fitted, rounded
@@ -10,18 +11,31 @@ ITEM_COLUMNS = (
     *("OrderId", "ProductId", "Sku", "Quantity", "TaxRate"),
     *("UnitPriceExclTax", "PriceExclTax", "DiscountAmountExclTax"),
 )
-_CENT = Decimal("0.01")
+EXTRAS = {"shipping": "OrderShipping", "fee": "PaymentMethodAdditionalFee"}
+CENT = Decimal("0.01")
 _ZERO = Decimal(0)
 
 
 def lines_of(order: Native, items: list[Native]) -> list[Native] | None:
     """None while the items fall short of the subtotal, as they do until the last has been posted."""
-    subtotal, slack = amount(order, "OrderSubtotalExclTax"), _CENT * len(items)
-    totals = _totals(items, subtotal, slack)
-    if not items or sum(totals) < subtotal - slack:
+    if (charged := charged_of(order, items)) is None:
+        return None
+    return [_line(*parts) for parts in zip(items, _totals(order, items), charged, strict=True)]
+
+
+def charged_of(order: Native, items: list[Native]) -> list[Decimal] | None:
+    """Each line's net amount, less its share of a discount on the subtotal."""
+    totals = _totals(order, items)
+    if not items or sum(totals) < amount(order, "OrderSubtotalExclTax") - CENT * len(items):
         return None
     shares = _shares(amount(order, "OrderSubTotalDiscountExclTax"), totals)
-    return [_line(item, total, total - share) for item, total, share in zip(items, totals, shares, strict=True)]
+    return [total - share for total, share in zip(totals, shares, strict=True)]
+
+
+def line_at(line: Native, charged: Decimal) -> Native:
+    """The price stays, so a total that was rounded up gives a discount below zero."""
+    listed = line["Quantity"] * line["price"]
+    return line | {"discount": _shortest(listed, charged)} if listed else line
 
 
 def item_of(line: Native, rate: Decimal) -> Native:
@@ -44,23 +58,45 @@ def item_of(line: Native, rate: Decimal) -> Native:
     }
 
 
-def totals_of(items: list[Native]) -> Native:
-    """The header's amounts."""
-    taxes: dict[Decimal, Decimal] = defaultdict(Decimal)
+def totals_of(items: list[Native], data: Native | None = None, rates: Iterable[Decimal] = ()) -> Native:
+    """The header's amounts. Shipping and fee come without a rate, so they take the one that explains the gross."""
+    data = data or {}
+    extras = {prefix: fitted("Orders", {"Price": data.get(name)})["Price"] for name, prefix in EXTRAS.items()}
+    choices = [*sorted({item["TaxRate"] for item in items}, reverse=True), *rates, _ZERO]
+    headers, slack = [_header(items, extras, rate) for rate in choices], CENT * len(items)
+    for header in headers if data.get("gross") is not None else ():
+        if abs(gap := rounded(Decimal(data["gross"]), 2) - header["OrderTotal"]) <= slack and header["OrderTax"]:
+            return _header(items, extras, header["OrderShippingTaxRate"], gap)
+        if not gap:
+            return header
+    return headers[0]
+
+
+def _header(items: list[Native], extras: dict[str, Decimal], extra_rate: Decimal, cents: Decimal = _ZERO) -> Native:
+    """`cents` is what the origin's way of rounding VAT adds to ours."""
+    nets: dict[Decimal, Decimal] = defaultdict(Decimal)
     for item in items:
-        taxes[item["TaxRate"]] += item["PriceInclTax"] - item["PriceExclTax"]
-    net, tax = sum(item["PriceExclTax"] for item in items), sum(taxes.values())
-    return {
-        "OrderSubtotalExclTax": net,
-        "OrderSubtotalInclTax": net + tax,
-        "OrderTax": tax,
+        nets[item["TaxRate"]] += item["PriceExclTax"]
+    if any(extras.values()):
+        nets[extra_rate] += sum(extras.values())
+    taxes = {rate: rounded(net * rate / 100, 2) for rate, net in nets.items()}
+    taxes[max(taxes)] += cents
+    header: Native = {
+        "OrderSubtotalExclTax": sum(item["PriceExclTax"] for item in items),
+        "OrderSubtotalInclTax": sum(item["PriceInclTax"] for item in items),
+        "OrderTax": sum(taxes.values()),
         "TaxRates": "   ".join(f"{rate.normalize():f}:{part.normalize():f};" for rate, part in taxes.items()),
-        "OrderTotal": net + tax,
+        "OrderTotal": rounded(sum((*nets.values(), *taxes.values()), _ZERO), 2),
     }
+    for prefix, net in extras.items():
+        gross = rounded(net * (1 + extra_rate / 100), 4)
+        header |= {f"{prefix}ExclTax": net, f"{prefix}InclTax": gross, f"{prefix}TaxRate": extra_rate}
+    return header
 
 
-def _totals(items: list[Native], subtotal: Decimal, slack: Decimal) -> list[Decimal]:
+def _totals(order: Native, items: list[Native]) -> list[Decimal]:
     """After line discounts. The subtotal shows whether those have been taken off already."""
+    subtotal, slack = amount(order, "OrderSubtotalExclTax"), CENT * len(items)
     given = [amount(item, "PriceExclTax") for item in items]
     reduced = [total - amount(item, "DiscountAmountExclTax") for item, total in zip(items, given, strict=True)]
     return reduced if abs(sum(reduced) - subtotal) <= slack < abs(sum(given) - subtotal) else given
@@ -99,5 +135,10 @@ def _percent(listed: Decimal, charged: Decimal) -> Decimal | None:
         return _ZERO
     if not 0 <= charged < listed:
         return None
+    return _shortest(listed, charged)
+
+
+def _shortest(listed: Decimal, charged: Decimal) -> Decimal:
+    decimals = 2 if charged == rounded(charged, 2) else 4
     forms = [rounded(100 - 100 * charged / listed, places) for places in range(9)]
     return next((form for form in forms if rounded(listed * (1 - form / 100), decimals) == charged), forms[-1])

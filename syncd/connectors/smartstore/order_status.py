@@ -5,6 +5,7 @@ from syncd.model.rows import Native
 
 COLUMNS = ("OrderStatusId", "ShippingStatusId", "PaymentStatusId")
 CANCELLED = 40
+PAID, REFUNDED = (30, 35), 40  # 35 is paid, and refunded in part
 NEW = {"OrderStatusId": 10, "PaymentStatusId": 10, "ShippingStatusId": 20}
 _PROCESSING, _COMPLETE, _PAID = 20, 30, 30
 _SHIPPING = {"partly_shipped": 25, "shipped": 30, "delivered": 40}

@@ -1,53 +1,50 @@
 """Orders with their lines: read, created step by step, and moved on in status."""
 
 from collections.abc import Sequence
-from datetime import datetime, time
 
-from syncd.connectors.smartstore import order_status
+from syncd.connectors.smartstore import deliveries, order_amounts, order_edits, order_headers, order_status, stock
 from syncd.connectors.smartstore.addresses import Addresses
 from syncd.connectors.smartstore.api import Request
 from syncd.connectors.smartstore.batches import send_all
 from syncd.connectors.smartstore.book import Book, done, row_of
-from syncd.connectors.smartstore.columns import changes, fitted, moment, without_blanks
-from syncd.connectors.smartstore.customers import GUEST, real_ids
+from syncd.connectors.smartstore.columns import changes, fitted, without_blanks
 from syncd.connectors.smartstore.failures import Gone
 from syncd.connectors.smartstore.guids import guid_of
 from syncd.connectors.smartstore.order_drafts import draft_of
-from syncd.connectors.smartstore.order_lines import ITEM_COLUMNS, lines_of
-from syncd.connectors.smartstore.queries import Query, stamp
+from syncd.connectors.smartstore.order_lines import ITEM_COLUMNS
+from syncd.connectors.smartstore.queries import Query
 from syncd.model.errors import CallFailed, NoAnswer, Rejected
-from syncd.model.outcomes import Outcome, Unknown
+from syncd.model.outcomes import Outcome, Refused, Unknown
 from syncd.model.reference import PATTERN
 from syncd.model.rows import Native, Row, Write
 
-_FIXED = ("date", "customer", "lines")
+_FIXED = ("date", "customer")
 
 
 class Orders(Book):
     name = "Orders"
-    columns = (
-        *("OrderGuid", "OrderNumber", "CustomerId", "CreatedOnUtc"),
-        *("OrderSubtotalExclTax", "OrderSubTotalDiscountExclTax", *order_status.COLUMNS),
-    )
-    virtual = ("number", "status", *_FIXED)
+    columns = ("OrderGuid", *order_headers.COLUMNS, *order_amounts.COLUMNS, *order_status.COLUMNS, *deliveries.COLUMNS)
+    virtual = ("number", "status", "gross", "total", "ShippingAddress", *order_edits.AMOUNTS, *_FIXED)
     stamped = True
+    has_money = True
 
     def listing(self) -> Query:
-        if not (since := self.resource.since) or since.year == 1:
-            return self.query
-        return self.query.where(f"CreatedOnUtc ge {stamp(datetime.combine(since, time(), self.api.settings.zone))}")
+        since = order_headers.start_of(self.api, self.resource.since)
+        return self.query.where(f"CreatedOnUtc ge {since}") if since else self.query
 
     def rows(self, entities: list[Native]) -> list[Row]:
         items = Query(self.api, "OrderItems", ITEM_COLUMNS).grouped("OrderId", [order["Id"] for order in entities])
-        real = real_ids(self.api, self.shop, [order["CustomerId"] for order in entities])
+        buyers = order_headers.buyers_of(self.api, self.shop, entities)
+        elsewhere = deliveries.deliveries_of(Addresses(self.api, self.shop), entities)
         return [
             row_of(
                 order,
-                number=order["OrderNumber"] or str(order["Id"]),
-                date=self._date(order),
-                customer=str(order["CustomerId"]) if order["CustomerId"] in real else f"{GUEST}{order['Id']}",
+                number=order_headers.number_of(order),
+                date=order_headers.day_of(self.api, order["CreatedOnUtc"]),
+                customer=buyers[order["Id"]],
                 status=order_status.stage_of(order),
-                lines=lines_of(order, items[order["Id"]]),
+                ShippingAddress=elsewhere.get(order["Id"]),
+                **order_amounts.amounts_of(order, items[order["Id"]]),
             )
             for order in entities
         ]
@@ -70,16 +67,15 @@ class Orders(Book):
             if request.body["OrderItemGuid"] not in guids:
                 self.api.save(request)
 
-    def _date(self, order: Native) -> str | None:
-        created = moment(order["CreatedOnUtc"])
-        return created.astimezone(self.api.settings.zone).date().isoformat() if 1 < created.year < 9999 else None
-
     def _create(self, create: Write) -> Outcome:
         """The items are not nested in the header's request, because no version promises to take them there."""
         draft = draft_of(self.api, self.shop, create)
         header = draft.header | without_blanks(fitted(self.name, self.plain(create.data)))
-        address = Addresses(self.api, self.shop).create(draft.address, draft.address_stamp, fresh=not create.tried)
-        id_ = self.api.save(Request("POST", self.name, header | {"BillingAddressId": address}))["Id"]
+        addresses, fresh = Addresses(self.api, self.shop), not create.tried
+        billing = addresses.create(draft.address, draft.address_stamp, fresh)
+        shipping = addresses.create(draft.delivery, draft.address_stamp, fresh) if draft.delivery else billing
+        header |= {"BillingAddressId": billing, "ShippingAddressId": shipping}
+        id_ = self.api.save(Request("POST", self.name, header))["Id"]
         for result in send_all(self.api, self._item_requests(create, id_, draft.items)):
             if isinstance(result, CallFailed):
                 return Unknown(f"it is there as {id_}, but without all its lines: {result}")
@@ -98,12 +94,20 @@ class Orders(Book):
         if not (order := self.query.by_id([int(current.id)]).get(int(current.id))):
             raise Gone("the order has been deleted meanwhile.")
         status = order_status.moved_to(data.get("status"), order)
-        restock = status.get("OrderStatusId") == order_status.CANCELLED and self._took_stock(order)
-        if body := changes(fitted(self.name, self.plain(data), order) | ({} if restock else status), order):
+        columns = fitted(self.name, self.plain(data), order)
+        # The status goes through even when an edit cannot, or the one would hold up the other for good.
+        if not (hindrance := order_edits.hindrance(data, order, self._took_stock(order))):
+            columns |= order_edits.edit(self.api, self.shop, data, current.data)
+        restock = status.get("OrderStatusId") == order_status.CANCELLED and self._restocks(order)
+        if body := changes(columns | ({} if restock else status), order):
             self.api.save(Request("PATCH", f"Orders({current.id})", body))
         if restock:
             self._cancel(current.id)
-        return done(current.id)
+        return Refused(hindrance) if hindrance else done(current.id)
+
+    def _restocks(self, order: Native) -> bool:
+        """Where syncd sets the figure, that brings the goods back, and may have done so already."""
+        return self._took_stock(order) and not stock.is_set_by_syncd(self.api)
 
     def _took_stock(self, order: Native) -> bool:
         """Only checkout lowers the stock, and it always gives the order a GUID."""

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from decimal import Decimal
 
+from syncd.connectors.smartstore import taxes
 from syncd.connectors.smartstore.api import Request
-from syncd.connectors.smartstore.batches import Result
+from syncd.connectors.smartstore.batches import Result, send_all
 from syncd.connectors.smartstore.book import distinct, row_of
 from syncd.connectors.smartstore.catalogue import Catalogue
 from syncd.connectors.smartstore.columns import amount, fitted
 from syncd.connectors.smartstore.failures import Forbidden
 from syncd.connectors.smartstore.queries import Query, id_of, spellings
+from syncd.connectors.smartstore.tiers import tiers_of
 from syncd.model.errors import BadReply, CallFailed, Rejected
 from syncd.model.outcomes import Outcome, Refused, Unknown
 from syncd.model.rows import Native, Row, Write
@@ -29,15 +32,20 @@ _NAMED = {"QuantityUnitId": ("QuantityUnits", "unit"), "category": ("Categories"
 
 class Products(Catalogue):
     name = "Products"
-    columns = ("Sku", "Published", "Price", "ManageInventoryMethodId")
-    virtual = ("active", "category")
+    columns = ("Sku", "Published", "Price", "ManageInventoryMethodId", *taxes.COLUMNS)
+    virtual = ("active", "category", "vat_rate")
     conditions = ("IsSystemProduct eq false",)
     stamped = True
 
     def rows(self, entities: list[Native]) -> list[Row]:
         links = self._links([entity["Id"] for entity in entities] if "category" in self.resource.fields else [])
         return [
-            row_of(entity, active=_active(entity), category=next(map(str, links.get(entity["Id"], ())), None))
+            row_of(
+                entity,
+                vat_rate=taxes.rate_of(self.shop, entity) if "vat_rate" in self.resource.fields else None,
+                active=_active(entity),
+                category=next(map(str, links.get(entity["Id"], ())), None),
+            )
             for entity in entities
         ]
 
@@ -52,6 +60,8 @@ class Products(Catalogue):
 
     def edited(self, data: Native, current: Native) -> Native:
         columns = fitted(self.name, self.plain(data), current)
+        if data.get("vat_rate") is not None:
+            columns = self._taxed(Decimal(data["vat_rate"]), current) | columns
         if data.get("active") is False or (data.get("active") and (current | columns).get("Price", 0) > 0):
             columns["Published"] = data["active"]
         if data.get("StockQuantity") is not None and not current.get("ManageInventoryMethodId"):
@@ -59,7 +69,7 @@ class Products(Catalogue):
         return columns
 
     def refusals(self, writes: Sequence[Write]) -> dict[int, Outcome]:
-        if any(not write.current and "TaxCategoryId" not in write.data for write in writes):
+        if any("vat_rate" in w.data or not (w.current or "TaxCategoryId" in w.data) for w in writes):
             self._try_tax_category()
         refusals = self._in_recycle_bin(writes)
         for field, (name, what) in _NAMED.items():
@@ -80,7 +90,31 @@ class Products(Catalogue):
                 self._move(int(write.current.id), id_of(write.data["category"]))
             except CallFailed as failure:
                 return Unknown(f"its category has not been changed: {failure}")
+        if write.current and write.data.get("vat_rate") is not None and not isinstance(result, CallFailed):
+            try:
+                self._retax_tiers(Decimal(write.data["vat_rate"]), write.current.data)
+            except CallFailed as failure:
+                return Unknown(f"its tier prices have not followed its VAT rate: {failure}")
         return super().conclude(write, result)
+
+    def _taxed(self, rate: Decimal, current: Native) -> Native:
+        """The price goes in the same request, so that its net never reads as changed."""
+        columns = taxes.columns_for(self.shop, rate, current)
+        if columns and current:
+            columns["Price"] = taxes.retaxed(self.shop, amount(current, "Price"), current, current | columns)
+        return columns
+
+    def _retax_tiers(self, rate: Decimal, before: Native) -> None:
+        after = before | taxes.columns_for(self.shop, rate, before)
+        tiers = tiers_of(self.api, self.shop, [before["Id"]], self.shop.price_roles().values())
+        requests = [
+            Request("PATCH", f"TierPrices({tier['Id']})", {"Price": price})
+            for tier in (tier for group in tiers.values() for tier in group)
+            if (price := taxes.retaxed(self.shop, amount(tier, "Price"), before, after)) != tier["Price"]
+        ]
+        for result in send_all(self.api, requests):
+            if isinstance(result, CallFailed):
+                raise result
 
     def _try_tax_category(self) -> None:
         """So that a shop that does not answer is asked once for the batch, and not once for each product."""

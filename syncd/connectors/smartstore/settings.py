@@ -25,6 +25,7 @@ class SmartstoreSettings(SystemSettings):
     administrator_role_id: Id | None = None
     tax_category: NameOrId | None = None
     tax_rates: dict[Id, Annotated[Decimal, Field(ge=0, le=100)]] | None = None
+    prices_include_tax: bool | None = None
     country_ids: dict[Country, Id] | None = None
 
     @property

@@ -12,13 +12,15 @@ from syncd.model.rows import Native
 
 _KEPT_SECONDS = 60
 _RATE = "Tax.TaxProvider.FixedRate.TaxCategoryId{}"
+_GROSS = "TaxSettings.PricesIncludeTax"
 _SETS = {
     "Stores": ("store_id` and `currency", ()),
     "Languages": ("language_id", ("LanguageCulture",)),
     "Currencies": ("currency", ("CurrencyCode",)),
-    "CustomerRoles": ("registered_role_id` and `administrator_role_id", ("SystemName",)),
+    "CustomerRoles": ("registered_role_id` and `administrator_role_id", ("Name", "SystemName")),
     "TaxCategories": ("tax_rates` and an id in `tax_category", ("Name",)),
     "Settings": ("tax_rates", ("Name", "Value", "StoreId")),
+    _GROSS: ("prices_include_tax", ("Name", "Value", "StoreId")),
     "Countries": ("country_ids", ("TwoLetterIsoCode",)),
 }
 
@@ -43,11 +45,30 @@ class Shop:
         return self._settings.language_id or self._first_id("Languages")
 
     def currency(self) -> str:
-        if self._settings.currency:
-            return self._settings.currency
-        store = next((row for row in self.table("Stores") if row["Id"] == self.store_id()), {})
-        codes = {row["Id"]: row["CurrencyCode"] for row in self.table("Currencies")}
-        return str(codes.get(store.get("DefaultCurrencyId")) or codes[self._first_id("Currencies")])
+        """Fails if the setting names another, since every amount would then be wrong."""
+        wanted = self._settings.currency
+        try:
+            actual = self._store_currency()
+        except Forbidden:
+            if not wanted:
+                raise
+            return wanted
+        if wanted and actual.upper() != wanted:
+            raise Rejected(f"currency: the shop's amounts are in {actual}, not {wanted}. Correct the setting.")
+        return actual
+
+    def prices_include_tax(self) -> bool:
+        if self._settings.prices_include_tax is not None:
+            return self._settings.prices_include_tax
+        values = {row["StoreId"]: row["Value"] for row in self.table(_GROSS)}
+        store = self.store_id() if any(values) else 0
+        return str(values.get(store, values.get(0))).strip().lower() != "false"
+
+    def price_roles(self) -> dict[str, int]:
+        """The customer role of each further price list."""
+        if "main" in self._settings.price_lists:
+            raise Rejected('price_lists: "main" is the product\'s own price, and takes no role. Take it out.')
+        return {name: id_of(role) or self._named_role(role) for name, role in self._settings.price_lists.items()}
 
     def registered_role(self) -> int:
         return self._settings.registered_role_id or self._role("Registered")
@@ -94,6 +115,19 @@ class Shop:
             return {id_: code for code, id_ in self._settings.country_ids.items()}
         return {row["Id"]: row["TwoLetterIsoCode"] for row in self.table("Countries")}
 
+    def _named_role(self, wanted: str) -> int:
+        roles = self.table("CustomerRoles")
+        for column in ("SystemName", "Name"):
+            if role := next((row for row in roles if str(row[column] or "").casefold() == wanted.casefold()), None):
+                return int(role["Id"])
+        names = ", ".join(str(row["Name"]) for row in roles)
+        raise Rejected(f'price_lists: there is no customer role "{wanted}". Use one of: {names}.')
+
+    def _store_currency(self) -> str:
+        store = next((row for row in self.table("Stores") if row["Id"] == self.store_id()), {})
+        codes = {row["Id"]: row["CurrencyCode"] for row in self.table("Currencies")}
+        return str(codes.get(store.get("DefaultCurrencyId")) or codes[self._first_id("Currencies")])
+
     def _countries(self) -> dict[str, int]:
         if self._settings.country_ids:
             return self._settings.country_ids
@@ -111,9 +145,10 @@ class Shop:
 
     def _read(self, name: str) -> list[Native]:
         setting, columns = _SETS[name]
-        query = Query(self._api, name, columns)
+        query = Query(self._api, "Settings" if name == _GROSS else name, columns)
         # Settings are asked for by name, because others among them hold secrets.
         names = [_RATE.format(row["Id"]) for row in self.table("TaxCategories")] if name == "Settings" else None
+        names = [_GROSS] if name == _GROSS else names
         try:
             return query.rows() if names is None else query.among("Name", [*names, *map(str.lower, names)])
         except Forbidden as failure:

@@ -1,0 +1,54 @@
+"""Categories as a tree. They are read in full, because a new name changes the paths below it without a stamp."""
+
+from collections.abc import Sequence
+
+from syncd.connectors.smartstore.book import row_of
+from syncd.connectors.smartstore.catalogue import Catalogue
+from syncd.connectors.smartstore.queries import Query, id_of
+from syncd.model.outcomes import Outcome, Refused
+from syncd.model.rows import Native, Row, Write
+
+
+class Categories(Catalogue):
+    name = "Categories"
+    columns = ("Name", "ParentId")
+    virtual = ("path",)
+
+    def rows(self, entities: list[Native]) -> list[Row]:
+        tree = self._with_ancestors({entity["Id"]: entity for entity in entities}, [])
+        return [row_of(entity, path=_path(entity["Id"], tree)) for entity in entities]
+
+    def new(self, data: Native) -> Native:
+        return {"Published": True, "TreePath": "/"} | data  # the path is demanded, and then computed
+
+    def refusals(self, writes: Sequence[Write]) -> dict[int, Outcome]:
+        parents = {n: id_of(w.data["ParentId"]) or 0 for n, w in enumerate(writes) if w.data.get("ParentId")}
+        tree = self._with_ancestors({}, list(parents.values()))
+        refusals: dict[int, Outcome] = {}
+        for n, parent in parents.items():
+            if parent not in tree:
+                refusals[n] = Refused(f"its parent ({parent}) is no longer in the shop. Give it another.")
+            elif (current := writes[n].current) and int(current.id) in _lineage(parent, tree):
+                refusals[n] = Refused("its new parent lies below it in the shop. Move that one first.")
+            elif current and int(current.id) in tree:
+                tree[int(current.id)]["ParentId"] = parent
+        return refusals
+
+    def _with_ancestors(self, tree: dict[int, Native], also: list[int]) -> dict[int, Native]:
+        asked = {0, None, *tree}
+        while missing := {*also, *(row["ParentId"] for row in tree.values())} - asked:
+            asked |= missing
+            tree = tree | Query(self.api, self.name, self.columns).by_id(missing)
+        return tree
+
+
+def _lineage(id_: int, tree: dict[int, Native]) -> list[int]:
+    line: list[int] = []
+    while id_ in tree and id_ not in line:
+        line.append(id_)
+        id_ = tree[id_]["ParentId"]
+    return line
+
+
+def _path(id_: int, tree: dict[int, Native]) -> str:
+    return " / ".join(str(tree[step]["Name"]).strip() for step in reversed(_lineage(id_, tree)))

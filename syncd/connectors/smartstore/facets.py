@@ -1,0 +1,92 @@
+"""What prices, stock and images share: each row is a part of a product, and a create simply sets it."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any, ClassVar
+
+from syncd.connectors.smartstore.api import Request
+from syncd.connectors.smartstore.batches import Result, send_all
+from syncd.connectors.smartstore.book import Book
+from syncd.connectors.smartstore.queries import id_of
+from syncd.model.errors import CallFailed, Rejected
+from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown
+from syncd.model.rows import Native, Row, Write
+
+MAIN = "main"
+
+
+class Facet(Book):
+    name = "Products"
+    conditions = ("IsSystemProduct eq false",)
+    stamped = True
+    part: ClassVar[str] = ""  # the field that names the list or warehouse
+
+    def fetch(self, ids: Collection[str]) -> list[Row]:
+        wanted = set(ids)
+        return [row for row in self.rows(self.query.among("Id", map(subject_of, ids))) if row.id in wanted]
+
+    def find(self, creates: Sequence[Write]) -> list[Row]:
+        return self.fetch([self.row_id(create) for create in creates])
+
+    def complete(self, create: Write, id_: int, fresh: bool) -> None:
+        pass
+
+    def row_id(self, write: Write) -> str:
+        return write.current.id if write.current else f"{write.data.get('product')} {write.data.get(self.part) or MAIN}"
+
+    def row(self, product: Native, part: str, **values: Any) -> Row:
+        named = {self.part: part} if self.part else {}
+        return Row(f"{product['Id']} {part}", product | {"product": str(product["Id"])} | named | values)
+
+    def without_product(self, write: Write) -> Outcome:
+        cause = f"its product ({write.data.get('product')}) is no longer in the shop. Restore it."
+        return Outdated() if write.current else Refused(cause)
+
+
+class Figure(Facet):
+    """A facet that plain requests set, so that it travels in batches."""
+
+    @abstractmethod
+    def requests(self, write: Write, product: Native) -> list[Request] | Outdated:
+        """None at all if the shop has the figure already."""
+
+    def subjects(self, writes: Sequence[Write]) -> dict[int, Native]:
+        return self.query.by_id(subject_of(self.row_id(write)) for write in writes)
+
+    def save(self, write: Write) -> Outcome:
+        return self.write([write])[0]
+
+    def resume(self, create: Write, row: Row) -> Outcome:
+        return self.save(replace(create, current=row))
+
+    def write(self, writes: Sequence[Write]) -> list[Outcome]:
+        products = self.subjects(writes)
+        plans = [self._plan(write, products.get(subject_of(self.row_id(write)))) for write in writes]
+        results = iter(send_all(self.api, [request for plan in plans if isinstance(plan, list) for request in plan]))
+        return [
+            self._conclude(write, list(islice(results, len(plan)))) if isinstance(plan, list) else plan
+            for write, plan in zip(writes, plans, strict=True)
+        ]
+
+    def _plan(self, write: Write, product: Native | None) -> list[Request] | Outcome:
+        try:
+            return self.hopeless(write) or (self.requests(write, product) if product else self.without_product(write))
+        except Rejected as refusal:
+            return Refused(str(refusal))
+
+    def _conclude(self, write: Write, results: list[Result]) -> Outcome:
+        if not (failures := [result for result in results if isinstance(result, CallFailed)]):
+            return Done(self.row_id(write))
+        if len(failures) < len(results):
+            return Unknown(f"only a part of the change is stored: {failures[0]}")
+        return self.outcome(write, failures[0])
+
+
+def subject_of(row_id: str) -> int:
+    return id_of(row_id.partition(" ")[0]) or 0
+
+
+def part_of(row_id: str) -> str:
+    return row_id.partition(" ")[2]
