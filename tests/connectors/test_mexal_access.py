@@ -43,7 +43,7 @@ def test_the_check_names_what_the_company_lacks(site):
     complaints = site.connect(price_list=9, payment_terms=9, vat_rate="X1", agent="601.00009").check()
     assert [text.split("`")[1] for text in complaints] == ["price_list", "payment_terms", "vat_rate", "agent"]
     assert "`company`" in site.connect(company="XYZ").check()[0]
-    assert "includes VAT" in site.connect(price_list=3).check()[0]
+    assert site.connect(price_list=3).check() == []
 
 
 @pytest.mark.parametrize("as_3002", [False, True])

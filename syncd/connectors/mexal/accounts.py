@@ -1,6 +1,7 @@
-"""Customers."""
+"""Customers and suppliers, among whom are the agents."""
 
 import re
+from abc import abstractmethod
 from collections.abc import Sequence
 
 from syncd.connectors.mexal import tax
@@ -14,9 +15,12 @@ from syncd.model.rows import Native, Resource, Row, Write
 _CODE = r"[0-9]{3}\.[0-9]{5}"
 
 
-class Customers(CodedArchive):
-    path = "clienti"
+class Accounts(CodedArchive):
     needs = frozenset({"partita_iva", "ext_piva_estera", "codice_fiscale", "gest_no_piva"})
+
+    @abstractmethod
+    def defaults(self) -> Native:
+        """What a new account needs besides its data."""
 
     def present(self, data: Native) -> Native:
         return data | {"partita_iva": text_of(data, "partita_iva") + text_of(data, "ext_piva_estera")}
@@ -33,11 +37,7 @@ class Customers(CodedArchive):
         return list({row.id: row for rows in found for row in rows}.values())
 
     def create(self, data: Native) -> Outcome:
-        defaults = {
-            "codice": f"{self.settings.customer_ledger}.AUTO",
-            "cod_listino": self.settings.price_list,
-            "valuta": self.settings.currency_id,
-        }
+        defaults = self.defaults() | {"valuta": self.settings.currency_id}
         complete = self.changes({"cod_paese": None, "partita_iva": None} | data, {})
         given = {name: value for name, value in complete.items() if value not in (None, "")}
         try:
@@ -72,3 +72,22 @@ class Customers(CodedArchive):
     def _country(self, data: Native) -> str:
         given = text_of(data, "cod_paese").upper()
         return given or tax.country_of(text_of(data, "partita_iva")) or self.settings.country
+
+
+class Customers(Accounts):
+    path = "clienti"
+
+    def defaults(self) -> Native:
+        return {"codice": f"{self.settings.customer_ledger}.AUTO", "cod_listino": self.settings.price_list}
+
+
+class Suppliers(Accounts):
+    path = "fornitori"
+
+    def defaults(self) -> Native:
+        return {"codice": f"{self.settings.supplier_ledger}.AUTO"}
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        names = {text_of(write.data, "ragione_sociale") for write in creates}
+        rows = super().find(resource, creates) + self.having(resource, "ragione_sociale", names, any_case=True)
+        return list({row.id: row for row in rows}.values())

@@ -1,7 +1,7 @@
 """What the connector does for each resource, and the part that articles and accounts have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from syncd.connectors.contract import write_each
@@ -35,6 +35,14 @@ class Archive(ABC):
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]: ...
 
 
+class ReadOnly(Archive):
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return []
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        return [Refused(f"the API cannot write {resource.name}. Enter it in the ERP.") for _ in writes]
+
+
 def send_each(writes: Sequence[Write], send: Callable[[Write], Outcome]) -> list[Outcome]:
     def attempt(write: Write) -> Outcome:
         try:
@@ -54,7 +62,7 @@ class CodedArchive(Archive):
 
     path: ClassVar[str]
     needs: ClassVar[frozenset[str]]  # read whatever the mapping asks for
-    virtual: ClassVar[frozenset[str]] = frozenset()
+    virtual: ClassVar[Mapping[str, str]] = {}  # each with the real field that it comes from
 
     def __init__(self, session: Session, search: Search) -> None:
         super().__init__(session, search)
@@ -117,7 +125,8 @@ class CodedArchive(Archive):
         return Done(current.id, current.ids)
 
     def _mapped(self, resource: Resource) -> frozenset[str]:
-        return (resource.fields | ({resource.reference} if resource.reference else set())) - self.virtual
+        names = resource.fields | ({resource.reference} if resource.reference else set())
+        return frozenset(self.virtual.get(name, name) for name in names)
 
     def _fields(self, resource: Resource) -> frozenset[str]:
         return self._mapped(resource) | self.needs | {"codice", "data_ult_mod"}

@@ -1,8 +1,13 @@
 """Products."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 from syncd.connectors.mexal.archive import CodedArchive
+from syncd.connectors.mexal.descriptions import description_of, rows_for
+from syncd.connectors.mexal.search import Search
+from syncd.connectors.mexal.session import Session
+from syncd.connectors.mexal.tariffs import Tariffs
 from syncd.connectors.mexal.values import wire_text
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outcome, Refused
@@ -14,10 +19,22 @@ ARTICLES = "articoli"
 class Articles(CodedArchive):
     path = ARTICLES
     needs = frozenset({"gest_annullato", "gest_precanc"})
-    virtual = frozenset({"active"})
+    virtual: ClassVar[Mapping[str, str]] = {
+        "active": "gest_annullato",
+        "description": "descr_estesa",
+        "vat_rate": "alq_iva",
+    }
+
+    def __init__(self, session: Session, search: Search) -> None:
+        super().__init__(session, search)
+        self.tariffs = Tariffs(self.settings, search)
 
     def present(self, data: Native) -> Native:
-        return data | {"active": "S" not in (data["gest_annullato"], data["gest_precanc"])}
+        return data | {
+            "active": "S" not in (data["gest_annullato"], data["gest_precanc"]),
+            "description": description_of(data.get("descr_estesa") or {}),
+            "vat_rate": self.tariffs.rate(data.get("alq_iva")),
+        }
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
         return self.fetch(resource, {article_code(write.data.get("codice")) for write in creates})
@@ -43,6 +60,11 @@ class Articles(CodedArchive):
             changes["gest_annullato"] = "N" if active else "S"
         if active and current.get("gest_precanc") == "S":
             changes["gest_precanc"] = "N"
+        if "description" in changes:
+            rows = rows_for(wire_text("description", changes.pop("description")))
+            changes["descr_estesa"] = {at: row for at, row in rows.items() if row or current} or None
+        if (rate := changes.pop("vat_rate", None)) is not None:
+            changes["alq_iva"] = self.tariffs.code(rate, current.get("alq_iva"))
         return changes
 
 

@@ -5,15 +5,22 @@ from typing import Any, ClassVar
 
 from syncd.connectors.contract import Can, Connector
 from syncd.connectors.gate import Gate
-from syncd.connectors.mexal.accounts import Customers
+from syncd.connectors.mexal.accounts import Customers, Suppliers
 from syncd.connectors.mexal.archive import Archive
 from syncd.connectors.mexal.articles import Articles
+from syncd.connectors.mexal.balances import Balances
 from syncd.connectors.mexal.by_hand import call_by_hand
 from syncd.connectors.mexal.checks import check
+from syncd.connectors.mexal.credit_notes import CreditNotes
+from syncd.connectors.mexal.images import Images
+from syncd.connectors.mexal.order_book import OrderBook
 from syncd.connectors.mexal.orders import Orders
+from syncd.connectors.mexal.payments import Payments
+from syncd.connectors.mexal.prices import Prices
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.settings import MexalSettings
+from syncd.connectors.mexal.stock import Stock
 from syncd.connectors.mexal.tables import Categories, Units
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
@@ -27,18 +34,37 @@ class Mexal(Connector[MexalSettings]):
         "dati-generali/gruppi-merceologici": Can.READ,
         "clienti": Can.ALL,
         "documenti/ordini-clienti": Can.ALL,
+        "fornitori": Can.ALL,
+        "agents": Can.READ,
+        "prices": Can.ALL,
+        "stock": Can.ALL,
+        "images": Can.READ,
+        "credit-notes": Can.READ | Can.CREATE,
+        "payments": Can.READ | Can.CREATE,
+        "balances": Can.READ,
     }
 
     def __init__(self, settings: MexalSettings, gate: Gate, options: Any) -> None:
         super().__init__(settings, gate, options)
         self._session = session = Session(settings, gate)
         self._search = search = Search(session)
+        articles, suppliers = Articles(session, search), Suppliers(session, search)
+        book = OrderBook(session, search, gate)
+        self._images = Images(articles, gate)
         self._archives: dict[str, Archive] = {
-            "articoli": Articles(session, search),
+            "articoli": articles,
             "units": Units(session, search),
             "dati-generali/gruppi-merceologici": Categories(session, search),
             "clienti": Customers(session, search),
-            "documenti/ordini-clienti": Orders(session, search, gate),
+            "documenti/ordini-clienti": Orders(book),
+            "fornitori": suppliers,
+            "agents": suppliers,
+            "prices": Prices(articles),
+            "stock": Stock(session, search),
+            "images": self._images,
+            "credit-notes": CreditNotes(book),
+            "payments": Payments(book, gate),
+            "balances": Balances(session, search),
         }
 
     def check(self) -> list[str]:
@@ -55,6 +81,9 @@ class Mexal(Connector[MexalSettings]):
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return self._archives[resource.name].write(resource, writes)
+
+    def download(self, resource: Resource, row_id: str) -> bytes:
+        return self._images.download(row_id)
 
     def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
         return call_by_hand(self._session, target, data, verb)

@@ -60,9 +60,17 @@ def deliveries_in(header: Native) -> Iterator[Delivery]:
 
 def delivered_rows(deliveries: Sequence[Delivery], rows: Mapping[DocumentId, list[Native]]) -> list[list[Native]]:
     """One order's rows, delivery by delivery. An invoice adds nothing while its delivery note is still there."""
+    return [part for delivery in _counted(deliveries) for part in _by_source(delivery, rows[delivery.id])]
+
+
+def _counted(deliveries: Sequence[Delivery]) -> list[Delivery]:
     present = {delivery.id for delivery in deliveries}
-    counted = [d for d in deliveries if DocumentId(d.source, year_of(d.latest_order_date)) not in present - {d.id}]
-    return [part for delivery in counted for part in _by_source(delivery, rows[delivery.id])]
+    return [d for d in deliveries if DocumentId(d.source, year_of(d.latest_order_date)) not in present - {d.id}]
+
+
+def awaits_invoice(deliveries: Sequence[Delivery]) -> bool:
+    invoiced = {delivery.source for delivery in deliveries}
+    return any(delivery.id.key.sigla == "BC" and delivery.id.key not in invoiced for delivery in deliveries)
 
 
 def _by_source(delivery: Delivery, rows: list[Native]) -> list[list[Native]]:

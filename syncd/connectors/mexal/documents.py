@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import NamedTuple, Self
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
 
 from syncd.connectors.mexal.stamps import year_of
 from syncd.connectors.mexal.values import text_of
@@ -30,8 +30,12 @@ class Key(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self | None:
-        found = re.fullmatch(r"([A-Z]{2})\+([0-9]+)\+([0-9]+)", text)
+        found = re.fullmatch(r"([A-Z]{2})\+([0-9]+)\+([0-9]+)(?:\+[0-9.]*)?", text)
         return cls(found[1], int(found[2]), int(found[3])) if found else None
+
+    @property
+    def label(self) -> str:
+        return f"{self.sigla} {self.serie}/{self.numero}"
 
     def __str__(self) -> str:
         return f"{self.sigla}+{self.serie}+{self.numero}"
@@ -69,6 +73,14 @@ def rows_of(document: Native, fields: Iterable[str]) -> list[Native]:
     columns = {name: column for name in fields if isinstance(column := document.get(name), dict)}
     positions = sorted(document.get("tp_riga") or (), key=int)
     return [{name: column.get(position) for name, column in columns.items()} for position in positions]
+
+
+def as_columns(rows: Iterable[Native], spell: Callable[[str, Any], Any]) -> Native:
+    columns: Native = {}
+    for position, row in enumerate(rows, 1):
+        for name, value in row.items():
+            columns.setdefault(name, []).append([position, spell(name, value)])
+    return columns
 
 
 def by_document(rows: Iterable[Native]) -> dict[DocumentId, list[Native]]:

@@ -41,15 +41,31 @@ class Movements:
         in_order = sorted(headers, key=lambda id: (headers[id]["data_documento"], id))
         return [delivery for id in in_order for delivery in deliveries_in(headers[id])]
 
+    def headers(
+        self, years: Iterable[int], ways: Sequence[Filters], fields: Collection[str]
+    ) -> dict[DocumentId, Native]:
+        def in_year(year: int) -> list[Native]:
+            try:
+                return self._search.all(MOVEMENTS, IDENTITY.union(fields), ways, year)
+            except UnopenedYear:
+                return []
+
+        return {DocumentId.of(header): header for found in at_once(in_year, years) for header in found}
+
     def rows(self, deliveries: Collection[Delivery], fields: frozenset[str]) -> dict[DocumentId, list[Native]]:
+        return self.rows_by_id({d.id for d in deliveries}, fields, shared={d.id for d in deliveries if d.is_shared})
+
+    def rows_by_id(
+        self, ids: Collection[DocumentId], fields: frozenset[str], shared: Collection[DocumentId] = ()
+    ) -> dict[DocumentId, list[Native]]:
         """A movement that has vanished in the meantime has none."""
         by_year = defaultdict(set)
-        for delivery in deliveries:
-            by_year[delivery.id.year].add(delivery.id.key.numero)
+        for id in ids:
+            by_year[id.year].add(id.key.numero)
         listed = at_once(lambda year: self._listed(year, by_year[year], fields), by_year)
         rows = by_document(row for found in listed for row in found)
-        unclear = list({d.id for d in deliveries if _unclear(d, rows.get(d.id, []))})
-        for id, document in zip(unclear, at_once(self._whole, unclear), strict=True):
+        unclear = [id for id in ids if _unclear(rows.get(id, []), id in shared)]
+        for id, document in zip(unclear, at_once(self.whole, unclear), strict=True):
             rows[id] = rows_of(document, fields | {ORIGIN_OF_ROW})
         return rows
 
@@ -67,7 +83,7 @@ class Movements:
     def _merged(self, ids: set[DocumentId], year: int) -> dict[DocumentId, Native]:
         hits = at_once(lambda field: self._with_second(field, ids, year), sorted(self._indexed))
         merged = list({id for found in hits for id in found})
-        documents = zip(merged, at_once(self._whole, merged), strict=True)
+        documents = zip(merged, at_once(self.whole, merged), strict=True)
         return {id: {name: document[name] for name in ORIGIN if name in document} for id, document in documents}
 
     def _with_second(self, field: str, ids: set[DocumentId], year: int) -> set[DocumentId]:
@@ -78,7 +94,7 @@ class Movements:
         except Rejected:
             self._indexed.discard(field)
             return set()
-        if len(found) > 1 and not isinstance(self._whole(min(found)).get(field, {}), dict):
+        if len(found) > 1 and not isinstance(self.whole(min(found)).get(field, {}), dict):
             self._indexed.discard(field)  # it is a plain value here, and the index was ignored
             return set()
         return found
@@ -93,7 +109,7 @@ class Movements:
             self._lists_rows = False
             return []
 
-    def _whole(self, id: DocumentId) -> Native:
+    def whole(self, id: DocumentId) -> Native:
         try:
             return plain_record(self._session.get(f"{MOVEMENTS}/{id.key}", id.year))
         except NotFound:
@@ -108,5 +124,5 @@ def _shows_all_origins(header: Native) -> bool:
     return all(isinstance(header.get(name), dict) for name in ("numero_ordine", "numero_doc_orig"))
 
 
-def _unclear(delivery: Delivery, rows: list[Native]) -> bool:
-    return not rows or (delivery.is_shared and not any(ORIGIN_OF_ROW in row for row in rows))
+def _unclear(rows: list[Native], is_shared: bool) -> bool:
+    return not rows or (is_shared and not any(ORIGIN_OF_ROW in row for row in rows))

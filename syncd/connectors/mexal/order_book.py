@@ -5,18 +5,21 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from syncd.connectors.gate import Gate
-from syncd.connectors.mexal.deliveries import Delivery, delivered_rows
+from syncd.connectors.mexal.charges import CHARGE_FIELDS
+from syncd.connectors.mexal.deliveries import Delivery, awaits_invoice, delivered_rows
 from syncd.connectors.mexal.documents import IDENTITY, ORDERS, DocumentId, Key, by_document, split_note
+from syncd.connectors.mexal.failures import NotFound
 from syncd.connectors.mexal.layout import Layout
-from syncd.connectors.mexal.lines import LINE_FIELDS, ROW_FIELDS, lines_of, status_of
+from syncd.connectors.mexal.lines import ROW_FIELDS, lines_of, status_of
 from syncd.connectors.mexal.movements import Movements
+from syncd.connectors.mexal.presentation import Presentation, header_fields, line_fields
 from syncd.connectors.mexal.register import Entry, Register
 from syncd.connectors.mexal.search import Filters, Search, among
 from syncd.connectors.mexal.session import Session, at_once
+from syncd.connectors.mexal.values import plain_record
 from syncd.model.errors import NotSent
 from syncd.model.rows import Native, Resource, Row
 
-VIRTUAL = frozenset({"lines", "lines_known", "marker", "number", "status"})
 _ATTEMPTS = 4
 
 
@@ -29,17 +32,18 @@ class _Order:
 
 class OrderBook:
     def __init__(self, session: Session, search: Search, gate: Gate) -> None:
-        self._session = session
-        self._search = search
+        self.session = session
+        self.search = search
         self._gate = gate
         self.layout = Layout(session, ORDERS)
         self.movements = Movements(session, search)
+        self.presentation = Presentation(session.settings, search)
 
     def register(self) -> Register:
-        return Register(self._gate, self._session.settings.dataset)
+        return Register(self._gate, self.session.settings.dataset)
 
     def years_from(self, first: int, *others: int) -> range:
-        return range(first, max(first, self._session.now.year, *others) + 1)
+        return range(first, max(first, self.session.now.year, *others) + 1)
 
     def orders(self, resource: Resource, keys: Collection[Key], years: range, unfiltered: bool = False) -> list[Row]:
         """The orders of these years that have any of these keys. `unfiltered` looks through all the movements."""
@@ -52,7 +56,15 @@ class OrderBook:
                 rows += found
         if pending:
             raise NotSent(f"order {min(pending)} kept changing while it was read. It will be read again.")
-        return rows
+        return self.presentation.complete(rows)
+
+    def whole(self, id: DocumentId) -> Native | None:
+        """The open order in a single read, text rows included."""
+        try:
+            document = plain_record(self.session.get(f"{ORDERS}/{id.key}", id.year))
+        except NotFound:
+            return None
+        return document if DocumentId.of(document) == id else None
 
     def _attempt(
         self, resource: Resource, keys: set[Key], years: range, ways: Sequence[Filters]
@@ -84,7 +96,7 @@ class OrderBook:
         ways = among("numero", [key.numero for key in keys])
         searches = [(ORDERS, fields), (f"{ORDERS}/righe", IDENTITY | row_fields)]
         # Rows come second, so that an order entered in between is missed whole rather than read without them.
-        headers, rows = (self._search.all(path, asked, ways) for path, asked in searches)
+        headers, rows = (self.search.all(path, asked, ways) for path, asked in searches)
         if headers:
             self.layout.demand(fields.difference(*headers))
         grouped = by_document(rows)
@@ -99,30 +111,31 @@ class OrderBook:
         return orders
 
     def _exists(self, id: DocumentId) -> bool:
-        return id in map(DocumentId.of, self._search.all(ORDERS, IDENTITY, among("numero", [id.key.numero])))
-
-
-def header_fields(resource: Resource) -> frozenset[str]:
-    return (resource.fields - VIRTUAL) | IDENTITY | {"cod_conto", "nota", "data_ult_mod"}
-
-
-def line_fields(resource: Resource) -> frozenset[str]:
-    more = resource.options.get("line_fields") or ()
-    return LINE_FIELDS.union([more] if isinstance(more, str) else more)
+        return id in map(DocumentId.of, self.search.all(ORDERS, IDENTITY, among("numero", [id.key.numero])))
 
 
 def _versions(deliveries: list[Delivery]) -> set[tuple[Key, DocumentId, object]]:
     return {(delivery.order, delivery.id, delivery.header.get("data_ult_mod")) for delivery in deliveries}
 
 
+def _charge(order: _Order) -> Native:
+    """It is made once: it stays on the order, or has gone with one of the deliveries."""
+    headers = [order.header or {}, *(delivery.header for delivery in order.deliveries if delivery.position == 1)]
+    charged = next((header for header in headers if header.get("val_spese_sped")), {})
+    return {name: charged.get(name) for name in CHARGE_FIELDS}
+
+
 def _row(resource: Resource, id: DocumentId, order: _Order, entry: Entry, moved: dict[DocumentId, list[Native]]) -> Row:
     header = order.header or order.deliveries[0].header | id.key._asdict() | {"data_documento": entry.date}
     delivered = delivered_rows(order.deliveries, moved)
+    header, status = header | _charge(order), status_of(order.rows, bool(delivered))
     data = {name: header.get(name) for name in header_fields(resource)} | {
         "nota": split_note(header)[1],
         "marker": entry.marker,
-        "number": f"{id.key.sigla} {id.key.serie}/{id.key.numero}",
-        "status": status_of(order.rows, bool(delivered)),
+        "number": id.key.label,
+        "status": status,
+        "invoices": list(dict.fromkeys(str(d.id) for d in order.deliveries if d.id.key.sigla == "FT")),
+        "invoiced": status == "delivered" and not awaits_invoice(order.deliveries),
         "lines": lines_of(order.rows, delivered, line_fields(resource)),
         "lines_known": all(delivery.position for delivery in order.deliveries),
     }

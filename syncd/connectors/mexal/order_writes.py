@@ -3,23 +3,23 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import ClassVar
 
 from syncd.connectors.mexal import lines
+from syncd.connectors.mexal.addresses import ADDRESS
 from syncd.connectors.mexal.archive import send_each
-from syncd.connectors.mexal.articles import ARTICLES, article_code
-from syncd.connectors.mexal.documents import ORDERS, DocumentId, Key, join_note, rows_of, split_note
-from syncd.connectors.mexal.failures import NotFound, UnopenedYear, nothing_stored
-from syncd.connectors.mexal.order_book import VIRTUAL, OrderBook
+from syncd.connectors.mexal.documents import ORDERS, DocumentId, Key, as_columns, join_note, rows_of, split_note
+from syncd.connectors.mexal.drafts import Drafts
+from syncd.connectors.mexal.failures import UnopenedYear, nothing_stored
+from syncd.connectors.mexal.order_book import OrderBook
 from syncd.connectors.mexal.register import Entry
-from syncd.connectors.mexal.search import Search
-from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.stamps import DAY, year_of
-from syncd.connectors.mexal.values import key_of, plain_record, text_of, wire_number, wire_text
+from syncd.connectors.mexal.values import text_of, wire_text
 from syncd.model.errors import BadReply, Rejected, SyncdError, UnfitValue
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unsent
 from syncd.model.rows import Native, Row, Write
 
-_UNOPENED_YEAR_SECONDS = 3600
+_UNOPENED_YEAR_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -30,30 +30,30 @@ class _Postponed(Refused):
 class OrderWrites:
     """Serves one batch."""
 
-    def __init__(self, session: Session, search: Search, book: OrderBook) -> None:
-        self._session = session
-        self._search = search
+    path: ClassVar[str] = ORDERS
+
+    def __init__(self, book: OrderBook, writes: Sequence[Write]) -> None:
+        self._session = book.session
         self._book = book
-        self._settings = session.settings
-        self._rates: dict[str, str] = {}
+        self._writes = writes
+        self._settings = book.session.settings
+        self._drafts = Drafts(book.session, book.search, book.presentation.tariffs, writes)
         self._created: dict[DocumentId, Entry] = {}
 
-    def send(self, writes: Sequence[Write]) -> list[Outcome]:
-        self._look_up_rates(writes)
-        outcomes = send_each(writes, self._send)
+    def numbering(self) -> Native:
+        return {"sigla": "OC", "serie": self._settings.order_series, "numero": 0}
+
+    def new_row(self, line: Native) -> Native:
+        return lines.added(line)
+
+    def send(self) -> list[Outcome]:
+        outcomes = send_each(self._writes, self._send)
         with suppress(SyncdError):  # the outcomes matter more, and the next poll enters these orders too
             register = self._book.register()
             for id, entry in self._created.items():
                 register.enter(id, entry)
             register.save()
         return [Unsent(o.cause, _UNOPENED_YEAR_SECONDS) if isinstance(o, _Postponed) else o for o in outcomes]
-
-    def _look_up_rates(self, writes: Sequence[Write]) -> None:
-        wanted = [line for write in writes for line in write.data.get("lines") or ()]
-        codes = {article_code(line.get("codice_articolo")) for line in wanted if not line.get("cod_iva")}
-        with nothing_stored():
-            articles = self._search.having(ARTICLES, ("codice", "alq_iva"), "codice", codes - {""})
-        self._rates = {key_of(article, "codice"): text_of(article, "alq_iva") for article in articles}
 
     def _send(self, write: Write) -> Outcome:
         try:
@@ -62,28 +62,30 @@ class OrderWrites:
             return _Postponed(str(unopened))
 
     def _create(self, write: Write) -> Outcome:
-        rows = [lines.added(line) for line in _wanted(write.data)]
-        defaults = {"sigla": "OC", "serie": self._settings.order_series, "numero": 0}
-        given = {name: value for name, value in _header(write.data).items() if value not in (None, "")}
-        header = defaults | given | {"data_documento": self._date(write.data)}
+        rows = as_columns(map(self.new_row, self._drafts.lines(write.data, {})), self._book.layout.scalar)
+        given = self._drafts.header(write.data, {}) | {"data_documento": self._date(write.data)}
+        given |= self._drafts.address(write.data, {})
+        header = self.numbering() | {name: value for name, value in given.items() if value not in (None, "")}
         marker = text_of(write.data, "marker") or write.reference or ""
         header["nota"] = join_note(marker, text_of(write.data, "nota"), self._settings.note_length) or None
         year = year_of(header["data_documento"])
-        body = self._book.layout.encode(header) | self._columns(rows)
-        key = Key.parse(self._session.post(ORDERS, body, year))
+        body = self._book.layout.encode(header) | rows
+        key = Key.parse(self._session.post(self.path, body, year))
         if not key or not key.numero:
-            raise BadReply("the reply does not give the new order's number. Check that no proxy drops `Location`.")
+            raise BadReply("the reply does not give the new document's number. Check that no proxy drops `Location`.")
         id = DocumentId(key, year)
-        self._created[id] = Entry.of(header)
+        if self.path == ORDERS:
+            self._created[id] = Entry.of(header)
         return Done(str(id), id.ids)
 
     def _update(self, data: Native, current: Row) -> Outcome:
         id = DocumentId.of(current.data)
-        header = _header(data)
+        header = self._drafts.header(data, current.data)
+        new_lines = self._drafts.changes_lines(data, current.data)
         cancel = data.get("status") == "cancelled" and current.data["status"] != "cancelled"
-        if not (header or cancel or "lines" in data):
+        if not (header or cancel or new_lines or data.keys() & ADDRESS.keys()):
             return Done(current.id, current.ids)
-        if obstacle := _obstacle(current.data, cancel, "lines" in data):
+        if obstacle := _obstacle(current.data, cancel, new_lines):
             return Refused(obstacle)
         if "data_documento" in header and year_of(self._date(header)) != id.year:
             return Refused(f"an order of {id.year} cannot move to another year. Cancel it and enter a new one.")
@@ -92,9 +94,14 @@ class OrderWrites:
             return Outdated()
         if "nota" in header:
             header["nota"] = join_note(split_note(document)[0], text_of(header, "nota"), self._settings.note_length)
+        wanted = self._drafts.lines(data, current.data) if new_lines and not cancel else None
+        rows = _declared(document, current, wanted, cancel)
+        if "id_magazzino" in header:  # a row has a warehouse of its own
+            rows = [row | {"id_mag_riga": header["id_magazzino"]} if lines.is_line(row) else row for row in rows]
+        header |= self._drafts.address(data, current.data)
         identity = id.key._asdict() | {"data_ult_mod": document.get("data_ult_mod")}
         body = self._book.layout.encode({"cod_conto": document.get("cod_conto")} | header | identity, document)
-        body |= self._columns(_declared(document, current, data, cancel))
+        body |= as_columns(rows, self._book.layout.scalar)
         try:
             self._session.put(f"{ORDERS}/{id.key}", body, id.year)
         except Rejected:
@@ -106,12 +113,9 @@ class OrderWrites:
     def _unchanged(self, id: DocumentId, current: Row) -> Native | None:
         """The whole document, if it is still as `current` shows it."""
         with nothing_stored():
-            try:
-                document = plain_record(self._session.get(f"{ORDERS}/{id.key}", id.year))
-            except NotFound:
-                return None
-            if DocumentId.of(document) != id or document.get("data_ult_mod") != current.data["data_ult_mod"]:
-                return None
+            document = self._book.whole(id)
+        if document is None or document.get("data_ult_mod") != current.data["data_ult_mod"]:
+            return None
         before = [] if current.data["status"] == "cancelled" else current.data["lines"]
         return document if lines.still_open(before, rows_of(document, lines.ROW_FIELDS)) else None
 
@@ -121,47 +125,13 @@ class OrderWrites:
             raise UnfitValue(f'"{day}" is not a date. Give its line in the mapping `format: "{DAY}"`.')
         return day
 
-    def _columns(self, rows: Sequence[Native]) -> Native:
-        columns: Native = {}
-        for position, row in enumerate(rows, 1):
-            for name, value in self._rated(row).items():
-                columns.setdefault(name, []).append([position, self._book.layout.scalar(name, value)])
-        return columns
 
-    def _rated(self, row: Native) -> Native:
-        if row["id_riga"] != 0 or "cod_iva" in row:
-            return row
-        code = row.get("codice_articolo", "")
-        if code not in self._rates:
-            raise UnfitValue(f'there is no article "{code}". Create it, or correct the line.')
-        return row | {"cod_iva": self._rates[code] or self._settings.vat_rate}
-
-
-def _header(data: Native) -> Native:
-    return {name: value for name, value in data.items() if name not in VIRTUAL}
-
-
-def _wanted(data: Native) -> list[Native]:
-    if not data.get("lines"):
-        raise UnfitValue("an order needs at least one line. Add one, or cancel the order.")
-    return [_wanted_line(line) for line in data["lines"]]
-
-
-def _wanted_line(line: Native) -> Native:
-    """Spelt as it will read back, so that it can be compared with the rows that are there."""
-    given = {name: value for name, value in line.items() if name != "delivered" and (value or name != "cod_iva")}
-    numbers: Native = {name: wire_number(name, line.get(name)) for name in ("quantita", "prezzo") if name in line}
-    if "sconto" in line:
-        numbers |= plain_record({"sconto": wire_text("sconto", line["sconto"])})
-    return {"quantita": 0} | given | numbers | {"codice_articolo": article_code(line.get("codice_articolo"))}
-
-
-def _declared(document: Native, current: Row, data: Native, cancel: bool) -> list[Native]:
+def _declared(document: Native, current: Row, wanted: list[Native] | None, cancel: bool) -> list[Native]:
     rows = rows_of(document, document)
     if cancel:
         return lines.cancelled(rows)
-    if "lines" in data:
-        return lines.revised(rows, current.data["lines"], _wanted(data))
+    if wanted is not None:
+        return lines.revised(rows, current.data["lines"], wanted)
     return [lines.kept(row) for row in rows]
 
 

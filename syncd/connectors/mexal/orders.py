@@ -3,27 +3,25 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
-from syncd.connectors.gate import Gate
 from syncd.connectors.mexal.archive import Archive
 from syncd.connectors.mexal.deliveries import Delivery
 from syncd.connectors.mexal.documents import IDENTITY, ORDERS, DocumentId, Key, split_note
 from syncd.connectors.mexal.order_book import OrderBook
 from syncd.connectors.mexal.order_writes import OrderWrites
-from syncd.connectors.mexal.search import Filters, Search, changed_since, where
-from syncd.connectors.mexal.session import Session
+from syncd.connectors.mexal.search import Filters, changed_since, where
 from syncd.connectors.mexal.stamps import DAY, cursor_at, year_of
 from syncd.connectors.mexal.values import text_of, wire_text
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
 _ORDERS_IN_A_PAGE = 500
-_YEARS_WITHOUT_SINCE = 10
+YEARS_WITHOUT_SINCE = 10
 
 
 class Orders(Archive):
-    def __init__(self, session: Session, search: Search, gate: Gate) -> None:
-        super().__init__(session, search)
-        self._book = OrderBook(session, search, gate)
+    def __init__(self, book: OrderBook) -> None:
+        super().__init__(book.session, book.search)
+        self._book = book
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         since = resource.since.strftime(DAY) if resource.since else ""
@@ -55,7 +53,7 @@ class Orders(Archive):
         markers = {text_of(write.data, "marker") or write.reference or "" for write in creates} - {""}
         if not markers:
             return []
-        ways = _bearing(markers)
+        ways = bearing(markers)
         headers = [h for h in self.search.all(ORDERS, IDENTITY | {"nota"}, ways) if split_note(h)[0] in markers]
         dates = (wire_text("data_documento", write.data.get("data_documento")) for write in creates)
         years = self._book.years_from(*sorted(year_of(day) or self.session.now.year - 1 for day in dates))
@@ -65,14 +63,14 @@ class Orders(Archive):
         return [row for row in self._book.orders(resource, found, years) if row.data["marker"] in markers]
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return OrderWrites(self.session, self.search, self._book).send(writes)
+        return OrderWrites(self._book, writes).send()
 
     def _touched(self, since: str, cursor: str | None) -> tuple[dict[Key, int], str | None]:
         """Open orders come first: one that is delivered meanwhile is then among the movements."""
         ways = [changed_since(cursor) or ([where("data_documento", ">=", since)] if since else []), []]
         sheets = list(self.search.sheets(ORDERS, IDENTITY, ways))
         headers = [h for sheet in sheets for h in sheet.records if text_of(h, "data_documento") >= since]
-        first = year_of(since) or self.session.now.year - _YEARS_WITHOUT_SINCE
+        first = year_of(since) or self.session.now.year - YEARS_WITHOUT_SINCE
         if cursor:
             first = max(first, year_of(cursor[:8]) - 1)  # last year's invoices are still edited; a sweep reads all
         deliveries = self._book.movements.deliveries(self._book.years_from(first), ways)
@@ -91,7 +89,7 @@ def _earliest_years(headers: Iterable[Native], deliveries: Iterable[Delivery]) -
     return dict(sorted(ids, reverse=True))
 
 
-def _bearing(markers: Collection[str]) -> list[Filters]:
+def bearing(markers: Collection[str]) -> list[Filters]:
     closed = [f"<{marker}>" for marker in sorted(markers)]
     start = closed[0]
     while not closed[-1].startswith(start):

@@ -86,6 +86,10 @@ class Search:
     ) -> list[Native]:
         return [record for sheet in self.sheets(path, fields, ways, year) for record in sheet.records]
 
+    def clock(self) -> datetime | None:
+        """The server's time, from a small table."""
+        return next(self.sheets("dati-generali/magazzini", ())).clock
+
     def having(
         self, path: str, fields: Collection[str], field: str, values: Collection[str], any_case: bool = False
     ) -> list[Native]:

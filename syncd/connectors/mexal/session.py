@@ -1,13 +1,14 @@
 """One request at a time: credentials, company and year, the five slots, and the care that a password needs."""
 
 import base64
+import copy
 import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
-from typing import TypeVar
+from typing import Self, TypeVar
 from urllib.parse import quote, unquote, urlencode, urlsplit
 
 from pydantic import SecretStr
@@ -49,6 +50,12 @@ class Session:
     @property
     def services(self) -> str:
         return self.settings.root.removesuffix("risorse/") + "servizi"
+
+    def in_warehouse(self, id: int) -> Self:
+        """The same connections, with articles' counters for another warehouse."""
+        view = copy.copy(self)
+        view.settings = self.settings.model_copy(update={"warehouse": id})
+        return view
 
     def call(
         self, method: str, path: str, query: Mapping[str, str] = {}, body: object = None, year: int | None = None
@@ -133,11 +140,11 @@ class Session:
         }
 
 
-def record_path(collection: str, code: str) -> str:
+def record_path(collection: str, code: str, below: str = "") -> str:
     """Slashes are refused however they are escaped, `+` separates the parts of a key, and dots would be resolved."""
     if any(sign in code for sign in "/\\+") or not code.strip("."):
-        return f"{collection}/{code.encode().hex()}?encoding=hex"
-    return f"{collection}/{quote(code, safe='')}"
+        return f"{collection}/{code.encode().hex()}{below}?encoding=hex"
+    return f"{collection}/{quote(code, safe='')}{below}"
 
 
 def at_once(work: Callable[[T], R], items: Iterable[T]) -> list[R]:

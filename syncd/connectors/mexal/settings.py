@@ -2,12 +2,15 @@
 
 import re
 from datetime import timedelta
+from decimal import Decimal
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from syncd.config.settings import Country, Currency, Duration, Secret, SystemSettings, Text, Zone
+
+MAIN = "main"
 
 
 def _shaped(pattern: str, example: str) -> BeforeValidator:
@@ -39,12 +42,19 @@ class MexalSettings(SystemSettings):
 
     warehouse: TableId | None = None
     customer_ledger: Ledger = "501"
+    supplier_ledger: Ledger = "601"
     order_series: TableId = 1
+    credit_note_series: TableId = 1
+    movement_series: TableId = 1
     price_list: TableId = 1
     currency_id: TableId = 1
     payment_terms: Annotated[int, Field(ge=1)] | None = None
     agent: AccountCode | None = None
     vat_rate: Word = "22"
+    vat_exemption: Word | None = None
+    shipping_article: Text | None = None
+    fee_article: Text | None = None
+    shipping_vat_rate: Annotated[Decimal, Field(ge=0, lt=100)] | None = None
     unit: Unit = "PZ"
     revenue_account: AccountCode | None = None
     cost_account: AccountCode | None = None
@@ -61,6 +71,30 @@ class MexalSettings(SystemSettings):
         if (self.os_username is None) != (self.os_password is None):
             raise ValueError("os_username and os_password go together. Give both or neither")
         return self
+
+    @model_validator(mode="after")
+    def _numbered_parts(self) -> Self:
+        warehouses = [id for ids in self.warehouses.values() for id in ids]
+        for setting, ids in (("price_lists", self.price_lists.values()), ("warehouses", warehouses)):
+            if not all(re.fullmatch("[1-9][0-9]{0,2}", id) for id in ids):
+                raise ValueError(f"{setting} takes Mexal's numbers, from 1 to 999")
+        if self.shipping_article and self.shipping_article.upper() == (self.fee_article or "").upper():
+            raise ValueError("shipping_article and fee_article must be two articles")
+        return self
+
+    @property
+    def list_ids(self) -> dict[str, int]:
+        return {MAIN: self.price_list} | {name: int(id) for name, id in self.price_lists.items()}
+
+    @property
+    def warehouse_ids(self) -> dict[str, list[int]]:
+        named = {name: list(dict.fromkeys(map(int, ids))) for name, ids in self.warehouses.items()}
+        return {MAIN: [self.warehouse or 1]} | named
+
+    @property
+    def charge_articles(self) -> dict[str, str]:
+        named = {"shipping": self.shipping_article, "fee": self.fee_article}
+        return {charge: code.upper() for charge, code in named.items() if code}
 
     @property
     def root(self) -> str:

@@ -1,6 +1,6 @@
 """Categories, which are made at the ERP's screens, and units, which have no table at all."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from syncd.connectors.mexal.archive import Archive, coded
@@ -10,7 +10,7 @@ from syncd.connectors.mexal.search import changed_since
 from syncd.connectors.mexal.stamps import cursor_at
 from syncd.connectors.mexal.values import key_of, text_of
 from syncd.model.outcomes import Done, Outcome, Refused
-from syncd.model.rows import Page, Resource, Row, Write
+from syncd.model.rows import Native, Page, Resource, Row, Write
 
 _CATEGORIES = "dati-generali/gruppi-merceologici"
 
@@ -30,11 +30,20 @@ class Categories(Archive):
         return [Refused("the API cannot write categories. Enter it under Gruppi merceologici.") for _ in writes]
 
     def _all(self, resource: Resource) -> list[Row]:
-        fields = resource.fields | {"codice"}
+        fields = (resource.fields - {"path"}) | {"codice", "descrizione", "cod_grp_merc"}
         records = self.search.all(_CATEGORIES, fields)
         if records:
             Layout(self.session, _CATEGORIES).demand(fields.difference(*records))
-        return [coded(key_of(record, "codice"), {name: record.get(name) for name in fields}) for record in records]
+        tree = {key_of(record, "codice"): {name: record.get(name) for name in fields} for record in records}
+        return [coded(code, data | {"path": _path(code, tree)}) for code, data in tree.items()]
+
+
+def _path(code: str, tree: Mapping[str, Native]) -> str:
+    names: dict[str, str] = {}
+    while code in tree and code not in names:
+        names[code] = text_of(tree[code], "descrizione")
+        code = str(tree[code]["cod_grp_merc"] or "").rstrip()
+    return " / ".join(reversed(names.values()))
 
 
 class Units(Archive):

@@ -6,6 +6,7 @@ from datetime import date
 from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
 from typing import Any
 
+from syncd.connectors.mexal import discounts
 from syncd.connectors.mexal.stamps import DAY
 from syncd.model.errors import BadReply, UnfitValue
 from syncd.model.rows import Native
@@ -88,7 +89,7 @@ def wire_text(name: str, value: object) -> str:
         case date():
             return value.strftime(DAY)
         case int() | Decimal() if name == "sconto":
-            return f"{Decimal(tidy(value)):f}".replace(".", ",") if value else ""
+            return discounts.spelt(value)
         case Decimal() if name in _ACCOUNTS:
             return f"{value:09.5f}"
     text = f"{value:f}" if isinstance(value, Decimal) else str(value)

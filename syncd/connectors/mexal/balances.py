@@ -1,0 +1,41 @@
+"""What each customer still owes."""
+
+from collections.abc import Collection, Iterator, Sequence
+from decimal import Decimal
+from typing import Any
+
+from syncd.connectors.mexal.archive import ReadOnly, coded
+from syncd.connectors.mexal.schedule import SALES_INVOICE, Entry, Schedule
+from syncd.connectors.mexal.search import Search
+from syncd.connectors.mexal.session import Session
+from syncd.connectors.mexal.values import tidy
+from syncd.model.rows import Page, Resource, Row
+
+_CREDIT_NOTE = "NC"
+
+
+class Balances(ReadOnly):
+    def __init__(self, session: Session, search: Search) -> None:
+        super().__init__(session, search)
+        self._schedule = Schedule(session, search)
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        poll = self._schedule.poll(cursor)
+        accounts = {entry.account for entry in poll.entries if self._is_a_customers(entry)}
+        entries = poll.entries if poll.is_whole else self._schedule.of_accounts(accounts)
+        yield Page(self._rows(accounts, entries), poll.cursor)
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        """A customer whose last invoice has been deleted owes nothing, and the channels must hear of it."""
+        return self._rows(ids, self._schedule.of_accounts(set(ids)))
+
+    def _is_a_customers(self, entry: Entry) -> bool:
+        return entry.cause == SALES_INVOICE or entry.account.startswith(f"{self.settings.customer_ledger}.")
+
+    def _rows(self, accounts: Collection[str], entries: Sequence[Entry]) -> list[Row]:
+        owed, today = dict.fromkeys(sorted(accounts), Decimal(0)), self._schedule.today
+        for entry in entries:
+            if entry.account in owed:
+                still_open = Decimal(sum(i.amount for i in entry.instalments if not i.is_paid(today)))
+                owed[entry.account] += -abs(still_open) if entry.cause == _CREDIT_NOTE else still_open
+        return [coded(account, {"codice": account, "amount": tidy(amount)}) for account, amount in owed.items()]

@@ -1,0 +1,99 @@
+"""The scadenzario: each invoice's instalments. Searching it is slow, so it is polled by stamp."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, NamedTuple, Self
+
+from syncd.connectors.mexal.documents import DocumentId, Key
+from syncd.connectors.mexal.search import Search, changed_since
+from syncd.connectors.mexal.session import Session
+from syncd.connectors.mexal.stamps import DAY, cursor_at, year_of
+from syncd.connectors.mexal.values import key_of, text_of
+from syncd.model.errors import BadReply
+from syncd.model.rows import Native
+
+_PATH = "scadenzario"
+_KEY = ("codice", "dt_registr_doc", "prog_primanota", "anno_primanota")
+_ARRAYS = ("dt_sca_pg", "imp_scadenza", "stato_pagamento")
+_FIELDS = (*_KEY, *_ARRAYS, "causale", "serie", "numero", "data_documento", "data_ult_mod")
+SALES_INVOICE = "FE"
+
+
+class Instalment(NamedTuple):
+    number: int
+    due: str
+    amount: Decimal | int
+    state: str
+
+    def is_paid(self, today: str) -> bool:
+        """A bank collection (E) has only been issued, and counts once its due date has passed."""
+        return self.state == "P" or (self.state == "E" and "" < self.due < today)
+
+
+@dataclass(frozen=True)
+class Entry:
+    id: str
+    account: str
+    cause: str
+    invoice: DocumentId
+    date: str
+    changed: str  # the day
+    instalments: tuple[Instalment, ...]
+
+    @classmethod
+    def of(cls, record: Native) -> Self:
+        dates, amounts, states = arrays = [record.get(name) or {} for name in _ARRAYS]
+        if not all(isinstance(array, dict) for array in arrays):
+            raise BadReply("the scadenzario came without its instalments. Check the build and the licence.")
+        date = text_of(record, "data_documento") or text_of(record, "dt_registr_doc")
+        instalments = tuple(
+            Instalment(int(at), text_of(dates, at), amounts[at], text_of(states, at).upper())
+            for at in sorted(amounts, key=int)
+            if amounts[at]
+        )
+        return cls(
+            id="+".join(text_of(record, name) for name in _KEY),
+            account=key_of(record, "codice"),
+            cause=text_of(record, "causale"),
+            invoice=DocumentId(Key.of(record | {"sigla": "FT"}), year_of(date)),
+            date=date,
+            changed=text_of(record, "data_ult_mod")[:8],
+            instalments=instalments,
+        )
+
+
+class Poll(NamedTuple):
+    entries: list[Entry]
+    cursor: Any
+    is_whole: bool
+
+
+class Schedule:
+    def __init__(self, session: Session, search: Search) -> None:
+        self._session = session
+        self._search = search
+
+    @property
+    def today(self) -> str:
+        return self._session.now.strftime(DAY)
+
+    def poll(self, cursor: Any) -> Poll:
+        """No stamp moves when a collection falls due, so the cursor holds that day, after which all is read."""
+        if cursor and cursor["due"] and cursor["due"] < (self._search.clock() or self._session.now).strftime(DAY):
+            cursor = None
+        sheets = list(self._search.sheets(_PATH, _FIELDS, [changed_since(cursor and cursor["stamp"]), []]))
+        entries = _entries(record for sheet in sheets for record in sheet.records)
+        today = (sheets[0].clock or self._session.now).strftime(DAY)
+        days = [i.due for entry in entries for i in entry.instalments if i.state == "E" and i.due >= today]
+        days += [cursor["due"]] if cursor and cursor["due"] else []
+        stamp = cursor_at(sheets[0].clock, self._session.settings)
+        return Poll(entries, {"stamp": stamp, "due": min(days, default=None)} if stamp else None, not cursor)
+
+    def of_accounts(self, accounts: Collection[str]) -> list[Entry]:
+        entries = _entries(self._search.having(_PATH, _FIELDS, "codice", accounts))
+        return [entry for entry in entries if entry.account in accounts]
+
+
+def _entries(records: Iterable[Native]) -> list[Entry]:
+    return list({entry.id: entry for entry in map(Entry.of, records)}.values())

@@ -1,0 +1,121 @@
+"""What is free to sell, for each article and named warehouse. It cannot be set, only moved."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from syncd.connectors.mexal.archive import Archive
+from syncd.connectors.mexal.articles import ARTICLES, Articles
+from syncd.connectors.mexal.checks import missing_warehouses
+from syncd.connectors.mexal.documents import MOVEMENTS, as_columns
+from syncd.connectors.mexal.facets import codes_in, facet, goods, ids_of
+from syncd.connectors.mexal.failures import nothing_stored
+from syncd.connectors.mexal.layout import Layout
+from syncd.connectors.mexal.search import Search
+from syncd.connectors.mexal.session import Session, at_once
+from syncd.connectors.mexal.stamps import DAY, year_of
+from syncd.connectors.mexal.values import tidy, wire_number
+from syncd.model.errors import CallFailed, Rejected
+from syncd.model.outcomes import Done, Outcome, Refused, Unsent, outcome_of
+from syncd.model.rows import Page, Resource, Row, Write
+
+_SIGNS = {"qta_inventario": 1, "qta_carico": 1, "qta_scarico": -1, "ord_cli_e": -1, "ord_cli_sps": -1}
+_COUNTED = Resource(ARTICLES, frozenset({"tipologia", "alq_iva", *_SIGNS}))
+_NOTE = "<syncd> stock adjustment"
+_ROWS_IN_A_DOCUMENT = 200
+_ROWS_IN_A_PAGE = 1000
+
+
+class _Move(NamedTuple):
+    stock: Row
+    quantity: Decimal | int
+
+
+class Stock(Archive):
+    def __init__(self, session: Session, search: Search) -> None:
+        super().__init__(session, search)
+        self._layout = Layout(session, MOVEMENTS)
+        self._names = self.settings.warehouse_ids
+        views = {id: session.in_warehouse(id) for ids in self._names.values() for id in ids}
+        self._articles = {id: Articles(view, Search(view)) for id, view in views.items()}
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        rows = self._rows(lambda articles: [row for page in articles.read(_COUNTED, None, None) for row in page.rows])
+        for at in range(0, len(rows) or 1, _ROWS_IN_A_PAGE):
+            yield Page(rows[at : at + _ROWS_IN_A_PAGE])
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        codes, wanted = codes_in(ids, self._names), set(ids)
+        return [row for row in self._rows(lambda articles: articles.fetch(_COUNTED, codes)) if row.id in wanted]
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return self.fetch(resource, ids_of(creates))
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        with nothing_stored():
+            creates = [write for write in writes if not write.current]
+            found = {row.id: row for row in self.find(resource, creates)} if creates else {}
+            day = self._working_day()
+        outcomes: dict[str, Outcome] = {}
+        documents: dict[tuple[str, int], list[_Move]] = defaultdict(list)
+        for id, write in zip(ids_of(writes), writes, strict=True):
+            if not (row := write.current or found.get(id)):
+                outcomes[id] = Refused(f'"{id}" is no article with stock. Check its type, and `warehouses`.')
+            elif difference := _difference(write, row):
+                kind = "CL" if difference > 0 else "SL"
+                documents[kind, self._names[row.data["name"]][0]].append(_Move(row, tidy(abs(Decimal(difference)))))
+            else:
+                outcomes[id] = Done(id, row.ids)
+        for (kind, warehouse), moves in documents.items():
+            for at in range(0, len(moves), _ROWS_IN_A_DOCUMENT):
+                self._post(kind, warehouse, day, moves[at : at + _ROWS_IN_A_DOCUMENT], outcomes)
+        return [outcomes[id] for id in ids_of(writes)]
+
+    def _rows(self, ask: Callable[[Articles], list[Row]]) -> list[Row]:
+        if complaints := missing_warehouses(self.settings, self.search):  # it would read as empty
+            raise Rejected(" ".join(complaints))
+        answers = at_once(lambda articles: {row.id: row for row in goods(ask(articles))}, self._articles.values())
+        held = dict(zip(self._articles, answers, strict=True))
+        return [
+            _summed(name, [held[id][code] for id in ids])
+            for name, ids in self._names.items()
+            for code in held[ids[0]]
+            if all(code in held[id] for id in ids)
+        ]
+
+    def _working_day(self) -> str:
+        """Today, or the last day of the old year until the new one is opened: the counters are read there too."""
+        year = list(self.search.sheets("dati-generali/magazzini", ()))[-1].year
+        return max(f"{year}0101", min(self.session.now.strftime(DAY), f"{year}1231"))
+
+    def _post(self, kind: str, warehouse: int, day: str, moves: list[_Move], outcomes: dict[str, Outcome]) -> None:
+        """A refused document stores nothing, so it is halved until the row at fault stands alone."""
+        failed: Outcome | None = next((o for o in outcomes.values() if isinstance(o, Unsent)), None)
+        header = {"sigla": kind, "serie": self.settings.movement_series, "numero": 0, "data_documento": day}
+        body = self._layout.encode(header | {"id_magazzino": warehouse, "nota": _NOTE})
+        rows = [
+            {"id_riga": 0, "tp_riga": "R", "codice_articolo": stock.data["codice"], "quantita": quantity}
+            | {"cod_iva": stock.data["alq_iva"] or self.settings.vat_rate}
+            for stock, quantity in moves
+        ]
+        try:
+            if not failed:
+                self.session.post(MOVEMENTS, body | as_columns(rows, self._layout.scalar), year_of(day))
+        except CallFailed as failure:
+            failed = outcome_of(failure)
+        if isinstance(failed, Refused) and len(moves) > 1:
+            for half in (moves[: len(moves) // 2], moves[len(moves) // 2 :]):
+                self._post(kind, warehouse, day, half, outcomes)
+        else:
+            outcomes.update({stock.id: failed or Done(stock.id, stock.ids) for stock, _ in moves})
+
+
+def _summed(name: str, places: list[Row]) -> Row:
+    free = sum(sign * (place.data[counter] or 0) for place in places for counter, sign in _SIGNS.items())
+    return facet(places[0].id, name, {"quantity": tidy(free), "alq_iva": places[0].data["alq_iva"]})
+
+
+def _difference(write: Write, row: Row) -> Decimal | int:
+    wanted = write.data.get("quantity")
+    return 0 if wanted is None else tidy(wire_number("the quantity", wanted) - row.data["quantity"])

@@ -1,0 +1,113 @@
+"""VAT codes and price lists: what turns the company's prices into net ones."""
+
+import math
+import re
+import time
+from collections.abc import Collection
+from decimal import Decimal
+from typing import NamedTuple
+
+from syncd.connectors.mexal.search import Search
+from syncd.connectors.mexal.settings import MexalSettings
+from syncd.connectors.mexal.values import key_of, text_of, tidy, wire_number
+from syncd.model.errors import Rejected, UnfitValue
+from syncd.model.rows import Native
+
+_RATE = re.compile(r"[0-9]+([.,][0-9]+)?")
+_EURO = 1
+_RELOAD_SECONDS = 1
+
+
+class PriceList(NamedTuple):
+    id: int
+    includes_vat: bool
+
+
+class Tariffs:
+    def __init__(self, settings: MexalSettings, search: Search) -> None:
+        self._settings = settings
+        self._search = search
+        self._exemptions: set[str] = set()
+        self._loaded_at = -math.inf
+
+    def rate(self, code: object) -> Decimal | int | str | None:
+        """In percent. An unknown code stays text, so that the record is listed with it."""
+        text = str(code or "").strip()
+        if _RATE.fullmatch(text):
+            return tidy(Decimal(text.replace(",", ".")))
+        if not text:
+            return None
+        return 0 if self._is_exemption(text.upper()) else text
+
+    def code(self, rate: object, *candidates: object) -> str:
+        """The VAT code for a rate. An exemption that is already in use keeps its legal ground."""
+        if number := wire_number("the VAT rate", rate):
+            return f"{Decimal(number):f}"
+        for code in (*(code for code in candidates if self.rate(code) == 0), self._settings.vat_exemption):
+            if code:
+                return str(code)
+        raise UnfitValue("a VAT rate of 0 needs an exemption code. Set `vat_exemption` to one from esenzioni-iva.")
+
+    def price_lists(self) -> dict[str, PriceList]:
+        lists = self._lists()
+        if complaints := self._complaints(lists):
+            raise Rejected(" ".join(complaints))
+        return {name: PriceList(id, _includes_vat(lists[id])) for name, id in self._settings.list_ids.items()}
+
+    def complaints(self) -> list[str]:
+        return self._complaints(self._lists())
+
+    def gross_customers(self, codes: Collection[str]) -> set[str]:
+        """Those whose documents hold prices with VAT."""
+        gross = {id for id, entry in self._lists().items() if _includes_vat(entry)} if codes else set()
+        wanted = set(codes) - {""} if gross else set()
+        accounts = self._search.having("clienti", ("codice", "cod_listino"), "codice", wanted)
+        return {key_of(account, "codice") for account in accounts if account.get("cod_listino") in gross}
+
+    def _lists(self) -> dict[int, Native]:
+        return {int(entry.get("id") or 0): entry for entry in self._search.all("dati-generali/listini", ())}
+
+    def _complaints(self, lists: dict[int, Native]) -> list[str]:
+        settings, complaints = self._settings, []
+        for name, id in settings.list_ids.items():
+            setting = f"price_lists.{name}" if name in settings.price_lists else "price_list"
+            if id not in lists:
+                complaints.append(lacks(setting, id, [str(known) for known in lists]))
+            elif not self._is_our_currency(currency := lists[id].get("valuta") or _EURO):
+                complaints.append(
+                    f"`{setting}` is {id}, a list in currency {currency}, but `currency` is {settings.currency} and "
+                    f"`currency_id` is {settings.currency_id}. Choose another list, or correct those two."
+                )
+        return complaints
+
+    def _is_our_currency(self, id: int) -> bool:
+        return id == self._settings.currency_id and (id != _EURO or self._settings.currency == "EUR")
+
+    def _is_exemption(self, code: str) -> bool:
+        if code not in self._exemptions and time.monotonic() > self._loaded_at + _RELOAD_SECONDS:
+            entries = self._search.all("dati-generali/esenzioni-iva", ())
+            self._exemptions = {text_of(entry, "codice").upper() for entry in entries}
+            self._loaded_at = time.monotonic()
+        return code in self._exemptions
+
+
+def lacks(setting: str, value: object, known: list[str]) -> str:
+    cure = f"Use one of {', '.join(known[:20])}." if known else "Have it entered in the ERP."
+    return f"`{setting}` is {value}, which the company does not have. {cure}"
+
+
+def without_vat(price: Decimal | int, rate: object) -> Decimal | int | str:
+    """Six decimals on both sides, so that a net price comes back as it was written. Text if the rate is unknown."""
+    if not isinstance(rate, Decimal | int):
+        return f"{price} with the unknown VAT code {rate or '(blank)'}"
+    return wire_number("the price", Decimal(price) * 100 / (100 + rate))
+
+
+def with_vat(price: Decimal | int, rate: object) -> Decimal | int:
+    if not isinstance(rate, Decimal | int):
+        raise UnfitValue(f'the price list includes VAT, and the VAT code "{rate or ""}" is unknown. Correct it.')
+    return wire_number("the price", Decimal(price) * (100 + rate) / 100)
+
+
+def _includes_vat(price_list: Native) -> bool:
+    return price_list.get("gest_con_iva") == "S"
