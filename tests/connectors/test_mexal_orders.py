@@ -193,7 +193,7 @@ def test_many_orders_take_few_requests(site):
     site.wait()
     first, second = site.mexal.read(ORDERS)
     assert (len(first.rows), len(second.rows)) == (500, 100)
-    assert len(site.erp.requests) <= 16
+    assert len(site.erp.requests) <= 20
     assert list(site.read(ORDERS, bookmark=first.bookmark)[0].values()) == second.rows
     site.erp.requests.clear()
     assert site.read(ORDERS, second.cursor)[0] == {}

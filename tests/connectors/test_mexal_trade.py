@@ -206,3 +206,26 @@ def test_a_prepayment_that_the_instalments_leave_out_is_one_of_its_own(site):
     next(iter(site.erp.books.archives["scadenzario"]))["imp_scadenza"] = {1: Decimal(100)}
     site.erp.pay("OC+1+1")
     assert [(r.data["amount"], r.data["settles"]) for r in site.read(PAYMENTS)[0].values()] == [(22, 0), (100, 1)]
+
+
+def test_an_order_with_two_invoices_is_settled_whichever_is_paid_last(site):
+    site.mexal.write(ORDERS, [document()])
+    site.erp.deliver("OC+1+1", {"A": 4})
+    site.erp.invoice("OC+1+1")
+    site.erp.invoice("OC+1+1")
+    earlier, later = site.erp.books.archives["scadenzario"]
+    later["stato_pagamento"] = {1: "P"}
+    site.wait()
+    rows, cursor = site.read(PAYMENTS)
+    assert [row.data["settles"] for row in rows.values()] == [False]
+    earlier |= {"stato_pagamento": {1: "P"}, "data_ult_mod": site.erp.books.stamp()}
+    assert [row.data["settles"] for row in site.read(PAYMENTS, cursor)[0].values()] == [False, True]
+
+
+def test_categories_have_paths_and_suppliers_their_own_ledger(site):
+    site.erp.add_category("D", "Drinks")
+    site.erp.add_category("T", "Tea", "D")
+    assert figures(site, Resource("dati-generali/gruppi-merceologici"), "path") == {"D": "Drinks", "T": "Drinks / Tea"}
+    suppliers = Resource("fornitori", frozenset({"ragione_sociale"}))
+    assert site.create(suppliers, ragione_sociale="Rossi").id == "601.00001"
+    assert [row.id for row in site.mexal.find(suppliers, [Write({"ragione_sociale": "ROSSI"})])] == ["601.00001"]
