@@ -101,7 +101,8 @@ def _settling(order: Row, entries: Mapping[str, Entry], today: str) -> str | Non
     """The id of the order's last instalment, once all of the order is invoiced and paid."""
     if not order.data["invoiced"] or any(id not in entries for id in order.data["invoices"]):
         return None
-    instalments = [(entries[id], i) for id in order.data["invoices"] for i in entries[id].instalments]
+    invoices = sorted((entries[id] for id in order.data["invoices"]), key=lambda entry: (entry.date, entry.invoice))
+    instalments = [(entry, instalment) for entry in invoices for instalment in entry.instalments]
     return _id(*instalments[-1]) if instalments and all(i.is_paid(today) for _, i in instalments) else None
 
 
