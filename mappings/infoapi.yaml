@@ -28,7 +28,7 @@ price:
 
 stock:
   resource: stock                # not a table: each item, under each name of a warehouse
-  reserves: false
+  counts_orders: delivered
   fields:
     product:   {read: sifra}
     warehouse: {read: warehouse} # not a column
@@ -61,8 +61,8 @@ order:
       values: {NOVA: new, POTVRDJENA: confirmed, ISPORUCENA: delivered, STORNIRANA: cancelled}
       write_values: {new: keep, confirmed: keep, partly_shipped: keep, shipped: keep, delivered: keep}
     warehouse: {write: warehouse}  # these four are not columns. This one chooses the call's warehouse
-    shipping:  shipping            # a line of `shipping_item`
-    fee:       fee                 # a line of `fee_item`
+    shipping:  shipping            # a line of `shipping_article`
+    fee:       fee                 # a line of `fee_article`
     total:     total               # the sum of all lines
     lines:
       field: lines

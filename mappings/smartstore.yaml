@@ -40,6 +40,7 @@ price:
 
 stock:
   resource: Stock
+  counts_orders: never                                 # only a checkout lowers it
   fields:
     product:   product
     warehouse: warehouse

@@ -37,7 +37,18 @@ def read_rules(sync: Node, model: Mapping[str, Entity], systems: Mapping[str, Sy
                 for ref in (ref for line in party.lines.values() for ref in line.field.refs):
                     named = flows.setdefault(ref.ref, _Flow(since=flow.since if model[ref.ref].document else None))
                     named.parts.setdefault(name, flow.parts[name])
+    _require_counting(rules, flows)
     return dict(reversed(rules.items()))
+
+
+def _require_counting(rules: Mapping[str, Rules], flows: Mapping[str, _Flow]) -> None:
+    for stock in (of for of in rules.values() if of.entity.less in flows):
+        documents = flows[stock.entity.less or ""]
+        if stock.owner in documents.targets and stock.parties[stock.owner].mapping.counts_orders == "never":
+            raise documents.parts[stock.owner].error(
+                f"{stock.owner} owns {stock.entity.name} and would not count the orders that it is sent, "
+                "so goods could be sold twice. Give it only one of the two roles."
+            )
 
 
 def _flow(entity: Entity, node: Node, systems: Mapping[str, System], since: Node | None) -> _Flow:

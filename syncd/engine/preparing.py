@@ -10,7 +10,7 @@ from syncd.merge.rules import Rules
 from syncd.merge.twins import Twins
 from syncd.model.allowances import PAYMENT
 from syncd.model.entities import Values
-from syncd.model.records import Awaits, Group, Intent, Link
+from syncd.model.records import Awaits, Group, Intent, Kind, Link
 from syncd.store.ledger import Ledger
 
 
@@ -57,7 +57,7 @@ def _intent(
     ):
         return None
     result = draft(group, link, rules, lookup, instead)
-    _list_problems(link, result)
+    _list_problems(link, result, wanted_only=new and not rules.parties[link.system].target and not rules.entity.of)
     if result.blocked:
         link.clear("write")
         if result.awaits_reference:  # if it was refused for naming what is not there, that will be mended
@@ -80,9 +80,10 @@ def _intent(
     return intent
 
 
-def _list_problems(link: Link, result: Draft) -> None:
+def _list_problems(link: Link, result: Draft, wanted_only: bool) -> None:
+    """What is created only on demand is no problem in itself. The record that needs it may be."""
     link.clear(*(topic for topic in link.problems if topic.startswith("write ")))
     for name, (kind, cause) in result.problems.items():
-        link.flag(f"write {name}", kind, cause)
+        link.flag(f"write {name}", Kind.NOTICE if wanted_only and kind == Kind.UNFIT else kind, cause)
     link.awaits = Awaits.REFERENCE.value if result.awaits_reference else None
     link.awaited = sorted(set(result.named_ids))

@@ -33,8 +33,9 @@ def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
         for link in links:
             sent, outcome = by_id[link.id]
             if link.intent and sent and link.intent["digest"] == sent["digest"]:  # else another worker has settled it
-                written += [(link.remote_id is None, shift.key_of(ledger, link))] if isinstance(outcome, Done) else []
+                created = link.remote_id is None
                 _record(shift, ledger, link, link.intent, outcome, known)
+                written += [(created, shift.key_of(ledger, link))] if isinstance(outcome, Done) else []
     _report(shift, written)
     for outcome in outcomes.values():
         if isinstance(outcome, Unsent) and (outcome.retry_after or 0) <= _SHORT_DELAY:

@@ -17,6 +17,7 @@ from syncd.model.errors import UnfitValue
 from syncd.model.rows import Native
 
 _ROW_KEYS = ("fields", "only", "except", "on_create")
+_COUNTS = ("entered", "delivered", "never")
 _LINE_KEYS = ("field", "read", "write", "join", "constant", "required", "mode", "filled", "shared")
 
 
@@ -37,7 +38,7 @@ def with_settings(root: Node, settings: SystemSettings) -> Node:
 
 def compile_entity(entity: Entity, node: Node, resources: Collection[str], rate: Decimal = steps.ONE) -> EntityMapping:
     """`rate` is what one unit of the shared currency is in this system's."""
-    keys = node.table(("resource", *_ROW_KEYS, "reference", "write_back", "options", "takes", "reserves", "books"))
+    keys = node.table(("resource", *_ROW_KEYS, "reference", "write_back", "options", "takes", "counts_orders", "books"))
     translation = _translation(entity.name, entity.fields, entity.keys, node, rate)
     for name in (entity.of, entity.per, entity.figure) if entity.of else ():
         if name and name not in translation.lines:
@@ -52,7 +53,9 @@ def compile_entity(entity: Entity, node: Node, resources: Collection[str], rate:
         write_back={name: source.choice(sources, "an id cannot come from") for name, source in write_back.items()},
         options=keys["options"].constant() or {} if "options" in keys else {},
         takes={name: [_constant(entity.fields[name], item) for item in of.items()] for name, of in takes.items()},
-        reserves="reserves" not in keys or keys["reserves"].flag(),
+        counts_orders=keys["counts_orders"].choice(_COUNTS, "orders cannot count when")
+        if "counts_orders" in keys
+        else _COUNTS[0],
         books=_is_set(keys, "books"),
         digest=wire.digest(node.constant()),
     )

@@ -153,6 +153,10 @@ class EntityMapping:
     write_back: Mapping[str, str]
     options: Mapping[str, Any]
     takes: Mapping[str, list[Any]]
-    reserves: bool
+    counts_orders: str
     books: bool
     digest: str
+
+    @property
+    def reserves(self) -> bool:
+        return self.counts_orders != "delivered"

@@ -53,12 +53,12 @@ def test_stock_is_summed_by_name_and_polled_by_stamps(site):
 
 def test_a_wrong_warehouse_or_item_is_named_and_holds_no_other_read(site):
     site.erp.add_product("A", "Tea")
-    site.restart(warehouses={"main": "77"}, fee_item="FEE")
+    site.restart(warehouses={"main": "77"}, fee_article="FEE")
     with pytest.raises(Rejected):
         site.rows("stock")
     assert list(site.rows("product")) == ["A"]
     warehouse, fee = site.api.check()
-    assert '"77"' in warehouse and "`fee_item`" in fee
+    assert '"77"' in warehouse and "`fee_article`" in fee
 
 
 def test_each_order_goes_to_its_warehouse(site):
@@ -69,7 +69,7 @@ def test_each_order_goes_to_its_warehouse(site):
 
 
 def test_charges_are_lines_and_only_rounding_is_absorbed(site):
-    site.restart(shipping_item="POST")
+    site.restart(shipping_article="POST")
     three = {"kolicina": 3, "cena": Decimal("3.33")}
     cases = [
         (charged(site, "SY1AA.1", three, total="14.90", shipping="4.90"), "14.90"),
@@ -126,7 +126,7 @@ def test_figures_flow_and_a_cancellation_is_left_to_a_person(site):
 def test_shipping_without_an_item_is_a_gap_and_is_written_once(site):
     world, erp = site.world, site.erp
     other = world.add("other", InfoApi())
-    world.settings["books"]["shipping_item"] = "POST"
+    world.settings["books"]["shipping_article"] = "POST"
     world.flows = {
         "product": {"from": "books", "to": "other"},
         "order": {"from": "books", "to": "other", "since": "2025-01-01"},

@@ -130,7 +130,7 @@ def test_everything_can_be_renamed_by_editing_the_mapping_alone(site):
     ours = r"(?!(?<=\n    )(?:email|status):)"  # two shared fields are spelt like their columns
     site.restart((text, re.sub(rf"{ours}\b({'|'.join(names)})\b", lambda found: names[found[1]], text)))
     trade(site.world)
-    site.restart(warehouses={"main": ["02", "01"]}, shipping_item="CUP")
+    site.restart(warehouses={"main": ["02", "01"]}, shipping_article="CUP")
     site.erp.set_stock("CUP", 2, "02")
     site.erp.set_stock("CUP", 3)
     site.write("product", item_named(names, "JUG", pdv=10))

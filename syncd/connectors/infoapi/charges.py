@@ -15,7 +15,7 @@ _FEW_CENTS = Decimal("0.05")
 class Charges:
     def __init__(self, settings: InfoApiSettings, columns: LineColumns) -> None:
         self._columns = columns
-        self._items = {SHIPPING: settings.shipping_item, FEE: settings.fee_item}
+        self._items = {SHIPPING: settings.shipping_article, FEE: settings.fee_article}
         self._most = _FEW_CENTS * max(settings.rate or 1, 1)  # a cent rounded in the origin grows with the rate
 
     def parted(self, lines: list[Native]) -> tuple[list[Native], Native]:

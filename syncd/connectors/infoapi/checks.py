@@ -29,7 +29,7 @@ def _unknown_warehouses(calls: Calls, items: Archive) -> list[str]:
 
 def _unknown_items(calls: Calls, items: Archive) -> list[str]:
     settings = calls.session.settings
-    named = {"shipping_item": settings.shipping_item, "fee_item": settings.fee_item}
+    named = {"shipping_article": settings.shipping_article, "fee_article": settings.fee_article}
     known = {row.id for row in Records(calls, items).fetch(Resource(items.name), [k for k in named.values() if k])}
     return [
         f'`{setting}` names the item "{key}", which the ERP lacks. Create it there, or correct the setting.'

@@ -19,8 +19,8 @@ class InfoApiSettings(SystemSettings):
     api_version: Text = "1.18"
     year: Annotated[int, Field(ge=1980, le=2999)] | None = None
     vat_rate: Annotated[Decimal, Field(ge=0, lt=100, decimal_places=2)] | None = None
-    shipping_item: Text | None = None
-    fee_item: Text | None = None
+    shipping_article: Text | None = None
+    fee_article: Text | None = None
     debuglevel: Annotated[int, Field(ge=0)] = 0
     debugsection: str = ""
 

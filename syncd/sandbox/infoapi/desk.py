@@ -25,6 +25,8 @@ _CUSTOMER = {
 }
 _STATUSES = {"NOVA": "new", "POTVRDJENA": "confirmed", "ISPORUCENA": "delivered", "STORNIRANA": "cancelled"}
 
+USUAL_VAT = Decimal("22.00")  # what a clerk types, so that the other simulated systems have the rate too
+
 
 class Desk(Simulator, ABC):
     def __init__(self) -> None:
@@ -56,6 +58,7 @@ class Desk(Simulator, ABC):
     def add_product(self, sku: str, name: str, **fields: str | bool) -> Product:
         with self.lock:
             row = _item_row({"sku": sku, "name": name, **fields})
+            row["pdv"] = USUAL_VAT
             self._check_free(row["sifra"])
             return self.product(self.books.save_item(row))
 
