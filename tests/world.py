@@ -11,7 +11,7 @@ from syncd.engine.setup import load_setup
 from syncd.model.packaged import packaged
 from syncd.sandbox import infoapi, mexal, salesdoc, smartstore
 from syncd.sandbox.server import Server
-from syncd.store import gates
+from syncd.store import gates, reports
 from syncd.store.database import Database
 
 SIMULATORS = {
@@ -86,6 +86,10 @@ class World(ExitStack):
             self.wait(minutes=6)
             assert self.sync(), (self.problems, self.state)
         self.assert_at_rest()
+
+    def retry(self):
+        with self.database.transaction("ledger") as sql:
+            reports.retry(sql, [problem.link for problem in self.problems], datetime.now(UTC) + self.ahead)
 
     def wait(self, **duration):
         self.ahead += timedelta(**duration)

@@ -112,16 +112,14 @@ def test_a_changed_sku_is_a_problem_and_creates_nothing(world):
 
 
 def test_a_newly_mapped_field_is_filled_in_and_is_no_edit(world):
-    world.edit_mapping("model", "    active:   flag\n", "    active:   flag\n    kilos: number\n")
+    world.edit_mapping("model", "    barcode:", "    cost: number\n    barcode:")
+    world.edit_mapping("mexal", "    barcode:", "    cost: {field: cos_std, zero_is_blank: true}\n    barcode:")
     world.edit_mapping(
-        "mexal", "    unit:     um_", "    kilos: {field: peso_medio_unit, zero_is_blank: true}\n    unit: um_"
+        "salesdoc", "    barcode:", "    cost: {field: sort, scale: 100, zero_is_blank: true}\n    barcode:"
     )
-    world.edit_mapping(
-        "salesdoc", "    barcode:", "    kilos: {field: weight, scale: 1000, zero_is_blank: true}\n    barcode:"
-    )
-    world.field.set_native("product", "TEA-250", weight=250)
+    world.field.set_native("product", "TEA-250", sort=25)
     world.settle()
-    assert str(world.erp.native("articoli", "TEA-250")["peso_medio_unit"]) == "0.25"
+    assert str(world.erp.native("articoli", "TEA-250")["cos_std"]) == "0.25"
 
 
 def test_a_deleted_row_deletes_nothing_and_is_not_created_again(world):

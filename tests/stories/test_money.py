@@ -1,0 +1,104 @@
+import pytest
+
+TEA, OUTLET = "TEA-250", "Corner shop"
+
+
+@pytest.fixture
+def world(world):
+    world.flows = {
+        "order": {"from": ["shop", "field"], "to": "erp", "since": "2020-01-01"},
+        "payment": {"between": ["erp", "field", "shop"]},
+    }
+    world.write_config()
+    for system in world.simulators.values():
+        system.add_product(TEA, "Green tea")
+    world.field.add_customer(OUTLET)
+    return world
+
+
+def ordered(world):
+    """An order for 100 net, which is 122 to pay. Returns its id in the field and in the ERP."""
+    order = world.field.place_order(OUTLET, {TEA: 10}, {TEA: 10})
+    assert world.sync()
+    return order.id, world.erp.orders[0].id
+
+
+def prepaid(world):
+    return world.erp.natives("documenti/ordini-clienti")[0]["acconto_pagato"]
+
+
+def recorded(world):
+    return sorted(payment.amount for payment in world.field.payments)
+
+
+def test_an_instalment_goes_back_only_for_what_is_not_recorded_there(world):
+    theirs, ours = ordered(world)
+    world.field.take_payment(OUTLET, 30, theirs)
+    world.field.take_payment(OUTLET, 10, theirs)
+    world.erp.lose_next_reply()
+    world.settle()
+    assert prepaid(world) == 40
+    world.erp.invoice(ours)
+    world.erp.pay(ours)
+    world.field.lose_next_reply(when=lambda request: world.field.method_of(request) == "setPayment")
+    world.settle()
+    assert recorded(world) == [10, 30, 82]
+    world.lose_database()
+    world.settle()
+    assert recorded(world) == [10, 30, 82]
+
+
+def test_a_prepayment_is_not_doubled_when_the_database_is_lost(world):
+    world.field.take_payment(OUTLET, 30, ordered(world)[0])
+    world.sync()
+    world.lose_database()
+    world.settle()
+    assert prepaid(world) == 30
+
+
+def test_a_payment_without_an_open_order_is_listed_and_the_balance_allows_for_it(world):
+    world.flows["balance"] = {"from": "erp", "to": "field"}
+    world.field.quirks.method_rates = {}
+    _, ours = ordered(world)
+    world.erp.invoice(ours)
+    world.settle()
+    assert world.field.balance(OUTLET) == -122
+    world.field.take_payment(OUTLET, 122)
+    assert not world.sync()
+    assert [(problem.entity, "by hand" in problem.cause) for problem in world.problems] == [("payment", True)]
+    assert world.field.balance(OUTLET) == 0
+    writes = world.writes
+    world.erp.pay(ours)
+    world.settle()
+    assert (recorded(world), world.field.balance(OUTLET), world.writes) == ([122], 0, writes)
+
+
+def test_the_shops_paid_status_and_the_erps_instalment_each_cross_once(world):
+    world.shop.add_customer("Alfa Srl")
+    world.shop.place_order("Alfa Srl", {TEA: 1}, paid=True)
+    on_account = world.shop.place_order("Alfa Srl", {TEA: 2})
+    world.settle()
+    assert (
+        sorted(order.get("acconto_pagato") or 0 for order in world.erp.natives("documenti/ordini-clienti"))[1] * 10
+        == 122
+    )
+    for order in world.erp.orders:
+        world.erp.invoice(order.id)
+    world.settle()
+    assert not world.shop.is_paid(on_account.id)
+    for order in world.erp.orders:
+        world.erp.pay(order.id)
+    world.settle()
+    assert world.shop.is_paid(on_account.id)
+    assert not world.field.payments
+
+
+def test_a_return_becomes_one_credit_note_once_it_is_delivered(world):
+    world.flows["return"] = {"from": "field", "to": "erp"}
+    returned = world.field.place_return(OUTLET, {TEA: 2}, {TEA: 10}, status=1)
+    world.settle()
+    assert world.erp.on_hand(TEA) == 0
+    world.field.set_return_status(returned.id, 3)
+    world.erp.lose_replies(1, seed=1)
+    world.settle()
+    assert [note["sigla"] for note in world.erp.natives("documenti/movimenti-magazzino")] == ["NC"]
