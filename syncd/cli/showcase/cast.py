@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from ruamel.yaml import YAML
 
@@ -13,30 +14,35 @@ from syncd.sandbox.infoapi import InfoApi
 from syncd.sandbox.mexal import Mexal
 from syncd.sandbox.salesdoc import SalesDoc
 from syncd.sandbox.server import Server
-from syncd.sandbox.simulator import Simulator
 from syncd.sandbox.smartstore import Smartstore
 
 POLL_SECONDS = 1
 
 
+System = TypeVar("System", bound=Mexal | SalesDoc | Smartstore | InfoApi)
+
+
 @dataclass(frozen=True)
-class Member:
+class Member(Generic[System]):
     name: str  # in syncd.yaml
     title: str
     role: str
-    clerk: Clerk
-    simulator: Simulator
+    simulator: System
     settings: dict[str, str]
+
+    @property
+    def clerk(self) -> Clerk:
+        return self.simulator
 
 
 @dataclass(frozen=True)
 class Cast:
-    erp: Member
-    field: Member
-    shop: Member
-    books: Member
+    erp: Member[Mexal]
+    field: Member[SalesDoc]
+    shop: Member[Smartstore]
+    books: Member[InfoApi]
 
-    def __iter__(self) -> Iterator[Member]:
+    def __iter__(self) -> Iterator[Member[Mexal] | Member[SalesDoc] | Member[Smartstore] | Member[InfoApi]]:
         return iter(vars(self).values())
 
     @property
@@ -57,6 +63,9 @@ class Cast:
         flows = {
             "product": {"between": everyone},
             "customer": {"between": list(everyone)},
+            "price": {"from": self.erp.name, "to": everyone[1:]},
+            "stock": {"from": self.erp.name, "to": [self.field.name, self.shop.name]},
+            "payment": {"between": everyone[:3]},
             "order": {"from": [self.shop.name, self.field.name], "to": self.erp.name, "since": since},
         }
         YAML().dump({"systems": {member.name: member.settings for member in self}, "sync": flows}, path)
@@ -67,10 +76,10 @@ class Cast:
 def assembled() -> Iterator[Cast]:
     with ExitStack() as stack:
 
-        def member(name: str, title: str, role: str, system: Mexal | SalesDoc | Smartstore | InfoApi) -> Member:
+        def member(name: str, title: str, role: str, system: System) -> Member[System]:
             server = stack.enter_context(Server(system))
             ours = {"ca_file": str(server.ca_file), "country": "IT", "poll": f"{POLL_SECONDS}s"}
-            return Member(name, title, role, system, system, system.settings(server.url) | ours)
+            return Member(name, title, role, system, system.settings(server.url) | ours)
 
         yield Cast(
             erp=member("erp", "Mexal", "the ERP", Mexal(password="demo-erp-password")),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from syncd.sandbox.clerk import Clerk
 
 COMPANY = "Dispensa Valdoro Srl"
+OPENING_STOCK = 60
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,10 @@
 """The story. A scene acts as a clerk would, then checks the outcome on the systems' own screens."""
 
-from collections.abc import Callable
 from decimal import Decimal
 
-from syncd.cli.showcase.samples import BAR, CATALOGUE, CHEESE, CUSTOMERS, HOTEL, OIL, PASTA, TRATTORIA, Account, Article
+from syncd.cli.showcase.samples import CATALOGUE, CUSTOMERS, HOTEL, OIL, TRATTORIA, Account, Article
 from syncd.cli.showcase.stage import Stage
-from syncd.sandbox.clerk import Clerk, Order
+from syncd.sandbox.clerk import Clerk
 
 
 def first_sync(stage: Stage) -> None:
@@ -17,6 +16,14 @@ def first_sync(stage: Stage) -> None:
     stage.expect(
         f"Each system holds the same {len(CATALOGUE)} products and {len(CUSTOMERS)} customers, none twice",
         lambda: all(_holds_the_samples(member.clerk) for member in stage.cast),
+    )
+    stage.expect(
+        "Each has the same net prices, and the shop sells every product",
+        lambda: all(
+            stage.cast.shop.simulator.is_buyable(a.sku) and m.simulator.price(a.sku) == Decimal(a.price)
+            for a in CATALOGUE
+            for m in stage.cast
+        ),
     )
     headers = [member.title for member in stage.cast]
     stage.narrator.table(("SKU", "Product", *headers), ((a.sku, a.name, *_origins(stage, a)) for a in CATALOGUE))
@@ -54,42 +61,6 @@ def edits_merge(stage: Stage) -> None:
     stage.expect("Each system holds the new street and the new phone", merged)
 
 
-def field_order(stage: Stage) -> None:
-    erp, field = stage.cast.erp, stage.cast.field
-    basket = {OIL: Decimal(12), PASTA: Decimal(24), CHEESE: Decimal("2.5")}
-    stage.narrator.scene("A field order reaches the ERP")
-    order = field.clerk.place_order(BAR.name, {a.sku: n for a, n in basket.items()}, {a.sku: a.price for a in basket})
-    stage.narrator.action(field.title, f"{BAR.name} orders {len(basket)} products for EUR {order.total:.2f}")
-    stage.expect(
-        f"{erp.title} holds the order once, with the same customer, lines and total",
-        lambda: len(copies(order, erp.clerk)) == 1,
-    )
-    records = [
-        ("order", order.id),
-        ("customer", field.clerk.customer(BAR.name).id),
-        *(("product", field.clerk.product(article.sku).id) for article in basket),
-    ]
-    stage.wait_until("syncd has linked the order", lambda: all(_ids(stage, *record) for record in records))
-    stage.narrator.say("The ids that syncd keeps for it in Postgres:")
-    stage.narrator.table(("", "CS_id", "SD_id", "code_1C", "Passepartout"), (_ids(stage, *r) for r in records))
-
-
-def shop_order(stage: Stage) -> None:
-    erp, shop = stage.cast.erp, stage.cast.shop
-    basket = {OIL: 2, PASTA: 6}
-    stage.narrator.scene("A shop order reaches the ERP")
-    order = shop.clerk.place_order(HOTEL.name, {a.sku: n for a, n in basket.items()}, {a.sku: a.price for a in basket})
-    stage.narrator.action(shop.title, f"{HOTEL.name} checks out {len(basket)} products for EUR {order.total:.2f}")
-    stage.expect(f"{erp.title} holds the order once", lambda: len(copies(order, erp.clerk)) == 1)
-
-
-SCENES: tuple[Callable[[Stage], None], ...] = (first_sync, edits_cross, edits_merge, field_order, shop_order)
-
-
-def copies(order: Order, clerk: Clerk) -> list[Order]:
-    return [o for o in clerk.orders if (o.customer, o.lines, o.total) == (order.customer, order.lines, order.total)]
-
-
 def _holds_the_samples(clerk: Clerk) -> bool:
     products = sorted((p.sku, p.name, p.barcode, p.unit) for p in clerk.products)
     customers = sorted((c.name, c.vat.removeprefix("IT"), c.street, c.phone) for c in clerk.customers)
@@ -101,9 +72,3 @@ def _holds_the_samples(clerk: Clerk) -> bool:
 def _origins(stage: Stage, sample: Article | Account) -> list[str]:
     had = "matched" if len(sample.known_to) > 1 else "source"
     return [had if member.name in sample.known_to else "created" for member in stage.cast]
-
-
-def _ids(stage: Stage, entity: str, field_id: str) -> list[str]:
-    ids = stage.linked_ids(entity, stage.cast.field.name, field_id)
-    in_field, in_erp = ids[stage.cast.field.name], ids[stage.cast.erp.name]
-    return [entity, *(in_field.get(name) or "-" for name in ("CS_id", "SD_id", "code_1C")), in_erp["id"]]

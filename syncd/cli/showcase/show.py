@@ -11,8 +11,9 @@ from syncd.cli.showcase import workday
 from syncd.cli.showcase.cast import POLL_SECONDS, Cast, assembled
 from syncd.cli.showcase.finale import finale, summary
 from syncd.cli.showcase.narrator import Narrator
-from syncd.cli.showcase.samples import CATALOGUE, COMPANY, CUSTOMERS, Account, Article
-from syncd.cli.showcase.scenes import SCENES
+from syncd.cli.showcase.sales import field_order, shop_order
+from syncd.cli.showcase.samples import CATALOGUE, COMPANY, CUSTOMERS, OPENING_STOCK, Account, Article
+from syncd.cli.showcase.scenes import edits_cross, edits_merge, first_sync
 from syncd.cli.showcase.stage import Stage
 from syncd.daemon.logs import configure_logs
 from syncd.daemon.supervisor import running
@@ -34,7 +35,7 @@ def perform(once: bool) -> None:
     narrator = Narrator()
     narrator.heading(f"syncd demo: a morning at {COMPANY}, an invented food distributor")
     with _staged(narrator) as stage:
-        for scene in (*SCENES, finale, summary):
+        for scene in (first_sync, edits_cross, edits_merge, shop_order, field_order, finale, summary):
             scene(stage)
         if not once:
             with suppress(KeyboardInterrupt):
@@ -81,6 +82,11 @@ def _introduce(cast: Cast, narrator: Narrator) -> None:
             if member.name in sample.known_to:
                 sample.enter(member.clerk)
         narrator.action(member.title, f"{member.role}, simulated: {member.settings['url']}")
+    for article in CATALOGUE:
+        for member in (member for member in cast if member.name in article.known_to):
+            member.simulator.set_price(article.sku, article.price)
+        if cast.erp.name in article.known_to:
+            cast.erp.simulator.receive(article.sku, OPENING_STOCK)
 
 
 def _interrupt(*_: object) -> None:

@@ -6,8 +6,8 @@ import shlex
 import sys
 import time
 
+from syncd.cli.showcase.sales import copies
 from syncd.cli.showcase.samples import CATALOGUE, CUSTOMERS
-from syncd.cli.showcase.scenes import copies
 from syncd.cli.showcase.stage import Stage
 
 PAUSE_SECONDS = 8

@@ -44,5 +44,13 @@ sync:
   product:  {between: [erp, field, shop]}
   # An owned field takes edits from its owner only.
   customer: {between: [erp, field, shop], owners: {vat: erp}}
+  # One way: an edit in a target is put back.
+  price:    {from: erp, to: [field, shop]}
+  stock:    {from: erp, to: [field, shop]}
   # Orders dated earlier are left alone. Their status flows back.
   order:    {from: [shop, field], to: erp, since: TODAY}
+  # category: {from: erp, to: [field, shop]}
+  # image:    {from: erp, to: [field, shop]}
+  # return:   {from: field, to: erp}
+  # payment:  {between: [erp, field, shop]}
+  # balance:  {from: erp, to: field}
