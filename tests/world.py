@@ -8,6 +8,7 @@ from syncd.engine.core import Engine
 from syncd.engine.once import sync_once
 from syncd.engine.overview import listed, overview
 from syncd.engine.setup import load_setup
+from syncd.engine.verdicts import decide, holds_of
 from syncd.model.packaged import packaged
 from syncd.sandbox import infoapi, mexal, salesdoc, smartstore
 from syncd.sandbox.server import Server
@@ -90,6 +91,16 @@ class World(ExitStack):
     def retry(self):
         with self.database.transaction("ledger") as sql:
             reports.retry(sql, [problem.link for problem in self.problems], datetime.now(UTC) + self.ahead)
+
+    def decide(self, approved):
+        with closing(self.engine()) as engine:
+            for hold in holds_of(engine):
+                decide(engine, hold, approved)
+
+    @property
+    def holds(self):
+        with closing(self.engine()) as engine:
+            return {hold.id: hold.cause for hold in holds_of(engine)}
 
     def wait(self, **duration):
         self.ahead += timedelta(**duration)

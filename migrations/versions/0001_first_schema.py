@@ -26,6 +26,7 @@ def upgrade() -> None:
         "checkpoint",
         sa.Column("system", sa.String(), nullable=False),
         sa.Column("entity", sa.String(), nullable=False),
+        sa.Column("dataset", sa.String(), nullable=False),
         sa.Column("cursor", postgresql.JSONB(), nullable=True),
         sa.Column("reading", sa.Boolean(), nullable=False),
         sa.Column("sweeping", sa.Boolean(), nullable=False),
@@ -36,6 +37,8 @@ def upgrade() -> None:
         sa.Column("rest_until", sa.DateTime(timezone=True), nullable=True),
         sa.Column("read_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("swept_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("held_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("first_ids", sa.BigInteger(), nullable=True),
         sa.Column("version", postgresql.JSONB(), nullable=False),
         sa.PrimaryKeyConstraint("system", "entity"),
     )
@@ -88,6 +91,10 @@ def upgrade() -> None:
         sa.Column("agreed", postgresql.JSONB(), nullable=False),
         sa.Column("unconfirmed", postgresql.JSONB(), nullable=False),
         sa.Column("tick", sa.BigInteger(), nullable=False),
+        sa.Column("earlier", postgresql.JSONB(), nullable=False),
+        sa.Column("missed", sa.Boolean(), nullable=False),
+        sa.Column("harm", sa.String(), nullable=True),
+        sa.Column("vetted", sa.Boolean(), nullable=False),
         sa.Column("recheck", sa.Boolean(), nullable=False),
         sa.Column("merge_due", sa.Boolean(), nullable=False),
         sa.Column("push_at", sa.DateTime(timezone=True), nullable=True),
@@ -104,6 +111,7 @@ def upgrade() -> None:
         "link_awaiting", "link", ["awaited"], postgresql_using="gin", postgresql_where=sa.text("awaits = 'reference'")
     )
     op.create_index("link_awaiting_key", "link", ["entity"], postgresql_where=sa.text("awaits = 'key'"))
+    op.create_index("link_harmful", "link", ["system", "entity"], postgresql_where=sa.text("harm is not null"))
     op.create_index("link_listed", "link", ["system", "entity"], postgresql_where=sa.text("problems <> '{}'"))
     op.create_index(
         "link_one_per_record",
@@ -149,6 +157,7 @@ def upgrade() -> None:
         sa.Column("authors", postgresql.JSONB(), nullable=False),
         sa.Column("origin", sa.String(), nullable=True),
         sa.Column("joined_into", sa.BigInteger(), nullable=True),
+        sa.Column("deleted", postgresql.JSONB(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(

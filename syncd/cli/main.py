@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from syncd.cli import calling, demo, mending, options, preparing, serving, syncing
+from syncd.cli import calling, deciding, demo, mending, options, preparing, serving, syncing
 from syncd.model.errors import ConfigError, SyncdError
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 for command in (
     *(demo.demo, preparing.init, preparing.check, syncing.sync, serving.run, syncing.status),
     *(mending.problems, mending.retry, mending.resume, calling.call),
+    *(deciding.holds, deciding.approve, deciding.reject),
     *(serving.worker, serving.beat, serving.flower, serving.migrate),
 ):
     app.command()(command)

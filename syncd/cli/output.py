@@ -43,6 +43,8 @@ def print_errors(state: Overview) -> None:
     for name, errors in (*((system.name, system.errors) for system in state.systems), ("syncd", state.errors)):
         for error in errors:
             say(f"{name}: {error}", "red")
+    if held := sum(stream.held for stream in state.entities):
+        say(f"{held:,} changes are held for a person. `syncd holds` shows them.", "yellow")
 
 
 def print_listed(entries: Sequence[Listed], most: int | None = None) -> None:

@@ -33,10 +33,10 @@ def sync(
         state = overview(engine.setup, engine.database)
         problems = [entry for entry in listed(engine.setup, engine.database) if entry.is_problem]
     rows = _done(engine.setup.streams, tally)
-    owed = sum(stream.owed for stream in state.entities)
+    owed, held = sum(stream.owed for stream in state.entities), sum(stream.held for stream in state.entities)
     if as_json:
         systems = [asdict(system) for system in state.systems]
-        summary = {"ok": state.in_agreement, "run": run, "owed": owed, "problems": len(problems)}
+        summary = {"ok": state.in_agreement, "run": run, "owed": owed, "problems": len(problems), "held": held}
         output.print_json({**summary, "systems": systems, "entities": rows})
     else:
         output.print_table(("system", "entity", *_COUNTED), (list(row.values()) for row in rows))
@@ -45,7 +45,7 @@ def sync(
         if state.in_agreement or owed:
             output.say(f"{owed:,} still to be synced. Nothing is lost: run it again." if owed else "All in agreement.")
     if not state.in_agreement:
-        raise typer.Exit(WORK_LEFT if tally.answered else 1)
+        raise typer.Exit(1 if tally.failed and not tally.answered else WORK_LEFT)
 
 
 def status(config: ConfigOption = None, as_json: JsonOption = False) -> None:
@@ -60,9 +60,9 @@ def status(config: ConfigOption = None, as_json: JsonOption = False) -> None:
         output.print_json({"ok": state.in_agreement, **asdict(state)})
     else:
         output.print_table(
-            ("system", "entity", "last read", "linked", "owed", "waiting", "parked"),
+            ("system", "entity", "last read", "linked", "owed", "waiting", "parked", "held"),
             (
-                (s.system, s.entity, output.ago(s.last_read), s.linked, s.owed, s.waiting, s.parked)
+                (s.system, s.entity, output.ago(s.last_read), s.linked, s.owed, s.waiting, s.parked, s.held)
                 for s in state.entities
             ),
         )

@@ -12,7 +12,7 @@ from syncd.config.nodes import Node
 from syncd.config.settings import SystemSettings
 from syncd.connectors.gate import Gate
 from syncd.model.errors import CallFailed, ConfigError, Rejected
-from syncd.model.outcomes import Done, Outcome, Unsent, outcome_of
+from syncd.model.outcomes import Done, Outcome, Refused, Unsent, outcome_of
 from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 S = TypeVar("S", bound=SystemSettings)
@@ -22,7 +22,8 @@ class Can(Flag):
     READ = auto()
     CREATE = auto()
     UPDATE = auto()
-    ALL = READ | CREATE | UPDATE
+    DELETE = auto()
+    ALL = READ | CREATE | UPDATE  # all that a sync needs
 
 
 class Connector(ABC, Generic[S]):
@@ -82,6 +83,10 @@ class Connector(ABC, Generic[S]):
     def resume(self, resource: Resource, create: Write, row: Row) -> Outcome:
         """Finishes a create of several steps, of which `row` is what arrived."""
         return Done(row.id, row.ids)
+
+    def delete(self, resource: Resource, rows: Sequence[Row]) -> list[Outcome]:
+        """For a resource with Can.DELETE, and otherwise as `write`. A row that is already gone is Done."""
+        return [Refused(f"the {self.settings.type} connector cannot delete.") for _ in rows]
 
     def download(self, resource: Resource, row_id: str) -> bytes:
         """The file of this row. The row itself holds only a text that changes whenever the file does."""

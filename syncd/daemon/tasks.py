@@ -39,7 +39,7 @@ class Runner:
 
     def run(self, job: Job) -> Counts:
         with self._reported(verb=job.verb, system=job.system, entity=job.entity):
-            counts = self._engine().run(job)
+            counts = self._engine().run_claimed(job)
             self._enqueue_due()
             return counts
 

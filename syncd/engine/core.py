@@ -5,6 +5,7 @@ import threading
 import uuid
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from typing import Any
 
 from syncd.connectors.contract import Connector
@@ -37,6 +38,7 @@ class Engine:
         self.setup = setup
         self.database = database
         self.clock = clock or (lambda: datetime.now(UTC))
+        self.dice = random.Random()
         self._run = run
         self._versions: dict[tuple[str, str], dict[str, Any]] | None = None
         self._connectors: dict[str, Connector[Any]] = {}
@@ -44,7 +46,7 @@ class Engine:
         self._stopping = False
 
     def request_reads(self, system: str, urgent: bool = False, full: bool = False) -> None:
-        self._adopt()
+        self.adopt()
         if system in self.setup.systems:
             sweep = timedelta() if full else self.setup.systems[system].settings.sweep
             with self.database.autocommit() as sql:
@@ -52,9 +54,10 @@ class Engine:
 
     def schedule(self) -> dict[Job, datetime]:
         """When each job with work to do may run. The one that has waited longest for its turn comes first."""
-        self._adopt()
+        self.adopt()
         with self.database.autocommit() as sql:
             backlogs = {(backlog.system, backlog.entity): backlog for backlog in agenda.backlogs(sql)}
+            moved = versions.moved_systems(sql, self.setup)
             states = {Job(*key): state for key, state in agenda.job_states(sql).items()}
         times: dict[Job, datetime | None] = {}
         unswept = {stream[1] for stream in self.setup.streams if not backlogs[stream].swept}
@@ -62,8 +65,9 @@ class Engine:
             own = [backlogs[system, entity] for system in rules.parties]
             ready = unswept.isdisjoint(self.setup.prerequisites[entity])
             times[Job("merge", "", entity)] = _NEVER if own[0].merge_matched or (ready and own[0].merge_any) else None
-            for backlog in own:
-                times[Job("read", backlog.system, entity)] = _NEVER if backlog.read else None
+            for backlog in (backlog for backlog in own if backlog.system not in moved):
+                judging = backlog.unjudged and not (rules.entity.less and backlog.merge_any)
+                times[Job("read", backlog.system, entity)] = _NEVER if backlog.read or judging else None
                 times[Job("push", backlog.system, entity)] = (
                     backlog.push_at if ready else None if rules.entity.less else backlog.update_at
                 )
@@ -83,14 +87,27 @@ class Engine:
         self._follow_files()
         if job.entity not in self.setup.rules or job.system not in ("", *self.setup.rules[job.entity].parties):
             return {}
-        lane = self.setup.lane_of(job)
-        with self.database.lock(f"lane {lane}", wait=False) as held:
-            if not held:
-                return {"busy": 1}
-            counts = self._run_slice(job)
-        with self.database.autocommit() as sql:
-            agenda.release_lane(sql, lane)
+        with self.database.lock(f"lane {self.setup.lane_of(job)}", wait=False) as held:
+            return self._run_slice(job) if held else {"busy": 1}
+
+    def run_claimed(self, job: Job) -> dict[str, int]:
+        """For a job from `claim_jobs`. If its lane was taken, the claim stands for whoever is in it."""
+        counts = self.run(job)
+        if "busy" not in counts and job.entity in self.setup.rules:
+            with self.database.autocommit() as sql:
+                agenda.release_lane(sql, self.setup.lane_of(job))
         return counts
+
+    def shift(self, job: Job) -> Shift:
+        @cache
+        def connect(system: str) -> Connector[Any]:
+            with self.database.autocommit() as sql:
+                if system in versions.moved_systems(sql, self.setup):
+                    raise NotSent(f"{system} has another address or company than before. See `syncd holds`.")
+            return self.connector(system)
+
+        run = self._run or uuid.uuid4().hex[:8]
+        return Shift(job, self.setup, self.database, connect, self.clock, run, lambda: self._stopping)
 
     def connector(self, system: str) -> Connector[Any]:
         with self._lock:
@@ -115,8 +132,7 @@ class Engine:
             last = agenda.job_states(sql).get((job.verb, job.system, job.entity))
         if last and last.retry_at and last.retry_at > self.clock():  # a task that was delivered twice
             return {}
-        run = self._run or uuid.uuid4().hex[:8]
-        shift = Shift(job, self.setup, self.database, self.connector, self.clock, run, lambda: self._stopping)
+        shift = self.shift(job)
         state = JobState(verb=job.verb, system=job.system, entity=job.entity, ran_at=self.clock())
         try:
             _VERBS[job.verb](shift)
@@ -136,7 +152,7 @@ class Engine:
         expected = isinstance(error, CallFailed)
         state.error = self.masked(str(error) if expected else f"unexpected {type(error).__name__}: {error}")
         state.failures = last.failures + 1 if last else 1
-        delay = min(0.25 * 2 ** min(state.failures, 20), LONGEST_BACK_OFF) * random.uniform(0.75, 1)
+        delay = min(0.25 * 2 ** min(state.failures, 20), LONGEST_BACK_OFF) * self.dice.uniform(0.75, 1)
         if isinstance(error, NotSent):
             delay = LONGEST_BACK_OFF if isinstance(error, LockedOut) else max(delay, error.retry_after or 0)
         state.retry_at = self.clock() + timedelta(seconds=delay)
@@ -151,7 +167,8 @@ class Engine:
             text = text.replace(secret, "***") if len(secret) > 3 else text
         return printable(text)
 
-    def _adopt(self) -> None:
+    def adopt(self) -> None:
+        """Brings the database in line with the files, once."""
         with self._lock:
             if self._versions is None:
                 wanted = versions.versions_of(self.setup)
@@ -161,7 +178,7 @@ class Engine:
 
     def _follow_files(self) -> None:
         """If another process has taken up edited files, so must we: rows read through old lines would look edited."""
-        self._adopt()
+        self.adopt()
         with self._lock, self.database.autocommit() as sql:
             stored = checkpoints.versions(sql)
             if any(stored.get(stream) != version for stream, version in (self._versions or {}).items()):
@@ -170,4 +187,4 @@ class Engine:
                 except ConfigError as error:
                     log.error("config.broken", cause=str(error))
                 self._versions, self._connectors = None, {}
-        self._adopt()
+        self.adopt()

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
 
+from syncd.engine.holds import judge
 from syncd.engine.shift import Shift
 from syncd.merge.reading import Reading, bury, interpret, is_news, stage
 from syncd.model.errors import BadReply, NotSent, Rejected
@@ -13,10 +14,12 @@ from syncd.store.ledger import Ledger
 from syncd.store.tables import Checkpoint
 
 REST_FACTOR = 4  # what has no stamps takes up a fifth of the time at most
+_UNTIL_SWEPT = timedelta(minutes=1)
 
 
 def detect(shift: Shift) -> None:
-    _recheck(shift)
+    if _recheck(shift):
+        judge(shift)  # now, because the next read may be a long one
     if checkpoint := _begin(shift):
         try:
             _read(shift, checkpoint)
@@ -24,14 +27,16 @@ def detect(shift: Shift) -> None:
             with shift.database.autocommit() as sql:  # the bookmark may be what the system objects to
                 checkpoints.change(sql, checkpoint, bookmark=None)
             raise
+    judge(shift)
 
 
 def catch_up(shift: Shift) -> None:
     """A poll on the side, which leaves the checkpoint to the lane that owns it."""
-    with shift.glance() as start:
-        cursor = checkpoints.load(start.sql, shift.job.system, shift.job.entity).cursor
+    with shift.database.autocommit() as sql:
+        cursor = checkpoints.load(sql, shift.job.system, shift.job.entity).cursor
+    began = shift.begin_read()
     for page in shift.connector.read(shift.resource, cursor):
-        _take_page(shift, page, start.tick)
+        _take_page(shift, page, began)
 
 
 def interpret_all(shift: Shift, rows: Iterable[Row]) -> dict[str, Reading]:
@@ -41,11 +46,11 @@ def interpret_all(shift: Shift, rows: Iterable[Row]) -> dict[str, Reading]:
 
 def take_in(
     shift: Shift, ledger: Ledger, readings: dict[str, Reading], began: int, asked: Collection[str] = ()
-) -> list[Link]:
-    """Stages what a read that began at this tick found, and buries what was `asked` for by id and is gone."""
+) -> None:
+    """Stages what a read that began at this tick found, and deals with what was `asked` for by id and is gone."""
     system, entity = shift.job.system, shift.job.entity
     links = ledger.links_at(system, entity, {*readings, *asked})
-    staged = []
+    unconfirmed = harmful = False
     for remote_id in dict.fromkeys((*readings, *asked)):
         reading, link = readings.get(remote_id), links.get(remote_id)
         if not (is_news(reading, link) if reading else link):
@@ -53,74 +58,88 @@ def take_in(
         link = link or ledger.new_link(system, entity, remote_id)
         if link.intent:  # the push sorts out whether this is its own write
             link.recheck, link.push_at = False, ledger.now
-        elif link.tick > began:
+        elif is_out_of_date(link, began):
             link.recheck = True
+        elif reading:
+            stage(reading, link, ledger.tick, shift.rules)
+            harmful |= link.is_held
         else:
-            _keep(ledger, reading, link)
-            staged.append(link)
-    return staged
+            unconfirmed |= not _bury_if_sure(shift, ledger, link)
+    if unconfirmed or (harmful and shift.job.verb == "push"):  # only a whole read shows how far either goes
+        checkpoints.request(ledger.sql, system, entity, sweep=unconfirmed)
 
 
-def _keep(ledger: Ledger, reading: Reading | None, link: Link) -> None:
-    if reading:
-        stage(reading, link, ledger.tick)
+def is_out_of_date(link: Link, began: int) -> bool:
+    """A read that began before our last write to a row ended says nothing about it."""
+    return link.tick > began
+
+
+def _bury_if_sure(shift: Shift, ledger: Ledger, link: Link) -> bool:
+    """A row that we have had is gone only when a whole sweep and a look-up by id both say so."""
+    if link.absent:
+        link.recheck = False
+    elif link.missed or link.incidental or not (link.seen or link.fresh):
+        bury(link, Absent.DELETED, ledger.tick, shift.rules)
     else:
-        bury(link, Absent.DELETED, ledger.tick)
+        link.recheck, link.push_at = False, link.push_at and ledger.now + _UNTIL_SWEPT
+    return link.absent is not None
 
 
-def _recheck(shift: Shift) -> None:
+def _recheck(shift: Shift) -> bool:
     with shift.glance() as before:
         links = before.links_to_recheck(shift.job.system, shift.job.entity, shift.connector.batch_size)
     if asked := [str(link.remote_id) for link in links]:
+        began = shift.begin_read()
         readings = interpret_all(shift, shift.connector.fetch(shift.resource, asked))
         with shift.ledger() as ledger:
-            take_in(shift, ledger, readings, before.tick, asked)
+            take_in(shift, ledger, readings, began, asked)
         shift.counts["read"] += len(readings)
+    return bool(asked)
 
 
 def _begin(shift: Shift) -> Checkpoint | None:
     """The checkpoint of the read to make or take up again, if there is one."""
     stream = shift.job.system, shift.job.entity
-    with shift.database.transaction(f"checkpoint {stream}") as sql:
+    with shift.database.autocommit() as sql:
         checkpoint = checkpoints.load(sql, *stream)
         if checkpoint.bookmark is not None:
             return checkpoint
         if not (checkpoint.reading or checkpoint.read_due or checkpoint.sweep_due):
             return None
         full = checkpoint.sweep_due or checkpoint.sweeping or checkpoint.cursor is None
-        checkpoints.forget_swept(sql, *stream)
-        checkpoints.change(
-            sql, checkpoint, reading=True, sweeping=full, read_due=False, sweep_due=False, busy_seconds=0
-        )
+        if checkpoint.sweeping:  # it broke off, and starts again
+            checkpoints.forget_swept(sql, *stream)
+        met = {"sweep_due": False} if full else {}
+        checkpoints.change(sql, checkpoint, reading=True, sweeping=full, read_due=False, busy_seconds=0, **met)
         return checkpoint
 
 
 def _read(shift: Shift, checkpoint: Checkpoint) -> None:
     """The checkpoint moves only once the pages that it covers are committed."""
-    with shift.glance() as start:
-        cursor = None if checkpoint.sweeping else checkpoint.cursor
+    cursor, began, since = None if checkpoint.sweeping else checkpoint.cursor, shift.begin_read(), shift.clock()
     met: list[str] = []
     page = Page([])
     try:
         for page in shift.connector.read(shift.resource, cursor, checkpoint.bookmark):
-            _take_page(shift, page, start.tick)
+            _take_page(shift, page, began)
             met += [row.id for row in page.rows] if checkpoint.sweeping else ()
             if shift.stopping() or (page.bookmark is not None and shift.is_over):
-                _pause(shift, checkpoint, page, met, start.now)
+                _pause(shift, checkpoint, page, met, since)
                 return
     except NotSent:  # a read with more pages than a rate limit allows at once would otherwise never end
-        _pause(shift, checkpoint, page, met, start.now)
+        _pause(shift, checkpoint, page, met, since)
         raise
-    with shift.ledger() as ledger:
-        _account(ledger, checkpoint, met, start.now)
-        _end(ledger, checkpoint, page)
+    with shift.ledger() if checkpoint.sweeping else shift.glance() as ledger:
+        _end(ledger, checkpoint, page, met, checkpoint.busy_seconds + (ledger.now - since).total_seconds())
 
 
 def _pause(shift: Shift, checkpoint: Checkpoint, last: Page, met: list[str], since: datetime) -> None:
     if last.bookmark is not None:
         with shift.ledger() as ledger:
-            _account(ledger, checkpoint, met, since)
-            checkpoints.change(ledger.sql, checkpoint, bookmark=last.bookmark)
+            if checkpoint.sweeping:
+                checkpoints.add_swept(ledger.sql, checkpoint.system, checkpoint.entity, met)
+            busy = checkpoint.busy_seconds + (ledger.now - since).total_seconds()
+            checkpoints.change(ledger.sql, checkpoint, bookmark=last.bookmark, busy_seconds=busy)
 
 
 def _take_page(shift: Shift, page: Page, began: int) -> None:
@@ -134,25 +153,19 @@ def _take_page(shift: Shift, page: Page, began: int) -> None:
     shift.counts["read"] += len(readings)
 
 
-def _account(ledger: Ledger, checkpoint: Checkpoint, met: list[str], since: datetime) -> None:
+def _end(ledger: Ledger, checkpoint: Checkpoint, last: Page, met: list[str], busy_seconds: float) -> None:
     if checkpoint.sweeping:
-        checkpoints.add_swept(ledger.sql, checkpoint.system, checkpoint.entity, met)
-    checkpoint.busy_seconds += (ledger.now - since).total_seconds()
-    checkpoints.change(ledger.sql, checkpoint, busy_seconds=checkpoint.busy_seconds)
-
-
-def _end(ledger: Ledger, checkpoint: Checkpoint, last: Page) -> None:
-    if checkpoint.sweeping:
-        checkpoints.recheck_unswept(ledger.sql, checkpoint.system, checkpoint.entity)
-    rest = timedelta(seconds=checkpoint.busy_seconds * REST_FACTOR)
+        checkpoints.recheck_unswept(ledger.sql, checkpoint.system, checkpoint.entity, met)
+    rest = timedelta(seconds=busy_seconds * REST_FACTOR)
     checkpoints.change(
         ledger.sql,
         checkpoint,
+        first_ids=checkpoint.first_ids or ledger.sql.value("select nextval('id_block')"),
         cursor=last.cursor,
         bookmark=None,
         reading=False,
         sweeping=False,
         read_at=ledger.now,
         swept_at=ledger.now if checkpoint.sweeping else checkpoint.swept_at,
-        rest_until=ledger.now + rest if last.cursor is None else None,
+        rest_until=ledger.now + rest if last.cursor is None or checkpoint.held_at else None,
     )

@@ -16,7 +16,11 @@ _A_MOMENT = timedelta(seconds=0.5)
 
 def take_readings(shift: Shift, ledger: Ledger, groups: Collection[Group]) -> None:
     """A new reading of the owner counts all that the owner had been given, unless a write of it is under way."""
-    read = {group: link for group in groups if (link := group.links.get(shift.rules.owner)) and link.fresh is not None}
+    read = {
+        group: link
+        for group in groups
+        if (link := group.links.get(shift.rules.owner)) and link.fresh is not None and not link.is_held
+    }
     released = []
     for group, allowed in _allowances(shift, ledger, read).items():
         if any(allowance.in_flight for allowance in allowed) and read[group].seen:

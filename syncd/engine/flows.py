@@ -8,8 +8,10 @@ from itertools import combinations
 from syncd.config.nodes import Node, suggest
 from syncd.connectors.contract import Can
 from syncd.engine.systems import System
-from syncd.merge.rules import Party, Rules
+from syncd.merge.rules import Party, Rules, Threshold
 from syncd.model.entities import MAIN, Entity
+
+_DELETES = ("deactivate", "delete", "ignore")
 
 
 @dataclass
@@ -19,6 +21,8 @@ class _Flow:
     targets: list[str] = field(default_factory=list)
     owners: dict[str, str] = field(default_factory=dict)
     since: date | None = None
+    deletes: str = "ignore"  # for what is not listed
+    hold: Threshold = field(default_factory=Threshold)
 
 
 def read_rules(sync: Node, model: Mapping[str, Entity], systems: Mapping[str, System]) -> dict[str, Rules]:
@@ -30,7 +34,7 @@ def read_rules(sync: Node, model: Mapping[str, Entity], systems: Mapping[str, Sy
     for entity in reversed(list(model.values())):
         if flow := flows.get(entity.name):
             parties = {name: _party(entity, flow, systems[name]) for name in flow.parts}
-            rules[entity.name] = Rules(entity, parties, flow.owners, flow.since)
+            rules[entity.name] = Rules(entity, parties, flow.owners, flow.since, flow.deletes, flow.hold)
             _require_rates(entity, flow, systems)
             _require_parts(rules[entity.name], systems)
             for name, party in parties.items():
@@ -53,7 +57,8 @@ def _require_counting(rules: Mapping[str, Rules], flows: Mapping[str, _Flow]) ->
 
 def _flow(entity: Entity, node: Node, systems: Mapping[str, System], since: Node | None) -> _Flow:
     """`since` is that of orders, which other documents take unless they have their own."""
-    keys = node.table(("between", "from", "to", "since" if entity.document else "owners"), f"{entity.name} takes no")
+    own = ("since",) if entity.document else ("owners", "hold") if entity.of else ("owners", "hold", "deletes")
+    keys = node.table(("between", "from", "to", *own), f"{entity.name} takes no")
     if "between" in keys and (extra := keys.get("from") or keys.get("to")):
         raise extra.key_at.error('use either "between", or "from" and "to".')
     if "between" in keys:
@@ -61,6 +66,9 @@ def _flow(entity: Entity, node: Node, systems: Mapping[str, System], since: Node
     else:
         sources, targets = (_named(node.require(key, "[SYSTEM]"), systems) for key in ("from", "to"))
     flow = _Flow(sources | targets, list(sources), list(targets))
+    flow.deletes = keys["deletes"].choice(_DELETES, "a deletion cannot") if "deletes" in keys else _DELETES[0]
+    if "hold" in keys:
+        flow.hold = Threshold(**{key: n.integer() for key, n in keys["hold"].table(("percent", "least")).items()})
     if len(flow.parts) < 2 or not sources or not targets:
         raise node.error(f"{entity.name} needs two different systems at least.")
     if entity.document:
@@ -117,6 +125,7 @@ def _party(entity: Entity, flow: _Flow, system: System) -> Party:
         target=target,
         can_create=Can.CREATE in can,
         can_update=Can.UPDATE in can,
+        can_delete=Can.DELETE in can,
         may_repeat_refused=system.connector.may_repeat_refused,
         parts=frozenset({MAIN, *(getattr(system.settings, entity.per_setting) if entity.per_setting else ())}),
     )

@@ -92,5 +92,5 @@ def displace(ledger: Ledger, link: Link) -> None:
         ledger.drop(link)
     else:
         link.absent, link.keys, link.problems = Absent.REPLACED.value, [], {}
-        link.fresh = link.push_at = link.awaits = link.intent = None
-        link.merge_due = link.recheck = False
+        link.fresh = link.push_at = link.awaits = link.intent = link.harm = None
+        link.merge_due = link.recheck = link.missed = False

@@ -19,6 +19,7 @@ MOST_ROUNDS = 10  # of reading back what was written, in case people keep editin
 class Tally:
     counts: dict[tuple[str, str], Counter[str]] = field(default_factory=lambda: defaultdict(Counter))  # by stream
     answered: set[str] = field(default_factory=set)
+    failed: bool = False
 
 
 def sync_once(engine: Engine, full: bool = False) -> Tally:
@@ -90,6 +91,7 @@ class _Run:
             self._written.add(job.system)
         if "failed" in counts and not wrote:
             self._failures[job] += 1
+            self.tally.failed = True
             if time.monotonic() - self._failing_since.setdefault(job.system, time.monotonic()) > PATIENCE:
                 self._given_up.add(job.system)
         else:

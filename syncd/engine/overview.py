@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from syncd.engine.setup import Setup
+from syncd.engine.versions import moved_systems
 from syncd.model.records import Kind
 from syncd.model.text import printable
 from syncd.store import agenda, checkpoints, reports
@@ -20,6 +21,7 @@ class StreamState:
     owed: int = 0
     waiting: int = 0
     parked: int = 0
+    held: int = 0
     notices: int = 0
 
 
@@ -39,7 +41,7 @@ class Overview:
 
     @property
     def in_agreement(self) -> bool:
-        left = any(stream.owed or stream.waiting or stream.parked for stream in self.entities)
+        left = any(stream.owed or stream.waiting or stream.parked or stream.held for stream in self.entities)
         return not (left or self.errors or any(system.errors for system in self.systems))
 
 
@@ -61,10 +63,13 @@ class Listed:
 def overview(setup: Setup, database: Database) -> Overview:
     with database.autocommit() as sql:
         counts, stored, jobs = reports.link_counts(sql), checkpoints.load_all(sql), agenda.job_states(sql).values()
+        moved = moved_systems(sql, setup)
     current = {*setup.streams, *(("", entity) for entity in setup.rules)}
     failed = [(job.system, job.error) for job in jobs if job.error and (job.system, job.entity) in current]
 
     def errors(name: str) -> list[str]:
+        if name in moved:
+            return ["it has another address or company than before, and is stopped. See `syncd holds`."]
         locked_out = PostgresGate(database, setup.systems[name].settings).locked_out() if name else None
         return [locked_out] if locked_out else sorted({error for system, error in failed if system == name})
 

@@ -1,6 +1,6 @@
 """Decides, for each link that is due, whether there is anything to send, and lists what stands in the way."""
 
-from syncd.engine import figures, payments
+from syncd.engine import figures, holds, payments
 from syncd.engine.references import Outgoing
 from syncd.engine.shift import Shift
 from syncd.merge import dues
@@ -12,6 +12,8 @@ from syncd.model.allowances import PAYMENT
 from syncd.model.entities import Values
 from syncd.model.records import Awaits, Group, Intent, Kind, Link
 from syncd.store.ledger import Ledger
+
+_DELETION = Intent(values={}, expected={}, files=[], data={}, reference=None, digest="delete", delete=True)
 
 
 def prepare(shift: Shift, ledger: Ledger, links: list[Link], twins: Twins | None = None) -> dict[Link, Intent]:
@@ -32,7 +34,7 @@ def prepare(shift: Shift, ledger: Ledger, links: list[Link], twins: Twins | None
             intents[link] = intent
         else:
             link.push_at = None
-    return intents
+    return holds.without_retyped(shift, ledger, intents, groups) if rules.entity.document else intents
 
 
 def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool:
@@ -51,6 +53,7 @@ def _intent(
     new = link.remote_id is None
     if (
         link.absent
+        or link.is_held
         or link.fresh is not None
         or "bounce" in link.problems
         or (new and not dues.is_settled(group, rules))
@@ -63,6 +66,9 @@ def _intent(
         if result.awaits_reference:  # if it was refused for naming what is not there, that will be mended
             link.refused = None
         return None
+    if not (new or result.natives) and dues.is_to_be_deleted(group, link, rules):
+        link.agreed.update(result.values)
+        return None if link.refused == _DELETION["digest"] else _DELETION.copy()
     if not (new or result.natives or result.ids):  # the system already holds all that it can
         link.agreed.update(result.values)
         link.clear("write")

@@ -1,6 +1,7 @@
 """Sends one system what it is owed: look, commit the intent, write, and record the outcome."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from typing import TypeVar
 
 from syncd.engine import figures
 from syncd.engine.detect import catch_up, interpret_all, take_in
@@ -14,22 +15,23 @@ from syncd.merge.twins import Twins
 from syncd.model.errors import CallFailed, NotSent
 from syncd.model.outcomes import Outcome, Unsent
 from syncd.model.records import Intent, Link
-from syncd.model.rows import Write
+from syncd.model.rows import Resource, Write
 from syncd.store.ledger import Ledger
 
 FILES_AT_ONCE = 10
+T = TypeVar("T")
 
 
 def push(shift: Shift) -> None:
     """One batch."""
     system, entity = shift.job.system, shift.job.entity
+    size = FILES_AT_ONCE if "file" in shift.rules.entity.types else shift.connector.batch_size
     with shift.ledger() as ledger:
-        size = FILES_AT_ONCE if "file" in shift.rules.entity.types else shift.connector.batch_size
         due = ledger.links_to_push(system, entity, size, creates=shift.is_ready(ledger))
         unsettled = [link for link in due if link.intent]
         planned = prepare(shift, ledger, _batch([link for link in due if not link.intent]))
     if unsettled:
-        settle(shift, unsettled, ledger.tick)
+        settle(shift, unsettled)
     if planned and not shift.stopping():
         _send(shift, _commit(shift, planned))
 
@@ -41,15 +43,15 @@ def _batch(due: list[Link]) -> list[Link]:
 
 def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
     """Reads the rows once more, so that an edit or a row made since the last poll is merged and not overwritten."""
-    with shift.glance() as before:
-        asked = [link.remote_id for link in planned if link.remote_id]
+    began = shift.begin_read()
+    asked = [link.remote_id for link in planned if link.remote_id]
     creates = [_write(link, intent, {}) for link, intent in planned.items() if not link.remote_id]
     rows = shift.connector.fetch(shift.resource, asked) if asked else []
     readings = interpret_all(shift, [*(shift.connector.find(shift.resource, creates) if creates else []), *rows])
     if not _after_documents(shift, planned):
         return {}
     with shift.ledger() as ledger:
-        take_in(shift, ledger, readings, before.tick, asked)
+        take_in(shift, ledger, readings, began, asked)
         ledger.flush()
         reconcile(shift, ledger, _unmerged(shift, ledger, readings, asked))
         links = [link for link in ledger.links([link.id for link in planned]) if _is_current(link, readings)]
@@ -76,7 +78,8 @@ def _unmerged(shift: Shift, ledger: Ledger, readings: dict[str, Reading], asked:
 
 
 def _is_current(link: Link, readings: dict[str, Reading]) -> bool:
-    return link.push_at is not None and not link.intent and (link.remote_id is None or link.remote_id in readings)
+    is_read = link.remote_id is None or (link.remote_id in readings and not link.recheck)
+    return link.push_at is not None and not link.intent and is_read
 
 
 def _twins(shift: Shift, ledger: Ledger, links: list[Link], readings: dict[str, Reading]) -> Twins:
@@ -100,9 +103,21 @@ def _send(shift: Shift, writes: dict[Link, Write]) -> None:
     outcomes: dict[Link, Outcome] = {}
     if writes and "file" in shift.rules.entity.types:
         writes, outcomes = with_files(shift, writes)
-    try:
-        sent = shift.connector.write(shift.resource, list(writes.values())) if writes else []
-    except CallFailed as failure:  # nothing was written
-        sent = [Unsent(str(failure), failure.retry_after if isinstance(failure, NotSent) else None)] * len(writes)
-    if outcomes := outcomes | dict(zip(writes, sent, strict=True)):
+    doomed = {
+        link: write.current
+        for link, write in writes.items()
+        if write.current and link.intent and "delete" in link.intent
+    }
+    outcomes |= _call(shift, shift.connector.write, {k: write for k, write in writes.items() if k not in doomed})
+    outcomes |= _call(shift, shift.connector.delete, doomed)
+    if outcomes:
         record_outcomes(shift, outcomes)
+
+
+def _call(
+    shift: Shift, send: Callable[[Resource, list[T]], list[Outcome]], items: dict[Link, T]
+) -> dict[Link, Outcome]:
+    try:
+        return dict(zip(items, send(shift.resource, list(items.values())), strict=True)) if items else {}
+    except CallFailed as failure:  # nothing was written
+        return dict.fromkeys(items, Unsent(str(failure), failure.retry_after if isinstance(failure, NotSent) else None))

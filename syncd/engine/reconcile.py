@@ -3,18 +3,18 @@
 from collections.abc import Callable, Collection
 
 from syncd.engine import figures, payments
-from syncd.engine.joining import join
+from syncd.engine.joining import displace, join
 from syncd.engine.references import Incoming
 from syncd.engine.shift import Shift, log
-from syncd.merge import dues
+from syncd.merge import deletions, dues
 from syncd.merge.documents import merge_document
 from syncd.merge.fields import merge
-from syncd.merge.figures import merge_figure
+from syncd.merge.figures import merge_figure, vet
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
 from syncd.model.allowances import PAYMENT
 from syncd.model.entities import Values
-from syncd.model.records import Awaits, Change, Group, Link
+from syncd.model.records import Awaits, Change, Group, Harm, Link
 from syncd.store.ledger import Ledger
 
 BATCH = 1000
@@ -93,18 +93,30 @@ def _spreads(group: Group, link: Link, rules: Rules) -> bool:
 
 
 def _merge_group(shift: Shift, ledger: Ledger, group: Group, incoming: Incoming) -> None:
+    """Deletions come last, since an edit beats them."""
     rules = shift.rules
     for link in rules.links(group):
         if link.merge_due:
             link.merge_due, link.awaits = False, Awaits.KEY.value if "match" in link.problems else None
-        if link.fresh is None:
-            continue
-        first = not link.seen
-        if (values := incoming.values(link) if _spreads(group, link, rules) else link.fresh) is None:
-            continue
-        changes = _merger(rules)(group, link, values, rules)
-        if changes:
-            _record(shift, ledger, link, changes, first)
+        if link.fresh is not None and not link.is_held:
+            _merge_link(shift, ledger, group, link, incoming)
+    for link in rules.links(group):
+        if link.absent and link.missed and not link.is_held:
+            _record(shift, ledger, link, deletions.merge_deletion(group, link, rules), first=False)
+    for link in rules.links(group):
+        if deletions.is_to_be_put_back(group, link, rules):
+            ledger.note("restored", link, id=link.remote_id)
+            displace(ledger, group.links.pop(link.system))
+
+
+def _merge_link(shift: Shift, ledger: Ledger, group: Group, link: Link, incoming: Incoming) -> None:
+    rules, first = shift.rules, not link.seen
+    if (values := incoming.values(link) if _spreads(group, link, rules) else link.fresh) is None:
+        return
+    unaware = deletions.is_unaware(group, link, rules)
+    changes = deletions.undo_if_back(group, link)
+    changes += _merger(rules)(group, link, values or {}, rules)
+    _record(shift, ledger, link, changes + deletions.undo_if_edited(group, link, changes, unaware), first)
 
 
 def _merger(rules: Rules) -> Callable[[Group, Link, Values, Rules], list[Change]]:
@@ -112,6 +124,8 @@ def _merger(rules: Rules) -> Callable[[Group, Link, Values, Rules], list[Change]
 
 
 def _record(shift: Shift, ledger: Ledger, link: Link, changes: list[Change], first: bool) -> None:
+    if not changes:
+        return
     ledger.note("merged", link, changes=[change.as_json() for change in changes])
     shift.counts["found" if first else "edited"] += 1
     where = {"system": link.system, "entity": link.entity}
@@ -127,5 +141,9 @@ def _mark_dues(ledger: Ledger, group: Group, rules: Rules) -> None:
     for system in () if dues.is_void(group, rules) else dues.missing_from(group, rules):
         ledger.new_link_in(group, system)
     for link in rules.links(group):
+        if rules.entity.less:
+            vet(group, link, rules)
+        if link.harm == Harm.REJECTED and link.fresh is None:
+            link.harm = None
         if link.push_at is None and dues.has_work(group, link, rules):
             link.push_at = ledger.now

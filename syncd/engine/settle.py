@@ -6,10 +6,10 @@ from syncd.engine.detect import interpret_all, take_in
 from syncd.engine.joining import displace
 from syncd.engine.shift import Shift, log
 from syncd.merge import intents
-from syncd.merge.reading import Reading
+from syncd.merge.reading import Reading, bury
 from syncd.model.errors import CallFailed, NotSent
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent, outcome_of
-from syncd.model.records import Awaits, Intent, Kind, Link
+from syncd.model.records import Absent, Awaits, Intent, Kind, Link
 from syncd.model.rows import Write
 from syncd.model.text import printable, storable
 from syncd.store.ledger import Ledger
@@ -18,7 +18,7 @@ SUSPECT_AFTER = 3  # writes in a row without a clear outcome
 LISTED_AFTER = 5
 LONGEST_DELAY = 3600  # seconds
 _SHORT_DELAY = 30  # seconds; a longer one concerns the record, and a shorter one the system
-_INTERRUPTED = "the worker stopped before the answer came"
+_INTERRUPTED = "the worker died while it was being written."
 
 
 def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
@@ -42,9 +42,9 @@ def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
             raise NotSent(outcome.cause, outcome.retry_after)
 
 
-def settle(shift: Shift, links: list[Link], began: int) -> None:
+def settle(shift: Shift, links: list[Link]) -> None:
     """Looks the rows up and adopts what arrived. What is missing is sent again only once it can no longer arrive."""
-    now, connector, resource = shift.clock(), shift.connector, shift.resource
+    began, now, connector, resource = shift.begin_read(), shift.clock(), shift.connector, shift.resource
     creates = {
         k: Write(k.intent["data"], None, k.intent["reference"], True) for k in links if k.intent and not k.remote_id
     }
@@ -92,7 +92,9 @@ def _judge(
         link.intent = intent = {**intent, "lost_at": now.isoformat(), "cause": _INTERRUPTED}
     there, old = intents.arrived(link, intent, reading, shift.rules) if reading else ([], [])
     deadline = datetime.fromisoformat(intent["lost_at"]) + shift.settings.settle
-    if reading and intents.is_done(intent, reading, there, old):
+    if "delete" in intent and not reading:
+        _confirm_deletion(shift, ledger, link)
+    elif reading and intents.is_done(intent, reading, there, old):
         ledger.note("written", link, values=intent["values"])
         intents.confirm(link, intent, began)
         link.merge_due, link.push_at = True, None
@@ -101,18 +103,18 @@ def _judge(
         link.push_at = deadline
         return
     else:
-        _give_up(ledger, link, intent, there, began)
+        _give_up(ledger, link, intent, there + intents.overtaken(intent, reading, there + old, shift.rules), began)
     if link.remote_id:
         take_in(shift, ledger, {link.remote_id: reading} if reading else {}, began, asked=[link.remote_id])
 
 
-def _give_up(ledger: Ledger, link: Link, intent: Intent, there: list[str], began: int) -> None:
+def _give_up(ledger: Ledger, link: Link, intent: Intent, past: list[str], began: int) -> None:
     attempts = link.attempts
-    if there:
-        intents.confirm(link, intents.part_of(intent, there), began)
+    if past:
+        intents.confirm(link, intents.part_of(intent, past), began)
     _withdraw(link)
     link.attempts, cause = attempts, intent.get("cause", _INTERRUPTED)
-    if not intent.get("resend", True):
+    if not intent.get("resend", True) or (cause == _INTERRUPTED and attempts >= LISTED_AFTER):
         _park(link, intent, f"{cause} Check the system, then run `syncd retry`.")
     else:
         _try_again(ledger, link, cause)
@@ -120,6 +122,11 @@ def _give_up(ledger: Ledger, link: Link, intent: Intent, there: list[str], began
 
 def _record(shift: Shift, ledger: Ledger, link: Link, intent: Intent, outcome: Outcome, known: dict[str, Link]) -> None:
     match outcome:
+        case Done() if "delete" in intent:
+            _confirm_deletion(shift, ledger, link)
+        case Refused(cause) if "delete" in intent:
+            _park(link, intent, cause)
+            link.flag("write", Kind.NOTICE, f"it cannot be deleted, and stays inactive: {cause}")
         case Done():
             _confirm(shift, ledger, link, intent, outcome, known)
         case Refused(cause, holder):
@@ -169,6 +176,13 @@ def _confirm(shift: Shift, ledger: Ledger, link: Link, intent: Intent, done: Don
     shift.counts["created" if created else "updated"] += 1
     link.recheck |= "lost_at" in intent  # a poll may have passed over the row while the intent stood
     link.push_at, link.merge_due = None, True  # the record may have moved on
+
+
+def _confirm_deletion(shift: Shift, ledger: Ledger, link: Link) -> None:
+    link.missed, link.attempts = False, 0
+    bury(link, Absent.DELETED, ledger.tick, shift.rules)
+    ledger.note("deleted", link, id=link.remote_id)
+    shift.counts["updated"] += 1
 
 
 def _try_again(ledger: Ledger, link: Link, cause: str) -> None:

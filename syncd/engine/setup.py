@@ -77,6 +77,6 @@ def _require_distinct(systems: Mapping[str, System]) -> None:
     for system in systems.values():
         if (other := tagged.setdefault(system.tag, system)) is system:
             continue
-        if (other.settings.type, other.settings.dataset) == (system.settings.type, system.settings.dataset):
+        if other.dataset == system.dataset:
             raise system.node.key_at.error(f"{system.name} and {other.name} are the same system. Remove one.")
         raise system.node.key_at.error(f'{system.name} and {other.name} have one tag. Give the newer one "tag: 2AB".')

@@ -36,6 +36,7 @@ class Shift:
     run: str
     stopping: Callable[[], bool]
     counts: Counter[str] = field(default_factory=Counter)
+    _unswept: set[tuple[str, str]] | None = None
     _began: float = field(default_factory=time.monotonic)
 
     @property
@@ -73,13 +74,20 @@ class Shift:
 
     @contextmanager
     def glance(self) -> Iterator[Ledger]:
-        """For looking only. Its `tick` marks the start of a read."""
+        """For looking only."""
         with self.database.autocommit() as sql:
             yield Ledger(sql, self.clock(), self.run)
 
+    def begin_read(self) -> int:
+        """The tick that a read which is about to be sent goes by."""
+        with self.database.autocommit() as sql:
+            return sql.next_tick()
+
     def unswept(self, ledger: Ledger) -> set[tuple[str, str]]:
         """The systems and entities whose first full read has not ended."""
-        return set(self.setup.streams) - checkpoints.swept(ledger.sql)
+        if self._unswept is None or self._unswept:  # once there are none, that stays so
+            self._unswept = set(self.setup.streams) - checkpoints.swept(ledger.sql)
+        return self._unswept
 
     def is_ready(self, ledger: Ledger) -> bool:
         """Nothing is matched or created before every system's rows are known."""

@@ -31,8 +31,12 @@ class System:
     unsupported: Mapping[str, str]  # why it has no mapping for an entity
 
     @property
+    def dataset(self) -> str:
+        return f"{self.settings.type} {self.settings.dataset}"
+
+    @property
     def tag(self) -> str:
-        return self.settings.tag or tag_of(f"{self.settings.type} {self.settings.dataset}")
+        return self.settings.tag or tag_of(self.dataset)
 
 
 def read_system(name: str, node: Node, model: Mapping[str, Entity]) -> System:

@@ -17,13 +17,31 @@ def versions_of(setup: Setup) -> dict[tuple[str, str], dict[str, Any]]:
 
 
 def adopt(sql: Sql, versions: dict[tuple[str, str], dict[str, Any]]) -> None:
+    _follow_systems(sql, {system: version["dataset"] for (system, _), version in versions.items()})
     stored = checkpoints.load_all(sql)
     for (system, entity), new in versions.items():
         checkpoint = stored.get((system, entity))
         if checkpoint is None:
-            checkpoints.add(sql, Checkpoint(system=system, entity=entity, version=new))
+            checkpoints.add(sql, Checkpoint(system=system, entity=entity, dataset=new["dataset"], version=new))
         elif checkpoint.version != new:
             _change(sql, checkpoint, checkpoint.version, new)
+
+
+def moved_systems(sql: Sql, setup: Setup) -> dict[str, str]:
+    """The systems whose links are to rows at another address or of another company, with what that was."""
+    stored = (pair for pair in checkpoints.datasets(sql) if pair[0] in setup.systems)
+    return {name: dataset for name, dataset in stored if dataset != setup.systems[name].dataset}
+
+
+def _follow_systems(sql: Sql, datasets: dict[str, str]) -> None:
+    """A system keeps its links under a new name, and may move freely while it has none."""
+    stored = checkpoints.datasets(sql)
+    former = {dataset: name for name, dataset in stored if name not in datasets}
+    for name, dataset in datasets.items():
+        if dataset in former and all(name != known for known, _ in stored):
+            checkpoints.rename(sql, former[dataset], name)
+        elif (name, dataset) not in stored and not checkpoints.has_links(sql, name):
+            checkpoints.move(sql, name, dataset)
 
 
 def _change(sql: Sql, checkpoint: Checkpoint, old: dict[str, Any], new: dict[str, Any]) -> None:
@@ -39,12 +57,15 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
     rules = setup.rules[entity]
     party = rules.parties[system]
     settings = setup.systems[system].settings.model_dump(exclude=_CONNECTION)  # secrets come out as stars
-    roles = [(name, other.source, other.target, bool(other.mapping.reference)) for name, other in rules.parties.items()]
+    roles = [(other.source, other.target, bool(other.mapping.reference)) for other in rules.parties.values()]
     figure = setup.figure_less(entity)
     keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
     return {
         "lines": {name: line.digest for name, line in party.lines.items()},
         "reading": wire.digest([party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]),
-        "writing": wire.digest([rules.owners, figure and figure.owner, setup.systems[system].options_digest]),
+        "writing": wire.digest(
+            [rules.owners, rules.deletes, figure and figure.owner, setup.systems[system].options_digest]
+        ),
+        "dataset": setup.systems[system].dataset,
         "repeats": party.may_repeat_refused,
     }

@@ -27,12 +27,16 @@ def _lacks(system: str, group: Group, rules: Rules) -> bool:
 
 
 def is_void(group: Group, rules: Rules) -> bool:
-    """Nothing is left to create: no row of it exists, or it was cancelled before it went anywhere."""
+    """Nothing is left to create: it was deleted, or cancelled before it went anywhere."""
     values = group.record.values
     origin = group.links.get(group.record.origin or "")
     if rules.entity.document and not (origin and origin.exists):
         return True
-    return not group.existing or any(f.void and values.get(f.name) == f.void for f in rules.entity.fields.values())
+    return (
+        bool(group.record.deleted)
+        or not group.existing
+        or any(f.void and values.get(f.name) == f.void for f in rules.entity.fields.values())
+    )
 
 
 def is_settled(group: Group, rules: Rules) -> bool:
@@ -58,6 +62,11 @@ def owed_ids(group: Group, link: Link, rules: Rules) -> dict[str, str]:
     return {name: value for name in empty if (value := sources.get(party.mapping.write_back[name]))}
 
 
+def is_to_be_deleted(group: Group, link: Link, rules: Rules) -> bool:
+    party = rules.parties[link.system]
+    return bool(group.record.deleted) and rules.deletes == "delete" and party.target and party.can_delete
+
+
 def agreed_id(name: str) -> str:
     """Under which name `agreed` notes that an id was written back."""
     return f"id {name}"
@@ -65,8 +74,8 @@ def agreed_id(name: str) -> str:
 
 def has_work(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the push should look at it, if only to withdraw a problem that no longer holds."""
-    if link.absent or link.incidental or link.fresh is not None:
+    if link.absent or link.is_held or link.incidental or link.fresh is not None:
         return False
     if link.remote_id is None or any(topic.startswith("write") for topic in link.problems):
         return True
-    return bool(owed_fields(group, link, rules) or owed_ids(group, link, rules))
+    return bool(owed_fields(group, link, rules) or owed_ids(group, link, rules) or is_to_be_deleted(group, link, rules))

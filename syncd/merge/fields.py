@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from syncd.mapping.translation import Line
+from syncd.merge.harm import harmed_fields
 from syncd.merge.keys import keys_of
 from syncd.merge.losses import looks_lossy
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.records import Change, Group, Kind, Link
+from syncd.model.records import Change, Group, Harm, Kind, Link
 
 MOST_BOUNCES = 3
 
@@ -41,14 +42,16 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
         return _seed(group, link, values)
     if link.unconfirmed:
         count_bounce(link, fresh)
+    rejected = harmed_fields(link, fresh, rules) if link.harm == Harm.REJECTED else {}
     changes = [
         change
         for name, value in values.items()
-        if (change := _merge_field(group, link, lines[name], fresh[name], value, rules))
+        if (change := _merge_field(group, link, lines[name], fresh[name], value, rules, name in rejected))
     ]
     for name in link.seen.keys() - fresh.keys():  # no longer readable: when it is again, it is merged as new
         link.agreed.pop(name, None)
-    link.seen, link.unconfirmed = fresh, {}
+    link.see(fresh)
+    link.unconfirmed = {}
     return changes
 
 
@@ -57,7 +60,12 @@ def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
     value, agreed = group.record.values.get(name), link.agreed.get(name)
     if value is None and rules.entity.of:  # a missing price is not a price of nothing
         return False
-    if value == agreed or (line.readable and name not in link.agreed) or not rules.sends(link.system, name, group):
+    if (
+        "spared" in link.problems
+        or value == agreed
+        or (line.readable and name not in link.agreed)
+        or not rules.sends(link.system, name, group)
+    ):
         return False
     if line.field.stages:
         return line.field.is_ahead(value, of=agreed)
@@ -73,7 +81,9 @@ def _seed(group: Group, link: Link, values: Values) -> list[Change]:
     ]
 
 
-def _merge_field(group: Group, link: Link, line: Line, read: Any, value: Any, rules: Rules) -> Change | None:
+def _merge_field(
+    group: Group, link: Link, line: Line, read: Any, value: Any, rules: Rules, rejected: bool
+) -> Change | None:
     name = line.field.name
     if name not in link.agreed:
         link.agreed[name] = value
@@ -91,7 +101,7 @@ def _merge_field(group: Group, link: Link, line: Line, read: Any, value: Any, ru
     if line.field.fixed and link.agreed[name] is not None and _is_elsewhere(group, link):
         _guard_key(link, name, value, rules)
         return None
-    decision = _decide(group, link, line, value, rules)
+    decision = Reject("a person rejected the hold") if rejected else _decide(group, link, line, value, rules)
     link.clear(f"field {name}")
     link.agreed[name] = value
     return _apply(decision, group, name, value)

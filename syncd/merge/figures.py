@@ -7,9 +7,9 @@ from typing import Any
 
 from syncd.merge.fields import count_bounce
 from syncd.merge.rules import Rules
-from syncd.model.allowances import Allowance
+from syncd.model.allowances import ORDER, Allowance
 from syncd.model.entities import Values
-from syncd.model.records import Change, Group, Link
+from syncd.model.records import Change, Group, Harm, Kind, Link
 
 _GONE = ("shipped", "delivered", "cancelled")
 
@@ -20,7 +20,10 @@ def merge_figure(group: Group, link: Link, values: Values, rules: Rules) -> list
     if link.unconfirmed:
         count_bounce(link, fresh)
     link.seen, link.unconfirmed = fresh, {}
-    link.agreed = values if link.system == rules.owner else {**values, figure: None}
+    if link.system != rules.owner:
+        link.agreed = {**values, figure: None}
+    elif link.harm != Harm.REJECTED:
+        link.agreed = values
     group.record.values.update((name, value) for name, value in values.items() if name != figure)
     return []
 
@@ -34,6 +37,22 @@ def publish(group: Group, allowances: Iterable[Allowance], rules: Rules) -> Chan
     group.record.values[figure], group.record.authors[figure] = new, owner.system
     less = f", less {deducted} in {rules.entity.less}s that it does not count yet" if deducted else ""
     return Change(figure, old, new, f"{own} in {owner.system}{less}") if new != old else None
+
+
+def vet(group: Group, link: Link, rules: Rules) -> None:
+    """Before a channel is first told a figure: zero is what an owner that keeps no stock would say of everything."""
+    figure = rules.entity.figure
+    value, shown = group.record.values.get(figure), link.seen.get(figure)
+    if link.system == rules.owner or not link.exists or value is None or link.fresh is not None:
+        return
+    if value > 0:
+        link.clear("spared")
+    if link.harm == Harm.REJECTED:
+        link.flag("spared", Kind.NOTICE, f"its {figure} is left alone until {rules.owner} shows some.")
+        link.vetted = True
+    elif not link.vetted:
+        link.harm = Harm.EMPTIED.value if rules.entity.less == ORDER and value <= 0 < (shown or 0) else None
+        link.vetted = link.harm is None
 
 
 def uncounted(group: Group, lines: list[Values], status: str | None, stock: Rules, orders: Rules) -> dict[int, Decimal]:

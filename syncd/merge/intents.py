@@ -13,7 +13,7 @@ def confirm(link: Link, intent: Intent, tick: int) -> None:
     """A done write moves `agreed` to the values of its intent, and not to the record's, which may have moved on."""
     link.agreed.update(intent["values"])
     link.unconfirmed = {name: link.seen.get(name) for name in intent["expected"]}
-    link.seen = {n: seen for n, seen in link.seen.items() if n not in intent["files"]} | intent["expected"]
+    link.see({n: seen for n, seen in link.seen.items() if n not in intent["files"]} | intent["expected"])
     link.clear("write", *(f"field {name}" for name in intent["expected"]))
     link.intent, link.refused, link.attempts, link.tick = None, None, 0, tick
 
@@ -74,3 +74,13 @@ def part_of(intent: Intent, names: list[str]) -> Intent:
         "values": {name: intent["values"][name] for name in names},
         "expected": {name: intent["expected"][name] for name in names if name in intent["expected"]},
     }
+
+
+def overtaken(intent: Intent, reading: Reading | None, accounted: list[str], rules: Rules) -> list[str]:
+    """A field with a third value counts as edited after our write, since the row was read just before it.
+
+    That does not hold for a document or a figure, which are only right once they show what was sent.
+    """
+    if reading is None or rules.entity.document or rules.entity.less:
+        return []
+    return [name for name in intent["expected"] if name not in accounted]

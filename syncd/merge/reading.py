@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from syncd.merge.harm import harm_of
 from syncd.merge.keys import keys_of
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
@@ -51,7 +52,7 @@ def is_news(reading: Reading, link: Link | None) -> bool:
     if not reading.admitted:
         return link.absent != Absent.FILTERED or link.recheck
     return (
-        bool(link.recheck or link.absent or link.unconfirmed)
+        bool(link.recheck or link.missed or link.absent or link.unconfirmed)
         or reading.values != (link.seen if link.fresh is None else link.fresh)
         or reading.keys not in (None, link.keys)
         or reading.ids != link.ids
@@ -59,27 +60,29 @@ def is_news(reading: Reading, link: Link | None) -> bool:
     )
 
 
-def stage(reading: Reading, link: Link, tick: int) -> None:
+def stage(reading: Reading, link: Link, tick: int, rules: Rules) -> None:
     """Keeps the reading on the link until it is merged."""
     if not reading.admitted:
-        bury(link, Absent.FILTERED, tick)
+        bury(link, Absent.FILTERED, tick, rules)
         return
     link.clear("absent", *(f"read {name}" for name in _errors(link)))
     for name, error in reading.errors.items():
         link.flag(f"read {name}", Kind.UNREADABLE, error)
     link.fresh, link.ids, link.reference = reading.values, reading.ids, reading.reference
     link.keys = link.keys if reading.keys is None else reading.keys
-    link.absent, link.recheck, link.merge_due, link.tick = None, False, True, tick
+    link.absent, link.recheck, link.missed, link.tick = None, False, False, tick
     link.incidental, link.awaits = reading.row.incidental, None
+    link.harm = harm_of(link, rules)
+    link.merge_due = link.harm is None
 
 
-def bury(link: Link, why: Absent, tick: int) -> None:
-    """Makes the link a tombstone. Nothing is written to it, and its row is not created again."""
-    link.absent, link.tick, link.merge_due = why.value, tick, True
+def bury(link: Link, why: Absent, tick: int, rules: Rules) -> None:
+    """Makes the link a tombstone, to which nothing is written. Only a deletion that a sweep has shown spreads."""
+    link.absent, link.tick, link.missed = why.value, tick, link.missed and why == Absent.DELETED
     link.fresh = link.push_at = link.awaits = link.intent = link.refused = None
     link.recheck, link.keys, link.unconfirmed, link.problems = False, [], {}, {}
-    if why == Absent.DELETED and link.record_id is not None:
-        link.flag("absent", Kind.NOTICE, f"it was deleted in {link.system}, and is no longer synced there.")
+    link.harm = harm_of(link, rules)
+    link.merge_due = link.harm is None
 
 
 def _errors(link: Link) -> dict[str, str]:

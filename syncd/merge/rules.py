@@ -22,6 +22,7 @@ class Party:
     target: bool  # it is sent rows and edits
     can_create: bool
     can_update: bool
+    can_delete: bool
     may_repeat_refused: bool
     parts: frozenset[str]  # the price lists or warehouses that it has
 
@@ -31,11 +32,24 @@ class Party:
 
 
 @dataclass(frozen=True)
+class Threshold:
+    """When harmful changes are too many to let through."""
+
+    percent: int = 20
+    least: int = 25
+
+    def is_passed(self, harmed: int, linked: int) -> bool:
+        return harmed >= self.least and harmed * 100 > linked * self.percent
+
+
+@dataclass(frozen=True)
 class Rules:
     entity: Entity
     parties: Mapping[str, Party]  # in list order
     owners: Mapping[str, str] = field(default_factory=dict)
     since: date | None = None
+    deletes: str = "deactivate"
+    hold: Threshold = field(default_factory=Threshold)
 
     def links(self, group: Group) -> list[Link]:
         """Those of systems that still take part, in list order."""

@@ -5,8 +5,15 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any, NotRequired, TypedDict
 
+from syncd.model import wire
 from syncd.model.entities import Values
 from syncd.model.text import printable
+
+_EARLIER = 8
+
+
+def state_digest(values: Values) -> str:
+    return wire.digest(values)[:10]
 
 
 class Kind(StrEnum):
@@ -41,6 +48,19 @@ class Awaits(StrEnum):
     REFERENCE = "reference"  # a record that it names
 
 
+class Harm(StrEnum):
+    """Why a change waits until it is known how many like it there are."""
+
+    DELETED = "deleted"
+    DEACTIVATED = "deactivated"
+    BLANKED = "blanked"
+    ZEROED = "zeroed"
+    REVERTED = "reverted"
+    EMPTIED = "emptied"  # a first sync would zero a channel's stock
+    RETYPED = "retyped"  # the target seems to have this document already; one is enough for a hold
+    REJECTED = "rejected"  # a person has said no, and the merge is yet to put the good values back
+
+
 class Problem(TypedDict):
     kind: str
     cause: str
@@ -55,6 +75,7 @@ class Intent(TypedDict):
     data: dict[str, Any]  # what is sent
     reference: str | None
     digest: str
+    delete: NotRequired[bool]
     lost_at: NotRequired[str]  # since when its outcome has been unknown
     cause: NotRequired[str]
     resend: NotRequired[bool]
@@ -68,6 +89,7 @@ class Record:
     authors: dict[str, str] = field(default_factory=dict)  # the system that wrote each value
     origin: str | None = None  # the system where it was entered
     joined_into: int | None = None
+    deleted: dict[str, Any] | None = None  # "by" which system, and the "active" value and its "author" before that
 
 
 @dataclass(eq=False, slots=True)
@@ -94,6 +116,11 @@ class Link:
     unconfirmed: Values = field(default_factory=dict)  # for each field written and not read since, what was seen before
     tick: int = 0  # a read that began before this is out of date
 
+    earlier: list[str] = field(default_factory=list)  # digests of what was seen before, to recognise a restored backup
+
+    missed: bool = False  # by a whole sweep. On a tombstone: its deletion is yet to be merged
+    harm: str | None = None
+    vetted: bool = False  # the checks before a first write have passed, or a person has decided
     recheck: bool = False
     merge_due: bool = False
     push_at: datetime | None = None
@@ -108,6 +135,15 @@ class Link:
     @property
     def exists(self) -> bool:
         return self.remote_id is not None and self.absent is None
+
+    @property
+    def is_held(self) -> bool:
+        return self.harm not in (None, Harm.REJECTED)
+
+    def see(self, values: Values) -> None:
+        if self.seen and values != self.seen:
+            self.earlier = [*self.earlier[1 - _EARLIER :], state_digest(self.seen)]
+        self.seen = values
 
     def flag(self, topic: str, kind: Kind, cause: str) -> None:
         self.problems[topic] = {"kind": kind.value, "cause": printable(cause)}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from syncd.store.database import Sql
+from syncd.store.holds import JUDGED
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Backlog:
     entity: str
     swept: bool
     read: bool
+    unjudged: bool
     merge_matched: bool
     merge_any: bool
     update_at: datetime | None
@@ -38,6 +40,7 @@ def backlogs(sql: Sql) -> list[Backlog]:
     rows = sql.rows(
         f"""select system, entity, swept_at is not null as swept,
                 reading or read_due or sweep_due or exists (select {own} and recheck) as read,
+                held_at is null and exists (select {own} and {JUDGED}) as unjudged,
                 exists (select {due} and record_id is not null) as merge_matched,
                 exists (select {due}) as merge_any,
                 (select push_at {own} and push_at is not null and (remote_id is not null or intent is not null)

@@ -4,12 +4,11 @@ from collections.abc import Collection
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import insert, update
-from sqlmodel import col
-
+from syncd.model import wire
 from syncd.store.database import Sql
 from syncd.store.tables import Checkpoint
 
+_JSON = ("cursor", "bookmark", "version")
 _STREAM = "system = %(system)s and entity = %(entity)s"
 
 
@@ -26,6 +25,40 @@ def versions(sql: Sql) -> dict[tuple[str, str], Any]:
     return {(row.system, row.entity): row.version for row in sql.rows("select system, entity, version from checkpoint")}
 
 
+def datasets(sql: Sql) -> set[tuple[str, str]]:
+    return {(row.system, row.dataset) for row in sql.rows("select distinct system, dataset from checkpoint")}
+
+
+def move(sql: Sql, system: str, dataset: str) -> None:
+    """The same rows are at another address, whose clock and stamps we know nothing of."""
+    statement = """update checkpoint set dataset = %(dataset)s, cursor = null, bookmark = null, sweep_due = true
+                   where system = %(system)s and dataset <> %(dataset)s"""
+    sql.run(statement, system=system, dataset=dataset)
+
+
+def has_links(sql: Sql, system: str) -> bool:
+    return bool(sql.value("select 1 from link where system = %(system)s limit 1", system=system))
+
+
+def rename(sql: Sql, old: str, new: str) -> None:
+    for table in ("checkpoint", "link", "swept", "journal"):
+        sql.run(f"update {table} set system = %(new)s where system = %(old)s", old=old, new=new)
+    sql.run("update shared_record set origin = %(new)s where origin = %(old)s", old=old, new=new)
+    sql.run(
+        """update shared_record set authors = replace(authors::text, ': ' || to_json(%(old)s::text),
+                                                      ': ' || to_json(%(new)s::text))::jsonb,
+               deleted = case when deleted ->> 'by' = %(old)s then deleted || jsonb_build_object('by', %(new)s::text)
+                         else deleted end""",
+        old=old,
+        new=new,
+    )
+
+
+def request(sql: Sql, system: str, entity: str, sweep: bool) -> None:
+    statement = f"update checkpoint set read_due = true, sweep_due = sweep_due or %(sweep)s where {_STREAM}"
+    sql.run(statement, system=system, entity=entity, sweep=sweep)
+
+
 def swept(sql: Sql) -> set[tuple[str, str]]:
     return {
         (row.system, row.entity) for row in sql.rows("select system, entity from checkpoint where swept_at is not null")
@@ -33,21 +66,34 @@ def swept(sql: Sql) -> set[tuple[str, str]]:
 
 
 def add(sql: Sql, checkpoint: Checkpoint) -> None:
-    sql.connection.execute(insert(Checkpoint).values(checkpoint.model_dump()))
+    columns = checkpoint.model_dump()
+    values = ", ".join(_placeholder(name) for name in columns)
+    sql.run(f"insert into checkpoint ({', '.join(columns)}) values ({values})", **_parameters(columns))
 
 
 def change(sql: Sql, checkpoint: Checkpoint, **columns: Any) -> None:
     """Sets only these columns, since a tick may be setting others."""
-    same = (col(Checkpoint.system) == checkpoint.system, col(Checkpoint.entity) == checkpoint.entity)
-    sql.connection.execute(update(Checkpoint).where(*same).values(columns))
+    assignments = ", ".join(f"{name} = {_placeholder(name)}" for name in columns)
+    where = {"system": checkpoint.system, "entity": checkpoint.entity}
+    sql.run(f"update checkpoint set {assignments} where {_STREAM}", **where, **_parameters(columns))
     checkpoint.sqlmodel_update(columns)
 
 
+def _placeholder(name: str) -> str:
+    return f"%({name})s::jsonb" if name in _JSON else f"%({name})s"
+
+
+def _parameters(columns: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: wire.dumps(value) if name in _JSON and value is not None else value for name, value in columns.items()
+    }
+
+
 def request_reads(sql: Sql, system: str, now: datetime, sweep: timedelta, urgent: bool) -> None:
-    """Unless it is `urgent`, what is costly to read gets its rest."""
+    """Unless it is `urgent`, what is costly to read gets its rest. Under a hold each read is a sweep."""
     sql.run(
         """update checkpoint set read_due = true,
-               sweep_due = sweep_due or coalesce(not reading and swept_at <= %(old)s, false)
+               sweep_due = sweep_due or coalesce(not sweeping and (swept_at <= %(old)s or held_at is not null), false)
            where system = %(system)s and (%(urgent)s or rest_until is null or rest_until <= %(now)s)""",
         system=system,
         now=now,
@@ -65,17 +111,19 @@ def add_swept(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> None
     sql.run(statement, system=system, entity=entity, ids=remote_ids)
 
 
-def recheck_unswept(sql: Sql, system: str, entity: str) -> None:
+def recheck_unswept(sql: Sql, system: str, entity: str, last_ids: list[str]) -> None:
     """Absence from a list is no deletion: each row that the sweep did not meet is asked for by id."""
     sql.run(
-        f"""update link set recheck = true where {_STREAM} and absent is distinct from 'replaced'
+        f"""with earlier as (delete from swept where {_STREAM} returning remote_ids)
+            update link set recheck = true, missed = true where {_STREAM} and absent is distinct from 'replaced'
             and remote_id = any(array(
                 select remote_id from link where {_STREAM} and absent is null and remote_id is not null
-                and not incidental except select unnest(remote_ids) from swept where {_STREAM}))""",
+                and not incidental
+                except select unnest(remote_ids) from earlier except select unnest(%(ids)b::text[])))""",
         system=system,
         entity=entity,
+        ids=last_ids,
     )
-    forget_swept(sql, system, entity)
 
 
 def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) -> None:

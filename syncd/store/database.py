@@ -2,16 +2,18 @@
 
 import hashlib
 import re
+import select
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, cast
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import TransactionStatus
 from psycopg.rows import namedtuple_row
 from psycopg.types.json import set_json_loads
-from sqlalchemy import Connection, create_engine
-from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
+from sqlalchemy import Connection, NullPool, QueuePool, create_engine, event
+from sqlalchemy.exc import DBAPIError, DisconnectionError, OperationalError
 
 from syncd.model import wire
 from syncd.model.errors import ConfigError, DatabaseDown, SyncdError
@@ -25,11 +27,10 @@ _SESSION = "set tcp_keepalives_idle = 30; set tcp_keepalives_interval = 10; set 
 
 
 class Sql:
-    """One connection. Plain statements go straight to the driver, with parameters written %(name)s."""
+    """One connection. Statements go straight to the driver, with parameters written %(name)s."""
 
-    def __init__(self, connection: Connection) -> None:
-        self.connection = connection
-        self._driver = cast(psycopg.Connection[Any], connection.connection.driver_connection)
+    def __init__(self, driver: psycopg.Connection[Any]) -> None:
+        self._driver = driver
 
     def run(self, statement: str, **parameters: Any) -> int:
         """Returns the number of rows touched."""
@@ -52,29 +53,29 @@ class Sql:
 class Database:
     def __init__(self, url: str) -> None:
         self._parameters = {**_CONNECTION, **_parse(url)}
-        self._engine = create_engine(
-            "postgresql+psycopg://",
-            creator=self._connect,
-            json_serializer=wire.dumps,
-            isolation_level="AUTOCOMMIT",
-            pool_size=8,
-            max_overflow=-1,
-            pool_pre_ping=True,
-            hide_parameters=True,
+        self._pool = QueuePool(
+            lambda: cast(Any, self._connect()), pool_size=8, max_overflow=-1, use_lifo=True, reset_on_return=None
         )
+        event.listen(self._pool, "checkout", _require_alive)
 
     @contextmanager
     def autocommit(self) -> Iterator[Sql]:
-        try:
-            with self._engine.connect() as connection:
-                try:
-                    yield Sql(connection)
-                finally:
-                    if not connection.invalidated and cast(Any, connection.connection.driver_connection).closed:
-                        connection.invalidate()
-        except (OperationalError, InterfaceError, psycopg.OperationalError, psycopg.InterfaceError) as error:
-            cause = printable(str(getattr(error, "orig", error)).split("\n")[0])
-            raise DatabaseDown(f"Postgres does not answer: {cause}. Check DATABASE_URL and the server.") from None
+        with _explained():
+            pooled = self._pool.connect()
+            driver = cast(psycopg.Connection[Any], pooled.dbapi_connection)
+            try:
+                yield Sql(driver)
+            finally:
+                if driver.pgconn.transaction_status != TransactionStatus.IDLE:
+                    pooled.invalidate()
+                pooled.close()
+
+    @contextmanager
+    def schema(self) -> Iterator[Connection]:
+        """A transaction for Alembic, which speaks SQLAlchemy."""
+        engine = create_engine("postgresql+psycopg://", creator=lambda: self._connect(False), poolclass=NullPool)
+        with _explained(), engine.begin() as connection:
+            yield connection
 
     @contextmanager
     def transaction(self, lock: str) -> Iterator[Sql]:
@@ -105,14 +106,14 @@ class Database:
         with self.lock("migrate", wait=True), self.autocommit() as sql:
             versioned = sql.value("select to_regclass('alembic_version')")
             if not versioned or sql.value("select version_num from alembic_version") != REVISION:
-                with sql.connection.execution_options(isolation_level="READ COMMITTED").begin():
-                    _upgrade(sql.connection)
+                with self.schema() as connection:
+                    _upgrade(connection)
 
     def close(self) -> None:
-        self._engine.dispose()
+        self._pool.dispose()
 
-    def _connect(self) -> psycopg.Connection[Any]:
-        connection = psycopg.connect(**self._parameters, prepare_threshold=None)
+    def _connect(self, autocommit: bool = True) -> psycopg.Connection[Any]:
+        connection = psycopg.connect(**self._parameters, autocommit=autocommit)
         set_json_loads(wire.loads, connection)  # or numbers would come back as floats
         connection.execute(_SESSION)
         connection.commit()
@@ -133,6 +134,23 @@ def _parse(url: str) -> dict[str, Any]:
 
 def _lock_key(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
+
+
+def _require_alive(driver: Any, *_: object) -> None:
+    """An idle connection has nothing to read, unless the server has hung up. That is cheaper to see than to ask."""
+    watcher = select.poll()
+    watcher.register(driver.fileno(), select.POLLIN)
+    if watcher.poll(0):
+        raise DisconnectionError
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except (OperationalError, psycopg.OperationalError, psycopg.InterfaceError) as error:
+        cause = printable(str(getattr(error, "orig", error)).split("\n")[0])
+        raise DatabaseDown(f"Postgres does not answer: {cause}. Check DATABASE_URL and the server.") from None
 
 
 def _upgrade(connection: Connection) -> None:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import datetime
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -23,7 +24,6 @@ class Ledger:
     def __init__(self, sql: Sql, now: datetime, run: str) -> None:
         self.sql = sql
         self.now = now
-        self.tick = sql.next_tick()
         self.new_problems: list[tuple[Link, Problem]] = []
         self._run = run
         self._links = Table(sql, "link", Link)
@@ -34,8 +34,12 @@ class Ledger:
         self._moved_ids: set[int] = set()
         self.touched: dict[str, set[int]] = defaultdict(set)  # by entity, the records whose links have changed
 
+    @cached_property
+    def tick(self) -> int:
+        return self.sql.next_tick()
+
     def links(self, ids: Collection[int]) -> list[Link]:
-        return self._links.select("id = any(%(ids)s::bigint[]) order by id", ids=list(ids))
+        return self._links.select("id = any(%(ids)s::bigint[]) order by id", ids=list(ids)) if ids else []
 
     def links_at(
         self, system: str, entity: str, remote_ids: Collection[str], replaced: bool = False
@@ -45,7 +49,9 @@ class Ledger:
         found: dict[str, Link] = {}
         for condition in (_CURRENT, "absent = 'replaced'") if replaced else (_CURRENT,):
             if ids := [remote_id for remote_id in remote_ids if remote_id not in found]:
-                links = self._links.select(f"{where} and {condition}", system=system, entity=entity, ids=ids)
+                links = self._links.select(
+                    f"{where} and {condition} order by id", system=system, entity=entity, ids=ids
+                )
                 found.update((str(link.remote_id), link) for link in links)
         return found
 
@@ -56,6 +62,11 @@ class Ledger:
     def facets_of(self, record_id: int) -> list[Link]:
         holders = "select link_id from link_key where key like %(subject)s"
         return self._links.select(f"id = any(array({holders}))", subject=f"subject={record_id} %")
+
+    def unmarked_documents(self, system: str, entity: str, dates: Collection[str]) -> list[Link]:
+        where = """system = %(system)s and entity = %(entity)s and reference is null and not ours and absent is null
+                   and coalesce(fresh, seen) ->> 'date' = any(%(dates)s::text[]) order by id"""
+        return self._links.select(where, system=system, entity=entity, dates=list(dates))
 
     def is_creating(self, system: str, entity: str) -> bool:
         due = "system = %(system)s and entity = %(entity)s and push_at <= %(now)s and remote_id is null limit 1"

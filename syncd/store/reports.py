@@ -17,7 +17,9 @@ def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
         f"""select system, entity,
                 count(*) filter (where remote_id is not null and record_id is not null and absent is null) as linked,
                 count(*) filter (where push_at is not null or intent is not null
-                                    or fresh is not null and awaits is distinct from 'reference') as owed,
+                                    or fresh is not null and harm is null
+                                       and awaits is distinct from 'reference') as owed,
+                count(*) filter (where harm is not null) as held,
                 count(*) filter (where problems <> '{{}}' and {_WAITING}) as waiting,
                 count(*) filter (where problems <> '{{}}' and {_PROBLEM}) as parked,
                 count(*) filter (where problems <> '{{}}' and {_NOTICE}) as notices

@@ -38,6 +38,7 @@ class RecordTable(SQLModel, table=True):
     authors: dict[str, str] = _column(JSONB)
     origin: str | None
     joined_into: int | None = _column(BigInteger)
+    deleted: dict[str, Any] | None = _column(JSONB)
 
 
 class LinkTable(SQLModel, table=True):
@@ -53,6 +54,7 @@ class LinkTable(SQLModel, table=True):
         _index("link_to_push", "system", "entity", "push_at", "id", where="push_at is not null"),
         _index("link_awaiting_key", "entity", where="awaits = 'key'"),
         Index("link_awaiting", "awaited", postgresql_using="gin", postgresql_where=text("awaits = 'reference'")),
+        _index("link_harmful", "system", "entity", where="harm is not null"),
         _index("link_listed", "system", "entity", where="problems <> '{}'"),
     )
 
@@ -73,6 +75,10 @@ class LinkTable(SQLModel, table=True):
     agreed: dict[str, Any] = _column(JSONB)
     unconfirmed: dict[str, Any] = _column(JSONB)
     tick: int = _column(BigInteger)
+    earlier: list[str] = _column(JSONB)
+    missed: bool
+    harm: str | None
+    vetted: bool
     recheck: bool
     merge_due: bool
     push_at: datetime | None = _time()
@@ -115,6 +121,7 @@ class Checkpoint(SQLModel, table=True):
 
     system: str = Field(primary_key=True)
     entity: str = Field(primary_key=True)
+    dataset: str  # whose rows the links are to
     cursor: Any = _column(JSONB(none_as_null=True), default=None, nullable=True)
     reading: bool = False  # a read is under way
     sweeping: bool = False  # and it is a full one
@@ -125,6 +132,8 @@ class Checkpoint(SQLModel, table=True):
     rest_until: datetime | None = _time(default=None)
     read_at: datetime | None = _time(default=None)
     swept_at: datetime | None = _time(default=None)
+    held_at: datetime | None = _time(default=None)
+    first_ids: int | None = _column(BigInteger, default=None)  # links with a lower id came with the first sweep
     version: dict[str, Any] = _column(JSONB, default_factory=dict)  # digests of the mapping that it was read with
 
 

@@ -25,8 +25,8 @@ def settings(**changes):
 
 def test_the_migrations_build_exactly_the_schema(database):
     assert ScriptDirectory(packaged("migrations")).get_current_head() == REVISION
-    with database.autocommit() as sql:
-        assert compare_metadata(MigrationContext.configure(sql.connection), SQLModel.metadata) == []
+    with database.schema() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), SQLModel.metadata) == []
 
 
 def test_links_and_records_have_a_column_for_each_field():

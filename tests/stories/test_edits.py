@@ -120,10 +120,3 @@ def test_a_newly_mapped_field_is_filled_in_and_is_no_edit(world):
     world.field.set_native("product", "TEA-250", sort=25)
     world.settle()
     assert str(world.erp.native("articoli", "TEA-250")["cos_std"]) == "0.25"
-
-
-def test_a_deleted_row_deletes_nothing_and_is_not_created_again(world):
-    world.field.delete_customer("Alfa Srl")
-    assert world.sync(full=True)
-    assert [customer.name for customer in world.erp.customers] == ["Alfa Srl"]
-    assert not world.field.customers

@@ -1,0 +1,70 @@
+"""Keeps harmful changes from spreading until it is known how many there are, and many until a person decides."""
+
+from collections.abc import Mapping
+
+from syncd.engine.shift import Shift, log
+from syncd.merge.documents import CENT
+from syncd.model.entities import Values
+from syncd.model.records import Group, Harm, Intent, Link
+from syncd.store import checkpoints, holds
+from syncd.store.ledger import Ledger
+
+
+def judge(shift: Shift) -> None:
+    """Once a read has ended. A hold stays until all of the data is back: what returns bit by bit may yet be whole."""
+    system, entity = shift.job.system, shift.job.entity
+    with shift.database.autocommit() as sql:
+        before = holds.standing(sql, system, entity)
+    if bool(before.harmed) == bool(before.held_at):
+        return
+    with shift.ledger() as ledger:
+        now = holds.standing(ledger.sql, system, entity)
+        if now.reading or bool(now.harmed) == bool(now.held_at) or (shift.rules.entity.less and now.merging):
+            return
+        many = now.harmed >= shift.rules.hold.least and shift.rules.hold.is_passed(
+            now.harmed, holds.linked(ledger.sql, system, entity)
+        )
+        if not many:
+            holds.release(ledger.sql, system, entity)
+        checkpoints.change(
+            ledger.sql, checkpoints.load(ledger.sql, system, entity), held_at=ledger.now if many else None
+        )
+    if many:
+        log.error("hold.raised", system=system, entity=entity, records=now.harmed, cure="see `syncd holds`")
+    elif now.held_at:
+        log.info("hold.cleared", system=system, entity=entity)
+
+
+def without_retyped(
+    shift: Shift, ledger: Ledger, intents: dict[Link, Intent], groups: Mapping[Link, Group]
+) -> dict[Link, Intent]:
+    """Before syncd came, clerks retyped documents. One that seems to be there already is held, not doubled."""
+    new = [link for link in intents if link.remote_id is None and not link.vetted]
+    if not new:
+        return intents
+    firsts = {
+        system: c.first_ids or 0 for (system, e), c in checkpoints.load_all(ledger.sql).items() if e == shift.job.entity
+    }
+    early = [k for k in new if (origin := groups[k].links[groups[k].record.origin or ""]).id < firsts[origin.system]]
+    dates = {intents[link]["expected"].get("date") or "" for link in early}
+    unmarked = ledger.unmarked_documents(shift.job.system, shift.job.entity, dates) if early else []
+    for link in early:
+        if twin := next((k for k in unmarked if _look_alike(intents[link]["expected"], k.fresh or k.seen)), None):
+            unmarked.remove(twin)
+            link.harm, link.awaited, link.push_at, link.keys = Harm.RETYPED.value, [twin.id], None, []
+            log.error(
+                "hold.raised",
+                system=link.system,
+                entity=link.entity,
+                key=shift.key_of(ledger, link),
+                like=twin.remote_id,
+            )
+    return {link: intent for link, intent in intents.items() if not link.is_held}
+
+
+def _look_alike(ours: Values, theirs: Values) -> bool:
+    totals = [
+        (ours[name], theirs[name]) for name in ("gross", "total", "amount") if ours.get(name) and theirs.get(name)
+    ]
+    same = all(ours.get(name) == theirs.get(name) for name in ("customer", "date"))
+    return same and any(abs(one - other) < CENT for one, other in totals)
