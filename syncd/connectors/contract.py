@@ -16,6 +16,7 @@ from syncd.model.outcomes import Done, Outcome, Refused, Unsent, outcome_of
 from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 S = TypeVar("S", bound=SystemSettings)
+W = TypeVar("W", Write, Row)
 
 
 class Can(Flag):
@@ -103,12 +104,12 @@ class Connector(ABC, Generic[S]):
     def close(self) -> None: ...
 
 
-def write_each(writes: Sequence[Write], send: Callable[[Write], Outcome], at_once: int) -> list[Outcome]:
+def write_each(writes: Sequence[W], send: Callable[[W], Outcome], at_once: int) -> list[Outcome]:
     """For APIs that take one record a request. Once the system turns a request away, the rest are not tried."""
     turned_away: list[Unsent] = []
     broken = threading.Event()
 
-    def attempt(write: Write) -> Outcome:
+    def attempt(write: W) -> Outcome:
         if turned_away or broken.is_set():
             return turned_away[0] if turned_away else Unsent("the worker was interrupted")
         try:

@@ -34,6 +34,9 @@ class Archive(ABC):
     @abstractmethod
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]: ...
 
+    def delete(self, resource: Resource, rows: Sequence[Row]) -> list[Outcome]:
+        return [Refused(f"syncd does not delete {resource.name}. Do it in the ERP.") for _ in rows]
+
 
 class ReadOnly(Archive):
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
@@ -98,7 +101,10 @@ class CodedArchive(Archive):
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         wanted = set(ids)
-        return [row for row in self.having(resource, "codice", wanted) if row.id in wanted]
+        rows = [row for row in self.having(resource, "codice", wanted) if row.id in wanted]
+        # A search states no total, so one that came back short looks whole.
+        overlooked = at_once(self._single, sorted(wanted - {"", *(row.id for row in rows)}))
+        return rows + self._rows(resource, list(filter(None, overlooked)))
 
     def having(self, resource: Resource, field: str, values: Collection[str], any_case: bool = False) -> list[Row]:
         records = self.search.having(self.path, self._fields(resource), field, set(values) - {""}, any_case)
@@ -107,11 +113,29 @@ class CodedArchive(Archive):
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return send_each(writes, lambda w: self._update(w.data, w.current) if w.current else self.create(w.data))
 
+    def delete(self, resource: Resource, rows: Sequence[Row]) -> list[Outcome]:
+        return write_each(rows, self._delete, SLOTS)
+
     def stamp_of(self, code: str) -> str | None:
         """None if there is no such record."""
         with nothing_stored():
             records = self.search.having(self.path, ("codice", "data_ult_mod"), "codice", [code])
         return next((str(r.get("data_ult_mod") or "") for r in records if key_of(r, "codice") == code), None)
+
+    def _single(self, code: str) -> Native | None:
+        try:
+            record = plain_record(self.session.get(record_path(self.path, code)))
+        except NotFound:
+            return None
+        return record if key_of(record, "codice") == code else None  # the server folds letter case
+
+    def _delete(self, row: Row) -> Outcome:
+        try:
+            self.session.delete(record_path(self.path, row.id))
+        except Rejected:
+            if self.stamp_of(row.id) is not None:  # "not found" may also mean the endpoint
+                raise
+        return Done(row.id, row.ids)
 
     def _update(self, data: Native, current: Row) -> Outcome:
         if data.get("codice", current.id) != current.id:

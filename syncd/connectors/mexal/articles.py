@@ -37,7 +37,10 @@ class Articles(CodedArchive):
         }
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
-        return self.fetch(resource, {article_code(write.data.get("codice")) for write in creates})
+        """A single read for each new code would double the requests, and the ERP refuses a duplicate anyway."""
+        tried = {article_code(write.data.get("codice")) for write in creates if write.tried}
+        new = {article_code(write.data.get("codice")) for write in creates} - tried
+        return self.fetch(resource, tried) + [row for row in self.having(resource, "codice", new) if row.id in new]
 
     def create(self, data: Native) -> Outcome:
         code = article_code(data.get("codice"))

@@ -29,12 +29,12 @@ from syncd.model.rows import Answer, Page, Resource, Row, Write
 class Mexal(Connector[MexalSettings]):
     Settings = MexalSettings
     resources: ClassVar[Mapping[str, Can]] = {
-        "articoli": Can.ALL,
+        "articoli": Can.ALL | Can.DELETE,
         "units": Can.READ | Can.CREATE,
         "dati-generali/gruppi-merceologici": Can.READ,
-        "clienti": Can.ALL,
+        "clienti": Can.ALL | Can.DELETE,
         "documenti/ordini-clienti": Can.ALL,
-        "fornitori": Can.ALL,
+        "fornitori": Can.ALL | Can.DELETE,
         "agents": Can.READ,
         "prices": Can.ALL,
         "stock": Can.ALL,
@@ -81,6 +81,9 @@ class Mexal(Connector[MexalSettings]):
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return self._archives[resource.name].write(resource, writes)
+
+    def delete(self, resource: Resource, rows: Sequence[Row]) -> list[Outcome]:
+        return self._archives[resource.name].delete(resource, rows)
 
     def download(self, resource: Resource, row_id: str) -> bytes:
         return self._images.download(row_id)

@@ -93,6 +93,9 @@ class Session:
     def put(self, path: str, body: Native, year: int | None = None) -> None:
         _stored(self.call("PUT", path, body=body, year=year)[0])
 
+    def delete(self, path: str) -> None:
+        _stored(self.call("DELETE", path)[0])
+
     def close(self) -> None:
         self._http.close()
 

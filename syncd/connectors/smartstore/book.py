@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
 from syncd.connectors.contract import write_each
-from syncd.connectors.smartstore.api import Api
+from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.failures import Gone, SaveFailed
 from syncd.connectors.smartstore.queries import Query, id_of, stamp
 from syncd.connectors.smartstore.shop import Shop
@@ -70,10 +70,29 @@ class Book(ABC):
             yield Page(rows, self._watching(coming, rows))
 
     def fetch(self, ids: Collection[str]) -> list[Row]:
-        return self.rows(self.query.among("Id", map(id_of, ids)))
+        return self.rows(self.query.existing(map(id_of, ids)))
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
         return write_each(writes, self._attempt, self.api.settings.concurrency)
+
+    def delete(self, rows: Sequence[Row]) -> list[Outcome]:
+        return write_each(rows, self.remove, self.api.settings.concurrency)
+
+    def remove(self, row: Row) -> Outcome:
+        try:
+            self.api.save(Request("DELETE", f"{self.name}({row.id})"))
+        except Gone:
+            pass
+        except SaveFailed as failure:  # or a row that the shop cannot let go of would be tried for ever
+            return self.removed(row, str(failure))
+        return done(row.id)
+
+    def removed(self, row: Row, otherwise: str) -> Outcome:
+        """For a deletion whose reply proves nothing."""
+        try:
+            return Refused(otherwise) if self.query.single(int(row.id)) else done(row.id)
+        except CallFailed as failure:
+            return Unknown(f"its deletion could not be checked: {failure}")
 
     def resume(self, create: Write, row: Row) -> Outcome:
         return self.finish(create, int(row.id), fresh=False)

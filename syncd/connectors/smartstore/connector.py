@@ -29,7 +29,11 @@ _BOOKS = {kind.name: kind for kind in _KINDS} | _VIEWS
 
 class Smartstore(Connector[SmartstoreSettings]):
     Settings = SmartstoreSettings
-    resources: ClassVar[Mapping[str, Can]] = dict.fromkeys(_BOOKS, Can.ALL) | {"Payments": Can.READ | Can.CREATE}
+    resources: ClassVar[Mapping[str, Can]] = {
+        **dict.fromkeys(_BOOKS, Can.ALL),
+        **dict.fromkeys((Categories.name, Products.name, Customers.name), Can.ALL | Can.DELETE),
+        "Payments": Can.READ | Can.CREATE,
+    }
     batch_size = 100
 
     def __init__(self, settings: SmartstoreSettings, gate: Gate, options: Any) -> None:
@@ -54,6 +58,9 @@ class Smartstore(Connector[SmartstoreSettings]):
 
     def resume(self, resource: Resource, create: Write, row: Row) -> Outcome:
         return self._book(resource).resume(create, row)
+
+    def delete(self, resource: Resource, rows: Sequence[Row]) -> list[Outcome]:
+        return self._book(resource).delete(rows)
 
     def download(self, resource: Resource, row_id: str) -> bytes:
         return Images(self._api, self._shop, resource).download(row_id)

@@ -10,7 +10,7 @@ from syncd.connectors.smartstore.failures import BadAccount
 from syncd.connectors.smartstore.queries import Query, id_of, spellings
 from syncd.connectors.smartstore.shop import Shop
 from syncd.model.errors import CallFailed
-from syncd.model.outcomes import Outcome, Refused, Unknown
+from syncd.model.outcomes import Done, Outcome, Refused, Unknown
 from syncd.model.rows import Native, Row, Write
 
 GUEST = "guest:"
@@ -63,6 +63,14 @@ class Customers(Book):
         except BadAccount as failure:
             return self._taken(write, str(failure))
         return self.finish(write, id_, fresh=True)
+
+    def remove(self, row: Row) -> Outcome:
+        """The shop answers 204 even for an account that it keeps."""
+        if row.incidental:
+            return Refused("the buyer of a guest's order has no account to delete.")
+        outcome = super().remove(row)
+        kept = "the shop keeps this account, as it does an administrator's. Delete it there."
+        return self.removed(row, kept) if isinstance(outcome, Done) else outcome
 
     def complete(self, create: Write, id_: int, fresh: bool) -> None:
         self._writes.complete(create.data, id_, fresh)

@@ -15,6 +15,7 @@ from syncd.model.rows import Native
 
 _MOST_BYTES = 1500  # of values in one address; a request line may be limited to 8 KiB, and a proxy's to less
 _MOST_TERMS = 8  # a filter may have 100 nodes, and a comparison takes five or more
+_SYSTEM_FLAGS = {"Products": "IsSystemProduct", "Customers": "IsSystemAccount"}
 _LISTABLE = re.compile(r"[\w .@/-]+")  # `in` parses quotes, commas and brackets less reliably than `eq`
 
 
@@ -56,6 +57,25 @@ class Query:
         wanted = [value for value in dict.fromkeys(values) if value]
         found = {row["Id"]: row for condition in _any_of(column, wanted) for row in self.where(condition).rows()}
         return [found[id_] for id_ in sorted(found)]
+
+    def existing(self, ids: Iterable[int | None]) -> list[Native]:
+        """Asks singly for what the list leaves out, because a list that came back short looks whole."""
+        wanted = set(filter(None, ids))
+        found = self.by_id(sorted(wanted))
+        return [row for id_ in sorted(wanted) if (row := found.get(id_) or self.single(id_))]
+
+    def single(self, id_: int) -> Native | None:
+        """No condition applies, but the shop's own rows stay hidden."""
+        flag = _SYSTEM_FLAGS.get(self.name, "")
+        select = ",".join(sorted({"Id", flag, *self.columns} - {""}))
+        request = Request("GET", f"{self.name}({id_})" + (f"?$select={_encoded(select)}" if self.columns else ""))
+        reply = self.api.send(request)
+        if reply.status == 404:
+            return None
+        self.api.require_success(request, reply)
+        if not has_id(row := reply.json()) or row["Id"] != id_:
+            raise BadReply(f"{request} was not answered with that row. Check `url`, and any proxy in between.")
+        return None if row.get(flag) else self._selected(row)
 
     def by_id(self, ids: Iterable[int | None]) -> dict[int, Native]:
         return {row["Id"]: row for row in self.among("Id", ids)}
