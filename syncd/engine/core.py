@@ -5,7 +5,6 @@ import threading
 import uuid
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from functools import cache
 from typing import Any
 
 from syncd.connectors.contract import Connector
@@ -43,6 +42,7 @@ class Engine:
         self._versions: dict[tuple[str, str], dict[str, Any]] | None = None
         self._connectors: dict[str, Connector[Any]] = {}
         self._lock = threading.RLock()
+        self._moved: dict[str, str] = {}
         self._stopping = False
 
     def request_reads(self, system: str, urgent: bool = False, full: bool = False) -> None:
@@ -57,7 +57,7 @@ class Engine:
         self.adopt()
         with self.database.autocommit() as sql:
             backlogs = {(backlog.system, backlog.entity): backlog for backlog in agenda.backlogs(sql)}
-            moved = versions.moved_systems(sql, self.setup)
+            moved = versions.moved_systems(backlogs.values(), self.setup)
             states = {Job(*key): state for key, state in agenda.job_states(sql).items()}
         times: dict[Job, datetime | None] = {}
         unswept = {stream[1] for stream in self.setup.streams if not backlogs[stream].swept}
@@ -99,11 +99,9 @@ class Engine:
         return counts
 
     def shift(self, job: Job) -> Shift:
-        @cache
         def connect(system: str) -> Connector[Any]:
-            with self.database.autocommit() as sql:
-                if system in versions.moved_systems(sql, self.setup):
-                    raise NotSent(f"{system} has another address or company than before. See `syncd holds`.")
+            if system in self._moved:
+                raise NotSent(f"{system} has another address or company than before. See `syncd holds`.")
             return self.connector(system)
 
         run = self._run or uuid.uuid4().hex[:8]
@@ -180,11 +178,14 @@ class Engine:
         """If another process has taken up edited files, so must we: rows read through old lines would look edited."""
         self.adopt()
         with self._lock, self.database.autocommit() as sql:
-            stored = checkpoints.versions(sql)
+            streams = checkpoints.versions(sql)
+            stored = {(stream.system, stream.entity): stream.version for stream in streams}
             if any(stored.get(stream) != version for stream, version in (self._versions or {}).items()):
                 try:
                     self.setup = load_setup(self.setup.config.path)
                 except ConfigError as error:
                     log.error("config.broken", cause=str(error))
                 self._versions, self._connectors = None, {}
-        self.adopt()
+                self.adopt()
+                streams = checkpoints.versions(sql)
+            self._moved = versions.moved_systems(streams, self.setup)

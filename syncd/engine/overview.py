@@ -63,7 +63,7 @@ class Listed:
 def overview(setup: Setup, database: Database) -> Overview:
     with database.autocommit() as sql:
         counts, stored, jobs = reports.link_counts(sql), checkpoints.load_all(sql), agenda.job_states(sql).values()
-        moved = moved_systems(sql, setup)
+        moved = moved_systems(stored.values(), setup)
     current = {*setup.streams, *(("", entity) for entity in setup.rules)}
     failed = [(job.system, job.error) for job in jobs if job.error and (job.system, job.entity) in current]
 

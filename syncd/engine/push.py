@@ -52,8 +52,7 @@ def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
         return {}
     with shift.ledger() as ledger:
         take_in(shift, ledger, readings, began, asked)
-        ledger.flush()
-        reconcile(shift, ledger, _unmerged(shift, ledger, readings, asked))
+        reconcile(shift, ledger, [link for link in ledger.loaded_links if link.merge_due])
         links = [link for link in ledger.links([link.id for link in planned]) if _is_current(link, readings)]
         intents = prepare(shift, ledger, links, _twins(shift, ledger, links, readings))
         writes = {link: _write(link, intent, readings) for link, intent in intents.items()}
@@ -70,11 +69,6 @@ def _after_documents(shift: Shift, planned: Collection[Link]) -> bool:
         while merge_staged(beside):
             pass
     return not figures.put_off(shift, planned)
-
-
-def _unmerged(shift: Shift, ledger: Ledger, readings: dict[str, Reading], asked: Collection[str]) -> list[Link]:
-    links = ledger.links_at(shift.job.system, shift.job.entity, {*readings, *asked})
-    return [link for link in links.values() if link.merge_due]
 
 
 def _is_current(link: Link, readings: dict[str, Reading]) -> bool:

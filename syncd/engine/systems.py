@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ class System:
     mappings: Mapping[str, EntityMapping]
     unsupported: Mapping[str, str]  # why it has no mapping for an entity
 
-    @property
+    @cached_property
     def dataset(self) -> str:
         return f"{self.settings.type} {self.settings.dataset}"
 

@@ -42,7 +42,7 @@ def holds_of(engine: Engine) -> list[Hold]:
     engine.adopt()
     setup = engine.setup
     with engine.database.autocommit() as sql:
-        moved, rows = moved_systems(sql, setup), holds.held(sql)
+        moved, rows = moved_systems(checkpoints.versions(sql), setup), holds.held(sql)
     by_stream = defaultdict(list)
     for row in rows:
         by_stream[row.system, row.entity].append(row)

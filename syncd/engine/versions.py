@@ -1,5 +1,6 @@
 """Brings the stored state in line with files that have changed."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from syncd.engine.setup import Setup
@@ -27,10 +28,10 @@ def adopt(sql: Sql, versions: dict[tuple[str, str], dict[str, Any]]) -> None:
             _change(sql, checkpoint, checkpoint.version, new)
 
 
-def moved_systems(sql: Sql, setup: Setup) -> dict[str, str]:
+def moved_systems(streams: Iterable[Any], setup: Setup) -> dict[str, str]:
     """The systems whose links are to rows at another address or of another company, with what that was."""
-    stored = (pair for pair in checkpoints.datasets(sql) if pair[0] in setup.systems)
-    return {name: dataset for name, dataset in stored if dataset != setup.systems[name].dataset}
+    known = (stream for stream in streams if stream.system in setup.systems)
+    return {s.system: s.dataset for s in known if s.dataset != setup.systems[s.system].dataset}
 
 
 def _follow_systems(sql: Sql, datasets: dict[str, str]) -> None:

@@ -25,6 +25,7 @@ class Backlog:
 
     system: str
     entity: str
+    dataset: str
     swept: bool
     read: bool
     unjudged: bool
@@ -38,7 +39,7 @@ def backlogs(sql: Sql) -> list[Backlog]:
     own = "from link where link.system = c.system and link.entity = c.entity"
     due = "from link where merge_due and link.entity = c.entity"
     rows = sql.rows(
-        f"""select system, entity, swept_at is not null as swept,
+        f"""select system, entity, dataset, swept_at is not null as swept,
                 reading or read_due or sweep_due or exists (select {own} and recheck) as read,
                 held_at is null and exists (select {own} and {JUDGED}) as unjudged,
                 exists (select {due} and record_id is not null) as merge_matched,

@@ -21,8 +21,8 @@ def load_all(sql: Sql) -> dict[tuple[str, str], Checkpoint]:
     return {(row.system, row.entity): Checkpoint(**row._asdict()) for row in sql.rows("select * from checkpoint")}
 
 
-def versions(sql: Sql) -> dict[tuple[str, str], Any]:
-    return {(row.system, row.entity): row.version for row in sql.rows("select system, entity, version from checkpoint")}
+def versions(sql: Sql) -> list[Any]:
+    return sql.rows("select system, entity, dataset, version from checkpoint")
 
 
 def datasets(sql: Sql) -> set[tuple[str, str]]:

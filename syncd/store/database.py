@@ -22,8 +22,12 @@ from syncd.model.text import printable
 
 REVISION = "0001"
 _CONNECTION = {"connect_timeout": 10, "application_name": "syncd", "client_encoding": "utf8"}
-# Locks die with their connection, so the server must notice a vanished host. JIT only slows queries this short.
-_SESSION = "set tcp_keepalives_idle = 30; set tcp_keepalives_interval = 10; set tcp_keepalives_count = 3; set jit = off"
+_SESSION = (
+    # Locks die with their connection, so the server must notice a vanished host.
+    "set tcp_keepalives_idle = 30; set tcp_keepalives_interval = 10; set tcp_keepalives_count = 3;"
+    # A plan that was made while the tables were empty would be kept all through a first sync.
+    "set plan_cache_mode = force_custom_plan; set jit = off"
+)
 
 
 class Sql:

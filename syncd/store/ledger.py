@@ -38,6 +38,10 @@ class Ledger:
     def tick(self) -> int:
         return self.sql.next_tick()
 
+    @property
+    def loaded_links(self) -> list[Link]:
+        return list(self._links.loaded.values())
+
     def links(self, ids: Collection[int]) -> list[Link]:
         return self._links.select("id = any(%(ids)s::bigint[]) order by id", ids=list(ids)) if ids else []
 
@@ -92,7 +96,9 @@ class Ledger:
         """By id. The id of a record that was joined into another leads to that one."""
         if not record_ids:
             return {}
-        records = self._records.select("id = any(%(ids)s::bigint[])", ids=list(record_ids))
+        if unknown := [id_ for id_ in record_ids if id_ not in self._records.loaded]:
+            self._records.select("id = any(%(ids)s::bigint[])", ids=unknown)
+        records = [self._records.loaded[id_] for id_ in record_ids]
         groups = {record.id: Group(record) for record in records if record.joined_into is None}
         for link in self._links.select(f"record_id = any(%(ids)s::bigint[]) and {_CURRENT}", ids=list(groups)):
             groups[link.record_id or 0].links[link.system] = link

@@ -15,7 +15,7 @@ from syncd.daemon import servers
 from syncd.store.database import Database
 from tests.simulation.story import Lockless, tell
 
-CHUNK = 50
+CHUNK = 100
 
 
 def tell_chunk(url, seeds):
@@ -38,7 +38,7 @@ def tell_chunk(url, seeds):
 
 
 def main(first, count):
-    started, counts, failed = time.monotonic(), Counter(), 0
+    started, counts, told, failed = time.monotonic(), Counter(), 0, 0
     seeds = range(first, first + count)
     with tempfile.TemporaryDirectory() as home, servers.database_url(Path(home), None) as url:
         with psycopg.connect(url, autocommit=True) as admin:
@@ -48,11 +48,14 @@ def main(first, count):
             template.migrate()
         chunks = [seeds[start : start + CHUNK] for start in range(0, count, CHUNK)]
         with ProcessPoolExecutor(os.cpu_count()) as pool:
-            for chunk_counts, failures in pool.map(tell_chunk, [url] * len(chunks), chunks):
+            results = pool.map(tell_chunk, [url] * len(chunks), chunks)
+            for chunk, (chunk_counts, failures) in zip(chunks, results, strict=True):
                 counts += chunk_counts
                 failed += len(failures)
                 for failure in failures:
                     print(failure, flush=True)
+                told += len(chunk)
+                print(f"{told:,} told", end="\r" if sys.stderr.isatty() else "\n", file=sys.stderr)
     print(", ".join(f"{number:,} {fault}" for fault, number in sorted(counts.items())))
     print(f"{count:,} seeds from {first} in {time.monotonic() - started:.0f} s: {failed} broke a promise")
     return 1 if failed else 0

@@ -21,7 +21,7 @@ from tests.simulation.truth import Broken, Truth
 
 FAULTS = ("shuffle", "short list", "no connection", "no answer", "busy", "dropped request", "late commit", "lost reply")
 TABLES = ("link", "link_key", "shared_record", "checkpoint", "swept", "job", "journal")
-STEPS, MOST_JOBS = 40, 600
+STEPS, MOST_JOBS = 25, 600
 
 
 class Crash(BaseException):
@@ -34,16 +34,21 @@ class Lockless(Database):
     def lock(self, *names, wait):
         return nullcontext(names[0])
 
+    def _connect(self, autocommit=True):
+        connection = super()._connect(autocommit)
+        connection.execute("set plan_cache_mode = force_generic_plan")  # these tables stay tiny
+        return connection
+
 
 class Story:
     def __init__(self, seed, database, folder):
         self.dice = dice = random.Random(seed)
         self.now, self.trace, self.pending = datetime(2030, 1, 1, tzinfo=UTC), [], []
-        self.systems = {name: self._system(name) for name in "abcd"[: dice.choice((2, 2, 3, 3, 4))]}
+        self.systems = {name: self._system(name) for name in "abcd"[: dice.choices((2, 3, 4), (6, 3, 1))[0]]}
         self.first = self.systems["a"]
-        self.entities = dice.choice([("product",), ("product",), ("product", "customer", "order")])
+        self.entities = ("product", "customer", "order") if dice.random() < 0.25 else ("product",)
         self.deletes = dice.random() < 0.3
-        self.odds = {fault: dice.choice((0, 0.05, 0.25)) for fault in (*FAULTS, "clerk", "overlap", "yield")}
+        self.odds = {fault: dice.choice((0, 0.1, 0.3)) for fault in (*FAULTS, "clerk", "overlap", "yield")}
         self.odds |= {"crash": dice.choice((0, 0.03)), "crash in the database": dice.choice((0, 0.005))}
         self.truth = Truth(self.systems)
         self.clerks = Clerks(self)
@@ -58,12 +63,12 @@ class Story:
         if self.dice.random() < 0.7:  # else the trouble starts during the first sync
             with self._calm():
                 self._drain()
-        for _ in range(STEPS):
+        for _ in range(STEPS * (2 if "order" in self.entities else 1)):
             self._step()
         with self._calm():
             self._come_to_rest()
             self.truth.judge(self.entities, self._journal(), listed(self.setup, self.database))
-            if self.dice.random() < 0.1:
+            if self.dice.random() < 0.05:
                 self._lose_database()
 
     def chance(self, fault):
