@@ -122,6 +122,7 @@ def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any],
         mode=options["mode"].choice(("sync", "create", "push"), "there is no mode") if "mode" in options else "sync",
         filled=_is_set(options, "filled"),
         shared=_is_set(options, "shared"),
+        if_blank=_code_pattern(options["if_blank"]) if "if_blank" in options else None,
         folds_case="case" in options,
     )
     try:
@@ -129,6 +130,12 @@ def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any],
     except UnfitValue as error:
         raise node.key_at.error(f"the default for {field.name} under on_create is wrong: {error}.") from None
     return line
+
+
+def _code_pattern(node: Node) -> str:
+    if "{id}" not in node.text():
+        raise node.error('a code pattern needs the row\'s id in it, as in "SD-{id}".')
+    return node.text()
 
 
 def _places(node: Node) -> tuple[Place | None, Place | None]:

@@ -22,7 +22,7 @@ KEEP: Any = object()  # the system has no word for this value, and keeps what it
 _TABLE = ("values", "write_values", "otherwise")
 _NUMBER = (*_TABLE, "scale", "decimals", "round_to", "round", "minus", "at_least", "whole", "zero_is_blank")
 OPTIONS = {
-    "text": (*_TABLE, "max", "case", "charset", "pattern"),
+    "text": (*_TABLE, "max", "case", "charset", "pattern", "if_blank"),
     "ref": ("ref",),
     "number": _NUMBER,
     "money": _NUMBER,

@@ -30,6 +30,7 @@ class Line:
     filled: bool = False
     shared: bool = False
     folds_case: bool = False
+    if_blank: str | None = None  # a pattern for making a missing key up from the row's id
 
     @property
     def readable(self) -> bool:

@@ -34,6 +34,9 @@ def interpret(row: Row, system: str, rules: Rules) -> Reading:
     too_old = rules.since and not reference and (values.get("date") or "9") < rules.since.isoformat()
     lines = mapping.translation.lines
     held = {key: lines[key].read_all(row.data) for key in rules.entity.keys if key in values}
+    for key in (key for key in held if values[key] is None and lines[key].if_blank):
+        values[key] = (lines[key].if_blank or "").replace("{id}", row.id)
+        held[key] = [values[key]]
     keys = keys_of(held, [reference, rules.reference_to(Link(0, system, rules.entity.name, row.id))], rules)
     errors = {name: printable(f"{name} cannot be read: {error}.") for name, error in errors.items()}
     return Reading(

@@ -73,8 +73,11 @@ class Ledger:
         return self._links.select(where, system=system, entity=entity, dates=list(dates))
 
     def is_creating(self, system: str, entity: str) -> bool:
-        due = "system = %(system)s and entity = %(entity)s and push_at <= %(now)s and remote_id is null limit 1"
-        return bool(self.sql.value(f"select 1 from link where {due}", system=system, entity=entity, now=self.now))
+        """Whether creates are due, and their job is not failing."""
+        stream = "system = %(system)s and entity = %(entity)s"
+        statement = f"""select exists (select from link where {stream} and push_at <= %(now)s and remote_id is null)
+                        and not exists (select from job where {stream} and verb = 'push' and failures > 0)"""
+        return bool(self.sql.value(statement, system=system, entity=entity, now=self.now))
 
     def links_to_merge(self, entity: str, limit: int, unmatched: bool) -> list[Link]:
         which = "" if unmatched else "and record_id is not null"

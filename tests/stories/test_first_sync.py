@@ -94,6 +94,13 @@ def test_a_missing_or_overlong_sku_is_never_made_up_or_cut(world):
     world.assert_at_rest()
 
 
+def test_a_code_pattern_gives_a_product_without_sku_one(world):
+    world.edit_mapping("salesdoc", "mode: create, required: true", 'mode: create, required: true, if_blank: "SD-{id}"')
+    product = world.field.add_product("", "No code")
+    world.settle()
+    assert [p.sku.upper() for p in (*world.erp.products, *world.field.products)] == [f"SD-{product.id.upper()}"] * 2
+
+
 def test_code_1c_is_filled_only_where_it_is_empty(world):
     world.erp.add_product("TEA-250", "Green tea")
     world.erp.add_product("SUG-5", "Sugar")
