@@ -11,10 +11,11 @@ _PUT_BACK = "put back"  # a tombstone's note to itself, among its agreed values
 def merge_deletion(group: Group, link: Link, rules: Rules) -> list[Change]:
     link.missed = False
     record, party = group.record, rules.parties[link.system]
-    if record.deleted or rules.entity.of or not group.existing:
+    if record.deleted or rules.entity.of:
         return []
     if rules.entity.document or rules.deletes == "ignore" or not (party.source or party.target):
-        link.flag("absent", Kind.NOTICE, f"it was deleted in {link.system}, and is no longer synced there.")
+        if group.existing:
+            link.flag("absent", Kind.NOTICE, f"it was deleted in {link.system}, and is no longer synced there.")
         return []
     if why := _reason_to_keep(group, link, rules):
         link.agreed[_PUT_BACK] = True
