@@ -3,13 +3,25 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint install constraints
+FIRST ?= 0
+SEEDS ?= 10000
+KILLS ?= 200
+
+.PHONY: demo test soak lint install constraints
 
 demo: $(INSTALLED)
 	$(BIN)/syncd demo --once
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2
+
+soak: $(INSTALLED)
+ifneq ($(SEEDS),0)
+	$(BIN)/python -m tests.simulation.soak $(FIRST) $(SEEDS)
+endif
+ifneq ($(KILLS),0)
+	$(BIN)/python -m tests.daemon.soak $(KILLS)
+endif
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

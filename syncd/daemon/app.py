@@ -30,6 +30,7 @@ def make_app(installation: Installation) -> Celery:
         worker_prefetch_multiplier=1,
         worker_enable_prefetch_count_reduction=False,
         worker_send_task_events=True,
+        worker_lost_wait=0.1,  # for a dead process's result, which nobody needs; its lane stands still meanwhile
         worker_proc_alive_timeout=60,  # the default of 4 s kills healthy processes on a busy machine
         timezone="UTC",
     )

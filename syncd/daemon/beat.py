@@ -14,6 +14,7 @@ from syncd.daemon.outage import Outage
 WAKE = timedelta(seconds=2)
 # A short interval must still outlive a busy moment, and a small difference between two machines' clocks.
 SHORTEST_LIFE = timedelta(seconds=10)
+LONGEST_QUEUE = 100  # tasks; running workers leave one for each lane and a few ticks
 LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)
 
 
@@ -28,19 +29,47 @@ def _entry(task: str, interval: timedelta, *arguments: str) -> dict[str, Any]:
 
 
 class Ticker(Scheduler):
-    """Keeps no file, and drops a tick that the broker cannot take: the next one does the same work."""
+    """Keeps no file. Of the ticks that cannot be sent, it keeps the last of each kind, which does the work of all."""
 
     # Celery's own producer would wait for the broker, and then give up with a traceback.
     producer: Any = None
-    _broker = Outage("broker")
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._unsent: dict[str, Any] = {}
+        self._link = self.app.connection_for_write()
+        self._broker = Outage("broker")
+        self._workers = Outage("workers")
 
     def apply_entry(self, entry: Any, producer: object = None) -> None:
+        self._unsent[entry.name] = entry
         try:
-            self.app.send_task(entry.task, entry.args, **entry.options)
+            self._send_unless_piling_up()
         except OperationalError as error:
             self._broker.note(error)
         else:
             self._broker.end()
+
+    def _send_unless_piling_up(self) -> None:
+        """Redis keeps an expired tick until a worker takes it."""
+        if (length := self._queue_length()) >= LONGEST_QUEUE:
+            self._workers.note(f"{length} tasks wait for a worker")
+            return
+        self._workers.end()
+        for name, entry in list(self._unsent.items()):
+            self.app.send_task(entry.task, entry.args, **entry.options)
+            del self._unsent[name]
+
+    def _queue_length(self) -> int:
+        queue: Any = self.app.amqp.queues[self.app.conf.task_default_queue]
+        link = self._link
+        try:
+            link.ensure_connection(max_retries=0)
+            return int(queue(link.default_channel).queue_declare().message_count)
+        except (*link.connection_errors, *link.channel_errors) as error:
+            self._link = link.clone()
+            link.collect()
+            raise OperationalError(str(error)) from error
 
 
 def run_beat(installation: Installation, ready: Callable[[], None], *, polls: Mapping[str, timedelta]) -> None:

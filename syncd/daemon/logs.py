@@ -17,7 +17,18 @@ from syncd.model.errors import ConfigError
 LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
 # These print addresses, headers and statements, so they stay quiet even while debugging.
 INDISCREET = ("httpx", "httpcore", "sqlalchemy", "psycopg")
-TALKATIVE = ("alembic", "amqp", "asyncio", "billiard", "celery", "flower", "kombu", "redis", "tornado")
+TALKATIVE = (
+    "alembic",
+    "amqp",
+    "asyncio",
+    "billiard",
+    "celery",
+    "flower",
+    "kombu",
+    "multiprocessing",
+    "redis",
+    "tornado",
+)
 # These warn of ordinary things: a worker that is not up yet, a task put back at a stop, a page that is not found.
 ANXIOUS = ("flower.inspector", "kombu.transport.virtual.base", "tornado.access")
 NEEDLESS_WARNINGS = re.compile(r"\b(SecurityWarning|CPendingDeprecationWarning)\b")

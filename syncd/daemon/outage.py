@@ -1,4 +1,4 @@
-"""Logs a server's absence once a minute, instead of at every failed try."""
+"""Logs the absence of a server or the workers once a minute, instead of at every failed try."""
 
 import time
 
@@ -14,7 +14,7 @@ class Outage:
         self._server = server
         self._logged_at: float | None = None
 
-    def note(self, cause: BaseException) -> None:
+    def note(self, cause: BaseException | str) -> None:
         if self._logged_at is None or time.monotonic() - self._logged_at > REMINDER_SECONDS:
             self._logged_at = time.monotonic()
             log.warning(f"{self._server}.away", cause=str(cause))

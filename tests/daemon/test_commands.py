@@ -1,13 +1,27 @@
 import signal
 import socket
-from contextlib import suppress
+import subprocess
+import sys
 
-import psutil
 import psycopg
 import pytest
+from kombu import Connection
 
-from syncd.daemon.servers import database_url
+from syncd.daemon.beat import LONGEST_QUEUE
+from syncd.daemon.servers import broker_url, database_url
 from syncd.daemon.startup import prepare_database
+from tests.daemon.clerks import Clerks
+from tests.daemon.site import eventually, processes_in
+
+TWO_HOURS_OF_TICKS = """
+import sys
+from syncd.daemon.app import make_app
+from syncd.daemon.beat import LONG_AGO, Ticker
+from syncd.daemon.installation import Installation
+ticker = Ticker(make_app(Installation(sys.argv[1], None, "", sys.argv[2], frozenset())), lazy=True)
+for _ in range(240):
+    ticker.apply_entry(ticker.Entry("poll erp", "syncd.poll", schedule=30, args=["erp"], options={"expires": LONG_AGO}))
+"""
 
 
 @pytest.fixture
@@ -17,55 +31,41 @@ def closed_port():
         yield held.getsockname()[1]
 
 
-def kill(daemon, *words):
-    """Kills the daemon's children, or its keepers' servers, whose command line holds one of the words."""
-    victims = []
-    for child in psutil.Process(daemon.process.pid).children():
-        with suppress(psutil.Error):
-            if set(words) & set(child.cmdline()):
-                victims += child.children() if child.cmdline()[2].endswith("keeper") else [child]
-    assert len(victims) == len(words)
-    for victim in victims:
-        victim.kill()
-
-
-def test_the_daemon_outlives_its_servers_and_parts_and_leaves_nothing_when_killed(site, eventually, processes_in):
-    site.erp.add_product("TEA", "Green tea")
-    daemon = site.start("run", "--concurrency", "2")
-    eventually(lambda: daemon.started() and site.field.products)
-
-    for victims in (["postgres", "valkey"], ["worker", "beat", "flower"]):
-        kill(daemon, *victims)
-        name = f"Tea after {victims[0]}"
-        site.erp.edit_product("TEA", name=name)
-        eventually(lambda name=name: site.field.product("TEA").name == name)
-        eventually(daemon.tasks)
-
-    assert {event["part"] for event in daemon.events("part.died")} == {"worker", "beat", "flower"}
-    assert [event for event in daemon.events() if "exception" in event] == []
-    daemon.process.kill()
-    eventually(lambda: not processes_in(site.folder))
-
-
-def test_the_parts_run_as_separate_commands(site, eventually, processes_in):
-    site.erp.add_product("TEA", "Green tea")
-    assert site.run("migrate").returncode == 0
+def test_separate_parts_catch_up_in_one_poll_after_hours_without_a_worker(site):
+    clerks = Clerks(site)
+    site.configure(poll="1h")
     flower = site.start("flower", SYNCD_FLOWER_AUTH="ops:letmein")
-    parts = [flower, site.start("worker", "--concurrency", "1"), site.start("beat")]
-    eventually(lambda: all(part.started() for part in parts) and site.field.products)
-    assert flower.flower("/tasks").status_code == 401
-    eventually(lambda: flower.tasks(auth=("ops", "letmein")))
+    assert site.run("migrate").returncode == 0
+    for system in ("erp", "shop"):
+        clerks.add_customer(system)
+    assert site.run("sync").returncode == 0
+    clerks.edit("field")
+    for system in ("field", "shop") * 3:
+        clerks.order(system)
 
+    queue = eventually(flower.started)["queue"]
+    with broker_url(site.folder / ".syncd", None) as url, Connection(url) as connection:
+        subprocess.run([sys.executable, "-c", TWO_HOURS_OF_TICKS, queue, url], check=True, capture_output=True)
+        assert connection.default_channel.client.llen(queue) == LONGEST_QUEUE
+    beat = site.start("beat")
+    eventually(lambda: beat.events("workers.away"))
+    parts = [flower, beat, site.start("worker", "--concurrency", "1")]
+    eventually(lambda: all(part.started() for part in parts) and clerks.are_content())
+
+    assert flower.flower("/tasks").status_code == 401
+    tasks = eventually(lambda: flower.tasks(auth=("ops", "letmein")))
+    assert sum((task["name"], task["state"]) == ("syncd.poll", "SUCCESS") for task in tasks) <= len(site.systems)
     for part in parts:
         part.process.send_signal(signal.SIGINT)
     assert [part.process.wait() for part in parts] == [0, 0, 0]
+    assert clerks.faults() == []
     assert processes_in(site.folder) == []
 
 
 @pytest.mark.parametrize(
     ("variable", "scheme"), [("DATABASE_URL", "postgres"), ("BROKER_URL", "redis"), ("BROKER_URL", "amqp")]
 )
-def test_an_unreachable_server_is_one_line_that_names_its_variable(site, closed_port, processes_in, variable, scheme):
+def test_an_unreachable_server_is_one_line_that_names_its_variable(site, closed_port, variable, scheme):
     result = site.run("run", **{variable: f"{scheme}://sync:letmein@127.0.0.1:{closed_port}/0"})
     (line,) = result.stderr.splitlines()
     assert result.returncode == 1

@@ -3,7 +3,10 @@
 import json
 import os
 
+import pytest
 from kombu import Connection, Exchange, Queue
+
+from tests.daemon.site import eventually, processes_in
 
 
 def names(records):
@@ -22,7 +25,8 @@ def remove_queue(broker, name):
                 connection.default_channel.client.delete(key)
 
 
-def test_the_daemon_keeps_mexal_and_salesdoc_in_sync(site, eventually, processes_in, request):
+@pytest.mark.parametrize("site", [("erp", "field")], indirect=True, ids=["two systems"])
+def test_the_daemon_keeps_mexal_and_salesdoc_in_sync(site, request):
     erp, field = site.erp, site.field
     for variable in ("DATABASE_URL", "BROKER_URL"):
         if url := os.environ.get(f"SYNCD_TEST_{variable}"):

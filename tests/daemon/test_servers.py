@@ -15,6 +15,7 @@ import syncd
 from syncd.daemon.embedded.server import package_folder
 from syncd.daemon.servers import broker_url, database_url
 from syncd.model.errors import SyncdError
+from tests.daemon.site import eventually, processes_in
 
 USER = """
 import sys
@@ -75,7 +76,7 @@ def test_a_given_url_is_used_as_it_is_and_nothing_starts(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_data_lives_and_goes_with_a_home_at_an_awkward_path(tmp_path, processes_in, monkeypatch):
+def test_data_lives_and_goes_with_a_home_at_an_awkward_path(tmp_path, monkeypatch):
     monkeypatch.setenv("PGPORT", "1")
     home = tmp_path / ("città, 100% d'oro " * 6) / ".syncd"
     with database_url(home, None) as url, broker_url(home, None) as broker:
@@ -92,7 +93,7 @@ def test_data_lives_and_goes_with_a_home_at_an_awkward_path(tmp_path, processes_
         assert ask(url, "select to_regclass('kept')") is None
 
 
-def test_racing_commands_share_servers_that_end_with_the_last_even_if_killed(tmp_path, processes_in, eventually):
+def test_racing_commands_share_servers_that_end_with_the_last_even_if_killed(tmp_path):
     with ExitStack() as stack:
         users = [stack.enter_context(user(tmp_path)) for _ in range(3)]
         urls = [url_of(process) for process in users]
@@ -109,7 +110,7 @@ def test_racing_commands_share_servers_that_end_with_the_last_even_if_killed(tmp
         eventually(lambda: not processes_in(tmp_path))
 
 
-def test_killed_servers_and_keepers_come_back_at_the_same_address(tmp_path, processes_in, eventually):
+def test_killed_servers_and_keepers_come_back_at_the_same_address(tmp_path):
     with database_url(tmp_path, None) as url, broker_url(tmp_path, None) as broker:
         ask(url, "create table kept as select 7")
         for victims in ("servers", "keepers"):
@@ -125,7 +126,7 @@ def test_killed_servers_and_keepers_come_back_at_the_same_address(tmp_path, proc
     assert processes_in(tmp_path) == []
 
 
-def test_a_server_that_cannot_start_says_why(tmp_path, processes_in):
+def test_a_server_that_cannot_start_says_why(tmp_path):
     (tmp_path / "postgres/cluster/data").mkdir(parents=True)
     with pytest.raises(SyncdError, match=r"Postgres cannot start.*postgresql\.conf.*DATABASE_URL"):
         ExitStack().enter_context(database_url(tmp_path, None))
@@ -151,7 +152,7 @@ def test_root_runs_postgres_from_a_private_installation_and_opens_nothing(tmp_pa
 
 
 @as_root
-def test_an_ordinary_user_runs_both_servers(processes_in):
+def test_an_ordinary_user_runs_both_servers():
     python = shutil.which(f"python3.{sys.version_info.minor}", path=os.defpath)
     if python is None:
         pytest.skip("needs a Python that every user can run")

@@ -1,0 +1,120 @@
+"""Simulated systems, a folder whose syncd.yaml names them, and real syncd commands that run there."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+
+import httpx
+import psutil
+
+from syncd.sandbox.server import Server
+from tests.world import SIMULATORS
+
+OUR_VARIABLES = ("SYNCD_", "DATABASE_URL", "BROKER_URL")
+SYSTEMS = ("erp", "field", "shop")
+
+
+def eventually(condition, seconds=90):
+    """Returns the first true value of a condition. The deadline only keeps a failure from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.2)
+    return value
+
+
+def processes_in(folder):
+    """Lists the live processes that work in a folder or name it on their command line."""
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if any(str(folder) in text for text in [*process.cmdline(), process.cwd()]):
+                found.append(process)
+    return found
+
+
+class Site:
+    """Each system is an attribute: `site.erp`."""
+
+    def __init__(self, folder, stack, names=SYSTEMS):
+        self.folder = folder
+        self.systems = {name: SIMULATORS[name]() for name in names}
+        vars(self).update(self.systems)
+        self.erp.password, self.field.account.password = "erp-hunter2", "field-hunter2"
+        self.environment = {name: value for name, value in os.environ.items() if not name.startswith(OUR_VARIABLES)}
+        self.environment["SYNCD_FLOWER_PORT"] = "0"
+        self.caller = threading.local()  # its `address` is that of the client whom this thread serves
+        self.services = []
+        self._stack = stack
+        self._settings = {name: self._served(simulator) for name, simulator in self.systems.items()}
+        self.configure()
+
+    def configure(self, poll="1s"):
+        systems = {name: {**own, "poll": poll, "settle": "2s"} for name, own in self._settings.items()}
+        sync = {
+            "product": {"between": list(systems)},
+            "customer": {"between": list(systems)},
+            "order": {"from": list(systems)[1:], "to": "erp", "since": "2020-01-01"},
+        }
+        (self.folder / "syncd.yaml").write_text(json.dumps({"systems": systems, "sync": sync}, indent=2))
+
+    @property
+    def writes(self):
+        return {name: len(system.writes) for name, system in self.systems.items()}
+
+    def run(self, *arguments, **variables):
+        return subprocess.run(**self._command(arguments, variables), capture_output=True, text=True)
+
+    def start(self, *arguments, **variables):
+        log_file = self.folder / f"{arguments[0]}{len(self.services) or ''}.log"
+        with log_file.open("w") as output:
+            process = subprocess.Popen(**self._command(arguments, variables), stdout=output, stderr=output)
+        self._stack.enter_context(process)
+        self._stack.callback(process.terminate)
+        self.services.append(Service(process, log_file))
+        return self.services[-1]
+
+    def _command(self, arguments, variables):
+        command = [sys.executable, "-m", "syncd", *arguments]
+        return {"args": command, "cwd": self.folder, "env": {**self.environment, **variables}}
+
+    def _served(self, simulator):
+        server = Server(simulator)
+        serve = server._listener.finish_request
+
+        def serve_known_caller(connection, address):
+            self.caller.address = address
+            serve(connection, address)
+
+        server._listener.finish_request = serve_known_caller
+        self._stack.enter_context(server)
+        return {**simulator.settings(server.url), "ca_file": str(server.ca_file)}
+
+
+class Service:
+    """A command that runs until it is stopped."""
+
+    def __init__(self, process, log_file):
+        self.process = process
+        self.log_file = log_file
+
+    def events(self, name=None):
+        """Fails on any line that is not JSON."""
+        events = map(json.loads, self.log_file.read_text().split("\n")[:-1])
+        return [event for event in events if name in (None, event["event"])]
+
+    def started(self):
+        assert self.process.poll() is None
+        return next(iter(self.events("daemon.started")), None)
+
+    def flower(self, path, **options):
+        return httpx.get(self.started()["flower"] + path, trust_env=False, timeout=60, **options)
+
+    def tasks(self, **options):
+        query = {"draw": 1, "start": 0, "length": 10_000, "search[value]": ""}
+        order = {"order[0][column]": 0, "columns[0][data]": "name", "order[0][dir]": "asc"}
+        return self.flower("/tasks/datatable", params=query | order, **options).json()["data"]
