@@ -28,7 +28,7 @@ def restate(setup: Setup, ledger: Ledger, entity: str) -> None:
     open_ = (
         _orders(ledger, groups.values(), figure, rules)
         if figure and entity == ORDER
-        else _payments(groups.values(), rules)
+        else _payments(ledger, groups.values(), rules)
     )
     old = {(a.subject, a.document_id): a for a in allowances.of_documents(ledger.sql, ids)}
     changed, outdated = [], set()
@@ -81,9 +81,20 @@ def _orders(ledger: Ledger, groups: Collection[Group], stock: Rules, orders: Rul
     return open_
 
 
-def _payments(groups: Collection[Group], rules: Rules) -> Open:
-    amounts = ((group.record, unbooked(group, rules)) for group in groups)
-    return {(subject_key(record.values["customer"]), record.id): amount for record, amount in amounts if amount}
+def _payments(ledger: Ledger, groups: Collection[Group], rules: Rules) -> Open:
+    accounts = accounts_of(ledger, [group for group in groups if unbooked(group, rules)], rules)
+    return {(subject, group.record.id): unbooked(group, rules) for group, subject in accounts.items()}
+
+
+def accounts_of(ledger: Ledger, payments: Collection[Group], rules: Rules) -> dict[Group, str]:
+    """The subject that each payment counts toward: the customer that holds its account in the books."""
+    paying = {group: id_ for group in payments if (id_ := group.record.values.get("customer"))}
+    customers = ledger.groups(set(paying.values()))
+    books, entity = rules.books or "", rules.entity.fields["customer"].ref
+    stand_ins = {id_: k.stand_in for id_, group in customers.items() if (k := group.links.get(books)) and k.stand_in}
+    holders = ledger.links_at(books, entity, stand_ins.values())
+    accounts = {id_: holders[held_by].record_id for id_, held_by in stand_ins.items() if held_by in holders}
+    return {group: subject_key(accounts.get(id_) or customers[id_].record.id) for group, id_ in paying.items()}
 
 
 def _shown(link: Link) -> Values:

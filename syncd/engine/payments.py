@@ -3,10 +3,9 @@
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 
-from syncd.engine.allowances import restate
+from syncd.engine.allowances import accounts_of, restate
 from syncd.engine.shift import Shift
 from syncd.merge import money
-from syncd.merge.keys import subject_key
 from syncd.model.allowances import PAYMENT
 from syncd.model.records import Group, Link
 from syncd.store import allowances
@@ -20,12 +19,13 @@ def book(shift: Shift, ledger: Ledger, groups: Collection[Group]) -> None:
         return
     ledger.flush()
     restate(shift.setup, ledger, PAYMENT)
-    subjects = {group: subject_key(group.record.values["customer"]) for group in instalments}
+    subjects = accounts_of(ledger, instalments, shift.rules)
     unbooked = allowances.on_subjects(ledger.sql, PAYMENT, subjects.values())
     payments = ledger.groups({allowance.document_id for found in unbooked.values() for allowance in found})
-    for instalment in sorted(instalments, key=lambda group: group.record.values.get("order") is None):
+    orders = ledger.groups({id_ for group in payments.values() if (id_ := group.record.values.get("order"))})
+    for instalment in sorted(subjects, key=lambda group: group.record.values.get("order") is None):
         candidates = [payments[allowance.document_id] for allowance in unbooked.get(subjects[instalment], ())]
-        for payment, change in money.cover(instalment, candidates, shift.rules):
+        for payment, change in money.cover(instalment, candidates, orders, shift.rules):
             ledger.note("merged", payment.links[payment.record.origin or ""], changes=[change.as_json()])
             for link in payment.links.values():
                 link.merge_due = True

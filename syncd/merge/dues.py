@@ -74,7 +74,7 @@ def agreed_id(name: str) -> str:
 
 def has_work(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the push should look at it, if only to withdraw a problem that no longer holds."""
-    if link.absent or link.is_held or link.incidental or link.fresh is not None:
+    if link.absent or link.is_held or (link.incidental and not rules.entity.document) or link.fresh is not None:
         return False
     if link.remote_id is None or any(topic.startswith("write") for topic in link.problems):
         return True

@@ -25,12 +25,14 @@ def unbooked(group: Group, rules: Rules) -> Decimal:
     return max(NOTHING, Decimal(values.get("amount") or 0) - Decimal(values.get("booked") or 0))
 
 
-def cover(instalment: Group, payments: Iterable[Group], rules: Rules) -> list[tuple[Group, Change]]:
+def cover(
+    instalment: Group, payments: Iterable[Group], orders: Mapping[int, Group], rules: Rules
+) -> list[tuple[Group, Change]]:
     """Sets the instalment against its customer's unbooked payments: its order's first, and then the oldest."""
     values, changes = instalment.record.values, []
     sent = [k.seen.get("amount") or 0 for k in instalment.existing if k.system != rules.books]
     left = Decimal(values["amount"]) - sum(part for _, part in values.get("covers", ())) - max(sent, default=0)
-    candidates = [payment for payment in payments if _may_be_same_money(instalment, payment)]
+    candidates = [payment for payment in payments if _may_be_same_money(instalment, payment, orders)]
     for payment in sorted(
         candidates, key=lambda p: (p.record.values.get("order") is None, p.record.values.get("date") or "")
     ):
@@ -48,7 +50,7 @@ def amount_due(group: Group, system: str, named: Mapping[int, Group], rules: Rul
     values = group.record.values
     order, customer = named.get(values.get("order") or 0), named.get(values.get("customer") or 0)
     if system == rules.books:
-        return Decimal(values["amount"]) if unbooked(group, rules) else NOTHING
+        return unbooked(group, rules)
     if order and order.record.origin and order.record.origin != rules.books:
         concerned = system in order.links
     else:  # a channel hears of money without an order only from the books, and only if it can take such a payment
@@ -63,8 +65,11 @@ def amount_due(group: Group, system: str, named: Mapping[int, Group], rules: Rul
     return max(NOTHING, Decimal(values["amount"]) - recorded) if concerned else NOTHING
 
 
-def _may_be_same_money(instalment: Group, payment: Group) -> bool:
+def _may_be_same_money(instalment: Group, payment: Group, orders: Mapping[int, Group]) -> bool:
+    """An invoice that cannot be traced to one order may be that of any order which has gone out."""
     theirs, ours = instalment.record.values, payment.record.values
     if theirs.get("order") and ours.get("order"):
         return bool(theirs["order"] == ours["order"])
+    if ours.get("order") and orders[ours["order"]].record.values.get("status") in ("new", "confirmed"):
+        return False
     return (ours.get("date") or "") <= (theirs.get("date") or "9")

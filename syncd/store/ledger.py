@@ -67,6 +67,21 @@ class Ledger:
         holders = "select link_id from link_key where key like %(subject)s"
         return self._links.select(f"id = any(array({holders}))", subject=f"subject={record_id} %")
 
+    def links_allowing_for(self, record_id: int) -> list[Link]:
+        """Those of the documents that a figure of this record allows for."""
+        documents = "select document_id from allowance where subject like %(subject)s"
+        return self._links.select(
+            f"record_id = any(array({documents})) and {_CURRENT}", subject=f"subject={record_id} %"
+        )
+
+    def common_keys(self, entity: str, keys: Collection[str], most: int) -> set[str]:
+        """Those that more than `most` rows have."""
+        statement = """select key from link_key where entity = %(entity)s and key = any(%(keys)s::text[])
+                       group by key having count(*) > %(most)s"""
+        return (
+            {row.key for row in self.sql.rows(statement, entity=entity, keys=list(keys), most=most)} if keys else set()
+        )
+
     def unmarked_documents(self, system: str, entity: str, dates: Collection[str]) -> list[Link]:
         where = """system = %(system)s and entity = %(entity)s and reference is null and not ours and absent is null
                    and coalesce(fresh, seen) ->> 'date' = any(%(dates)s::text[]) order by id"""

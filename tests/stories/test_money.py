@@ -102,3 +102,35 @@ def test_a_return_becomes_one_credit_note_once_it_is_delivered(world):
     world.erp.lose_replies(1, seed=1)
     world.settle()
     assert [note["sigla"] for note in world.erp.natives("documenti/movimenti-magazzino")] == ["NC"]
+
+
+def test_an_outlet_that_pays_on_anothers_account_is_not_credited_twice(world):
+    world.erp.add_customer("Chain Spa", vat="00000000018")
+    for outlet in ("Chain north", "Chain south"):
+        world.field.add_customer(outlet, vat="00000000018")
+    world.field.take_payment("Chain south", 122, world.field.place_order("Chain south", {TEA: 10}, {TEA: 10}).id)
+    world.sync()
+    world.erp.invoice(world.erp.orders[0].id)
+    world.erp.pay(world.erp.orders[0].id)
+    world.settle()
+    assert recorded(world) == [122]
+
+
+def test_another_invoice_does_not_swallow_a_deposit_and_a_corrected_one_is_listed(world):
+    deposit = world.field.take_payment(OUTLET, 30, ordered(world)[0])
+    world.sync()
+    counter_sale = world.erp.place_order(OUTLET, {TEA: 10}, {TEA: 10})
+    world.erp.invoice(counter_sale.id)
+    world.erp.pay(counter_sale.id)
+    world.field.set_native("payment", deposit.id, amount=3)
+    assert not world.sync()
+    assert recorded(world) == [3, 122]
+    assert [(problem.system, problem.kind) for problem in world.problems] == [("erp", "by_hand")]
+
+
+def test_a_new_exchange_rate_reprices_no_order(world):
+    world.settings["field"] |= {"currency": "UZS", "rate": 2}
+    ordered(world)
+    world.settings["field"]["rate"] = 4
+    world.settle()
+    assert (world.erp.orders[0].total, len(world.erp.orders)) == (50, 1)
