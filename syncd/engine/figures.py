@@ -26,7 +26,11 @@ def take_readings(shift: Shift, ledger: Ledger, groups: Collection[Group]) -> No
         if any(allowance.in_flight for allowance in allowed) and read[group].seen:
             read[group].fresh = None  # it is read again when the write has ended
             continue
-        for allowance in (allowance for allowance in allowed if allowance.deducted != allowance.open):
+        shrinking = [allowance for allowance in allowed if allowance.deducted != allowance.open]
+        if shrinking and not read[group].seen:  # it had no key yet, so nothing has told it that it is out of date
+            read[group].recheck, read[group].tick = True, ledger.tick
+            continue
+        for allowance in shrinking:
             allowance.deducted = allowance.open
             released.append(allowance)
     allowances.save(ledger.sql, released)

@@ -2,24 +2,35 @@
 
 from collections.abc import Collection
 
-from syncd.merge.keys import keys_in
+from syncd.merge.keys import keys_in, name_of
 from syncd.merge.matching import Cluster, match
 from syncd.merge.rules import Rules
 from syncd.model.records import Absent, Awaits, Group, Kind, Link, Record
 from syncd.store.ledger import Ledger
 
+_MOST_HOLDERS = 100
+
 
 def join(ledger: Ledger, links: Collection[Link], rules: Rules) -> list[Group]:
     """Matches these links, and whichever share a key with them. Returns the groups that they are in now."""
-    clusters = match(_neighbourhood(ledger, links, rules), rules)
+    groups, ignored = _neighbourhood(ledger, links, rules)
+    clusters = match(groups, rules, ignored)
     return [group for cluster in clusters if (group := _unite(ledger, cluster, rules))]
 
 
-def _neighbourhood(ledger: Ledger, links: Collection[Link], rules: Rules) -> list[Group]:
+def placeholders(ledger: Ledger, keys: set[str], rules: Rules) -> set[str]:
+    """A weak key that very many rows have, such as the barcode 0, identifies none of them."""
+    return ledger.common_keys(
+        rules.entity.name, [key for key in keys if name_of(key) in rules.entity.keys[1:]], _MOST_HOLDERS
+    )
+
+
+def _neighbourhood(ledger: Ledger, links: Collection[Link], rules: Rules) -> tuple[list[Group], set[str]]:
     """A link without a record stands in a group of its own, whose record has no id yet."""
     groups: list[Group] = []
     met: set[Link] = set()
     asked: set[str] = set()
+    ignored: set[str] = set()
     while new := [link for link in links if link not in met]:
         found = list(dict.fromkeys(ledger.groups_of(new).values()))
         found += [Group(Record(0, k.entity), {k.system: k}) for k in new if k.record_id is None and k.fresh is not None]
@@ -27,9 +38,11 @@ def _neighbourhood(ledger: Ledger, links: Collection[Link], rules: Rules) -> lis
         groups += found
         keys = {key for group in found for key in keys_in(group)} - asked
         asked |= keys
+        ignored |= placeholders(ledger, keys, rules)
+        keys -= ignored
         holders = ledger.links_with_keys(rules.entity.name, keys) if keys else []
         links = [link for link in holders if link.system in rules.parties]
-    return groups
+    return groups, ignored
 
 
 def _unite(ledger: Ledger, cluster: Cluster, rules: Rules) -> Group | None:
@@ -69,6 +82,8 @@ def _absorb(ledger: Ledger, survivor: Group, other: Group) -> None:
         return
     if other.record.id:
         other.record.joined_into = survivor.record.id
+        for document in ledger.links_allowing_for(other.record.id):
+            document.merge_due = True
         for facet in ledger.facets_of(other.record.id):  # they go by their subject's id
             facet.fresh, facet.merge_due = facet.seen if facet.fresh is None and facet.exists else facet.fresh, True
     for system, link in other.links.items():

@@ -6,6 +6,7 @@ from typing import TypeVar
 from syncd.engine import figures
 from syncd.engine.detect import catch_up, interpret_all, take_in
 from syncd.engine.files import with_files
+from syncd.engine.joining import placeholders
 from syncd.engine.preparing import prepare
 from syncd.engine.reconcile import merge_staged, reconcile
 from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle
@@ -79,13 +80,11 @@ def _is_current(link: Link, readings: dict[str, Reading]) -> bool:
 def _twins(shift: Shift, ledger: Ledger, links: list[Link], readings: dict[str, Reading]) -> Twins:
     groups = ledger.groups_of([link for link in links if link.remote_id is None]).values()
     keys = {key for group in groups for link in group.links.values() for key in link.keys}
-    holders = (
-        [k for k in ledger.links_with_keys(shift.job.entity, keys) if k.system == shift.job.system and not k.incidental]
-        if keys
-        else []
-    )
+    ignored = placeholders(ledger, keys, shift.rules)
+    holders = ledger.links_with_keys(shift.job.entity, keys - ignored) if keys else []
+    holders = [link for link in holders if link.system == shift.job.system and not link.incidental]
     filtered = {key for reading in readings.values() if not reading.admitted for key in reading.keys or ()}
-    return Twins(holders, ledger.groups_of(holders), filtered, shift.rules)
+    return Twins(holders, ledger.groups_of(holders), filtered, ignored, shift.rules)
 
 
 def _write(link: Link, intent: Intent, readings: dict[str, Reading]) -> Write:

@@ -86,6 +86,8 @@ def _find_origin(group: Group, rules: Rules) -> None:
     if group.record.origin is None:
         entered = [link.system for link in rules.links(group) if link.exists and not link.reference]
         group.record.origin = next((s for s in entered if rules.parties[s].source or not rules.entity.document), None)
+        if (origin := group.links.get(group.record.origin or "")) and origin.fresh is None:
+            origin.fresh = origin.seen  # its system has only now become a source
 
 
 def _spreads(group: Group, link: Link, rules: Rules) -> bool:
@@ -114,7 +116,7 @@ def _merge_link(shift: Shift, ledger: Ledger, group: Group, link: Link, incoming
     if (values := incoming.values(link) if _spreads(group, link, rules) else link.fresh) is None:
         return
     unaware = deletions.is_unaware(group, link, rules)
-    changes = deletions.undo_if_back(group, link)
+    changes = deletions.undo_if_back(group, link, rules)
     changes += _merger(rules)(group, link, values or {}, rules)
     _record(shift, ledger, link, changes + deletions.undo_if_edited(group, link, changes, unaware), first)
 

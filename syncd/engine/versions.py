@@ -50,6 +50,10 @@ def _change(sql: Sql, checkpoint: Checkpoint, old: dict[str, Any], new: dict[str
         checkpoints.forget_fields(sql, checkpoint.system, checkpoint.entity, changed)
     if (old["reading"], old["lines"]) != (new["reading"], new["lines"]):
         checkpoints.change(sql, checkpoint, sweep_due=True, bookmark=None)
+    if (new["since"] or "") < (old["since"] or ""):  # the older documents are met as at a first start
+        checkpoints.change(sql, checkpoint, first_ids=None, swept_at=None, sweeping=False)
+    if new["owns"] and not old["owns"]:  # a target's figure was never taken for a reading
+        checkpoints.restage(sql, checkpoint.system, checkpoint.entity)
     checkpoints.reconsider(sql, checkpoint.system, checkpoint.entity, new["repeats"])
     checkpoints.change(sql, checkpoint, version=new)
 
@@ -68,5 +72,7 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
             [rules.owners, rules.deletes, figure and figure.owner, setup.systems[system].options_digest]
         ),
         "dataset": setup.systems[system].dataset,
+        "since": rules.since and rules.since.isoformat(),
+        "owns": bool(rules.entity.less) and rules.owner == system,
         "repeats": party.may_repeat_refused,
     }

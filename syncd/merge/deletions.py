@@ -41,11 +41,14 @@ def is_unaware(group: Group, link: Link, rules: Rules) -> bool:
     return is_doomed or (ACTIVE in party.lines and is_owed(group, link, party.lines[ACTIVE], rules))
 
 
-def undo_if_back(group: Group, link: Link) -> list[Change]:
-    """The row has been restored or entered anew where it was deleted."""
+def undo_if_back(group: Group, link: Link, rules: Rules) -> list[Change]:
+    """The row has been restored where it was deleted, or somebody has entered it anew."""
     link.agreed.pop(_PUT_BACK, None)
     deleted = group.record.deleted
-    return _undo(group, f"it is back in {link.system}") if deleted and deleted["by"] == link.system else []
+    is_new = not (link.seen or link.ours or link.incidental) and (link.fresh or {}).get(ACTIVE) is not False
+    if deleted and (deleted["by"] == link.system or (is_new and rules.parties[link.system].source)):
+        return _undo(group, f"it is back in {link.system}")
+    return []
 
 
 def undo_if_edited(group: Group, link: Link, changes: list[Change], unaware: bool) -> list[Change]:

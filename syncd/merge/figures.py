@@ -31,6 +31,7 @@ def merge_figure(group: Group, link: Link, values: Values, rules: Rules) -> list
 def publish(group: Group, allowances: Iterable[Allowance], rules: Rules) -> Change | None:
     figure, owner = rules.entity.figure, group.links.get(rules.owner)
     if owner is None or not owner.exists or (own := owner.agreed.get(figure)) is None:
+        group.record.values[figure] = None  # or the last figure would be put back after each sale
         return None
     deducted = sum(allowance.deducted for allowance in allowances)
     old, new = group.record.values.get(figure), own - deducted

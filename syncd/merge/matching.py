@@ -35,8 +35,10 @@ class Cluster:
         other.groups = []
 
 
-def match(groups: Iterable[Group], rules: Rules) -> list[Cluster]:
-    clusters = [Cluster([group], keys_in(group), list(filter(_counts, group.links.values()))) for group in groups]
+def match(groups: Iterable[Group], rules: Rules, ignored: set[str]) -> list[Cluster]:
+    clusters = [
+        Cluster([group], keys_in(group) - ignored, list(filter(_counts, group.links.values()))) for group in groups
+    ]
     holders: dict[str, list[Cluster]] = defaultdict(list)
     for cluster in clusters:
         for key in cluster.keys:
@@ -67,8 +69,9 @@ def _settle(key: str, rivals: list[Cluster], rules: Rules) -> list[Cluster]:
             joined += _join(alike, key, rules)
     crowded = _crowded(_left(rivals))
     joined += _join([rival for rival in _left(rivals) if rival.systems.isdisjoint(crowded)], key, rules)
-    for rival in _left(rivals):
-        rival.doubt = rival.doubt or _doubt(rival, key, _left(rivals), crowded, rules)
+    rivals = _left(rivals)
+    for rival in rivals:
+        rival.doubt = rival.doubt or _doubt(rival, key, rivals, crowded, rules)
     return [cluster for cluster in joined if cluster.groups]
 
 

@@ -11,8 +11,10 @@ from syncd.model.records import Awaits, Group, Kind, Link
 class Twins:
     """Knows who holds which key in one system, counting creates that are on their way."""
 
-    def __init__(self, holders: Iterable[Link], groups: dict[Link, Group], filtered: set[str], rules: Rules) -> None:
-        self._rules, self._filtered = rules, filtered
+    def __init__(
+        self, holders: Iterable[Link], groups: dict[Link, Group], filtered: set[str], ignored: set[str], rules: Rules
+    ) -> None:
+        self._rules, self._filtered, self._ignored = rules, filtered, ignored
         self._holders: dict[str, list[tuple[Link, set[str]]]] = defaultdict(list)
         self._systems: dict[Link, set[str]] = {}
         for link in holders:
@@ -28,7 +30,7 @@ class Twins:
         """Whether creating it would make a twin. If so, the link says why."""
         keys = keys_in(group)
         link.stand_in = None
-        for key in sorted(keys):
+        for key in sorted(keys - self._ignored):
             own = stronger(key, keys, self._rules)
             held = self._holders.get(key, ())
             rivals = [

@@ -145,3 +145,8 @@ def reconsider(sql: Sql, system: str, entity: str, repeat_refused: bool) -> None
     refused = "null" if repeat_refused else "refused"
     statement = f"update link set merge_due = true, refused = {refused} where {_STREAM} and absent is null"
     sql.run(statement, system=system, entity=entity)
+
+
+def restage(sql: Sql, system: str, entity: str) -> None:
+    statement = f"update link set recheck = true where {_STREAM} and absent is null and remote_id is not null"
+    sql.run(statement, system=system, entity=entity)

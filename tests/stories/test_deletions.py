@@ -70,3 +70,11 @@ def test_a_narrowed_filter_and_a_removed_system_delete_nothing(world):
     writes = world.writes
     assert list(swept(world).values()) == [[("Green tea", True)]] * 3
     assert world.writes == writes
+
+
+def test_a_product_that_is_entered_again_later_is_not_deleted_by_us(world):
+    world.flows["product"]["deletes"] = "delete"
+    world.erp.delete_product(TEA)
+    world.sync(full=True)
+    world.shop.add_product(TEA, "Green tea")
+    assert list(swept(world).values()) == [[("Green tea", True)]] * 3

@@ -114,6 +114,10 @@ def test_an_order_that_a_clerk_retyped_before_the_first_start_waits(world, appro
     typed = world.erp.place_order("Alfa Srl", {"P-1": 2}, {"P-1": 5})
     world.erp.set_native("documenti/ordini-clienti", typed.id, data_documento=day)
     world.field.place_order("Alfa Srl", {"P-1": 3}, {"P-1": 5})
+    if not approved:  # to move `since` back is a first start for the older orders
+        world.flows["order"]["since"] = "2999-01-01"
+        assert world.sync()
+        world.flows["order"]["since"] = "2020-01-01"
     assert not world.sync()
     assert (len(world.erp.orders), list(world.holds)) == (2, ["erp/order"])
     world.decide(approved)

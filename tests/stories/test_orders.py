@@ -151,3 +151,12 @@ def test_an_order_of_new_years_day_waits_for_the_year_and_numbers_start_again(wo
     world.erp.open_year(year)
     world.settle()
     assert sorted((order.id, order.lines[TEA]) for order in world.erp.orders) == [("OC+1+1", 1), ("OC+1+1", 2)]
+
+
+def test_a_system_that_becomes_a_source_sends_the_orders_that_it_already_has(world):
+    world.flows["order"] |= {"from": "shop", "to": ["erp", "field"]}
+    world.field.place_order("Corner shop", {TEA: 1}, {TEA: 5})
+    world.sync()
+    world.flows["order"] |= {"from": ["shop", "field"], "to": "erp"}
+    world.settle()
+    assert [order.lines for order in world.erp.orders] == [{TEA: 1}]

@@ -132,3 +132,11 @@ def test_a_shop_cannot_both_own_stock_and_be_sent_orders(paced_world):
     }
     with pytest.raises(ConfigError, match="could be sold twice"):
         paced_world.engine()
+
+
+def test_without_a_figure_from_the_owner_a_sale_is_not_put_back(world):
+    world.edit_mapping("mexal", "  resource: stock", "  resource: stock\n  only: {warehouse: none}")
+    world.sync()
+    world.shop.set_stock(TEA, 3)
+    world.settle()
+    assert world.shop.stock(TEA) == 3
