@@ -1,6 +1,7 @@
 """The one HTTP client. It sorts every failure by whether the request may have arrived, and never retries."""
 
 import hashlib
+import re
 import ssl
 import time
 import zlib
@@ -12,12 +13,15 @@ from urllib.parse import urlsplit
 import httpx
 
 from syncd.config.settings import SystemSettings
+from syncd.connectors.quoting import quoted
 from syncd.model import wire
 from syncd.model.errors import BadReply, NoAnswer, NotSent, TimedOut
 
 MAX_REPLY_BYTES = 64_000_000
+MAX_NESTING = 64
 USER_AGENT = "Mozilla/5.0 (compatible; syncd/1.0)"  # some front proxies turn away the names of HTTP libraries
 _CONNECT_SECONDS = 10
+_TOO_DEEP = f"the reply is nested deeper than the limit of {MAX_NESTING} levels. Check `url`, and any proxy in between."
 
 
 @dataclass(frozen=True)
@@ -28,13 +32,18 @@ class Reply:
 
     def json(self) -> Any:
         try:
-            return wire.loads(self.body)
-        except ValueError:
+            value = wire.loads(self.body)
+        except ValueError as error:
+            if "nested" in str(error):
+                raise BadReply(_TOO_DEEP) from None
             kind = "an HTML page" if self.body.lstrip().startswith(b"<") else "broken or cut-off JSON"
             raise BadReply(
                 f"HTTP {self.status} came with {kind if self.body else 'no body'} instead of the API's answer. "
                 "Check the url, and any proxy in between."
             ) from None
+        if _is_too_deep(value):
+            raise BadReply(_TOO_DEEP)
+        return value
 
     def content(self) -> Any:
         """The JSON value if it says that it is one, or else the bytes."""
@@ -49,6 +58,7 @@ class Reply:
 class Http:
     def __init__(self, settings: SystemSettings, max_reply_bytes: int = MAX_REPLY_BYTES) -> None:
         self._host = settings.host
+        self._secrets = settings.secrets
         self._timeout = settings.timeout.total_seconds()
         self._max_reply_bytes = max_reply_bytes
         self._client = httpx.Client(
@@ -76,7 +86,7 @@ class Http:
             raise NoAnswer(f"{self._host} closed the connection without a whole answer.") from None
         if 300 <= reply.status < 400:
             # Following it would hand the credentials to another address, and could turn a POST into a GET.
-            target = urlsplit(reply.headers.get("Location", ""))._replace(query="", fragment="").geturl()
+            target = quoted(re.split("[?#]", reply.headers.get("Location", ""))[0], self._secrets, 200)
             raise NoAnswer(f"{self._host} redirects to {target or 'another address'}. Put the final address in `url`.")
         return reply
 
@@ -105,6 +115,16 @@ class Http:
                 "If it is self-signed, name it in `ca_file` or pin its SHA-256 in `fingerprint`."
             )
         return f"cannot connect to {self._host} ({error or 'timed out'}). Check `url`, and that the server is running."
+
+
+def _is_too_deep(value: Any) -> bool:
+    """The parser takes more levels than the code that walks its result could."""
+    level = [value]
+    for _ in range(MAX_NESTING + 1):
+        if not (holders := [item for item in level if isinstance(item, dict | list)]):
+            return False
+        level = [inner for item in holders for inner in (item.values() if isinstance(item, dict) else item)]
+    return True
 
 
 class _PinnedContext(ssl.SSLContext):

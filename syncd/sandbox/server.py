@@ -96,6 +96,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = _exchange
 
+    def date_time_string(self, timestamp: float | None = None) -> str:
+        return super().date_time_string(self.server.simulator.now().timestamp())
+
     def log_message(self, format: str, *args: Any) -> None:
         """Requests are kept in `Simulator.requests`, not printed."""
 

@@ -58,6 +58,9 @@ class Listing:
         params = {}
         if cursor and reader.changed_since:
             params[reader.changed_since] = datetime.fromisoformat(cursor).strftime(self._options.encoding.datetime)
+        return self._sheets(reader, year, params, bookmark)
+
+    def _sheets(self, reader: Reader, year: int, params: Native, bookmark: Native | None) -> Iterator[Sheet]:
         unpaged = f"{reader.function} has no paging"
         if reader.page_size and self._options.query.page and not self._session.gate.recall(unpaged):
             try:
@@ -70,13 +73,13 @@ class Listing:
 
     def holding(self, reader: Reader, year: int, column: str, keys: Collection[str]) -> Iterator[Attachment]:
         """At least the rows with one of these keys. Never paged, as a page can shift and this must be certain."""
-        name, wanted, size = reader.filter_on(column), sorted(keys), reader.keys_per_filter
-        filters: list[Native] = [{}] if wanted else []
-        if name:
-            chunks = (wanted[start : start + size] for start in range(0, len(wanted), size))
-            filters = [{name: chunk if size > 1 else chunk[0]} for chunk in chunks]
-        for params in filters:
+        for params in _filters(reader, column, keys):
             yield attachment_of(self._ask(reader, year, params), self._options)
+
+    def counted(self, reader: Reader, year: int, column: str, keys: Collection[str]) -> Iterator[Attachment]:
+        """A second opinion on `holding`, in pages: only they come with a count, which shows up an empty reply."""
+        for params in _filters(reader, column, keys) if reader.filter_on(column) else ():
+            yield from (sheet.attachment for sheet in self._sheets(reader, year, params, None))
 
     def probe(self, archive: Archive, year: int) -> Result:
         """Raises unless the archive can be read under this year."""
@@ -129,6 +132,14 @@ class Listing:
             failure = Rejected(f"{failure} {RELEASE}")
             self._holds.put(call, str(failure))
         raise failure
+
+
+def _filters(reader: Reader, column: str, keys: Collection[str]) -> list[Native]:
+    name, wanted, size = reader.filter_on(column), sorted(keys), reader.keys_per_filter
+    if not name:
+        return [{}] if wanted else []
+    chunks = (wanted[start : start + size] for start in range(0, len(wanted), size))
+    return [{name: chunk if size > 1 else chunk[0]} for chunk in chunks]
 
 
 def _count(result: Result, path: str | None) -> int | None:

@@ -24,7 +24,12 @@ class Records(Register):
             yield Page(self._rows(resource, sheet.attachment), sheet.cursor, sheet.bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        return self._holding(resource, self.key, set(ids) - {""})
+        """Asks again for what is missing until no more turns up, because a reply may have been cut short."""
+        wanted = set(ids) - {""}
+        rows = self._holding(resource, self.key, wanted)
+        while more := self._holding(resource, self.key, wanted - {row.id for row in rows}, again=True):
+            rows += more
+        return rows
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
         wanted = self.wanted(resource, creates)
@@ -62,11 +67,12 @@ class Records(Register):
         key = write.current.id if write.current else outcome.id or text_of(write.data, self.key)
         return Done(key, {self.key: key}) if key else outcome
 
-    def _holding(self, resource: Resource, column: str, keys: set[str]) -> list[Row]:
+    def _holding(self, resource: Resource, column: str, keys: set[str], again: bool = False) -> list[Row]:
         if not keys:
             return []
         listing, reader = self.calls.listing, self.archive.read
-        attachments = self.calls.years.within_any(lambda year: list(listing.holding(reader, year, column, keys)))
+        ask = listing.counted if again else listing.holding
+        attachments = self.calls.years.within_any(lambda year: list(ask(reader, year, column, keys)))
         rows = (row for attachment in attachments for row in self._rows(resource, attachment))
         return [row for row in rows if text_of(row.data, column) in keys]
 

@@ -6,10 +6,10 @@ from typing import Any
 from syncd.connectors.infoapi.envelope import Opened, at
 from syncd.connectors.infoapi.options import Options
 from syncd.connectors.infoapi.statuses import BY_ENTRY, BY_RESULT, Kind, Status, kinds_of
+from syncd.connectors.quoting import quoted
 from syncd.model import wire
 from syncd.model.errors import BadReply
 from syncd.model.rows import Native
-from syncd.model.text import printable
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Results:
     def __init__(self, options: Options, secrets: list[str]) -> None:
         self._paths = options.reply
         self._kinds = kinds_of(options.statuses)
-        self._secrets = sorted(secrets, key=len, reverse=True)
+        self._secrets = secrets
 
     def of(self, opened: Opened) -> Result:
         """The envelope's status is not signed, so it counts only where there is no result."""
@@ -64,10 +64,8 @@ class Results:
         return self._status(entry["error_status"], entry.get("error_message"), entry.get("error_data"))
 
     def _status(self, name: str, message: object, data: object = None) -> Status:
-        name, text = printable(name, 60).upper(), str(message or "")
-        for secret in self._secrets:  # a server may quote the query, and the password is in it
-            text = text.replace(secret, "***").replace(wire.dumps(secret)[1:-1], "***")
-        return Status(name, self._kinds.get(name, Kind.DOUBT), printable(text, 300), data)
+        name, text = quoted(name, self._secrets, 60).upper(), quoted(str(message or ""), self._secrets, 300)
+        return Status(name, self._kinds.get(name, Kind.DOUBT), text, data)
 
 
 def _misshapen(what: str) -> BadReply:

@@ -9,6 +9,7 @@ from typing import Any
 from syncd.connectors.infoapi.formats import Attachment
 from syncd.connectors.infoapi.options import Columns, Encoding
 from syncd.connectors.infoapi.stamps import parse_moment
+from syncd.connectors.quoting import storable_id
 from syncd.model.errors import BadReply
 from syncd.model.rows import Native
 from syncd.model.text import printable
@@ -67,6 +68,8 @@ class Cells:
     def _read(self, name: str, cell: Any) -> Any:
         """A cell that is not of its type is handed on as it is, so that only its own record fails."""
         cell = cell.rstrip(" ") if isinstance(cell, str) else cell
+        if name == self._key.lower() and isinstance(cell, str):
+            return storable_id(cell)
         if name in self._flags and cell in (0, 1):
             return bool(cell)
         if name in self._patterns:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from syncd.connectors.http import Reply
+from syncd.connectors.quoting import quoted
 from syncd.model.errors import BadReply, CallFailed, LockedOut, NoAnswer, NotSent, Rejected
-from syncd.model.text import printable
 
 
 class NotFound(Rejected):
@@ -75,6 +75,4 @@ def _detail(reply: Reply, secrets: Iterable[str]) -> str:
     code, blank, prose = detail.strip().partition(" ")
     if not code.isdecimal():
         code, blank, prose = "", "", detail
-    for secret in secrets:
-        prose = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", prose)
-    return printable(code + blank + prose)
+    return (code[:20] + blank + quoted(prose, secrets)).strip()

@@ -9,8 +9,10 @@ from syncd.connectors.mexal.documents import IDENTITY, ORDERS, DocumentId, Key, 
 from syncd.connectors.mexal.order_book import OrderBook
 from syncd.connectors.mexal.order_writes import OrderWrites
 from syncd.connectors.mexal.search import Filters, changed_since, where
+from syncd.connectors.mexal.session import at_once
 from syncd.connectors.mexal.stamps import DAY, cursor_at, year_of
 from syncd.connectors.mexal.values import text_of, wire_text
+from syncd.model.errors import BadReply
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
@@ -47,6 +49,8 @@ class Orders(Archive):
         found = {row.id: row for row in self._book.orders(resource, {id.key for id in wanted.values()}, years)}
         missing = {id.key for text, id in wanted.items() if text not in found}
         found |= {row.id: row for row in self._merged_away(resource, missing, years[0])}
+        if any(at_once(self._book.whole, [id for text, id in wanted.items() if text not in found])):
+            raise BadReply("a search left out an order that is there. It is read again later.")
         return [found[text] for text in wanted if text in found]
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:

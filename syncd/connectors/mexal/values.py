@@ -8,6 +8,7 @@ from typing import Any
 
 from syncd.connectors.mexal import discounts
 from syncd.connectors.mexal.stamps import DAY
+from syncd.connectors.quoting import storable_id
 from syncd.model.errors import BadReply, UnfitValue
 from syncd.model.rows import Native
 
@@ -19,6 +20,7 @@ _BOXED = """
 BOXED = frozenset(_BOXED.split())
 _VAT = frozenset({"alq_iva", "cod_iva"})
 _ACCOUNTS = frozenset({"cod_ricavo", "cod_costo", "cod_conto", "cod_agente", "codice_agente", "cod_vettore"})
+_MOST_DIGITS = 100
 _FRACTION = re.compile(r"[0-9]+[.,][0-9]+")
 _PERCENT = re.compile(r"-?[0-9]{1,6}(\.[0-9]{1,12})?")
 
@@ -35,11 +37,17 @@ def _plain_field(name: str, value: Any) -> Any:
         for *path, last, element in value:
             level = array
             for index in path:
-                level = level.setdefault(str(int(index)), {})
-            level[str(int(last))] = _plain(name, element)
+                level = level.setdefault(_index(index), {})
+            level[_index(last)] = _plain(name, element)
     except (TypeError, ValueError, AttributeError):
         raise BadReply(f"{name} came as a list that is not an indexed array. Take it out of the mapping.") from None
     return array.get("1", "") if name in BOXED else array
+
+
+def _index(value: Any) -> str:
+    if isinstance(value, Decimal) and value.adjusted() > _MOST_DIGITS:
+        raise ValueError("no index is that large")
+    return str(int(value))
 
 
 def _plain(name: str, value: Any) -> Any:
@@ -54,6 +62,8 @@ def _plain(name: str, value: Any) -> Any:
 
 def tidy(number: Decimal | int) -> Decimal | int:
     """One spelling for each number, so that 1.0 from one endpoint equals 1 from another."""
+    if isinstance(number, Decimal) and number and abs(number.adjusted()) > _MOST_DIGITS:
+        return number  # spelling out 1e999999999 would take hours, and the mapping refuses it anyway
     return int(number) if number == int(number) else Decimal(number).normalize()
 
 
@@ -115,4 +125,4 @@ def key_of(record: Native, name: str) -> str:
     """Leading blanks are part of a code."""
     if name not in record:
         raise BadReply(f"a record came without its {name}. Check `url`, and any proxy in between.")
-    return str(record[name]).rstrip()
+    return storable_id(str(record[name]).rstrip())

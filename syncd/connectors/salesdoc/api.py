@@ -4,6 +4,7 @@ from datetime import datetime
 
 from syncd.connectors.gate import Gate
 from syncd.connectors.http import Http
+from syncd.connectors.quoting import quoted
 from syncd.connectors.salesdoc.answers import BAD_TOKEN, TOO_FAST, Answer, failure, parse_answer
 from syncd.connectors.salesdoc.limits import refuse_out_of_hours, windows
 from syncd.connectors.salesdoc.settings import SalesDocSettings
@@ -11,7 +12,6 @@ from syncd.connectors.salesdoc.values import table
 from syncd.model import wire
 from syncd.model.errors import CallFailed, LockedOut, NoAnswer, NotSent
 from syncd.model.rows import Native
-from syncd.model.text import printable
 
 _ABOVE_BRANCHES = frozenset(
     {"getFilials", "setPrice"}
@@ -61,9 +61,7 @@ class Api:
 
     def quote(self, text: str) -> str:
         """The server may repeat parts of the request."""
-        for secret in (*self.settings.secrets, table(self._auth).get("token")):
-            text = text.replace(secret, "***") if secret else text
-        return printable(text) or "no reason given"
+        return quoted(text, [*self.settings.secrets, table(self._auth).get("token")]) or "no reason given"
 
     def close(self) -> None:
         self._http.close()

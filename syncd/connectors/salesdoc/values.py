@@ -4,6 +4,7 @@ from contextlib import suppress
 from decimal import Context, Decimal, InvalidOperation
 from typing import Any
 
+from syncd.connectors.quoting import storable_id
 from syncd.model.rows import Native
 
 IDS = ("CS_id", "SD_id", "code_1C")
@@ -43,7 +44,7 @@ def normalise(value: Any, name: str = "") -> Any:
     if value is None or value == "":
         return None
     if name in _TEXTS:
-        return str(value)
+        return storable_id(str(value)) if name in IDS else str(value)
     if name in NUMBERS or name in _COORDINATES:
         return _number(value, exact=name in _COORDINATES)
     if name in _DATES and str(value).startswith(("1970-01-01", "0000-00-00")):

@@ -25,7 +25,7 @@ class Facet(Book):
 
     def fetch(self, ids: Collection[str]) -> list[Row]:
         wanted = set(ids)
-        return [row for row in self.rows(self.query.among("Id", map(subject_of, ids))) if row.id in wanted]
+        return [row for row in self.rows(self.query.existing(map(subject_of, ids))) if row.id in wanted]
 
     def find(self, creates: Sequence[Write]) -> list[Row]:
         return self.fetch([self.row_id(create) for create in creates])

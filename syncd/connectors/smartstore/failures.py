@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from syncd.connectors.http import Reply
+from syncd.connectors.quoting import quoted
 from syncd.model.errors import BadReply, CallFailed, NoAnswer, NotSent, Rejected
-from syncd.model.text import printable
 
 _PERMISSION_RETRY = 60  # seconds
 _DENIALS = {
@@ -70,7 +70,7 @@ def denial_in(reply: Reply) -> Denial | None:
 def failure_of(reply: Reply, what: str, secrets: Sequence[str]) -> CallFailed:
     """For a reply that is neither a success nor a denial. `what` is the verb and the set."""
     complaint, status = _complaint(reply), reply.status
-    said = printable(_masked(complaint or "", secrets), 400).rstrip(".") or "no reason given"
+    said = quoted(complaint or "", secrets, 400).rstrip(".") or "no reason given"
     if status == 401 or (status in (403, 500) and _PERMISSION.search(complaint or "")):
         cure = "Grant it to one of that user's customer roles."
         return Forbidden(f"the API user lacks the permission for {what} ({said}). {cure}", _PERMISSION_RETRY)
@@ -96,12 +96,6 @@ def _unprocessable(what: str, said: str) -> CallFailed:
     if faults := [words for code, words in _ACCOUNT_FAULTS.items() if code in said]:
         return BadAccount(faults[0])
     return SaveFailed(f"{what} could not be saved (HTTP 422: {said}). The shop's log has the details.")
-
-
-def _masked(text: str, secrets: Sequence[str]) -> str:
-    for secret in secrets:
-        text = text.replace(secret, "***")
-    return text
 
 
 def _complaint(reply: Reply) -> str | None:
