@@ -94,7 +94,7 @@ def kinds(outcomes):
 
 
 @pytest.fixture(name="site")
-def site_fixture(world, make_gate):
+def site_fixture(direct, world, make_gate):
     with Site(world, make_gate) as site:
         yield site
         assert not site.erp.repeats

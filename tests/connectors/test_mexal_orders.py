@@ -18,14 +18,14 @@ def stocked(site):
 
 
 @pytest.fixture
-def site(make_gate):
-    with open_site(make_gate) as site:
+def site(local_gate):
+    with open_site(local_gate) as site:
         yield stocked(site)
 
 
 @pytest.fixture(params=VARIANTS)
-def any_site(make_gate, request):
-    with open_site(make_gate, request.param) as site:
+def any_site(local_gate, request):
+    with open_site(local_gate, request.param) as site:
         yield stocked(site)
 
 

@@ -8,13 +8,11 @@ import pytest
 from syncd.model import wire
 from syncd.model.errors import BadReply
 from tests.connectors.test_salesdoc_site import CLIENT, ORDER, PRODUCT, client, open_site, order, product, read
-from tests.world import unpaced
 
 
 @pytest.fixture
-def site(make_gate, monkeypatch):
-    unpaced(monkeypatch)
-    with open_site(make_gate) as site:
+def site(local_gate):
+    with open_site(local_gate) as site:
         site.sim.quirks.write_rate = None
         yield site
 

@@ -15,16 +15,14 @@ from syncd.model.rows import Resource, Write
 from syncd.sandbox import salesdoc as sandbox
 from tests.connectors.test_salesdoc_site import CLIENT, ORDER, create, kinds, open_site, order, read, update
 from tests.connectors.test_salesdoc_writes import SERVERS
-from tests.world import unpaced
 
 PRICE, STOCK, PHOTO, BALANCE = map(Resource, ("price", "stock", "photo", "balance"))
 RETURN, PAYMENT = Resource("orderDefect"), Resource("payment")
 
 
 @pytest.fixture
-def site(make_gate, monkeypatch):
-    unpaced(monkeypatch)
-    with open_site(make_gate) as site:
+def site(local_gate):
+    with open_site(local_gate) as site:
         site.sim.quirks.write_rate = None
         yield site
 
@@ -187,7 +185,7 @@ def test_a_correction_is_no_payment_whatever_its_type(site, entry_type):
     assert not any("transactionType" in body["params"].get("filter", {}) for body in site.sent("getPayment"))
 
 
-def test_the_shipped_mapping_carries_the_trade_between_two_servers(world):
+def test_the_shipped_mapping_carries_the_trade_between_two_servers(direct, world):
     field, depot = world.field, world.add("depot", sandbox.SalesDoc(quirks=sandbox.Quirks(write_rate=None)))
     down, up = {"from": "depot", "to": "field"}, {"from": "field", "to": "depot", "since": "2020-01-01"}
     world.flows = dict.fromkeys(("product", "customer", "price", "stock", "image", "balance"), down)
@@ -215,7 +213,7 @@ def test_the_shipped_mapping_carries_the_trade_between_two_servers(world):
     assert (field.stock("TEA"), depot.stock("TEA"), depot.balance("Shop")) == (6, 7, -15)
 
 
-def test_agents_match_by_name_and_outlets_with_one_tax_number_stay_apart(world):
+def test_agents_match_by_name_and_outlets_with_one_tax_number_stay_apart(direct, world):
     field, depot = world.field, world.add("depot", sandbox.SalesDoc(quirks=sandbox.Quirks(write_rate=None)))
     world.flows = {entity: {"from": "depot", "to": "field"} for entity in ("customer", "balance")}
     field.add_agent("Spare")

@@ -27,7 +27,6 @@ from tests.connectors.test_salesdoc_site import (
     total,
     update,
 )
-from tests.world import unpaced
 
 SERVERS = [
     {},
@@ -40,9 +39,8 @@ SERVERS = [
 
 
 @pytest.fixture
-def site(make_gate, monkeypatch):
-    unpaced(monkeypatch)
-    with open_site(make_gate) as site:
+def site(local_gate):
+    with open_site(local_gate) as site:
         site.sim.quirks.write_rate = None
         yield site
 

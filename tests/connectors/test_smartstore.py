@@ -37,13 +37,13 @@ def site():
 
 
 @pytest.fixture
-def connect(site, make_gate):
+def connect(site, local_gate):
     with Server(site) as server:
 
         def connect(**changes):
             address = {"url": f"{server.url}{site.quirks.sub_path}/odata/v1/", "ca_file": server.ca_file}
             settings = Smartstore.Settings(**site.settings(server.url) | address | changes)
-            return closing(Smartstore(settings, make_gate(settings), None))
+            return closing(Smartstore(settings, local_gate(settings), None))
 
         yield connect
 
@@ -259,7 +259,7 @@ def test_the_buyer_of_an_order_without_a_customer_is_incidental(shop):
     assert read(shop, CUSTOMERS) == []
 
 
-def test_a_shop_order_reaches_the_erp_and_another_shop(world, make_gate):
+def test_a_shop_order_reaches_the_erp_and_another_shop(world, local_gate):
     world.add("shop", smartstore.Smartstore())
     other = world.add("outlet", smartstore.Smartstore())
     world.flows = {
@@ -268,7 +268,7 @@ def test_a_shop_order_reaches_the_erp_and_another_shop(world, make_gate):
         "order": {"from": "shop", "to": ["outlet", "erp"], "since": "2020-01-01"},
     }
     settings = Smartstore.Settings(**world.settings["shop"])
-    with closing(Smartstore(settings, make_gate(settings), None)) as shop:
+    with closing(Smartstore(settings, local_gate(settings), None)) as shop:
         tea = create(shop, PRODUCTS, {"Sku": "TEA", "Name": "Tea", "Price": 5, "active": True})
         buyer = create(shop, CUSTOMERS, {"name": "Alfa", "Email": "a@alfa.example", "BillingAddress": ADDRESS})
         line = {"ProductId": tea.id, "Quantity": 2, "price": D(5), "discount": D(10)}

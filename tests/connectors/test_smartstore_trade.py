@@ -32,13 +32,13 @@ def site(request):
 
 
 @pytest.fixture
-def connect(site, make_gate):
+def connect(site, local_gate):
     with Server(site) as server:
 
         def connect(**changes):
             given = site.settings(server.url) | {"ca_file": server.ca_file, "price_lists": {"trade": "Resellers"}}
             settings = Smartstore.Settings(**given | changes)
-            return closing(Smartstore(settings, make_gate(settings), None))
+            return closing(Smartstore(settings, local_gate(settings), None))
 
         yield connect
 
@@ -181,11 +181,10 @@ def test_a_cancelled_order_takes_no_payment(shop, site):
     assert "cancelled" in put(shop, PAYMENTS, order="1").cause
 
 
-def test_the_whole_trade_passes_between_two_shops(world):
+def test_the_whole_trade_passes_between_two_shops(direct, world):
     main, outlet = world.add("shop", smartstore.Smartstore()), world.add("outlet", smartstore.Smartstore())
     out, back = {"from": "shop", "to": "outlet"}, {"from": "outlet", "to": "shop", "since": "2020-01-01"}
     world.flows = dict.fromkeys(("category", "product", "price", "stock", "image"), out)
-    world.flows |= {"customer": {"between": ["shop", "outlet"]}, "order": back, "payment": back}
     main.add_category("Drinks")
     main.add_category("Tea", "Drinks")
     main.add_product("TEA", "Tea", 10, category="Tea")
@@ -194,6 +193,8 @@ def test_the_whole_trade_passes_between_two_shops(world):
     world.settle()
     assert (outlet.price("TEA"), outlet.stock("TEA"), outlet.images("TEA")) == (10, 5, [RED])
     assert outlet.is_buyable("TEA")
+    del world.flows["stock"]  # a shop cannot both own stock and be sent orders
+    world.flows |= {"customer": {"between": ["shop", "outlet"]}, "order": back, "payment": back}
     outlet.add_customer("Alfa")
     outlet.place_order("Alfa", {"TEA": 2}, shipping=5)
     world.settle()
