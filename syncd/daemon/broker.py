@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 from kombu import Connection
 from kombu.utils.url import parse_url
 
-from syncd.daemon.masking import Mask
 from syncd.model.errors import ConfigError, SyncdError
+from syncd.model.masking import Mask
 from syncd.model.text import printable
 
 SCHEMES = ("redis", "rediss", "redis+socket", "amqp", "amqps")

@@ -11,8 +11,8 @@ from typing import Any
 import structlog
 from structlog.typing import EventDict, Processor
 
-from syncd.daemon.masking import Mask
 from syncd.model.errors import ConfigError
+from syncd.model.masking import Mask
 
 LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
 # These print addresses, headers and statements, so they stay quiet even while debugging.

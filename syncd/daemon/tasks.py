@@ -7,11 +7,11 @@ import structlog
 from celery import shared_task
 from kombu.exceptions import OperationalError
 
-from syncd.daemon.masking import Mask
 from syncd.daemon.outage import Outage
 from syncd.engine.core import Engine
 from syncd.engine.jobs import Job
 from syncd.model.errors import DatabaseDown, SyncdError
+from syncd.model.masking import Mask
 from syncd.model.text import printable
 
 Counts = dict[str, int]

@@ -12,9 +12,9 @@ from celery import signals
 from syncd.daemon import tasks
 from syncd.daemon.app import make_app
 from syncd.daemon.installation import Installation
-from syncd.daemon.masking import Mask
 from syncd.engine.core import Engine
 from syncd.engine.setup import Setup, load_setup
+from syncd.model.masking import Mask
 from syncd.store.database import Database
 
 

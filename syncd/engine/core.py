@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from syncd.connectors.contract import Connector
+from syncd.connectors.quoting import quoted
 from syncd.engine import versions
 from syncd.engine.detect import detect
 from syncd.engine.jobs import Job
@@ -16,7 +17,6 @@ from syncd.engine.reconcile import merge_staged
 from syncd.engine.setup import Setup, load_setup
 from syncd.engine.shift import Shift, log
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
-from syncd.model.text import printable
 from syncd.store import agenda, checkpoints
 from syncd.store.agenda import JobState
 from syncd.store.database import Database
@@ -161,9 +161,7 @@ class Engine:
             log.debug("job.traceback", **where, exc_info=error)
 
     def masked(self, text: str) -> str:
-        for secret in self.setup.config.secrets:
-            text = text.replace(secret, "***") if len(secret) > 3 else text
-        return printable(text)
+        return quoted(text, self.setup.config.secrets)
 
     def adopt(self) -> None:
         """Brings the database in line with the files, once."""

@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from syncd.daemon.logs import configure_logs
-from syncd.daemon.masking import Mask
 from syncd.model.errors import ConfigError
+from syncd.model.masking import Mask
 
 SCRIPT = r"""
 import logging, sys, warnings

@@ -12,7 +12,7 @@ _NAMED_PASSWORD = re.compile(r"(password=)(?:'[^']*'|[^\s&'\"]+)", re.IGNORECASE
 
 
 class Mask:
-    def __init__(self, secrets: Iterable[str] = ()) -> None:
+    def __init__(self, secrets: Iterable[str | None] = ()) -> None:
         spellings = {spelling for secret in secrets if secret for spelling in _spellings(secret)}
         longest_first = sorted(spellings, key=len, reverse=True)
         self._known = re.compile("|".join(map(_pattern, longest_first))) if spellings else None
@@ -24,8 +24,10 @@ class Mask:
 
 
 def _spellings(secret: str) -> set[str]:
-    quoted = {quote(secret, safe="", errors="replace"), quote_plus(secret, errors="replace")}
-    return {secret, json.dumps(secret)[1:-1], repr(secret)[1:-1], *quoted}
+    texts = {secret, repr(secret)[1:-1], *(json.dumps(secret, ensure_ascii=plain)[1:-1] for plain in (True, False))}
+    texts |= {json.dumps(text, ensure_ascii=False)[1:-1] for text in texts}  # JSON may travel as a string in JSON
+    ways = [(encode, safe) for encode in (quote, quote_plus) for safe in ("", "/")]
+    return texts | {encode(text, safe=safe, errors="replace") for text in texts for encode, safe in ways}
 
 
 def _pattern(secret: str) -> str:
