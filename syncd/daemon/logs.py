@@ -49,6 +49,8 @@ def configure_logs(secrets: Iterable[str] = (), *, quiet: bool = False) -> None:
     root = logging.getLogger()
     root.handlers = [*(other for other in root.handlers if not isinstance(other, _Stderr)), handler]
     root.setLevel(level)
+    pool = logging.getLogger("multiprocessing")  # billiard cuts it off from the root whenever it sets it up
+    pool.handlers, pool.propagate = [handler], False
     _hush_libraries(level)
     logging.captureWarnings(True)
 

@@ -6,7 +6,6 @@ import threading
 from collections.abc import Callable
 
 import billiard.pool
-import billiard.util
 from celery import signals
 
 from syncd.daemon import tasks
@@ -52,7 +51,6 @@ def run_worker(installation: Installation, ready: Callable[[], None], *, node: s
     # A pool process that ends a task during a stop waits for its result to be collected, by default for 30 s. Nobody
     # needs that result.
     billiard.pool.GUARANTEE_MESSAGE_CONSUMPTION_RETRY_LIMIT = 10
-    billiard.util.get_logger().propagate = True  # or the death of a pool process is printed past our log
     tasks.use(tasks.Runner(engine.get, Mask(installation.secrets)))
     signals.worker_ready.connect(lambda **_: ready(), weak=False)
     signals.worker_shutting_down.connect(engine.stop_all, weak=False)
