@@ -101,9 +101,8 @@ class Story:
             self.clerks.act(self._any_system())
         elif roll < 0.45:
             self.engine.request_reads(self._any_system().name, urgent=True, full=self.dice.random() < 0.3)
-        elif job := self._run_any():
-            if self.dice.random() < 0.1:  # the task is delivered twice
-                self._run(job)
+        elif (job := self._run_any()) and self.dice.random() < 0.1:  # the task is delivered twice
+            self._run(job)
 
     def _run_any(self):
         """Jobs that are not chosen are as good as dropped."""
