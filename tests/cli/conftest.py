@@ -6,7 +6,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-OURS = ("SYNCD_", "DATABASE_URL", "BROKER_URL", "MEXAL_", "SALESDOC_")
+OURS = ("SYNCD_", "DATABASE_URL", "BROKER_URL", "MEXAL_", "SALESDOC_", "SHOP_")
 
 
 @pytest.fixture

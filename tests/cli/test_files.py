@@ -10,7 +10,7 @@ from syncd.cli.preparing import init
 @pytest.fixture
 def folder(tmp_path):
     init(tmp_path)
-    (tmp_path / ".env").write_text("MEXAL_PASSWORD=hunter2\nSALESDOC_PASSWORD=hunter2\n")
+    (tmp_path / ".env").write_text("MEXAL_PASSWORD=hunter2\nSALESDOC_PASSWORD=hunter2\nSHOP_KEY=k\nSHOP_SECRET=s\n")
     return tmp_path
 
 
