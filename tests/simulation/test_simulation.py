@@ -5,17 +5,30 @@ import pytest
 from syncd.engine import detect, settle
 from syncd.merge import intents
 from tests.simulation.story import Lockless, tell
+from tests.simulation.truth import EDITABLE
 
 
 @pytest.fixture
 def told(database_url, tmp_path):
     with closing(Lockless(database_url)) as database:
-        yield lambda seed: tell(seed, database, tmp_path)
+        yield lambda seed: audit(seed, tell(seed, database, tmp_path))
 
 
-@pytest.mark.parametrize("first", [0, 30])
-def test_the_promises_hold(told, first):
-    for seed in range(first, first + 30):
+def audit(seed, story):
+    """An edit that nobody made is undone by the next poll, so it leaves no trace at rest. The journal keeps it."""
+    typed = {(edit.system, edit.value) for edits in story.truth.edits.values() for edit in edits}
+    with story.database.autocommit() as sql:
+        entries = sql.rows("select system, detail from journal where event = 'merged' order by id")
+    for system, change in ((system, change) for system, detail in entries for change in detail["changes"]):
+        if change["field"] in EDITABLE:
+            is_typed = (system, change["new"]) in typed
+            assert is_typed or not change["because"].startswith("edited"), f"seed {seed} breaks rest: {change}"
+            typed.discard((system, change["new"]))
+    return story
+
+
+def test_the_promises_hold(told):
+    for seed in range(40):
         told(seed)
 
 
