@@ -189,7 +189,7 @@ class Ledger:
         both = [link for link in (before, after) if link]
         records = {link.record_id for link in both if link.record_id}
         self.touched[both[0].entity] |= records
-        if _standing(before) != _standing(after) if len(both) == 2 else records:
+        if _standing(before) != _standing(after) if len(both) == 2 else records or before:
             self._moved_ids |= {both[0].id, *records}
         if len(both) == 1 or _identity(before) != _identity(after) or bool(both[0].intent) != bool(both[1].intent):
             self._moved_keys[both[0].entity].update(key for link in both for key in link.keys)

@@ -93,3 +93,16 @@ def test_a_lock_out_lasts_until_the_password_changes(make_gate):
     with pytest.raises(LockedOut), make_gate(settings(company="OTHER")).slot(5):
         pass
     assert make_gate(settings(password="two")).locked_out() is None
+
+
+def test_whoever_waits_for_a_link_is_woken_when_it_makes_way_for_another(database):
+    with database.transaction("test") as sql:
+        ledger = Ledger(sql, None, "test")
+        unmatched, order = ledger.new_link("shop", "customer", "51"), ledger.new_link("shop", "order", "7")
+        order.awaits, order.awaited = "reference", [unmatched.id]
+        ledger.flush()
+        ledger = Ledger(sql, None, "test")
+        ledger.drop(*ledger.links([unmatched.id]))
+        ledger.flush()
+        ledger.wake()
+        assert [link.merge_due for link in ledger.links([order.id])] == [True]
