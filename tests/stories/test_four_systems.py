@@ -111,3 +111,18 @@ def test_orders_reach_the_other_erp_once_with_replies_lost(world):
     assert sorted(order.total for order in world.books.orders) == [Decimal("1.25") * n for n in range(1, 7)]
     assert [len(system.customers) for system in world.simulators.values()] == [6] * 4
     assert not world.books.repeats
+
+
+def test_a_clerks_edit_to_a_half_made_customer_survives_and_the_rest_arrives(world):
+    def edit_and_hang_up(request):
+        world.shop.run(request)
+        world.shop.edit_customer("Alfa Srl", street="Via Nuova 3")
+
+    world.erp.add_customer("Alfa Srl", email="alfa@shop.example", street="Via Po 1", phone="02 555")
+    world.shop.intercept(
+        edit_and_hang_up,
+        when=lambda request: request.path.endswith("CustomerRoleMappings") and request.method == "POST",
+    )
+    world.settle()
+    for system in (world.erp, world.shop):
+        assert [(customer.street, customer.phone) for customer in system.customers] == [("Via Nuova 3", "02 555")]

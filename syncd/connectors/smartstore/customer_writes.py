@@ -52,6 +52,15 @@ class CustomerWrites:
             raise Gone("the customer has been deleted meanwhile.")
         if not account["BillingAddressId"]:
             self._add_address(account, self._address_of(account, data), fresh)
+        else:
+            self._fill_address(account["BillingAddressId"], data.get("BillingAddress") or {})
+
+    def _fill_address(self, id_: int, wanted: Native) -> None:
+        """A clerk may have given the half-made customer an address. What the clerk typed stays."""
+        columns = without_blanks(self._addresses.columns(wanted))
+        there = Query(self._api, "Addresses", tuple(columns)).by_id([id_]).get(id_) if columns else None
+        if there and (blanks := {name: value for name, value in columns.items() if not there.get(name)}):
+            self._api.save(Request("PATCH", f"Addresses({id_})", blanks))
 
     def edits(self, columns: Native, data: Native, current: Native) -> list[Callable[[], object]]:
         """The steps of an update, with those first that the shop may refuse."""
