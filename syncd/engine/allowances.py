@@ -76,8 +76,8 @@ def _orders(ledger: Ledger, groups: Collection[Group], stock: Rules, orders: Rul
         lines = [
             {**line, "product": known[line["product"]].record_id} for line in _lines(link) if line["product"] in known
         ]
-        for product, quantity in uncounted(group, lines, _shown(link).get("status"), stock, orders).items():
-            open_[subject_key(product, _shown(link).get("warehouse")), group.record.id] = quantity
+        for product, quantity in uncounted(group, lines, link.latest.get("status"), stock, orders).items():
+            open_[subject_key(product, link.latest.get("warehouse")), group.record.id] = quantity
     return open_
 
 
@@ -97,9 +97,5 @@ def accounts_of(ledger: Ledger, payments: Collection[Group], rules: Rules) -> di
     return {group: subject_key(accounts.get(id_) or customers[id_].record.id) for group, id_ in paying.items()}
 
 
-def _shown(link: Link) -> Values:
-    return link.seen if link.fresh is None else link.fresh
-
-
 def _lines(link: Link) -> list[Values]:
-    return _shown(link).get("lines") or []
+    return link.latest.get("lines") or []

@@ -89,7 +89,7 @@ def _absorb(ledger: Ledger, survivor: Group, other: Group) -> None:
     for system, link in other.links.items():
         link.record_id, link.merge_due = survivor.record.id, True
         if link.exists:
-            link.fresh, link.agreed = link.seen if link.fresh is None else link.fresh, {}
+            link.fresh, link.agreed = link.latest, {}
             ledger.note("linked", link, id=link.remote_id)
         kept, *displaced = sorted(filter(None, (survivor.links.get(system), link)), key=_claim, reverse=True)
         survivor.links[system] = kept

@@ -117,7 +117,7 @@ def _doubt(cluster: Cluster, key: str, rivals: list[Cluster], crowded: set[str],
 
 def _seen(name: str | None) -> Callable[[Cluster], Hashable]:
     def trait(cluster: Cluster) -> Hashable:
-        values = ((link.seen if link.fresh is None else link.fresh).get(name or "") for link in cluster.rows)
+        values = (link.latest.get(name or "") for link in cluster.rows)
         return next(filter(None, values), cluster)
 
     return trait

@@ -56,7 +56,7 @@ def is_news(reading: Reading, link: Link | None) -> bool:
         return link.absent != Absent.FILTERED or link.recheck
     return (
         bool(link.recheck or link.missed or link.absent or link.unconfirmed)
-        or reading.values != (link.seen if link.fresh is None else link.fresh)
+        or reading.values != link.latest
         or reading.keys not in (None, link.keys)
         or reading.ids != link.ids
         or reading.errors != _errors(link)

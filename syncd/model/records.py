@@ -137,6 +137,11 @@ class Link:
         return self.remote_id is not None and self.absent is None
 
     @property
+    def latest(self) -> Values:
+        """What the row last showed, merged or not."""
+        return self.seen if self.fresh is None else self.fresh
+
+    @property
     def is_held(self) -> bool:
         return self.harm not in (None, Harm.REJECTED)
 
