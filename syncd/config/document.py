@@ -3,20 +3,47 @@
 import os
 import re
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
 
 from syncd.config.environment import expand, read_environment
+from syncd.config.files import exists
 from syncd.config.nodes import Node, read_yaml
+from syncd.config.settings import Interval, parse_settings
 from syncd.model.errors import ConfigError
 
 
+class Journal(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    keep: Interval = timedelta(days=90)
+
+
+class Events(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    publish: bool = True
+    exchange: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]{1,100}$")] = "syncd"
+
+
 @dataclass(frozen=True)
-class Config:
-    path: Path
-    root: Node
+class Servers:
+    """What the variables say. It is known even while syncd.yaml is broken."""
+
     home: Path
     database_url: str | None
     broker_url: str | None
+
+
+@dataclass(frozen=True)
+class Config(Servers):
+    path: Path
+    root: Node
+    journal: Journal
+    events: Events
     secrets: frozenset[str] = frozenset()  # known once the systems' settings have been read
 
     @property
@@ -28,19 +55,29 @@ class Config:
         return self.root.require("sync", "{product: {between: [erp, field]}}")
 
 
+def read_servers(folder: Path) -> Servers:
+    environment = read_environment(folder)
+    return Servers(
+        home=_home(environment.get("SYNCD_HOME"), folder),
+        database_url=environment.get("DATABASE_URL") or None,
+        broker_url=environment.get("BROKER_URL") or None,
+    )
+
+
 def read_config(path: Path) -> Config:
     path = path.absolute()
-    if not path.is_file():
+    if not exists(path):
         raise ConfigError(f"{path}: there is no such file. Run `syncd init` to write one, or name it with --config.")
     environment = read_environment(path.parent)
     root = read_yaml(path).substitute(lambda node: expand(node, environment))
-    root.table(("systems", "sync"), "there is no section")
+    sections = root.table(("systems", "sync", "journal", "events"), "there is no section")
+    left_out = Node(None, root.at, root.at)
     config = Config(
-        path,
-        root,
-        home=_home(environment.get("SYNCD_HOME"), path.parent),
-        database_url=environment.get("DATABASE_URL") or None,
-        broker_url=environment.get("BROKER_URL") or None,
+        **vars(read_servers(path.parent)),
+        path=path,
+        root=root,
+        journal=parse_settings(Journal, sections.get("journal", left_out), "journal"),
+        events=parse_settings(Events, sections.get("events", left_out), "events"),
     )
     for name, node in config.systems.items():
         if not re.fullmatch(r"\w[\w.-]{0,39}", name):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from syncd.config.files import Position, read_text
+from syncd.config.files import Position, exists, read_text
 from syncd.config.nodes import Node
 
 _ASSIGNMENT = re.compile(r"\s*(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)")
@@ -16,7 +16,7 @@ _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)\}")
 
 def read_environment(folder: Path) -> dict[str, str]:
     file = folder / ".env"
-    return {**(_read_dotenv(file) if file.is_file() else {}), **os.environ}
+    return {**(_read_dotenv(file) if exists(file) else {}), **os.environ}
 
 
 def expand(node: Node, environment: Mapping[str, str]) -> Node:

@@ -2,6 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,13 +33,41 @@ class Position:
         return ConfigError(f"{shown}:{self.line}:{self.column}: {message}")
 
 
+Snapshot = dict[Path, bytes | None]  # each file that was looked for, and what it held
+_snapshot: ContextVar[Snapshot] = ContextVar("snapshot")
+
+
+@contextmanager
+def as_in(snapshot: Snapshot) -> Iterator[None]:
+    """Files are read from the snapshot, and those that it lacks are added to it."""
+    token = _snapshot.set(snapshot)
+    try:
+        yield
+    finally:
+        _snapshot.reset(token)
+
+
+def exists(path: Path) -> bool:
+    return read_bytes(path) is not None
+
+
+def read_bytes(path: Path) -> bytes | None:
+    snapshot = _snapshot.get({})
+    if path not in snapshot:
+        try:
+            with path.open("rb") as file:
+                snapshot[path] = file.read(MAX_BYTES + 1)
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+            snapshot[path] = None
+        except OSError as error:
+            raise ConfigError(f"{path}: cannot be read: {error.strerror}.") from None
+    return snapshot[path]
+
+
 def read_text(path: Path) -> str:
     """The text, with Unix line ends."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(f"{path}: cannot be read: {error.strerror}.") from None
+    if (raw := read_bytes(path)) is None:
+        raise ConfigError(f"{path}: there is no such file.")
     if len(raw) > MAX_BYTES:
         raise Position(path).error(f"the file is larger than {MAX_BYTES // 1_000_000} MB. Is it the right one?")
     encoding = _encoding(raw)

@@ -1,11 +1,12 @@
 """Everything that the operator's files say, checked and compiled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from syncd.config.document import Config, read_config
+from syncd.config.files import Snapshot, as_in
 from syncd.config.nodes import read_yaml
 from syncd.engine.flows import read_rules
 from syncd.engine.jobs import Job
@@ -21,6 +22,7 @@ class Setup:
     config: Config
     systems: Mapping[str, System]
     rules: Mapping[str, Rules]  # by entity, each after those that it names
+    files: Snapshot = field(default_factory=dict, repr=False)
 
     @cached_property
     def streams(self) -> list[tuple[str, str]]:
@@ -62,7 +64,14 @@ def _required(entity: Entity) -> set[str]:
     return {ref.ref for field in entity.fields.values() for ref in field.refs if ref.required}
 
 
-def load_setup(path: Path) -> Setup:
+def load_setup(path: Path, files: Snapshot | None = None) -> Setup:
+    """`files` is read in place of the disk, and gains what it lacked, even if the files turn out to be wrong."""
+    files = {} if files is None else files
+    with as_in(files):
+        return replace(_load(path), files=files)
+
+
+def _load(path: Path) -> Setup:
     config = read_config(path)
     model = read_model(read_yaml(own_or_packaged(config.path.parent, "model.yaml")))
     systems = {name: read_system(name, node, model) for name, node in config.systems.items()}

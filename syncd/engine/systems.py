@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from syncd.config.files import exists
 from syncd.config.nodes import Node, read_yaml
 from syncd.config.settings import SystemSettings, parse_settings
 from syncd.connectors.contract import Connector
@@ -74,7 +75,7 @@ def with_currencies(systems: Mapping[str, System]) -> dict[str, System]:
 
 def own_or_packaged(folder: Path, name: str) -> Path:
     own = folder / "mappings" / name
-    return own if own.is_file() else packaged("mappings") / name
+    return own if exists(own) else packaged("mappings") / name
 
 
 def _mapping_file(node: Node, settings: SystemSettings, connector: type[Connector[Any]]) -> Path:
@@ -84,7 +85,7 @@ def _mapping_file(node: Node, settings: SystemSettings, connector: type[Connecto
     places.append(own_or_packaged(folder, f"{name}.yaml"))
     if connector.default_mapping and not settings.mapping:
         places.append(connector.default_mapping)
-    if file := next((place for place in places if place.is_file()), None):
+    if file := next((place for place in places if exists(place)), None):
         return file
     blamed = node.table()["mapping" if settings.mapping else "type"]
     raise blamed.error(f'there is no mapping "{name}". Put it in {folder / "mappings"}, or correct the name.')
