@@ -42,8 +42,9 @@ class Clerks:
     def edit(self, system):
         if customer := self._known_in(system):
             change = {DESKS[system]: _value(DESKS[system], next(self._numbers))}
-            self._site.systems[system].edit_customer(customer, **change)
-            self.customers[customer] |= change
+            with self._site.systems[system].lock:
+                self._site.systems[system].edit_customer(customer, **change)
+                self.customers[customer] |= change
             self.edits += 1
 
     def order(self, system):

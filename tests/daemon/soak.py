@@ -19,6 +19,7 @@ from pathlib import Path
 from tests.daemon.clerks import Clerks
 from tests.daemon.killer import OTHERS, POOL, Killer
 from tests.daemon.site import Site, eventually, processes_in
+from tests.daemon.window import Window
 
 LATENCY = 0.01
 SECONDS_PER_ACT = 0.3
@@ -82,7 +83,7 @@ def soak(site, kills, seed):
     clerks.work_everywhere()
     daemon = site.start("run")
     eventually(lambda: daemon.started() and clerks.are_content())
-    killer = Killer(site, daemon, seed)
+    killer, window = Killer(site, daemon, seed), Window(site.field, clerks)
     with at_work(clerks):
         for victim in victims_of(kills, dice):
             time.sleep(dice.uniform(0, 0.2))
@@ -94,9 +95,10 @@ def soak(site, kills, seed):
     faults = clerks.faults() + faults_at_rest(site)
     faults += [fault for fault in clerks.faults() if fault not in faults]
     print(
-        f"Checked in Mexal, SalesDoc and Smartstore: {len(clerks.orders)} orders and {len(clerks.customers)} customers "
-        f"exactly once, the last values of {clerks.edits} edits, and no write in {SECONDS_AT_REST} s and a full sweep"
+        f"Compared in Mexal, SalesDoc and Smartstore: {len(clerks.orders)} orders, {len(clerks.customers)} customers, "
+        f"the last values of {clerks.edits} edits, and the writes in {SECONDS_AT_REST} s at rest and a full sweep"
     )
+    print(f"{window.overwritten} edits fell between a read and a write in SalesDoc, and were overwritten")
     daemon.process.terminate()
     if daemon.process.wait() or processes_in(site.folder):
         faults.append("the daemon did not stop cleanly")
