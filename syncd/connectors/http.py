@@ -3,8 +3,10 @@
 import hashlib
 import re
 import ssl
+import threading
 import time
 import zlib
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +24,16 @@ MAX_NESTING = 64
 USER_AGENT = "Mozilla/5.0 (compatible; syncd/1.0)"  # some front proxies turn away the names of HTTP libraries
 _CONNECT_SECONDS = 10
 _TOO_DEEP = f"the reply is nested deeper than the limit of {MAX_NESTING} levels. Check `url`, and any proxy in between."
+
+
+_made: dict[str, Counter[str]] = defaultdict(Counter)  # by dataset and outcome, in this process
+_counting = threading.Lock()
+
+
+def take_request_counts(settings: SystemSettings) -> Counter[str]:
+    """The requests to this system since the last time that this was asked."""
+    with _counting:
+        return _made.pop(settings.dataset, Counter())
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,7 @@ class Reply:
 class Http:
     def __init__(self, settings: SystemSettings, max_reply_bytes: int = MAX_REPLY_BYTES) -> None:
         self._host = settings.host
+        self._dataset = settings.dataset
         self._secrets = settings.secrets
         self._timeout = settings.timeout.total_seconds()
         self._max_reply_bytes = max_reply_bytes
@@ -72,6 +85,19 @@ class Http:
 
     def send(self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None) -> Reply:
         """`url` goes out as given, so it must be percent-encoded already."""
+        outcome = "failed"
+        try:
+            reply = self._exchange(method, url, headers, body)
+            outcome = "answered"
+            return reply
+        finally:
+            with _counting:
+                _made[self._dataset][outcome] += 1
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _exchange(self, method: str, url: str, headers: Mapping[str, str] | None, body: bytes | None) -> Reply:
         deadline = time.monotonic() + self._timeout
         try:
             with self._client.stream(method, url, headers=headers, content=body) as response:
@@ -89,9 +115,6 @@ class Http:
             target = quoted(re.split("[?#]", reply.headers.get("Location", ""))[0], self._secrets, 200)
             raise NoAnswer(f"{self._host} redirects to {target or 'another address'}. Put the final address in `url`.")
         return reply
-
-    def close(self) -> None:
-        self._client.close()
 
     def _body(self, response: httpx.Response, deadline: float) -> bytes:
         """Inflates by hand, because the library would do so without a limit."""

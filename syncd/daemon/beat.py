@@ -1,15 +1,22 @@
 """The schedule: a poll for each system, and a wake-up that finds retries and lost tasks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
 from celery.beat import Scheduler, Service
 from kombu.exceptions import OperationalError
 
 from syncd.daemon.app import make_app
+from syncd.daemon.following import Follower
 from syncd.daemon.installation import Installation
 from syncd.daemon.outage import Outage
+from syncd.engine.setup import Setup
+from syncd.model.errors import DatabaseDown
+from syncd.store import meters
+from syncd.store.database import Database
 
 WAKE = timedelta(seconds=2)
 # A short interval must still outlive a busy moment, and a small difference between two machines' clocks.
@@ -18,8 +25,8 @@ LONGEST_QUEUE = 100  # tasks; running workers leave one for each lane and a few 
 LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)
 
 
-def schedule(polls: Mapping[str, timedelta]) -> dict[str, dict[str, Any]]:
-    entries = {f"poll {system}": _entry("syncd.poll", interval, system) for system, interval in polls.items()}
+def schedule(setup: Setup) -> dict[str, Any]:
+    entries = {f"poll {name}": _entry("syncd.poll", of.settings.poll, name) for name, of in setup.systems.items()}
     return {**entries, "wake": _entry("syncd.wake", WAKE)}
 
 
@@ -72,8 +79,31 @@ class Ticker(Scheduler):
             raise OperationalError(str(error)) from error
 
 
-def run_beat(installation: Installation, ready: Callable[[], None], *, polls: Mapping[str, timedelta]) -> None:
-    app = make_app(installation)
-    app.conf.beat_schedule = schedule(polls)
+class FollowingTicker(Ticker):
+    """Takes its schedule from the files as they change, and says in Postgres that it is alive."""
+
+    def __init__(self, *arguments: Any, installation: Installation, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._files = Follower(installation)
+        self._database = Database(installation.database_url)
+        self._setup: Setup | None = None
+
+    def tick(self, *arguments: Any, **options: Any) -> float:
+        if (setup := self._files.current()) is not self._setup:
+            self._setup = setup
+            self.merge_inplace(schedule(setup))
+            self._heap = None  # or an entry would keep the place that its old interval gave it
+        return min(super().tick(*arguments, **options), 1)
+
+    def apply_entry(self, entry: Any, producer: object = None) -> None:
+        super().apply_entry(entry)
+        if entry.name == "wake":
+            with suppress(DatabaseDown), self._database.autocommit() as sql:
+                meters.pulse(sql, "beat")
+
+
+def run_beat(installation: Installation, ready: Callable[[], None]) -> None:
+    ticker: Any = partial(FollowingTicker, installation=installation)
+    service = Service(make_app(installation), scheduler_cls=ticker)
     ready()
-    Service(app, scheduler_cls=Ticker).start()
+    service.start()

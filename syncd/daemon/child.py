@@ -39,7 +39,7 @@ class Child:
         self.name = name
         self._orders = pickle.dumps((installation, options))  # sent over the socket, as `ps` would show arguments
         self._output = output
-        self._handles = handles
+        self._handles = [*handles, installation.board]
         self._pause = 0.0
         self._restart_at: float | None = None
         self._start()

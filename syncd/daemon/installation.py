@@ -12,3 +12,5 @@ class Installation:
     database_url: str = field(repr=False)
     broker_url: str = field(repr=False)
     secrets: frozenset[str] = field(repr=False)
+    board: int = -1
+    """The open file from which a `Follower` reads the operator's files."""

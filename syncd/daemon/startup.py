@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 
 from syncd.daemon import servers
 from syncd.daemon.broker import check_broker, kombu_url
+from syncd.daemon.following import board_with
 from syncd.daemon.installation import Installation
 from syncd.engine.setup import Setup
 from syncd.store.database import Database, Sql
@@ -17,9 +18,9 @@ def installed(setup: Setup, *, migrate: bool) -> Iterator[Installation]:
     given_broker = config.broker_url and kombu_url(config.broker_url)
     with servers.broker_url(config.home, given_broker) as broker:
         check_broker(broker)
-        with servers.database_url(config.home, config.database_url) as database:
+        with servers.database_url(config.home, config.database_url) as database, board_with(setup.files) as board:
             name = prepare_database(database, migrate=migrate)
-            yield Installation(name, config.path.absolute(), database, broker, config.secrets)
+            yield Installation(name, config.path.absolute(), database, broker, config.secrets, board.handle)
 
 
 def prepare_database(url: str, *, migrate: bool) -> str:

@@ -13,6 +13,7 @@ import structlog
 
 from syncd.config.environment import read_environment
 from syncd.daemon.child import Child
+from syncd.daemon.following import watching
 from syncd.daemon.installation import Installation
 from syncd.daemon.listener import choose_listener, url_of
 from syncd.daemon.startup import installed
@@ -52,17 +53,18 @@ def running(
         output = stack.enter_context(log_file.open("ab")) if log_file else None
         children = stack.enter_context(_family())
         if "worker" in parts:
-            children.append(Child("worker", installation, _worker_options(setup, concurrency), output))
+            node = f"syncd-{os.getpid()}@{socket.gethostname()}"
+            children.append(Child("worker", installation, {"node": node, "concurrency": concurrency}, output))
         if listening:
             options = {"listener": listening.fileno(), "login": login}
             children.append(Child("flower", installation, options, output, [listening.fileno()]))
         for child in children:
             child.await_ready()
         if "beat" in parts:  # last, so that a worker takes the first ticks and Flower sees them
-            polls = {name: system.settings.poll for name, system in setup.systems.items()}
-            children.append(Child("beat", installation, {"polls": polls}, output))
+            children.append(Child("beat", installation, {}, output))
             children[-1].await_ready()
         stack.enter_context(_watched(children))
+        stack.enter_context(watching(setup, installation))
         daemon = Daemon(url_of(listening) if listening else "", installation.database_url)
         log.info("daemon.started", parts=list(parts), queue=installation.name, flower=daemon.flower_url or None)
         yield daemon
@@ -70,11 +72,6 @@ def running(
 
 def _knowing(login: str | None, installation: Installation) -> Installation:
     return replace(installation, secrets=installation.secrets | {login.partition(":")[2]}) if login else installation
-
-
-def _worker_options(setup: Setup, concurrency: int | None) -> dict[str, object]:
-    # With a process for each lane and one for the ticks, a system that hangs takes nothing from the others.
-    return {"node": f"syncd-{os.getpid()}@{socket.gethostname()}", "concurrency": concurrency or len(setup.lanes) + 1}
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from syncd.daemon.outage import Outage
 from syncd.engine.core import Engine
 from syncd.engine.jobs import Job
 from syncd.model.errors import DatabaseDown, SyncdError
-from syncd.model.masking import Mask
 from syncd.model.text import printable
+from syncd.store import meters
 
 Counts = dict[str, int]
 
@@ -26,7 +26,7 @@ class TaskFailed(Exception):
 class Runner:
     """Runs tasks on the engine of the pool process that calls it."""
 
-    def __init__(self, engine: Callable[[], Engine], mask: Mask) -> None:
+    def __init__(self, engine: Callable[[], Engine], mask: Callable[[str], str]) -> None:
         self._engine = engine
         self._mask = mask
         self._database = Outage("database")
@@ -45,6 +45,8 @@ class Runner:
 
     def wake(self) -> Counts:
         with self._reported():
+            with self._engine().database.autocommit() as sql:
+                meters.pulse(sql, "worker")
             return {"queued": self._enqueue_due()}
 
     def _enqueue_due(self) -> int:

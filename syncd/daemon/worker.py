@@ -10,18 +10,17 @@ from celery import signals
 
 from syncd.daemon import tasks
 from syncd.daemon.app import make_app
+from syncd.daemon.following import Follower
 from syncd.daemon.installation import Installation
 from syncd.engine.core import Engine
-from syncd.engine.setup import Setup, load_setup
-from syncd.model.masking import Mask
 from syncd.store.database import Database
 
 
 class PoolEngine:
     """Made before the fork. Each pool process then opens its own engine, which a stop of the worker reaches."""
 
-    def __init__(self, setup: Setup, database_url: str) -> None:
-        self._setup = setup
+    def __init__(self, files: Follower, database_url: str) -> None:
+        self._files = files
         self._database_url = database_url
         self._opened: tuple[Engine, Database] | None = None
         self._stop_heard, self._stop_said = os.pipe()
@@ -29,9 +28,10 @@ class PoolEngine:
     def get(self) -> Engine:
         if self._opened is None:
             database = Database(self._database_url)
-            engine = Engine(self._setup, database)
+            engine = Engine(self._files.current(), database, latest=self._files.current)
             self._opened = engine, database
             threading.Thread(target=self._pass_on_stop, args=(engine,), daemon=True).start()
+        self._opened[0].take_up(self._files.current())
         return self._opened[0]
 
     def stop_all(self, **_: object) -> None:
@@ -46,16 +46,35 @@ class PoolEngine:
         engine.stop()
 
 
-def run_worker(installation: Installation, ready: Callable[[], None], *, node: str, concurrency: int) -> None:
-    engine = PoolEngine(load_setup(installation.config), installation.database_url)
+class PoolSize:
+    """With a process for each lane and one for the ticks, a system that hangs takes nothing from the others."""
+
+    def __init__(self, files: Follower, chosen: int | None, grow: Callable[[int], object]) -> None:
+        self._files, self._chosen, self._grow = files, chosen, grow
+        self.processes = self._wanted()
+
+    def follow(self, **_: object) -> None:
+        if (wanted := self._wanted()) > self.processes:
+            self._grow(wanted - self.processes)
+            self.processes = wanted
+
+    def _wanted(self) -> int:
+        return self._chosen or len(self._files.current().lanes) + 1
+
+
+def run_worker(installation: Installation, ready: Callable[[], None], *, node: str, concurrency: int | None) -> None:
+    app, files = make_app(installation), Follower(installation)
+    engine = PoolEngine(files, installation.database_url)
+    size = PoolSize(files, concurrency, lambda more: app.control.pool_grow(more, destination=[node]))
     # A pool process that ends a task during a stop waits for its result to be collected, by default for 30 s. Nobody
     # needs that result.
     billiard.pool.GUARANTEE_MESSAGE_CONSUMPTION_RETRY_LIMIT = 10
-    tasks.use(tasks.Runner(engine.get, Mask(installation.secrets)))
+    tasks.use(tasks.Runner(engine.get, files.mask))
     signals.worker_ready.connect(lambda **_: ready(), weak=False)
     signals.worker_shutting_down.connect(engine.stop_all, weak=False)
     signals.worker_process_shutdown.connect(engine.close, weak=False)
-    worker = make_app(installation).Worker(
-        hostname=node, pool="prefork", concurrency=concurrency, quiet=True, without_mingle=True, without_gossip=True
+    signals.heartbeat_sent.connect(size.follow, weak=False)
+    worker = app.Worker(
+        hostname=node, pool="prefork", concurrency=size.processes, quiet=True, without_mingle=True, without_gossip=True
     )
     worker.start()

@@ -3,23 +3,26 @@
 import random
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from syncd.connectors.contract import Connector
+from syncd.connectors.http import take_request_counts
 from syncd.connectors.quoting import quoted
 from syncd.engine import versions
 from syncd.engine.detect import detect
 from syncd.engine.jobs import Job
+from syncd.engine.overview import remember_outline
 from syncd.engine.push import push
 from syncd.engine.reconcile import merge_staged
 from syncd.engine.setup import Setup, load_setup
-from syncd.engine.shift import Shift, log
+from syncd.engine.shift import Shift, Superseded, log
+from syncd.engine.systems import System
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
-from syncd.store import agenda, checkpoints
+from syncd.store import agenda, checkpoints, meters, pauses
 from syncd.store.agenda import JobState
-from syncd.store.database import Database
+from syncd.store.database import Database, Sql
 from syncd.store.gates import PostgresGate
 
 CLAIM = timedelta(seconds=10)
@@ -32,17 +35,23 @@ class Engine:
     """Holds no state that matters: any number of these may work on one database."""
 
     def __init__(
-        self, setup: Setup, database: Database, clock: Callable[[], datetime] | None = None, run: str | None = None
+        self,
+        setup: Setup,
+        database: Database,
+        clock: Callable[[], datetime] | None = None,
+        run: str | None = None,
+        latest: Callable[[], Setup] | None = None,
     ) -> None:
+        """`latest` gives the files as they are now, for when another process has taken up edited ones."""
+        self._latest = latest or (lambda: load_setup(setup.config.path))
         self.setup = setup
         self.database = database
         self.clock = clock or (lambda: datetime.now(UTC))
         self.dice = random.Random()
         self._run = run
-        self._versions: dict[tuple[str, str], dict[str, Any]] | None = None
+        self._versions: versions.Versions | None = None
         self._connectors: dict[str, Connector[Any]] = {}
         self._lock = threading.RLock()
-        self._moved: dict[str, str] = {}
         self._stopping = False
 
     def request_reads(self, system: str, urgent: bool = False, full: bool = False) -> None:
@@ -57,7 +66,7 @@ class Engine:
         self.adopt()
         with self.database.autocommit() as sql:
             backlogs = {(backlog.system, backlog.entity): backlog for backlog in agenda.backlogs(sql)}
-            moved = versions.moved_systems(backlogs.values(), self.setup)
+            stopped = self._stopped(sql, backlogs.values())
             states = {Job(*key): state for key, state in agenda.job_states(sql).items()}
         times: dict[Job, datetime | None] = {}
         unswept = {stream[1] for stream in self.setup.streams if not backlogs[stream].swept}
@@ -65,7 +74,7 @@ class Engine:
             own = [backlogs[system, entity] for system in rules.parties]
             ready = unswept.isdisjoint(self.setup.prerequisites[entity])
             times[Job("merge", "", entity)] = _NEVER if own[0].merge_matched or (ready and own[0].merge_any) else None
-            for backlog in (backlog for backlog in own if backlog.system not in moved):
+            for backlog in (backlog for backlog in own if backlog.system not in stopped):
                 judging = backlog.unjudged and not (rules.entity.less and backlog.merge_any)
                 times[Job("read", backlog.system, entity)] = _NEVER if backlog.read or judging else None
                 times[Job("push", backlog.system, entity)] = (
@@ -99,23 +108,30 @@ class Engine:
         return counts
 
     def shift(self, job: Job) -> Shift:
+        with self._lock, self.database.autocommit() as sql:
+            setup, adopted, stopped = self.setup, self.adopt(), self._stopped(sql, checkpoints.versions(sql))
+
         def connect(system: str) -> Connector[Any]:
-            if system in self._moved:
-                raise NotSent(f"{system} has another address or company than before. See `syncd holds`.")
-            return self.connector(system)
+            if system in stopped:
+                raise NotSent(stopped[system])
+            return self._connector(setup.systems[system])
+
+        def is_current(sql: Sql) -> bool:
+            return versions.are_current(checkpoints.versions(sql), adopted)
 
         run = self._run or uuid.uuid4().hex[:8]
-        return Shift(job, self.setup, self.database, connect, self.clock, run, lambda: self._stopping)
+        return Shift(job, setup, self.database, connect, self.clock, run, lambda: self._stopping, is_current)
 
     def connector(self, system: str) -> Connector[Any]:
-        with self._lock:
-            if system not in self._connectors:
-                entry = self.setup.systems[system]
-                self._connectors[system] = entry.connector(entry.settings, self.gate(system), entry.options)
-            return self._connectors[system]
+        return self._connector(self.setup.systems[system])
 
     def gate(self, system: str) -> PostgresGate:
-        return PostgresGate(self.database, self.setup.systems[system].settings)
+        return self._gate(self.setup.systems[system])
+
+    def take_up(self, setup: Setup) -> None:
+        with self._lock:
+            if setup is not self.setup:
+                self.setup, self._versions = setup, None
 
     def stop(self) -> None:
         self._stopping = True
@@ -128,6 +144,8 @@ class Engine:
     def _run_slice(self, job: Job) -> dict[str, int]:
         with self.database.autocommit() as sql:
             last = agenda.job_states(sql).get((job.verb, job.system, job.entity))
+            if job.system in pauses.paused(sql):
+                return {}
         if last and last.retry_at and last.retry_at > self.clock():  # a task that was delivered twice
             return {}
         shift = self.shift(job)
@@ -136,6 +154,8 @@ class Engine:
             _VERBS[job.verb](shift)
         except DatabaseDown:
             raise
+        except Superseded:
+            return dict(+shift.counts)
         except Exception as error:
             progressed = shift.counts["created"] or shift.counts["updated"]
             self._back_off(state, error, None if progressed else last)
@@ -144,6 +164,8 @@ class Engine:
             log.info(f"{job.verb}.recovered", system=job.system, entity=job.entity)
         with self.database.autocommit() as sql:
             agenda.save_job(sql, state)
+            for name, system in shift.setup.systems.items():
+                meters.count_requests(sql, name, take_request_counts(system.settings))
         return dict(+shift.counts)
 
     def _back_off(self, state: JobState, error: Exception, last: JobState | None) -> None:
@@ -163,27 +185,42 @@ class Engine:
     def masked(self, text: str) -> str:
         return quoted(text, self.setup.config.secrets)
 
-    def adopt(self) -> None:
+    def adopt(self) -> versions.Versions:
         """Brings the database in line with the files, once."""
         with self._lock:
             if self._versions is None:
                 wanted = versions.versions_of(self.setup)
                 with self.database.transaction("ledger") as sql:
                     versions.adopt(sql, wanted)
+                    remember_outline(sql, self.setup)
                 self._versions = wanted
+            return self._versions
 
     def _follow_files(self) -> None:
-        """If another process has taken up edited files, so must we: rows read through old lines would look edited."""
-        self.adopt()
+        """If another process has taken up edited files, so must we."""
         with self._lock, self.database.autocommit() as sql:
-            streams = checkpoints.versions(sql)
-            stored = {(stream.system, stream.entity): stream.version for stream in streams}
-            if any(stored.get(stream) != version for stream, version in (self._versions or {}).items()):
+            adopted = self.adopt()
+            if not versions.are_current(checkpoints.versions(sql), adopted):
                 try:
-                    self.setup = load_setup(self.setup.config.path)
+                    self.setup = self._latest()
                 except ConfigError as error:
                     log.error("config.broken", cause=str(error))
-                self._versions, self._connectors = None, {}
+                self._versions = None
                 self.adopt()
-                streams = checkpoints.versions(sql)
-            self._moved = versions.moved_systems(streams, self.setup)
+
+    def _stopped(self, sql: Sql, streams: Iterable[Any]) -> dict[str, str]:
+        """The systems that must not be called, and why."""
+        moved = versions.moved_systems(streams, self.setup)
+        return {name: f"{name} is paused. `syncd resume {name}` goes on." for name in pauses.paused(sql)} | {
+            name: f"{name} has another address or company than before. See `syncd holds`." for name in moved
+        }
+
+    def _connector(self, system: System) -> Connector[Any]:
+        """One for each version of a system's settings, since a slice may still be using the old one."""
+        with self._lock:
+            if system.digest not in self._connectors:
+                self._connectors[system.digest] = system.connector(system.settings, self._gate(system), system.options)
+            return self._connectors[system.digest]
+
+    def _gate(self, system: System) -> PostgresGate:
+        return PostgresGate(self.database, system.settings)

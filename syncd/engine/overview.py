@@ -1,14 +1,16 @@
 """The state of the sync, as `status` and `problems` show it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from syncd.engine.setup import Setup
 from syncd.engine.versions import moved_systems
 from syncd.model.records import Kind
 from syncd.model.text import printable
-from syncd.store import agenda, checkpoints, reports
-from syncd.store.database import Database
+from syncd.store import agenda, checkpoints, meters, pauses, reports, shared
+from syncd.store.database import Database, Sql
 from syncd.store.gates import PostgresGate
 
 
@@ -17,6 +19,7 @@ class StreamState:
     system: str
     entity: str
     last_read: datetime | None
+    lag: float | None  # seconds since the last read, or since the oldest owed write fell due if that is longer
     linked: int = 0
     owed: int = 0
     waiting: int = 0
@@ -31,6 +34,7 @@ class SystemState:
     type: str
     tag: str
     errors: list[str]
+    paused: bool
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,12 @@ class Overview:
     systems: list[SystemState]
     entities: list[StreamState]
     errors: list[str]  # those of no one system
+    running: bool  # beat and a worker have given a sign of life lately
 
     @property
     def in_agreement(self) -> bool:
         left = any(stream.owed or stream.waiting or stream.parked or stream.held for stream in self.entities)
-        return not (left or self.errors or any(system.errors for system in self.systems))
+        return not (left or self.errors or any(system.errors or system.paused for system in self.systems))
 
 
 @dataclass(frozen=True)
@@ -62,24 +67,54 @@ class Listed:
 
 def overview(setup: Setup, database: Database) -> Overview:
     with database.autocommit() as sql:
+        moved = moved_systems(checkpoints.versions(sql), setup)
+
+    def why_stopped(name: str) -> str | None:
+        if name in moved:
+            return "it has another address or company than before, and is stopped. See `syncd holds`."
+        return PostgresGate(database, setup.systems[name].settings).locked_out()
+
+    return _overview(database, _outline(setup), why_stopped)
+
+
+def last_good_overview(database: Database) -> Overview | None:
+    """For when the files are broken: by those that were last taken up, if any were."""
+    with database.autocommit() as sql:
+        outline = shared.recall(sql, "syncd", "outline")
+    return _overview(database, outline, lambda name: None) if outline else None
+
+
+def remember_outline(sql: Sql, setup: Setup) -> None:
+    shared.remember(sql, "syncd", "outline", _outline(setup))
+
+
+def _outline(setup: Setup) -> dict[str, Any]:
+    systems = [(name, system.settings.type, system.tag) for name, system in setup.systems.items()]
+    return {"systems": systems, "streams": setup.streams}
+
+
+def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable[[str], str | None]) -> Overview:
+    with database.autocommit() as sql:
         counts, stored, jobs = reports.link_counts(sql), checkpoints.load_all(sql), agenda.job_states(sql).values()
-        moved = moved_systems(stored.values(), setup)
-    current = {*setup.streams, *(("", entity) for entity in setup.rules)}
+        lags, paused, pulses = reports.lags(sql), pauses.paused(sql), meters.pulses(sql)
+    streams = [(system, entity) for system, entity in outline["streams"]]
+    current = {*streams, *(("", entity) for _, entity in streams)}
     failed = [(job.system, job.error) for job in jobs if job.error and (job.system, job.entity) in current]
+    troubles = [pulse.trouble for pulse in pulses.values() if pulse.is_fresh and pulse.trouble]
 
     def errors(name: str) -> list[str]:
-        if name in moved:
-            return ["it has another address or company than before, and is stopped. See `syncd holds`."]
-        locked_out = PostgresGate(database, setup.systems[name].settings).locked_out() if name else None
-        return [locked_out] if locked_out else sorted({error for system, error in failed if system == name})
+        stopped = why_stopped(name) if name else None
+        return [stopped] if stopped else sorted({error for system, error in failed if system == name})
+
+    def state(stream: tuple[str, str]) -> StreamState:
+        read_at = stored[stream].read_at if stream in stored else None
+        return StreamState(*stream, read_at, lags.get(stream), **counts.get(stream, {}))
 
     return Overview(
-        [SystemState(name, system.settings.type, system.tag, errors(name)) for name, system in setup.systems.items()],
-        [
-            StreamState(*stream, stored[stream].read_at if stream in stored else None, **counts.get(stream, {}))
-            for stream in setup.streams
-        ],
-        errors(""),
+        [SystemState(name, type_, tag, errors(name), name in paused) for name, type_, tag in outline["systems"]],
+        [state(stream) for stream in streams],
+        [*errors(""), *troubles],
+        running=all(part in pulses and pulses[part].is_fresh for part in ("beat", "worker")),
     )
 
 

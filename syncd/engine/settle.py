@@ -25,7 +25,7 @@ def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
     """Raises NotSent afterwards if the system turned writes away, so that the job backs off."""
     by_id = {link.id: (link.intent, outcome) for link, outcome in outcomes.items()}
     written: list[tuple[bool, str | None]] = []
-    with shift.ledger() as ledger:
+    with shift.ledger(even_if_superseded=True) as ledger:
         links = ledger.links(by_id)
         ledger.groups_of(links)  # for their names
         named = {o.id if isinstance(o, Done) else getattr(o, "holder", None) for o in outcomes.values()}

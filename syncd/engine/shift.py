@@ -16,14 +16,19 @@ from syncd.engine.allowances import restate
 from syncd.engine.jobs import Job
 from syncd.engine.setup import Setup
 from syncd.merge.rules import Rules
+from syncd.model.errors import SyncdError
 from syncd.model.records import Kind, Link
 from syncd.model.rows import Resource
 from syncd.store import checkpoints
-from syncd.store.database import Database
+from syncd.store.database import Database, Sql
 from syncd.store.ledger import Ledger
 
 SLICE_SECONDS = 3.0
 log = structlog.get_logger("syncd")
+
+
+class Superseded(SyncdError):
+    """Edited files have been taken up since the slice began. Rows read through old lines would look edited."""
 
 
 @dataclass
@@ -35,6 +40,7 @@ class Shift:
     clock: Callable[[], datetime]
     run: str
     stopping: Callable[[], bool]
+    is_current: Callable[[Sql], bool]
     counts: Counter[str] = field(default_factory=Counter)
     _unswept: set[tuple[str, str]] | None = None
     _began: float = field(default_factory=time.monotonic)
@@ -60,9 +66,11 @@ class Shift:
         return self.stopping() or time.monotonic() - self._began > SLICE_SECONDS
 
     @contextmanager
-    def ledger(self) -> Iterator[Ledger]:
+    def ledger(self, even_if_superseded: bool = False) -> Iterator[Ledger]:
         """One transaction. Records and links have one writer at a time, so no decision rests on a stale row."""
         with self.database.transaction("ledger") as sql:
+            if not (even_if_superseded or self.is_current(sql)):
+                raise Superseded("the files have just changed. Try again.")
             ledger = Ledger(sql, self.clock(), self.run)
             yield ledger
             ledger.flush()

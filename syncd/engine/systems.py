@@ -36,6 +36,12 @@ class System:
     def dataset(self) -> str:
         return f"{self.settings.type} {self.settings.dataset}"
 
+    @cached_property
+    def digest(self) -> str:
+        """Of all that its connector is made from."""
+        certificate = self.settings.ca_file and self.settings.ca_file.stat().st_mtime_ns
+        return wire.digest([self.settings.model_dump(), self.settings.secrets, self.options_digest, certificate])
+
     @property
     def tag(self) -> str:
         return self.settings.tag or tag_of(self.dataset)

@@ -11,13 +11,21 @@ from syncd.store.tables import Checkpoint
 
 # Neither what a read finds nor what a write holds depends on these.
 _CONNECTION = {"url", "ca_file", "fingerprint", "poll", "sweep", "timeout", "settle"}
+Versions = dict[tuple[str, str], dict[str, Any]]  # by system and entity
 
 
-def versions_of(setup: Setup) -> dict[tuple[str, str], dict[str, Any]]:
-    return {stream: _version(setup, *stream) for stream in setup.streams}
+def versions_of(setup: Setup) -> Versions:
+    versions = {stream: _version(setup, *stream) for stream in setup.streams}
+    return {stream: {**version, "digest": wire.digest(version)} for stream, version in versions.items()}
 
 
-def adopt(sql: Sql, versions: dict[tuple[str, str], dict[str, Any]]) -> None:
+def are_current(streams: Iterable[Any], versions: Versions) -> bool:
+    """Whether no other process has adopted other files since."""
+    stored = {(stream.system, stream.entity): stream.digest for stream in streams}
+    return all(stored.get(stream) == version["digest"] for stream, version in versions.items())
+
+
+def adopt(sql: Sql, versions: Versions) -> None:
     _follow_systems(sql, {system: version["dataset"] for (system, _), version in versions.items()})
     stored = checkpoints.load_all(sql)
     for (system, entity), new in versions.items():
@@ -36,7 +44,7 @@ def moved_systems(streams: Iterable[Any], setup: Setup) -> dict[str, str]:
 
 def _follow_systems(sql: Sql, datasets: dict[str, str]) -> None:
     """A system keeps its links under a new name, and may move freely while it has none."""
-    stored = checkpoints.datasets(sql)
+    stored = {(row.system, row.dataset) for row in checkpoints.versions(sql)}
     former = {dataset: name for name, dataset in stored if name not in datasets}
     for name, dataset in datasets.items():
         if dataset in former and all(name != known for known, _ in stored):

@@ -68,6 +68,10 @@ def save_job(sql: Sql, job: JobState) -> None:
     )
 
 
+def hasten_jobs(sql: Sql) -> None:
+    sql.run("update job set retry_at = null where retry_at is not null")
+
+
 def end_back_offs(sql: Sql, now: datetime) -> None:
     """A person is trying again, so nothing waits. A write of unknown outcome is looked up, and still not resent."""
     sql.run("update job set failures = 0, retry_at = null, error = null")

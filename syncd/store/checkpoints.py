@@ -22,11 +22,7 @@ def load_all(sql: Sql) -> dict[tuple[str, str], Checkpoint]:
 
 
 def versions(sql: Sql) -> list[Any]:
-    return sql.rows("select system, entity, dataset, version from checkpoint")
-
-
-def datasets(sql: Sql) -> set[tuple[str, str]]:
-    return {(row.system, row.dataset) for row in sql.rows("select distinct system, dataset from checkpoint")}
+    return sql.rows("select system, entity, dataset, version ->> 'digest' as digest from checkpoint")
 
 
 def move(sql: Sql, system: str, dataset: str) -> None:
@@ -43,6 +39,8 @@ def has_links(sql: Sql, system: str) -> bool:
 def rename(sql: Sql, old: str, new: str) -> None:
     for table in ("checkpoint", "link", "swept", "journal"):
         sql.run(f"update {table} set system = %(new)s where system = %(old)s", old=old, new=new)
+    sql.run("delete from shared where owner = 'paused' and name = %(new)s", new=new)
+    sql.run("update shared set name = %(new)s where owner = 'paused' and name = %(old)s", old=old, new=new)
     sql.run("update shared_record set origin = %(new)s where origin = %(old)s", old=old, new=new)
     sql.run(
         """update shared_record set authors = replace(authors::text, ': ' || to_json(%(old)s::text),
@@ -132,7 +130,10 @@ def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) ->
         f"{column} = {column} - %(names)s::text[]" for column in ("fresh", "seen", "agreed", "unconfirmed")
     )
     sql.run(
-        f"update link set {columns}, problems = problems - %(topics)s::text[] where {_STREAM}",
+        f"""update link set {columns}, problems = problems - %(topics)s::text[],
+                intent = intent || jsonb_build_object('values', (intent -> 'values') - %(names)s::text[],
+                                                      'expected', (intent -> 'expected') - %(names)s::text[])
+            where {_STREAM}""",
         system=system,
         entity=entity,
         names=list(names),

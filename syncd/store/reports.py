@@ -28,6 +28,16 @@ def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
     return {(row.system, row.entity): {name: getattr(row, name) for name in row._fields[2:]} for row in rows}
 
 
+def lags(sql: Sql) -> dict[tuple[str, str], float]:
+    rows = sql.rows(
+        """select system, entity, extract(epoch from now() - least(read_at, (
+               select min(push_at) from link where link.system = c.system and link.entity = c.entity
+               and push_at is not null)))::float as lag
+           from checkpoint c where read_at is not null"""
+    )
+    return {(row.system, row.entity): max(round(row.lag, 1), 0) for row in rows}
+
+
 def listed_links(sql: Sql) -> list[Any]:
     return sql.rows(
         """select link.id, system, link.entity, remote_id, problems, coalesce(fresh, seen) as held, r."values" as shared

@@ -1,0 +1,101 @@
+"""Edits to the files of a running daemon."""
+
+from contextlib import closing
+from datetime import timedelta
+
+import pytest
+from structlog.testing import capture_logs
+
+from syncd.daemon.app import make_app
+from syncd.daemon.beat import FollowingTicker
+from syncd.daemon.following import Follower, Watcher, board_with
+from syncd.daemon.installation import Installation
+from syncd.daemon.worker import PoolSize
+from syncd.engine.detect import detect
+from syncd.engine.jobs import Job
+from syncd.engine.overview import last_good_overview
+from syncd.engine.setup import load_setup
+from syncd.engine.shift import Superseded
+
+
+@pytest.fixture
+def daemon(world):
+    setup = load_setup(world.write_config())
+    with board_with(setup.files) as board:
+        world.installation = Installation(
+            "test", setup.config.path, world.database_url, "memory://", setup.config.secrets, board.handle
+        )
+        watcher = Watcher(setup, board, world.database)
+
+        def notice():
+            with capture_logs() as events:
+                for _ in range(3):
+                    watcher.glance()
+            return events
+
+        world.notice = notice
+        yield world
+
+
+def test_a_broken_edit_is_reported_once_and_even_a_new_process_gets_the_last_good_files(daemon):
+    daemon.sync()
+    daemon.settings["erp"]["poll"] = "7s"
+    daemon.write_config()
+    assert [(event["event"], event["files"]) for event in daemon.notice()] == [("config.reloaded", ["syncd.yaml"])]
+
+    daemon.edit_mapping("mexal", "barcode:", "barcod:")
+    [broken] = daemon.notice()
+    assert broken["event"] == "config.broken"
+    assert "mappings/mexal.yaml:" in broken["cause"]
+    assert daemon.notice() == []
+    assert last_good_overview(daemon.database).errors == [broken["cause"]]
+    assert Follower(daemon.installation).current().systems["erp"].settings.poll == timedelta(seconds=7)
+
+    daemon.edit_mapping("mexal", "barcod:", "barcode:")
+    assert [event["event"] for event in daemon.notice()] == ["config.reloaded"]
+    assert last_good_overview(daemon.database).errors == []
+
+
+def test_the_schedule_the_pool_and_the_mask_follow_a_new_system(daemon, monkeypatch):
+    files, grown = Follower(daemon.installation), []
+    size = PoolSize(files, None, grown.append)
+    monkeypatch.setattr(FollowingTicker, "apply_entry", lambda *_, **__: None)
+    ticker = FollowingTicker(make_app(daemon.installation), installation=daemon.installation)
+    ticker.tick()
+
+    daemon.flows["product"]["between"].append("shop")
+    daemon.settings["erp"]["poll"] = "7s"
+    daemon.write_config()
+    daemon.notice()
+    ticker.tick()
+    size.follow()
+
+    polls = {name: entry.schedule.seconds for name, entry in ticker.schedule.items() if name.startswith("poll")}
+    assert polls == {"poll erp": 7, "poll field": 30, "poll shop": 30}
+    assert grown == [1]
+    assert files.mask(daemon.settings["shop"]["secret_key"]) == "***"
+
+
+def test_a_read_through_old_lines_is_not_taken_for_an_edit(world):
+    world.erp.add_product("TEA", "Green tea")
+    world.settle()
+    with closing(world.engine()) as old:
+        old.request_reads("field", full=True)
+        shift = old.shift(Job("read", "field", "product"))
+        world.edit_mapping("salesdoc", "barCode", "{field: barCode, case: upper}")
+        with closing(world.engine()) as new:
+            new.adopt()
+        with pytest.raises(Superseded):
+            detect(shift)
+    world.settle()
+
+
+def test_a_write_whose_reply_was_lost_is_no_edit_after_its_line_has_changed(world):
+    world.erp.add_product("TEA", "Green tea")
+    world.settle()
+    world.erp.edit_product("TEA", barcode="abc")
+    world.field.drop_next_request()
+    assert not world.sync()
+    world.edit_mapping("salesdoc", "barCode", "{field: barCode, case: upper}")
+    world.settle()
+    assert (world.erp.product("TEA").barcode, world.field.product("TEA").barcode) == ("abc", "ABC")
