@@ -14,7 +14,12 @@ AllOption = Annotated[bool, typer.Option("--all", help="Every hold.")]
 
 
 def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
-    """List the changes that wait for a person."""
+    """List the changes that wait for a person.
+
+    \b
+    syncd holds
+    syncd holds --json
+    """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
     from syncd.engine.verdicts import holds_of
@@ -51,7 +56,14 @@ def approve(
 def reject(
     hold: HoldArgument = None, key: KeyOption = None, every: AllOption = False, config: ConfigOption = None
 ) -> None:
-    """Keep the good values, and put them back at the next sync. A retyped order is linked instead of created."""
+    """Refuse held changes, and put the good values back.
+
+    A retyped order is linked instead of created.
+
+    \b
+    syncd reject erp/product
+    syncd reject --all
+    """
     _decide(config, hold, key, every, approved=False)
 
 

@@ -8,7 +8,11 @@ import typer
 def demo(
     once: Annotated[bool, typer.Option("--once", help="End with a verified summary, instead of staying up.")] = False,
 ) -> None:
-    """Run the real daemon against simulated systems."""
+    """Run the real daemon against simulated systems.
+
+    \b
+    syncd demo --once
+    """
     from syncd.cli.showcase.show import perform
 
     perform(once)

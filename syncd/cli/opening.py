@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from syncd.cli.options import config_path
+from syncd.config.document import Servers
 from syncd.daemon.logs import configure_logs
 from syncd.daemon.servers import database_url
 from syncd.engine.core import Engine
@@ -16,7 +17,12 @@ from syncd.store.database import Database
 def open_engine(config: Path | None, quiet: bool = True, run: str | None = None) -> Iterator[Engine]:
     setup = load_setup(config_path(config))
     configure_logs(setup.config.secrets, quiet=quiet)
-    with database_url(setup.config.home, setup.config.database_url) as url, closing(Database(url)) as database:
+    with open_database(setup.config) as database, closing(Engine(setup, database, run=run)) as engine:
+        yield engine
+
+
+@contextmanager
+def open_database(servers: Servers) -> Iterator[Database]:
+    with database_url(servers.home, servers.database_url) as url, closing(Database(url)) as database:
         database.migrate()
-        with closing(Engine(setup, database, run=run)) as engine:
-            yield engine
+        yield database

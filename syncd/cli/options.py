@@ -10,6 +10,8 @@ ConfigOption = Annotated[
     typer.Option("--config", "-c", envvar="SYNCD_CONFIG", help="The configuration file. [default: ./syncd.yaml]"),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+FullOption = Annotated[bool, typer.Option("--full", help="Read everything, not only what has changed.")]
+BAD_USAGE = 2
 WORK_LEFT = 3  # the exit status when work is left, or something needs a person
 
 given_before_command: Path | None = None

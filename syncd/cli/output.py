@@ -2,12 +2,15 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
+from decimal import Decimal
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from syncd.engine.overview import Listed, Overview
 from syncd.model.text import printable
@@ -24,11 +27,23 @@ def say(text: str = "", style: str | None = None) -> None:
     console().print(text, style=style, soft_wrap=True)
 
 
-def print_json(document: object) -> None:
-    print(json.dumps(document, indent=2, default=lambda v: v.isoformat() if isinstance(v, datetime) else str(v)))
+def print_json(document: object, indent: int | None = 2) -> None:
+    text = json.dumps(document, indent=indent, default=lambda v: v.isoformat() if isinstance(v, datetime) else str(v))
+    print(text, flush=True)
+
+
+@contextmanager
+def waiting(text: str) -> Iterator[None]:
+    """A spinner, on a terminal only."""
+    with Console(stderr=True).status(text) if sys.stderr.isatty() else nullcontext():
+        yield
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    console().print(table(headers, rows))
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, header in enumerate(headers):
@@ -36,15 +51,23 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         table.add_column(header, justify="right" if numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*(f"{cell:,}" if isinstance(cell, int) else printable(str(cell or "")) for cell in row))
-    console().print(table)
+    return table
 
 
 def print_errors(state: Overview) -> None:
-    for name, errors in (*((system.name, system.errors) for system in state.systems), ("syncd", state.errors)):
-        for error in errors:
-            say(f"{name}: {error}", "red")
+    for line in error_lines(state):
+        console().print(line, soft_wrap=True)
+
+
+def error_lines(state: Overview) -> list[Text]:
+    errors = (*((system.name, system.errors) for system in state.systems), ("syncd", state.errors))
+    lines = [Text(f"{name}: {printable(error)}", "red") for name, of in errors for error in of]
+    lines += [
+        Text(f"{s.name} is paused. `syncd resume {s.name}` goes on.", "yellow") for s in state.systems if s.paused
+    ]
     if held := sum(stream.held for stream in state.entities):
-        say(f"{held:,} changes are held for a person. `syncd holds` shows them.", "yellow")
+        lines.append(Text(f"{held:,} changes are held for a person. `syncd holds` shows them.", "yellow"))
+    return lines
 
 
 def print_listed(entries: Sequence[Listed], most: int | None = None) -> None:
@@ -55,9 +78,26 @@ def print_listed(entries: Sequence[Listed], most: int | None = None) -> None:
         say(f"... and {len(entries) - most:,} more. `syncd problems` lists them all.")
 
 
+def spelt(value: object) -> str:
+    """A shared value, as a person would write it."""
+    match value:
+        case None:
+            return "(blank)"
+        case bool():
+            return "yes" if value else "no"
+        case list():
+            return ", ".join(f"{spelt(line.get('quantity'))} x {line.get('product')}" for line in value)
+        case Decimal():
+            return f"{value:f}"
+    return str(value)
+
+
 def ago(moment: datetime | None) -> str:
-    if moment is None:
-        return "never"
-    seconds = max(0, int((datetime.now(UTC) - moment).total_seconds()))
+    return f"{span((datetime.now(UTC) - moment).total_seconds())} ago" if moment else "never"
+
+
+def span(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
     size, unit = next((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "m"), (1, "s")) if seconds >= 2 * s or s == 1)
-    return f"{seconds // size}{unit} ago"
+    return f"{max(0, int(seconds // size))}{unit}"

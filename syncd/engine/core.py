@@ -27,7 +27,6 @@ from syncd.store.gates import PostgresGate
 
 CLAIM = timedelta(seconds=10)
 LONGEST_BACK_OFF = 60.0  # seconds
-_VERBS: dict[str, Callable[[Shift], object]] = {"read": detect, "merge": merge_staged, "push": push}
 _NEVER = datetime.min.replace(tzinfo=UTC)
 
 
@@ -49,6 +48,7 @@ class Engine:
         self.clock = clock or (lambda: datetime.now(UTC))
         self.dice = random.Random()
         self._run = run
+        self._verbs: dict[str, Callable[[Shift], object]] = {"read": detect, "merge": merge_staged, "push": push}
         self._versions: versions.Versions | None = None
         self._connectors: dict[str, Connector[Any]] = {}
         self._lock = threading.RLock()
@@ -151,7 +151,7 @@ class Engine:
         shift = self.shift(job)
         state = JobState(verb=job.verb, system=job.system, entity=job.entity, ran_at=self.clock())
         try:
-            _VERBS[job.verb](shift)
+            self._verbs[job.verb](shift)
         except DatabaseDown:
             raise
         except Superseded:

@@ -22,8 +22,9 @@ class Tally:
     failed: bool = False
 
 
-def sync_once(engine: Engine, full: bool = False) -> Tally:
-    run = _Run(engine)
+def sync_once(engine: Engine, full: bool = False, tally: Tally | None = None) -> Tally:
+    """`tally` is for a caller that wants to watch it grow."""
+    run = _Run(engine, tally or Tally())
     with engine.database.autocommit() as sql:
         agenda.end_back_offs(sql, engine.clock())
     systems = set(engine.setup.systems)
@@ -36,8 +37,8 @@ def sync_once(engine: Engine, full: bool = False) -> Tally:
 
 
 class _Run:
-    def __init__(self, engine: Engine) -> None:
-        self.tally = Tally()
+    def __init__(self, engine: Engine, tally: Tally) -> None:
+        self.tally = tally
         self._engine = engine
         self._failures: Counter[Job] = Counter()
         self._failing_since: dict[str, float] = {}

@@ -55,7 +55,7 @@ def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
         take_in(shift, ledger, readings, began, asked)
         reconcile(shift, ledger, [link for link in ledger.loaded_links if link.merge_due])
         links = [link for link in ledger.links([link.id for link in planned]) if _is_current(link, readings)]
-        intents = prepare(shift, ledger, links, _twins(shift, ledger, links, readings))
+        intents = prepare(shift, ledger, links, twins_of(shift, ledger, links, readings))
         writes = {link: _write(link, intent, readings) for link, intent in intents.items()}
         for link, intent in intents.items():
             link.intent, link.attempts = intent, link.attempts + 1
@@ -77,7 +77,7 @@ def _is_current(link: Link, readings: dict[str, Reading]) -> bool:
     return link.push_at is not None and not link.intent and is_read
 
 
-def _twins(shift: Shift, ledger: Ledger, links: list[Link], readings: dict[str, Reading]) -> Twins:
+def twins_of(shift: Shift, ledger: Ledger, links: list[Link], readings: dict[str, Reading]) -> Twins:
     groups = ledger.groups_of([link for link in links if link.remote_id is None]).values()
     keys = {key for group in groups for link in group.links.values() for key in link.keys}
     ignored = placeholders(ledger, keys, shift.rules)

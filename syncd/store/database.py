@@ -75,6 +75,12 @@ class Database:
                 pooled.close()
 
     @contextmanager
+    def private(self) -> Iterator[Sql]:
+        """A connection that nobody will use afterwards."""
+        with _explained(), self._connect() as driver:
+            yield Sql(driver)
+
+    @contextmanager
     def schema(self) -> Iterator[Connection]:
         """A transaction for Alembic, which speaks SQLAlchemy."""
         engine = create_engine("postgresql+psycopg://", creator=lambda: self._connect(False), poolclass=NullPool)

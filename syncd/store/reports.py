@@ -38,6 +38,16 @@ def lags(sql: Sql) -> dict[tuple[str, str], float]:
     return {(row.system, row.entity): max(round(row.lag, 1), 0) for row in rows}
 
 
+def due_to_push(sql: Sql) -> dict[str, int]:
+    """By system."""
+    return dict(sql.rows("select system, count(*) from link where push_at is not null group by system"))
+
+
+def newly_linked(sql: Sql) -> list[int]:
+    """The records that the journal shows a row to have joined."""
+    return [id_ for (id_,) in sql.rows("select distinct record_id from journal where event = 'linked' order by 1")]
+
+
 def listed_links(sql: Sql) -> list[Any]:
     return sql.rows(
         """select link.id, system, link.entity, remote_id, problems, coalesce(fresh, seen) as held, r."values" as shared

@@ -1,0 +1,122 @@
+"""`status`."""
+
+import sys
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from time import sleep
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from syncd.cli.options import BAD_USAGE, WORK_LEFT, ConfigOption, JsonOption, config_path
+from syncd.model.errors import ConfigError
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from syncd.engine.overview import Overview
+
+WATCH_SECONDS = 2
+_HEADERS = ("system", "entity", "last read", "lag", "linked", "owed", "waiting", "parked", "held")
+Look = tuple["Overview", ConfigError | None]
+
+
+def status(
+    config: ConfigOption = None,
+    watch: Annotated[bool, typer.Option("--watch", "-w", help="Refresh every two seconds, until Ctrl-C.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the lag, and what is linked, owed, parked and held.
+
+    \b
+    syncd status
+    syncd status --watch
+    syncd status --json
+    """
+    with closing(_looks(config_path(config).absolute())) as looks:
+        if watch:
+            with suppress(KeyboardInterrupt):
+                _watch(looks, as_json)
+            return
+        state, broken = next(looks)
+    _print(state, as_json)
+    if broken and not (sys.stdout.isatty() and sys.stderr.isatty()):
+        print(broken, file=sys.stderr)
+    raise typer.Exit(BAD_USAGE if broken else 0 if state.in_agreement else WORK_LEFT)
+
+
+def _looks(path: Path) -> Generator[Look, None, None]:
+    """While the files are broken, it goes by the last good ones, as a running daemon does."""
+    from syncd.cli.opening import open_database
+    from syncd.config.document import read_servers
+    from syncd.daemon.logs import configure_logs
+    from syncd.engine.overview import last_good_overview, overview
+    from syncd.engine.setup import Setup, load_setup
+
+    def load() -> Setup | ConfigError:
+        try:
+            return load_setup(path)
+        except ConfigError as error:
+            return error
+
+    setup, servers = load(), read_servers(path.parent)
+    if isinstance(setup, ConfigError) and not (path.is_file() and (servers.database_url or servers.home.is_dir())):
+        raise setup
+    configure_logs(quiet=True)
+    with open_database(servers) as database:
+        while True:
+            if not isinstance(setup, ConfigError):
+                yield overview(setup, database), None
+            elif state := last_good_overview(database):
+                yield _with_error(state, str(setup)), setup
+            else:
+                raise setup
+            sleep(WATCH_SECONDS)
+            setup = load()
+
+
+def _with_error(state: "Overview", error: str) -> "Overview":
+    """The daemon may have reported the same, with the path spelt from another folder."""
+    others = [other for other in state.errors if not other.endswith(error.rpartition("/")[2])]
+    return replace(state, errors=[*others, error])
+
+
+def _watch(looks: Iterator[Look], as_json: bool) -> None:
+    from rich.live import Live
+
+    from syncd.cli import output
+
+    if as_json or not sys.stdout.isatty():
+        for state, _ in looks:
+            _print(state, as_json, indent=None)
+    with Live(console=output.console(), auto_refresh=False, vertical_overflow="visible") as live:
+        for state, _ in looks:
+            live.update(_report(state), refresh=True)
+
+
+def _print(state: "Overview", as_json: bool, indent: int | None = 2) -> None:
+    from syncd.cli import output
+
+    if as_json:
+        output.print_json({"ok": state.in_agreement, **asdict(state)}, indent)
+    else:
+        output.console().print(_report(state))
+
+
+def _report(state: "Overview") -> "RenderableType":
+    from rich.console import Group
+    from rich.text import Text
+
+    from syncd.cli import output
+
+    rows = (
+        (s.system, s.entity, output.ago(s.last_read), output.span(s.lag), s.linked, s.owed, s.waiting, s.parked, s.held)
+        for s in state.entities
+    )
+    lines = output.error_lines(state)
+    if any(stream.waiting or stream.parked for stream in state.entities):
+        lines.append(Text("`syncd problems` says why."))
+    lines.append(Text("The daemon is running." if state.running else "No daemon is running.", "dim"))
+    return Group(output.table(_HEADERS, rows), *lines)
