@@ -1,4 +1,4 @@
-"""Where Flower listens, and who may look."""
+"""Where Flower and the web part listen, and who may come in."""
 
 import errno
 import ipaddress
@@ -9,18 +9,30 @@ from dataclasses import dataclass, field
 from syncd.model.errors import ConfigError, SyncdError
 
 DEFAULT_ADDRESS = "127.0.0.1"
-DEFAULT_PORT = 5555
+
+
+@dataclass(frozen=True)
+class Door:
+    title: str
+    prefix: str  # of its variables
+    default_port: int
+
+
+FLOWER = Door("Flower", "SYNCD_FLOWER", 5555)
+WEB = Door("The web part", "SYNCD_HTTP", 5556)
 
 
 @dataclass(frozen=True)
 class Listener:
+    door: Door
     address: str
     port: int | None
-    login: str | None = field(repr=False)
+    credentials: Mapping[str, str | None] = field(repr=False)  # as the part takes them
+    secret: str | None = field(repr=False)  # what the logs must mask
 
     def open(self, *, may_move: bool) -> socket.socket:
         """With `may_move`, a default port that is taken gives way to a free one. A chosen port never does."""
-        port = DEFAULT_PORT if self.port is None else self.port
+        port = self.door.default_port if self.port is None else self.port
         family = socket.AF_INET6 if ":" in self.address else socket.AF_INET
         try:
             return socket.create_server((self.address, port), family=family)
@@ -28,19 +40,28 @@ class Listener:
             if error.errno == errno.EADDRINUSE and may_move and self.port is None:
                 return socket.create_server((self.address, 0), family=family)
             cause = "the port is taken" if error.errno == errno.EADDRINUSE else error.strerror
+            wrong = "address" if error.errno == errno.EADDRNOTAVAIL else "port"
             raise SyncdError(
-                f"Flower cannot listen on {self.address} port {port}: {cause}. "
-                "Choose another port by its option or SYNCD_FLOWER_PORT."
+                f"{self.door.title} cannot listen on {self.address} port {port}: {cause}. "
+                f"Choose another {wrong} by its option or {self.door.prefix}_{wrong.upper()}."
             ) from None
 
 
-def choose_listener(environment: Mapping[str, str], address: str | None, port: int | None) -> Listener:
-    address = address or environment.get("SYNCD_FLOWER_ADDRESS") or DEFAULT_ADDRESS
-    address = DEFAULT_ADDRESS if address == "localhost" else address
-    login = _login(environment.get("SYNCD_FLOWER_AUTH"))
-    if not _is_loopback(address) and not login:
+def flower_listener(environment: Mapping[str, str], address: str | None, port: int | None) -> Listener:
+    address, login = _address(FLOWER, environment, address), _login(environment.get("SYNCD_FLOWER_AUTH"))
+    if not ipaddress.ip_address(address).is_loopback and not login:
         raise ConfigError(f"Other machines could reach Flower at {address}. Set SYNCD_FLOWER_AUTH=user:password.")
-    return Listener(address, _port(environment.get("SYNCD_FLOWER_PORT")) if port is None else port, login)
+    return Listener(
+        FLOWER, address, _port(FLOWER, environment, port), {"login": login}, login and login.partition(":")[2]
+    )
+
+
+def web_listener(environment: Mapping[str, str], address: str | None, port: int | None) -> Listener:
+    token = environment.get("SYNCD_HOOK_TOKEN", "").strip()
+    if not (token.isascii() and token.isprintable()) or " " in token:
+        raise ConfigError("SYNCD_HOOK_TOKEN must be ASCII characters without spaces, since it travels in a header.")
+    address, port = _address(WEB, environment, address), _port(WEB, environment, port)
+    return Listener(WEB, address, port, {"token": token or None}, token)
 
 
 def url_of(listening: socket.socket) -> str:
@@ -48,17 +69,23 @@ def url_of(listening: socket.socket) -> str:
     return f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
 
 
-def _is_loopback(address: str) -> bool:
+def _address(door: Door, environment: Mapping[str, str], given: str | None) -> str:
+    address = given or environment.get(f"{door.prefix}_ADDRESS") or DEFAULT_ADDRESS
     try:
-        return ipaddress.ip_address(address).is_loopback
+        return DEFAULT_ADDRESS if address == "localhost" else str(ipaddress.ip_address(address))
     except ValueError:
-        raise ConfigError(f'The address of Flower is "{address}". Use an IP address, such as 127.0.0.1.') from None
+        raise ConfigError(
+            f'{door.title} cannot listen on "{address}". '
+            f"Use an IP address, such as 127.0.0.1, in its option or {door.prefix}_ADDRESS."
+        ) from None
 
 
-def _port(text: str | None) -> int | None:
-    if text and not (text.strip().isdecimal() and int(text) < 65536):
-        raise ConfigError(f'SYNCD_FLOWER_PORT is "{text}". Use a number up to 65535, or 0 for any free port.')
-    return int(text) if text else None
+def _port(door: Door, environment: Mapping[str, str], given: int | None) -> int | None:
+    if given is not None or not (text := environment.get(f"{door.prefix}_PORT")):
+        return given
+    if not (text.strip().isdecimal() and int(text) < 65536):
+        raise ConfigError(f'{door.prefix}_PORT is "{text}". Use a number up to 65535, or 0 for any free port.')
+    return int(text)
 
 
 def _login(text: str | None) -> str | None:

@@ -4,7 +4,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,11 +15,11 @@ from syncd.config.environment import read_environment
 from syncd.daemon.child import Child
 from syncd.daemon.following import watching
 from syncd.daemon.installation import Installation
-from syncd.daemon.listener import choose_listener, url_of
+from syncd.daemon.listener import Listener, flower_listener, url_of, web_listener
 from syncd.daemon.startup import installed
 from syncd.engine.setup import Setup
 
-PARTS = ("worker", "flower", "beat")
+PARTS = ("worker", "flower", "web", "beat")
 STOP_SECONDS = 20
 GLANCE_SECONDS = 0.2
 
@@ -41,23 +41,28 @@ def running(
     log_file: Path | None = None,
     parts: Collection[str] = PARTS,
     flower_address: str | None = None,
+    http_port: int | None = None,
+    http_address: str | None = None,
     concurrency: int | None = None,
 ) -> Iterator[Daemon]:
     """Yields once every part is up. The parts log to `log_file`, or else to stderr."""
+    environment = read_environment(setup.config.path.parent)
+    listeners = {}
+    if "flower" in parts:
+        listeners["flower"] = flower_listener(environment, flower_address, flower_port)
+    if "web" in parts:
+        listeners["web"] = web_listener(environment, http_address, http_port)
     with ExitStack() as stack:
-        listening, login = None, None
-        if "flower" in parts:
-            listener = choose_listener(read_environment(setup.config.path.parent), flower_address, flower_port)
-            listening, login = stack.enter_context(listener.open(may_move="worker" in parts)), listener.login
-        installation = _knowing(login, stack.enter_context(installed(setup, migrate="worker" in parts)))
+        sockets = {name: stack.enter_context(own.open(may_move="worker" in parts)) for name, own in listeners.items()}
+        installation = _knowing(listeners, stack.enter_context(installed(setup, migrate=True)))
         output = stack.enter_context(log_file.open("ab")) if log_file else None
         children = stack.enter_context(_family())
         if "worker" in parts:
             node = f"syncd-{os.getpid()}@{socket.gethostname()}"
             children.append(Child("worker", installation, {"node": node, "concurrency": concurrency}, output))
-        if listening:
-            options = {"listener": listening.fileno(), "login": login}
-            children.append(Child("flower", installation, options, output, [listening.fileno()]))
+        for name, listening in sockets.items():
+            options = {"listener": listening.fileno(), **listeners[name].credentials}
+            children.append(Child(name, installation, options, output, [listening.fileno()]))
         for child in children:
             child.await_ready()
         if "beat" in parts:  # last, so that a worker takes the first ticks and Flower sees them
@@ -65,13 +70,14 @@ def running(
             children[-1].await_ready()
         stack.enter_context(_watched(children))
         stack.enter_context(watching(setup, installation))
-        daemon = Daemon(url_of(listening) if listening else "", installation.database_url)
-        log.info("daemon.started", parts=list(parts), queue=installation.name, flower=daemon.flower_url or None)
-        yield daemon
+        flower, http = (url_of(sockets[name]) if name in sockets else None for name in ("flower", "web"))
+        log.info("daemon.started", parts=list(parts), queue=installation.name, flower=flower, http=http)
+        yield Daemon(flower or "", installation.database_url)
 
 
-def _knowing(login: str | None, installation: Installation) -> Installation:
-    return replace(installation, secrets=installation.secrets | {login.partition(":")[2]}) if login else installation
+def _knowing(listeners: Mapping[str, Listener], installation: Installation) -> Installation:
+    secrets = {listener.secret for listener in listeners.values() if listener.secret}
+    return replace(installation, secrets=installation.secrets | secrets)
 
 
 @contextmanager

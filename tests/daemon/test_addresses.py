@@ -1,11 +1,12 @@
 import socket
 import ssl
+from dataclasses import replace
 
 import pytest
 
 from syncd.daemon import listener
 from syncd.daemon.broker import kombu_url, tls_options
-from syncd.daemon.listener import choose_listener
+from syncd.daemon.listener import flower_listener, web_listener
 from syncd.model.errors import ConfigError, SyncdError
 
 
@@ -15,14 +16,18 @@ def taken_port():
         yield other.getsockname()[1]
 
 
-def test_flower_moves_from_a_taken_default_port_but_not_from_a_chosen_one(taken_port, monkeypatch):
-    monkeypatch.setattr(listener, "DEFAULT_PORT", taken_port)
-    with choose_listener({}, None, None).open(may_move=True) as listening:
+@pytest.mark.parametrize(
+    ("door", "choose", "variable"),
+    [("FLOWER", flower_listener, "SYNCD_FLOWER_PORT"), ("WEB", web_listener, "SYNCD_HTTP_PORT")],
+)
+def test_a_part_moves_from_a_taken_default_port_but_not_a_chosen_one(taken_port, monkeypatch, door, choose, variable):
+    monkeypatch.setattr(listener, door, replace(getattr(listener, door), default_port=taken_port))
+    with choose({}, None, None).open(may_move=True) as listening:
         address, port = listening.getsockname()
         assert address == "127.0.0.1"
         assert port != taken_port
-    with pytest.raises(SyncdError, match="the port is taken"):
-        choose_listener({"SYNCD_FLOWER_PORT": str(taken_port)}, None, None).open(may_move=True)
+    with pytest.raises(SyncdError, match=f"the port is taken.*{variable}"):
+        choose({variable: str(taken_port)}, None, None).open(may_move=True)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +41,13 @@ def test_flower_moves_from_a_taken_default_port_but_not_from_a_chosen_one(taken_
 )
 def test_wrong_settings_for_flower_are_refused(environment, complaint):
     with pytest.raises(ConfigError, match=complaint):
-        choose_listener(environment, None, None)
+        flower_listener(environment, None, None)
+
+
+@pytest.mark.parametrize("variable", ["SYNCD_HTTP_ADDRESS", "SYNCD_HTTP_PORT", "SYNCD_HOOK_TOKEN"])
+def test_a_wrong_setting_of_the_web_part_is_named(variable):
+    with pytest.raises(ConfigError, match=variable):
+        web_listener({variable: "two words"}, None, None)
 
 
 def test_a_broker_url_may_be_spelt_for_valkey():

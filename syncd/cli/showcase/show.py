@@ -23,7 +23,11 @@ from syncd.store.database import Database
 
 # They describe a real installation, which the demo must not touch.
 _STORAGE_VARIABLES = ("DATABASE_URL", "SYNCD_HOME")
-_OTHER_VARIABLES = ("BROKER_URL", "SYNCD_FLOWER_ADDRESS", "SYNCD_FLOWER_AUTH", "SYNCD_FLOWER_PORT")
+_OTHER_VARIABLES = (
+    "BROKER_URL",
+    *("SYNCD_FLOWER_ADDRESS", "SYNCD_FLOWER_AUTH", "SYNCD_FLOWER_PORT"),
+    *("SYNCD_HTTP_ADDRESS", "SYNCD_HTTP_PORT", "SYNCD_HOOK_TOKEN"),
+)
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _LOG_LINES = 12
 
