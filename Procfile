@@ -1,4 +1,4 @@
-release: syncd migrate
-worker: syncd worker
-beat: syncd beat
-flower: syncd flower
+web: exec syncd web --port "${SYNCD_HTTP_PORT:-$PORT}"
+worker: exec syncd worker
+beat: exec syncd beat
+flower: exec syncd flower

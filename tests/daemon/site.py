@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import httpx
 import psutil
@@ -15,6 +17,8 @@ from syncd.sandbox.server import Server
 from tests.world import SIMULATORS
 
 OUR_VARIABLES = ("SYNCD_", "DATABASE_URL", "BROKER_URL")
+HONCHO_LINE = re.compile(r"\w+\.1 (started|stopped) .*|SIG\w+ received|sending SIG.*")
+PROCFILE = Path(__file__).parents[2] / "Procfile"
 SYSTEMS = ("erp", "field", "shop")
 
 
@@ -46,7 +50,7 @@ class Site:
         vars(self).update(self.systems)
         self.erp.password, self.field.account.password = "erp-hunter2", "field-hunter2"
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith(OUR_VARIABLES)}
-        self.environment["SYNCD_FLOWER_PORT"] = "0"
+        self.environment |= {"SYNCD_FLOWER_PORT": "0", "SYNCD_HTTP_PORT": "0"}
         self.caller = threading.local()  # its `address` is that of the client whom this thread serves
         self.services = []
         self._stack = stack
@@ -70,16 +74,24 @@ class Site:
         return subprocess.run(**self._command(arguments, variables), capture_output=True, text=True)
 
     def start(self, *arguments, **variables):
-        log_file = self.folder / f"{arguments[0]}{len(self.services) or ''}.log"
+        return self._start(arguments[0], self._command(arguments, variables))
+
+    def start_procfile(self, **variables):
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        arguments = ["start", "--procfile", str(PROCFILE), "--app-root", str(self.folder), "--env", os.devnull]
+        return self._start("honcho", self._command([*arguments, "--no-prefix"], {"PATH": path, **variables}, "honcho"))
+
+    def _start(self, name, command):
+        log_file = self.folder / f"{name}{len(self.services) or ''}.log"
         with log_file.open("w") as output:
-            process = subprocess.Popen(**self._command(arguments, variables), stdout=output, stderr=output)
+            process = subprocess.Popen(**command, stdout=output, stderr=output)
         self._stack.enter_context(process)
         self._stack.callback(process.terminate)
         self.services.append(Service(process, log_file))
         return self.services[-1]
 
-    def _command(self, arguments, variables):
-        command = [sys.executable, "-m", "syncd", *arguments]
+    def _command(self, arguments, variables, module="syncd"):
+        command = [sys.executable, "-m", module, *arguments]
         return {"args": command, "cwd": self.folder, "env": {**self.environment, **variables}}
 
     def _served(self, simulator):
@@ -103,16 +115,23 @@ class Service:
         self.log_file = log_file
 
     def events(self, name=None):
-        """Fails on any line that is not JSON."""
-        events = map(json.loads, self.log_file.read_text().split("\n")[:-1])
+        """Fails on any line that is neither JSON nor honcho's."""
+        lines = self.log_file.read_text().split("\n")[:-1]
+        events = [json.loads(line) for line in lines if not HONCHO_LINE.fullmatch(line)]
         return [event for event in events if name in (None, event["event"])]
 
     def started(self):
         assert self.process.poll() is None
         return next(iter(self.events("daemon.started")), None)
 
+    def url(self, name):
+        return next(event[name] for event in self.events("daemon.started") if event[name])
+
+    def web(self, method, path, **options):
+        return httpx.request(method, self.url("http") + path, trust_env=False, timeout=60, **options)
+
     def flower(self, path, **options):
-        return httpx.get(self.started()["flower"] + path, trust_env=False, timeout=60, **options)
+        return httpx.get(self.url("flower") + path, trust_env=False, timeout=60, **options)
 
     def tasks(self, **options):
         query = {"draw": 1, "start": 0, "length": 10_000, "search[value]": ""}

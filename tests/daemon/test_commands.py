@@ -10,7 +10,6 @@ from kombu import Connection
 from syncd.daemon.beat import LONGEST_QUEUE
 from syncd.daemon.servers import broker_url, database_url
 from syncd.daemon.startup import prepare_database
-from tests.daemon.clerks import Clerks
 from tests.daemon.site import eventually, processes_in
 
 TWO_HOURS_OF_TICKS = """
@@ -31,35 +30,37 @@ def closed_port():
         yield held.getsockname()[1]
 
 
-def test_separate_parts_catch_up_in_one_poll_after_hours_without_a_worker(site):
-    clerks = Clerks(site)
+@pytest.mark.parametrize("site", [("erp", "field")], indirect=True, ids=["two systems"])
+def test_the_procfile_catches_up_after_hours_without_a_worker_and_takes_a_hook(site):
     site.configure(poll="1h")
-    flower = site.start("flower", SYNCD_FLOWER_AUTH="ops:letmein")
-    assert site.run("migrate").returncode == 0
-    for system in ("erp", "shop"):
-        clerks.add_customer(system)
-    assert site.run("sync").returncode == 0
-    clerks.edit("field")
-    for system in ("field", "shop") * 3:
-        clerks.order(system)
-
-    queue = eventually(flower.started)["queue"]
-    with broker_url(site.folder / ".syncd", None) as url, Connection(url) as connection:
-        subprocess.run([sys.executable, "-c", TWO_HOURS_OF_TICKS, queue, url], check=True, capture_output=True)
+    site.erp.add_product("TEA", "Green tea")
+    site.erp.add_customer("Bar Centrale")
+    home = site.folder / ".syncd"
+    with broker_url(home, None) as broker, database_url(home, None) as database, Connection(broker) as connection:
+        queue = prepare_database(database, migrate=False)
+        ticks = subprocess.check_output([sys.executable, "-c", TWO_HOURS_OF_TICKS, queue, broker], text=True)
+        assert "workers.away" in ticks
         assert connection.default_channel.client.llen(queue) == LONGEST_QUEUE
-    beat = site.start("beat")
-    eventually(lambda: beat.events("workers.away"))
-    parts = [flower, beat, site.start("worker", "--concurrency", "1")]
-    eventually(lambda: all(part.started() for part in parts) and clerks.are_content())
+        honcho = site.start_procfile(SYNCD_FLOWER_AUTH="ops:letmein", SYNCD_HOOK_TOKEN="open-sesame")
+        eventually(lambda: honcho.started() and len(honcho.events("daemon.started")) == 4)
 
-    assert flower.flower("/tasks").status_code == 401
-    tasks = eventually(lambda: flower.tasks(auth=("ops", "letmein")))
+    eventually(lambda: site.field.products and site.field.customers and honcho.web("GET", "/healthz").is_success)
+    site.field.place_order("Bar Centrale", {"TEA": 3}, {"TEA": "4.50"})
+    assert honcho.web("POST", "/hooks/field?token=open-barley").status_code == 401
+    assert honcho.web("POST", "/hooks/field?token=open-sesame").status_code == 202
+    linked = 'syncd_records_linked{entity="order",system="erp"} 1.0'
+    eventually(lambda: linked in honcho.web("GET", "/metrics").text)
+
+    assert honcho.flower("/tasks").status_code == 401
+    tasks = eventually(lambda: honcho.tasks(auth=("ops", "letmein")))
     assert sum((task["name"], task["state"]) == ("syncd.poll", "SUCCESS") for task in tasks) <= len(site.systems)
-    for part in parts:
-        part.process.send_signal(signal.SIGINT)
-    assert [part.process.wait() for part in parts] == [0, 0, 0]
-    assert clerks.faults() == []
-    assert processes_in(site.folder) == []
+    honcho.process.send_signal(signal.SIGINT)
+    honcho.process.wait()
+    assert len(honcho.events("daemon.stopping")) == 4
+    assert [event for event in honcho.events() if event["level"] == "error"] == []
+    assert [order.lines for order in site.erp.orders] == [{"TEA": 3}]
+    assert "open-" not in honcho.log_file.read_text()
+    eventually(lambda: processes_in(site.folder) == [])
 
 
 @pytest.mark.parametrize(
