@@ -5,11 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import Flag, auto
+from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from syncd.config.nodes import Node
 from syncd.config.settings import SystemSettings
+from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
 from syncd.model.errors import CallFailed, ConfigError, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unsent, outcome_of
@@ -17,6 +19,7 @@ from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 S = TypeVar("S", bound=SystemSettings)
 W = TypeVar("W", Write, Row)
+_SAMPLED_PAGES = 3
 
 
 class Can(Flag):
@@ -39,6 +42,7 @@ class Connector(ABC, Generic[S]):
     may_repeat_refused: ClassVar[bool] = (
         True  # whether refused data may go again, unchanged, when its cause may be gone
     )
+    offers: ClassVar[Mapping[str, str]] = {}  # what `choices` lists, each with the setting that takes its id
     batch_size: int = 250  # the most writes, or ids, in one call from the engine
 
     def __init__(self, settings: S, gate: Gate, options: Any) -> None:
@@ -55,6 +59,15 @@ class Connector(ABC, Generic[S]):
     @abstractmethod
     def check(self) -> list[str]:
         """Logs in and changes nothing. Returns a sentence for each setting that names something the system lacks."""
+
+    def describe(self, resource: Resource) -> Shape:
+        """The fields that a mapping may name. By default, those seen in the first rows that `read` gives."""
+        pages = islice(self.read(resource), _SAMPLED_PAGES)
+        return Shape.sampled(next(([row.data for row in page.rows] for page in pages if page.rows), []))
+
+    def choices(self, what: str) -> list[Choice]:
+        """For a key of `offers`. It must work while the setting is still wrong."""
+        return []
 
     @abstractmethod
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:

@@ -49,7 +49,7 @@ def compile_entity(entity: Entity, node: Node, resources: Collection[str], rate:
     return EntityMapping(
         node.require("resource", next(iter(resources))).choice(resources, "this system has no resource"),
         translation,
-        reference=path_of(keys["reference"].text(), keys["reference"]) if "reference" in keys else None,
+        reference=path_of(keys["reference"].text(), keys["reference"].at) if "reference" in keys else None,
         write_back={name: source.choice(sources, "an id cannot come from") for name, source in write_back.items()},
         options=keys["options"].constant() or {} if "options" in keys else {},
         takes={name: [_constant(entity.fields[name], item) for item in of.items()] for name, of in takes.items()},
@@ -66,7 +66,7 @@ def _translation(
 ) -> Translation:
     table = node.table()
     given = table["on_create"].table() if "on_create" in table else {}
-    constants = {path_of(key, value): value.constant() for key, value in given.items() if value.value is not None}
+    constants = {path_of(key, of.key_at): of.constant() for key, of in given.items() if of.value is not None}
     definitions = node.require("fields", "{name: NAME}").table(fields, f"{what} has no field")
     lines = {name: _line(fields[name], line, name in keys, constants, rate) for name, line in definitions.items()}
     only, never = (_filters(table[key]) if key in table else {} for key in ("only", "except"))
@@ -75,7 +75,7 @@ def _translation(
 
 def _filters(node: Node) -> dict[Path, frozenset[str]]:
     return {
-        path_of(key, values): frozenset(_filter_text(value.constant()) for value in values.items() or [values])
+        path_of(key, values.key_at): frozenset(_filter_text(value.constant()) for value in values.items() or [values])
         for key, values in node.table().items()
     }
 
@@ -102,8 +102,9 @@ def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any],
     source, target = _places(node)
     if "ref" in options:
         options["ref"].choice([field.ref], f"in the model, {field.name} does not name a")
-    if field.lines:
-        codec = _translation(f"a line of {field.name}", field.lines, (), node, rate).as_codec()
+    parts = _translation(f"a line of {field.name}", field.lines, (), node, rate) if field.lines else None
+    if parts:
+        codec = parts.as_codec()
     else:
         codec = steps.codec_of(field, options, target.width if target else None, is_key, rate)
     default = constants.get(target.paths[0]) if target else None
@@ -124,6 +125,8 @@ def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any],
         shared=_is_set(options, "shared"),
         if_blank=_code_pattern(options["if_blank"]) if "if_blank" in options else None,
         folds_case="case" in options,
+        parts=parts,
+        options=options,
     )
     try:
         line.stored(default)

@@ -1,10 +1,11 @@
 """Where in a row a value is: at one path, at several, or spread over several."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+from syncd.config.files import Position
 from syncd.config.nodes import Node
 from syncd.model.rows import Native
 
@@ -14,6 +15,7 @@ _PATH = re.compile(r"[^.\[\]\s]+(\.[^.\[\]\s]+|\[\w+\])*")
 @dataclass(frozen=True)
 class Path:
     steps: tuple[str, ...]
+    at: Position = field(compare=False, repr=False)
 
     def __str__(self) -> str:
         return ".".join(self.steps)
@@ -40,24 +42,30 @@ class Place:
     paths: tuple[Path, ...]
     get: Callable[[Native], Any]
     put: Callable[[Native, Any], None]
-    width: int | None = None  # of all its fields together
+    widths: Mapping[Path, int] = field(default_factory=dict, compare=False)
     alternatives: bool = False  # each path holds a whole value
+
+    @property
+    def width(self) -> int | None:
+        """Of all its fields together."""
+        return sum(self.widths.values()) or None
 
 
 def is_blank(native: Any) -> bool:
     return native is None or (isinstance(native, str) and not native.strip())
 
 
-def path_of(text: str, node: Node) -> Path:
+def path_of(text: str, at: Position) -> Path:
     if not _PATH.fullmatch(text):
-        raise node.error(f'"{text}" is no path. Write it as name, outer.inner or array[1].')
-    return Path(tuple(re.findall(r"[^.\[\]]+", text)))
+        raise at.error(f'"{text}" is no path. Write it as name, outer.inner or array[1].')
+    return Path(tuple(re.findall(r"[^.\[\]]+", text)), at)
 
 
 def place_of(node: Node, separator: str | None) -> Place:
     if node.is_table:
-        return _fixed_widths({path_of(key, width): width.integer(least=1) for key, width in node.table().items()})
-    paths = tuple(path_of(item.text(), item) for item in node.items())
+        widths = {path_of(key, width.key_at): width.integer(least=1) for key, width in node.table().items()}
+        return _fixed_widths(widths)
+    paths = tuple(path_of(item.text(), item.at) for item in node.items())
     if not paths:
         raise node.key_at.error("expected the name of a field.")
     if len(paths) == 1:
@@ -98,4 +106,4 @@ def _fixed_widths(widths: dict[Path, int]) -> Place:
             path.put(row, rest[:width])
             rest = rest[width:]
 
-    return Place(tuple(widths), get, put, width=sum(widths.values()))
+    return Place(tuple(widths), get, put, widths)

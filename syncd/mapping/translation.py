@@ -1,5 +1,6 @@
 """A compiled mapping: turns one system's rows into shared values and back."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -7,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from syncd.mapping.places import Path, Place
-from syncd.mapping.steps import KEEP, Codec
+from syncd.mapping.steps import KEEP, Codec, Options
 from syncd.model.entities import Field, Values
 from syncd.model.errors import UnfitValue
 from syncd.model.rows import Native
@@ -31,6 +32,8 @@ class Line:
     shared: bool = False
     folds_case: bool = False
     if_blank: str | None = None  # a pattern for making a missing key up from the row's id
+    parts: "Translation | None" = None  # of each of an order's lines
+    options: Options = dataclasses.field(default_factory=dict, compare=False, repr=False)  # with their positions
 
     @property
     def readable(self) -> bool:

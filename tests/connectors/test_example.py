@@ -4,12 +4,13 @@ import importlib
 import inspect
 import re
 import zipfile
-from contextlib import chdir
+from contextlib import chdir, closing
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 from hatchling.build import build_wheel
 
+from syncd.engine.inspection import inspect_all
 from syncd.sandbox.simulator import Simulator
 from syncd.sandbox.wire import Response
 
@@ -55,6 +56,14 @@ def test_the_example_installs_and_syncs_both_ways(world, tmp_path, monkeypatch):
         ("TEA-250", "Green tea"),
     ]
 
+    (world.folder / "mappings").mkdir()
+    mapping = (DOCS / "example" / "almanac.yaml").read_text()
+    (world.folder / "mappings" / "almanac.yaml").write_text(mapping.replace("title", "titel"))
+    with closing(world.engine()) as engine:
+        (report,) = (report for report in inspect_all(engine) if report.system == "catalogue")
+    assert report.errors == report.offers == []
+    assert [(f.verdict, f.suggestion) for f in report.findings["product"]] == [("unconfirmed", "title")]
+
 
 def public_api():
     rows = re.findall(r"^\| `(syncd[\w.]+)` \| (.+) \|$", (DOCS / "connectors.md").read_text(), re.MULTILINE)
@@ -69,9 +78,12 @@ def test_the_public_api_keeps_its_names_and_arguments():
     api = public_api()
     arguments = {
         "Answer": "ok body",
+        "Choice": "id name chosen_by",
         "Connector.__init__": "self settings gate options",
         "Connector.call": "self target data verb",
         "Connector.check": "self",
+        "Connector.choices": "self what",
+        "Connector.describe": "self resource",
         "Connector.fetch": "self resource ids",
         "Connector.find": "self resource creates",
         "Connector.read": "self resource cursor bookmark",
@@ -93,12 +105,15 @@ def test_the_public_api_keeps_its_names_and_arguments():
         "Reply": "status headers body",
         "Resource": "name fields reference since options",
         "Row": "id data ids incidental",
+        "Shape": "fields complete",
+        "Shape.of": "paths complete",
+        "Shape.sampled": "rows",
         "Unknown": "cause resend",
         "Unsent": "cause retry_after",
         "Write": "data current reference tried",
         "write_each": "writes send at_once",
     }
-    assert len(api) == 27
+    assert len(api) == 29
     for path, names in arguments.items():
         owner, _, member = path.partition(".")
         found = inspect.signature(getattr(api[owner], member) if member else api[owner]).parameters

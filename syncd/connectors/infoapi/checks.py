@@ -1,5 +1,7 @@
 """Tries each list function, and what the settings name. A write function cannot be tried without writing."""
 
+from collections.abc import Callable
+
 from syncd.connectors.infoapi.listing import NoSuchYear, attachment_of, failure_of
 from syncd.connectors.infoapi.options import Archive
 from syncd.connectors.infoapi.records import Records
@@ -10,9 +12,13 @@ from syncd.model.errors import BadReply
 from syncd.model.rows import Resource
 
 
-def check(calls: Calls) -> list[str]:
+def check(calls: Calls, on_unreadable: Callable[[Archive], None]) -> list[str]:
     try:
-        faults = [fault for archive in calls.session.options.readable if (fault := _fault(calls, archive))]
+        faults = []
+        for archive in calls.session.options.readable:
+            if fault := _fault(calls, archive):
+                faults.append(fault)
+                on_unreadable(archive)
         items = calls.session.options.archives["items"]
         if faults or not items.read.function:
             return faults

@@ -5,9 +5,11 @@ from typing import Any, ClassVar
 
 from syncd.config.nodes import Node
 from syncd.connectors.contract import Can, Connector
+from syncd.connectors.description import Shape
 from syncd.connectors.gate import Gate
 from syncd.connectors.infoapi import by_hand
 from syncd.connectors.infoapi.checks import check
+from syncd.connectors.infoapi.describing import Descriptions
 from syncd.connectors.infoapi.holds import Holds
 from syncd.connectors.infoapi.listing import Listing
 from syncd.connectors.infoapi.options import Options, parse_options
@@ -43,6 +45,7 @@ class InfoApi(Connector[InfoApiSettings]):
         holds = Holds(session)
         listing = Listing(session, holds)
         self._calls = calls = Calls(session, listing, Writing(session, holds), Years(session, listing))
+        self._descriptions = Descriptions(calls)
         self._registers: dict[str, Register] = {
             "items": Records(calls, options.archives["items"]),
             "units": Units(calls, options.archives["items"]),
@@ -57,7 +60,10 @@ class InfoApi(Connector[InfoApiSettings]):
         return parse_options(node)
 
     def check(self) -> list[str]:
-        return check(self._calls)
+        return check(self._calls, self._descriptions.pass_over)
+
+    def describe(self, resource: Resource) -> Shape:
+        return self._descriptions.of(resource, self._registers[resource.name].archive)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
         return self._registers[resource.name].read(resource, cursor, bookmark)

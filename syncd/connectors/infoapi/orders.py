@@ -20,7 +20,7 @@ from syncd.model.outcomes import Done, Outcome, Refused, Unsent
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
 _WAREHOUSE = "warehouse"
-_NO_COLUMNS = frozenset({LINES, SHIPPING, FEE, TOTAL, _WAREHOUSE})
+NO_COLUMNS = frozenset({LINES, SHIPPING, FEE, TOTAL, _WAREHOUSE})
 _MOST_YEARS = 30
 _YEARLESS = 0  # stands for the one year of a server whose queries name none
 
@@ -108,7 +108,7 @@ class Orders(Register):
             raise UnfitValue("an order needs a date")
         if not (join := text_of(write.data, column) or write.reference):
             raise UnfitValue(f"an order needs our reference in {column}, which the mapping's `reference` puts there")
-        left_out = {name.lower() for name in (*_NO_COLUMNS, *self.options.headers.never_sent, column)}
+        left_out = {name.lower() for name in (*NO_COLUMNS, *self.options.headers.never_sent, column)}
         header = {name: cell for name, cell in self.record(write).items() if name.lower() not in left_out}
         lines = self._lines.records(write.data, join)
         return year, {writer.table: [{column: join, **header}], writer.lines_table: lines}
@@ -137,7 +137,7 @@ class Orders(Register):
 
     def _rows(self, resource: Resource, year: int, attachment: Attachment) -> list[Row]:
         reader = self.archive.read
-        headers = self.cells.rows(attachment, reader.table, self.needed(resource) - _NO_COLUMNS)
+        headers = self.cells.rows(attachment, reader.table, self.needed(resource) - NO_COLUMNS)
         lines = self._lines.by_order(attachment, reader.lines_table)
         numbered = ((str(header[self.key]), header) for header in headers)
         return [Row(_id(year, n), self._whole(header, lines.get(n, [])), {self.key: n}) for n, header in numbered]

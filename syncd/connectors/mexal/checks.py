@@ -9,8 +9,8 @@ from syncd.connectors.mexal.values import text_of
 from syncd.model.errors import Rejected
 
 
-def check(session: Session, search: Search) -> list[str]:
-    settings = session.settings
+def check(settings: MexalSettings, session: Session) -> list[str]:
+    search = Search(session)
     try:
         session.get("dati-generali/installazione")  # `help` would accept any password
         return [
@@ -27,7 +27,7 @@ def check(session: Session, search: Search) -> list[str]:
 def missing_warehouses(settings: MexalSettings, search: Search) -> list[str]:
     known = [text_of(e, "id") for e in search.all("dati-generali/magazzini", ()) if e.get("annullato") != "S"]
     return [
-        lacks(f"warehouses.{name}" if name in settings.warehouses else "warehouse", id, known)
+        lacks(settings.warehouse_setting(name), id, known)
         for name, ids in settings.warehouse_ids.items()
         for id in ids
         if str(id) not in known

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from syncd.connectors.contract import Can, Connector
+from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
 from syncd.connectors.mexal.accounts import Customers, Suppliers
 from syncd.connectors.mexal.archive import Archive
@@ -11,7 +12,9 @@ from syncd.connectors.mexal.articles import Articles
 from syncd.connectors.mexal.balances import Balances
 from syncd.connectors.mexal.by_hand import call_by_hand
 from syncd.connectors.mexal.checks import check
+from syncd.connectors.mexal.choices import OFFERS, choices
 from syncd.connectors.mexal.credit_notes import CreditNotes
+from syncd.connectors.mexal.describing import Descriptions
 from syncd.connectors.mexal.images import Images
 from syncd.connectors.mexal.order_book import OrderBook
 from syncd.connectors.mexal.orders import Orders
@@ -43,11 +46,14 @@ class Mexal(Connector[MexalSettings]):
         "payments": Can.READ | Can.CREATE,
         "balances": Can.READ,
     }
+    offers = OFFERS
 
     def __init__(self, settings: MexalSettings, gate: Gate, options: Any) -> None:
         super().__init__(settings, gate, options)
         self._session = session = Session(settings, gate)
-        self._search = search = Search(session)
+        search = Search(session)
+        self._company = session.in_warehouse(None)  # a wrong `warehouse` in the header could fail every request
+        self._descriptions = Descriptions(self._company)
         articles, suppliers = Articles(session, search), Suppliers(session, search)
         book = OrderBook(session, search, gate)
         self._images = Images(articles, gate)
@@ -68,7 +74,13 @@ class Mexal(Connector[MexalSettings]):
         }
 
     def check(self) -> list[str]:
-        return check(self._session, self._search)
+        return check(self.settings, self._company)
+
+    def describe(self, resource: Resource) -> Shape:
+        return self._descriptions.of(resource)
+
+    def choices(self, what: str) -> list[Choice]:
+        return choices(self.settings, Search(self._company), what)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
         return self._archives[resource.name].read(resource, cursor, bookmark)

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple, Self
 from syncd.connectors.mexal.stamps import year_of
 from syncd.connectors.mexal.values import text_of
 from syncd.model.errors import BadReply
+from syncd.model.reference import PATTERN
 from syncd.model.rows import Native
 
 ORDERS = "documenti/ordini-clienti"
 MOVEMENTS = "documenti/movimenti-magazzino"
 IDENTITY = frozenset({"sigla", "serie", "numero", "data_documento"})
-_MARKER = re.compile(r"<(SY[0-9][A-Z0-9._+=/-]{0,17})> ?")
+_MARKER = re.compile(f"<({PATTERN.pattern})> ?")
 
 
 class Key(NamedTuple):

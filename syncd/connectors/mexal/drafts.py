@@ -6,17 +6,16 @@ from syncd.connectors.mexal.addresses import ADDRESS, Addresses
 from syncd.connectors.mexal.articles import ARTICLES, article_code
 from syncd.connectors.mexal.charges import CHARGES, header_for
 from syncd.connectors.mexal.failures import nothing_stored
-from syncd.connectors.mexal.presentation import VIRTUAL
+from syncd.connectors.mexal.presentation import DERIVED, VIRTUAL
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.session import Session
-from syncd.connectors.mexal.settings import MAIN
 from syncd.connectors.mexal.tariffs import Tariffs, with_vat
 from syncd.connectors.mexal.totals import Bill, amount, balanced, is_computable, rounding_limit
 from syncd.connectors.mexal.values import key_of, plain_record, text_of, wire_number, wire_text
+from syncd.model.entities import MAIN
 from syncd.model.errors import UnfitValue
 from syncd.model.rows import Native, Write
 
-_DERIVED = ("delivered", "net_price", "vat_rate", "charge")
 _TOTALS = ("gross", "total")
 
 
@@ -67,7 +66,7 @@ class Drafts:
         bill = Bill(includes_vat, sum(self._header_charges(after).values()), self._settings.shipping_vat_rate)
         charged = current if data.keys().isdisjoint(_TOTALS) else data
         rows = balanced([row | terms[at] for at, row in enumerate(rows)], bill, charged, fixed)
-        return [{name: value for name, value in row.items() if name not in _DERIVED} for row in rows]
+        return [{name: value for name, value in row.items() if name not in DERIVED} for row in rows]
 
     def _row(self, line: Native, before: Sequence[Native], includes_vat: bool) -> Native:
         code = article_code(line.get("codice_articolo"))

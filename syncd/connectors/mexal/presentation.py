@@ -8,10 +8,11 @@ from syncd.connectors.mexal.charges import CHARGE_FIELDS, CHARGES, charges_in
 from syncd.connectors.mexal.documents import IDENTITY
 from syncd.connectors.mexal.lines import LINE_FIELDS
 from syncd.connectors.mexal.search import Search
-from syncd.connectors.mexal.settings import MAIN, MexalSettings
+from syncd.connectors.mexal.settings import MexalSettings
 from syncd.connectors.mexal.tariffs import Tariffs, without_vat
 from syncd.connectors.mexal.totals import Bill, amount
 from syncd.connectors.mexal.values import text_of, wire_number
+from syncd.model.entities import MAIN
 from syncd.model.rows import Native, Resource, Row
 
 _SOURCES = {
@@ -20,6 +21,7 @@ _SOURCES = {
     **dict.fromkeys(ADDRESS, frozenset({"cod_anag_sped"})),
 }
 VIRTUAL = frozenset({"lines", "lines_known", "marker", "number", "status", "invoices", "invoiced", *_SOURCES})
+DERIVED = ("delivered", "net_price", "vat_rate", "charge")  # in a line
 
 
 def header_fields(resource: Resource) -> frozenset[str]:

@@ -51,7 +51,7 @@ class Session:
     def services(self) -> str:
         return self.settings.root.removesuffix("risorse/") + "servizi"
 
-    def in_warehouse(self, id: int) -> Self:
+    def in_warehouse(self, id: int | None) -> Self:
         """The same connections, with articles' counters for another warehouse."""
         view = copy.copy(self)
         view.settings = self.settings.model_copy(update={"warehouse": id})

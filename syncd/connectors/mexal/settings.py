@@ -9,8 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import BeforeValidator, Field, model_validator
 
 from syncd.config.settings import Country, Currency, Duration, Secret, SystemSettings, Text, Zone
-
-MAIN = "main"
+from syncd.model.entities import MAIN
 
 
 def _shaped(pattern: str, example: str) -> BeforeValidator:
@@ -90,6 +89,9 @@ class MexalSettings(SystemSettings):
     def warehouse_ids(self) -> dict[str, list[int]]:
         named = {name: list(dict.fromkeys(map(int, ids))) for name, ids in self.warehouses.items()}
         return {MAIN: [self.warehouse or 1]} | named
+
+    def warehouse_setting(self, name: str) -> str:
+        return f"warehouses.{name}" if name in self.warehouses else "warehouse"
 
     @property
     def charge_articles(self) -> dict[str, str]:

@@ -12,7 +12,7 @@ from syncd.connectors.mexal.values import key_of, text_of
 from syncd.model.outcomes import Done, Outcome, Refused
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
-_CATEGORIES = "dati-generali/gruppi-merceologici"
+CATEGORIES = "dati-generali/gruppi-merceologici"
 
 
 class Categories(Archive):
@@ -31,9 +31,9 @@ class Categories(Archive):
 
     def _all(self, resource: Resource) -> list[Row]:
         fields = (resource.fields - {"path"}) | {"codice", "descrizione", "cod_grp_merc"}
-        records = self.search.all(_CATEGORIES, fields)
+        records = self.search.all(CATEGORIES, fields)
         if records:
-            Layout(self.session, _CATEGORIES).demand(fields.difference(*records))
+            Layout(self.session, CATEGORIES).demand(fields.difference(*records))
         tree = {key_of(record, "codice"): {name: record.get(name) for name in fields} for record in records}
         return [coded(code, data | {"path": _path(code, tree)}) for code, data in tree.items()]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from syncd.connectors.description import Choice, choices_among
 from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.charges import Charges
 from syncd.connectors.salesdoc.kinds import AGENT, PAYMENT_TYPE, PRICE_TYPE, UNIT, WAREHOUSE, Kind
@@ -17,6 +18,7 @@ _IDS = (
     ("payment_type_id", PAYMENT_TYPE, "payment type"),
     ("agent_id", AGENT, "agent"),
 )
+OFFERS = {f"{what}s": setting for setting, _, what in _IDS}
 
 
 def check(api: Api) -> list[str]:
@@ -25,6 +27,13 @@ def check(api: Api) -> list[str]:
         return [complaint]  # the other lists belong to the branch
     complaints = [complaint for setting, kind, what in _IDS for complaint in _check_ids(api, setting, kind, what)]
     return complaints + Charges(api).complaints()
+
+
+def choices(api: Api, offer: str) -> list[Choice]:
+    setting, kind, what = next(entry for entry in _IDS if entry[0] == OFFERS[offer])
+    rows = Listing(api, kind, kind.query()).rows()
+    usable = {row.id: row.data.get("name") for row in rows if not _fault(row, what)}
+    return choices_among(usable, _named(api, setting, kind))
 
 
 def complaint_about(setting: str, wanted: str, rows: Sequence[Row], what: str) -> str | None:
@@ -45,13 +54,18 @@ def _check_branch(api: Api) -> str | None:
     return f'filial: there is no branch "{wanted}". {cure}'
 
 
-def _check_ids(api: Api, setting: str, kind: Kind, what: str) -> list[str]:
+def _named(api: Api, setting: str, kind: Kind) -> list[tuple[str, str]]:
     settings = api.settings
     named: list[tuple[str, str]] = [(setting, own)] if (own := getattr(settings, setting)) else []
     if kind is PRICE_TYPE:
         named += [(f"price_lists.{name}", id) for name, id in settings.price_lists.items()]
     if kind is WAREHOUSE:
         named += [(f"warehouses.{name}", id) for name, ids in settings.warehouses.items() for id in ids]
+    return named
+
+
+def _check_ids(api: Api, setting: str, kind: Kind, what: str) -> list[str]:
+    named = _named(api, setting, kind)
     rows = list(Listing(api, kind, kind.query()).rows()) if named else []
     return [complaint for name, id in named if (complaint := complaint_about(name, id, rows, what))]
 

@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from syncd.connectors.contract import Can, Connector
+from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
-from syncd.connectors.salesdoc import checks
+from syncd.connectors.salesdoc import checks, describing
 from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.balances import Balances
 from syncd.connectors.salesdoc.book import Book
@@ -31,6 +32,7 @@ class SalesDoc(Connector[SalesDocSettings]):
         **dict.fromkeys(("agent", "shipper"), Can.READ),
         "payment": Can.READ | Can.CREATE,
     }
+    offers = checks.OFFERS
 
     def __init__(self, settings: SalesDocSettings, gate: Gate, options: Any) -> None:
         super().__init__(settings, gate, options)
@@ -51,6 +53,12 @@ class SalesDoc(Connector[SalesDocSettings]):
 
     def check(self) -> list[str]:
         return checks.check(self._api)
+
+    def describe(self, resource: Resource) -> Shape:
+        return describing.describe(self._api, resource.name)
+
+    def choices(self, what: str) -> list[Choice]:
+        return checks.choices(self._api, what)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
         return self._books[resource.name].read(resource, cursor, bookmark)

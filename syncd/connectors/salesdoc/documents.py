@@ -9,9 +9,9 @@ from syncd.connectors.salesdoc.corrections import Corrections
 from syncd.connectors.salesdoc.kinds import ORDER, Kind
 from syncd.connectors.salesdoc.payments import is_payment
 from syncd.connectors.salesdoc.registers import Register
-from syncd.connectors.salesdoc.settings import MAIN
 from syncd.connectors.salesdoc.values import id_in
 from syncd.connectors.salesdoc.writing import Writer
+from syncd.model.entities import MAIN
 from syncd.model.rows import Native, Row
 
 

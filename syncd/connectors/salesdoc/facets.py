@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, ClassVar
 
 from syncd.connectors.salesdoc.api import Api
-from syncd.connectors.salesdoc.settings import MAIN
 from syncd.connectors.salesdoc.values import id_in
+from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed, NotSent, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unsent
 from syncd.model.rows import Native, Page, Resource, Row, Write

@@ -6,8 +6,9 @@ from decimal import Decimal
 from syncd.connectors.salesdoc.charges import CHARGES, Charges
 from syncd.connectors.salesdoc.order_lines import CANCELLED, net_priced, to_the_cent
 from syncd.connectors.salesdoc.records import identity
-from syncd.connectors.salesdoc.settings import MAIN, SalesDocSettings
+from syncd.connectors.salesdoc.settings import SalesDocSettings
 from syncd.connectors.salesdoc.values import IDS, present, ref, table, tables, whole
+from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
 from syncd.model.rows import Native, Write
 

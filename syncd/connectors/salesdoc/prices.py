@@ -9,8 +9,8 @@ from syncd.connectors.salesdoc.checks import complaint_about
 from syncd.connectors.salesdoc.facets import Facet, by_part
 from syncd.connectors.salesdoc.kinds import PRICE_TYPE, PRODUCT
 from syncd.connectors.salesdoc.paging import Listing
-from syncd.connectors.salesdoc.settings import MAIN
 from syncd.connectors.salesdoc.values import id_in, normalise, tables
+from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Outcome, Refused
 from syncd.model.rows import Native, Row, Write

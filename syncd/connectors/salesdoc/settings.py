@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 from pydantic import Field
 
 from syncd.config.settings import Secret, SystemSettings, Text, Zone
+from syncd.model.entities import MAIN
 
-MAIN = "main"
 _API = "/api/v2"
 
 

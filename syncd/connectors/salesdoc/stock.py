@@ -9,7 +9,7 @@ from syncd.connectors.salesdoc.facets import Facet, by_part
 from syncd.connectors.salesdoc.kinds import PRODUCT, STOCK, WAREHOUSE
 from syncd.connectors.salesdoc.lookup import Lookup
 from syncd.connectors.salesdoc.paging import Listing
-from syncd.connectors.salesdoc.settings import MAIN
+from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unknown
 from syncd.model.rows import Native, Row, Write

@@ -1,11 +1,12 @@
 """Several writes in one $batch, each judged by its own answer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from syncd.connectors.http import Reply
 from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.failures import Forbidden, SaveFailed
+from syncd.connectors.smartstore.grouping import groups_of
 from syncd.model import wire
 from syncd.model.errors import BadReply, CallFailed, NoAnswer, NotSent
 from syncd.model.rows import Native
@@ -19,7 +20,7 @@ _NOT_OFFERED = (400, 404, 405, 413, 415)
 def send_all(api: Api, requests: Sequence[Request]) -> list[Result]:
     """One result for each request. Once the shop turns one away, the rest are not sent."""
     results: list[Result] = []
-    for group in _groups(requests):
+    for group in groups_of(requests, _size, _MOST_PARTS, _MOST_BYTES):
         try:
             results += _batch(api, group) if len(group) > 1 else [send_one(api, group[0])]
         except CallFailed as failure:
@@ -36,18 +37,8 @@ def send_one(api: Api, request: Request) -> Result:
         return failure
 
 
-def _groups(requests: Sequence[Request]) -> Iterator[list[Request]]:
-    group: list[Request] = []
-    total = 0
-    for request in requests:
-        size = len(wire.dumps(request.body).encode(errors="replace"))
-        if group and (len(group) == _MOST_PARTS or total + size > _MOST_BYTES):
-            yield group
-            group, total = [], 0
-        group.append(request)
-        total += size
-    if group:
-        yield group
+def _size(request: Request) -> int:
+    return len(wire.dumps(request.body).encode(errors="replace"))
 
 
 def _batch(api: Api, group: list[Request]) -> list[Result]:

@@ -4,13 +4,16 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from syncd.connectors.contract import Can, Connector
+from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
 from syncd.connectors.smartstore import checks
 from syncd.connectors.smartstore.api import Api
 from syncd.connectors.smartstore.book import Book
 from syncd.connectors.smartstore.catalogue import Units
 from syncd.connectors.smartstore.categories import Categories
+from syncd.connectors.smartstore.choices import OFFERS, choices
 from syncd.connectors.smartstore.customers import Customers
+from syncd.connectors.smartstore.describing import Descriptions
 from syncd.connectors.smartstore.images import Images
 from syncd.connectors.smartstore.orders import Orders
 from syncd.connectors.smartstore.payments import Payments
@@ -34,15 +37,23 @@ class Smartstore(Connector[SmartstoreSettings]):
         **dict.fromkeys((Categories.name, Products.name, Customers.name), Can.ALL | Can.DELETE),
         "Payments": Can.READ | Can.CREATE,
     }
+    offers = OFFERS
     batch_size = 100
 
     def __init__(self, settings: SmartstoreSettings, gate: Gate, options: Any) -> None:
         super().__init__(settings, gate, options)
         self._api = Api(settings, gate)
         self._shop = Shop(self._api)
+        self._descriptions = Descriptions(self._api)
 
     def check(self) -> list[str]:
         return checks.check(self._api)
+
+    def describe(self, resource: Resource) -> Shape:
+        return self._descriptions.of(_BOOKS[resource.name])
+
+    def choices(self, what: str) -> list[Choice]:
+        return choices(self.settings, self._shop, what)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
         return self._book(resource).read(cursor, bookmark)

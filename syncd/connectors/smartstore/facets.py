@@ -10,11 +10,10 @@ from syncd.connectors.smartstore.api import Request
 from syncd.connectors.smartstore.batches import Result, send_all
 from syncd.connectors.smartstore.book import Book
 from syncd.connectors.smartstore.queries import id_of
+from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed, Rejected
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown
 from syncd.model.rows import Native, Row, Write
-
-MAIN = "main"
 
 
 class Facet(Book):

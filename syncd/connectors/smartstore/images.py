@@ -3,10 +3,11 @@
 from contextlib import suppress
 
 from syncd.connectors.smartstore.api import Request, has_id
-from syncd.connectors.smartstore.facets import MAIN, Facet, subject_of
+from syncd.connectors.smartstore.facets import Facet, subject_of
 from syncd.connectors.smartstore.failures import Gone
 from syncd.connectors.smartstore.queries import Query
 from syncd.connectors.smartstore.uploads import ANY_MARK, mark_of, upload_of
+from syncd.model.entities import MAIN
 from syncd.model.errors import BadReply, CallFailed, Rejected
 from syncd.model.outcomes import Done, Outcome, Unknown
 from syncd.model.rows import Native, Row, Write

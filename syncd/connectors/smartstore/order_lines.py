@@ -11,6 +11,7 @@ ITEM_COLUMNS = (
     *("OrderId", "ProductId", "Sku", "Quantity", "TaxRate"),
     *("UnitPriceExclTax", "PriceExclTax", "DiscountAmountExclTax"),
 )
+LINE_COLUMNS = ("ProductId", "Sku", "Quantity", "TaxRate")  # those that a mapping sees
 EXTRAS = {"shipping": "OrderShipping", "fee": "PaymentMethodAdditionalFee"}
 CENT = Decimal("0.01")
 _ZERO = Decimal(0)
@@ -116,7 +117,7 @@ def _line(item: Native, total: Decimal, charged: Decimal) -> Native:
     percent = _percent(quantity * price, charged)
     if percent is None:
         price, percent = rounded(charged / quantity, 6) if quantity else price, _ZERO
-    kept = {name: item[name] for name in ("Sku", "Quantity", "TaxRate")}
+    kept = {name: item[name] for name in LINE_COLUMNS}
     return kept | {"ProductId": str(item["ProductId"]), "price": price, "discount": percent}
 
 

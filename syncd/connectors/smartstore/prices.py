@@ -6,8 +6,9 @@ from decimal import Decimal
 from syncd.connectors.smartstore import taxes
 from syncd.connectors.smartstore.api import Request
 from syncd.connectors.smartstore.columns import amount, fitted
-from syncd.connectors.smartstore.facets import MAIN, Figure, part_of
+from syncd.connectors.smartstore.facets import Figure, part_of
 from syncd.connectors.smartstore.tiers import tiers_of
+from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
 from syncd.model.rows import Native, Row, Write
 

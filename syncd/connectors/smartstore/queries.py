@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from urllib.parse import quote
 
 from syncd.connectors.smartstore.api import LARGEST_PAGE, Api, Request, clock_of, has_id
+from syncd.connectors.smartstore.grouping import groups_of
 from syncd.model.errors import BadReply
 from syncd.model.rows import Native
 
@@ -146,17 +147,7 @@ def _any_of(column: str, values: list[int | str]) -> Iterator[str]:
 
 
 def _groups(literals: list[str], most: int) -> Iterator[list[str]]:
-    group: list[str] = []
-    total = 0
-    for text in literals:
-        size = len(_encoded(text)) + 1
-        if group and (len(group) == most or total + size > _MOST_BYTES):
-            yield group
-            group, total = [], 0
-        group.append(text)
-        total += size
-    if group:
-        yield group
+    return groups_of(literals, lambda text: len(_encoded(text)) + 1, most, _MOST_BYTES)
 
 
 def _encoded(text: str) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.columns import changes, fitted
-from syncd.connectors.smartstore.facets import MAIN, Figure, part_of
+from syncd.connectors.smartstore.facets import Figure, part_of
+from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Outcome, Outdated
 from syncd.model.rows import Native, Row, Write

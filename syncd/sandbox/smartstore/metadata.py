@@ -28,6 +28,7 @@ def _entity_type(model: Model, entity_set: EntitySet) -> Element:
     for column in entity_set.columns.values():
         kind = f"{_SPACE}.{column.name}" if column.members else f"Edm.{_EDM[column.kind]}"
         facets = {} if column.nullable and not column.required else {"Nullable": "false"}
+        facets |= {"MaxLength": str(column.length)} if column.length else {}
         SubElement(element, "Property", {"Name": column.name, "Type": kind, **facets})
     for navigation in entity_set.navigations.values():
         kind = f"{_SPACE}.{model[navigation.target].entity}"

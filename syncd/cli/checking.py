@@ -1,0 +1,113 @@
+"""`check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from syncd.cli.options import ConfigOption, JsonOption, config_path
+
+if TYPE_CHECKING:
+    from syncd.engine.comparison import Finding
+    from syncd.engine.inspection import Offer, Report
+
+_MOST_CHOICES = 30
+_LIVE = "Also log in to each system, compare the mapped fields with its own, and list the ids to choose from."
+
+
+def check(
+    config: ConfigOption = None,
+    live: Annotated[bool, typer.Option("--live", help=_LIVE)] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Validate syncd.yaml, .env and the mappings. Writes to no system.
+
+    Status 2 means that a file is wrong, and 1 that a system could not be asked. A notice leaves the status at 0.
+
+    \b
+    Examples:
+      syncd check
+      syncd check --live
+      syncd check --live --json | jq '.systems[].choices'
+    """
+    from syncd.cli import output
+    from syncd.engine.inspection import Report
+    from syncd.engine.setup import load_setup
+
+    setup = load_setup(config_path(config))
+    if not as_json:
+        output.say(f"The files are sound: {', '.join(setup.rules)} across {', '.join(setup.systems)}.")
+    reports = {name: Report(name) for name in setup.systems} | (_inspect(config, shown=not as_json) if live else {})
+    status = max(2 if report.faults else 1 if report.failure else 0 for report in reports.values())
+    if as_json:
+        systems = [_document(report) for report in reports.values()]
+        output.print_json({"ok": not status, "live": live, "systems": systems, "entities": list(setup.rules)})
+    elif failing := [name for name, report in reports.items() if report.errors]:
+        output.say(f"\nMend what is said above about {', '.join(failing)}, then check again.", "red")
+    raise typer.Exit(status)
+
+
+def _inspect(config: Path | None, shown: bool) -> "dict[str, Report]":
+    from syncd.cli.opening import open_engine
+    from syncd.engine.inspection import inspect_all
+
+    reports = {}
+    with open_engine(config) as engine:
+        for report in inspect_all(engine):
+            reports[report.system] = report
+            if shown:
+                _show(report)
+    return reports
+
+
+def _show(report: "Report") -> None:
+    from syncd.cli import output
+
+    output.say()
+    if not report.errors:
+        output.say(f"{report.system}: logged in, and its settings hold.")
+    if sound := [entity for entity, findings in report.findings.items() if not findings]:
+        output.say(f"{report.system}: no mapped field is amiss in {', '.join(sound)}.")
+    for error in report.errors:
+        output.say(f"{report.system}: {error}", "red")
+    for notice in report.notices:
+        output.say(f"{report.system}: notice: {notice}", "yellow")
+    for offer in report.offers:
+        _show_offer(report.system, offer)
+
+
+def _show_offer(system: str, offer: "Offer") -> None:
+    from syncd.cli import output
+
+    output.say(f"\n{system}: {offer.what}, for `{offer.setting}`:{'' if offer.choices else ' none'}", "bold")
+    shown = [choice for at, choice in enumerate(offer.choices) if at < _MOST_CHOICES or choice.chosen_by]
+    if shown:
+        output.print_table(("Id", "Name", "Chosen by"), [(c.id, c.name, ", ".join(c.chosen_by)) for c in shown])
+    if more := len(offer.choices) - len(shown):
+        output.say(f"... and {more:,} more. --json lists them all.")
+
+
+def _document(report: "Report") -> dict[str, object]:
+    return {
+        "name": report.system,
+        "ok": not report.errors,
+        "errors": report.errors,
+        "notices": report.notices,
+        "compared": list(report.findings),
+        "fields": [_field(entity, finding) for entity, findings in report.findings.items() for finding in findings],
+        "choices": [
+            {"what": offer.what, "setting": offer.setting, "options": [vars(choice) for choice in offer.choices]}
+            for offer in report.offers
+        ],
+    }
+
+
+def _field(entity: str, finding: "Finding") -> dict[str, object]:
+    where = {"file": str(finding.at.file), "line": finding.at.line, "column": finding.at.column}
+    return {
+        "entity": entity,
+        "field": finding.field,
+        "verdict": finding.verdict,
+        "suggestion": finding.suggestion,
+        **where,
+    }

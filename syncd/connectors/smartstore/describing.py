@@ -1,0 +1,52 @@
+"""The fields of each resource: the columns in $metadata, and what the connector works out."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+
+from syncd.connectors.description import Shape
+from syncd.connectors.smartstore import addresses
+from syncd.connectors.smartstore.api import Api, Request
+from syncd.connectors.smartstore.book import Book
+from syncd.connectors.smartstore.metadata import sets_in
+from syncd.connectors.smartstore.order_lines import LINE_COLUMNS
+from syncd.model.errors import CallFailed, LockedOut
+
+
+class Descriptions:
+    def __init__(self, api: Api) -> None:
+        self._api = api
+
+    def of(self, book: type[Book]) -> Shape:
+        columns = self._set(book.name, book.columns)
+        row = replace(columns, fields={name: replace(shape, any_case=True) for name, shape in columns.fields.items()})
+        parts = {
+            "BillingAddress": self._part("Addresses", addresses.COLUMNS).plus("country"),
+            "ShippingAddress": self._part("Addresses", addresses.COLUMNS).plus("country", "name"),
+            "lines": self._part("OrderItems", LINE_COLUMNS).plus("price", "discount"),
+        }
+        return row.plus(*book.virtual, **{name: part for name, part in parts.items() if name in book.virtual})
+
+    def _part(self, name: str, read: Collection[str]) -> Shape:
+        return self._set(name, read).reading_only(read, f"the connector reads only {', '.join(read)}")
+
+    def _set(self, name: str, certain: Collection[str]) -> Shape:
+        """A description that lacks a column which every shop has is abridged."""
+        if isinstance(sets := self._sets, CallFailed):
+            raise sets
+        shape = sets.get(name.lower(), Shape())
+        if shape.complete and shape.fields.keys() >= set(certain):
+            return shape
+        return replace(shape, complete=False, unknown=f"$metadata does not describe all of {name}")
+
+    @cached_property
+    def _sets(self) -> dict[str, Shape] | CallFailed:
+        """Asked for once, whatever comes of it."""
+        request = Request("GET", "$metadata")
+        try:
+            self._api.require_success(request, reply := self._api.send(request))
+            return sets_in(reply.body)
+        except LockedOut:
+            raise
+        except CallFailed as failure:
+            return failure
