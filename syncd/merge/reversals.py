@@ -1,0 +1,170 @@
+"""Takes back what some of the journal's entries did to a record, and says what must stay."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import takewhile
+from typing import Any
+
+from syncd.mapping.steps import KEEP
+from syncd.mapping.translation import Line
+from syncd.merge import deletions
+from syncd.merge.harm import ACTIVE
+from syncd.merge.rules import Rules
+from syncd.model.errors import UnfitValue
+from syncd.model.records import Absent, Change, Group
+
+# It is no system's name, so it ranks last: an edit that has not been read yet wins the conflict when it is.
+AUTHOR = "syncd undo"
+DELETED = "deleted"
+UNDO_OF = "undo of "
+# The reasons that the merge gives when it only learns what a system has had all along.
+LEARNT = r"^(first read in |named by a document in )| has it in full$| that they were matched by$"
+_FIRST_MATCH = "first match: "
+
+
+class Stays(StrEnum):
+    DOCUMENT = "a document belongs to the system where it was entered"
+    FIGURE = "stock and balances follow their owner"
+    IMAGE = "syncd keeps no copy of an earlier image"
+    LEARNT = "a first read, of a new record or a newly mapped field, is no edit"
+    MATCHED = "the systems differed at their first match, so there is no shared value to go back to"
+    EDITED = "it was edited later"
+    STAGED = "a later edit has been read, and is held or not merged yet"
+    BACK = "it is back already"
+    DELETED = "the record was deleted"
+    JOINED = "the record has since been joined into another"
+    RESTORED = "a row that came back is not deleted again"
+    NO_PRICE = "a missing price is never sent"
+    UNWRITABLE = "syncd may write it in no system that has the record"
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """One journalled decision about one field."""
+
+    field: str
+    old: Any
+    new: Any
+    because: str
+    lost: Any
+    in_span: bool  # of the run or time that is being undone
+    chosen: bool  # and from the system that was asked for
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    field: str
+    now: Any
+    earlier: Any
+    stays: Stays | None = None
+    kept_by: Sequence[str] = ()  # the systems that cannot be sent it
+
+
+def out_of_reach(rules: Rules) -> Stays | None:
+    entity = rules.entity
+    if entity.document:
+        return Stays.DOCUMENT
+    return Stays.FIGURE if entity.less else Stays.IMAGE if "file" in entity.types else None
+
+
+def reverse(group: Group, steps: Sequence[Step], rules: Rules, what: str) -> tuple[list[Verdict], list[Change]]:
+    """Changes the group. `steps` is all of the record's history, and `what` names the run or time span."""
+    by_field = defaultdict(list)
+    for step in steps:
+        by_field[step.field].append(step)
+    before, was_deleted = dict(group.record.values), bool(group.record.deleted)
+    verdicts = [_undelete(group, by_field.pop(DELETED, []), rules)]
+    verdicts += [_put_back(group, name, of, rules) for name, of in by_field.items() if name in rules.entity.fields]
+    moved = [(name, before.get(name), now) for name, now in group.record.values.items() if now != before.get(name)]
+    group.record.authors.update((name, AUTHOR) for name, _, _ in moved)
+    moved += [(DELETED, True, False)] if was_deleted and not group.record.deleted else []
+    for link in rules.links(group) if moved else ():
+        link.merge_due |= not (link.absent or link.is_held)
+        if any(verdict and link.system in verdict.kept_by for verdict in verdicts):
+            link.earlier = []  # or mending it there by hand would look like a restored backup
+    return list(filter(None, verdicts)), [Change(*change, UNDO_OF + what) for change in moved]
+
+
+def _put_back(group: Group, name: str, steps: list[Step], rules: Rules) -> Verdict | None:
+    now, moves = group.record.values.get(name), [step for step in steps if step.old != step.new]
+    last = max((index for index, step in enumerate(moves) if step.chosen), default=-1)
+    trail = list(takewhile(lambda index: moves[index].chosen and _is_edit(moves, index), range(last, -1, -1)))
+    if not trail:
+        if match := next((s for s in steps if s.chosen and s.because.startswith(_FIRST_MATCH)), None):
+            return Verdict(name, now, match.lost, Stays.MATCHED)
+        return Verdict(name, now, None, Stays.LEARNT) if last >= 0 else None
+    earlier = moves[trail[-1]].old
+    if now == earlier:
+        return Verdict(name, now, earlier, Stays.BACK)
+    if now != moves[last].new or any(not step.because.startswith(UNDO_OF) for step in moves[last + 1 :]):
+        return Verdict(name, now, earlier, Stays.EDITED)
+    if stays := Stays.NO_PRICE if earlier is None and rules.entity.of else _obstacle(group, name, rules):
+        return Verdict(name, now, earlier, stays)
+    group.record.values[name] = earlier
+    return Verdict(name, now, earlier, kept_by=_keepers(group, name, rules))
+
+
+def _is_edit(moves: list[Step], index: int) -> bool:
+    """A first match counts as one only if it replaced a value that was shared before the span began."""
+    if moves[index].because.startswith(_FIRST_MATCH):
+        return index == 0 or not moves[index - 1].in_span or _is_edit(moves, index - 1)
+    return not re.search(LEARNT, moves[index].because)
+
+
+def _obstacle(group: Group, name: str, rules: Rules) -> Stays | None:
+    links = rules.links(group)
+    if group.record.deleted or any(link.absent and link.missed for link in links):
+        return Stays.DELETED
+    for link in (link for link in links if link.fresh and rules.may_edit(link.system, name, group)):
+        line = rules.parties[link.system].lines.get(name)
+        if line and not line.weak and name in link.seen and link.latest.get(name, link.seen[name]) != link.seen[name]:
+            return Stays.STAGED
+    return None if any(rules.sends(k.system, name, group) for k in links if not k.absent) else Stays.UNWRITABLE
+
+
+def _keepers(group: Group, name: str, rules: Rules) -> list[str]:
+    value = group.record.values[name]
+    return [
+        link.system
+        for link in rules.links(group)
+        if link.exists and not link.incidental
+        if (line := rules.parties[link.system].lines.get(name)) and not line.weak
+        if not (
+            line.holds(link.agreed.get(name), value) or (rules.sends(link.system, name, group) and _fits(line, value))
+        )
+    ]
+
+
+def _fits(line: Line, value: Any) -> bool:
+    if line.field.refs and value is not None:
+        return True
+    try:
+        native = line.encode(value)
+    except UnfitValue:
+        return False
+    return not (native is KEEP or (native is None and line.filled))
+
+
+def _undelete(group: Group, steps: list[Step], rules: Rules) -> Verdict | None:
+    """As when a person reactivates it: the rows that are gone are created again where they can be."""
+    moves = [step for step in steps if step.old != step.new]
+    if not (chosen := [step for step in moves if step.chosen]):
+        return None
+    links, deleted = rules.links(group), bool(group.record.deleted)
+    if not chosen[-1].new:
+        return Verdict(DELETED, deleted, True, Stays.RESTORED)
+    if not deleted or not moves[-1].chosen:
+        return Verdict(DELETED, deleted, False, Stays.EDITED if deleted else Stays.BACK)
+    left = [link for link in links if link.exists and not link.incidental]
+    if not left or any(link.intent and "delete" in link.intent for link in links):
+        return Verdict(DELETED, True, False, Stays.DELETED)
+    deletions.undo_if_edited(group, left[0], [Change(DELETED, True, False, UNDO_OF)], unaware=True)
+    sourced = any(rules.parties[link.system].source for link in left)
+    gone = [link for link in links if link.absent == Absent.DELETED]
+    kept_by = [link.system for link in gone if not (sourced and deletions.is_to_be_put_back(group, link, rules))]
+    if ACTIVE in group.record.values:
+        kept_by += _keepers(group, ACTIVE, rules)
+    return Verdict(DELETED, True, False, kept_by=kept_by)

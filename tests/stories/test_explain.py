@@ -1,0 +1,112 @@
+from functools import partial
+
+import pytest
+
+from syncd.engine.jobs import Job
+from syncd.engine.lookup import find_links
+from syncd.model.errors import ConfigError
+from tests.stories.terminal import command
+
+TEA, ALFA = "TEA-250", "Alfa Srl"
+
+
+@pytest.fixture
+def syncd(world):
+    world.flows = {"product": {"between": ["erp", "field"]}}
+    world.write_config()
+    return partial(command, world)
+
+
+def explained(syncd, *arguments):
+    [record] = syncd("explain", *arguments, "--json")["records"]
+    return record
+
+
+def cell(record, name, system):
+    return next(field for field in record["fields"] if field["field"] == name)["systems"][system]
+
+
+def read(world, system, entity):
+    engine = world.engine()
+    engine.request_reads(system, urgent=True)
+    engine.run(Job("read", system, entity))
+    engine.run(Job("merge", "", entity))
+    engine.close()
+
+
+def test_any_id_or_key_finds_the_record_and_an_order_is_readable(world, syncd):
+    world.flows["order"] = {"from": "field", "to": "erp", "since": "2020-01-01"}
+    world.erp.add_product(TEA, "Green tea", barcode="8001")
+    world.field.add_customer(ALFA, vat="IT00000000018")
+    assert world.sync()
+    order = world.field.place_order(ALFA, {TEA: 2}, {TEA: "3.50"})
+    assert world.sync()
+    journal, writes = world.journal, world.writes
+
+    alfa = explained(syncd, "customer", "alfa srl")
+    ids = {id_ for link in alfa["links"] for id_ in (link["id"], link["reference"], *link["ids"].values()) if id_}
+    assert len(ids) >= 3
+    engine = world.engine()
+    with engine.shift(Job("merge", "", "customer")).glance() as ledger:
+        for key in (*ids, " it 000.000.000.18"):
+            assert {link.record_id for link in find_links(ledger, engine.setup, "customer", key)} == {alfa["record"]}
+    assert explained(syncd, "product", "8001", "--system", "field")["key"] == TEA
+    assert cell(explained(syncd, "order", order.id), "customer", "erp") == {"value": ALFA, "state": "same", "why": None}
+    assert "2 x TEA-250 at 3.5" in syncd("explain", "order", order.id)
+    assert (world.journal, world.writes) == (journal, writes)
+    for arguments, message in [
+        (["product", "nothing\x1b"], 'no product goes by "nothing"'),
+        (["prodcut", TEA], 'Did you mean "product"'),
+        (["product", TEA, "--system", "feild"], 'Did you mean "field"'),
+    ]:
+        with pytest.raises(ConfigError, match=message):
+            syncd("explain", *arguments)
+
+
+def test_it_says_why_a_value_differs_and_which_value_lost(world, syncd):
+    world.flows["product"] |= {"between": ["field", "erp"], "hold": {"least": 1}}
+    world.erp.add_product(TEA, "Green tea", barcode="8001")
+    assert world.sync()
+    world.field.edit_product(TEA, name="Чай")
+    read(world, "field", "product")
+    assert cell(explained(syncd, "product", TEA), "name", "erp")["state"] == "owed"
+    world.erp.edit_product(TEA, name="Sencha")
+    assert world.sync()
+    world.field.edit_product(TEA, barcode="")
+    assert not world.sync()
+
+    record = explained(syncd, "product", TEA)
+    assert (cell(record, "name", "erp")["state"], cell(record, "barcode", "field")["state"]) == ("lossy", "held")
+    assert [(e["lost"], e["because"]) for e in record["history"] if e["lost"]] == [("Sencha", "field comes before erp")]
+    said = syncd("explain", "product", TEA, "--last", "1")
+    assert all(text in said for text in ("[lossy]", "[held]", "[not mapped]", "erp can store", "earlier entries"))
+
+
+def test_unmatched_rows_twins_and_tombstones_are_shown(world, syncd):
+    world.field.add_product(TEA, "Tea")
+    world.field.add_product("TEA-500", "Tea")
+    read(world, "field", "product")
+    row = explained(syncd, "product", TEA)
+    assert (row["record"], row["links"][0]["state"], cell(row, "name", "field")["value"]) == (
+        None,
+        "not matched",
+        "Tea",
+    )
+    assert world.sync()
+    assert "names 2 records" in syncd("explain", "product", "tea")
+    world.field.delete_product(TEA)
+    assert world.sync(full=True)
+    gone = explained(syncd, "product", "tea-250", "--system", "field")
+    assert (gone["deleted_in"], [link["state"] for link in gone["links"]]) == ("field", ["created by syncd", "deleted"])
+
+
+def test_the_history_includes_a_record_that_was_joined_into_this_one(world, syncd):
+    world.erp.add_customer("Alfa", vat="00000000018")
+    world.field.add_customer(ALFA)
+    world.flows = {"order": {"from": "field", "to": "erp", "since": "2020-01-01"}}
+    assert world.sync()
+    world.field.edit_customer(ALFA, vat="IT00000000018")
+    assert world.sync()
+    record = explained(syncd, "customer", "IT00000000018")
+    assert len(record["joined"]) == 1
+    assert {event["new"] for event in record["history"] if event["field"] == "name"} == {"Alfa", ALFA}
