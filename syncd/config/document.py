@@ -15,6 +15,8 @@ from syncd.config.nodes import Node, read_yaml
 from syncd.config.settings import Interval, parse_settings
 from syncd.model.errors import ConfigError
 
+SECTIONS = ("systems", "sync", "journal", "events")
+
 
 class Journal(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -70,7 +72,7 @@ def read_config(path: Path) -> Config:
         raise ConfigError(f"{path}: there is no such file. Run `syncd init` to write one, or name it with --config.")
     environment = read_environment(path.parent)
     root = read_yaml(path).substitute(lambda node: expand(node, environment))
-    sections = root.table(("systems", "sync", "journal", "events"), "there is no section")
+    sections = root.table(SECTIONS, "there is no section")
     left_out = Node(None, root.at, root.at)
     config = Config(
         **vars(read_servers(path.parent)),

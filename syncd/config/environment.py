@@ -1,14 +1,19 @@
 """Variables: the process's environment first, then the .env file."""
 
+import difflib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from syncd.config.files import Position, exists, read_text
 from syncd.config.nodes import Node
 
+_OURS = (
+    *("DATABASE_URL", "BROKER_URL", "SYNCD_HOME", "SYNCD_HOOK_TOKEN", "SYNCD_HTTP_ADDRESS", "SYNCD_HTTP_PORT"),
+    *("SYNCD_FLOWER_ADDRESS", "SYNCD_FLOWER_PORT", "SYNCD_FLOWER_AUTH"),
+)
 _ASSIGNMENT = re.compile(r"\s*(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)")
 _QUOTED = re.compile(r"""(?:"((?:[^"\\]|\\.)*)"|'([^']*)')\s*(?:#.*)?""")
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)\}")
@@ -27,10 +32,17 @@ def expand(node: Node, environment: Mapping[str, str]) -> Node:
         if escaped:
             return found[0][1:]
         if name not in environment:
-            raise node.error(f"{name} is not set. Set it in the environment, or add a line {name}=... to .env.")
+            hint = f", though {near} is" if (near := _nearly(name, environment)) else ""
+            raise node.error(f"{name} is not set{hint}. Set it in the environment, or add a line {name}=... to .env.")
         return environment[name]
 
-    return replace(node, value=_VARIABLE.sub(value, node.text()))
+    text = _VARIABLE.sub(value, node.text())
+    return replace(node, value=text, cut=node.cut and text == node.value)
+
+
+def _nearly(name: str, names: Iterable[str]) -> str | None:
+    spellings = {other.upper(): other for other in names}
+    return next((spellings[near] for near in difflib.get_close_matches(name.upper(), spellings, 1, 0.88)), None)
 
 
 def _read_dotenv(file: Path) -> dict[str, str]:
@@ -44,13 +56,18 @@ def _read_dotenv(file: Path) -> dict[str, str]:
         name, text = assignment.groups()
         if name in variables:
             raise Position(file, number).error(f"{name} is set twice. Remove one.")
-        variables[name] = _unquote(text, Position(file, number, assignment.start(2) + 1))
+        if name not in _OURS and (near := _nearly(name, _OURS)):  # no error, as other programs may share the file
+            Position(file, number).warn("config.variable_unknown", f"Did you mean {near}?", name=name)
+        variables[name] = _unquote(name, text, Position(file, number, assignment.start(2) + 1))
     return variables
 
 
-def _unquote(text: str, at: Position) -> str:
+def _unquote(name: str, text: str, at: Position) -> str:
     if not text.lstrip().startswith(("'", '"')):
-        return re.sub(r"\s+#.*", "", text).strip()
+        value, *comment = re.split(r"\s#", text, maxsplit=1)
+        if comment and comment[0][:1].strip():
+            at.warn_of_comment(name)
+        return value.strip()
     if not (quoted := _QUOTED.fullmatch(text.strip())):
         raise at.error("the quotes around this value do not pair up. Wrap it in the kind of quote that it lacks.")
     return quoted[2] if quoted[1] is None else re.sub(r'\\(["\\])', r"\1", quoted[1])

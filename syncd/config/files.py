@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
+from syncd.config.code_pages import readings, without_comments
+from syncd.config.warning import warn_once
 from syncd.model.errors import ConfigError
 
 MAX_BYTES = 2_000_000
@@ -18,7 +20,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
-_DECLARATION = re.compile(rb"#\s*encoding:\s*([\w-]+)")
+_DECLARATION = re.compile(rb"(?i)(?:\s|---|#[^\r\n]*+)*?#[ \t]*encoding[ \t]*[:=][ \t]*([\w-]+)")
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,22 @@ class Position:
     column: int = 1
 
     def error(self, message: str) -> ConfigError:
+        return ConfigError(f"{self._shown}:{self.line}:{self.column}: {message}")
+
+    def warn(self, event: str, advice: str, **fields: str) -> None:
+        warn_once(event, file=str(self._shown), line=self.line, **fields, advice=advice)
+
+    def warn_of_comment(self, name: str) -> None:
+        self.warn(
+            "config.value_cut",
+            "The # starts a comment. If it is part of the value, quote the value; if not, put a blank after the #.",
+            name=name,
+        )
+
+    @property
+    def _shown(self) -> Path:
         here = Path.cwd()
-        shown = self.file.relative_to(here) if self.file.is_relative_to(here) else self.file
-        return ConfigError(f"{shown}:{self.line}:{self.column}: {message}")
+        return self.file.relative_to(here) if self.file.is_relative_to(here) else self.file
 
 
 Snapshot = dict[Path, bytes | None]  # each file that was looked for, and what it held
@@ -70,34 +85,57 @@ def read_text(path: Path) -> str:
         raise ConfigError(f"{path}: there is no such file.")
     if len(raw) > MAX_BYTES:
         raise Position(path).error(f"the file is larger than {MAX_BYTES // 1_000_000} MB. Is it the right one?")
-    encoding = _encoding(raw)
+    encoding = _encoding(path, raw)
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding) if encoding else raw.decode("utf-8", "ignore")
     except UnicodeDecodeError as error:
-        raise _undecodable(path, error, encoding) from None
+        raise _undecodable(path, error, encoding or "utf-8") from None
     except (LookupError, UnicodeError):
         raise Position(path).error(f'there is no encoding "{encoding}". Name one such as cp1252.') from None
     return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _encoding(raw: bytes) -> str:
+def _encoding(path: Path, raw: bytes) -> str | None:
+    """None for UTF-8 with other bytes in comments only."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
     if b"\x00" in raw[:2]:
         return "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        declared = _DECLARATION.match(raw)
-        return declared[1].decode() if declared else "utf-8"
-    return "utf-8"
+    if _is_utf8(raw):  # whatever it declares: an editor that converts a file leaves the comment in it
+        return "utf-8"
+    declared = _DECLARATION.match(raw)
+    return declared[1].decode() if declared else _code_page(path, raw)
+
+
+def _is_utf8(raw: bytes) -> bool:
+    return raw.decode("utf-8", "ignore").encode() == raw
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    letters = [letter for letter in raw.decode("utf-8", "replace") if not letter.isascii()]
+    return letters.count("\ufffd") * 2 < len(letters)
+
+
+def _code_page(path: Path, raw: bytes) -> str | None:
+    """A choice that decides a value is never silent: a misread password can get the login locked."""
+    lines = {number: line for number, line in enumerate(without_comments(raw), 1) if not line.isascii()}
+    if all(map(_is_utf8, lines.values())):
+        return None
+    pages = list(readings(raw))
+    if not pages or any(map(_is_mostly_utf8, lines.values())):
+        return "utf-8"  # which fails at the right place: no one code page reads such a file
+    for number, line in lines.items():
+        if len({line.decode(page) for page in pages}) > 1:
+            advice = f'Save the file as UTF-8, or state its code page at the top, as in "# encoding: {pages[0]}".'
+            Position(path, number).warn("config.encoding_guessed", advice, encoding=pages[0])
+            break
+    return pages[0]
 
 
 def _undecodable(path: Path, error: UnicodeDecodeError, encoding: str) -> ConfigError:
-    """A code page is never guessed: a misread password can get the login locked."""
     before = re.split(r"\r\n?|\n", error.object[: error.start].decode(encoding, "replace"))
     return Position(path, len(before), len(before[-1]) + 1).error(
-        f"this character is not {encoding.upper().removesuffix('-SIG')}. "
-        'Save the file as UTF-8, or name its code page on the first line, as in "# encoding: cp1252".'
+        f"this character is not {encoding.upper().removesuffix('-SIG')}, though the file as a whole seems to be. "
+        'Type it again and save the file as UTF-8, or state its code page at the top, as in "# encoding: cp1252".'
     )

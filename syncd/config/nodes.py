@@ -23,7 +23,9 @@ from syncd.model.errors import ConfigError
 
 MAX_DEPTH = 30
 MAX_NODES = 200_000
-_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_YES_NO = {"yes": True, "Yes": True, "no": False, "No": False}  # NO is Norway
+_TIGHT_COMMENT = re.compile(r" +#\S")
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
 
 
@@ -34,6 +36,7 @@ class Node:
     key_at: Position  # where the key that introduces it stands
     quoted: bool = False
     key_quoted: bool = False
+    cut: bool = False  # a comment such as #text follows, which may have been meant as part of the value
 
     def error(self, message: str) -> ConfigError:
         return self.at.error(message)
@@ -48,7 +51,7 @@ class Node:
         return self.value
 
     def flag(self) -> bool:
-        if (flag := _FLAGS.get(self.text().lower())) is None:
+        if (flag := FLAGS.get(self.text().lower())) is None:
             raise self._expected("true or false")
         return flag
 
@@ -79,9 +82,13 @@ class Node:
             return {}
         if not isinstance(self.value, dict):
             raise self._expected('"key: value" pairs, with a space after each colon')
+        line = 0
         for key, node in self.value.items():
             if keys is not None and key not in keys:
+                if node.value is None and node.key_at.line == line:  # the key may be the rest of a password
+                    raise node.key_at.error('expected "key: value". Inside { }, a value with a comma needs quotes.')
                 raise node.key_at.error(f'{what} "{key}". {suggest(key, keys)}')
+            line = node.at.line
         return self.value
 
     def require(self, key: str, example: str) -> "Node":
@@ -95,7 +102,7 @@ class Node:
         return self._convert(lambda node: node.value)
 
     def constant(self) -> Any:
-        """As `plain`, but unquoted true, false and numbers without a leading zero take their JSON type."""
+        """As `plain`, but unquoted true, false, yes, no and numbers without a leading zero take their JSON type."""
         return self._convert(_typed)
 
     def key_constant(self, key: str) -> Any:
@@ -149,7 +156,7 @@ def _parse(path: Path, text: str) -> Node:
     except RecursionError:
         raise Position(path).error(f"values are nested more than {MAX_DEPTH} deep.") from None
     start = Position(path)
-    return Node(None, start, start) if root is None else _Builder(path).node(root, start, 0)
+    return Node(None, start, start) if root is None else _Builder(path, text).node(root, start, 0)
 
 
 def _typed(node: Node) -> Any:
@@ -158,12 +165,13 @@ def _typed(node: Node) -> Any:
         return text
     if _NUMBER.fullmatch(text):
         return Decimal(text) if "." in text else int(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
+    return {"true": True, "false": False}.get(text.lower(), _YES_NO.get(text, text))
 
 
 class _Builder:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str) -> None:
         self._path = path
+        self._text = text
         self._count = 0
 
     def node(self, source: raw.Node, key_at: Position, depth: int) -> Node:
@@ -179,7 +187,8 @@ class _Builder:
             return Node([self.node(item, self._position(item), depth + 1) for item in source.value], at, key_at)
         quoted = isinstance(source, raw.ScalarNode) and bool(source.style)
         blank = not quoted and source.value in ("", "~", "null")
-        return Node(None if blank else source.value, at, key_at, quoted)
+        cut = not quoted and bool(_TIGHT_COMMENT.match(self._text, source.end_mark.index))
+        return Node(None if blank else source.value, at, key_at, quoted, cut=cut)
 
     def _table(self, source: raw.MappingNode, depth: int) -> dict[str, Node]:
         table: dict[str, Node] = {}
@@ -190,8 +199,10 @@ class _Builder:
             if key.value in table:
                 raise at.error(f'"{key.value}" is already given on line {table[key.value].key_at.line}. Remove one.')
             table[key.value] = replace(self.node(value, at, depth + 1), key_quoted=bool(key.style))
-        inherited = table.pop("<<", None)
-        return {**inherited.table(), **table} if inherited else table
+        if inherited := table.pop("<<", None):
+            for parent in inherited.value if isinstance(inherited.value, list) else [inherited]:
+                table = {**parent.table(), **table}
+        return table
 
     def _position(self, source: raw.Node) -> Position:
         return Position(self._path, source.start_mark.line + 1, source.start_mark.column + 1)

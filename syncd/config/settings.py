@@ -24,13 +24,14 @@ from pydantic import (
 from syncd.config.nodes import Node, suggest
 from syncd.model.errors import ConfigError
 
+DURATION = r"([0-9]{1,6}(?:\.[0-9]+)?)\s*([mM][sS]|[smhdSMHD])"
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def parse_duration(text: object) -> timedelta:
     if isinstance(text, timedelta):
         return text
-    found = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]+)?)\s*(ms|s|m|h|d)", str(text).strip().lower())
+    found = re.fullmatch(DURATION, str(text).strip().lower())
     if not found:
         raise ValueError("expected a duration with its unit, such as 500ms, 5s, 5m or 1h")
     return timedelta(seconds=float(found[1]) * _SECONDS[found[2]])
@@ -159,13 +160,19 @@ def parse_settings(shape: type[Parsed], node: Node, what: str) -> Parsed:
     table = node.table(shape.model_fields, f"{what} has no setting")
     given = {key: value.plain() for key, value in table.items() if value.value is not None}
     try:
-        return shape.model_validate(given, context={"folder": node.at.file.parent})
+        parsed = shape.model_validate(given, context={"folder": node.at.file.parent})
     except ValidationError as error:
         raise _complaint(error.errors()[0], node, what) from None
+    for name, value in parsed:
+        if isinstance(value, SecretStr) and name in table and table[name].cut:
+            table[name].at.warn_of_comment(name)
+    return parsed
 
 
 def _complaint(error: Any, node: Node, what: str) -> ConfigError:
     name = ".".join(str(step) for step in error["loc"])
+    if error["type"] == "missing" and (blank := node.table().get(name)):
+        return blank.key_at.error(f'{name}: it is empty. Give it a value, in quotes if that starts with "#" or "&".')
     if error["type"] == "missing":
         return node.key_at.error(f'{what} needs "{name}". Add it.')
     for step in error["loc"]:

@@ -6,8 +6,13 @@ from graphlib import CycleError, TopologicalSorter
 from syncd.config.nodes import Node
 from syncd.model.entities import Entity, Field
 
-_TYPES = ("text", "number", "money", "flag", "date", "file")
+TYPES = ("text", "number", "money", "flag", "date", "file")
 _SHAPES = ("type", "ref", "lines", "stages")
+ENTITY_KEYS = ("fields", "keys", "label", "on_demand", "document", "of", "per", "seeds", "less")
+FIELD_KEYS = (*_SHAPES, "void", "required", "fixed", "compare", "check")
+COMPARISONS = ("exact", "any_case", "tax_number")
+PER_SETTINGS = ("price_lists", "warehouses")
+COUNTED = ("order", "payment")
 
 
 def read_model(root: Node) -> dict[str, Entity]:
@@ -23,7 +28,7 @@ def read_model(root: Node) -> dict[str, Entity]:
 
 
 def _entity(name: str, node: Node, root: Node) -> Entity:
-    keys = node.table(("fields", "keys", "label", "on_demand", "document", "of", "per", "seeds", "less"))
+    keys = node.table(ENTITY_KEYS)
     fields = _fields(node.require("fields", "{name: text}"), root)
     texts = [field.name for field in fields.values() if field.type == "text"]
     no_such = f"{name} has no text field"
@@ -44,14 +49,12 @@ def _facet(entity: Entity, node: Node, root: Node) -> Entity:
     per = keys["per"].table(fields, f"{entity.name} has no field") if "per" in keys else {}
     if len(per) > 1 or not fields.keys() - {of, *per}:
         raise node.error(f'{entity.name} needs a field besides those in "of" and "per", and "per" takes one field.')
-    documents = [name for name in ("order", "payment") if name in root.table()]
+    documents = [name for name in COUNTED if name in root.table()]
     return replace(
         entity,
         of=of,
         per=next(iter(per), None),
-        per_setting=next(
-            (n.choice(("price_lists", "warehouses"), "no lists are named by") for n in per.values()), None
-        ),
+        per_setting=next((n.choice(PER_SETTINGS, "no lists are named by") for n in per.values()), None),
         seeds="seeds" in keys and keys["seeds"].flag(),
         less=keys["less"].choice(documents, "a figure cannot allow for") if "less" in keys else None,
     )
@@ -63,8 +66,8 @@ def _fields(node: Node, root: Node) -> dict[str, Field]:
 
 def _field(name: str, node: Node, root: Node) -> Field:
     if not node.is_table:
-        return Field(name, node.choice(_TYPES, "there is no type"))
-    keys = node.table((*_SHAPES, "void", "required", "fixed", "compare", "check"))
+        return Field(name, node.choice(TYPES, "there is no type"))
+    keys = node.table(FIELD_KEYS)
     shapes = [shape for shape in _SHAPES if shape in keys]
     if len(shapes) != 1:
         raise node.error(f'a field needs exactly one of {", ".join(_SHAPES)}, as in "type: text".')
@@ -72,7 +75,7 @@ def _field(name: str, node: Node, root: Node) -> Field:
     compare = keys.get("compare")
     return Field(
         name,
-        type=keys["type"].choice(_TYPES, "there is no type") if "type" in keys else "stage" if stages else shapes[0],
+        type=keys["type"].choice(TYPES, "there is no type") if "type" in keys else "stage" if stages else shapes[0],
         ref=keys["ref"].choice(root.table(), "there is no entity") if "ref" in keys else "",
         lines=_fields(keys["lines"], root) if "lines" in keys else {},
         stages=stages,
@@ -80,7 +83,5 @@ def _field(name: str, node: Node, root: Node) -> Field:
         required="required" in keys and keys["required"].flag(),
         fixed="fixed" in keys and keys["fixed"].flag(),
         check="check" in keys and keys["check"].flag(),
-        compare=compare.choice(("exact", "any_case", "tax_number"), "keys cannot be compared by")
-        if compare
-        else "exact",
+        compare=compare.choice(COMPARISONS, "keys cannot be compared by") if compare else "exact",
     )

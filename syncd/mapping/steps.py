@@ -11,7 +11,7 @@ from typing import Any
 
 from anyascii import anyascii
 
-from syncd.config.nodes import Node
+from syncd.config.nodes import FLAGS, Node
 from syncd.mapping.places import is_blank
 from syncd.model.entities import Field
 from syncd.model.errors import UnfitValue
@@ -31,7 +31,9 @@ OPTIONS = {
     "date": ("format",),
     "stage": _TABLE,
 }
-_FLAGS = dict.fromkeys(("true", "y", "yes", "1"), True) | dict.fromkeys(("false", "n", "no", "0"), False)
+CASES = ("upper", "lower")
+ROUNDINGS = ("half_up", "down")
+_FLAGS = FLAGS | {"y": True, "1": True, "n": False, "0": False}
 ONE = Decimal(1)
 _WIDE = Context(prec=60, rounding=ROUND_HALF_UP)
 
@@ -99,7 +101,7 @@ def _stage(field: Field, native: Any) -> str | None:
 
 
 def _fitter(options: Options, width: int | None, is_key: bool) -> Callable[[Any], Any]:
-    case = options["case"].choice(("upper", "lower"), "there is no case") if "case" in options else None
+    case = options["case"].choice(CASES, "there is no case") if "case" in options else None
     limit = options["max"].integer(least=1) if "max" in options else width
     charset = _charset(options["charset"]) if "charset" in options else None
     pattern = _pattern(options["pattern"]) if "pattern" in options else None
@@ -167,7 +169,7 @@ def _number(options: Options, rate: Decimal) -> Codec:
 def _rounder(options: Options) -> Callable[[Decimal], Decimal]:
     minus = options["minus"].decimal() if "minus" in options else 0
     least = options["at_least"].decimal() if "at_least" in options else None
-    down = "round" in options and options["round"].choice(("half_up", "down"), "numbers cannot be rounded") == "down"
+    down = "round" in options and options["round"].choice(ROUNDINGS, "numbers cannot be rounded") == "down"
     steps = [_positive(options["round_to"])] if "round_to" in options else []
     steps += [ONE.scaleb(-min(options["decimals"].integer(), 20))] if "decimals" in options else []
 
@@ -201,6 +203,11 @@ def _date(options: Options) -> Codec:
     return Codec(decode, lambda value: date.fromisoformat(value).strftime(pattern) if value and pattern else value)
 
 
+def _word(field: Field, native: str, node: Node) -> Any:
+    """A flag needs no table for true and false, so the yes and no in its table are the system's own words."""
+    return native if field.type == "flag" and native.lower() in ("yes", "no") else node.key_constant(native)
+
+
 def _table(field: Field, options: Options, plain: Codec) -> Codec:
     """Without `values`, the table only overrides single values on their way out."""
 
@@ -212,7 +219,10 @@ def _table(field: Field, options: Options, plain: Codec) -> Codec:
 
     pairs = options["values"].table() if "values" in options else {}
     meanings = {native: shared(node) for native, node in pairs.items()}
-    words = {meanings[native]: node.key_constant(native) for native, node in reversed(pairs.items())}
+    words = {meanings[native]: _word(field, native, node) for native, node in reversed(pairs.items())}
+    for native, node in pairs.items():
+        if isinstance(flag := node.key_constant(native), bool):
+            meanings.setdefault(str(flag).lower(), meanings[native])
     for value, node in options["write_values"].table().items() if "write_values" in options else ():
         words[shared(node, value)] = KEEP if node.value == "keep" and not node.quoted else node.constant()
     otherwise = shared(options["otherwise"]) if "otherwise" in options else KEEP

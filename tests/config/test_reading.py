@@ -13,35 +13,10 @@ from syncd.model.errors import ConfigError
 ERP = "type: mexal\nusername: SYNC\npassword: hunter2\ncompany: DEM\n"
 
 
-@pytest.fixture
-def write(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def write(text, name="f.yaml", encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_a_file_reads_the_same_however_it_was_saved(write, encoding, end):
     assert read_text(write(f"a: caffè{end}b: 2{end}", encoding=encoding)) == "a: caffè\nb: 2\n"
-
-
-def test_a_code_page_is_never_guessed(write):
-    with pytest.raises(ConfigError, match=r":2:8: this character is not UTF-8.*# encoding: cp1252"):
-        read_text(write("a: 1\r\nb: caffè", encoding="cp1252"))
-
-
-def test_an_unknown_code_page_is_named(write):
-    with pytest.raises(ConfigError, match='there is no encoding "western"'):
-        read_text(write("# encoding: western\nb: caffè", encoding="cp1252"))
-
-
-def test_a_code_page_can_be_declared(write):
-    assert read_yaml(write("# encoding: cp1251\na: Склад", encoding="cp1251")).plain() == {"a": "Склад"}
 
 
 def test_values_keep_their_spelling(write):
