@@ -11,7 +11,8 @@ from syncd.engine.systems import System
 from syncd.merge.rules import Party, Rules, Threshold
 from syncd.model.entities import MAIN, Entity
 
-_DELETES = ("deactivate", "delete", "ignore")
+DELETES = ("deactivate", "delete", "ignore")
+HOLD_KEYS = ("percent", "least")
 
 
 @dataclass
@@ -45,6 +46,11 @@ def read_rules(sync: Node, model: Mapping[str, Entity], systems: Mapping[str, Sy
     return dict(reversed(rules.items()))
 
 
+def flow_keys(entity: Entity) -> tuple[str, ...]:
+    own = ("since",) if entity.document else ("owners", "hold") if entity.of else ("owners", "hold", "deletes")
+    return ("between", "from", "to", *own)
+
+
 def _require_counting(rules: Mapping[str, Rules], flows: Mapping[str, _Flow]) -> None:
     for stock in (of for of in rules.values() if of.entity.less in flows):
         documents = flows[stock.entity.less or ""]
@@ -57,8 +63,7 @@ def _require_counting(rules: Mapping[str, Rules], flows: Mapping[str, _Flow]) ->
 
 def _flow(entity: Entity, node: Node, systems: Mapping[str, System], since: Node | None) -> _Flow:
     """`since` is that of orders, which other documents take unless they have their own."""
-    own = ("since",) if entity.document else ("owners", "hold") if entity.of else ("owners", "hold", "deletes")
-    keys = node.table(("between", "from", "to", *own), f"{entity.name} takes no")
+    keys = node.table(flow_keys(entity), f"{entity.name} takes no")
     if "between" in keys and (extra := keys.get("from") or keys.get("to")):
         raise extra.key_at.error('use either "between", or "from" and "to".')
     if "between" in keys:
@@ -66,9 +71,9 @@ def _flow(entity: Entity, node: Node, systems: Mapping[str, System], since: Node
     else:
         sources, targets = (_named(node.require(key, "[SYSTEM]"), systems) for key in ("from", "to"))
     flow = _Flow(sources | targets, list(sources), list(targets))
-    flow.deletes = keys["deletes"].choice(_DELETES, "a deletion cannot") if "deletes" in keys else _DELETES[0]
+    flow.deletes = keys["deletes"].choice(DELETES, "a deletion cannot") if "deletes" in keys else DELETES[0]
     if "hold" in keys:
-        flow.hold = Threshold(**{key: n.integer() for key, n in keys["hold"].table(("percent", "least")).items()})
+        flow.hold = Threshold(**{key: n.integer() for key, n in keys["hold"].table(HOLD_KEYS).items()})
     if len(flow.parts) < 2 or not sources or not targets:
         raise node.error(f"{entity.name} needs two different systems at least.")
     if entity.document:

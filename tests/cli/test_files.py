@@ -23,12 +23,14 @@ def test_what_init_writes_passes_check_once_env_is_copied(syncd, tmp_path):
 
 
 def test_init_overwrites_nothing(syncd, folder):
-    own = [folder / name for name in ("syncd.yaml", ".env.example", "mappings/mexal.yaml")]
+    own = [folder / name for name in ("syncd.yaml", ".env.example", "mappings/mexal.yaml", "schemas/syncd.json")]
     for file in own:
         file.write_text("mine")
     (folder / "mappings/model.yaml").unlink()
-    assert syncd("init").returncode == 0
-    assert [file.read_text() for file in own] == ["mine"] * 3
+    done = syncd("init")
+    assert done.returncode == 0
+    assert [file.read_text() for file in own] == ["mine"] * 4
+    assert [line.split()[1] for line in done.stdout.splitlines() if "out of date" in line] == ["schemas/syncd.json"]
     assert (folder / "mappings/model.yaml").exists()
 
 
@@ -48,6 +50,14 @@ def test_a_wrong_file_gives_the_place_and_a_suggestion(syncd, folder, name, old,
     assert checked.returncode == 2
     assert checked.stderr.startswith(f"{name}:{len(before)}:{len(before[-1]) + 1}: ")
     assert advice in checked.stderr
+
+
+def test_check_warns_once_of_a_guessed_code_page_and_keeps_its_report_clean(syncd, folder):
+    (folder / ".env").write_bytes((folder / ".env").read_bytes().replace(b"hunter2", "hunter2però".encode("cp1252")))
+    checked = syncd("check", "--json")
+    assert (checked.returncode, json.loads(checked.stdout)["ok"]) == (0, True)
+    [warning] = map(json.loads, checked.stderr.splitlines())
+    assert (warning["file"], warning["line"], warning["encoding"]) == (".env", 1, "cp1252")
 
 
 def test_without_a_file_the_cure_is_init(syncd):

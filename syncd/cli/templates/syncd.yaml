@@ -54,3 +54,10 @@ sync:
   # return:   {from: field, to: erp}
   # payment:  {between: [erp, field, shop]}
   # balance:  {from: erp, to: field}
+
+# journal:
+#   keep: 90d                       # how long the history behind `syncd explain` and `syncd undo` is kept
+
+# events:                           # tell other programs of each change, through the broker
+#   publish: true
+#   exchange: syncd
