@@ -1,75 +1,99 @@
-"""`problems`, `retry` and `resume`."""
+"""`problems` and `retry`."""
 
-from dataclasses import asdict
-from typing import Annotated
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
-from syncd.model.errors import ConfigError
+
+if TYPE_CHECKING:
+    from syncd.engine.core import Engine
+    from syncd.engine.overview import Listed
+
+EntityArgument = Annotated[str | None, typer.Argument(help="Only this entity.")]
+SystemOption = Annotated[str | None, typer.Option("--system", help="Only what is listed in this system.")]
 
 
-def problems(config: ConfigOption = None, as_json: JsonOption = False) -> None:
-    """List each record that is not in agreement, with the cause."""
-    from syncd.cli import output
+def problems(
+    entity: EntityArgument = None,
+    system: SystemOption = None,
+    every: Annotated[bool, typer.Option("--all", help="Every cause, and every record under it.")] = False,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List what is not in agreement, by cause, and what to do.
+
+    \b
+    syncd problems
+    syncd problems product --system erp --all
+    syncd problems --json
+    """
+    from syncd.cli import causes, output
     from syncd.cli.opening import open_engine
-    from syncd.engine.overview import listed, overview
+    from syncd.engine.causes import by_cause
+    from syncd.engine.overview import overview
 
     with open_engine(config) as engine:
-        entries, state = listed(engine.setup, engine.database), overview(engine.setup, engine.database)
-    found = [entry for entry in entries if entry.is_problem]
-    notices = [entry for entry in entries if not entry.is_problem]
-    failing = [system for system in state.systems if system.errors]
+        entries, state = _listed(engine, entity, system), overview(engine.setup, engine.database)
+    streams = [s for s in state.entities if entity in (None, s.entity) and system in (None, s.system)]
+    failing = [s for s in state.systems if s.errors and any(stream.system == s.name for stream in streams)]
+    groups = by_cause(entries)
+    needs_a_person = any(group.is_problem for group in groups) or failing or state.errors
     if as_json:
-        lists = {"problems": found, "notices": notices}
-        shown = {name: [{k: v for k, v in asdict(e).items() if k != "link"} for e in of] for name, of in lists.items()}
-        output.print_json({**shown, "systems": [asdict(system) for system in failing]})
+        output.print_json({**causes.as_json(entries, groups), "systems": [asdict(s) for s in failing]})
     else:
-        output.print_errors(state)
-        output.print_listed([*found, *notices])
-        if not (found or failing or state.errors):
+        output.print_errors(replace(state, systems=failing, entities=streams))
+        if not needs_a_person:
             output.say("No problems.")
-    if found or failing or state.errors:
+        causes.print_causes(groups, every)
+    if needs_a_person:
         raise typer.Exit(WORK_LEFT)
 
 
 def retry(
-    entity: Annotated[str | None, typer.Argument(help="Only this entity.")] = None,
-    key: Annotated[str | None, typer.Argument(help="Only the record with this key or id.")] = None,
+    entity: EntityArgument = None,
+    key: Annotated[str | None, typer.Argument(help="Only the record with this id or key, in any system.")] = None,
+    system: SystemOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Send parked records once more, at the next sync."""
+    """Send parked records once more, at the next sync.
+
+    It also takes a gap in a total, or a change that was left to a person, as dealt with.
+
+    \b
+    syncd retry
+    syncd retry customer --system erp
+    syncd retry product TEA-250
+    """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
-    from syncd.config.nodes import suggest
-    from syncd.engine.overview import listed
     from syncd.store import reports
 
     with open_engine(config) as engine:
-        if entity and entity not in engine.setup.rules:
-            raise ConfigError(f'"{entity}" is not synced. {suggest(entity, engine.setup.rules)}')
-        entries = [entry for entry in listed(engine.setup, engine.database) if entry.is_problem]
-        links = {e.link for e in entries if entity in (None, e.entity) and (key is None or key in (e.key, e.id))}
+        entries = [entry for entry in _listed(engine, entity, system) if entry.is_problem]
+        named = _links_named(engine, entity, key) if entity and key else set()
+        links = {e.link for e in entries if key is None or key in (e.key, e.id) or e.link in named}
         with engine.database.transaction("ledger") as sql:
             reports.retry(sql, links, engine.clock())
     output.say(f"{len(links):,} will be tried again." if links else "Nothing of the kind is parked.")
 
 
-def resume(
-    system: Annotated[str | None, typer.Argument(help="Only this system.")] = None, config: ConfigOption = None
-) -> None:
-    """Let syncd log in again where its credentials were refused."""
-    from syncd.cli import output
-    from syncd.cli.opening import open_engine
-    from syncd.config.nodes import suggest
-    from syncd.store import agenda
+def _listed(engine: "Engine", entity: str | None, system: str | None) -> list["Listed"]:
+    from syncd.engine.lookup import check_names
+    from syncd.engine.overview import listed
 
-    with open_engine(config) as engine:
-        if system and system not in engine.setup.systems:
-            raise ConfigError(f'there is no system "{system}". {suggest(system, engine.setup.systems)}')
-        names = [system] if system else list(engine.setup.systems)
-        for name in names:
-            engine.gate(name).reopen()
-        with engine.database.transaction("ledger") as sql:
-            agenda.end_back_offs(sql, engine.clock())
-    output.say(f"Resumed {', '.join(names)}.")
+    check_names(engine.setup, entity, system)
+    entries = listed(engine.setup, engine.database)
+    return [e for e in entries if entity in (None, e.entity) and system in (None, e.system)]
+
+
+def _links_named(engine: "Engine", entity: str, key: str) -> set[int]:
+    """All of the record's, since the id may be one system's and the refusal another's."""
+    from syncd.engine.jobs import Job
+    from syncd.engine.lookup import find_links
+
+    with engine.shift(Job("merge", "", entity)).glance() as ledger:
+        found = find_links(ledger, engine.setup, entity, key)
+        groups = ledger.groups_of(found).values()
+    return {link.id for link in found} | {link.id for group in groups for link in group.links.values()}

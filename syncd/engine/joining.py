@@ -50,13 +50,7 @@ def _unite(ledger: Ledger, cluster: Cluster, rules: Rules) -> Group | None:
         for link in cluster.rows:
             link.merge_due, link.awaits = False, Awaits.KEY.value
         return None
-    survivor, *others = sorted(cluster.groups, key=_seniority)
-    if not survivor.record.id:
-        ledger.enter(survivor.record)
-        for link in survivor.links.values():
-            link.record_id = survivor.record.id
-    for other in others:
-        _absorb(ledger, survivor, other)
+    survivor = combine(ledger, *sorted(cluster.groups, key=seniority))
     for link in survivor.links.values():
         if cluster.doubt and link.exists:
             link.flag("match", Kind.AMBIGUOUS, cluster.doubt)
@@ -66,7 +60,17 @@ def _unite(ledger: Ledger, cluster: Cluster, rules: Rules) -> Group | None:
     return survivor
 
 
-def _seniority(group: Group) -> tuple[bool, bool, int, int]:
+def combine(ledger: Ledger, survivor: Group, *others: Group) -> Group:
+    if not survivor.record.id:
+        ledger.enter(survivor.record)
+        for link in survivor.links.values():
+            link.record_id = survivor.record.id
+    for other in others:
+        _absorb(ledger, survivor, other)
+    return survivor
+
+
+def seniority(group: Group) -> tuple[bool, bool, int, int]:
     return not _is_writing(group), not group.record.id, -len(group.existing), group.record.id
 
 
@@ -89,7 +93,8 @@ def _absorb(ledger: Ledger, survivor: Group, other: Group) -> None:
     for system, link in other.links.items():
         link.record_id, link.merge_due = survivor.record.id, True
         if link.exists:
-            link.fresh, link.agreed = link.latest, {}
+            link.fresh = link.latest
+            link.forget_agreed()
             ledger.note("linked", link, id=link.remote_id)
         kept, *displaced = sorted(filter(None, (survivor.links.get(system), link)), key=_claim, reverse=True)
         survivor.links[system] = kept
@@ -98,7 +103,8 @@ def _absorb(ledger: Ledger, survivor: Group, other: Group) -> None:
 
 
 def _claim(link: Link) -> tuple[bool, ...]:
-    return link.exists and not link.incidental, link.intent is not None, link.exists, link.remote_id is not None
+    is_real, is_unlinked = link.exists and not link.incidental, link.absent == Absent.UNLINKED
+    return is_real, link.intent is not None, link.exists, is_unlinked, link.remote_id is not None
 
 
 def displace(ledger: Ledger, link: Link) -> None:

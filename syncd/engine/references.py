@@ -8,7 +8,7 @@ from syncd.merge.drafts import Counterpart
 from syncd.merge.dues import is_void
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
-from syncd.model.records import Absent, Awaits, Group, Kind, Link
+from syncd.model.records import Absent, Awaits, Group, Kind, Link, Ruling
 from syncd.store.ledger import Ledger
 
 
@@ -35,7 +35,7 @@ class Incoming:
         link.clear("names")
         for ref, remote_id in self._named(link):
             named = self._known[link.system, ref.ref][remote_id]
-            if named.record_id is None:
+            if self._record_id(link, ref, remote_id) is None:
                 if not self._quiet:
                     _explain(link, ref, named)
                 if ref.required or not named.absent:
@@ -43,10 +43,16 @@ class Incoming:
                     return None
         values = dict(link.fresh or {})
         for field in (field for field in self._fields if field.name in values):
-            values[field.name] = field.with_ids(
-                values[field.name], lambda ref, id_: self._known[link.system, ref.ref][id_].record_id
-            )
+            values[field.name] = field.with_ids(values[field.name], partial(self._record_id, link))
         return values
+
+    def _record_id(self, link: Link, ref: Field, remote_id: str) -> int | None:
+        """What named a row before it was set aside goes on meaning the record that the row left."""
+        named = self._known[link.system, ref.ref][remote_id]
+        before = (pair for field in self._fields for pair in field.named_in(link.seen.get(field.name)))
+        if named.is_aside and (ref, remote_id) in before:
+            return named.agreed[Ruling.ASIDE] or None
+        return named.record_id
 
     def _named(self, link: Link) -> Iterable[tuple[Field, str]]:
         return (named for field in self._fields for named in field.named_in((link.fresh or {}).get(field.name)))
@@ -54,7 +60,9 @@ class Incoming:
 
 def _explain(link: Link, ref: Field, named: Link) -> None:
     what = f'it names the {ref.ref} "{named.remote_id}", which'
-    if named.absent is None:
+    if named.is_aside and named.exists:
+        link.flag("names", Kind.WAITING, f"{what} is set aside. Name another, or place it with `syncd link`.")
+    elif named.absent is None:
         link.flag("names", Kind.WAITING, f"{what} has not been read and matched yet.")
     else:
         why = "is filtered out" if named.absent == Absent.FILTERED else f"{link.system} does not have"
@@ -87,6 +95,8 @@ class Outgoing:
             return known(why_not="syncd does not create it there.")
         if link.exists or link.stand_in:
             return known(link.remote_id or link.stand_in, state=link.seen)
+        if link.absent == Absent.UNLINKED:
+            return known(why_not="its row there was unlinked, and `syncd link` has not given it another.")
         if link.absent:
             return known(why_not=f"it was {link.absent} there.")
         if causes := [p["cause"] for p in link.problems.values() if p["kind"] != Kind.WAITING and not link.push_at]:

@@ -2,7 +2,7 @@
 
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Rules
-from syncd.model.records import Group, Kind, Link
+from syncd.model.records import Group, Kind, Link, Ruling
 
 
 def missing_from(group: Group, rules: Rules) -> list[str]:
@@ -54,6 +54,8 @@ def owed_fields(group: Group, link: Link, rules: Rules) -> list[str]:
 
 def owed_ids(group: Group, link: Link, rules: Rules) -> dict[str, str]:
     """The ids to write back. Each is filled once, only where it is empty, and only when there is a counterpart."""
+    if Ruling.LINKED in link.agreed:  # the id may be its key, or be on the row whose place it took
+        return {}
     party = rules.parties[link.system]
     empty = [name for name in party.mapping.write_back if not link.ids.get(name) and agreed_id(name) not in link.agreed]
     if not (empty and party.target and party.can_update and len(group.existing) > 1):

@@ -99,7 +99,7 @@ def _merge_field(
         link.flag(f"field {name}", Kind.LOSS, f"{cause}. If that is all the system keeps, say so in its mapping.")
         return None
     if line.field.fixed and link.agreed[name] is not None and _is_elsewhere(group, link):
-        _guard_key(link, name, value, rules)
+        _guard_key(group, link, name, value, rules)
         return None
     decision = Reject("a person rejected the hold") if rejected else _decide(group, link, line, value, rules)
     link.clear(f"field {name}")
@@ -176,14 +176,21 @@ def _is_elsewhere(group: Group, link: Link) -> bool:
     return any((k.exists and not k.incidental) or k.intent for k in group.links.values() if k is not link)
 
 
-def _guard_key(link: Link, name: str, value: Any, rules: Rules) -> None:
+def _guard_key(group: Group, link: Link, name: str, value: Any, rules: Rules) -> None:
+    if value is not None and any(_has_key(k, name, value, rules) for k in _in_step(group, link, name)):
+        link.agreed[name] = value  # rows that were linked by hand have been given one key after all
     if value == link.agreed[name] or _has_key(link, name, link.agreed[name], rules):
         link.clear(f"field {name}")
     else:
         cause = (
             f'{name} was changed from "{link.agreed[name]}" to "{value or ""}", which the other systems cannot follow'
         )
-        link.flag(f"field {name}", Kind.KEY_CHANGED, f"{cause}. Change it back.")
+        link.flag(f"field {name}", Kind.KEY_CHANGED, f"{cause}. Change it back, or accept it with `syncd link`.")
+
+
+def _in_step(group: Group, link: Link, name: str) -> list[Link]:
+    """The other rows whose key is still the agreed one."""
+    return [other for other in group.existing if other is not link and other.agreed.get(name) == other.latest.get(name)]
 
 
 def count_bounce(link: Link, fresh: Values) -> None:

@@ -28,6 +28,13 @@ def name_of(key: str) -> str:
     return key.partition("=")[0]
 
 
+def cure_for_twins(name: str) -> str:
+    if name == SUBJECT:
+        return "Remove one of them."
+    own = "Clear it from the row that should not bear it" if name == REFERENCE else f"Give each its own {name}"
+    return f"{own}, or say which are one with `syncd link`."
+
+
 def keys_in(group: Group) -> set[str]:
     return {key for link in group.links.values() for key in link.keys}
 

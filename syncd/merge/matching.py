@@ -8,8 +8,9 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from syncd.merge.keys import REFERENCE, SUBJECT, contradict, keys_in, name_of, stronger
+from syncd.merge.keys import REFERENCE, SUBJECT, contradict, cure_for_twins, keys_in, name_of, stronger
 from syncd.merge.rules import Rules
+from syncd.merge.rulings import are_apart
 from syncd.model.records import Group, Link
 
 
@@ -70,9 +71,15 @@ def _settle(key: str, rivals: list[Cluster], rules: Rules) -> list[Cluster]:
     crowded = _crowded(_left(rivals))
     joined += _join([rival for rival in _left(rivals) if rival.systems.isdisjoint(crowded)], key, rules)
     rivals = _left(rivals)
-    for rival in rivals:
-        rival.doubt = rival.doubt or _doubt(rival, key, rivals, crowded, rules)
+    is_ruled = _any_apart(rivals)
+    for rival in rivals:  # what a person has told apart from it casts no doubt on it
+        among = [other for other in rivals if not _any_apart({rival, other})] if is_ruled else rivals
+        rival.doubt = rival.doubt or _doubt(rival, key, among, _crowded(among) if is_ruled else crowded, rules)
     return [cluster for cluster in joined if cluster.groups]
+
+
+def _any_apart(clusters: Iterable[Cluster]) -> bool:
+    return are_apart([group for cluster in clusters for group in cluster.groups])
 
 
 def _await_create(rivals: list[Cluster]) -> bool:
@@ -90,7 +97,7 @@ def _candidates(key: str, rivals: list[Cluster], rules: Rules) -> list[Cluster]:
 
 
 def _join(rivals: list[Cluster], key: str, rules: Rules) -> list[Cluster]:
-    if len(rivals) < 2 or _crowded(rivals) or any(rival.doubt or rival.waits for rival in rivals):
+    if len(rivals) < 2 or _crowded(rivals) or any(rival.doubt or rival.waits for rival in rivals) or _any_apart(rivals):
         return []
     if any(contradict(a, b) for a, b in combinations([stronger(key, rival.keys, rules) for rival in rivals], 2)):
         return []
@@ -112,7 +119,7 @@ def _doubt(cluster: Cluster, key: str, rivals: list[Cluster], crowded: set[str],
     if not twins:
         return None
     others = [f"{link.system} {link.remote_id}" for rival in rivals[:6] if rival is not cluster for link in rival.rows]
-    return f'{name} "{value}" is also on {", ".join(others)}, so it is not matched. Give each its own {name}.'
+    return f'{name} "{value}" is also on {", ".join(others)}, so it is not matched. {cure_for_twins(name)}'
 
 
 def _seen(name: str | None) -> Callable[[Cluster], Hashable]:

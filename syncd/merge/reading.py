@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from syncd.merge.harm import harm_of
 from syncd.merge.keys import keys_of
 from syncd.merge.rules import Rules
+from syncd.merge.rulings import keep_aside
 from syncd.model.entities import Values
 from syncd.model.records import Absent, Kind, Link
 from syncd.model.reference import PATTERN
@@ -77,6 +78,8 @@ def stage(reading: Reading, link: Link, tick: int, rules: Rules) -> None:
     link.incidental, link.awaits = reading.row.incidental, None
     link.harm = harm_of(link, rules)
     link.merge_due = link.harm is None
+    if link.is_aside:
+        keep_aside(link)
 
 
 def bury(link: Link, why: Absent, tick: int, rules: Rules) -> None:

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from syncd.merge.keys import contradict, keys_in, name_of, stronger
+from syncd.merge.keys import contradict, cure_for_twins, keys_in, name_of, stronger
 from syncd.merge.rules import Rules
+from syncd.merge.rulings import are_apart
 from syncd.model.records import Awaits, Group, Kind, Link
 
 
@@ -16,13 +17,13 @@ class Twins:
     ) -> None:
         self._rules, self._filtered, self._ignored = rules, filtered, ignored
         self._holders: dict[str, list[tuple[Link, set[str]]]] = defaultdict(list)
-        self._systems: dict[Link, set[str]] = {}
+        self._groups: dict[Link, Group | None] = {}
         for link in holders:
             self.add(link, groups.get(link))
 
     def add(self, link: Link, group: Group | None) -> None:
         keys = keys_in(group) if group else set(link.keys)
-        self._systems[link] = {other.system for other in group.existing} if group else set()
+        self._groups[link] = group
         for key in link.keys:
             self._holders[key].append((link, keys))
 
@@ -49,20 +50,27 @@ class Twins:
         if rules.is_shared(link.system, name) and all(self._is_apart(group, rival) for rival in rivals):
             return False
         ids = ", ".join(rival.remote_id for rival in rivals[:5] if rival.remote_id)
+        stand_ins = [rival for rival in rivals if not (rival.is_aside or self._is_ruled_apart(group, rival))]
         if not ids:
             link.flag("write", Kind.WAITING, f"another record with {_spelt(key)} is being created.")
         elif not any(rules.is_shared(other.system, name) for other in (*group.existing, link)):
-            link.flag("write", Kind.AMBIGUOUS, f"{_spelt(key)} is already on {ids}. Give each its own {name}.")
-        elif len(rivals) == 1:
-            link.stand_in = ids
-            link.flag("write", Kind.NOTICE, f"it shares {_spelt(key)} with {ids}, which stands in for it.")
+            link.flag("write", Kind.AMBIGUOUS, f"{_spelt(key)} is already on {ids}. {cure_for_twins(name)}")
+        elif len(stand_ins) == 1 and stand_ins[0].remote_id:
+            link.stand_in = stand_ins[0].remote_id
+            link.flag("write", Kind.NOTICE, f"it shares {_spelt(key)} with {link.stand_in}, which stands in for it.")
         else:
             link.flag("write", Kind.NOTICE, f"it is not created, since {_spelt(key)} is already on {ids}.")
         return True
 
     def _is_apart(self, group: Group, rival: Link) -> bool:
-        """Two records are known to be two when one system has a row for each."""
-        return not self._systems[rival].isdisjoint(link.system for link in group.existing)
+        """Two records are known to be two when one system has a row for each, or a person has said so."""
+        theirs = self._groups[rival]
+        systems = {link.system for link in theirs.existing} if theirs else set()
+        return any(link.system in systems for link in group.existing) or self._is_ruled_apart(group, rival)
+
+    def _is_ruled_apart(self, group: Group, rival: Link) -> bool:
+        theirs = self._groups[rival]
+        return theirs is not None and are_apart([group, theirs])
 
 
 def _spelt(key: str) -> str:

@@ -39,6 +39,15 @@ class Absent(StrEnum):
     DELETED = "deleted"
     FILTERED = "filtered"
     REPLACED = "replaced"  # another link has taken its place; it stays so that old documents can still name it
+    UNLINKED = "unlinked"  # a person took the row away. It has no remote id, and keeps another from being created
+
+
+class Ruling(StrEnum):
+    """What a person has said of a row. It is noted among the link's agreed values, which no read rewrites."""
+
+    ASIDE = "set aside"  # it has no record, and is given none. Holds the id of the one that it left
+    APART = "apart from"  # the ids of the records and links that it is never matched with
+    LINKED = "linked by hand"
 
 
 class Awaits(StrEnum):
@@ -145,6 +154,14 @@ class Link:
     def is_held(self) -> bool:
         return self.harm not in (None, Harm.REJECTED)
 
+    @property
+    def is_aside(self) -> bool:
+        return Ruling.ASIDE in self.agreed
+
+    def forget_agreed(self) -> None:
+        """Its next merge is then a first match. What a person has said of it stands."""
+        self.agreed = {ruling.value: self.agreed[ruling] for ruling in Ruling if ruling in self.agreed}
+
     def see(self, values: Values) -> None:
         if self.seen and values != self.seen:
             self.earlier = [*self.earlier[1 - _EARLIER :], state_digest(self.seen)]
@@ -171,6 +188,11 @@ class Group:
     @property
     def existing(self) -> list[Link]:
         return [link for link in self.links.values() if link.exists]
+
+    @property
+    def ids(self) -> set[int]:
+        """Records and links are numbered from one sequence."""
+        return {self.record.id, *(link.id for link in self.links.values())} - {0}
 
 
 @dataclass(frozen=True, slots=True)
