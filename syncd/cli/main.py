@@ -7,7 +7,23 @@ from typing import Annotated
 
 import typer
 
-from syncd.cli import calling, deciding, demo, mending, options, preparing, serving, syncing
+from syncd.cli import (
+    calling,
+    checking,
+    deciding,
+    demo,
+    explaining,
+    linking,
+    mending,
+    options,
+    pausing,
+    planning,
+    preparing,
+    serving,
+    syncing,
+    undoing,
+    watching,
+)
 from syncd.model.errors import ConfigError, SyncdError
 
 app = typer.Typer(
@@ -19,10 +35,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(demo.demo, preparing.init, preparing.check, syncing.sync, serving.run, syncing.status),
-    *(mending.problems, mending.retry, mending.resume, calling.call),
-    *(deciding.holds, deciding.approve, deciding.reject),
-    *(serving.worker, serving.beat, serving.flower, serving.migrate),
+    *(demo.demo, preparing.init, checking.check, planning.plan, syncing.sync, serving.run),
+    *(watching.status, explaining.explain, mending.problems, mending.retry),
+    *(deciding.holds, deciding.approve, deciding.reject, linking.link, linking.unlink, undoing.undo),
+    *(pausing.pause, pausing.resume, calling.call),
+    *serving.PARTS,
 ):
     app.command()(command)
 
@@ -37,7 +54,7 @@ def main() -> None:
         app(prog_name="syncd")
     except (SyncdError, OSError) as error:
         print(error, file=sys.stderr)
-        sys.exit(2 if isinstance(error, ConfigError) else 1)
+        sys.exit(options.BAD_USAGE if isinstance(error, ConfigError) else 1)
     except Exception as error:
         if os.environ.get("SYNCD_LOG_LEVEL", "").lower() == "debug":
             raise

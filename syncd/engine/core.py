@@ -20,7 +20,7 @@ from syncd.engine.setup import Setup, load_setup
 from syncd.engine.shift import Shift, Superseded, log
 from syncd.engine.systems import System
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
-from syncd.store import agenda, checkpoints, meters, pauses
+from syncd.store import agenda, checkpoints, history, meters, pauses
 from syncd.store.agenda import JobState
 from syncd.store.database import Database, Sql
 from syncd.store.gates import PostgresGate
@@ -60,6 +60,7 @@ class Engine:
             sweep = timedelta() if full else self.setup.systems[system].settings.sweep
             with self.database.autocommit() as sql:
                 checkpoints.request_reads(sql, system, self.clock(), sweep, urgent)
+                history.prune(sql, self.clock() - self.setup.config.journal.keep)
 
     def schedule(self) -> dict[Job, datetime]:
         """When each job with work to do may run. The one that has waited longest for its turn comes first."""
