@@ -14,7 +14,7 @@ def make_app(installation: Installation) -> Celery:
     app.conf.update(
         broker_url=installation.broker_url,
         broker_use_ssl=tls_options(installation.broker_url),
-        broker_transport_options=TRANSPORT_OPTIONS,
+        broker_transport_options={**TRANSPORT_OPTIONS, **_own_unacknowledged(installation.name)},
         broker_connection_timeout=TIMEOUT_SECONDS,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
@@ -36,6 +36,11 @@ def make_app(installation: Installation) -> Celery:
     )
     app.set_default()
     return app
+
+
+def _own_unacknowledged(name: str) -> dict[str, str]:
+    """On Redis all clients share these keys, and a worker would drop the events that a dead subscriber left there."""
+    return {f"{key}_key": f"{name}.{key}" for key in ("unacked", "unacked_index", "unacked_mutex")}
 
 
 @signals.setup_logging.connect

@@ -1,4 +1,4 @@
-"""The schedule: a poll for each system, and a wake-up that finds retries and lost tasks."""
+"""The schedule: a poll for each system, a wake-up that finds retries and lost tasks, and the publishing of events."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,7 +27,7 @@ LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)
 
 def schedule(setup: Setup) -> dict[str, Any]:
     entries = {f"poll {name}": _entry("syncd.poll", of.settings.poll, name) for name, of in setup.systems.items()}
-    return {**entries, "wake": _entry("syncd.wake", WAKE)}
+    return {**entries, "wake": _entry("syncd.wake", WAKE), "publish": _entry("syncd.publish", WAKE)}
 
 
 def _entry(task: str, interval: timedelta, *arguments: str) -> dict[str, Any]:

@@ -1,20 +1,26 @@
 """The tasks. Each names its work and carries no data, and may run twice or never."""
 
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
 import structlog
 from celery import shared_task
 from kombu.exceptions import OperationalError
 
+from syncd.daemon import publisher
+from syncd.daemon.exchange import NotPublished
 from syncd.daemon.outage import Outage
 from syncd.engine.core import Engine
+from syncd.engine.holds import note_moves
 from syncd.engine.jobs import Job
 from syncd.model.errors import DatabaseDown, SyncdError
 from syncd.model.text import printable
-from syncd.store import meters
+from syncd.store import agenda, meters
 
 Counts = dict[str, int]
+_NOTHING = {"read": {"read": 0}, "merge": {"found": 0, "edited": 0}, "push": {"created": 0, "updated": 0}}
 
 log = structlog.get_logger(__name__)
 
@@ -22,32 +28,53 @@ log = structlog.get_logger(__name__)
 class TaskFailed(Exception):
     """Tells Flower of a failure that is already logged, in words without secrets."""
 
+    def __repr__(self) -> str:
+        return str(self)  # this is what Flower shows
+
 
 class Runner:
     """Runs tasks on the engine of the pool process that calls it."""
 
-    def __init__(self, engine: Callable[[], Engine], mask: Callable[[str], str]) -> None:
+    def __init__(self, engine: Callable[[], Engine], mask: Callable[[str], str], broker_url: str) -> None:
         self._engine = engine
         self._mask = mask
+        self._broker_url = broker_url
+        self._events = Outage("events")
         self._database = Outage("database")
         self._broker = Outage("broker")
 
     def poll(self, system: str) -> Counts:
         with self._reported(system=system):
             self._engine().request_reads(system)
+            note_moves(self._engine().shift(Job("read", system, "")))
             return {"queued": self._enqueue_due()}
 
     def run(self, job: Job) -> Counts:
         with self._reported(verb=job.verb, system=job.system, entity=job.entity):
             counts = self._engine().run_claimed(job)
+            failure = self._failure(job, counts) if "failed" in counts else None
             self._enqueue_due()
-            return counts
+        if failure:
+            raise failure
+        return counts or _NOTHING[job.verb]
+
+    def publish(self) -> Counts:
+        with self._reported():
+            sent = publisher.publish(self._engine(), self._broker_url)
+            self._events.end()
+            return {"published": sent}
 
     def wake(self) -> Counts:
         with self._reported():
             with self._engine().database.autocommit() as sql:
                 meters.pulse(sql, "worker")
             return {"queued": self._enqueue_due()}
+
+    def _failure(self, job: Job, counts: Counts) -> TaskFailed:
+        """The engine takes a failing system in its stride, but in Flower that must not look like a success."""
+        with self._engine().database.autocommit() as sql:
+            state = agenda.job_states(sql).get((job.verb, job.system, job.entity))
+        return TaskFailed(f"{printable(self._mask((state and state.error) or 'see the log.'))} {counts}")
 
     def _enqueue_due(self) -> int:
         jobs = self._engine().claim_jobs()
@@ -67,6 +94,8 @@ class Runner:
         except Exception as error:
             if isinstance(error, DatabaseDown):
                 self._database.note(error)
+            elif isinstance(error, NotPublished):
+                self._events.note(error)
             else:
                 log.error("task.failed", **task, cause=str(error), exc_info=not isinstance(error, SyncdError))
             raise TaskFailed(printable(self._mask(f"{type(error).__name__}: {error}"))) from None
@@ -104,6 +133,28 @@ def push(system: str, entity: str) -> Counts:
 @shared_task(name="syncd.wake", throws=(TaskFailed,), send_events=False)  # it would bury the rest in Flower
 def wake() -> Counts:
     return _runner.wake()
+
+
+@shared_task(name="syncd.publish", throws=(TaskFailed,), send_events=False)
+def publish() -> Counts:
+    """Tells Flower of itself afterwards, and only if there is something to tell."""
+    began = time.monotonic()
+    try:
+        counts = _runner.publish()
+    except TaskFailed as failure:
+        _tell_flower("task-failed", exception=repr(failure))
+        raise
+    if counts["published"]:
+        _tell_flower("task-succeeded", result=repr(counts), runtime=time.monotonic() - began)
+    return counts
+
+
+def _tell_flower(ending: str, **fields: object) -> None:
+    task: Any = publish
+    with suppress(Exception):  # the broker may be away, and each transport has errors of its own
+        task.send_event("task-received", retry=False, name=task.name, args="()", kwargs="{}")
+        task.send_event("task-started", retry=False)
+        task.send_event(ending, retry=False, **fields)
 
 
 def _enqueue(job: Job) -> None:

@@ -69,7 +69,7 @@ def run_worker(installation: Installation, ready: Callable[[], None], *, node: s
     # A pool process that ends a task during a stop waits for its result to be collected, by default for 30 s. Nobody
     # needs that result.
     billiard.pool.GUARANTEE_MESSAGE_CONSUMPTION_RETRY_LIMIT = 10
-    tasks.use(tasks.Runner(engine.get, files.mask))
+    tasks.use(tasks.Runner(engine.get, files.mask, installation.broker_url))
     signals.worker_ready.connect(lambda **_: ready(), weak=False)
     signals.worker_shutting_down.connect(engine.stop_all, weak=False)
     signals.worker_process_shutdown.connect(engine.close, weak=False)

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 
 from syncd.engine.shift import Shift, log
+from syncd.engine.versions import moved_systems
 from syncd.merge.documents import CENT
 from syncd.model.entities import Values
 from syncd.model.records import Group, Harm, Intent, Link
-from syncd.store import checkpoints, holds
+from syncd.store import checkpoints, holds, shared
 from syncd.store.ledger import Ledger
 
 
@@ -29,10 +30,37 @@ def judge(shift: Shift) -> None:
         checkpoints.change(
             ledger.sql, checkpoints.load(ledger.sql, system, entity), held_at=ledger.now if many else None
         )
+        if many:
+            ledger.note("held", _all_of(system, entity), reason="many", records=now.harmed)
+        elif now.held_at:
+            ledger.note("cleared", _all_of(system, entity), reason="many")
     if many:
         log.error("hold.raised", system=system, entity=entity, records=now.harmed, cure="see `syncd holds`")
     elif now.held_at:
         log.info("hold.cleared", system=system, entity=entity)
+
+
+def note_moves(shift: Shift) -> None:
+    """The hold on a system with a new address follows from the files, so the journal must be told of it."""
+    with shift.database.autocommit() as sql:
+        moved = set(moved_systems(checkpoints.versions(sql), shift.setup))
+        if moved == set(shared.recall(sql, "holds", "moved") or ()):
+            return
+    with shift.database.transaction("ledger") as sql:
+        noted, ledger = set(shared.recall(sql, "holds", "moved") or ()), Ledger(sql, shift.clock(), shift.run)
+        for system in sorted(moved ^ noted):
+            ledger.note("held" if system in moved else "cleared", _all_of(system), reason="moved")
+        ledger.flush()
+        shared.remember(sql, "holds", "moved", sorted(moved))
+    for system in moved - noted:
+        log.error("hold.raised", system=system, cure="see `syncd holds`")
+    for system in noted - moved:
+        log.info("hold.cleared", system=system)
+
+
+def _all_of(system: str, entity: str = "") -> Link:
+    """Stands in for a link in a journal entry that is about no one record."""
+    return Link(0, system, entity)
 
 
 def without_retyped(
@@ -52,6 +80,7 @@ def without_retyped(
         if twin := next((k for k in unmarked if _look_alike(intents[link]["expected"], k.fresh or k.seen)), None):
             unmarked.remove(twin)
             link.harm, link.awaited, link.push_at, link.keys = Harm.RETYPED.value, [twin.id], None, []
+            ledger.note("held", link, reason="retyped", like=twin.remote_id)
             log.error(
                 "hold.raised",
                 system=link.system,

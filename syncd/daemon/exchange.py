@@ -1,0 +1,85 @@
+"""The topic exchange that events go to, on RabbitMQ or as kombu imitates it on Redis."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from kombu import Connection, Exchange, Producer
+from kombu.exceptions import KombuError
+
+from syncd.daemon.broker import TIMEOUT_SECONDS, TRANSPORT_OPTIONS, tls_options
+from syncd.engine.events import Event, routing_key
+from syncd.model import wire
+from syncd.model.errors import SyncdError
+
+_OPTIONS = {**TRANSPORT_OPTIONS, "max_retries": 0, "read_timeout": TIMEOUT_SECONDS, "write_timeout": TIMEOUT_SECONDS}
+
+
+class NotPublished(SyncdError):
+    """The broker is away, or did not take the events."""
+
+
+class Topic:
+    def __init__(self, link: Connection, name: str) -> None:
+        self._link = link
+        self._name = name
+        self._channel: Any = link.default_channel
+        self._producer: Any = Producer(self._channel, Exchange(name, "topic", durable=True))
+
+    @property
+    def may_be_heard(self) -> bool:
+        return bool(self._channel.get_table(self._name))
+
+    def send(self, events: Sequence[Event]) -> None:
+        """Returns once the broker has them all."""
+        with self._producer.batch():
+            for event in events:
+                self._producer.publish(
+                    wire.dumps(event).encode(),
+                    routing_key(event),
+                    content_type="application/json",
+                    content_encoding="utf-8",
+                    delivery_mode="persistent",
+                    message_id=event["id"],
+                )
+
+
+class ConfirmedTopic(Topic):
+    """Awaits RabbitMQ's confirms for many events at once. kombu's own option waits for the disk after each."""
+
+    def __init__(self, link: Connection, name: str) -> None:
+        super().__init__(link, name)
+        self._sent = 0
+        self._unconfirmed: set[int] = set()
+        self._channel.events["basic_ack"].add(self._confirmed)
+        self._channel.events["basic_nack"].add(self._refused)
+        self._channel.confirm_select()
+
+    @property
+    def may_be_heard(self) -> bool:
+        return True  # AMQP has no way to ask
+
+    def send(self, events: Sequence[Event]) -> None:
+        self._unconfirmed = set(range(self._sent + 1, self._sent + 1 + len(events)))
+        self._sent += len(events)
+        super().send(events)
+        while self._unconfirmed:
+            self._link.drain_events(timeout=TIMEOUT_SECONDS)
+
+    def _confirmed(self, number: int, and_earlier: bool) -> None:
+        self._unconfirmed -= {n for n in self._unconfirmed if n <= number} if and_earlier else {number}
+
+    def _refused(self, *_: object) -> None:
+        raise NotPublished(f'the broker refused events. Is a queue that is bound to "{self._name}" full?')
+
+
+@contextmanager
+def opened(url: str, name: str) -> Iterator[Topic]:
+    link: Any = Connection(url, ssl=tls_options(url), connect_timeout=TIMEOUT_SECONDS, transport_options=_OPTIONS)
+    try:
+        yield (ConfirmedTopic if link.transport.driver_type == "amqp" else Topic)(link, name)
+        link.release()
+    except (KombuError, OSError, *link.connection_errors, *link.channel_errors) as error:
+        raise NotPublished(f'cannot publish to "{name}": {error.__cause__ or error}') from None
+    finally:
+        link.collect()  # without the farewell, which a broker in trouble may never answer

@@ -1,0 +1,50 @@
+"""The journal as an outbox. Its ids commit in order, so one cursor says what has been published."""
+
+from collections.abc import Collection
+from typing import Any
+
+from syncd.store import shared
+from syncd.store.database import Sql
+
+_OWNER = "events"
+
+
+def cursor(sql: Sql) -> int:
+    """Pruning spares the entries above "published", so that is set as soon as publishing is on."""
+    if (published := shared.recall(sql, _OWNER, "published")) is None:
+        advance(sql, published := shared.recall(sql, _OWNER, "passed") or 0)
+    return int(published)
+
+
+def advance(sql: Sql, entry: int) -> None:
+    shared.remember(sql, _OWNER, "published", entry)
+
+
+def pass_over(sql: Sql) -> None:
+    """While publishing is off nothing is spared, and nothing is owed for when it is on again."""
+    for name, value in (("passed", last_entry(sql)), ("published", None)):
+        if shared.recall(sql, _OWNER, name) != value:
+            shared.remember(sql, _OWNER, name, value)
+
+
+def last_entry(sql: Sql) -> int:
+    return int(sql.value("select max(id) from journal") or 0)
+
+
+def entries_after(sql: Sql, entry: int, limit: int) -> list[Any]:
+    return sql.rows("select * from journal where id > %(entry)s order by id limit %(limit)s", entry=entry, limit=limit)
+
+
+def records(sql: Sql, ids: Collection[int]) -> dict[int, Any]:
+    """Each with its entity, its values and its id in each system. One that was joined into another leads there."""
+    if not ids:
+        return {}
+    rows = sql.rows(
+        """select id, entity, "values" as shared, joined_into,
+                  (select jsonb_object_agg(system, remote_id) from link
+                   where record_id = r.id and absent is distinct from 'replaced') as remote_ids
+           from shared_record r where id = any(%(ids)s::bigint[])""",
+        ids=list(ids),
+    )
+    survivors = records(sql, {row.joined_into for row in rows if row.joined_into})
+    return {row.id: survivors.get(row.joined_into, row) for row in rows}
