@@ -1,7 +1,9 @@
 """Flower, serving on a socket that the supervisor holds, so that it keeps its address through a restart."""
 
+import re
 import socket
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +22,10 @@ from syncd.daemon.installation import Installation
 from syncd.daemon.outage import Outage
 
 KEPT_TASKS = 10_000
+KEPT_UNLISTED = 2_000
 RETRY_SECONDS = 2
+COLUMNS = "name,args,state,result,received,runtime,uuid"
+_NEWS = re.compile(r"'(?!read'|busy')\w+': [1-9]")  # a count of anything else in a task's result
 
 
 class Receiver(EventReceiver):
@@ -31,6 +36,34 @@ class Receiver(EventReceiver):
         self.connected()
 
 
+class Sieve:
+    """Keeps routine from burying the rest. A system shows its latest poll; an idle job, the first run that ended so."""
+
+    def __init__(self, state: Any) -> None:
+        self._state = state
+        self._last: dict[tuple[str, str], Any] = {}
+        self._unlisted: deque[str] = deque()
+
+    def take(self, event: dict[str, Any]) -> None:
+        self._state.event(event)
+        if event["type"] not in ("task-succeeded", "task-failed"):
+            return
+        task = self._state.tasks[event["uuid"]]
+        last, self._last[task.name, task.args] = self._last.get((task.name, task.args)), task
+        if last and last.state == task.state == "SUCCESS":
+            if task.name == "syncd.poll":
+                self._unlist(last.uuid)
+            elif task.result == last.result and not _NEWS.search(task.result):
+                self._unlist(task.uuid)
+
+    def _unlist(self, uuid: str) -> None:
+        """Its own page stays a while, for whoever has just clicked on it."""
+        self._state.search_engine.remove(uuid)
+        self._unlisted.append(uuid)
+        if len(self._unlisted) > KEPT_UNLISTED:
+            self._state.tasks.pop(self._unlisted.popleft(), None)
+
+
 class SteadyEvents(Events):  # type: ignore[misc]
     """Flower's own listener doubles its wait without limit while the broker is away."""
 
@@ -38,6 +71,10 @@ class SteadyEvents(Events):  # type: ignore[misc]
         super().__init__(app, loop, enable_events=False, max_tasks_in_memory=KEPT_TASKS)
         self._ready = ready
         self._broker = Outage("broker")
+        self._sieve = Sieve(self.state)
+
+    def on_event(self, event: dict[str, Any]) -> None:
+        self.io_loop.add_callback(self._sieve.take, event)
 
     def run(self) -> None:
         bind_contextvars(part="flower")  # a thread starts without its parent's
@@ -59,9 +96,17 @@ class SteadyEvents(Events):  # type: ignore[misc]
         self._ready()
 
 
+def _with_cause(task: Any) -> Any:
+    """The traceback would only lead to where a failure is passed on. That of an unexpected one is in the log."""
+    task.result, task.exception, task.traceback = task.result or task.exception, None, None
+    return task
+
+
 def run_flower(installation: Installation, ready: Callable[[], None], *, listener: int, login: str | None) -> None:
     app, loop = make_app(installation), IOLoop.current()
     options.basic_auth = [login] if login else []
+    options.read_only = not login  # without one its buttons are refused, so they are not shown
+    options.tasks_columns, options.format_task = COLUMNS, _with_cause
     flower = Flower(options, app, SteadyEvents(app, loop, ready), loop, **settings)
     listening = socket.socket(fileno=listener)
     listening.setblocking(False)
