@@ -1,8 +1,11 @@
+import ast
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +13,7 @@ from syncd.daemon.logs import configure_logs
 from syncd.model.errors import ConfigError
 from syncd.model.masking import Mask
 
+ROOT = Path(__file__).parents[2]
 SCRIPT = r"""
 import logging, sys, warnings
 import structlog
@@ -87,3 +91,25 @@ def test_an_unknown_level_is_refused(monkeypatch):
 )
 def test_secrets_are_masked_in_each_spelling(text, masked):
     assert Mask(['p@ss "word"', "or", ""])(text) == masked
+
+
+def events_in(source):
+    """An event may reach the log through a variable, so every dotted name in a function that logs counts."""
+    for function in (
+        node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)
+    ):
+        text = ast.unparse(function)
+        if re.search(r"\blog\.(debug|info|warning|error|exception)\b|\bwarn(_once)?\(", text):
+            yield from re.findall(r"\blog\.\w+\('([^']*)'", text)
+            yield from re.findall(r"'(\w+\.(?!yaml|json|log)\w+)'", text)
+            for ending in re.findall(r"f'\{\w+\.verb}\.(\w+)'", text):
+                yield from (f"{verb}.{ending}" for verb in ("read", "merge", "push"))
+    for server in re.findall(r'Outage\("(\w+)"\)', source):
+        yield from (f"{server}.away", f"{server}.back")
+
+
+def test_the_manual_lists_exactly_the_events_that_are_logged():
+    sources = (path.read_text() for path in (ROOT / "syncd").rglob("*.py"))
+    logged = {event for source in sources if re.search(r"\blog\.|warn|Outage", source) for event in events_in(source)}
+    first_cells = re.findall(r"^\| (.*?) \|", (ROOT / "docs" / "logs.md").read_text(), re.MULTILINE)
+    assert set(re.findall(r"`(\w+\.\w+)`", " ".join(first_cells))) == logged
