@@ -29,6 +29,8 @@ def compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules:
         return State.NOT_MAPPED, None
     if not link.exists:
         return State.ABSENT, None
+    if link.record_id is None:
+        return State.UNMERGED, None if there is None else "the row belongs to no record, so nothing of it is shared."
     if link.fresh is not None and (not link.seen or link.fresh.get(name) != link.seen.get(name)):
         if link.is_held:
             return State.HELD, f"the change is held as {link.harm}. See `syncd holds`."
