@@ -13,7 +13,7 @@ EntityArgument = Annotated[str, typer.Argument(help="Such as product or customer
 
 def link(
     entity: EntityArgument,
-    rows: Annotated[list[str], typer.Argument(metavar="SYSTEM:ID...", help="ID is any id or key in that system.")],
+    rows: Annotated[list[str], typer.Argument(metavar="SYSTEM:ID", help="ID is any id or key in that system.")],
     create: Annotated[bool, typer.Option("--create", help="Let it be created where its row was unlinked.")] = False,
     config: ConfigOption = None,
 ) -> None:
