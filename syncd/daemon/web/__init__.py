@@ -3,17 +3,20 @@
 import asyncio
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 
 from tornado.httpserver import HTTPServer
 
 from syncd.daemon.app import make_app
-from syncd.daemon.beat import WAKE, Ticker
+from syncd.daemon.beat import Ticker
+from syncd.daemon.broker import check_broker
 from syncd.daemon.following import Follower
 from syncd.daemon.installation import Installation
 from syncd.daemon.web.desk import Desk
 from syncd.daemon.web.handlers import LARGEST_BODY, application
 from syncd.engine.core import Engine
 from syncd.engine.jobs import Job
+from syncd.model.errors import SyncdError
 from syncd.store.database import Database
 
 SLOWEST_CALLER_SECONDS = 60
@@ -23,6 +26,9 @@ def run_web(installation: Installation, ready: Callable[[], None], *, listener: 
     files = Follower(installation)
     engine = Engine(files.current(), Database(installation.database_url), latest=files.current)
     desk = Desk(engine, files.current, sender(installation), token)
+    with suppress(SyncdError):  # or the first hook would wait for the ledger's lock, and for the transport's imports
+        engine.adopt()
+        check_broker(installation.broker_url)
 
     async def serve() -> None:
         listen(desk, socket.socket(fileno=listener))
@@ -50,6 +56,6 @@ def sender(installation: Installation) -> Callable[[Job], None]:
 
     def send(job: Job) -> None:
         arguments = (job.system, job.entity) if job.system else (job.entity,)
-        ticker.apply_entry(ticker.Entry(str(job), f"syncd.{job.verb}", schedule=WAKE, args=arguments))
+        ticker.apply_entry(ticker.Entry(str(job), f"syncd.{job.verb}", args=arguments, app=ticker.app))
 
     return send
