@@ -1,11 +1,15 @@
-# docs/running.md explains the four variables that this file needs.
+# docs/running.md explains the variables that this file needs.
 name: syncd
 
 x-syncd: &syncd
   build: .
   init: true
   volumes:
-    - ${SYNCD_FOLDER:?set it to the folder that holds syncd.yaml}:/config:ro
+    # The whole folder: a mount of one file would keep showing the old one after an editor has replaced it.
+    - type: bind
+      source: ${SYNCD_FOLDER:?set it to the folder that holds syncd.yaml}
+      target: /config
+      read_only: true
   environment: &environment
     DATABASE_URL: postgresql://syncd@postgres/syncd
     PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password for Postgres}
@@ -18,6 +22,11 @@ x-part: &part
   depends_on:
     migrate: {condition: service_completed_successfully}
     broker: {condition: service_healthy}
+
+x-probe: &probe
+  interval: 30s
+  timeout: 20s
+  start_period: 60s
 
 services:
   postgres:
@@ -55,10 +64,28 @@ services:
   worker:
     <<: *part
     command: [worker]
+    healthcheck:
+      <<: *probe
+      test: [CMD, syncd, health, worker]
 
   beat:
     <<: *part
     command: [beat]
+    healthcheck:
+      <<: *probe
+      test: [CMD, syncd, health, beat]
+
+  web:
+    <<: *part
+    command: [web, --address, 0.0.0.0, --port, "5556"]
+    environment:
+      <<: *environment
+      SYNCD_HOOK_TOKEN: # passed on if it is set
+    ports:
+      - 127.0.0.1:5556:5556
+    healthcheck:
+      <<: *probe
+      test: [CMD, python, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:5556/healthz')"]
 
   flower:
     <<: *part
@@ -69,9 +96,8 @@ services:
     ports:
       - 127.0.0.1:5555:5555
     healthcheck:
+      <<: *probe
       test: [CMD, python, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:5555/healthcheck')"]
-      interval: 10s
-      start_period: 30s
 
 volumes:
   postgres:
