@@ -36,6 +36,10 @@ def take_request_counts(settings: SystemSettings) -> Counter[str]:
         return _made.pop(settings.dataset, Counter())
 
 
+class Redirected(NoAnswer):
+    pass
+
+
 @dataclass(frozen=True)
 class Reply:
     status: int
@@ -113,7 +117,9 @@ class Http:
         if 300 <= reply.status < 400:
             # Following it would hand the credentials to another address, and could turn a POST into a GET.
             target = quoted(re.split("[?#]", reply.headers.get("Location", ""))[0], self._secrets, 200)
-            raise NoAnswer(f"{self._host} redirects to {target or 'another address'}. Put the final address in `url`.")
+            raise Redirected(
+                f"{self._host} redirects to {target or 'another address'}. Put the final address in `url`."
+            )
         return reply
 
     def _body(self, response: httpx.Response, deadline: float) -> bytes:

@@ -166,6 +166,15 @@ def test_an_address_with_or_without_its_path_gets_the_same_tag_and_requests(worl
     assert [checked(path) for path in paths] == [usual] * len(paths)
 
 
+@pytest.mark.parametrize("cut", ["/", "/infoapi/"])
+def test_infoapi_is_found_without_its_slash_or_path(world, cut):
+    world.flows = {"product": {"between": ["erp", "books"]}}
+    world.write_config()
+    world.settings["books"]["url"] = world.settings["books"]["url"].removesuffix(cut)
+    with closing(world.engine()) as engine:
+        assert engine.connector("books").check() == []
+
+
 def test_infoapi_has_one_tag_with_or_without_the_slash(write):
     files = (write(BLOCK.replace("b.example/", f"b.example{path}")) for path in ("/infoapi", "/infoapi/"))
     assert len({load_setup(file).systems["books"].tag for file in files}) == 1

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from syncd.connectors.gate import Gate
 from syncd.connectors.http import Http
+from syncd.connectors.infoapi.address import Address
 from syncd.connectors.infoapi.envelope import Question, seal, unseal
 from syncd.connectors.infoapi.options import Archive, Function, Options
 from syncd.connectors.infoapi.results import Result, Results
@@ -14,7 +15,6 @@ from syncd.connectors.infoapi.statuses import UNKNOWN_CLIENT, Kind
 from syncd.model.errors import BadReply, Rejected
 from syncd.model.rows import Native
 
-_FORM = {"Content-Type": "application/x-www-form-urlencoded; charset=UTF-8", "Accept": "application/json"}
 _NESTED = "data is an object"
 _UNLIMITED = (50, 0.0)  # a window all the same, since only a window can be held shut
 _BREATHER = 1.0  # seconds; the server does not say how long, and the job's own back-off grows from here
@@ -24,6 +24,7 @@ class Session:
     def __init__(self, settings: InfoApiSettings, gate: Gate, options: Options) -> None:
         self.settings, self.gate, self.options = settings, gate, options
         self._http = Http(settings, options.encoding.max_reply_bytes)
+        self._address = Address(settings.url, self._http)
         self._results = Results(options, settings.secrets)
         self._skew = timedelta()
 
@@ -75,7 +76,7 @@ class Session:
         req_id, form = seal(question, self.settings, self.options.query, nested)
         with self.gate.slot(self.options.load.calls_at_once):
             self.gate.pace(question.function, calls, seconds)  # in the slot, or waiting for it would bunch calls up
-            reply = self._http.send("POST", self.settings.url, _FORM, form)
+            reply = self._address.post(form)
         key = self.settings.private_key.get_secret_value()
         result = self._results.of(unseal(reply, req_id, key, self.options.reply))
         if result.status.kind is Kind.LATER:
