@@ -16,9 +16,10 @@ from syncd.model.entities import Entity, Field
 from syncd.model.errors import UnfitValue
 from syncd.model.rows import Native
 
-_ROW_KEYS = ("fields", "only", "except", "on_create")
-_COUNTS = ("entered", "delivered", "never")
-_LINE_KEYS = ("field", "read", "write", "join", "constant", "required", "mode", "filled", "shared")
+ROW_KEYS = ("fields", "only", "except", "on_create")
+COUNTS = ("entered", "delivered", "never")
+MODES = ("sync", "create", "push")
+LINE_KEYS = ("field", "read", "write", "join", "constant", "required", "mode", "filled", "shared")
 
 
 def with_settings(root: Node, settings: SystemSettings) -> Node:
@@ -38,7 +39,7 @@ def with_settings(root: Node, settings: SystemSettings) -> Node:
 
 def compile_entity(entity: Entity, node: Node, resources: Collection[str], rate: Decimal = steps.ONE) -> EntityMapping:
     """`rate` is what one unit of the shared currency is in this system's."""
-    keys = node.table(("resource", *_ROW_KEYS, "reference", "write_back", "options", "takes", "counts_orders", "books"))
+    keys = node.table(("resource", *ROW_KEYS, "reference", "write_back", "options", "takes", "counts_orders", "books"))
     translation = _translation(entity.name, entity.fields, entity.keys, node, rate)
     for name in (entity.of, entity.per, entity.figure) if entity.of else ():
         if name and name not in translation.lines:
@@ -53,9 +54,9 @@ def compile_entity(entity: Entity, node: Node, resources: Collection[str], rate:
         write_back={name: source.choice(sources, "an id cannot come from") for name, source in write_back.items()},
         options=keys["options"].constant() or {} if "options" in keys else {},
         takes={name: [_constant(entity.fields[name], item) for item in of.items()] for name, of in takes.items()},
-        counts_orders=keys["counts_orders"].choice(_COUNTS, "orders cannot count when")
+        counts_orders=keys["counts_orders"].choice(COUNTS, "orders cannot count when")
         if "counts_orders" in keys
-        else _COUNTS[0],
+        else COUNTS[0],
         books=_is_set(keys, "books"),
         digest=wire.digest(node.constant()),
     )
@@ -74,8 +75,11 @@ def _translation(
 
 
 def _filters(node: Node) -> dict[Path, frozenset[str]]:
+    """An unquoted yes is the system's true, or its own word "yes"."""
     return {
-        path_of(key, values.key_at): frozenset(_filter_text(value.constant()) for value in values.items() or [values])
+        path_of(key, values.key_at): frozenset(
+            _filter_text(form) for value in values.items() or [values] for form in (value.constant(), value.plain())
+        )
         for key, values in node.table().items()
     }
 
@@ -96,7 +100,7 @@ def _admits(only: dict[Path, frozenset[str]], never: dict[Path, frozenset[str]])
 def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any], rate: Decimal) -> Line:
     if not node.is_table:
         node = replace(node, value={"field": node})
-    allowed = (*_LINE_KEYS, *(_ROW_KEYS if field.lines else steps.OPTIONS[field.type]))
+    allowed = (*LINE_KEYS, *(ROW_KEYS if field.lines else steps.OPTIONS[field.type]))
     options = node.table(allowed, f"a line for a {field.type} field has no key")
     options = {key: value for key, value in options.items() if value.value is not None or key == "constant"}
     source, target = _places(node)
@@ -120,7 +124,7 @@ def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any],
         constant=_constant(field, options["constant"]) if "constant" in options else None,
         default=default,
         required=field.required or _is_set(options, "required"),
-        mode=options["mode"].choice(("sync", "create", "push"), "there is no mode") if "mode" in options else "sync",
+        mode=options["mode"].choice(MODES, "there is no mode") if "mode" in options else "sync",
         filled=_is_set(options, "filled"),
         shared=_is_set(options, "shared"),
         if_blank=_code_pattern(options["if_blank"]) if "if_blank" in options else None,

@@ -9,7 +9,7 @@ from syncd.cli.schemas.options import options_schema
 from syncd.cli.schemas.shapes import FLAG, INTEGER, NUMBER, TEXT, Schema
 from syncd.connectors.contract import Connector
 from syncd.mapping import steps
-from syncd.mapping.compiler import _COUNTS, _LINE_KEYS, _ROW_KEYS
+from syncd.mapping.compiler import COUNTS, LINE_KEYS, MODES, ROW_KEYS
 from syncd.model.entities import Entity, Field
 
 _PLACE = {"type": ["string", "number", "boolean", "array", "object"], "items": TEXT, "additionalProperties": INTEGER}
@@ -22,7 +22,7 @@ _LINE = {
     **dict.fromkeys(("max", "decimals"), INTEGER),
     "values": shapes.table_of(TEXT),
     "write_values": shapes.table_of({}),
-    "mode": shapes.choice(("sync", "create", "push")),
+    "mode": shapes.choice(MODES),
     "case": shapes.choice(steps.CASES),
     "round": shapes.choice(steps.ROUNDINGS),
 }
@@ -47,7 +47,7 @@ def _entity(fields: Mapping[str, Field], connector: type[Connector[Any]]) -> Sch
         "write_back": shapes.table_of(TEXT),
         "options": shapes.table_of({}),
         "takes": shapes.model_names(dict.fromkeys(fields, values), values, field_hints(fields)),
-        "counts_orders": shapes.choice(_COUNTS),
+        "counts_orders": shapes.choice(COUNTS),
         "books": FLAG,
         "unsupported": TEXT,
     }
@@ -65,10 +65,10 @@ def _row(fields: Mapping[str, Field]) -> dict[str, Schema]:
         "except": _FILTER,
         "on_create": shapes.table_of({}),
     }
-    return shapes.picked(_ROW_KEYS, keys)
+    return shapes.picked(ROW_KEYS, keys)
 
 
 def _line(options: Iterable[str], row: Mapping[str, Schema] | None = None) -> Schema:
     """A table, or what `field` would hold."""
-    keys = {**shapes.picked((*_LINE_KEYS, *options), _LINE), **(row or {})}
+    keys = {**shapes.picked((*LINE_KEYS, *options), _LINE), **(row or {})}
     return shapes.table(keys, hints("entity") | hints("line")) | {"type": _PLACE["type"], "items": TEXT}

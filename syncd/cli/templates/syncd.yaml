@@ -15,7 +15,7 @@ systems:
     url: https://acme.example/api/v2
     login: sync                     # a user of its own: each login ends that user's other sessions
     password: "${SALESDOC_PASSWORD}"
-    warehouse_id: d0_1              # `syncd check --live` lists the choices for an id that is wrong
+    warehouse_id: d0_1              # `syncd check --live` lists the choices
     price_type_id: d0_2
     payment_type_id: d0_2
     agent_id: d0_3
