@@ -10,6 +10,7 @@ from syncd.engine.jobs import Job
 from syncd.engine.joining import displace
 from syncd.engine.reconcile import reconcile
 from syncd.engine.versions import moved_systems
+from syncd.merge import rulings
 from syncd.model.errors import ConfigError
 from syncd.model.records import Harm, Link
 from syncd.model.reference import tag_of
@@ -82,6 +83,8 @@ def _decide(ledger: Ledger, link: Link, approved: bool) -> Link | None:
         raise ConfigError(f"{twin.remote_id} has been synced as an order of its own. Approve the hold, or cancel one.")
     displace(ledger, link)
     ledger.flush()
+    if twin.is_aside:
+        rulings.take_back(twin)
     twin.record_id, twin.fresh, twin.agreed, twin.merge_due = link.record_id, twin.fresh or twin.seen, {}, True
     return twin
 

@@ -41,7 +41,7 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
         link.seen = fresh
         return _seed(group, link, values)
     if link.unconfirmed:
-        count_bounce(link, fresh)
+        count_bounce(link, fresh, rules)
     rejected = harmed_fields(link, fresh, rules) if link.harm == Harm.REJECTED else {}
     changes = [
         change
@@ -193,9 +193,11 @@ def _in_step(group: Group, link: Link, name: str) -> list[Link]:
     return [other for other in group.existing if other is not link and other.agreed.get(name) == other.latest.get(name)]
 
 
-def count_bounce(link: Link, fresh: Values) -> None:
+def count_bounce(link: Link, fresh: Values, rules: Rules) -> None:
     """A system that takes a write and keeps its old value would be sent an owned value for ever."""
     ignored = [n for n, before in link.unconfirmed.items() if link.seen.get(n, before) != before == fresh.get(n)]
+    lines = rules.parties[link.system].lines
+    ignored = [n for n in ignored if not (n in lines and lines[n].weak and fresh.get(n) is None)]  # it cannot show yet
     link.bounces = link.bounces + 1 if ignored else 0
     if link.bounces >= MOST_BOUNCES:
         cause = f"{', '.join(ignored)} was written {link.bounces} times and did not change"

@@ -18,7 +18,7 @@ def merge_figure(group: Group, link: Link, values: Values, rules: Rules) -> list
     """A target agrees to nothing by being read: whatever it shows is compared with what it should be told."""
     fresh, link.fresh, figure = link.fresh or {}, None, rules.entity.figure
     if link.unconfirmed:
-        count_bounce(link, fresh)
+        count_bounce(link, fresh, rules)
     link.seen, link.unconfirmed = fresh, {}
     if link.system != rules.owner:
         link.agreed = {**values, figure: None}

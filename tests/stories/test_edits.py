@@ -120,3 +120,11 @@ def test_a_newly_mapped_field_is_filled_in_and_is_no_edit(world):
     world.field.set_native("product", "TEA-250", sort=25)
     world.settle()
     assert str(world.erp.native("articoli", "TEA-250")["cos_std"]) == "0.25"
+
+
+def test_a_product_that_waits_for_its_price_may_be_switched_on_and_off(world):
+    world.flows = {"product": {"between": ["erp", "shop"]}}
+    world.erp.add_product("TEA", "Green tea")
+    for active in (True, False, True, False):
+        world.erp.edit_product("TEA", active=active)
+        assert world.sync(), world.problems
