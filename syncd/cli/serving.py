@@ -13,6 +13,7 @@ import typer
 from syncd.cli.options import ConfigOption, JsonOption, config_path
 
 if TYPE_CHECKING:
+    from syncd.config.document import Servers
     from syncd.engine.setup import Setup
     from syncd.store.database import Database
 
@@ -131,13 +132,16 @@ def health(
     raise typer.Exit(1 if errors else 0)
 
 
-def migrate(config: ConfigOption = None) -> None:
+def migrate(
+    config: ConfigOption = None,
+    from_embedded: Annotated[bool, typer.Option("--from-embedded", help="Copy the embedded database into it.")] = False,
+) -> None:
     """Create or upgrade the database's tables.
 
     \b
     Examples:
       syncd migrate
-      DATABASE_URL=postgres://syncd@db.example/syncd syncd migrate
+      DATABASE_URL=postgres://syncd@db.example/syncd syncd migrate --from-embedded
     """
     from syncd.daemon.servers import database_url
     from syncd.daemon.startup import prepare_database
@@ -146,6 +150,23 @@ def migrate(config: ConfigOption = None) -> None:
     with database_url(setup.config.home, setup.config.database_url) as url:
         prepare_database(url, migrate=True)
     typer.echo("The database is up to date.")
+    if from_embedded:
+        typer.echo(f"Copied {_move(setup.config):,} links, with their records and journal. The embedded one is kept.")
+
+
+def _move(servers: "Servers") -> int:
+    from dataclasses import replace
+
+    from syncd.cli.opening import open_database
+    from syncd.model.errors import ConfigError
+    from syncd.store.moving import move
+
+    if not servers.database_url:
+        raise ConfigError("set DATABASE_URL to the database that is to take the embedded one's place.")
+    if not (servers.home / "postgres").is_dir():
+        raise ConfigError(f"there is no embedded database in {servers.home}. Set SYNCD_HOME to its folder.")
+    with open_database(replace(servers, database_url=None)) as source, open_database(servers) as target:
+        return move(source, target)
 
 
 PARTS = (worker, beat, flower, web, health, migrate)

@@ -47,6 +47,13 @@ class Sql:
         row = self._driver.execute(statement, parameters or None).fetchone()
         return row[0] if row else None
 
+    def copy_to(self, other: "Sql", table: str, columns: list[str]) -> None:
+        named = '{} ("{}")'.format(table, '", "'.join(columns))
+        source, target = self._driver.cursor(), other._driver.cursor()
+        with source.copy(f"copy {named} to stdout") as rows, target.copy(f"copy {named} from stdin") as copy:
+            for block in rows:
+                copy.write(block)
+
     def atomic(self) -> AbstractContextManager[object]:
         return self._driver.transaction()
 
