@@ -1,4 +1,4 @@
-"""Serves a simulator over HTTPS on loopback, with a self-signed certificate."""
+"""Serves a simulator over HTTPS, by default on loopback, with a self-signed certificate."""
 
 import ipaddress
 import socket
@@ -10,6 +10,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from socketserver import TCPServer
 from typing import Any, Self
 
 from cryptography import x509
@@ -26,15 +27,15 @@ HOST = "127.0.0.1"
 class Server:
     """A context manager. Clients trust it through `ca_file` or `fingerprint`."""
 
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: Simulator, host: str = HOST) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="syncd-sandbox-")
         self.ca_file = Path(self._folder.name, "server.pem")
         key_file = self.ca_file.with_suffix(".key")
-        self.fingerprint = _write_certificate(self.ca_file, key_file)
+        self.fingerprint = _write_certificate(self.ca_file, key_file, host)
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         tls.load_cert_chain(self.ca_file, key_file)
-        self._listener = _Listener(simulator, tls)
-        self.url = f"https://{HOST}:{self._listener.server_port}"
+        self._listener = _Listener(simulator, tls, host)
+        self.url = f"https://{host}:{self._listener.server_port}"
 
     def __enter__(self) -> Self:
         threading.Thread(target=self._listener.serve_forever, args=(0.01,), daemon=True).start()
@@ -48,11 +49,16 @@ class Server:
 class _Listener(ThreadingHTTPServer):
     request_queue_size = 128
 
-    def __init__(self, simulator: Simulator, tls: ssl.SSLContext) -> None:
-        super().__init__((HOST, 0), _Handler)
+    def __init__(self, simulator: Simulator, tls: ssl.SSLContext, host: str) -> None:
+        super().__init__((host, 0), _Handler)
         self.simulator = simulator
         self._tls = tls
         self._connections: set[socket.socket] = set()
+
+    def server_bind(self) -> None:
+        """Without the look-up of our own name, which can hang where there is no DNS."""
+        TCPServer.server_bind(self)
+        self.server_port = self.server_address[1]
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         # The handshake runs here, in the connection's own thread, so a client that distrusts us blocks nobody.
@@ -103,11 +109,11 @@ class _Handler(BaseHTTPRequestHandler):
         """Requests are kept in `Simulator.requests`, not printed."""
 
 
-def _write_certificate(certificate_file: Path, key_file: Path) -> str:
+def _write_certificate(certificate_file: Path, key_file: Path, host: str) -> str:
     """Returns the certificate's SHA-256 fingerprint."""
     key = ec.generate_private_key(ec.SECP256R1())
     name = x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, "syncd sandbox")])
-    hosts = [x509.IPAddress(ipaddress.ip_address(HOST)), x509.DNSName("localhost")]
+    hosts = [x509.IPAddress(ipaddress.ip_address(host)), x509.DNSName("localhost")]
     now = datetime.now(UTC)
     certificate = (
         x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number())

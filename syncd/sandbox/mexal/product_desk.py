@@ -4,6 +4,7 @@ import re
 from abc import ABC
 from collections.abc import Mapping
 from decimal import Decimal
+from typing import Any
 
 from syncd.sandbox.clerk import Number, Product
 from syncd.sandbox.mexal.archive import Record
@@ -30,6 +31,12 @@ class ProductDesk(Desk, ABC):
         with self.lock:
             native = {"alq_iva": "22", "decimali_qta": 3} | self._article_fields({"sku": sku, "name": name, **fields})
             return self.product(self.add_native("articoli", **native))
+
+    @locked
+    def copy_product(self, model: str, sku: str, name: str, /, **native: Any) -> None:
+        """Fills a large catalogue quickly: nothing is checked, and the copy has the stamp of its model."""
+        own = {"codice": sku, "descrizione": name[:NAME_SPLIT], "descrizione_agg": name[NAME_SPLIT:]}
+        self._modules.articles.store(self._article(model) | own | native, {})
 
     @locked
     def edit_product(self, sku: str, /, **fields: str | bool) -> None:

@@ -1,0 +1,1 @@
+"""Measures syncd against its targets. `make bench` runs them all; `python -m benchmarks --help` tells how to pick."""
