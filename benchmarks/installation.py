@@ -80,10 +80,10 @@ class Installation(ExitStack):
 
 
 @contextmanager
-def opened(config: Path, database_url: str) -> Iterator[Engine]:
+def opened(config: Path, database_url: str, kind: type[Engine] = Engine) -> Iterator[Engine]:
     """It logs only warnings and errors, since the figures go to the same terminal."""
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.WARNING))
-    with closing(Database(database_url)) as database, closing(Engine(load_setup(config), database)) as engine:
+    with closing(Database(database_url)) as database, closing(kind(load_setup(config), database)) as engine:
         yield engine
 
 
