@@ -14,19 +14,22 @@ _USAGE = "[VERB] TARGET [JSON]"
 
 
 def call(
-    system: str,
+    system: Annotated[str, typer.Argument(help="Its name in syncd.yaml.")],
     words: Annotated[list[str], typer.Argument(metavar=_USAGE, help="JSON may be @FILE, or - for standard input.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Save the reply in this file.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the reply there.")] = None,
     config: ConfigOption = None,
 ) -> None:
-    """Make one authenticated call within the shared limits, and print the reply.
+    """Make one call to a system, and print the reply.
+
+    It logs in as the daemon does, and keeps within the limits that they share.
 
     \b
-    syncd call erp 'articoli?info=true'
-    syncd call erp articoli/TEA-250/allegati/immagine -o tea.jpg
-    syncd call field getWarehouse '{"limit": 5}'
-    syncd call shop PATCH 'Products(12)' '{"Weight": 0.25}'
-    syncd call books ARTIKLI_LISTA '{"magacin": "01"}'
+    Examples:
+      syncd call erp 'articoli?info=true'
+      syncd call erp articoli/TEA-250/allegati/immagine -o tea.jpg
+      syncd call field getWarehouse '{"limit": 5}'
+      syncd call shop PATCH 'Products(12)' '{"Weight": 0.25}'
+      syncd call books ARTIKLI_LISTA '{"magacin": "01"}'
     """
     from syncd.cli.opening import open_engine
     from syncd.config.nodes import suggest

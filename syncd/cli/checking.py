@@ -20,9 +20,10 @@ def check(
     live: Annotated[bool, typer.Option("--live", help=_LIVE)] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Validate syncd.yaml, .env and the mappings. Writes to no system.
+    """Validate syncd.yaml, .env and the mappings.
 
-    Status 2 means that a file is wrong, and 1 that a system could not be asked. A notice leaves the status at 0.
+    It writes to no system. Status 2 means that a file is wrong, and 1 that a system could not be asked. A notice leaves
+    the status at 0.
 
     \b
     Examples:
@@ -44,6 +45,8 @@ def check(
         output.print_json({"ok": not status, "live": live, "systems": systems, "entities": list(setup.rules)})
     elif failing := [name for name, report in reports.items() if report.errors]:
         output.say(f"\nMend what is said above about {', '.join(failing)}, then check again.", "red")
+    elif live:
+        output.say("\nEvery system answered. `syncd plan` shows what a sync would do.")
     raise typer.Exit(status)
 
 
@@ -82,7 +85,7 @@ def _show_offer(system: str, offer: "Offer") -> None:
     output.say(f"\n{system}: {offer.what}, for `{offer.setting}`:{'' if offer.choices else ' none'}", "bold")
     shown = [choice for at, choice in enumerate(offer.choices) if at < _MOST_CHOICES or choice.chosen_by]
     if shown:
-        output.print_table(("Id", "Name", "Chosen by"), [(c.id, c.name, ", ".join(c.chosen_by)) for c in shown])
+        output.print_table(("id", "name", "chosen by"), [(c.id, c.name, ", ".join(c.chosen_by)) for c in shown])
     if more := len(offer.choices) - len(shown):
         output.say(f"... and {more:,} more. --json lists them all.")
 

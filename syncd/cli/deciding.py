@@ -9,7 +9,7 @@ from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
 from syncd.model.errors import ConfigError
 
 HoldArgument = Annotated[str | None, typer.Argument(help="As `syncd holds` names it. Optional if there is only one.")]
-KeyOption = Annotated[str | None, typer.Option("--key", help="Only the record with this key.")]
+KeyOption = Annotated[str | None, typer.Option("--key", metavar="KEY", help="Only the record with this key.")]
 AllOption = Annotated[bool, typer.Option("--all", help="Every hold.")]
 
 
@@ -17,8 +17,9 @@ def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
     """List the changes that wait for a person.
 
     \b
-    syncd holds
-    syncd holds --json
+    Examples:
+      syncd holds
+      syncd holds --json
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
@@ -47,8 +48,9 @@ def approve(
     """Let held changes through, at the next sync.
 
     \b
-    syncd approve erp/product
-    syncd approve erp/order --key 1007
+    Examples:
+      syncd approve erp/product
+      syncd approve erp/order --key 1007
     """
     _decide(config, hold, key, every, approved=True)
 
@@ -61,8 +63,9 @@ def reject(
     A retyped order is linked instead of created.
 
     \b
-    syncd reject erp/product
-    syncd reject --all
+    Examples:
+      syncd reject erp/product
+      syncd reject --all
     """
     _decide(config, hold, key, every, approved=False)
 

@@ -11,7 +11,9 @@ def demo(
     """Run the real daemon against simulated systems.
 
     \b
-    syncd demo --once
+    Examples:
+      syncd demo
+      syncd demo --once
     """
     from syncd.cli.showcase.show import perform
 

@@ -18,19 +18,22 @@ if TYPE_CHECKING:
 def explain(
     entity: Annotated[str, typer.Argument(help="Such as product, customer or order.")],
     key: Annotated[str, typer.Argument(help="An id in any system, a key, our reference, a name or a number.")],
-    system: Annotated[str | None, typer.Option("--system", help="Look for KEY only among this system's rows.")] = None,
+    system: Annotated[
+        str | None, typer.Option("--system", metavar="SYSTEM", help="Look for KEY only among this system's rows.")
+    ] = None,
     last: Annotated[int, typer.Option("--last", min=0, max=10**9, metavar="N", help="Journal entries to show.")] = 30,
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show a record's ids, its values in each system, why they differ, and its history.
+    """Show a record in each system, why it differs, and its history.
 
     The values are those last read. No system is called, and nothing is written.
 
     \b
-    syncd explain product TEA-250
-    syncd explain customer 17 --system shop
-    syncd explain price TEA-250 --last 100
+    Examples:
+      syncd explain product TEA-250
+      syncd explain customer 17 --system shop
+      syncd explain price TEA-250 --last 100
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
@@ -133,17 +136,28 @@ def _print_history(record: "Explanation") -> None:
 
     if record.history:
         output.say()
-        output.print_table(
-            ("time", "run", "system", "event", "field", "old", "new", "because", "lost"),
-            [_history_row(event, record) for event in record.history],
-        )
+        output.print_table(("time", "run", "system", "what happened"), _history_rows(record))
     if record.history_cut:
         output.say("The journal has earlier entries. --last shows more.", "dim")
 
 
-def _history_row(event: "Event", record: "Explanation") -> list[str | None]:
-    what = event.event if event.record == record.record else f"{event.event} (before the join)"
-    old = worded(event.old) if event.field and event.event != "written" else None
-    new = worded(event.new) if event.field else None
-    lost = None if event.lost is None else worded(event.lost)
-    return [local_time(event.at), event.run, event.system, what, event.field, old, new, event.because, lost]
+def _history_rows(record: "Explanation") -> Iterator[tuple[str, ...]]:
+    """A time and run are given once, for all that happened then."""
+    before = None
+    for event in record.history:
+        when = local_time(event.at), event.run
+        joined = "" if event.record == record.record else "before the join: "
+        yield *(("", "") if when == before else when), event.system, joined + _happened(event)
+        before = when
+
+
+def _happened(event: "Event") -> str:
+    if not event.field:
+        return f"{event.event}: {event.because}" if event.because else event.event
+    old, new, lost = (printable(worded(value), 150) for value in (event.old, event.new, event.lost))
+    if event.event == "written":
+        return f"written: {event.field} {new}"
+    change = f"stays {new}" if event.old == event.new else new if event.old is None else f"{old} -> {new}"
+    loser = "" if event.lost is None else f", and {lost} lost"
+    kind = "" if event.event == "merged" else f"{event.event}: "
+    return f"{kind}{event.field} {change}{loser} ({event.because})"

@@ -23,9 +23,10 @@ def link(
     and are sent at the next sync. Each row keeps its own SKU.
 
     \b
-    syncd link product erp:TEA-250 field:d0_17
-    syncd link customer erp:501.00012 shop:buyer@shop.example
-    syncd link product erp:TEA-250 --create
+    Examples:
+      syncd link product erp:TEA-250 field:d0_17
+      syncd link customer erp:501.00012 shop:buyer@shop.example
+      syncd link product erp:TEA-250 --create
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
@@ -63,8 +64,9 @@ def unlink(
     that name it wait, and are listed. Nothing is written to any system.
 
     \b
-    syncd unlink product field:d0_17
-    syncd unlink customer shop:1042 --separate
+    Examples:
+      syncd unlink product field:d0_17
+      syncd unlink customer shop:1042 --separate
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from syncd.engine.overview import Listed
 
 EntityArgument = Annotated[str | None, typer.Argument(help="Only this entity.")]
-SystemOption = Annotated[str | None, typer.Option("--system", help="Only what is listed in this system.")]
+SystemOption = Annotated[
+    str | None, typer.Option("--system", metavar="SYSTEM", help="Only what is listed in this system.")
+]
 
 
 def problems(
@@ -25,9 +27,10 @@ def problems(
     """List what is not in agreement, by cause, and what to do.
 
     \b
-    syncd problems
-    syncd problems product --system erp --all
-    syncd problems --json
+    Examples:
+      syncd problems
+      syncd problems product --system erp --all
+      syncd problems --json
     """
     from syncd.cli import causes, output
     from syncd.cli.opening import open_engine
@@ -62,9 +65,10 @@ def retry(
     It also takes a gap in a total, or a change that was left to a person, as dealt with.
 
     \b
-    syncd retry
-    syncd retry customer --system erp
-    syncd retry product TEA-250
+    Examples:
+      syncd retry
+      syncd retry customer --system erp
+      syncd retry product TEA-250
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine

@@ -7,7 +7,9 @@ import typer
 
 ConfigOption = Annotated[
     Path | None,
-    typer.Option("--config", "-c", envvar="SYNCD_CONFIG", help="The configuration file. [default: ./syncd.yaml]"),
+    typer.Option(
+        "--config", "-c", metavar="PATH", envvar="SYNCD_CONFIG", help="The file, or its folder. Default: ./syncd.yaml."
+    ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 FullOption = Annotated[bool, typer.Option("--full", help="Read everything, not only what has changed.")]

@@ -1,14 +1,14 @@
 """Tables for people and JSON for programs, both on stdout."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
-from decimal import Decimal
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -40,7 +40,15 @@ def waiting(text: str) -> Iterator[None]:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    console().print(table(headers, rows))
+    show(table(headers, rows))
+
+
+def show(drawing: RenderableType) -> None:
+    """Without the blanks that pad a table's last column."""
+    screen = console()
+    with screen.capture() as drawn:
+        screen.print(drawing)
+    print(re.sub(r"(?m)(?<! ) +$", "", drawn.get()), end="", flush=True)
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
@@ -76,20 +84,6 @@ def print_listed(entries: Sequence[Listed], most: int | None = None) -> None:
         say(f"{entry.kind}: {entry.entity} {entry.key} in {entry.system}: {entry.cause}", style)
     if most is not None and len(entries) > most:
         say(f"... and {len(entries) - most:,} more. `syncd problems` lists them all.")
-
-
-def spelt(value: object) -> str:
-    """A shared value, as a person would write it."""
-    match value:
-        case None:
-            return "(blank)"
-        case bool():
-            return "yes" if value else "no"
-        case list():
-            return ", ".join(f"{spelt(line.get('quantity'))} x {line.get('product')}" for line in value)
-        case Decimal():
-            return f"{value:f}"
-    return str(value)
 
 
 def ago(moment: datetime | None) -> str:

@@ -19,8 +19,9 @@ def pause(system: SystemArgument = None, config: ConfigOption = None) -> None:
     It returns once the calls under way have ended. The other systems go on, and nothing is lost meanwhile.
 
     \b
-    syncd pause erp
-    syncd pause
+    Examples:
+      syncd pause erp
+      syncd pause
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
@@ -29,15 +30,16 @@ def pause(system: SystemArgument = None, config: ConfigOption = None) -> None:
     with open_engine(config) as engine, output.waiting("Waiting for the calls under way"):
         names = _named(engine, system)
         pausing.pause(engine, names)
-    output.say(f"Paused {', '.join(names)}. `syncd resume` goes on.")
+    output.say(f"Paused {', '.join(names)}. `syncd resume{f' {system}' if system else ''}` goes on.")
 
 
 def resume(system: SystemArgument = None, config: ConfigOption = None) -> None:
     """End a pause, or try refused credentials again.
 
     \b
-    syncd resume erp
-    syncd resume
+    Examples:
+      syncd resume erp
+      syncd resume
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine

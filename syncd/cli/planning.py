@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from syncd.cli.options import WORK_LEFT, ConfigOption, FullOption, JsonOption
+from syncd.cli.wording import worded
 
 if TYPE_CHECKING:
     from syncd.engine.planning import Action, Match, Plan
@@ -27,9 +28,10 @@ def plan(
     It reads the systems, and writes nothing to them or to syncd's records.
 
     \b
-    syncd plan
-    syncd plan --all
-    syncd plan --json > plan.json
+    Examples:
+      syncd plan
+      syncd plan --all
+      syncd plan --json > plan.json
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
@@ -47,7 +49,7 @@ def plan(
     if as_json:
         output.print_json({"ok": clear, **_document(found)})
     else:
-        _print(found, None if every else MOST_SHOWN)
+        _print(found, list(engine.setup.rules), None if every else MOST_SHOWN)
     raise typer.Exit(0 if clear else WORK_LEFT)
 
 
@@ -61,17 +63,17 @@ def _document(found: "Plan") -> dict[str, Any]:
     }
 
 
-def _print(found: "Plan", most: int | None) -> None:
+def _print(found: "Plan", entities: list[str], most: int | None) -> None:
     from syncd.cli import output
 
     links: dict[str, list[Match]] = defaultdict(list)
     writes: dict[tuple[str, str, str], list[Action]] = defaultdict(list)
-    for match in found.links:
+    for match in sorted(found.links, key=lambda match: entities.index(match.entity)):
         links[match.entity].append(match)
-    for action in found.writes:
+    for action in sorted(found.writes, key=lambda write: (entities.index(write.entity), write.system, write.action)):
         writes[action.entity, action.system, action.action].append(action)
     for entity, matches in links.items():
-        systems = list(dict.fromkeys(system for match in matches for system in match.ids))
+        systems = sorted({system for match in matches for system in match.ids})
         rows = [(match.key, *map(match.ids.get, systems)) for match in matches[:most]]
         _section(f"Link {entity}", (entity, *systems), rows, len(matches), most)
     for (entity, system, verb), actions in writes.items():
@@ -101,8 +103,8 @@ def _section(
 
 
 def _rows(action: "Action") -> list[tuple[str | None, ...]]:
-    from syncd.cli.output import spelt
-
     if action.action == "change":
-        return [(action.key, change["field"], spelt(change["old"]), spelt(change["new"])) for change in action.changes]
-    return [(action.key, "; ".join(f"{change['field']} {spelt(change['new'])}" for change in action.changes))]
+        return [
+            (action.key, change["field"], worded(change["old"]), worded(change["new"])) for change in action.changes
+        ]
+    return [(action.key, "; ".join(f"{change['field']} {worded(change['new'])}" for change in action.changes))]

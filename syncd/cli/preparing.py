@@ -15,15 +15,15 @@ _TEMPLATES = Path(__file__).parent / "templates"
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write to. It is created.")] = Path(),
 ) -> None:
-    """Write a commented syncd.yaml, mappings/, .env.example and schemas/. Overwrites nothing.
+    """Write a commented configuration to fill in.
 
-    Editors use the schemas to complete and check the files.
+    It writes syncd.yaml, mappings/, .env.example and schemas/, and overwrites nothing. Editors use the schemas to
+    complete and check the files. To renew them, after an upgrade or a change to model.yaml, remove schemas/ first.
 
     \b
     Examples:
-      syncd init                    start in this folder, or put back a file that is missing
-      syncd init /srv/syncd         start in another folder
-      rm -r schemas && syncd init   renew the schemas, after an upgrade or a change to model.yaml
+      syncd init
+      syncd init /srv/syncd
     """
     from syncd.cli.schemas.catalogue import schemas_for
 

@@ -39,7 +39,9 @@ def run(
     http_port: Annotated[int | None, typer.Option(min=0, max=65535, help=HTTP_PORT_HELP)] = None,
     http_address: Annotated[str | None, typer.Option(help=HTTP_ADDRESS_HELP)] = None,
 ) -> None:
-    """Run the daemon in the foreground: beat, workers, Flower and the web part.
+    """Run the whole daemon in the foreground.
+
+    That is beat, the workers, Flower and the web part. It takes up edits to the files, and Ctrl-C stops it.
 
     \b
     Examples:

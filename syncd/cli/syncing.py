@@ -23,8 +23,9 @@ def sync(
     """Read and push until nothing is due, then exit.
 
     \b
-    syncd sync
-    syncd sync --full --json
+    Examples:
+      syncd sync
+      syncd sync --full --json
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine

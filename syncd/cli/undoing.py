@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
-from syncd.cli.wording import local_time, worded
+from syncd.cli.wording import counted, local_time, worded
 from syncd.model.errors import ConfigError
 from syncd.model.text import printable
 
@@ -26,23 +26,29 @@ def undo(
     run: Annotated[str | None, typer.Option("--run", metavar="ID", help="The changes of this run.")] = None,
     since: Annotated[str | None, typer.Option("--since", metavar="TIME", help="The changes from this time.")] = None,
     until: Annotated[str | None, typer.Option("--until", metavar="TIME", help="And before this time.")] = None,
-    system: Annotated[str | None, typer.Option("--system", help="Only changes that came from this system.")] = None,
-    entity: Annotated[str | None, typer.Option("--entity", help="Only this entity.")] = None,
-    key: Annotated[str | None, typer.Option("--key", help="Only the record with this id, key or name.")] = None,
+    system: Annotated[
+        str | None, typer.Option("--system", metavar="SYSTEM", help="Only changes that came from this system.")
+    ] = None,
+    entity: Annotated[str | None, typer.Option("--entity", metavar="ENTITY", help="Only this entity.")] = None,
+    key: Annotated[
+        str | None, typer.Option("--key", metavar="KEY", help="Only the record with this id, key or name.")
+    ] = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Put back the values that a run or a time span changed, after a preview.
+    """Put back the values that a run or a time span changed.
 
-    Later edits, documents, stock, balances, images and new records are left alone. TIME is ISO 8601, local unless it
-    has a zone, or an age such as 90m, 2h or 1d. Without --run or --since, the recent runs are listed.
+    It shows a preview and asks first. Later edits, documents, stock, balances, images and new records are left alone.
+    TIME is ISO 8601, local unless it has a zone, or an age such as 90m, 2h or 1d. Without --run or --since, the recent
+    runs are listed.
 
     \b
-    syncd undo
-    syncd undo --run 3f9c21ab
-    syncd undo --since 2h --system shop --entity product
-    syncd undo --since 2026-03-02T09:00 --until 2026-03-02T09:30 --yes
+    Examples:
+      syncd undo
+      syncd undo --run 3f9c21ab
+      syncd undo --since 2h --system shop --entity product
+      syncd undo --since 2026-03-02T09:00 --until 2026-03-02T09:30 --yes
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
@@ -136,18 +142,21 @@ def _print_preview(undo: "Undo") -> None:
     if undo.left:
         output.say("Left alone:", "bold")
         _print_items(undo.left, "earlier", "because")
+    passed_over: dict[str, list[str]] = {}
     for (entity, stays), count in undo.passed_over.items():
-        output.say(f"Left alone in {_counted(count, f'{entity} record')}: {stays}.")
+        passed_over.setdefault(stays, []).append(f"{entity} {count:,}")
+    for stays, counts in passed_over.items():
+        output.say(f"Records left alone ({', '.join(counts)}): {stays}.")
     for system, count in Counter(system for item in undo.changes for system in item.verdict.kept_by).items():
-        keeps = f"{system} keeps its value of {_counted(count, 'field')}"
+        keeps = f"{system} keeps its value of {counted(count, 'field')}"
         output.say(f"{keeps}, which syncd cannot put back there. Mend that in {system} itself.", "yellow")
     if blanked := sum(item.verdict.earlier is None for item in undo.changes):
-        output.say(f"{_counted(blanked, 'field')} will be blank again.", "yellow")
+        output.say(f"{counted(blanked, 'field')} will be blank again.", "yellow")
     if revived := sum(item.verdict.field == "deleted" for item in undo.changes):
-        output.say(f"{_counted(revived, 'deleted record')} will be as active as before, and created again where gone.")
+        output.say(f"{counted(revived, 'deleted record')} will be as active as before, and created again where gone.")
     if undo.changes:
-        records = _counted(len({item.record for item in undo.changes}), "record")
-        output.say(f"To put back: {_counted(len(undo.changes), 'value')} in {records}.")
+        records = counted(len({item.record for item in undo.changes}), "record")
+        output.say(f"To put back: {counted(len(undo.changes), 'value')} in {records}.")
 
 
 def _print_items(items: list["Item"], *last_headers: str) -> None:
@@ -172,8 +181,10 @@ def _outcome(previewed: "Undo", result: "Undo") -> str:
         return "Nothing was changed. --yes puts them back."
     fewer = len(previewed.changes) - len(result.changes)
     meanwhile = f" {fewer:,} changed meanwhile and stayed." if fewer > 0 else ""
-    sent = f" The next sync sends them, and `syncd undo --run {result.run}` takes this back." if result.changes else ""
-    return f"Put back {_counted(len(result.changes), 'value')}.{meanwhile}{sent}"
+    sent = (
+        f" The next sync sends that on, and `syncd undo --run {result.run}` takes this back." if result.changes else ""
+    )
+    return f"Put back {counted(len(result.changes), 'value')}.{meanwhile}{sent}"
 
 
 def _document(undo: "Undo") -> dict[str, Any]:
@@ -189,7 +200,3 @@ def _document(undo: "Undo") -> dict[str, Any]:
             {"entity": e, "records": count, "because": why} for (e, why), count in undo.passed_over.items()
         ],
     }
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

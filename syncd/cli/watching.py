@@ -14,9 +14,9 @@ from syncd.cli.options import BAD_USAGE, WORK_LEFT, ConfigOption, JsonOption, co
 from syncd.model.errors import ConfigError
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
+    from rich.console import Console, RenderableType
 
-    from syncd.engine.overview import Overview
+    from syncd.engine.overview import Overview, StreamState
 
 WATCH_SECONDS = 2
 _HEADERS = ("system", "entity", "last read", "lag", "linked", "owed", "waiting", "parked", "held")
@@ -31,9 +31,10 @@ def status(
     """Show the lag, and what is linked, owed, parked and held.
 
     \b
-    syncd status
-    syncd status --watch
-    syncd status --json
+    Examples:
+      syncd status
+      syncd status --watch
+      syncd status --json
     """
     with closing(_looks(config_path(config).absolute())) as looks:
         if watch:
@@ -91,9 +92,27 @@ def _watch(looks: Iterator[Look], as_json: bool) -> None:
     if as_json or not sys.stdout.isatty():
         for state, _ in looks:
             _print(state, as_json, indent=None)
-    with Live(console=output.console(), auto_refresh=False, vertical_overflow="visible") as live:
+    with Live(console=output.console(), auto_refresh=False) as live:
         for state, _ in looks:
-            live.update(_report(state), refresh=True)
+            live.update(_fitted(state, live.console), refresh=True)
+
+
+def _fitted(state: "Overview", screen: "Console") -> "RenderableType":
+    """A window can only redraw what it shows, so the quietest rows make way for the errors below them."""
+    from rich.console import Group
+    from rich.text import Text
+
+    report = _report(state)
+    excess = len(screen.render_lines(report, pad=False)) - screen.height
+    if excess <= 0:
+        return report
+    hidden = sorted(state.entities, key=_urgency)[: excess + 1]
+    shown = replace(state, entities=[stream for stream in state.entities if stream not in hidden])
+    return Group(_report(shown), Text(f"A taller window shows {len(hidden)} more rows.", "dim"))
+
+
+def _urgency(stream: "StreamState") -> tuple[int, int]:
+    return stream.owed + stream.waiting + stream.parked + stream.held, stream.linked
 
 
 def _print(state: "Overview", as_json: bool, indent: int | None = 2) -> None:
@@ -102,7 +121,7 @@ def _print(state: "Overview", as_json: bool, indent: int | None = 2) -> None:
     if as_json:
         output.print_json({"ok": state.in_agreement, **asdict(state)}, indent)
     else:
-        output.console().print(_report(state))
+        output.show(_report(state))
 
 
 def _report(state: "Overview") -> "RenderableType":
