@@ -118,17 +118,21 @@ class Watcher:
         return files
 
     def _judge(self) -> None:
-        self._judged = dict(self._seen)
+        before, self._judged = self._judged, dict(self._seen)
         try:
-            self._accept(load_setup(self._good.config.path, self._judged))
+            self._accept(load_setup(self._good.config.path, self._judged), before)
         except Exception as error:
-            cause = str(error) if isinstance(error, ConfigError) else f"the files cannot be loaded: {type(error)}"
+            cause = (
+                str(error) if isinstance(error, ConfigError) else f"the files cannot be loaded: {type(error).__name__}"
+            )
             if (cause := Mask(self._good.config.secrets)(cause)) != self._trouble:
                 log.error("config.broken", cause=cause, meanwhile="the last good files stay in force")
             self._trouble = cause
 
-    def _accept(self, setup: Setup) -> None:
-        changed = sorted(path.name for path, held in setup.files.items() if held != self._good.files.get(path))
+    def _accept(self, setup: Setup, before: Snapshot) -> None:
+        """A file that was broken and then put back counts as changed."""
+        earlier = self._good.files, before
+        changed = sorted(p.name for p, held in setup.files.items() if any(held != files.get(p) for files in earlier))
         self._board.post(setup.files)
         self._good, self._trouble = setup, None
         log.info("config.reloaded", files=changed)

@@ -55,6 +55,11 @@ def test_a_broken_edit_is_reported_once_and_even_a_new_process_gets_the_last_goo
     assert [event["event"] for event in daemon.notice()] == ["config.reloaded"]
     assert last_good_overview(daemon.database).errors == []
 
+    (daemon.folder / "syncd.yaml").write_text("\tsystems:")
+    assert [event["event"] for event in daemon.notice()] == ["config.broken"]
+    daemon.write_config()
+    assert [(event["event"], event["files"]) for event in daemon.notice()] == [("config.reloaded", ["syncd.yaml"])]
+
 
 def test_the_schedule_the_pool_and_the_mask_follow_a_new_system(daemon, monkeypatch):
     files, grown = Follower(daemon.installation), []
