@@ -60,7 +60,7 @@ class Rehearsal(Engine):
             for link in (link for link in due if link.intent):
                 link.push_at, self.unsettled = None, self.unsettled + 1
             planned = prepare(shift, ledger, [link for link in due if not link.intent])
-        began, found = shift.begin_read(), _rows_with_their_keys(shift, planned)
+        began, found = shift.begin_read(), _rows_already_there(shift, self._findable(shift, planned))
         with shift.ledger() as ledger:
             known = ledger.links_at(shift.job.system, shift.job.entity, found)
             take_in(shift, ledger, {id_: reading for id_, reading in found.items() if id_ not in known}, began)
@@ -72,6 +72,15 @@ class Rehearsal(Engine):
                 link.intent = intent
         outcomes: dict[Link, Outcome] = {link: Done(link.remote_id or f"new-{link.id}") for link in intents}
         record_outcomes(shift, outcomes)
+
+    def _findable(self, shift: Shift, planned: dict[Link, Intent]) -> list[Write]:
+        """What has no key of its own cannot be there yet if it names a row that is not."""
+        unborn = {w.record_id for w in self.writes.values() if w.system == shift.job.system and not w.remote_id}
+        return [
+            Write(intent["data"], None, intent["reference"])
+            for link, intent in planned.items()
+            if not link.remote_id and (shift.rules.entity.keys or unborn.isdisjoint(link.awaited))
+        ]
 
     def _note(self, shift: Shift, link: Link, intent: Intent) -> None:
         write = self.writes.setdefault(
@@ -89,11 +98,8 @@ class Rehearsal(Engine):
                 write.changes[name] = old, new
 
 
-def _rows_with_their_keys(shift: Shift, planned: dict[Link, Intent]) -> dict[str, Reading]:
-    """As before a real create, since a row that the mapping filters out may hold the key."""
-    creates = [
-        Write(intent["data"], None, intent["reference"]) for link, intent in planned.items() if not link.remote_id
-    ]
+def _rows_already_there(shift: Shift, creates: list[Write]) -> dict[str, Reading]:
+    """As before a real create: a row that the mapping filters out may hold the key, and no list shows a prepayment."""
     size = shift.connector.batch_size
-    batches = [creates[start : start + size] for start in range(0, len(creates), size) if shift.rules.entity.keys]
+    batches = [creates[start : start + size] for start in range(0, len(creates), size)]
     return interpret_all(shift, (row for batch in batches for row in shift.connector.find(shift.resource, batch)))

@@ -10,6 +10,7 @@ from syncd.cli import watching
 from syncd.cli.main import app
 from syncd.engine.planning import plan
 from syncd.model.errors import SyncdError
+from syncd.store.database import Database
 
 
 @pytest.fixture
@@ -87,6 +88,17 @@ def test_a_plan_shows_old_and_new_and_what_would_need_a_person(world, run):
     assert (shown.exit_code, [problem["kind"] for problem in json.loads(shown.stdout)["problems"]]) == (3, ["unfit"])
 
 
+def test_a_plan_does_not_offer_a_prepayment_again_after_the_database_is_lost(world):
+    world.flows["payment"] = {"from": "field", "to": "erp"}
+    world.erp.add_product("TEA", "Green tea")
+    world.field.add_product("TEA", "Green tea")
+    world.field.add_customer("Corner shop")
+    world.field.take_payment("Corner shop", 3, world.field.place_order("Corner shop", {"TEA": 1}, {"TEA": 5}).id)
+    assert world.sync()
+    world.lose_database()
+    assert planned(world).writes == []
+
+
 def test_there_is_no_plan_without_every_system(world):
     world.write_config()
     world.settings["field"]["password"] = "wrong"
@@ -108,6 +120,15 @@ def test_a_paused_system_is_not_called_and_loses_nothing(world, run):
     assert run("resume").exit_code == 0
     world.settle()
     assert world.field.product("TEA").name == "Black tea"
+
+
+def test_a_pause_waits_for_the_lanes_that_fetch_from_the_system(world, run, monkeypatch):
+    world.flows["product"]["between"].append("shop")
+    world.flows["image"] = {"from": "erp", "to": "field"}
+    taken, lock = set(), Database.lock
+    monkeypatch.setattr(Database, "lock", lambda self, name, wait: taken.add(name) or lock(self, name, wait=wait))
+    assert run("pause", "erp").exit_code == 0
+    assert taken - {"migrate"} == {"lane erp records", "lane erp documents", "lane erp files", "lane field files"}
 
 
 def test_status_goes_on_by_the_last_good_files(world, run):
