@@ -191,5 +191,5 @@ def _take_in_again(document: Group, entity: Entity) -> None:
     for link in document.links.values():
         if link.exists:
             link.fresh, link.seen, link.merge_due = link.latest, {}, True
-        elif not link.absent:
-            link.problems, link.refused = {}, None
+        elif not (link.absent or link.refused):  # a parked write may be partly stored, and must not simply go again
+            link.problems = {}

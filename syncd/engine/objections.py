@@ -36,7 +36,8 @@ def to_unlinking(
 ) -> None:
     _to_unsettled(_with_facets(ledger, group))
     _to_unsettled(link for document in documents for link in document.links.values())
-    if rules.entity.document and (row.ours or row.reference or row.system == group.record.origin):
+    is_original = row.system == group.record.origin or (not group.record.origin and rules.parties[row.system].source)
+    if rules.entity.document and (row.ours or row.reference or is_original):
         raise ConfigError(
             f"unlinking {spelt(row)} could lose or double the {row.entity}. Only a copy that was typed in by hand can "
             "be unlinked. Cancel or correct it in the system where it was entered."

@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from typer.testing import CliRunner
 
 from syncd.cli.main import app
 from syncd.engine.causes import ADVICE, by_cause
+from syncd.engine.jobs import Job
 from syncd.engine.overview import Listed
 from syncd.model.errors import SyncdError
 from syncd.model.records import Harm, Kind
@@ -208,6 +210,35 @@ def test_only_a_typed_copy_is_linked_to_an_order(world, syncd):
     world.sync()
     assert (len(world.erp.orders), [order.status for order in world.field.orders]) == (2, ["new", "delivered"])
     assert not [problem for problem in world.problems if problem.entity == "order"]
+
+
+def test_an_order_that_is_read_and_not_yet_merged_is_not_set_aside(world, syncd):
+    world.field.add_product("TEA", "Tea")
+    world.field.add_customer("Corner shop")
+    order = world.field.place_order("Corner shop", {"TEA": 1}, {"TEA": 5})
+    with closing(world.engine()) as engine:
+        engine.run(Job("read", "field", "order"))
+    assert "could lose or double" in syncd(f"unlink order field:{order.id}")
+
+
+def test_an_order_that_may_be_partly_stored_stays_parked_through_unlink_and_link(world, syncd):
+    def break_off(request):
+        world.books.fail_next("SURPRISE")
+        return world.books.run(request)
+
+    world.flows = {"order": {"from": "field", "to": "books", "since": "2020-01-01"}}
+    for system in (world.books, world.field):
+        system.add_product("TEA", "Tea")
+        system.add_customer("Alfa Srl", vat=VAT)
+    world.field.place_order("Alfa Srl", {"TEA": 1}, {"TEA": 5})
+    world.books.intercept(break_off)
+    assert not world.sync()
+    world.wait(minutes=6)
+    assert not world.sync()
+    assert "now wait: 1" in syncd("unlink product field:TEA")
+    assert "Linked" in syncd("link product books:TEA field:TEA")
+    assert not world.sync()
+    assert (world.writes["books"], ["syncd retry" in problem.cause for problem in world.problems]) == (1, [True])
 
 
 def remote_ids(world):
