@@ -29,7 +29,7 @@ def publish(engine: Engine, broker_url: str) -> int:
 
 
 def _send_slice(engine: Engine, sql: Sql, topic: exchange.Topic) -> int:
-    shared.remember(sql, "events", "unheard since", None)
+    shared.remember(sql, "events", "unheard", None)
     sent, deadline = 0, time.monotonic() + SLICE_SECONDS
     while entries := outbox.entries_after(sql, outbox.cursor(sql), BATCH):
         events = events_of(sql, engine.setup, entries)
@@ -43,7 +43,8 @@ def _send_slice(engine: Engine, sql: Sql, topic: exchange.Topic) -> int:
 
 def _drop_unheard(sql: Sql, last: int, now: datetime) -> None:
     """A Redis that restarts may forget its bindings, so subscribers get some time to come back."""
-    if (since := shared.recall(sql, "events", "unheard since")) is None:
-        shared.remember(sql, "events", "unheard since", now.isoformat())
-    elif now - datetime.fromisoformat(since) > GRACE:
-        outbox.advance(sql, last)
+    if (unheard := shared.recall(sql, "events", "unheard")) is None:
+        shared.remember(sql, "events", "unheard", {"since": now.isoformat(), "last": last})
+    elif now - datetime.fromisoformat(unheard["since"]) > GRACE:
+        shared.remember(sql, "events", "unheard", None)  # later entries get a wait of their own
+        outbox.advance(sql, unheard["last"])

@@ -198,7 +198,10 @@ def test_redis_without_a_subscriber_waits_a_while_and_then_reads_nothing(world, 
     monkeypatch.delattr(outbox, "entries_after")
     assert (post.publish(), post.publish(), post.cursor) == (0, 0, 0)
     world.wait(minutes=2)
-    assert (post.publish(), post.cursor) == (0, len(world.journal))
+    assert (post.publish(), post.cursor) == (0, passed := len(world.journal))
+    world.erp.edit_product("TEA-250", name="Sencha")
+    assert world.sync()
+    assert (post.publish(), post.publish(), post.cursor) == (0, 0, passed)
 
 
 def test_rabbitmq_must_confirm_before_the_cursor_moves(world, post):
