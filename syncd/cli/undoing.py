@@ -145,8 +145,8 @@ def _print_preview(undo: "Undo") -> None:
     passed_over: dict[str, list[str]] = {}
     for (entity, stays), count in undo.passed_over.items():
         passed_over.setdefault(stays, []).append(f"{entity} {count:,}")
-    for stays, counts in passed_over.items():
-        output.say(f"Records left alone ({', '.join(counts)}): {stays}.")
+    for why, counts in passed_over.items():
+        output.say(f"Records left alone ({', '.join(counts)}): {why}.")
     for system, count in Counter(system for item in undo.changes for system in item.verdict.kept_by).items():
         keeps = f"{system} keeps its value of {counted(count, 'field')}"
         output.say(f"{keeps}, which syncd cannot put back there. Mend that in {system} itself.", "yellow")
