@@ -1,11 +1,19 @@
 """One HTTP exchange, as a simulator sees it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
 
 import simplejson
+
+json_text = simplejson.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+
+def json_list(texts: Iterable[str]) -> object:
+    """A list whose items are JSON already, to be put in a reply as they are."""
+    return simplejson.RawJSON(f"[{','.join(texts)}]")
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,7 @@ class Response:
 
     @classmethod
     def json(cls, value: object, status: int = 200, headers: dict[str, str] | None = None) -> Self:
-        body = simplejson.dumps(value, ensure_ascii=False, separators=(",", ":")).encode()
+        body = json_text(value).encode()
         return cls(status, body, {"Content-Type": "application/json; charset=utf-8", **(headers or {})})
 
     @classmethod

@@ -1,5 +1,6 @@
 """What the ERP stores, and the rules that hold whoever does the storing."""
 
+from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Callable
 from datetime import datetime
@@ -24,7 +25,8 @@ class Books:
         self.lines: dict[str, list[Row]] = {}
         self.ships_from: dict[str, str] = {}
         self.stock: dict[str, dict[str, Decimal]] = {"01": {}, "02": {}}
-        self._sorted: dict[str, list[str]] = {}
+        self._sorted: dict[str, list[str]] = {table: [] for table in self.rows}
+        self._changed: dict[str, tuple[str, list[str]]] = {}
         self._counters: Counter[object] = Counter()
 
     @cached_property
@@ -44,20 +46,28 @@ class Books:
         return year
 
     def in_order(self, table: str) -> list[str]:
-        if table not in self._sorted:
-            self._sorted[table] = sorted(self.rows[table])
         return self._sorted[table]
+
+    def changed_since(self, table: str, since: str) -> list[str]:
+        """In order. The answer is kept, or each of its pages would cost a scan."""
+        if table not in self._changed or self._changed[table][0] != since:
+            rows = self.rows[table]
+            self._changed[table] = since, sorted(key for key, row in rows.items() if row["izmenjeno"] >= since)
+        return self._changed[table][1]
 
     def put(self, table: str, key: str, changes: Row) -> str:
         if key not in self.rows[table]:
             self.rows[table][key] = blank(table)
-            self._sorted.pop(table, None)
+            insort(self._sorted[table], key)
+        self._changed.pop(table, None)
         self.rows[table][key] |= {"izmenjeno": self.stamp()} | changes
         return key
 
     def remove(self, table: str, key: str) -> Row:
-        self._sorted.pop(table, None)
-        return self.rows[table].pop(key)
+        row = self.rows[table].pop(key)
+        del self._sorted[table][bisect_left(self._sorted[table], key)]
+        self._changed.pop(table, None)
+        return row
 
     def save_item(self, row: Row) -> str:
         _require(row, "sifra")

@@ -37,7 +37,8 @@ def _matching(call: Call, books: Books) -> list[str]:
         else:
             keys = [key for key in keys if rows[key][name] in wanted]
     if since := _since(call.params.get("izmenjeno_od")):
-        keys = [key for key in keys if rows[key]["izmenjeno"] >= since]
+        whole = keys is books.in_order(table)
+        keys = books.changed_since(table, since) if whole else [key for key in keys if rows[key]["izmenjeno"] >= since]
     if table == "porudzbine":
         keys = [key for key in keys if key.startswith(f"{call.year}-")]
     return keys

@@ -1,7 +1,7 @@
 """Records in key order, so that a list can resume anywhere without sorting again."""
 
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 Key = tuple[Any, ...]
@@ -13,6 +13,7 @@ class Archive:
     def __init__(self) -> None:
         self._records: dict[Key, Record] = {}
         self._keys: list[Key] = []
+        self.on_change: Callable[[Key, Record | None, Record | None], None] = lambda key, old, new: None
 
     def __contains__(self, key: Key) -> bool:
         return key in self._records
@@ -29,10 +30,11 @@ class Archive:
     def put(self, key: Key, record: Record) -> None:
         if key not in self._records:
             insort(self._keys, key)
+        self.on_change(key, self._records.get(key), record)
         self._records[key] = record
 
     def remove(self, key: Key) -> None:
-        del self._records[key]
+        self.on_change(key, self._records.pop(key), None)
         del self._keys[bisect_left(self._keys, key)]
 
     def after(self, key: Key) -> Iterator[Entry]:

@@ -1,8 +1,12 @@
 """Articles and their aliases."""
 
+from operator import itemgetter
+
 from syncd.sandbox.mexal.archive import Key, Record
-from syncd.sandbox.mexal.company import Context
+from syncd.sandbox.mexal.company import Company, Context
 from syncd.sandbox.mexal.errors import require
+from syncd.sandbox.mexal.fields import Layout
+from syncd.sandbox.mexal.finder import Finder
 from syncd.sandbox.mexal.layouts import MOVED, ORDERED
 from syncd.sandbox.mexal.resource import Resource
 
@@ -11,6 +15,10 @@ NAME_SPLIT = 16
 
 class Articles(Resource):
     derived = frozenset(MOVED + ORDERED)
+
+    def __init__(self, company: Company, layout: Layout) -> None:
+        super().__init__(company, layout)
+        self.finder = Finder(self.archive, itemgetter("codice"))
 
     def view(self, context: Context, record: Record) -> Record:
         return record | self.company.stock.counters(record["codice"], context.year, context.warehouse)

@@ -1,6 +1,7 @@
 """What each kind of endpoint answers."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import takewhile
 
 from syncd.sandbox.mexal import keys
@@ -15,7 +16,7 @@ from syncd.sandbox.mexal.resource import Resource
 from syncd.sandbox.mexal.search import Filter, read_filters
 from syncd.sandbox.mexal.stock import ALL_WAREHOUSES
 from syncd.sandbox.mexal.values import NEVER
-from syncd.sandbox.wire import Response
+from syncd.sandbox.wire import Response, json_list
 
 _IGNORE_INFO = ("valute", "correlazione-unita-misura")
 
@@ -96,9 +97,13 @@ class Endpoints:
         names = [name for name in layout.pick(call.query.get("fields")) if name not in quirks.missing_from_lists]
         question = (call.request.path, call.context, filters)
         records, closing = self.pager.page(question, call.query, lambda after: _matches(resource, call, filters, after))
+        write = partial(layout.write, names=names, quirks=quirks, listed=True)
         if resource.derived.intersection(names):
             records = [resource.view(call.context, record) for record in records]
-        return Response.json({"dati": [layout.write(each, names, quirks, listed=True) for each in records], **closing})
+        elif resource.finder:
+            texts = resource.finder.texts(records, (*names, repr(quirks)), write)
+            return Response.json({"dati": json_list(texts), **closing})
+        return Response.json({"dati": [write(record) for record in records], **closing})
 
     def _columns(self, call: Call, scan: Callable[[Key], Iterator[Entry]]) -> Response:
         names = PROGRESSIVES.pick(call.query.get("fields"))
@@ -111,8 +116,9 @@ class Endpoints:
 
 
 def _matches(resource: Resource, call: Call, filters: list[Filter], after: Key) -> Iterator[Entry]:
-    entries = resource.scan(call.context, after)
-    if any(test.name in resource.derived for test in filters):
+    stored = [test for test in filters if test.name not in resource.derived]
+    entries = resource.finder.candidates(stored, after) if resource.finder else resource.scan(call.context, after)
+    if stored != filters:
         entries = ((key, resource.view(call.context, record)) for key, record in entries)
     for test in filters:
         entries = _passing(test, entries)

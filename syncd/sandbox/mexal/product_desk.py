@@ -68,8 +68,9 @@ class ProductDesk(Desk, ABC):
     def set_image(self, sku: str, data: bytes, content_type: str = "image/jpeg", kind: str = "immagine") -> None:
         """Empty `data` removes the image."""
         article = self._article(sku)
-        article |= {IMAGE_FLAGS[kind]: "S" if data else "N", "dt_variaz_img": self.books.today()}
-        article.setdefault("_images", {})[kind] = (data, content_type) if data else None
+        flags = {IMAGE_FLAGS[kind]: "S" if data else "N", "dt_variaz_img": self.books.today()}
+        images = article.get("_images", {}) | {kind: (data, content_type) if data else None}
+        self._modules.articles.archive.put((sku,), article | flags | {"_images": images})
 
     @locked
     def set_components(self, sku: str, components: Mapping[str, Number]) -> None:

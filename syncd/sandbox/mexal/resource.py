@@ -6,11 +6,13 @@ from syncd.sandbox.mexal.archive import Archive, Entry, Key, Record
 from syncd.sandbox.mexal.company import Company, Context
 from syncd.sandbox.mexal.errors import Missing, require
 from syncd.sandbox.mexal.fields import Layout, merged
+from syncd.sandbox.mexal.finder import Finder
 
 
 class Resource:
     derived: frozenset[str] = frozenset()  # the fields that `view` adds
     optional_key_parts = 0
+    finder: Finder | None = None
 
     def __init__(self, company: Company, layout: Layout) -> None:
         self.company = company

@@ -46,6 +46,8 @@ class Filter:
         value = value or self.blank
         if self.fold:
             value = value.casefold()
+        if self.compare is operator.eq:
+            return value in self.wanted
         if len(self.wanted) == 1:
             return self.compare(value, self.wanted[0])
         return any(self.compare(value, wanted) for wanted in self.wanted)

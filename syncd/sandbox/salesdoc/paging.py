@@ -23,7 +23,7 @@ def page(call: Call, select: Callable[[], Iterable[Item]]) -> tuple[list[Item], 
     return _cut(call, items, limit, number), {"limit": limit, "total": len(items), "page": number}
 
 
-def listing(call: Call, key: str, select: Callable[[], Iterable[Item]], show: Callable[[Item], Json]) -> Json:
+def listing(call: Call, key: str, select: Callable[[], Iterable[Item]], show: Callable[[Item], object]) -> Json:
     items, pagination = page(call, select)
     return success({key: [show(item) for item in items]}, call.quirks) | {"pagination": pagination}
 

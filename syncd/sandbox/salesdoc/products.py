@@ -7,11 +7,12 @@ from syncd.sandbox.salesdoc.forms import ACTIVE, NAME, Field, read_fields, save,
 from syncd.sandbox.salesdoc.paging import listing, unordered
 from syncd.sandbox.salesdoc.photos import photo_fields
 from syncd.sandbox.salesdoc.refusals import INVALID, BadData
-from syncd.sandbox.salesdoc.replies import success
+from syncd.sandbox.salesdoc.replies import ready, success
 from syncd.sandbox.salesdoc.tables import Record, has_id, ref
 from syncd.sandbox.salesdoc.values import ZERO, Json, integer, not_negative, required, section, text, yes_no
 
 _MEASURES = ("volume", "weight", "packQuantity")
+_REFS = ("category", "subCategory", "unit", "brand", "group", "trade")
 _FORM = (
     NAME,
     ACTIVE,
@@ -37,8 +38,21 @@ def show_product(product: Record) -> Json:
         "barCode": product["barCode"] or "",
         **{name: product[name] or None for name in ("part_number", "sapCode", "ikpu")},
         **photo_fields(product),
-        **{name: ref(product[name]) for name in ("category", "subCategory", "unit", "brand", "group", "trade")},
+        **{name: ref(product[name]) for name in _REFS},
     }
+
+
+def _get_product(call: Call) -> Json:
+    dialect = repr(call.quirks)
+
+    def show(product: Record) -> object:
+        named = [record.revision for record in map(product.fields.get, _REFS) if record]
+        basis = (dialect, product.revision, product["imageID"], named)
+        if not product.shown or product.shown[0] != basis:
+            product.shown = basis, ready(show_product(product), call.quirks)
+        return product.shown[1]
+
+    return listing(call, "product", lambda: _select(call), show)
 
 
 def _select(call: Call) -> Records:
@@ -88,7 +102,7 @@ def _write_price(call: Call, row: Json) -> Record:
 
 
 METHODS: dict[str, Method] = {
-    "getProduct": lambda call: listing(call, "product", lambda: _select(call), show_product),
+    "getProduct": _get_product,
     "setProduct": batch("product", _write_product),
     "getPrice": _get_price,
     "setPrice": batch("product", _write_price),

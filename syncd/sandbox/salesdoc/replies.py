@@ -5,10 +5,12 @@ import re
 from decimal import Decimal
 from typing import Any
 
+from simplejson import RawJSON
+
 from syncd.sandbox.salesdoc.quirks import Quirks
 from syncd.sandbox.salesdoc.refusals import Refusal, translate
 from syncd.sandbox.salesdoc.values import ID_NAMES, Json
-from syncd.sandbox.wire import Response
+from syncd.sandbox.wire import Response, json_text
 
 _EMPTY: Json = {"list": [], "object": {}, "null": None}
 _DIGITS = re.compile(r"[1-9][0-9]{0,14}")
@@ -28,6 +30,11 @@ def success(result: Json | list[Any], quirks: Quirks) -> Json:
 
 def encode(reply: Json, quirks: Quirks) -> Response:
     return Response.json(_dress(reply, quirks))
+
+
+def ready(row: Json, quirks: Quirks) -> object:
+    """A row that can be kept, and put in any number of replies as it is."""
+    return RawJSON(json_text(_dress(row, quirks)))
 
 
 def refuse(refusal: Refusal, quirks: Quirks) -> Response:

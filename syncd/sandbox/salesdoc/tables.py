@@ -33,6 +33,8 @@ class Record:
     updated: datetime
     code: str | None = None
     fields: Json = field(default_factory=dict, repr=False)
+    revision: int = 0  # that of the site at its last update
+    shown: tuple[object, object] | None = field(default=None, repr=False)  # what its JSON depended on, and that JSON
 
     def __getitem__(self, name: str) -> Any:
         return self.fields.get(name)
@@ -97,6 +99,7 @@ class Table:
         record.fields.update(fields)
         record.updated = self.site.now()
         self.site.revision += 1
+        record.revision = self.site.revision
 
     def recode(self, record: Record, code: str | None) -> None:
         code = code[: self.site.quirks.code_length] if code else None

@@ -11,8 +11,8 @@ from syncd.sandbox.smartstore.database import Database
 from syncd.sandbox.smartstore.errors import invalid
 from syncd.sandbox.smartstore.literals import read_literal, split, write_literal
 from syncd.sandbox.smartstore.options import Options, OrderKey
-from syncd.sandbox.smartstore.table import Row
-from syncd.sandbox.smartstore.terms import compare, constant, sort_key
+from syncd.sandbox.smartstore.table import STAMP, Row, Table
+from syncd.sandbox.smartstore.terms import Term, compare, constant, sort_key
 
 _WORTH_AN_INDEX = 5000  # rows; with more, a scan that stops at the end of the page is quicker
 
@@ -27,9 +27,20 @@ class Page:
 def candidates(db: Database, options: Options, deleted: bool = False) -> Iterable[Row]:
     """At least the rows that match, in the order of their ids."""
     table, term = db.tables[options.entity_set.name], options.filter
-    selective = [hint for hint in term.among.items() if table.count(*hint) <= _WORTH_AN_INDEX] if term else []
-    rows = table.among(*selective[0]) if selective else table.after(term.after_id if term else 0)
+    rows = _narrowed(table, term) if term else table.after(0)
     return (row for row in rows if row["Deleted"] == deleted)
+
+
+def _narrowed(table: Table, term: Term) -> Iterable[Row]:
+    for hint in term.among.items():
+        if table.count(*hint) <= _WORTH_AN_INDEX:
+            return table.among(*hint)
+    if not term.stamped_since:
+        return table.after(term.after_id)
+    groups = table.stamped_since(term.stamped_since)
+    if sum(map(len, groups)) <= _WORTH_AN_INDEX:
+        return table.among("Id", (id for ids in groups for id in ids if id > term.after_id))
+    return (row for row in table.after(term.after_id) if (row[STAMP] or 0) >= term.stamped_since)
 
 
 def paginate(db: Database, options: Options, rows: Iterable[Row]) -> Page:

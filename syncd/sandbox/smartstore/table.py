@@ -1,9 +1,12 @@
 """The rows of one set, in the order of their ids, with an index for every column ever searched."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 Row = dict[str, Any]
+STAMP = "UpdatedOnUtc"
+_MINUTE = 60 * 10**7  # ticks
 
 
 def fold(value: Any) -> Any:
@@ -16,22 +19,27 @@ class Table:
         self.rows: dict[int, Row] = {}
         self.last_id = 0
         self._indexes: dict[str, dict[Any, list[int]]] = {}
+        self._by_minute: defaultdict[int, set[int]] = defaultdict(set)  # of the stamp
 
     def add(self, row: Row) -> Row:
         row["Id"] = self.last_id = self.last_id + 1
         self.rows[self.last_id] = row
         for column, index in self._indexes.items():
             index.setdefault(fold(row[column]), []).append(self.last_id)
+        self._stamped_like(row).add(row["Id"])
         return row
 
     def change(self, row: Row, changes: Mapping[str, Any]) -> None:
         for column in changes.keys() & self._indexes.keys():
             self._indexes[column][fold(row[column])].remove(row["Id"])
             self._indexes[column].setdefault(fold(changes[column]), []).append(row["Id"])
+        self._stamped_like(row).discard(row["Id"])
         row.update(changes)
+        self._stamped_like(row).add(row["Id"])
 
     def remove(self, row: Row) -> None:
         del self.rows[row["Id"]]
+        self._stamped_like(row).discard(row["Id"])
         for column, index in self._indexes.items():
             index[fold(row[column])].remove(row["Id"])
 
@@ -48,6 +56,13 @@ class Table:
     def count(self, column: str, values: Collection[Any]) -> int:
         """No fewer than the rows that `among` would return."""
         return len(values) if column == "Id" else sum(len(self._index(column).get(fold(value), ())) for value in values)
+
+    def stamped_since(self, ticks: int) -> list[set[int]]:
+        """Groups of ids, among which are all those of the rows stamped then or later."""
+        return [ids for minute, ids in self._by_minute.items() if minute >= ticks // _MINUTE]
+
+    def _stamped_like(self, row: Row) -> set[int]:
+        return self._by_minute[(row.get(STAMP) or 0) // _MINUTE]
 
     def _index(self, column: str) -> dict[Any, list[int]]:
         if column not in self._indexes:

@@ -7,7 +7,7 @@ from typing import Any
 
 from syncd.sandbox.smartstore.database import Database
 from syncd.sandbox.smartstore.errors import invalid
-from syncd.sandbox.smartstore.table import Row
+from syncd.sandbox.smartstore.table import STAMP, Row
 
 Scope = dict[str, Row]  # by lambda variable; the row under test has the empty name
 _SEARCHES: dict[str, Callable[[str, str], bool]] = {
@@ -29,6 +29,7 @@ class Term:
     column: str = ""  # set when the term is one of the row's own columns
     # What every match is known to satisfy, which spares a scan of the table:
     after_id: int = 0
+    stamped_since: int = 0
     among: dict[str, frozenset[Any]] = field(default_factory=dict)
 
 
@@ -50,7 +51,9 @@ def compare(db: Database, word: str, left: Term, right: Term) -> Term:
     bound = right.value({}) if left.column and right.constant else None
     after_id = bound - (word == "ge") if left.column == "Id" and word in ("gt", "ge") and type(bound) is int else 0
     among = {left.column: frozenset([bound])} if word == "eq" and bound is not None else {}
-    return Term("bool", holds, 1 + left.nodes + right.nodes + converted, after_id=after_id, among=among)
+    since = bound if left.column == STAMP and word in ("gt", "ge") and type(bound) is int else 0
+    nodes = 1 + left.nodes + right.nodes + converted
+    return Term("bool", holds, nodes, after_id=after_id, stamped_since=since, among=among)
 
 
 def sort_key(db: Database, term: Term) -> Callable[[Any], Any]:
@@ -70,7 +73,8 @@ def both(left: Term, right: Term) -> Term:
     a, b = condition(left).value, condition(right).value
     among = left.among | right.among
     nodes, after_id = 1 + left.nodes + right.nodes, max(left.after_id, right.after_id)
-    return Term("bool", lambda scope: a(scope) and b(scope), nodes, after_id=after_id, among=among)
+    since = max(left.stamped_since, right.stamped_since)
+    return Term("bool", lambda scope: a(scope) and b(scope), nodes, after_id=after_id, stamped_since=since, among=among)
 
 
 def either(left: Term, right: Term) -> Term:
