@@ -2,12 +2,14 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+PEERS := .venv/.peers
 
 FIRST ?= 0
 SEEDS ?= 10000
 KILLS ?= 200
+SCALE ?= 1
 
-.PHONY: demo test soak lint install constraints
+.PHONY: demo test soak bench lint install constraints
 
 demo: $(INSTALLED)
 	$(BIN)/syncd demo --once
@@ -22,6 +24,10 @@ endif
 ifneq ($(KILLS),0)
 	$(BIN)/python -m tests.daemon.soak $(KILLS)
 endif
+
+# Some of them, smaller: make bench ONLY="reading polling" SCALE=0.1
+bench: $(PEERS)
+	$(BIN)/python -m benchmarks $(ONLY) --scale $(SCALE)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -40,6 +46,11 @@ constraints: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing syncd and its dependencies into .venv"
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e ".[dev]"
+	@touch $@
+
+$(PEERS): $(INSTALLED)
+	@echo "Installing dlt and diffsync into .venv"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[bench]"
 	@touch $@
 
 $(BIN)/pip:

@@ -23,7 +23,7 @@ from syncd.store.database import Database
 
 Answer = TypeVar("Answer")
 Sections = Mapping[str, Mapping[str, Any]]
-_OUR_VARIABLES = ("SYNCD_", "DATABASE_URL", "BROKER_URL")
+_NOT_INHERITED = ("SYNCD_", "DATABASE_URL", "BROKER_URL", "PYTHONDONTWRITEBYTECODE")  # installed code is compiled
 
 
 class Installation(ExitStack):
@@ -50,9 +50,12 @@ class Installation(ExitStack):
 
     def new_database(self, name: str) -> str:
         """Returns the URL of an empty database on the same server."""
-        with psycopg.connect(self._server_url, autocommit=True) as admin:
-            admin.execute(f"create database {name}")
+        self.execute(f"create database {name}", self._server_url)
         return self._server_url.replace("/postgres?", f"/{name}?")
+
+    def execute(self, statement: str, database_url: str | None = None) -> None:
+        with psycopg.connect(database_url or self.database_url, autocommit=True) as connection:
+            connection.execute(statement)
 
     def value(self, query: str, database_url: str | None = None) -> Any:
         """The first column of the first row."""
@@ -65,7 +68,7 @@ class Installation(ExitStack):
 
     @property
     def environment(self) -> dict[str, str]:
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith(_OUR_VARIABLES)}
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)}
         return inherited | {"DATABASE_URL": self.database_url, "SYNCD_FLOWER_PORT": "0", "SYNCD_HTTP_PORT": "0"}
 
     def run(self, *arguments: str) -> subprocess.CompletedProcess[str]:
