@@ -22,7 +22,7 @@ from benchmarks.results import NotDone
 
 BROKER_VARIABLE = "SYNCD_BENCH_BROKER_URL"
 BROKER_URL = os.environ.get(BROKER_VARIABLE, f"amqp://guest:guest@{LOOPBACK}:5672//")
-POLL_SECONDS = 5
+POLL_SECONDS = 10
 _EVENTS = f"syncd.bench.{uuid.uuid4().hex[:8]}"
 
 
@@ -58,7 +58,7 @@ class Site:
 
     def _reach(self, name: str, settings: dict[str, Any]) -> dict[str, Any]:
         shutil.copy(settings["ca_file"], self._folder / f"{name}.pem")
-        return settings | {"ca_file": f"{name}.pem", "country": "IT", "poll": f"{POLL_SECONDS}s", "settle": "5s"}
+        return settings | {"ca_file": f"{name}.pem", "poll": f"{POLL_SECONDS}s", "settle": "5s"}
 
     def _reach_broker(self) -> str:
         url = urlsplit(BROKER_URL)

@@ -1,4 +1,4 @@
-"""The embedded Postgres at its default settings, in the hub's namespace, and a meter of what it spends."""
+"""The embedded Postgres in the hub's namespace, and a meter of what it spends."""
 
 import os
 import threading
@@ -24,6 +24,7 @@ from syncd.store.database import Database
 DATABASE = "syncd"
 HOSTS_URL = f"postgresql://{ROLE}@{HUB_ADDRESS}:{PORT}/{DATABASE}"
 SAMPLE_SECONDS = 0.05
+MAX_CONNECTIONS = 500  # so that a demand beyond the default can be measured
 LOCKS = "pg_locks join pg_stat_activity using (pid) where locktype = 'advisory'"
 LOCK_ID = "classid || '/' || objid"
 
@@ -117,7 +118,7 @@ def serving(hub: Namespace, folder: Path) -> Iterator[HubPostgres]:
         expect("the status of initdb", status, 0)
         (cluster / "data/pg_hba.conf").write_text(f"local all all trust\nhost {DATABASE} {ROLE} {NETWORK} trust\n")
         with hub.entered(), _output_to(log):
-            options = [*data, "-h", HUB_ADDRESS, "-k", "..", "-p", str(PORT), *LOG_OPTIONS]
+            options = [*data, "-h", HUB_ADDRESS, "-k", "..", "-p", str(PORT), "-N", str(MAX_CONNECTIONS), *LOG_OPTIONS]
             server = stack.enter_context(account.spawn("postgres", options, log))
         stack.callback(server.send_signal, STOP_SIGNAL)
         yield HubPostgres(stack, server.pid, cluster)

@@ -27,10 +27,10 @@ from syncd.daemon.startup import prepare_database
 from syncd.engine.setup import load_setup
 
 WORKERS, CONCURRENCY = 3, 3
-SECONDS_AT_WORK = 15
-SECONDS_AT_REST = 12  # longer than a lane's claim, so a lost task would have been sent again
+SECONDS_METERED = 2 * POLL_SECONDS  # longer than a lane's claim, so at rest a lost task would have been sent again
 SECONDS_TO_NOTICE = 75
 SECONDS_TO_AGREE = 300
+USUAL_CONNECTIONS = Figure("Postgres's default max_connections", 100)
 CALLS_AT_ONCE = {"mexal": 5, "smartstore": 4, "infoapi": 1}  # SalesDoc limits the rate instead
 
 
@@ -65,9 +65,10 @@ def measure(scale: float) -> Iterator[Result]:
         return
     with _spread(of_each_kind=scaled(5, scale)) as spread:
         _await_agreement(spread)
-        yield from _cost(spread, "while clerks work", SECONDS_AT_WORK, working=True)
+        yield from _cost(spread, "while clerks work", working=True)
         with spread.clerks.at_work():
-            yield _lose_a_host(spread)
+            loss = _lose_a_host(spread)
+        yield loss
         yield from _outcome(spread)
         yield from _rest(spread)
         yield from _limits(spread)
@@ -113,12 +114,12 @@ def _await_agreement(spread: Spread) -> None:
         raise NotDone("\n".join([f"{error}; {len(faults)} differences", *faults[:10], problems])) from None
 
 
-def _cost(spread: Spread, when: str, seconds: float, working: bool) -> Iterator[Result]:
+def _cost(spread: Spread, when: str, working: bool) -> Iterator[Result]:
     written, cpu = spread.written, spread.workers_cpu
     with spread.postgres.metered() as spent, ExitStack() as stack:
         if working:
             stack.enter_context(spread.clerks.at_work())
-        time.sleep(seconds)
+        time.sleep(SECONDS_METERED)
     work = f"{len(spread.clerks.offices)} systems polled every {POLL_SECONDS} s, and {spread.written - written} records"
     yield Result(
         Figure(f"Postgres {when}", spent.cpu / spent.seconds, "cores"),
@@ -136,16 +137,16 @@ def _connections(spread: Spread, spent: Spent) -> Result:
     each = peak / (WORKERS * CONCURRENCY)
     return Result(
         Figure(f"peak connections of {WORKERS * CONCURRENCY} processes", peak),
-        Figure("max_connections", int(spread.postgres.row("show max_connections")[0])),
+        USUAL_CONNECTIONS,
         note=f"at {each:.1f} a process, one worker's default of {default} processes could take {each * default:.0f}",
     )
 
 
 def _lose_a_host(spread: Spread) -> Result:
     address = spread.sites[-1].host.address
-    eventually("the last worker to write an order", lambda: _cut_off_in_a_write(spread), pause=0.02)
+    eventually("the last worker to write an order", lambda: _cut_off_in_a_write(spread), SECONDS_TO_AGREE, pause=0.02)
     began, locks = time.monotonic(), len(spread.postgres.locks_of(address))
-    note = f"it had stored an order without noting that, was next in line for the ledger, and held {locks} locks"
+    note = f"it had stored an order without noting that, was waiting for the ledger, and held {locks} locks"
     try:
         eventually("its locks", lambda: not spread.postgres.locks_of(address), SECONDS_TO_NOTICE, pause=0.5)
     except NotDone:
@@ -199,10 +200,15 @@ def _outcome(spread: Spread) -> Iterator[Result]:
 
 
 def _rest(spread: Spread) -> Iterator[Result]:
-    eventually("`syncd status` to find nothing owed", lambda: spread.sites[0].run("status").returncode == 0, pause=1)
+    site = spread.sites[0]
+    eventually("`syncd status` to find nothing owed", lambda: not site.run("status").returncode, SECONDS_TO_AGREE, 1)
     before = spread.writes
-    yield from _cost(spread, "at rest", SECONDS_AT_REST, working=False)
-    expect("the status of `syncd sync --full`", spread.sites[0].run("sync", "--full").returncode, 0)
+    yield from _cost(spread, "at rest", working=False)
+    with spread.postgres.metered() as spent:
+        swept = site.run("sync", "--full")
+    if swept.returncode:
+        raise NotDone(f"`syncd sync --full` ended with status {swept.returncode}: {swept.stderr[-1500:]}{swept.stdout}")
+    yield Result(Figure("peak connections with `syncd sync --full` as well", max(spent.connections)), USUAL_CONNECTIONS)
     expect("differences after the rest", spread.clerks.faults(), [])
     yield Result(Figure("writes at rest and in a full sweep", spread.writes - before), at_most=0)
 
