@@ -1,12 +1,13 @@
 """The limits, token and lock-out of one login, held in Postgres for all workers."""
 
 import hashlib
-import random
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
+
+import psycopg
 
 from syncd.config.settings import SystemSettings
 from syncd.model.errors import LockedOut, NotSent, TimedOut
@@ -16,6 +17,11 @@ from syncd.store.database import Database, Sql
 
 LONGEST_WAIT = 6.0  # seconds; a window that opens later is waited for in the queue, not in a worker
 WINDOW_MARGIN = 0.15  # seconds; the server counts a request when it arrives, and we when it leaves
+_GLANCES = (0.002, 0.05)  # seconds between two looks for a free slot: at first, and at most
+# Passing through the queue's lock keeps a busy worker from taking a slot back before those who wait for one.
+_TAKE_SLOT = """select (select slot from unnest(%(slots)s::text[]) slot
+                        where pg_try_advisory_lock(hashtextextended(slot, 0)) limit 1)
+                from pg_advisory_xact_lock(hashtextextended(%(queue)s, 0))"""
 
 
 class PostgresGate:
@@ -26,17 +32,18 @@ class PostgresGate:
 
     @contextmanager
     def slot(self, limit: int) -> Iterator[None]:
-        while True:
-            with self._database.lock(*self._free_slots(limit), wait=True) as slot:
-                if slot not in self._free_slots(limit):  # a time-out or a lock-out came while we waited
-                    continue
+        with self._database.autocommit() as sql:
+            try:
+                slot = self._take_slot(sql, limit)
                 began = time.monotonic()
                 try:
                     yield
                 except TimedOut:
                     self._keep_taken(slot, self._settings.settle.total_seconds() - (time.monotonic() - began))
                     raise
-                return
+            finally:
+                with suppress(psycopg.Error):  # a lost connection has freed it, and must not hide how the call ended
+                    sql.run("select pg_advisory_unlock_all()")
 
     @contextmanager
     def alone(self) -> Iterator[None]:
@@ -95,21 +102,39 @@ class PostgresGate:
         if refused and self._credentials in refused:
             raise _locked_out(refused[self._credentials])
 
-    def _free_slots(self, limit: int) -> list[str]:
-        """In random order, so that those who wait spread over them."""
-        with self._database.autocommit() as sql:
-            state = dict(
-                sql.rows(
-                    """select name, value from shared where owner = %(owner)s and (name = 'lock-out'
-                       or case when name like 'slot %%' then value::numeric > extract(epoch from now()) end)""",
-                    owner=self._account,
-                )
-            )
-        self._require_open(state.get("lock-out"))
-        free = [slot for number in range(limit) if (slot := f"slot {number} of {self._account}") not in state]
-        if not free:
+    def _take_slot(self, sql: Sql, limit: int) -> str:
+        usable = slots = [f"slot {number} of {self._account}" for number in range(limit)]
+        queue = f"queue of {self._account}"
+        while True:
+            slot = sql.value(_TAKE_SLOT, slots=usable, queue=queue) or self._await_slot(sql, slots, queue)
+            if slot in (usable := self._usable(sql, slots)):  # only now: its last holder may have just timed out
+                return str(slot)
+            sql.run("select pg_advisory_unlock_all()")
+
+    def _await_slot(self, sql: Sql, slots: list[str], queue: str) -> str:
+        """Postgres cannot wait for any one of several locks, so the first in the queue keeps looking."""
+        sql.run("select pg_advisory_lock(hashtextextended(%(queue)s, 0))", queue=queue)
+        pause, longest = _GLANCES
+        usable = self._usable(sql, slots)
+        while not (slot := sql.value(_TAKE_SLOT, slots=usable, queue=queue)):
+            time.sleep(pause)
+            pause = min(pause * 1.1, longest)
+            usable = self._usable(sql, slots) if pause == longest else usable
+        sql.run("select pg_advisory_unlock(hashtextextended(%(queue)s, 0))", queue=queue)
+        return str(slot)
+
+    def _usable(self, sql: Sql, slots: list[str]) -> list[str]:
+        state = sql.value(
+            """select jsonb_object_agg(name, value) from shared
+               where owner = %(owner)s and name = any(%(names)s)
+               and case when name = 'lock-out' then true else value::numeric > extract(epoch from now()) end""",
+            owner=self._account,
+            names=["lock-out", *slots],
+        )
+        self._require_open((state or {}).get("lock-out"))
+        if not (usable := [slot for slot in slots if slot not in (state or ())]):
             raise NotSent("calls that timed out may still be running, and fill every place. Waiting for `settle`.")
-        return random.sample(free, len(free))
+        return usable
 
     def _keep_taken(self, slot: str, seconds: float) -> None:
         with self._database.autocommit() as sql:
