@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import Flag, auto
 from itertools import islice
@@ -19,6 +19,8 @@ from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 S = TypeVar("S", bound=SystemSettings)
 W = TypeVar("W", Write, Row)
+T = TypeVar("T")
+R = TypeVar("R")
 _SAMPLED_PAGES = 3
 
 
@@ -115,6 +117,15 @@ class Connector(ABC, Generic[S]):
 
     @abstractmethod
     def close(self) -> None: ...
+
+
+def side_by_side(work: Callable[[T], R], items: Iterable[T], at_once: int) -> list[R]:
+    """The results, in order. The first failure cancels the work that has not begun."""
+    items = list(items)
+    if min(len(items), at_once) < 2:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(at_once) as pool:
+        return list(pool.map(work, items))
 
 
 def write_each(writes: Sequence[W], send: Callable[[W], Outcome], at_once: int) -> list[Outcome]:

@@ -140,7 +140,7 @@ def test_a_call_stays_below_the_api(shop):
 
 def test_products_go_in_batches_and_come_back_in_pages(shop, site):
     outcomes = shop.write(PRODUCTS, [Write({"Sku": f"P{n}", "Name": f"P {n}"}) for n in range(130)])
-    assert len(site.writes) == 7
+    assert len(site.writes) == 2
     first, second = shop.read(PRODUCTS)
     assert [*first.rows, *second.rows] == shop.fetch(PRODUCTS, [outcome.id for outcome in outcomes])
     assert read(shop, PRODUCTS, bookmark=first.bookmark) == second.rows
@@ -312,3 +312,35 @@ def test_an_order_from_the_checkout_reads_as_it_was_charged(shop, site):
     [order], [buyer] = read(shop, ORDERS), read(shop, CUSTOMERS)
     [line] = order.data["lines"]
     assert (line["Quantity"], line["price"], line["discount"], order.data["customer"]) == (3, 10, 0, buyer.id)
+
+
+def test_a_batch_of_filed_products_takes_a_request_for_each_step(shop, site):
+    category = create(shop, CATEGORIES, {"Name": "Tea"}).id
+    writes = [Write({"Sku": f"P{n}", "Name": "P", "Gtin": f"80{n}", "category": category}) for n in range(30)]
+    shop.write(PRODUCTS, [Write({"Sku": "FIRST", "Name": "P"})])
+    site.requests.clear()
+    assert shop.find(PRODUCTS, writes) == []
+    shop.write(PRODUCTS, writes)
+    assert [row.data["category"] for row in read(shop, PRODUCTS)] == [None, *[category] * 30]
+    assert len([request for request in site.requests if not request.path.endswith("/Categories")]) == 4
+
+
+@pytest.mark.parametrize("deleted", [False, True])
+def test_pages_read_side_by_side_miss_no_row(shop, site, deleted):
+    site.quirks.max_top = 4
+    made = [site.add_product(f"P{n}", "P").id for n in range(30)]
+
+    def delete_first(request):
+        site.delete_product("P9")
+        return site.run(request)
+
+    site.intercept(delete_first, lambda request: "$skip=6" in request.target, times=deleted)
+    got = [row.id for row in read(shop, PRODUCTS)]
+    assert [id_ for id_ in got if id_ != made[9]] == made[:9] + made[10:]
+    assert any("$skip" in request.target for request in site.requests)
+
+
+def test_a_proxy_that_takes_only_short_addresses_still_finds_each_product(shop, site):
+    site.quirks.max_request_line = 2048
+    made = site.add_product("SKU-299", "P").id
+    assert [row.id for row in shop.find(PRODUCTS, [Write({"Sku": f"SKU-{n}"}) for n in range(300)])] == [made]

@@ -16,6 +16,8 @@ from syncd.model.errors import BadReply, ConfigError, NotSent
 from syncd.model.rows import Answer, Native
 
 LARGEST_PAGE = 120  # the OData library's own limit, whatever the shop announces
+MOST_PARTS = 100  # of one $batch
+_LONGEST_TARGET = 8100  # bytes; a request line may have 8 KiB
 _VERBS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 
 
@@ -36,6 +38,10 @@ class Api:
         self.gate = gate
         self.page_size: int | None = None
         self.user_id: int | None = None
+        # These three step down where a shop, or a proxy before it, allows less than is usual.
+        self.most_parts = MOST_PARTS
+        self.longest_target = _LONGEST_TARGET
+        self.expands = True
         self._keys_work = False
         self._http = Http(settings)
 

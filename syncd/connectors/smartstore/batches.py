@@ -1,33 +1,38 @@
 """Several writes in one $batch, each judged by its own answer."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
+from syncd.connectors.contract import side_by_side
 from syncd.connectors.http import Reply
 from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.failures import Forbidden, SaveFailed
 from syncd.connectors.smartstore.grouping import groups_of
 from syncd.model import wire
-from syncd.model.errors import BadReply, CallFailed, NoAnswer, NotSent
+from syncd.model.errors import BadReply, CallFailed, NoAnswer, NotSent, TimedOut
 from syncd.model.rows import Native
 
 Result = Native | CallFailed
-_MOST_PARTS = 20
-_MOST_BYTES = 200_000  # the quota of 500 KiB may be applied to the answer, which repeats each new row
+_FEW_PARTS = 20
+_MOST_BYTES = 490_000  # the quota of 500 KiB may be applied to the answer, which repeats each new row
+_ROW_BYTES = 4000  # what an answer adds to the columns that were sent; a product has over a hundred
 _NOT_OFFERED = (400, 404, 405, 413, 415)
 
 
-def send_all(api: Api, requests: Sequence[Request]) -> list[Result]:
-    """One result for each request. Once the shop turns one away, the rest are not sent."""
-    results: list[Result] = []
-    for group in groups_of(requests, _size, _MOST_PARTS, _MOST_BYTES):
-        try:
-            results += _batch(api, group) if len(group) > 1 else [send_one(api, group[0])]
-        except CallFailed as failure:
-            results += [failure] * len(group)
+def send_all(api: Api, requests: Sequence[Request], in_order: bool = True) -> list[Result]:
+    """One result for each request. Once the shop turns one away, no more are sent."""
+    turned_away: list[NotSent] = []
+
+    def send(group: list[Request]) -> list[Result]:
+        results: list[Result] = [turned_away[0]] * len(group) if turned_away else _attempt(api, group)
         if isinstance(last := results[-1], NotSent) and not isinstance(last, Forbidden):
-            return results + [last] * (len(requests) - len(results))
-    return results
+            turned_away.append(last)
+        return results
+
+    groups = groups_of(requests, _size, api.most_parts, _MOST_BYTES)
+    sent = side_by_side(send, groups, 1 if in_order else api.settings.concurrency)
+    return [result for results in sent for result in results]
 
 
 def send_one(api: Api, request: Request) -> Result:
@@ -38,12 +43,24 @@ def send_one(api: Api, request: Request) -> Result:
 
 
 def _size(request: Request) -> int:
-    return len(wire.dumps(request.body).encode(errors="replace"))
+    """The shop may escape every letter outside ASCII."""
+    return len(json.dumps(request.body, default=str)) + _ROW_BYTES
+
+
+def _attempt(api: Api, group: list[Request]) -> list[Result]:
+    try:
+        return _batch(api, group) if len(group) > 1 else [send_one(api, group[0])]
+    except CallFailed as failure:
+        if isinstance(failure, TimedOut):
+            api.most_parts = _FEW_PARTS
+        return [failure] * len(group)
 
 
 def _batch(api: Api, group: list[Request]) -> list[Result]:
     batch = Request("POST", "$batch", {"requests": [_part(str(n), request) for n, request in enumerate(group, 1)]})
     reply = api.send(batch)
+    if reply.status in (*_NOT_OFFERED, 500, 504):  # quotas are not announced, and this is how a lower one shows
+        api.most_parts = _FEW_PARTS
     if reply.status in _NOT_OFFERED:
         return [send_one(api, request) for request in group]
     api.require_success(batch, reply)
@@ -55,8 +72,8 @@ def _batch(api: Api, group: list[Request]) -> list[Result]:
 
 
 def _part(id_: str, request: Request) -> Native:
-    headers = {"Content-Type": "application/json"}
-    return {"id": id_, "method": request.verb, "url": request.path, "headers": headers, "body": request.body}
+    content = {"headers": {"Content-Type": "application/json"}, "body": request.body}
+    return {"id": id_, "method": request.verb, "url": request.path, **({} if request.body is None else content)}
 
 
 def _answers(body: Any) -> dict[str, Reply]:

@@ -1,19 +1,22 @@
 """Resources that one request writes, which lets them travel in batches: here units."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
 
+from syncd.connectors.contract import side_by_side
 from syncd.connectors.smartstore.api import Request
 from syncd.connectors.smartstore.batches import Result, send_all, send_one
 from syncd.connectors.smartstore.book import Book, done
 from syncd.connectors.smartstore.columns import changes, fitted, without_blanks
 from syncd.model.errors import CallFailed
-from syncd.model.outcomes import Outcome
-from syncd.model.rows import Native, Row, Write
+from syncd.model.outcomes import Done, Outcome
+from syncd.model.rows import Native, Page, Row, Write
 
 
 class Catalogue(Book):
+    in_order: ClassVar[bool] = True  # whether a write may depend on those before it
+
     @abstractmethod
     def new(self, data: Native) -> Native:
         """The columns of a new row."""
@@ -35,7 +38,11 @@ class Catalogue(Book):
     def save(self, write: Write) -> Outcome:
         """For a write that goes alone."""
         request = self._request(write)
-        return self.conclude(write, send_one(self.api, request) if request else {})
+        return self.conclude_all({0: write}, {0: send_one(self.api, request) if request else {}})[0]
+
+    def conclude_all(self, writes: dict[int, Write], results: dict[int, Result]) -> dict[int, Outcome]:
+        outcomes = side_by_side(lambda n: self.conclude(writes[n], results[n]), writes, self.api.settings.concurrency)
+        return dict(zip(writes, outcomes, strict=True))
 
     def conclude(self, write: Write, result: Result) -> Outcome:
         if isinstance(result, CallFailed):
@@ -60,9 +67,8 @@ class Catalogue(Book):
                 results[n] = {}
             except CallFailed as failure:
                 results[n] = failure
-        results |= dict(zip(requests, send_all(self.api, list(requests.values())), strict=True))
-        with ThreadPoolExecutor(self.api.settings.concurrency) as pool:
-            return dict(zip(writes, pool.map(lambda n: self.conclude(writes[n], results[n]), writes), strict=True))
+        results |= dict(zip(requests, send_all(self.api, list(requests.values()), self.in_order), strict=True))
+        return self.conclude_all(writes, results)
 
     def _request(self, write: Write) -> Request | None:
         if not write.current:
@@ -73,7 +79,27 @@ class Catalogue(Book):
         return Request("PATCH", f"{self.name}({write.current.id})", body) if body else None
 
 
-class Units(Catalogue):
+class Table(Catalogue):
+    """What products name. The shop's rows are noted as they pass, which spares asking whether one is still there."""
+
+    def read(self, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        if not bookmark:
+            self.shop.forget(self.name)
+        for page in super().read(cursor, bookmark):
+            self.shop.met(self.name, (int(row.id) for row in page.rows))
+            yield page
+
+    def write(self, writes: Sequence[Write]) -> list[Outcome]:
+        outcomes = super().write(writes)
+        self.shop.met(self.name, (int(outcome.id) for outcome in outcomes if isinstance(outcome, Done)))
+        return outcomes
+
+    def delete(self, rows: Sequence[Row]) -> list[Outcome]:
+        self.shop.forget(self.name)
+        return super().delete(rows)
+
+
+class Units(Table):
     name = "QuantityUnits"
     columns = ("Name", "NamePlural")
 

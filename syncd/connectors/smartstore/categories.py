@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from syncd.connectors.smartstore.book import row_of
-from syncd.connectors.smartstore.catalogue import Catalogue
+from syncd.connectors.smartstore.catalogue import Table
 from syncd.connectors.smartstore.queries import Query, id_of
 from syncd.model.outcomes import Outcome, Refused
 from syncd.model.rows import Native, Row, Write
 
 
-class Categories(Catalogue):
+class Categories(Table):
     name = "Categories"
     columns = ("Name", "ParentId")
     virtual = ("path",)

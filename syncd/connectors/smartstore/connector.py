@@ -7,7 +7,7 @@ from syncd.connectors.contract import Can, Connector
 from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
 from syncd.connectors.smartstore import checks
-from syncd.connectors.smartstore.api import Api
+from syncd.connectors.smartstore.api import MOST_PARTS, Api
 from syncd.connectors.smartstore.book import Book
 from syncd.connectors.smartstore.catalogue import Units
 from syncd.connectors.smartstore.categories import Categories
@@ -28,6 +28,7 @@ from syncd.model.rows import Answer, Page, Resource, Row, Write
 _KINDS: tuple[type[Book], ...] = (Units, Categories, Products, Customers, Orders)
 _VIEWS: dict[str, type[Book]] = {"Prices": Prices, "Stock": Stock, "Images": Images, "Payments": Payments}
 _BOOKS = {kind.name: kind for kind in _KINDS} | _VIEWS
+_MOST_BATCHES = 4  # in one push, which holds up the system's other records
 
 
 class Smartstore(Connector[SmartstoreSettings]):
@@ -38,10 +39,10 @@ class Smartstore(Connector[SmartstoreSettings]):
         "Payments": Can.READ | Can.CREATE,
     }
     offers = OFFERS
-    batch_size = 100
 
     def __init__(self, settings: SmartstoreSettings, gate: Gate, options: Any) -> None:
         super().__init__(settings, gate, options)
+        self.batch_size = MOST_PARTS * min(settings.concurrency, _MOST_BATCHES)
         self._api = Api(settings, gate)
         self._shop = Shop(self._api)
         self._descriptions = Descriptions(self._api)

@@ -6,13 +6,14 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, ClassVar
 
-from syncd.connectors.smartstore.api import Request
+from syncd.connectors.contract import side_by_side
+from syncd.connectors.smartstore.api import MOST_PARTS, Request
 from syncd.connectors.smartstore.batches import Result, send_all
 from syncd.connectors.smartstore.book import Book
 from syncd.connectors.smartstore.queries import id_of
 from syncd.model.entities import MAIN
-from syncd.model.errors import CallFailed, Rejected
-from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown
+from syncd.model.errors import CallFailed, NotSent, Rejected
+from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent
 from syncd.model.rows import Native, Row, Write
 
 
@@ -61,6 +62,19 @@ class Figure(Facet):
         return self.save(replace(create, current=row))
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
+        """Each batch reads its products just before it goes, since a sale in between would be undone."""
+        if len(writes) <= MOST_PARTS:
+            return self._write(writes)
+        batches = [writes[at : at + MOST_PARTS] for at in range(0, len(writes), MOST_PARTS)]
+        return [one for batch in side_by_side(self._try, batches, self.api.settings.concurrency) for one in batch]
+
+    def _try(self, writes: Sequence[Write]) -> list[Outcome]:
+        try:
+            return self._write(writes)
+        except CallFailed as failure:  # of a read, while other batches may have been stored
+            return [Unsent(str(failure), failure.retry_after if isinstance(failure, NotSent) else None)] * len(writes)
+
+    def _write(self, writes: Sequence[Write]) -> list[Outcome]:
         products = self.subjects(writes)
         plans = [self._plan(write, products.get(subject_of(self.row_id(write)))) for write in writes]
         results = iter(send_all(self.api, [request for plan in plans if isinstance(plan, list) for request in plan]))

@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
+from itertools import islice
 
 from syncd.connectors.smartstore import taxes
-from syncd.connectors.smartstore.api import Request
+from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.batches import Result, send_all
-from syncd.connectors.smartstore.book import distinct, row_of
+from syncd.connectors.smartstore.book import row_of
 from syncd.connectors.smartstore.catalogue import Catalogue
 from syncd.connectors.smartstore.columns import amount, fitted
-from syncd.connectors.smartstore.failures import Forbidden
+from syncd.connectors.smartstore.failures import Forbidden, Gone
 from syncd.connectors.smartstore.queries import Query, id_of, spellings
+from syncd.connectors.smartstore.shop import Shop
 from syncd.connectors.smartstore.tiers import tiers_of
 from syncd.model.errors import BadReply, CallFailed, Rejected
 from syncd.model.outcomes import Outcome, Refused, Unknown
-from syncd.model.rows import Native, Row, Write
+from syncd.model.rows import Native, Resource, Row, Write
 
 _BUYABLE = {
     "ProductTypeId": 5,
@@ -27,6 +30,7 @@ _BUYABLE = {
     "IsShippingEnabled": True,
     "ManageInventoryMethodId": 0,  # a managed stock of 0 would be sold out
 }
+_LINKS = "ProductCategories"
 _NAMED = {"QuantityUnitId": ("QuantityUnits", "unit"), "category": ("Categories", "category")}
 
 
@@ -36,23 +40,37 @@ class Products(Catalogue):
     virtual = ("active", "category", "vat_rate")
     conditions = ("IsSystemProduct eq false",)
     stamped = True
+    in_order = False
+
+    def __init__(self, api: Api, shop: Shop, resource: Resource) -> None:
+        super().__init__(api, shop, resource)
+        self._link_query = Query(api, _LINKS, ("ProductId", "CategoryId", "IsSystemMapping"))
+        if "category" in resource.fields:
+            self.query = replace(self.query, children=self._link_query)
 
     def rows(self, entities: list[Native]) -> list[Row]:
-        links = self._links([entity["Id"] for entity in entities] if "category" in self.resource.fields else [])
+        came = {entity["Id"]: entity.pop(_LINKS) for entity in entities if _LINKS in entity}
+        links = self._links([entity["Id"] for entity in entities], came) if "category" in self.resource.fields else {}
         return [
             row_of(
                 entity,
                 vat_rate=taxes.rate_of(self.shop, entity) if "vat_rate" in self.resource.fields else None,
                 active=_active(entity),
-                category=next(map(str, links.get(entity["Id"], ())), None),
+                category=next((str(link["CategoryId"]) for link in links.get(entity["Id"], ())), None),
             )
             for entity in entities
         ]
 
     def find(self, creates: Sequence[Write]) -> list[Row]:
-        by_sku = self.query.among("Sku", spellings(create.data.get("Sku") for create in creates))
-        by_barcode = self.query.among("Gtin", [str(create.data.get("Gtin") or "") for create in creates])
-        return self.rows(distinct([*by_sku, *by_barcode, *self.with_reference(creates)]))
+        keys: dict[str, Sequence[str | None]] = {
+            "Sku": spellings(create.data.get("Sku") for create in creates),
+            "Gtin": [str(create.data.get("Gtin") or "") for create in creates],
+        }
+        if slot := self.resource.reference:
+            keys[slot] = [*keys.get(slot, ()), *(create.reference for create in creates)]
+        # Only ids, since most look-ups find nothing, and the list of columns would take room from the keys.
+        found = Query(self.api, self.name, ("Id",), self.conditions).matching(keys)
+        return self.fetch([str(row["Id"]) for row in found])
 
     def new(self, data: Native) -> Native:
         tax = {} if "TaxCategoryId" in data else {"TaxCategoryId": self.shop.tax_category()}
@@ -74,22 +92,32 @@ class Products(Catalogue):
         refusals = self._in_recycle_bin(writes)
         for field, (name, what) in _NAMED.items():
             named = {n: write.data[field] for n, write in enumerate(writes) if write.data.get(field)}
-            there = Query(self.api, name, ("Id",)).by_id(map(id_of, named.values()))
+            if any(write.tried for write in writes):
+                self.shop.forget(name)
+            there = self.shop.present(name, map(id_of, named.values()))
             for n, id_ in named.items():
                 if id_of(id_) not in there:
                     refusals[n] = Refused(f"its {what} ({id_}) is no longer in the shop. Give it another.")
         return refusals
 
     def complete(self, create: Write, id_: int, fresh: bool) -> None:
-        if category := create.data.get("category"):
-            self._link(id_, category)
+        if not fresh and (category := create.data.get("category")):
+            with suppress(Gone):  # the category or the product has been deleted since, so nothing is left to do
+                self.api.save(_link(id_, category))
+
+    def conclude_all(self, writes: dict[int, Write], results: dict[int, Result]) -> dict[int, Outcome]:
+        stored = {
+            n: int(write.current.id) if write.current else result["Id"]
+            for n, write in writes.items()
+            if not isinstance(result := results[n], CallFailed) and "category" in write.data
+        }
+        unfiled: dict[int, Outcome] = {
+            n: Unknown(f"it is there as {stored[n]}, but not yet in its category: {failure}")
+            for n, failure in self._file(writes, stored).items()
+        }
+        return unfiled | super().conclude_all({n: write for n, write in writes.items() if n not in unfiled}, results)
 
     def conclude(self, write: Write, result: Result) -> Outcome:
-        if write.current and "category" in write.data and not isinstance(result, CallFailed):
-            try:
-                self._move(int(write.current.id), id_of(write.data["category"]))
-            except CallFailed as failure:
-                return Unknown(f"its category has not been changed: {failure}")
         if write.current and write.data.get("vat_rate") is not None and not isinstance(result, CallFailed):
             try:
                 self._retax_tiers(Decimal(write.data["vat_rate"]), write.current.data)
@@ -121,36 +149,27 @@ class Products(Catalogue):
         with suppress(Rejected):
             self.shop.tax_category()
 
-    def _link_rows(self, ids: list[int]) -> dict[int, list[Native]]:
+    def _links(self, ids: list[int], came: dict[int, list[Native]]) -> dict[int, list[Native]]:
         """Without the links that the shop's rules make, and those to a deleted category."""
-        query = Query(self.api, "ProductCategories", ("ProductId", "CategoryId", "IsSystemMapping", "DisplayOrder"))
-        groups = query.grouped("ProductId", ids)
-        named = [link["CategoryId"] for links in groups.values() for link in links]
-        there = Query(self.api, "Categories", ("Id",)).by_id(named)
+        groups = came | self._link_query.grouped("ProductId", [id_ for id_ in ids if id_ not in came])
+        own = {id_: [link for link in links if not link["IsSystemMapping"]] for id_, links in groups.items()}
+        there = self.shop.present("Categories", (link["CategoryId"] for links in own.values() for link in links))
+        return {id_: [link for link in links if link["CategoryId"] in there] for id_, links in own.items()}
+
+    def _file(self, writes: dict[int, Write], ids: dict[int, int]) -> dict[int, CallFailed]:
+        """Puts these products in their categories, and returns what failed."""
+        try:
+            links = self._links(list(ids.values()), {id_: [] for n, id_ in ids.items() if not writes[n].current})
+        except CallFailed as failure:
+            return dict.fromkeys(ids, failure)
+        plans = {n: _move(id_, links[id_], id_of(writes[n].data["category"])) for n, id_ in ids.items()}
+        results = iter(send_all(self.api, [request for plan in plans.values() for request in plan], in_order=False))
         return {
-            id_: [link for link in links if not link["IsSystemMapping"] and link["CategoryId"] in there]
-            for id_, links in groups.items()
+            n: result
+            for n, plan in plans.items()
+            for result in islice(results, len(plan))
+            if isinstance(result, CallFailed)
         }
-
-    def _links(self, ids: list[int]) -> dict[int, list[int]]:
-        return {id_: [link["CategoryId"] for link in links] for id_, links in self._link_rows(ids).items()}
-
-    def _link(self, id_: int, category: int | str) -> None:
-        self.api.save(Request("POST", f"Products({id_})/ProductCategories({category})", {"DisplayOrder": 0}))
-
-    def _move(self, id_: int, category: int | None) -> None:
-        """Changes the first link in place, because a new one would come last and not be read as the category."""
-        first, *others = self._link_rows([id_])[id_] or [{}]
-        if first.get("CategoryId") == category:
-            return
-        if not first and category:
-            self._link(id_, category)
-        elif not category:
-            self.api.save(Request("DELETE", f"ProductCategories({first['Id']})"))
-        else:
-            self.api.save(Request("PATCH", f"ProductCategories({first['Id']})", {"CategoryId": category}))
-            for twin in (link for link in others if link["CategoryId"] == category):
-                self.api.save(Request("DELETE", f"ProductCategories({twin['Id']})"))
 
     def _in_recycle_bin(self, writes: Sequence[Write]) -> dict[int, Outcome]:
         """A create whose reply was lost may have been stored, and deleted by someone since."""
@@ -163,6 +182,23 @@ class Products(Catalogue):
             return {}  # a product in the bin is no twin, so not knowing does no harm
         cause = "a product with this SKU is in the recycle bin. Restore it or delete it for good, then `syncd retry`."
         return {n: Refused(cause) for n, sku in skus.items() if sku in deleted}
+
+
+def _link(id_: int, category: int | str) -> Request:
+    return Request("POST", f"Products({id_})/{_LINKS}({category})", {"DisplayOrder": 0})
+
+
+def _move(id_: int, links: list[Native], category: int | None) -> list[Request]:
+    """Changes the first link in place, because a new one would come last and not be read as the category."""
+    if not links:
+        return [_link(id_, category)] if category else []
+    first, *others = links
+    if not category:
+        return [Request("DELETE", f"{_LINKS}({first['Id']})")]
+    if first["CategoryId"] == category:
+        return []
+    twins = [Request("DELETE", f"{_LINKS}({link['Id']})") for link in others if link["CategoryId"] == category]
+    return [Request("PATCH", f"{_LINKS}({first['Id']})", {"CategoryId": category}), *twins]
 
 
 def _active(product: Native) -> bool | None:

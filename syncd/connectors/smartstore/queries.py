@@ -1,29 +1,40 @@
 """Reads an entity set, paging by key.
 
-Nothing is expanded: an expansion can be cut short or drop its parent, so children come from their own sets.
+No reference is expanded, since one to a deleted row drops its parent. A collection is used only where it came whole.
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import groupby
+from math import ceil
 from urllib.parse import quote
 
+from syncd.connectors.contract import side_by_side
 from syncd.connectors.smartstore.api import LARGEST_PAGE, Api, Request, clock_of, has_id
 from syncd.connectors.smartstore.grouping import groups_of
-from syncd.model.errors import BadReply
+from syncd.model.errors import BadReply, Rejected
 from syncd.model.rows import Native
 
-_MOST_BYTES = 1500  # of values in one address; a request line may be limited to 8 KiB, and a proxy's to less
+_SHORT_TARGET = 2000  # bytes; what any proxy takes
+_SPARE_BYTES = 150  # of an address, for the names around the values and for paging
 _MOST_TERMS = 8  # a filter may have 100 nodes, and a comparison takes five or more
 _SYSTEM_FLAGS = {"Products": "IsSystemProduct", "Customers": "IsSystemAccount"}
 _LISTABLE = re.compile(r"[\w .@/-]+")  # `in` parses quotes, commas and brackets less reliably than `eq`
+
+
+class _TooLong(Rejected):
+    pass
 
 
 @dataclass(frozen=True)
 class Sheet:
     rows: list[Native]
     clock: datetime | None
+    more: bool
+    left: int = 0  # about so many rows follow, if they were counted
 
 
 @dataclass(frozen=True)
@@ -32,38 +43,43 @@ class Query:
     name: str
     columns: Collection[str] = ()  # none means all
     conditions: tuple[str, ...] = ()
+    children: "Query | None" = None  # a row holds them under their set's name, if they came with it
 
     def where(self, *conditions: str) -> "Query":
         return replace(self, conditions=(*self.conditions, *conditions))
 
     def sheets(self, after: int = 0) -> Iterator[Sheet]:
         """At least one."""
-        if self.api.page_size is None:  # asking for more than the shop allows is an error, and any reply tells
-            self.first()
-        while True:
-            sheet, more = self._sheet(after, self.api.page_size or LARGEST_PAGE)
-            yield sheet
-            if not more:
-                return
-            after = sheet.rows[-1]["Id"]
+        yield (sheet := self._sheet(after))
+        if sheet.more:
+            yield (sheet := self._sheet(sheet.rows[-1]["Id"], count=self.api.settings.concurrency > 1))
+        while sheet.more:
+            yield (sheet := self._several(sheet.rows[-1]["Id"], sheet.left))
 
     def rows(self) -> list[Native]:
         return [row for sheet in self.sheets() for row in sheet.rows]
 
     def first(self) -> Native | None:
-        return next(iter(self._sheet(0, 1)[0].rows), None)
+        return next(iter(self._sheet(0, top=1).rows), None)
 
     def among(self, column: str, values: Iterable[int | str | None]) -> list[Native]:
         """The rows whose column has one of these values, oldest first."""
-        wanted = [value for value in dict.fromkeys(values) if value]
-        found = {row["Id"]: row for condition in _any_of(column, wanted) for row in self.where(condition).rows()}
-        return [found[id_] for id_ in sorted(found)]
+        return self.matching({column: values}, LARGEST_PAGE - 1)  # a full page would need another to end the list
+
+    def matching(self, wanted: Mapping[str, Iterable[int | str | None]], most: int = 2**31) -> list[Native]:
+        """The rows in which any of these columns has one of its values, asking for `most` values at a time."""
+        pairs = [(column, value) for column, values in wanted.items() for value in dict.fromkeys(values) if value]
+        try:
+            return self._matching(pairs, most)
+        except _TooLong:
+            return self._matching(pairs, most)
 
     def existing(self, ids: Iterable[int | None]) -> list[Native]:
         """Asks singly for what the list leaves out, because a list that came back short looks whole."""
         wanted = set(filter(None, ids))
-        found = self.by_id(sorted(wanted))
-        return [row for id_ in sorted(wanted) if (row := found.get(id_) or self.single(id_))]
+        found = {id_: row for id_, row in self.by_id(sorted(wanted)).items() if id_ in wanted}
+        overlooked = side_by_side(self.single, wanted - found.keys(), self.api.settings.concurrency)
+        return sorted([*found.values(), *filter(None, overlooked)], key=lambda row: row["Id"])
 
     def single(self, id_: int) -> Native | None:
         """No condition applies, but the shop's own rows stay hidden."""
@@ -87,11 +103,39 @@ class Query:
             groups.setdefault(row[column], []).append(row)
         return groups
 
-    def _sheet(self, after: int, top: int) -> tuple[Sheet, bool]:
-        request = Request("GET", self._path(after, top))
+    def _matching(self, pairs: list[tuple[str, int | str]], most: int) -> list[Native]:
+        room = self.api.longest_target - len(self.api.settings.endpoint + self._path({})) - _SPARE_BYTES
+        queries = [self.where(condition) for condition in _any_of(pairs, most, room)]
+        lists = side_by_side(Query.rows, queries, self.api.settings.concurrency)
+        found = {row["Id"]: row for rows in lists for row in rows}
+        return [found[id_] for id_ in sorted(found)]
+
+    def _several(self, after: int, left: int) -> Sheet:
+        """Pages side by side. $skip can slip, so a page counts only if it begins with the row that ends the last."""
+        step = (self.api.page_size or 1) - 1
+        width = min(max(ceil(left / step), 1), self.api.settings.concurrency) if step else 1
+        whole, *others = side_by_side(lambda n: self._sheet(after, skip=n * step), range(width), width)
+        for sheet in others:
+            if not (whole.more and sheet.rows and sheet.rows[0]["Id"] == whole.rows[-1]["Id"]):
+                return whole
+            whole = replace(whole, rows=whole.rows + sheet.rows[1:], more=sheet.more)
+        return replace(whole, left=left - len(whole.rows))
+
+    def _sheet(self, after: int, top: int | None = None, skip: int = 0, count: bool = False) -> Sheet:
+        """Asking for more than the shop allows is an error, so it chooses the size until a reply has told it."""
+        size = top or self.api.page_size
+        paging = {"$top": size, "$skip": skip, "$count": count and "true"}
+        request = Request("GET", (self.where(f"Id gt {after}") if after else self)._path(paging))
         reply = self.api.send(request)
-        if reply.status == 400 and self.api.page_size and self.api.page_size < top:  # the limit has been lowered
-            return self._sheet(after, self.api.page_size)
+        if reply.status == 400 and size and self.api.page_size and self.api.page_size < size:  # it has been lowered
+            return self._sheet(after, None, skip, count)
+        if reply.status == 400 and self.children and "$expand" in request.path:
+            sheet = replace(self, children=None)._sheet(after, top, skip, count)
+            self.api.expands = False  # only now is it clear that the expansion was at fault
+            return sheet
+        if reply.status in (404, 414, 431) and len(request.path) > _SHORT_TARGET:
+            self.api.longest_target = _SHORT_TARGET
+            raise _TooLong(f"{request} has too long an address for the web server. Raise its limit.")
         self.api.require_success(request, reply)
         body = reply.json()
         rows = body.get("value") if isinstance(body, dict) else None
@@ -100,24 +144,45 @@ class Query:
         ids = [after, *(row["Id"] for row in rows)]
         if ids != sorted(set(ids)) or (not rows and "@odata.nextLink" in body):
             raise BadReply(f"{request} was not paged as asked, so rows could be missed. Check any proxy or cache.")
-        more = len(rows) >= top or "@odata.nextLink" in body
-        return Sheet([self._selected(row) for row in rows], clock_of(reply)), more
+        more = len(rows) >= (size or self.api.page_size or 1) or "@odata.nextLink" in body
+        left = total - len(rows) if type(total := body.get("@odata.count")) is int else 0
+        return Sheet([self._selected(row) | self._children_in(row) for row in rows], clock_of(reply), more, left)
 
-    def _path(self, after: int, top: int) -> str:
+    def _path(self, paging: Mapping[str, object]) -> str:
+        children = self.children if self.api.expands else None
         options = {
-            "$filter": " and ".join([*self.conditions, *([f"Id gt {after}"] if after else [])]),
-            "$select": ",".join(sorted({"Id", *self.columns})) if self.columns else "",
+            "$filter": " and ".join(self.conditions),
+            "$select": self._select(),
+            "$expand": children and f"{children.name}($select={children._select()})",
             "$orderby": "Id",
-            "$top": str(top),
+            **paging,
         }
-        return f"{self.name}?" + "&".join(f"{name}={_encoded(text)}" for name, text in options.items() if text)
+        return f"{self.name}?" + "&".join(f"{name}={_encoded(str(text))}" for name, text in options.items() if text)
+
+    def _select(self) -> str:
+        return ",".join(sorted({"Id", *self.columns})) if self.columns else ""
 
     def _selected(self, row: Native) -> Native:
         """Under the names as asked for, since the shop takes them in any letter case."""
+        if not self.columns:
+            return row
+        with suppress(KeyError):
+            return {name: row[name] for name in ("Id", *self.columns)}
         folded = {name.lower(): value for name, value in row.items() if "@" not in name}
         if missing := [name for name in self.columns if name.lower() not in folded]:
             raise BadReply(f"a row of {self.name} came without {missing[0]}. Only plain columns can be mapped.")
-        return {"Id": row["Id"], **{name: folded[name.lower()] for name in self.columns}} if self.columns else row
+        return {"Id": row["Id"], **{name: folded[name.lower()] for name in self.columns}}
+
+    def _children_in(self, row: Native) -> Native:
+        if not (query := self.children) or not isinstance(held := row.get(query.name), list):
+            return {}
+        if (
+            f"{query.name}@odata.nextLink" in row
+            or len(held) >= (self.api.page_size or 1)
+            or not all(map(has_id, held))
+        ):
+            return {}
+        return {query.name: sorted(map(query._selected, held), key=lambda child: child["Id"])}
 
 
 def literal(value: int | str) -> str:
@@ -137,17 +202,21 @@ def id_of(text: object) -> int | None:
     return int(str(text)) if re.fullmatch(r"[0-9]{1,10}", str(text)) and int(str(text)) < 2**31 else None
 
 
-def _any_of(column: str, values: list[int | str]) -> Iterator[str]:
-    listable = [literal(value) for value in values if _LISTABLE.fullmatch(str(value))]
-    awkward = [literal(value) for value in values if not _LISTABLE.fullmatch(str(value))]
-    for group in _groups(listable, LARGEST_PAGE):
-        yield f"{column} in ({','.join(group)})" if len(group) > 1 else f"{column} eq {group[0]}"
-    for group in _groups(awkward, _MOST_TERMS):
-        yield "(" + " or ".join(f"{column} eq {text}" for text in group) + ")"
+def _any_of(pairs: list[tuple[str, int | str]], most: int, room: int) -> Iterator[str]:
+    listable = [(column, literal(value)) for column, value in pairs if _LISTABLE.fullmatch(str(value))]
+    awkward = [f"{column} eq {literal(value)}" for column, value in pairs if not _LISTABLE.fullmatch(str(value))]
+    for group in groups_of(listable, lambda pair: len(_encoded(pair[1])) + 1, most, room):
+        lists = {column: [text for _, text in same] for column, same in groupby(group, lambda pair: pair[0])}
+        yield _either([_one_of(column, texts) for column, texts in lists.items()])
+    yield from map(_either, groups_of(awkward, lambda term: len(_encoded(f" or {term}")), _MOST_TERMS, room))
 
 
-def _groups(literals: list[str], most: int) -> Iterator[list[str]]:
-    return groups_of(literals, lambda text: len(_encoded(text)) + 1, most, _MOST_BYTES)
+def _one_of(column: str, literals: list[str]) -> str:
+    return f"{column} in ({','.join(literals)})" if len(literals) > 1 else f"{column} eq {literals[0]}"
+
+
+def _either(terms: list[str]) -> str:
+    return f"({' or '.join(terms)})" if len(terms) > 1 else terms[0]
 
 
 def _encoded(text: str) -> str:

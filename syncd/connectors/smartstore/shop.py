@@ -1,6 +1,7 @@
 """The shop's reference data. A setting takes the place of each look-up, for an API user who may not make it."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 
@@ -11,6 +12,7 @@ from syncd.model.errors import BadReply, Rejected
 from syncd.model.rows import Native
 
 _KEPT_SECONDS = 60
+_PRESENT_SECONDS = 10
 _RATE = "Tax.TaxProvider.FixedRate.TaxCategoryId{}"
 _GROSS = "TaxSettings.PricesIncludeTax"
 _SETS = {
@@ -30,6 +32,7 @@ class Shop:
         self._api = api
         self._settings = api.settings
         self._kept: dict[str, tuple[float, list[Native]]] = {}
+        self._present_until: dict[str, dict[int, float]] = defaultdict(dict)
 
     def table(self, name: str) -> list[Native]:
         until, rows = self._kept.get(name, (0, []))
@@ -37,6 +40,20 @@ class Shop:
             rows = self._read(name)
             self._kept[name] = time.monotonic() + _KEPT_SECONDS, rows
         return rows
+
+    def present(self, name: str, ids: Iterable[int | None]) -> set[int]:
+        """Those of these units or categories that have not been deleted, as of a few seconds ago."""
+        wanted, known, now = set(filter(None, ids)), self._present_until[name], time.monotonic()
+        sure = {id_ for id_ in wanted if known.get(id_, 0) > now}
+        found = Query(self._api, name, ("Id",)).by_id(wanted if sure != wanted else ())
+        self.met(name, found)
+        return sure if sure == wanted else set(found)
+
+    def met(self, name: str, ids: Iterable[int]) -> None:
+        self._present_until[name].update(dict.fromkeys(ids, time.monotonic() + _PRESENT_SECONDS))
+
+    def forget(self, name: str) -> None:
+        self._present_until.pop(name, None)
 
     def store_id(self) -> int:
         return self._settings.store_id or self._first_id("Stores")
