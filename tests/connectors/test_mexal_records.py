@@ -147,3 +147,18 @@ def test_a_tax_number_may_come_and_go(any_site):
     for vat, flag in [("00000000018", "N"), (None, "S")]:
         assert site.update(CUSTOMERS, code, partita_iva=vat) == Done(code, {"codice": code})
         assert site.erp.native("clienti", code)["gest_no_piva"] == flag
+
+
+def test_units_cost_two_requests_at_most_and_none_after_the_articles(site):
+    site.erp.quirks.page_cap = 3
+    for number in range(12):
+        site.erp.add_product(f"A{number:02}", "Vite", unit="KG" if number == 11 else "PZ")
+    assert site.read(UNITS)[0].keys() == {"PZ", "KG"}
+    assert len(site.erp.requests) == 2
+    site.erp.add_product("B", "Cavo", unit="MT")
+    site.read(replace(PRODUCTS, fields=frozenset({"um_principale"})))
+    site.erp.requests.clear()
+    assert site.read(UNITS)[0].keys() == {"PZ", "KG", "MT"}
+    assert not site.erp.requests
+    site.erp.add_product("C", "Olio", unit="LT")
+    assert "LT" in site.read(UNITS)[0]

@@ -20,7 +20,7 @@ from syncd.connectors.infoapi.register import Calls, Register
 from syncd.connectors.infoapi.session import Session
 from syncd.connectors.infoapi.settings import InfoApiSettings
 from syncd.connectors.infoapi.stock import Stock
-from syncd.connectors.infoapi.units import Units
+from syncd.connectors.infoapi.units import Items, Units
 from syncd.connectors.infoapi.writing import Writing
 from syncd.connectors.infoapi.years import Years
 from syncd.model.outcomes import Outcome
@@ -41,13 +41,14 @@ class InfoApi(Connector[InfoApiSettings]):
 
     def __init__(self, settings: InfoApiSettings, gate: Gate, options: Options) -> None:
         super().__init__(settings, gate, options)
+        self.batch_size = max(self.batch_size, options.archives["items"].write.batch_size)
         session = Session(settings, gate, options)
         holds = Holds(session)
         listing = Listing(session, holds)
         self._calls = calls = Calls(session, listing, Writing(session, holds), Years(session, listing))
         self._descriptions = Descriptions(calls)
         self._registers: dict[str, Register] = {
-            "items": Records(calls, options.archives["items"]),
+            "items": Items(calls, options.archives["items"]),
             "units": Units(calls, options.archives["items"]),
             "prices": PriceList(calls, options.archives["items"]),
             "stock": Stock(calls, options.archives["items"]),

@@ -1,5 +1,6 @@
 """The server's wall clock, and the cursors made from it."""
 
+import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -7,9 +8,15 @@ from zoneinfo import ZoneInfo
 from syncd.connectors.infoapi.options import Encoding
 from syncd.model.rows import Native
 
+_ISO = "%Y-%m-%dT%H:%M:%S"
+_ISO_TEXT = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d")
+
 
 def parse_moment(text: object, pattern: str) -> datetime | None:
     """ISO 8601 is understood whatever the pattern, as that is how a DBF's dates are handed on."""
+    if pattern == _ISO and _ISO_TEXT.fullmatch(str(text)):  # strptime takes twenty times as long
+        with suppress(ValueError):
+            return datetime.fromisoformat(str(text))
     with suppress(ValueError):
         return datetime.strptime(str(text).strip(), pattern)  # noqa: DTZ007
     with suppress(ValueError):

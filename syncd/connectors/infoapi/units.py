@@ -3,18 +3,40 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
+from syncd.connectors.infoapi.options import Archive
 from syncd.connectors.infoapi.records import Records
+from syncd.connectors.infoapi.register import Calls
 from syncd.connectors.infoapi.values import text_of
+from syncd.connectors.sightings import Sightings
 from syncd.model.outcomes import Done, Outcome, Refused
 from syncd.model.rows import Page, Resource, Row, Write
 
 CODE = "code"
 
 
-class Units(Records):
+class _Sighted(Records):
+    def __init__(self, calls: Calls, archive: Archive) -> None:
+        super().__init__(calls, archive)
+        self.sightings = Sightings(calls.session.gate, calls.session.settings.dataset)
+
+
+class Items(_Sighted):
+    """Notes the units on the items that it reads."""
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        for page in super().read(resource, cursor, bookmark):
+            if (column := self.options.items.unit) and column in resource.fields:
+                self.sightings.note({text_of(row.data, column).strip() for row in page.rows}, page.cursor)
+            yield page
+
+
+class Units(_Sighted):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         if not (column := self.options.items.unit):
             yield Page([])
+            return
+        if not bookmark and (sighted := self.sightings.take()):
+            yield Page(self.fetch(resource, sighted[0]), sighted[1])
             return
         met = {""}
         for page in super().read(Resource(self.archive.name, frozenset({column})), cursor, bookmark):

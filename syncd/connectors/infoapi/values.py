@@ -46,11 +46,16 @@ class Cells:
         needed, cut = {*needed, self._key}, attachment.name_length
         known = (*self._flags, *self._patterns, *self.decimals, *needed)
         names = {name.lower()[:cut]: name.lower() for name in known}
-        rows = []
+        required, respelt = {name.lower() for name in needed}, [name for name in needed if name != name.lower()]
+        typed, rows = {self._key.lower(), *self._flags, *self._patterns, *self.decimals}, []
         for record in attachment.table(table):
-            row = {(name := names.get(held, held)): self._read(name, cell) for held, cell in record.items()}
-            self._require(row, table, needed)
-            rows.append(row | {name: row[name.lower()] for name in needed})
+            row = {
+                name: self._read(name, cell) if name in typed or type(cell) is not str else cell.rstrip(" ")
+                for held, cell in record.items()
+                for name in [names.get(held, held)]
+            }
+            self._require(row, table, () if required <= row.keys() else needed)
+            rows.append(row | {name: row[name.lower()] for name in respelt} if respelt else row)
         return rows
 
     def record(self, data: Native) -> Native:

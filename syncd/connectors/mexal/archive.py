@@ -93,7 +93,7 @@ class CodedArchive(Archive):
         for number, sheet in enumerate(self.search.sheets(self.path, self._fields(resource), ways)):
             if number == 0 and not bookmark:
                 next_cursor = cursor_at(sheet.clock, self.settings)
-            codes = [after, *(key_of(record, "codice") for record in sheet.records)]
+            codes = [after, *[key_of(record, "codice") for record in sheet.records]]
             ascending = ascending and codes == sorted(codes)  # in any other order, resuming by key would skip rows
             after = codes[-1]
             mark = {"after": after, "cursor": next_cursor} if ascending and after and sheet.next else None
@@ -158,11 +158,14 @@ class CodedArchive(Archive):
     def _rows(self, resource: Resource, records: list[Native]) -> list[Row]:
         fields = self._fields(resource)
         by_code = {key_of(record, "codice"): record for record in self._completed(resource, records)}
-        return [coded(code, self.present({f: record.get(f) for f in fields})) for code, record in by_code.items()]
+        return [
+            coded(code, self.present(record if record.keys() == fields else {f: record.get(f) for f in fields}))
+            for code, record in by_code.items()
+        ]
 
     def _completed(self, resource: Resource, records: list[Native]) -> list[Native]:
         """Some fields come only with a single record, never in a list."""
-        lacking = self._mapped(resource).difference(*records)
+        lacking = frozenset(name for name in self._mapped(resource) if not any(name in record for record in records))
         if not records or not lacking:
             return records
         sample = self._whole(records[0])

@@ -1,19 +1,21 @@
 """Products."""
 
-from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar
 
 from syncd.connectors.mexal.archive import CodedArchive
 from syncd.connectors.mexal.descriptions import description_of, rows_for
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.tariffs import Tariffs
-from syncd.connectors.mexal.values import wire_text
+from syncd.connectors.mexal.values import text_of, wire_text
+from syncd.connectors.sightings import Sightings
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outcome, Refused
-from syncd.model.rows import Native, Resource, Row, Write
+from syncd.model.rows import Native, Page, Resource, Row, Write
 
 ARTICLES = "articoli"
+UNIT = "um_principale"
 
 
 class Articles(CodedArchive):
@@ -25,9 +27,16 @@ class Articles(CodedArchive):
         "vat_rate": "alq_iva",
     }
 
-    def __init__(self, session: Session, search: Search) -> None:
+    def __init__(self, session: Session, search: Search, units: Sightings | None = None) -> None:
         super().__init__(session, search)
         self.tariffs = Tariffs(self.settings, search)
+        self._units = units
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        for page in super().read(resource, cursor, bookmark):
+            if self._units and UNIT in resource.fields:
+                self._units.note({text_of(row.data, UNIT) for row in page.rows}, page.cursor)
+            yield page
 
     def present(self, data: Native) -> Native:
         return data | {

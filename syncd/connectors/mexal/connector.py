@@ -25,6 +25,7 @@ from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.settings import MexalSettings
 from syncd.connectors.mexal.stock import Stock
 from syncd.connectors.mexal.tables import Categories, Units
+from syncd.connectors.sightings import Sightings
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
 
@@ -54,12 +55,13 @@ class Mexal(Connector[MexalSettings]):
         search = Search(session)
         self._company = session.in_warehouse(None)  # a wrong `warehouse` in the header could fail every request
         self._descriptions = Descriptions(self._company)
-        articles, suppliers = Articles(session, search), Suppliers(session, search)
+        units = Sightings(gate, settings.dataset)
+        articles, suppliers = Articles(session, search, units), Suppliers(session, search)
         book = OrderBook(session, search, gate)
         self._images = Images(articles, gate)
         self._archives: dict[str, Archive] = {
             "articoli": articles,
-            "units": Units(session, search),
+            "units": Units(session, search, units),
             "dati-generali/gruppi-merceologici": Categories(session, search),
             "clienti": Customers(session, search),
             "documenti/ordini-clienti": Orders(book),

@@ -10,6 +10,10 @@ _HARD_BLANK = "\N{NO-BREAK SPACE}"
 
 def description_of(rows: Mapping[str, str]) -> str:
     """A short row ends a line. A full one runs on, and may have lost one trailing blank."""
+    if not rows:
+        return ""
+    if len(rows) == 1 and "1" in rows:
+        return str(rows["1"] or "").replace(_BREAK, "\n").strip()
     text = ""
     for at in range(1, _ROWS + 1):
         row = str(rows.get(str(at)) or "").rstrip(" ")

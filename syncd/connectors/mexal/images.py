@@ -33,8 +33,9 @@ class Images(ReadOnly):
         self._gate = gate
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        for page in list(self._articles.read(_FLAGGED, None, None)):  # a list's token would not outlive the downloads
-            yield Page(self._rows(page.rows))
+        # All pages first, since a list's token would not outlive the downloads.
+        for pictured in [list(filter(_kind, page.rows)) for page in self._articles.read(_FLAGGED, None, None)]:
+            yield Page(self._rows(pictured))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         return self._rows(self._articles.fetch(_FLAGGED, ids))

@@ -6,13 +6,13 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from typing import Self, TypeVar
 from urllib.parse import quote, unquote, urlencode, urlsplit
 
 from pydantic import SecretStr
 
+from syncd.connectors.contract import side_by_side
 from syncd.connectors.gate import Gate
 from syncd.connectors.http import Http, Reply
 from syncd.connectors.mexal.failures import UnopenedYear, failure_of
@@ -151,12 +151,7 @@ def record_path(collection: str, code: str, below: str = "") -> str:
 
 
 def at_once(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """Independent reads, side by side. The first failure cancels those that have not begun."""
-    items = list(items)
-    if len(items) < 2:
-        return [work(item) for item in items]
-    with ThreadPoolExecutor(SLOTS) as pool:
-        return list(pool.map(work, items))
+    return side_by_side(work, items, SLOTS)
 
 
 def _token(username: str, password: SecretStr) -> str:

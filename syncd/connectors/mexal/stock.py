@@ -1,7 +1,7 @@
 """What is free to sell, for each article and named warehouse. It cannot be set, only moved."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -24,7 +24,8 @@ _SIGNS = {"qta_inventario": 1, "qta_carico": 1, "qta_scarico": -1, "ord_cli_e": 
 _COUNTED = Resource(ARTICLES, frozenset({"tipologia", "alq_iva", *_SIGNS}))
 _NOTE = "<syncd> stock adjustment"
 _ROWS_IN_A_DOCUMENT = 200
-_ROWS_IN_A_PAGE = 1000
+
+_Held = dict[int, dict[str, Row]]  # by warehouse and code
 
 
 class _Move(NamedTuple):
@@ -41,13 +42,21 @@ class Stock(Archive):
         self._articles = {id: Articles(view, Search(view)) for id, view in views.items()}
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        rows = self._rows(lambda articles: [row for page in articles.read(_COUNTED, None, None) for row in page.rows])
-        for at in range(0, len(rows) or 1, _ROWS_IN_A_PAGE):
-            yield Page(rows[at : at + _ROWS_IN_A_PAGE])
+        """The warehouses' lists advance together, so only the articles that some have yet to give are held."""
+        self._require_warehouses()
+        lists = [articles.read(_COUNTED, None, None) for articles in self._articles.values()]
+        held: _Held = {id: {} for id in self._articles}
+        while any(pages := at_once(lambda pages: next(pages, None), lists)):
+            for counted, page in zip(held.values(), pages, strict=True):
+                counted.update({row.id: row for row in goods(page.rows if page else ())})
+            yield Page(self._take_rows(held))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        self._require_warehouses()
         codes, wanted = codes_in(ids, self._names), set(ids)
-        return [row for row in self._rows(lambda articles: articles.fetch(_COUNTED, codes)) if row.id in wanted]
+        answers = at_once(lambda articles: goods(articles.fetch(_COUNTED, codes)), self._articles.values())
+        held = {id: {row.id: row for row in rows} for id, rows in zip(self._articles, answers, strict=True)}
+        return [row for row in self._take_rows(held) if row.id in wanted]
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
         return self.fetch(resource, ids_of(creates))
@@ -72,17 +81,15 @@ class Stock(Archive):
                 self._post(kind, warehouse, day, moves[at : at + _ROWS_IN_A_DOCUMENT], outcomes)
         return [outcomes[id] for id in ids_of(writes)]
 
-    def _rows(self, ask: Callable[[Articles], list[Row]]) -> list[Row]:
+    def _require_warehouses(self) -> None:
         if complaints := missing_warehouses(self.settings, self.search):  # it would read as empty
             raise Rejected(" ".join(complaints))
-        answers = at_once(lambda articles: {row.id: row for row in goods(ask(articles))}, self._articles.values())
-        held = dict(zip(self._articles, answers, strict=True))
-        return [
-            _summed(name, [held[id][code] for id in ids])
-            for name, ids in self._names.items()
-            for code in held[ids[0]]
-            if all(code in held[id] for id in ids)
-        ]
+
+    def _take_rows(self, held: _Held) -> list[Row]:
+        """Takes out the articles that every warehouse has given."""
+        codes = [code for code in next(iter(held.values())) if all(code in counted for counted in held.values())]
+        whole = {code: {id: counted.pop(code) for id, counted in held.items()} for code in codes}
+        return [_summed(name, [whole[code][id] for id in ids]) for name, ids in self._names.items() for code in codes]
 
     def _working_day(self) -> str:
         """Today, or the last day of the old year until the new one is opened: the counters are read there too."""

@@ -4,15 +4,18 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from syncd.connectors.mexal.archive import Archive, coded
-from syncd.connectors.mexal.articles import ARTICLES
+from syncd.connectors.mexal.articles import ARTICLES, UNIT
 from syncd.connectors.mexal.layout import Layout
-from syncd.connectors.mexal.search import changed_since
+from syncd.connectors.mexal.search import Search, changed_since, where
+from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.stamps import cursor_at
 from syncd.connectors.mexal.values import key_of, text_of
+from syncd.connectors.sightings import Sightings
 from syncd.model.outcomes import Done, Outcome, Refused
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
 CATEGORIES = "dati-generali/gruppi-merceologici"
+_MOST_EXCLUDED = 50
 
 
 class Categories(Archive):
@@ -49,13 +52,30 @@ def _path(code: str, tree: Mapping[str, Native]) -> str:
 class Units(Archive):
     """A unit is free text on an article, so every code exists as soon as it is wanted."""
 
+    def __init__(self, session: Session, search: Search, sightings: Sightings) -> None:
+        super().__init__(session, search)
+        self._sightings = sightings
+
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        codes: set[str] = set()
-        clock = None
-        for sheet in self.search.sheets(ARTICLES, ["um_principale"], [changed_since(cursor), []]):
-            clock = clock or sheet.clock
-            codes.update(text_of(record, "um_principale") for record in sheet.records)
-        yield Page(self.fetch(resource, sorted(codes - {""})), cursor_at(clock, self.settings))
+        codes, cursor = self._sightings.take() or self._in_use(cursor)
+        yield Page(self.fetch(resource, codes), cursor)
+
+    def _in_use(self, cursor: str | None) -> tuple[list[str], str | None]:
+        """After a page, asks only for articles with a unit that it has not met. A few requests cover any number."""
+        met: set[str] = set()
+        changed, clock, narrowing = changed_since(cursor), None, True
+        while True:
+            others = [*changed, *(where(UNIT, "<>", code) for code in sorted(met))]
+            for sheet in self.search.sheets(ARTICLES, [UNIT], [others, changed, []]):
+                clock = clock or sheet.clock
+                codes = {str(record.get(UNIT) or "") for record in sheet.records}
+                # A unit that comes again shows that the server does not narrow the list.
+                narrowing = narrowing and met.isdisjoint(codes) and len(met | codes) <= _MOST_EXCLUDED
+                met |= codes
+                if narrowing and codes and sheet.next:
+                    break
+            else:
+                return sorted({code.strip() for code in met} - {""}), cursor_at(clock, self.settings)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         return [coded(code, {"codice": code}) for code in ids]

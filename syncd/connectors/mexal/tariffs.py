@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Collection
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from syncd.connectors.mexal.search import Search
@@ -33,8 +34,8 @@ class Tariffs:
     def rate(self, code: object) -> Decimal | int | str | None:
         """In percent. An unknown code stays text, so that the record is listed with it."""
         text = str(code or "").strip()
-        if _RATE.fullmatch(text):
-            return tidy(Decimal(text.replace(",", ".")))
+        if (percent := _percent(text)) is not None:
+            return percent
         if not text:
             return None
         return 0 if self._is_exemption(text.upper()) else text
@@ -107,6 +108,11 @@ def with_vat(price: Decimal | int, rate: object) -> Decimal | int:
     if not isinstance(rate, Decimal | int):
         raise UnfitValue(f'the price list includes VAT, and the VAT code "{rate or ""}" is unknown. Correct it.')
     return wire_number("the price", Decimal(price) * (100 + rate) / 100)
+
+
+@lru_cache(256)
+def _percent(text: str) -> Decimal | int | None:
+    return tidy(Decimal(text.replace(",", "."))) if _RATE.fullmatch(text) else None
 
 
 def _includes_vat(price_list: Native) -> bool:

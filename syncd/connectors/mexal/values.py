@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
+from functools import lru_cache
 from typing import Any
 
 from syncd.connectors.mexal import discounts
@@ -19,6 +20,7 @@ _BOXED = """
 """
 BOXED = frozenset(_BOXED.split())
 _VAT = frozenset({"alq_iva", "cod_iva"})
+_RESPELT = _VAT | {"sconto"}  # all other text stays as it is
 _ACCOUNTS = frozenset({"cod_ricavo", "cod_costo", "cod_conto", "cod_agente", "codice_agente", "cod_vettore"})
 _MOST_DIGITS = 100
 _FRACTION = re.compile(r"[0-9]+[.,][0-9]+")
@@ -26,12 +28,14 @@ _PERCENT = re.compile(r"-?[0-9]{1,6}(\.[0-9]{1,12})?")
 
 
 def plain_record(record: Native) -> Native:
-    return {name: _plain_field(name, value) for name, value in record.items()}
+    plain = record.copy()
+    for name, value in record.items():
+        if type(value) is not str or name in _RESPELT:
+            plain[name] = _plain_array(name, value) if type(value) is list else _plain(name, value)
+    return plain
 
 
-def _plain_field(name: str, value: Any) -> Any:
-    if not isinstance(value, list):
-        return _plain(name, value)
+def _plain_array(name: str, value: list[Any]) -> Any:
     array: Native = {}
     try:
         for *path, last, element in value:
@@ -45,6 +49,8 @@ def _plain_field(name: str, value: Any) -> Any:
 
 
 def _index(value: Any) -> str:
+    if type(value) is int:
+        return str(value)
     if isinstance(value, Decimal) and value.adjusted() > _MOST_DIGITS:
         raise ValueError("no index is that large")
     return str(int(value))
@@ -64,9 +70,10 @@ def tidy(number: Decimal | int) -> Decimal | int:
     """One spelling for each number, so that 1.0 from one endpoint equals 1 from another."""
     if isinstance(number, Decimal) and number and abs(number.adjusted()) > _MOST_DIGITS:
         return number  # spelling out 1e999999999 would take hours, and the mapping refuses it anyway
-    return int(number) if number == int(number) else Decimal(number).normalize()
+    return whole if (whole := int(number)) == number else Decimal(number).normalize()
 
 
+@lru_cache(256)
 def _rate(text: str) -> str:
     text = text.strip()
     return str(tidy(Decimal(text.replace(",", ".")))) if _FRACTION.fullmatch(text) else text
