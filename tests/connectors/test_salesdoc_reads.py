@@ -7,6 +7,8 @@ import pytest
 
 from syncd.model import wire
 from syncd.model.errors import BadReply
+from syncd.model.outcomes import Done, Outdated
+from syncd.model.rows import Write
 from tests.connectors.test_salesdoc_site import CLIENT, ORDER, PRODUCT, client, open_site, order, product, read
 
 
@@ -157,3 +159,23 @@ def test_orders_whose_reply_was_lost_are_found(site, count):
     worker.write(ORDER, creates)
     found = site.worker(page_limit=2).find(ORDER, [replace(create, tried=True) for create in creates])
     assert sorted(row.ids["code_1C"] for row in found) == [create.reference for create in creates]
+
+
+def test_an_edit_made_while_earlier_updates_go_is_not_overwritten(site):
+    worker = site.worker(batch_limit=2)
+    rows = worker.fetch(PRODUCT, fill(site, 4))
+    site.sim.edit_product("P3", barcode="123")
+    outcomes = worker.write(PRODUCT, [Write({"name": "New"}, row) for row in rows])
+    assert [type(outcome) for outcome in outcomes] == [Done, Done, Done, Outdated]
+    assert site.sim.product("P3").barcode == "123"
+
+
+@pytest.mark.parametrize("deleted", [False, True])
+def test_a_worker_goes_on_with_its_own_read_without_asking_for_a_page_again(site, deleted):
+    made, worker = fill(site, 11), site.worker(page_limit=4)
+    first = next(worker.read(PRODUCT))
+    if deleted:
+        site.sim.delete_product("P0")
+    rest = list(worker.read(PRODUCT, bookmark=wire.loads(wire.dumps(first.bookmark))))
+    assert {row.id for page in (first, *rest) for row in page.rows} == set(made)
+    assert deleted or len(site.sent("getProduct")) == 3

@@ -16,12 +16,15 @@ from syncd.connectors.salesdoc.images import Images
 from syncd.connectors.salesdoc.kinds import AGENT, CATEGORY, CLIENT, ORDER, PAYMENT, PRODUCT, RETURN, SHIPPER, UNIT
 from syncd.connectors.salesdoc.prices import Prices
 from syncd.connectors.salesdoc.registers import Register
+from syncd.connectors.salesdoc.rounds import write_in_rounds
 from syncd.connectors.salesdoc.settings import SalesDocSettings
 from syncd.connectors.salesdoc.stock import Stock
 from syncd.connectors.salesdoc.writing import Writer
 from syncd.model.errors import ConfigError
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
+
+_WRITES_TO_A_LOOK_UP = 4  # requests; so many hold as many rows as a page
 
 
 class SalesDoc(Connector[SalesDocSettings]):
@@ -36,7 +39,7 @@ class SalesDoc(Connector[SalesDocSettings]):
 
     def __init__(self, settings: SalesDocSettings, gate: Gate, options: Any) -> None:
         super().__init__(settings, gate, options)
-        self.batch_size = settings.batch_limit
+        self.batch_size = _WRITES_TO_A_LOOK_UP * settings.batch_limit
         self._api = api = Api(settings, gate)
         charges = Charges(api)
         writer = Writer(api, charges)
@@ -70,7 +73,7 @@ class SalesDoc(Connector[SalesDocSettings]):
         return self._books[resource.name].find(resource, creates) if creates else []
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return self._books[resource.name].write(writes)
+        return write_in_rounds(self._books[resource.name], writes, self.settings.batch_limit)
 
     def download(self, resource: Resource, row_id: str) -> bytes:
         return self._images.download(row_id)

@@ -13,8 +13,7 @@ class Window:
     seconds: float
 
 
-# Evenly spaced, because two bursts of three can meet in one second of the server's clock.
-_WRITES = Window("writes", 1, 0.35)
+_WRITES = Window("writes", 3, 1)  # a 429 comes from about four a second
 _READS = Window("reads", 50, 1)  # no limit is known, but a 429 needs a window to shut
 _OWN = {
     "setStock": Window("setStock", 5, 5),

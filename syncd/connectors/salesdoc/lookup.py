@@ -1,19 +1,17 @@
 """Finds particular rows in few requests. No filter is trusted to have been applied."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 
 from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.census import Census
 from syncd.connectors.salesdoc.kinds import PRODUCT, Kind
+from syncd.connectors.salesdoc.packed import PackedIndex
 from syncd.connectors.salesdoc.paging import Listing, read_sheet
 from syncd.connectors.salesdoc.records import code_of
 from syncd.model.rows import Native, Row, Write
 
 _FEW = 2  # so many single calls cost no more than counting the list and then reading it
-
-Index = dict[str, list[str]]  # key: SD_ids
 
 
 class Lookup:
@@ -21,7 +19,7 @@ class Lookup:
         self._api = api
         self._kind = kind
         self._census = Census(api, kind)
-        self._recent: tuple[object, Index] = (None, {})
+        self._recent: tuple[object, PackedIndex] = (None, PackedIndex())
 
     def fetch(self, ids: Collection[str]) -> list[Row]:
         return [row for row in self._select("SD_id", ids) if row.id in ids]
@@ -42,14 +40,14 @@ class Lookup:
         found = {row.id: row for row in self._select("code_1C", codes)}
         if self._kind.keys or len(codes) < len(creates):
             index = self._newcomers(census, since)
-            found |= {row.id: row for row in self.fetch({id for key in keys for id in index.get(key, ())} - {*found})}
+            found |= {row.id: row for row in self.fetch({id for key in keys for id in index.ids(key)} - {*found})}
         return list(found.values())
 
-    def _newcomers(self, census: Native, since: date | None) -> Index:
+    def _newcomers(self, census: Native, since: date | None) -> PackedIndex:
         """Covers what others have added since the last full read, and is read again only when they add more."""
         surplus = self._count(self._kind.everything(since)) - census["total"]
         if not surplus:
-            return {}
+            return PackedIndex()
         state, index = self._recent
         if state != (census["serial"], surplus):
             day = census["day"]
@@ -57,12 +55,8 @@ class Lookup:
             self._recent = (census["serial"], surplus), index
         return index
 
-    def _index(self, query: Native) -> Index:
-        index = defaultdict(list)
-        for row in self._rows(query):
-            for key in self._keys(row.data):
-                index[key].append(row.id)
-        return index
+    def _index(self, query: Native) -> PackedIndex:
+        return PackedIndex((key, row.id) for row in self._rows(query) for key in self._keys(row.data))
 
     def _keys(self, data: Native) -> set[str]:
         return {_loosely(name, str(data[name])) for name in ("code_1C", *self._kind.keys) if data.get(name)}

@@ -6,8 +6,9 @@ from datetime import datetime
 
 from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.kinds import Kind
+from syncd.connectors.salesdoc.packed import PackedIds
 from syncd.connectors.salesdoc.shapes import listed, shaped
-from syncd.connectors.salesdoc.values import ids_of, normalise, whole
+from syncd.connectors.salesdoc.values import IDS, normalise, whole
 from syncd.model import wire
 from syncd.model.errors import BadReply
 from syncd.model.rows import Native, Row
@@ -38,7 +39,7 @@ def _row(kind: Kind, native: Native) -> Row:
     data = normalise(native)
     if not data.get("SD_id"):
         raise BadReply(f"get{kind.noun} gave a row without an SD_id. See the server's Integration log.")
-    return Row(data["SD_id"], shaped(kind, data), ids_of(data))
+    return Row(data["SD_id"], shaped(kind, data), {name: data.get(name) for name in IDS})
 
 
 class Listing:
@@ -49,7 +50,7 @@ class Listing:
         self._kind = kind
         self._query = query
         self._limit = api.settings.page_limit
-        self._given: set[str] = set()
+        self._given = PackedIds()
         self._most = 0  # the highest total of any reply
         self.total = 0
         self.began: datetime | None = None  # by the server's clock
@@ -62,7 +63,7 @@ class Listing:
         if place and (yield from self._resume(place)):
             return
         for attempt in range(_PASSES):
-            if (yield from self._pass(1, 0, set(), resumable=not attempt and not place)):
+            if (yield from self._pass(1, 0, PackedIds() if self._given else self._given, not attempt and not place)):
                 return
         raise BadReply(
             f"get{self._kind.noun} gave {len(self._given)} of {self._most or 'an unstated number of'} rows in "
@@ -75,18 +76,17 @@ class Listing:
         sheet = self._sheet(place["page"])
         if sheet.digest != place["digest"]:
             return False
-        seen = {row.id for row in sheet.rows}
-        return (yield from self._pass(place["page"] + 1, place["count"] - len(seen), seen, resumable=True))
+        seen = PackedIds()
+        earlier = place["count"] - sum(seen.add(row.id) for row in sheet.rows)
+        return (yield from self._pass(place["page"] + 1, earlier, seen, resumable=True))
 
-    def _pass(self, page: int, earlier: int, seen: set[str], resumable: bool) -> Generator[list[Row], None, bool]:
+    def _pass(self, page: int, earlier: int, seen: PackedIds, resumable: bool) -> Generator[list[Row], None, bool]:
         # The highest total counts: when a row is deleted, the total falls and another row slips past us.
         total = self._most if page > 1 else None
         while True:
             sheet = self._sheet(page)
-            fresh = {row.id: row for row in sheet.rows if row.id not in seen}
-            seen.update(fresh)
-            unseen = [row for row in fresh.values() if row.id not in self._given]
-            self._given.update(fresh)
+            fresh = [row for row in sheet.rows if seen.add(row.id)]
+            unseen = fresh if seen is self._given else [row for row in fresh if self._given.add(row.id)]
             total = total if sheet.total is None else max(total or 0, sheet.total)
             count = earlier + len(seen)
             complete = self._is_complete(count, total, ended=not fresh)

@@ -21,18 +21,19 @@ def read(api: Api, kind: Kind, since: date | None, cursor: str | None, bookmark:
     newest: date | None = None
     day: str | None = None
     for rows in listing.pages(bookmark):
-        newest = max(filter(None, [newest, *(_day(row.data.get(kind.stamp or "")) for row in rows)]), default=None)
+        days = [_day(row.data.get(kind.stamp)) for row in rows] if kind.stamp and not listing.began else []
+        newest = max(filter(None, [newest, *days]), default=None)
         began = listing.began.astimezone(api.settings.zone).date() if listing.began else newest and min(newest, today)
         day = bookmark["day"] if bookmark else (began - _OVERLAP).isoformat() if began else cursor
         place = {**listing.place, "day": day} if listing.place and not start else None
-        yield Page([row for row in rows if not _too_old(kind, row, since)], day if kind.changed else None, place)
+        recent = [row for row in rows if not _too_old(row, since)] if kind.dated and since else rows
+        yield Page(recent, day if kind.changed else None, place)
     if kind.searchable and not start:
         Census(api, kind).take(listing.total, day)
 
 
-def _too_old(kind: Kind, row: Row, since: date | None) -> bool:
-    dated = _day(row.data.get("date")) if kind.dated else None
-    return bool(since and dated and dated < since)
+def _too_old(row: Row, since: date) -> bool:
+    return (_day(row.data.get("date")) or since) < since
 
 
 def _day(stamp: object) -> date | None:

@@ -1,8 +1,8 @@
 """The resources that are lists in SalesDoc too: records and documents."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 from typing import Any
+from uuid import uuid4
 
 from syncd.connectors.salesdoc import reading
 from syncd.connectors.salesdoc.api import Api
@@ -19,10 +19,20 @@ class Register:
         self._kind = kind
         self._writer = writer
         self._lookup = Lookup(api, kind)
+        self._paused: dict[str, Iterator[Page]] = {}
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        for page in reading.read(self._api, self._kind, resource.since, cursor, bookmark):
-            yield replace(page, rows=self._shown(page.rows))
+        """A read that this worker paused goes on as it was, which spares asking for its last page again."""
+        pages = self._paused.pop(bookmark.get("mark"), None) if bookmark else None
+        self._paused.clear()
+        pages = pages or reading.read(self._api, self._kind, resource.since, cursor, bookmark)
+        for page in pages:
+            mark = uuid4().hex
+            try:
+                yield Page(self._shown(page.rows), page.cursor, page.bookmark and {**page.bookmark, "mark": mark})
+            except GeneratorExit:
+                self._paused = {mark: pages} if page.bookmark else {}
+                raise
 
     def fetch(self, ids: Collection[str]) -> list[Row]:
         return self._shown(self._lookup.fetch(ids))

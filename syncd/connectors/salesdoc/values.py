@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from decimal import Context, Decimal, InvalidOperation
+from functools import lru_cache
 from typing import Any
 
 from syncd.connectors.quoting import storable_id
@@ -33,25 +34,45 @@ _DATES = frozenset(
     {"createdAt", "updatedAt", "orderCreated", "dateCreate", "dateDocument", "dateDelivered"}
     | {"debtDateExp", "consigDate", "dateLoad", "paymentDate"}
 )
+_RESPELT = NUMBERS | _COORDINATES | _DATES | {"active", "status"}
 _FLOAT_DIGITS = Context(prec=15)
 
 
 def normalise(value: Any, name: str = "") -> Any:
     if isinstance(value, dict):
-        return {key: normalise(item, key) for key, item in value.items()}
+        return _normalise_all(value)
     if isinstance(value, list):
         return [normalise(item, name) for item in value]
-    if value is None or value == "":
+    if value is None:
+        return None
+    if name in NUMBERS or name in _COORDINATES:
+        return _number(text, name in _COORDINATES) if (text := str(value)) else None
+    if value == "":
         return None
     if name in _TEXTS:
         return storable_id(str(value)) if name in IDS else str(value)
-    if name in NUMBERS or name in _COORDINATES:
-        return _number(value, exact=name in _COORDINATES)
     if name in _DATES and str(value).startswith(("1970-01-01", "0000-00-00")):
         return None
     if name == "active":
         return flag(value)
     return whole(value) or value if name == "status" else value
+
+
+def _normalise_all(record: Native) -> Native:
+    """Most values are null or text that stays, and a call for each would double the time of a read."""
+    result = record.copy()
+    for key, item in record.items():
+        if item is None:
+            continue
+        if (kind := type(item)) is dict:
+            result[key] = _normalise_all(item)
+        elif key in NUMBERS and kind is not list:
+            result[key] = _number(text, False) if (text := str(item)) else None
+        elif kind is not str or key in _RESPELT or not item.isprintable():
+            result[key] = normalise(item, key)
+        elif not item:
+            result[key] = None
+    return result
 
 
 def flag(value: Any) -> bool:
@@ -99,12 +120,13 @@ def plain(number: Decimal) -> Decimal:
     return Decimal(f"{number.normalize():f}") if number else Decimal(0)
 
 
-def _number(value: Any, exact: bool) -> Decimal | str:
+@lru_cache(4096)
+def _number(text: str, exact: bool) -> Decimal | str:
     """What is no number stays text, so that it becomes a problem of its record and does not end the read."""
     try:
-        number = Decimal(str(value))
+        number = Decimal(text)
     except InvalidOperation:
-        return str(value)
+        return text
     if not number.is_finite() or number.adjusted() > 17:
-        return str(value)
+        return text
     return number if exact else plain(round(_FLOAT_DIGITS.plus(number), 9))
