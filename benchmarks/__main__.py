@@ -5,6 +5,7 @@ import importlib
 import pkgutil
 import platform
 import re
+import signal
 import sys
 import time
 from pathlib import Path
@@ -30,6 +31,7 @@ def main() -> int:
         parser.error(f"there is no benchmark {unknown[0]}. Choose from {', '.join(known)}.")
     if not 0 < arguments.scale <= 100:
         parser.error("--scale must be above 0 and at most 100.")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that servers and folders are cleared away
     print(f"{_hardware()}; scale {arguments.scale:g}", flush=True)
     return max(_run(name, arguments.scale) for name in arguments.names or known)
 

@@ -1,5 +1,6 @@
 """The request with which syncd lists Mexal's articles, so that the peers can ask for exactly the same."""
 
+import json
 from functools import cache
 
 from benchmarks.installation import Installation
@@ -13,7 +14,7 @@ _HEADERS = ("authorization", "coordinate-gestionale", "content-type")
 
 
 def warmed(erp: Simulated) -> Source:
-    """The simulator renders each row once and keeps it, which must not be charged to whoever reads first."""
+    """The simulator renders and indexes each row once, which must not be charged to whoever reads first."""
     request = _request()
     erp.apply(_list_all, request)
     erp.forget_requests()
@@ -35,3 +36,5 @@ def _request() -> Request:
 
 def _list_all(erp: Mexal, request: Request) -> None:
     erp.run(Request("GET", f"{request.path}?fields={request.query['fields']}", request.headers))
+    poll = {"filtri": [{"campo": "data_ult_mod", "condizione": ">=", "valore": erp.books.stamp()}]}
+    erp.run(Request("POST", f"{request.path}/ricerca?max=1", request.headers, json.dumps(poll).encode()))

@@ -1,5 +1,8 @@
 """The products that every benchmark uses. The same number gives the same product in each system."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -23,6 +26,14 @@ def barcode(number: int) -> str:
 
 def category(number: int) -> str:
     return f"Group {number % CATEGORIES}"
+
+
+@contextmanager
+def long_ago(simulator: Any) -> Iterator[None]:
+    """What is entered meanwhile lies outside the overlap of any poll."""
+    simulator.skew -= timedelta(days=7)
+    yield
+    simulator.skew += timedelta(days=7)
 
 
 def fill(simulator: Any, count: int, first: int = 0) -> None:

@@ -15,7 +15,7 @@ from benchmarks.arrivals import POLL, Change, made_now, rest_after
 from benchmarks.article_list import warmed
 from benchmarks.catalogue import sku
 from benchmarks.daemon import running
-from benchmarks.installation import Installation, eventually
+from benchmarks.installation import Installation, Sections, eventually
 from benchmarks.intake import MERGED, PRODUCTS
 from benchmarks.results import Figure, NotDone, Result, expect, scaled
 from benchmarks.simulated import Simulated
@@ -25,7 +25,8 @@ IDLE_ORDERS = 13
 SHARED_PRODUCTS = 13
 PATIENCE = 600  # seconds
 _CUSTOMER = "Bar Centrale"
-_SYNC = PRODUCTS | {
+_SYNC: Sections = {
+    **PRODUCTS,
     "customer": {"between": ["erp", "other"]},
     "order": {"from": "other", "to": "erp", "since": "2020-01-01"},
 }

@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta
 from multiprocessing.connection import Connection
 from operator import attrgetter
 from typing import Any, Self, TypeVar
@@ -108,9 +107,8 @@ def _serve(pipe: Connection, kind: str, products: int, latency: float, host: str
     for name, value in quirks.items():
         setattr(simulator.quirks, name, value)
     gc.disable()
-    simulator.skew = -timedelta(days=7)  # or the first polls would find the whole catalogue within their overlap
-    catalogue.fill(simulator, products)
-    simulator.skew = timedelta()
+    with catalogue.long_ago(simulator):
+        catalogue.fill(simulator, products)
     gc.freeze()  # or the collector's walks through the catalogue would show as pauses of the API
     gc.enable()
     simulator.latency = latency

@@ -1,7 +1,5 @@
 """Articles and their aliases."""
 
-from operator import itemgetter
-
 from syncd.sandbox.mexal.archive import Key, Record
 from syncd.sandbox.mexal.company import Company, Context
 from syncd.sandbox.mexal.errors import require
@@ -18,7 +16,7 @@ class Articles(Resource):
 
     def __init__(self, company: Company, layout: Layout) -> None:
         super().__init__(company, layout)
-        self.finder = Finder(self.archive, itemgetter("codice"))
+        self.finder = Finder(self.archive, "codice")
 
     def view(self, context: Context, record: Record) -> Record:
         return record | self.company.stock.counters(record["codice"], context.year, context.warehouse)

@@ -14,9 +14,10 @@ _Index = defaultdict[str, set[Key]]
 
 
 class Finder:
-    def __init__(self, archive: Archive, key_of: Callable[[Record], Hashable]) -> None:
+    def __init__(self, archive: Archive, code: str) -> None:
+        """`code` names the one field that is the archive's key."""
         self._archive = archive
-        self._key_of = key_of
+        self._code = code
         self._indexes: dict[tuple[str, bool], _Index] = {}
         self._texts: defaultdict[Hashable, dict[Hashable, str]] = defaultdict(dict)
         archive.on_change = self._follow
@@ -34,7 +35,7 @@ class Finder:
         """`form` stands for all that `write` depends on besides the record."""
         texts = self._texts[form]
         for record in records:
-            if (key := self._key_of(record)) not in texts:
+            if (key := record[self._code]) not in texts:
                 texts[key] = json_text(write(record))
             yield texts[key]
 
@@ -43,6 +44,8 @@ class Finder:
             return None
         if test.name == _STAMP:
             return [keys for stamp, keys in self._index(_STAMP, False).items() if test({_STAMP: stamp})]
+        if test.compare is operator.eq and test.name == self._code and not test.fold:
+            return [{(code,) for code in test.wanted if (code,) in self._archive}]
         if test.compare is operator.eq and test.blank == "":
             index = self._index(test.name, test.fold)
             return [index.get(value, ()) for value in set(test.wanted)]
@@ -63,7 +66,7 @@ class Finder:
                 index[_filed_under(new, name, fold)].add(key)
         if old:
             for texts in self._texts.values():
-                texts.pop(self._key_of(old), None)
+                texts.pop(old[self._code], None)
 
 
 def _filed_under(record: Record, name: str, fold: bool) -> str:
