@@ -5,7 +5,7 @@ from syncd.engine.references import Outgoing
 from syncd.engine.shift import Shift
 from syncd.merge import dues
 from syncd.merge.drafts import Draft, draft, intent_of
-from syncd.merge.intents import keys_to_be
+from syncd.merge.intents import CHECK_FIRST, keys_to_be
 from syncd.merge.rules import Rules
 from syncd.merge.twins import Twins
 from syncd.model.allowances import PAYMENT
@@ -62,6 +62,8 @@ def _intent(
     result = draft(group, link, rules, lookup, instead)
     _list_problems(link, result, wanted_only=new and not rules.parties[link.system].target and not rules.entity.of)
     if result.blocked:
+        if any(problem["cause"].endswith(CHECK_FIRST) for problem in link.problems.values()):
+            return None  # it may be partly stored, so it stays parked
         link.clear("write")
         if result.awaits_reference:  # if it was refused for naming what is not there, that will be mended
             link.refused = None

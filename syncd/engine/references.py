@@ -99,7 +99,8 @@ class Outgoing:
             return known(why_not="its row there was unlinked, and `syncd link` has not given it another.")
         if link.absent:
             return known(why_not=f"it was {link.absent} there.")
-        if causes := [p["cause"] for p in link.problems.values() if p["kind"] != Kind.WAITING and not link.push_at]:
+        harmless = (Kind.WAITING, Kind.NOTICE) if link.has(Kind.WAITING) else ()
+        if causes := [p["cause"] for p in link.problems.values() if p["kind"] not in harmless and not link.push_at]:
             return known(why_not=causes[0])
         coming = bool(link.push_at or link.intent or link.merge_due or link.awaits)
         return known(coming=coming, why_not="it has a problem of its own.")

@@ -17,7 +17,7 @@ def merge_document(group: Group, link: Link, values: Values, rules: Rules) -> li
         field = rules.entity.fields[name]
         if field.stages:
             changes += _advance(group, link, field, value)
-        elif link.system == group.record.origin and _keeps_its_rate(group, link, field, fresh):
+        elif link.system == group.record.origin and _stays_as_entered(group, link, field, fresh):
             link.agreed[name] = group.record.values[name]
         elif link.system == group.record.origin:
             changes += _take(group, link, name, value, f"entered in {link.system}")
@@ -31,11 +31,11 @@ def merge_document(group: Group, link: Link, values: Values, rules: Rules) -> li
     return changes
 
 
-def _keeps_its_rate(group: Group, link: Link, field: Field, fresh: Values) -> bool:
-    """An amount is converted when it is entered or edited. A later exchange rate does not reprice it."""
+def _stays_as_entered(group: Group, link: Link, field: Field, fresh: Values) -> bool:
+    """Amounts and references are translated when entered or edited. A later rate or link does not change them."""
     is_money = field.type == "money" or any(part.type == "money" for part in field.lines.values())
     is_edited = field.name in link.seen and fresh[field.name] != link.seen[field.name]
-    return is_money and not is_edited and group.record.values.get(field.name) is not None
+    return (is_money or bool(field.refs)) and not is_edited and group.record.values.get(field.name) is not None
 
 
 def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:

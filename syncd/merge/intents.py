@@ -8,6 +8,8 @@ from syncd.merge.rules import Rules
 from syncd.model.entities import Values
 from syncd.model.records import Group, Intent, Link
 
+CHECK_FIRST = "Check the system, then run `syncd retry`."
+
 
 def confirm(link: Link, intent: Intent, tick: int) -> None:
     """A done write moves `agreed` to the values of its intent, and not to the record's, which may have moved on."""

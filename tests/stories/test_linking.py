@@ -307,3 +307,34 @@ def test_the_runbook_has_every_kind_of_problem_and_hold():
     rows = re.findall(r"^\| `(\w+)` \|", (Path(__file__).parents[2] / "docs/runbook.md").read_text(), re.MULTILINE)
     assert {*Kind, *Harm, "moved"} - {Harm.REJECTED} <= set(rows)
     assert set(ADVICE) == set(Kind)
+
+
+def test_an_order_that_was_sent_keeps_its_customer_when_that_row_is_linked_anew(world, syncd):
+    world.erp.add_product("TEA", "Tea")
+    world.erp.add_customer("Alfa", vat=VAT)
+    world.erp.add_customer("Gamma")
+    assert world.sync()
+    order = world.field.place_order("Alfa", {"TEA": 1}, {"TEA": 5})
+    assert world.sync()
+    for command in ("unlink customer field:Alfa", "unlink customer field:Gamma", "link customer erp:Gamma field:Alfa"):
+        assert "refused" not in syncd(command)
+    world.field.set_order_status(order.id, "shipped")
+    world.sync()
+    assert [order.customer for order in world.erp.orders] == ["Alfa"]
+
+
+def test_an_order_that_may_be_partly_stored_stays_parked_when_its_product_is_linked_anew(world, syncd):
+    world.flows = {"order": {"from": "field", "to": "books", "since": "2020-01-01"}}
+    for system in (world.books, world.field):
+        system.add_product("TEA", "Tea")
+        system.add_customer("Alfa", vat=VAT)
+    world.field.place_order("Alfa", {"TEA": 1}, {"TEA": 5})
+    world.books.intercept(lambda request: (world.books.fail_next("SURPRISE"), world.books.run(request))[1])
+    world.sync()
+    world.wait(minutes=6)
+    world.sync()
+    before = world.writes["books"]
+    for command in ("unlink product books:TEA", "link product books:TEA field:TEA"):
+        assert "refused" not in syncd(command)
+        world.sync()
+    assert world.writes["books"] == before

@@ -1,4 +1,8 @@
+from contextlib import closing
+
 import pytest
+
+from syncd.engine.jobs import Job
 
 TEA, OUTLET = "TEA-250", "Corner shop"
 
@@ -134,3 +138,17 @@ def test_a_new_exchange_rate_reprices_no_order(world):
     world.settings["field"]["rate"] = 4
     world.settle()
     assert (world.erp.orders[0].total, len(world.erp.orders)) == (50, 1)
+
+
+def test_a_payment_waits_for_an_order_that_waits_for_its_customer(world):
+    world.flows = {"order": world.flows["order"], "payment": {"from": "field", "to": "erp"}}
+    for system in (world.erp, world.field):
+        system.add_product("TEA", "Green tea")
+    world.field.add_customer("Alfa")
+    world.field.take_payment("Alfa", 3, world.field.place_order("Alfa", {"TEA": 10}, {"TEA": 10}).id)
+    with closing(world.engine()) as engine:
+        while jobs := [job for job in engine.schedule() if job.verb != "push"]:
+            engine.run(jobs[0])
+        for entity in ("order", "customer", "payment"):
+            engine.run(Job("push", "erp", entity))
+    assert {problem.kind for problem in world.problems} == {"waiting"}
