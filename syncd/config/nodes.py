@@ -77,7 +77,9 @@ class Node:
             raise self._expected("a value or a list")
         return self.value if isinstance(self.value, list) else [] if self.value is None else [self]
 
-    def table(self, keys: Collection[str] | None = None, what: str = "there is no key") -> "dict[str, Node]":
+    def table(
+        self, keys: Collection[str] | None = None, what: str = "there is no key", hint: str = ""
+    ) -> "dict[str, Node]":
         if self.value is None:
             return {}
         if not isinstance(self.value, dict):
@@ -87,7 +89,7 @@ class Node:
             if keys is not None and key not in keys:
                 if node.value is None and node.key_at.line == line:  # the key may be the rest of a password
                     raise node.key_at.error('expected "key: value". Inside { }, a value with a comma needs quotes.')
-                raise node.key_at.error(f'{what} "{key}". {suggest(key, keys)}')
+                raise node.key_at.error(f'{what} "{key}". {suggest(key, keys)} {hint}'.rstrip())
             line = node.at.line
         return self.value
 

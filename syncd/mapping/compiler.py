@@ -68,7 +68,9 @@ def _translation(
     table = node.table()
     given = table["on_create"].table() if "on_create" in table else {}
     constants = {path_of(key, of.key_at): of.constant() for key, of in given.items() if of.value is not None}
-    definitions = node.require("fields", "{name: NAME}").table(fields, f"{what} has no field")
+    definitions = node.require("fields", "{name: NAME}").table(
+        fields, f"{what} has no field", "A new field goes into model.yaml first."
+    )
     lines = {name: _line(fields[name], line, name in keys, constants, rate) for name, line in definitions.items()}
     only, never = (_filters(table[key]) if key in table else {} for key in ("only", "except"))
     return Translation(lines, _admits(only, never), constants, filtered=(*only, *never))
