@@ -9,12 +9,12 @@ SEEDS ?= 10000
 KILLS ?= 200
 SCALE ?= 1
 
-.PHONY: demo test soak bench lint install constraints
+.PHONY: demo test soak bench lint install compiled constraints
 
 demo: $(INSTALLED)
 	$(BIN)/syncd demo --once
 
-test: $(INSTALLED)
+test: compiled
 	$(BIN)/pytest -n 2
 
 soak: $(INSTALLED)
@@ -26,7 +26,7 @@ ifneq ($(KILLS),0)
 endif
 
 # Some of them, smaller: make bench ONLY="reading polling" SCALE=0.1
-bench: $(PEERS)
+bench: $(PEERS) compiled
 	$(BIN)/python -m benchmarks $(ONLY) --scale $(SCALE)
 
 lint: $(INSTALLED)
@@ -37,6 +37,10 @@ lint: $(INSTALLED)
 
 install: $(INSTALLED)
 
+# Where Python may not write its bytecode, each of the many processes would compile syncd anew.
+compiled: $(INSTALLED)
+	$(BIN)/python -m compileall -q syncd
+
 # Keeps the present pins where it can. To move them: make constraints UPGRADE=--upgrade
 constraints: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
@@ -45,7 +49,7 @@ constraints: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing syncd and its dependencies into .venv"
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
 	@touch $@
 
 $(PEERS): $(INSTALLED)
