@@ -109,6 +109,7 @@ class World(ExitStack):
         before = self.writes
         self.sync(full=True)
         assert self.writes == before
+        assert_counted(self.database)
 
     def lose_database(self):
         with self.database.autocommit() as sql:
@@ -131,6 +132,18 @@ class World(ExitStack):
     def journal(self):
         with self.database.autocommit() as sql:
             return sql.rows("select event, entity, system, detail from journal order by id")
+
+
+def assert_counted(database):
+    with database.autocommit() as sql:
+        counted = sql.rows(
+            """select system, entity, count(*) filter (where absent is null and (remote_id, record_id) is not null)
+                      as linked,
+                      count(*) filter (where push_at is not null or intent is not null) as pushing
+               from link group by 1, 2"""
+        )
+        kept = sql.rows("select system, entity, linked, pushing from headcount")
+    assert {tuple(row) for row in kept if any(row[2:])} == {tuple(row) for row in counted if any(row[2:])}
 
 
 def unpaced(monkeypatch):

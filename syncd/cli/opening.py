@@ -5,11 +5,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from syncd.cli.options import config_path
-from syncd.config.document import Servers
+from syncd.config.document import Servers, read_servers
 from syncd.daemon.logs import configure_logs
 from syncd.daemon.servers import database_url
 from syncd.engine.core import Engine
-from syncd.engine.setup import load_setup
+from syncd.engine.setup import Setup, load_setup
+from syncd.model.errors import ConfigError
 from syncd.store.database import Database
 
 
@@ -26,3 +27,21 @@ def open_database(servers: Servers) -> Iterator[Database]:
     with database_url(servers.home, servers.database_url) as url, closing(Database(url)) as database:
         database.migrate()
         yield database
+
+
+@contextmanager
+def open_despite_errors(path: Path) -> Iterator[Database]:
+    """For what must work while the files are broken and a daemon runs on. It starts no new embedded database for that."""
+    servers = read_servers(path.parent)
+    if not (path.is_file() and (servers.database_url or servers.home.is_dir())):
+        load_setup(path)
+    configure_logs(quiet=True)
+    with open_database(servers) as database:
+        yield database
+
+
+def setup_or_error(path: Path) -> Setup | ConfigError:
+    try:
+        return load_setup(path)
+    except ConfigError as error:
+        return error

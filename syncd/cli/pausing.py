@@ -1,14 +1,12 @@
 """`pause` and `resume`."""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Collection
+from typing import Annotated
 
 import typer
 
-from syncd.cli.options import ConfigOption
+from syncd.cli.options import ConfigOption, config_path
 from syncd.model.errors import ConfigError
-
-if TYPE_CHECKING:
-    from syncd.engine.core import Engine
 
 SystemArgument = Annotated[str | None, typer.Argument(help="Only this system. Default: all of them.")]
 
@@ -24,12 +22,20 @@ def pause(system: SystemArgument = None, config: ConfigOption = None) -> None:
       syncd pause
     """
     from syncd.cli import output
-    from syncd.cli.opening import open_engine
+    from syncd.cli.opening import open_despite_errors, setup_or_error
     from syncd.engine import pausing
+    from syncd.engine.overview import last_good_outline
 
-    with open_engine(config) as engine, output.waiting("Waiting for the calls under way"):
-        names = _named(engine, system)
-        pausing.pause(engine, names)
+    path = config_path(config).absolute()
+    with open_despite_errors(path) as database, output.waiting("Waiting for the calls under way"):
+        if not isinstance(setup := setup_or_error(path), ConfigError):
+            lanes = setup.lanes_calling
+        elif outline := last_good_outline(database):
+            lanes = outline["lanes"]
+        else:
+            raise setup
+        names = _named(lanes, system)
+        pausing.pause(database, {name: lanes[name] for name in names})
     output.say(f"Paused {', '.join(names)}. `syncd resume{f' {system}' if system else ''}` goes on.")
 
 
@@ -46,14 +52,14 @@ def resume(system: SystemArgument = None, config: ConfigOption = None) -> None:
     from syncd.engine import pausing
 
     with open_engine(config) as engine:
-        names = _named(engine, system)
+        names = _named(engine.setup.systems, system)
         pausing.resume(engine, names)
     output.say(f"Resumed {', '.join(names)}.")
 
 
-def _named(engine: "Engine", system: str | None) -> list[str]:
+def _named(systems: Collection[str], system: str | None) -> list[str]:
     from syncd.config.nodes import suggest
 
-    if system and system not in engine.setup.systems:
-        raise ConfigError(f'there is no system "{system}". {suggest(system, engine.setup.systems)}')
-    return [system] if system else list(engine.setup.systems)
+    if system and system not in systems:
+        raise ConfigError(f'there is no system "{system}". {suggest(system, systems)}')
+    return [system] if system else list(systems)

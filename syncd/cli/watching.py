@@ -50,24 +50,12 @@ def status(
 
 def _looks(path: Path) -> Generator[Look, None, None]:
     """While the files are broken, it goes by the last good ones, as a running daemon does."""
-    from syncd.cli.opening import open_database
-    from syncd.config.document import read_servers
-    from syncd.daemon.logs import configure_logs
+    from syncd.cli.opening import open_despite_errors, setup_or_error
     from syncd.engine.overview import last_good_overview, overview
-    from syncd.engine.setup import Setup, load_setup
 
-    def load() -> Setup | ConfigError:
-        try:
-            return load_setup(path)
-        except ConfigError as error:
-            return error
-
-    setup, servers = load(), read_servers(path.parent)
-    if isinstance(setup, ConfigError) and not (path.is_file() and (servers.database_url or servers.home.is_dir())):
-        raise setup
-    configure_logs(quiet=True)
-    with open_database(servers) as database:
+    with open_despite_errors(path) as database:
         while True:
+            setup = setup_or_error(path)
             if not isinstance(setup, ConfigError):
                 yield overview(setup, database), None
             elif state := last_good_overview(database):
@@ -75,7 +63,6 @@ def _looks(path: Path) -> Generator[Look, None, None]:
             else:
                 raise setup
             sleep(WATCH_SECONDS)
-            setup = load()
 
 
 def _with_error(state: "Overview", error: str) -> "Overview":

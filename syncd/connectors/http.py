@@ -23,6 +23,8 @@ MAX_REPLY_BYTES = 64_000_000
 MAX_NESTING = 64
 USER_AGENT = "Mozilla/5.0 (compatible; syncd/1.0)"  # some front proxies turn away the names of HTTP libraries
 _CONNECT_SECONDS = 10
+_ONE_KIND = bytes.maketrans(b"{}", b"[]")
+_NO_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _TOO_DEEP = f"the reply is nested deeper than the limit of {MAX_NESTING} levels. Check `url`, and any proxy in between."
 
 
@@ -57,7 +59,7 @@ class Reply:
                 f"HTTP {self.status} came with {kind if self.body else 'no body'} instead of the API's answer. "
                 "Check the url, and any proxy in between."
             ) from None
-        if _is_too_deep(value):
+        if not _is_shallow(self.body) and _is_too_deep(value):
             raise BadReply(_TOO_DEEP)
         return value
 
@@ -144,6 +146,14 @@ class Http:
                 "If it is self-signed, name it in `ca_file` or pin its SHA-256 in `fingerprint`."
             )
         return f"cannot connect to {self._host} ({error or 'timed out'}). Check `url`, and that the server is running."
+
+
+def _is_shallow(body: bytes) -> bool:
+    """A quick way to tell for most replies: their brackets cancel out in a few rounds."""
+    brackets = body.translate(_ONE_KIND, _NO_BRACKETS)
+    for _ in range(MAX_NESTING // 2):
+        brackets = brackets.replace(b"[]", b"")
+    return not brackets
 
 
 def _is_too_deep(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """The engine as the daemon and the commands see it: what is due, and running one slice of it."""
 
+import gc
 import random
 import threading
 import uuid
@@ -20,13 +21,14 @@ from syncd.engine.setup import Setup, load_setup
 from syncd.engine.shift import Shift, Superseded, log
 from syncd.engine.systems import System
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
-from syncd.store import agenda, checkpoints, history, meters, pauses
+from syncd.store import agenda, checkpoints, history, meters, outbox, pauses
 from syncd.store.agenda import JobState
 from syncd.store.database import Database, Sql
 from syncd.store.gates import PostgresGate
 
 CLAIM = timedelta(seconds=10)
 LONGEST_BACK_OFF = 60.0  # seconds
+_YOUNG_OBJECTS = 100_000  # more than a batch makes. Looking for cycles among them would take a third of the time
 _NEVER = datetime.min.replace(tzinfo=UTC)
 
 
@@ -42,6 +44,7 @@ class Engine:
         latest: Callable[[], Setup] | None = None,
     ) -> None:
         """`latest` gives the files as they are now, for when another process has taken up edited ones."""
+        gc.set_threshold(_YOUNG_OBJECTS)
         self._latest = latest or (lambda: load_setup(setup.config.path))
         self.setup = setup
         self.database = database
@@ -60,6 +63,8 @@ class Engine:
             sweep = timedelta() if full else self.setup.systems[system].settings.sweep
             with self.database.autocommit() as sql:
                 checkpoints.request_reads(sql, system, self.clock(), sweep, urgent)
+                if not self.setup.config.events.publish:
+                    outbox.pass_over(sql)
                 history.prune(sql, self.clock() - self.setup.config.journal.keep)
 
     def schedule(self) -> dict[Job, datetime]:
@@ -81,7 +86,8 @@ class Engine:
                 times[Job("push", backlog.system, entity)] = (
                     backlog.push_at if ready else None if rules.entity.less else backlog.update_at
                 )
-        turns = sorted(times, key=lambda job: states[job].ran_at if job in states else _NEVER)
+        named = self._named_by_first_reads([stream for stream in self.setup.streams if not backlogs[stream].swept])
+        turns = sorted(times, key=lambda job: states[job].ran_at if job in states and job not in named else _NEVER)
         retries = {job: state.retry_at for job, state in states.items() if state.retry_at}
         return {job: max(time, retries.get(job, _NEVER)) for job in turns if (time := times[job])}
 
@@ -121,7 +127,7 @@ class Engine:
             return versions.are_current(checkpoints.versions(sql), adopted)
 
         run = self._run or uuid.uuid4().hex[:8]
-        return Shift(job, setup, self.database, connect, self.clock, run, lambda: self._stopping, is_current)
+        return Shift(job, setup, self.database, connect, self.clock, run, lambda: self._stopping, is_current, adopted)
 
     def connector(self, system: str) -> Connector[Any]:
         return self._connector(self.setup.systems[system])
@@ -141,6 +147,11 @@ class Engine:
         with self._lock:
             while self._connectors:
                 self._connectors.popitem()[1].close()
+
+    def _named_by_first_reads(self, unswept: list[tuple[str, str]]) -> set[Job]:
+        """These reads keep their turn, so that the rows which name theirs need not be merged twice."""
+        needed = {(system, name) for system, entity in unswept for name in self.setup.rules[entity].entity.needs}
+        return {Job("read", *stream) for stream in unswept if stream in needed}
 
     def _run_slice(self, job: Job) -> dict[str, int]:
         with self.database.autocommit() as sql:

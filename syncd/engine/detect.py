@@ -1,17 +1,19 @@
 """Reads one entity in one system, and keeps what is new on its links for the merge."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from datetime import datetime, timedelta
 
 from syncd.engine.holds import judge
+from syncd.engine.pages import interpret_all, news_in, slice_of
+from syncd.engine.reconcile import BATCH, merge_at_once
 from syncd.engine.shift import Shift
-from syncd.merge.reading import Reading, bury, interpret, is_news, stage
+from syncd.merge.reading import Reading, bury, is_news, stage
 from syncd.model.errors import BadReply, NotSent, Rejected
 from syncd.model.records import Absent, Link
-from syncd.model.rows import Page, Row
+from syncd.model.rows import Page
 from syncd.store import checkpoints
+from syncd.store.checkpoints import Checkpoint
 from syncd.store.ledger import Ledger
-from syncd.store.tables import Checkpoint
 
 REST_FACTOR = 4  # what has no stamps takes up a fifth of the time at most
 _UNTIL_SWEPT = timedelta(minutes=1)
@@ -36,12 +38,7 @@ def catch_up(shift: Shift) -> None:
         cursor = checkpoints.load(sql, shift.job.system, shift.job.entity).cursor
     began = shift.begin_read()
     for page in shift.connector.read(shift.resource, cursor):
-        _take_page(shift, page, began)
-
-
-def interpret_all(shift: Shift, rows: Iterable[Row]) -> dict[str, Reading]:
-    rules = shift.rules
-    return {row.id: interpret(row, shift.job.system, rules) for row in rows}
+        _take_news(shift, news_in(shift, page), began)
 
 
 def take_in(
@@ -54,6 +51,8 @@ def take_in(
     for remote_id in dict.fromkeys((*readings, *asked)):
         reading, link = readings.get(remote_id), links.get(remote_id)
         if not (is_news(reading, link) if reading else link):
+            if reading and link and reading.admitted and not link.intent:
+                ledger.vouch(link, reading.fingerprint)
             continue
         link = link or ledger.new_link(system, entity, remote_id)
         if link.intent:  # the push sorts out whether this is its own write
@@ -62,6 +61,7 @@ def take_in(
             link.recheck = True
         elif reading:
             stage(reading, link, ledger.tick, shift.rules)
+            ledger.vouch(link, reading.fingerprint)
             harmful |= link.is_held
         else:
             unconfirmed |= not _bury_if_sure(shift, ledger, link)
@@ -120,10 +120,10 @@ def _read(shift: Shift, checkpoint: Checkpoint) -> None:
     met: list[str] = []
     page = Page([])
     try:
-        for page in shift.connector.read(shift.resource, cursor, checkpoint.bookmark):
-            _take_page(shift, page, began)
+        for page, news, pause in slice_of(shift, shift.connector.read(shift.resource, cursor, checkpoint.bookmark)):
+            _take_news(shift, news, began)
             met += [row.id for row in page.rows] if checkpoint.sweeping else ()
-            if shift.stopping() or (page.bookmark is not None and shift.is_over):
+            if pause:
                 _pause(shift, checkpoint, page, met, since)
                 return
     except NotSent:  # a read with more pages than a rate limit allows at once would otherwise never end
@@ -142,30 +142,27 @@ def _pause(shift: Shift, checkpoint: Checkpoint, last: Page, met: list[str], sin
             checkpoints.change(ledger.sql, checkpoint, bookmark=last.bookmark, busy_seconds=busy)
 
 
-def _take_page(shift: Shift, page: Page, began: int) -> None:
-    """Most pages hold nothing new, and those take no lock and write nothing."""
-    readings = interpret_all(shift, page.rows)
-    with shift.glance() as glance:
-        links = glance.links_at(shift.job.system, shift.job.entity, readings)
-    if news := {id_: reading for id_, reading in readings.items() if is_news(reading, links.get(id_))}:
+def _take_news(shift: Shift, news: list[Reading], began: int) -> None:
+    for start in range(0, len(news), BATCH):
         with shift.ledger() as ledger:
-            take_in(shift, ledger, news, began)
-    shift.counts["read"] += len(readings)
+            readings = {reading.row.id: reading for reading in news[start : start + BATCH]}
+            take_in(shift, ledger, readings, began)
+            merge_at_once(shift, ledger)
 
 
 def _end(ledger: Ledger, checkpoint: Checkpoint, last: Page, met: list[str], busy_seconds: float) -> None:
     if checkpoint.sweeping:
         checkpoints.recheck_unswept(ledger.sql, checkpoint.system, checkpoint.entity, met)
+        first_ids = checkpoint.first_ids or ledger.sql.value("select nextval('id_block')")
+        checkpoints.change(ledger.sql, checkpoint, first_ids=first_ids, swept_at=ledger.now)
     rest = timedelta(seconds=busy_seconds * REST_FACTOR)
     checkpoints.change(
         ledger.sql,
         checkpoint,
-        first_ids=checkpoint.first_ids or ledger.sql.value("select nextval('id_block')"),
         cursor=last.cursor,
         bookmark=None,
         reading=False,
         sweeping=False,
         read_at=ledger.now,
-        swept_at=ledger.now if checkpoint.sweeping else checkpoint.swept_at,
         rest_until=ledger.now + rest if last.cursor is None or checkpoint.held_at else None,
     )

@@ -6,6 +6,7 @@ from syncd.merge.keys import keys_in, name_of
 from syncd.merge.matching import Cluster, match
 from syncd.merge.rules import Rules
 from syncd.model.records import Absent, Awaits, Group, Kind, Link, Record
+from syncd.store import key_index
 from syncd.store.ledger import Ledger
 
 _MOST_HOLDERS = 100
@@ -20,9 +21,8 @@ def join(ledger: Ledger, links: Collection[Link], rules: Rules) -> list[Group]:
 
 def placeholders(ledger: Ledger, keys: set[str], rules: Rules) -> set[str]:
     """A weak key that very many rows have, such as the barcode 0, identifies none of them."""
-    return ledger.common_keys(
-        rules.entity.name, [key for key in keys if name_of(key) in rules.entity.keys[1:]], _MOST_HOLDERS
-    )
+    weak = [key for key in keys if name_of(key) in rules.entity.keys[1:]]
+    return key_index.held(ledger.sql, rules.entity.name, weak, by_more_than=_MOST_HOLDERS)
 
 
 def _neighbourhood(ledger: Ledger, links: Collection[Link], rules: Rules) -> tuple[list[Group], set[str]]:

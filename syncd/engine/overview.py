@@ -79,9 +79,14 @@ def overview(setup: Setup, database: Database) -> Overview:
 
 def last_good_overview(database: Database) -> Overview | None:
     """For when the files are broken: by those that were last taken up, if any were."""
-    with database.autocommit() as sql:
-        outline = shared.recall(sql, "syncd", "outline")
+    outline = last_good_outline(database)
     return _overview(database, outline, lambda name: None) if outline else None
+
+
+def last_good_outline(database: Database) -> dict[str, Any] | None:
+    with database.autocommit() as sql:
+        outline: dict[str, Any] | None = shared.recall(sql, "syncd", "outline")
+    return outline
 
 
 def remember_outline(sql: Sql, setup: Setup) -> None:
@@ -90,7 +95,7 @@ def remember_outline(sql: Sql, setup: Setup) -> None:
 
 def _outline(setup: Setup) -> dict[str, Any]:
     systems = [(name, system.settings.type, system.tag) for name, system in setup.systems.items()]
-    return {"systems": systems, "streams": setup.streams}
+    return {"systems": systems, "streams": setup.streams, "lanes": setup.lanes_calling}
 
 
 def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable[[str], str | None]) -> Overview:

@@ -1,29 +1,19 @@
 """Leaves systems alone for a while, and goes on with them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from syncd.engine.core import Engine
-from syncd.engine.jobs import Job
-from syncd.engine.setup import Setup
 from syncd.store import agenda, pauses
+from syncd.store.database import Database
 
 
-def pause(engine: Engine, systems: Collection[str]) -> None:
-    """Returns once each lane that may call them has been empty."""
-    with engine.database.autocommit() as sql:
-        pauses.set_paused(sql, systems, True)
-    setup = engine.setup
-    for lane in {
-        setup.lane_of(Job("read", *stream)) for stream in setup.streams if _called_for(setup, *stream) & set(systems)
-    }:
-        with engine.database.lock(f"lane {lane}", wait=True):
+def pause(database: Database, lanes: Mapping[str, Collection[str]]) -> None:
+    """Takes the lanes that may call each system, and returns once each has been empty."""
+    with database.autocommit() as sql:
+        pauses.set_paused(sql, lanes, True)
+    for lane in {lane for of in lanes.values() for lane in of}:
+        with database.lock(f"lane {lane}", wait=True):
             pass
-
-
-def _called_for(setup: Setup, system: str, entity: str) -> set[str]:
-    """A file is fetched from its source as it is written, and so are the documents that a figure allows for."""
-    rules = setup.rules[entity]
-    return set(rules.parties) if rules.entity.less or "file" in rules.entity.types else {system}
 
 
 def resume(engine: Engine, systems: Collection[str]) -> None:

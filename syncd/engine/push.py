@@ -4,13 +4,15 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from syncd.engine import figures
-from syncd.engine.detect import catch_up, interpret_all, take_in
+from syncd.engine.detect import catch_up, take_in
 from syncd.engine.files import with_files
 from syncd.engine.joining import placeholders
+from syncd.engine.pages import interpret_all
 from syncd.engine.preparing import prepare
 from syncd.engine.reconcile import merge_staged, reconcile
 from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle
 from syncd.engine.shift import Shift
+from syncd.merge.keys import keys_in
 from syncd.merge.reading import Reading
 from syncd.merge.twins import Twins
 from syncd.model.errors import CallFailed, NotSent
@@ -53,13 +55,21 @@ def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
         return {}
     with shift.ledger() as ledger:
         take_in(shift, ledger, readings, began, asked)
-        reconcile(shift, ledger, [link for link in ledger.loaded_links if link.merge_due])
+        merge_around(shift, ledger, planned)
         links = [link for link in ledger.links([link.id for link in planned]) if _is_current(link, readings)]
         intents = prepare(shift, ledger, links, twins_of(shift, ledger, links, readings))
         writes = {link: _write(link, intent, readings) for link, intent in intents.items()}
         for link, intent in intents.items():
             link.intent, link.attempts = intent, link.attempts + 1
     return writes
+
+
+def merge_around(shift: Shift, ledger: Ledger, planned: Collection[Link]) -> None:
+    """Merges what was just read, and any row that shares a key with a record about to be created: it may be a twin."""
+    creates = ledger.links([link.id for link in planned if link.remote_id is None])
+    if keys := {key for group in ledger.groups_of(creates).values() for key in keys_in(group)}:
+        ledger.links_with_keys(shift.job.entity, keys - placeholders(ledger, keys, shift.rules))
+    reconcile(shift, ledger, [link for link in ledger.loaded_links if link.merge_due])
 
 
 def _after_documents(shift: Shift, planned: Collection[Link]) -> bool:

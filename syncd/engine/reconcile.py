@@ -1,9 +1,10 @@
 """Matches and merges what has been read, and marks what is owed as a result."""
 
+from collections import Counter
 from collections.abc import Callable, Collection
 
 from syncd.engine import figures, payments
-from syncd.engine.joining import displace, join
+from syncd.engine.joining import combine, displace, join
 from syncd.engine.references import Incoming
 from syncd.engine.shift import Shift, log
 from syncd.merge import deletions, dues
@@ -14,18 +15,22 @@ from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
 from syncd.model.allowances import PAYMENT
 from syncd.model.entities import Values
-from syncd.model.records import Awaits, Change, Group, Harm, Link
+from syncd.model.records import Awaits, Change, Group, Harm, Link, Record
+from syncd.store import key_index
 from syncd.store.ledger import Ledger
 
-BATCH = 1000
+BATCH = 250  # links in one transaction. An order waits for the ledger about as long as that takes
+TURN_SECONDS = 0.5
 
 
 def merge_staged(shift: Shift) -> bool:
-    """One batch only: it holds the ledger, and other entities want their turn. Returns whether more may be left."""
-    with shift.ledger() as ledger:
-        links = ledger.links_to_merge(shift.job.entity, BATCH, unmatched=shift.is_ready(ledger))
-        reconcile(shift, ledger, links)
-    return len(links) == BATCH
+    """For a moment only, since other entities want their turn. Returns whether more may be left."""
+    while True:
+        with shift.ledger() as ledger:
+            links = ledger.links_to_merge(shift.job.entity, BATCH, unmatched=shift.is_ready(ledger))
+            reconcile(shift, ledger, links)
+        if len(links) < BATCH or shift.has_run(TURN_SECONDS):
+            return len(links) == BATCH
 
 
 def reconcile(shift: Shift, ledger: Ledger, links: Collection[Link]) -> None:
@@ -38,7 +43,46 @@ def reconcile(shift: Shift, ledger: Ledger, links: Collection[Link]) -> None:
     if rules.entity.of:
         matchable = _with_subjects(shift, ledger, matchable)
     groups = join(ledger, matchable, rules) if ready else list(dict.fromkeys(ledger.groups_of(matchable).values()))
-    groups = [group for group in groups if any(link.merge_due for link in group.links.values())]
+    _merge_groups(shift, ledger, [group for group in groups if any(link.merge_due for link in group.links.values())])
+    for link in links:
+        link.merge_due = not ready and link.record_id is None and link.fresh is not None and not link.awaits
+    ledger.flush()
+
+
+def merge_at_once(shift: Shift, ledger: Ledger) -> None:
+    """Of the rows just staged, those that need no matching are stored merged, and so are written once, not twice."""
+    entity = shift.rules.entity
+    names_its_own_kind = any(ref.ref == entity.name for field in entity.fields.values() for ref in field.refs)
+    if not (entity.of or entity.document or names_its_own_kind):
+        staged = [link for link in ledger.loaded_links if link.merge_due]
+        _merge_groups(shift, ledger, [*_matched(ledger, staged), *_strangers(shift, ledger, staged)])
+
+
+def _matched(ledger: Ledger, staged: list[Link]) -> list[Group]:
+    """The groups whose rows have the keys that they had, and whose match is not in question."""
+
+    def is_settled(link: Link) -> bool:
+        stored = ledger.as_stored(link)
+        is_same = (stored.keys, stored.absent, stored.incidental) == (link.keys, link.absent, link.incidental)
+        return is_same and not stored.merge_due and "match" not in link.problems and link.awaits != Awaits.KEY
+
+    return [group for group in ledger.groups_of(staged).values() if all(map(is_settled, group.links.values()))]
+
+
+def _strangers(shift: Shift, ledger: Ledger, staged: list[Link]) -> list[Group]:
+    """A record for each row that shares no key with any other, once the other systems' rows are known."""
+    name, new = shift.job.entity, [link for link in staged if link.record_id is None and link.fresh is not None]
+    if not new or not shift.is_last_to_be_read(ledger):
+        return []
+    counted = Counter(key for link in ledger.loaded_links for key in link.keys)
+    shared = key_index.held(ledger.sql, name, counted) | {key for key, count in counted.items() if count > 1}
+    return [combine(ledger, Group(Record(0, name), {k.system: k})) for k in new if shared.isdisjoint(k.keys)]
+
+
+def _merge_groups(shift: Shift, ledger: Ledger, groups: list[Group]) -> None:
+    if not groups:
+        return
+    rules = shift.rules
     for group in groups:
         _find_origin(group, rules)
     spreading = [link for group in groups for link in rules.links(group) if _spreads(group, link, rules)]
@@ -53,10 +97,7 @@ def reconcile(shift: Shift, ledger: Ledger, links: Collection[Link]) -> None:
     if rules.entity.name == PAYMENT:
         payments.book(shift, ledger, unmerged)
     for group in groups:
-        _mark_dues(ledger, group, rules)
-    for link in links:
-        link.merge_due = not ready and link.record_id is None and link.fresh is not None and not link.awaits
-    ledger.flush()
+        mark_dues(ledger, group, rules)
 
 
 def _with_subjects(shift: Shift, ledger: Ledger, links: list[Link]) -> list[Link]:
@@ -139,7 +180,7 @@ def _record(shift: Shift, ledger: Ledger, link: Link, changes: list[Change], fir
         log.info("record.edited", **where, key=shift.key_of(ledger, link), fields=[c.field for c in changes])
 
 
-def _mark_dues(ledger: Ledger, group: Group, rules: Rules) -> None:
+def mark_dues(ledger: Ledger, group: Group, rules: Rules) -> None:
     for system in () if dues.is_void(group, rules) else dues.missing_from(group, rules):
         ledger.new_link_in(group, system)
     for link in rules.links(group):

@@ -6,11 +6,11 @@ from datetime import datetime
 from typing import Any
 
 from syncd.engine.core import Engine
-from syncd.engine.detect import interpret_all, take_in
+from syncd.engine.detect import take_in
 from syncd.engine.jobs import Job
+from syncd.engine.pages import interpret_all
 from syncd.engine.preparing import prepare
-from syncd.engine.push import twins_of
-from syncd.engine.reconcile import reconcile
+from syncd.engine.push import merge_around, twins_of
 from syncd.engine.settle import record_outcomes
 from syncd.engine.shift import Shift
 from syncd.engine.systems import System
@@ -64,7 +64,7 @@ class Rehearsal(Engine):
         with shift.ledger() as ledger:
             known = ledger.links_at(shift.job.system, shift.job.entity, found)
             take_in(shift, ledger, {id_: reading for id_, reading in found.items() if id_ not in known}, began)
-            reconcile(shift, ledger, [link for link in ledger.loaded_links if link.merge_due])
+            merge_around(shift, ledger, planned)
             links = [link for link in ledger.links([link.id for link in planned]) if link.push_at]
             intents = prepare(shift, ledger, links, twins_of(shift, ledger, links, found))
             for link, intent in intents.items():

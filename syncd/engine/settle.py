@@ -2,14 +2,16 @@
 
 from datetime import datetime, timedelta
 
-from syncd.engine.detect import interpret_all, take_in
+from syncd.engine.detect import take_in
 from syncd.engine.joining import displace
+from syncd.engine.pages import interpret_all
+from syncd.engine.reconcile import mark_dues
 from syncd.engine.shift import Shift, log
 from syncd.merge import intents
 from syncd.merge.reading import Reading, bury
 from syncd.model.errors import CallFailed, NotSent
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent, outcome_of
-from syncd.model.records import Absent, Awaits, Intent, Kind, Link
+from syncd.model.records import Absent, Awaits, Group, Intent, Kind, Link
 from syncd.model.rows import Write
 from syncd.model.text import printable, storable
 from syncd.store.ledger import Ledger
@@ -27,19 +29,29 @@ def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
     written: list[tuple[bool, str | None]] = []
     with shift.ledger(even_if_superseded=True) as ledger:
         links = ledger.links(by_id)
-        ledger.groups_of(links)  # for their names
+        groups = ledger.groups_of(links)
         named = {o.id if isinstance(o, Done) else getattr(o, "holder", None) for o in outcomes.values()}
         known = ledger.links_at(shift.job.system, shift.job.entity, [id_ for id_ in named if id_])
         for link in links:
             sent, outcome = by_id[link.id]
             if link.intent and sent and link.intent["digest"] == sent["digest"]:  # else another worker has settled it
-                created = link.remote_id is None
+                created, was_due = link.remote_id is None, link.merge_due
                 _record(shift, ledger, link, link.intent, outcome, known)
+                if isinstance(outcome, Done) and not was_due:
+                    _spare_the_merge(shift, ledger, link, groups[link])
                 written += [(created, shift.key_of(ledger, link))] if isinstance(outcome, Done) else []
     _report(shift, written)
     for outcome in outcomes.values():
         if isinstance(outcome, Unsent) and (outcome.retry_after or 0) <= _SHORT_DELAY:
             raise NotSent(outcome.cause, outcome.retry_after)
+
+
+def _spare_the_merge(shift: Shift, ledger: Ledger, link: Link, group: Group) -> None:
+    """After a plain write, all that a merge would do is to see what is owed now."""
+    is_plain = not (shift.rules.entity.document or shift.rules.entity.less or group.record.deleted)
+    if is_plain and link.exists and link.fresh is None and not link.recheck:
+        link.merge_due = False
+        mark_dues(ledger, group, shift.rules)
 
 
 def settle(shift: Shift, links: list[Link]) -> None:
@@ -115,7 +127,7 @@ def _give_up(ledger: Ledger, link: Link, intent: Intent, past: list[str], began:
     _withdraw(link)
     link.attempts, cause = attempts, intent.get("cause", _INTERRUPTED)
     if not intent.get("resend", True) or (cause == _INTERRUPTED and attempts >= LISTED_AFTER):
-        _park(link, intent, f"{cause} Check the system, then run `syncd retry`.")
+        _park(link, intent, f"{cause} {intents.CHECK_FIRST}")
     else:
         _try_again(ledger, link, cause)
 

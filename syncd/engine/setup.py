@@ -43,13 +43,23 @@ class Setup:
 
     @cached_property
     def lanes(self) -> list[str]:
-        return sorted({"merge", *(self.lane_of(Job("read", *stream)) for stream in self.streams)})
+        return sorted({self.lane_of(Job(verb, *stream)) for stream in self.streams for verb in ("read", "merge")})
+
+    @cached_property
+    def lanes_calling(self) -> dict[str, list[str]]:
+        """By system. A file is fetched from its source as it is written, and so are the documents behind a figure."""
+        lanes: dict[str, set[str]] = {system: set() for system in self.systems}
+        for system, name in self.streams:
+            entity = self.rules[name].entity
+            for called in self.rules[name].parties if entity.less or "file" in entity.types else [system]:
+                lanes[called].add(self.lane_of(Job("read", system, name)))
+        return {system: sorted(of) for system, of in lanes.items()}
 
     def lane_of(self, job: Job) -> str:
         """Jobs in one lane take turns, so a system that hangs ties up few workers. Orders pass bulk work."""
-        if job.verb == "merge":
-            return "merge"
         entity = self.rules[job.entity].entity
+        if job.verb == "merge":
+            return "merge documents" if entity.document else "merge"
         return f"{job.system} {'documents' if entity.document else 'files' if 'file' in entity.types else 'records'}"
 
     def resource(self, system: str, entity: str) -> Resource:

@@ -15,10 +15,12 @@ from syncd.connectors.contract import Connector
 from syncd.engine.allowances import restate
 from syncd.engine.jobs import Job
 from syncd.engine.setup import Setup
+from syncd.engine.versions import Versions
 from syncd.merge.rules import Rules
+from syncd.model import wire
 from syncd.model.errors import SyncdError
 from syncd.model.records import Kind, Link
-from syncd.model.rows import Resource
+from syncd.model.rows import Resource, Row
 from syncd.store import checkpoints
 from syncd.store.database import Database, Sql
 from syncd.store.ledger import Ledger
@@ -41,6 +43,7 @@ class Shift:
     run: str
     stopping: Callable[[], bool]
     is_current: Callable[[Sql], bool]
+    versions: Versions
     counts: Counter[str] = field(default_factory=Counter)
     _unswept: set[tuple[str, str]] | None = None
     _began: float = field(default_factory=time.monotonic)
@@ -63,7 +66,10 @@ class Shift:
 
     @property
     def is_over(self) -> bool:
-        return self.stopping() or time.monotonic() - self._began > SLICE_SECONDS
+        return self.has_run(SLICE_SECONDS)
+
+    def has_run(self, seconds: float) -> bool:
+        return self.stopping() or time.monotonic() - self._began > seconds
 
     @contextmanager
     def ledger(self, even_if_superseded: bool = False) -> Iterator[Ledger]:
@@ -73,8 +79,10 @@ class Shift:
                 raise Superseded("the files have just changed. Try again.")
             ledger = Ledger(sql, self.clock(), self.run)
             yield ledger
-            ledger.flush()
-            restate(self.setup, ledger, self.job.entity)
+            if self.rules.entity.document:
+                ledger.flush()
+                restate(self.setup, ledger, self.job.entity)
+            ledger.flush(last=True)
             self._journal_problems(ledger)
             ledger.wake()
         for link, problem in ledger.new_problems:
@@ -101,6 +109,15 @@ class Shift:
         """Nothing is matched or created before every system's rows are known."""
         return self.setup.prerequisites[self.job.entity].isdisjoint(entity for _, entity in self.unswept(ledger))
 
+    def is_last_to_be_read(self, ledger: Ledger) -> bool:
+        """Whether all rows that this job's could match are known, but for its own."""
+        others = self.unswept(ledger) - {(self.job.system, self.job.entity)}
+        return self.setup.prerequisites[self.job.entity].isdisjoint(entity for _, entity in others)
+
+    def fingerprint(self, row: Row) -> int | None:
+        lines = self.versions[self.job.system, self.job.entity]["digest"]
+        return wire.fingerprint((lines, row.data, row.ids, row.incidental))
+
     def beside(self, system: str, entity: str) -> "Shift":
         """For a look at another entity, on which this job's writes depend."""
         return replace(self, job=Job("read", system, entity), counts=Counter())
@@ -113,8 +130,8 @@ class Shift:
     def _journal_problems(self, ledger: Ledger) -> None:
         for link, problem in ledger.new_problems:
             if problem["kind"] != Kind.WAITING:
-                ledger.note("problem", link, **problem)
-        ledger.flush()
+                ledger.note("problem", link, id=link.remote_id, key=self.key_of(ledger, link), **problem)
+        ledger.write_journal()
 
     def _log_problem(self, link: Link, key: str | None, kind: Kind, cause: str) -> None:
         level = {Kind.WAITING: log.debug, Kind.NOTICE: log.info}.get(kind, log.warning)

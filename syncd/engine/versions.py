@@ -6,8 +6,8 @@ from typing import Any
 from syncd.engine.setup import Setup
 from syncd.model import wire
 from syncd.store import checkpoints
+from syncd.store.checkpoints import Checkpoint
 from syncd.store.database import Sql
-from syncd.store.tables import Checkpoint
 
 # Neither what a read finds nor what a write holds depends on these.
 _CONNECTION = {"url", "ca_file", "fingerprint", "poll", "sweep", "timeout", "settle"}

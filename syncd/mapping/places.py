@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from operator import methodcaller
 from typing import Any
 
 from syncd.config.files import Position
@@ -69,7 +70,8 @@ def place_of(node: Node, separator: str | None) -> Place:
     if not paths:
         raise node.key_at.error("expected the name of a field.")
     if len(paths) == 1:
-        return Place(paths, paths[0].get, paths[0].put)
+        [path] = paths
+        return Place(paths, methodcaller("get", *path.steps) if len(path.steps) == 1 else path.get, path.put)
     return _alternatives(paths) if separator is None else _joined(paths, separator)
 
 

@@ -64,7 +64,7 @@ def codec_of(field: Field, options: Options, width: int | None, is_key: bool, ra
 def to_number(native: Any) -> Decimal:
     """In its shortest form, so that equal numbers are stored alike."""
     try:
-        number = Decimal(str(native).strip())
+        number = native if type(native) is Decimal else Decimal(str(native).strip())
     except InvalidOperation:
         raise UnfitValue(f'"{native}" is no number') from None
     if not number.is_finite() or not -30 < number.adjusted() < 20:
@@ -80,13 +80,15 @@ def rounded(number: Decimal, decimals: int) -> Decimal:
 
 def _text(native: Any) -> str | None:
     if isinstance(native, str):
-        return storable(native).strip() or None
+        return (native if native.isprintable() else storable(native)).strip() or None
     if isinstance(native, dict | list):
         raise UnfitValue("it holds several values where one is expected")
     return None if native is None else str(native)
 
 
 def _flag(native: Any) -> bool | None:
+    if isinstance(native, bool):
+        return native
     if is_blank(native):
         return None
     if (flag := _FLAGS.get(str(native).strip().lower())) is None:

@@ -35,15 +35,15 @@ class Line:
     parts: "Translation | None" = None  # of each of an order's lines
     options: Options = dataclasses.field(default_factory=dict, compare=False, repr=False)  # with their positions
 
-    @property
+    @cached_property
     def readable(self) -> bool:
         return self.source is not None or self.constant is not None
 
-    @property
+    @cached_property
     def updatable(self) -> bool:
         return self.target is not None and self.mode != "create"
 
-    @property
+    @cached_property
     def weak(self) -> bool:
         """What is read here only ever fills a blank."""
         return self.constant is not None or self.mode == "push"
@@ -51,10 +51,10 @@ class Line:
     def read(self, row: Native) -> Any:
         return self.codec.decode(self.source.get(row)) if self.source else self.constant
 
-    def read_all(self, row: Native) -> list[Any]:
-        if self.source and self.source.alternatives:
-            return [self.codec.decode(path.get(row)) for path in self.source.paths]
-        return [self.read(row)]
+    def alternatives(self, row: Native) -> list[Any]:
+        """The value in each place, if there are several that may hold it."""
+        paths = self.source.paths if self.source and self.source.alternatives else ()
+        return [self.codec.decode(path.get(row)) for path in paths]
 
     def encode(self, value: Any) -> Any:
         """The native value, or KEEP."""
@@ -98,15 +98,19 @@ class Translation:
         return frozenset(path.steps[0] for path in (*paths, *self.filtered))
 
     @cached_property
-    def _readable(self) -> list[tuple[str, Line]]:
-        return [(name, line) for name, line in self.lines.items() if line.readable]
+    def _readers(self) -> list[tuple[str, Callable[[Native], Any], Callable[[Any], Any]]]:
+        return [
+            (name, line.source.get, line.codec.decode) if line.source else (name, line.read, lambda value: value)
+            for name, line in self.lines.items()
+            if line.readable
+        ]
 
     def read(self, row: Native) -> tuple[Values, dict[str, str]]:
         """The values, and why each of the others cannot be read."""
         values, errors = {}, {}
-        for name, line in self._readable:
+        for name, get, decode in self._readers:
             try:
-                values[name] = line.read(row)
+                values[name] = decode(get(row))
             except UnfitValue as error:
                 errors[name] = str(error)
         return values, errors

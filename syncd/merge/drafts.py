@@ -101,6 +101,8 @@ def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:
 
 
 def _with_remote_ids(result: Draft, field: Field, value: Any, lookup: Lookup) -> Any:
+    if not field.refs:
+        return value
     # Every one is looked up before any is missed, because looking a record up is what has it created on demand.
     counterparts = {(ref.ref, id_): (ref, lookup(ref.ref, id_)) for ref, id_ in field.named_in(value)}
     result.named_ids += [counterpart.record_id for _, counterpart in counterparts.values()]

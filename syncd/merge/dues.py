@@ -32,11 +32,7 @@ def is_void(group: Group, rules: Rules) -> bool:
     origin = group.links.get(group.record.origin or "")
     if rules.entity.document and not (origin and origin.exists):
         return True
-    return (
-        bool(group.record.deleted)
-        or not group.existing
-        or any(f.void and values.get(f.name) == f.void for f in rules.entity.fields.values())
-    )
+    return bool(group.record.deleted) or not group.existing or any(values.get(n) == v for n, v in rules.entity.voids)
 
 
 def is_settled(group: Group, rules: Rules) -> bool:
@@ -49,7 +45,8 @@ def is_settled(group: Group, rules: Rules) -> bool:
 
 
 def owed_fields(group: Group, link: Link, rules: Rules) -> list[str]:
-    return [name for name, line in rules.parties[link.system].lines.items() if is_owed(group, link, line, rules)]
+    lines = rules.parties[link.system].lines if group.record.values != link.agreed else {}
+    return [name for name, line in lines.items() if is_owed(group, link, line, rules)]
 
 
 def owed_ids(group: Group, link: Link, rules: Rules) -> dict[str, str]:

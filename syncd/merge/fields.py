@@ -19,7 +19,7 @@ from syncd.model.records import Change, Group, Harm, Kind, Link
 MOST_BOUNCES = 3
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Accept:
     value: Any
     author: str
@@ -27,7 +27,7 @@ class Accept:
     conflict: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Reject:
     because: str
     conflict: bool = False
@@ -58,11 +58,10 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
 def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
     name = line.field.name
     value, agreed = group.record.values.get(name), link.agreed.get(name)
-    if value is None and rules.entity.of:  # a missing price is not a price of nothing
+    if value == agreed or (value is None and rules.entity.of):  # a missing price is not a price of nothing
         return False
     if (
         "spared" in link.problems
-        or value == agreed
         or (line.readable and name not in link.agreed)
         or not rules.sends(link.system, name, group)
     ):

@@ -13,7 +13,7 @@ from syncd.model.rows import Row
 from syncd.model.text import printable, storable
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Reading:
     row: Row
     admitted: bool  # by the mapping's filters and by `since`
@@ -21,33 +21,41 @@ class Reading:
     errors: dict[str, str]
     keys: list[str] | None  # a facet gets its key from its subject's record
     reference: str | None
-
-    @property
-    def ids(self) -> dict[str, str | None]:
-        return {name: storable(value) if value else None for name, value in self.row.ids.items()}
+    ids: dict[str, str | None]
+    fingerprint: int | None
 
 
-def interpret(row: Row, system: str, rules: Rules) -> Reading:
+def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = None) -> Reading:
     mapping = rules.parties[system].mapping
     values, errors = mapping.translation.read(row.data)
     mark = str(mapping.reference.get(row.data) or "").strip().upper() if mapping.reference else ""
-    reference = mark if PATTERN.fullmatch(mark) else None
+    reference = mark if mark and PATTERN.fullmatch(mark) else None
     too_old = rules.since and not reference and (values.get("date") or "9") < rules.since.isoformat()
-    lines = mapping.translation.lines
-    held = {key: lines[key].read_all(row.data) for key in rules.entity.keys if key in values}
-    for key in (key for key in held if values[key] is None and lines[key].if_blank):
-        values[key] = (lines[key].if_blank or "").replace("{id}", row.id)
-        held[key] = [values[key]]
-    keys = keys_of(held, [reference, rules.reference_to(Link(0, system, rules.entity.name, row.id))], rules)
-    errors = {name: printable(f"{name} cannot be read: {error}.") for name, error in errors.items()}
+    keys = (
+        None if rules.entity.of else _keys(row, values, [reference, rules.reference_to(system, row.id)], system, rules)
+    )
     return Reading(
         row,
         mapping.translation.admits(row.data) and not too_old,
         values,
-        errors,
-        None if rules.entity.of else keys,
+        errors and {name: printable(f"{name} cannot be read: {error}.") for name, error in errors.items()},
+        keys,
         reference,
+        {name: storable(value) if value else None for name, value in row.ids.items()},
+        fingerprint,
     )
+
+
+def _keys(row: Row, values: Values, references: list[str | None], system: str, rules: Rules) -> list[str]:
+    """Also fills in the values of keys that are made up."""
+    lines, held = rules.parties[system].lines, {}
+    for key in (key for key in rules.entity.keys if key in values):
+        if values[key] is None and (pattern := lines[key].if_blank):
+            values[key] = pattern.replace("{id}", row.id)
+            held[key] = [values[key]]
+        else:
+            held[key] = lines[key].alternatives(row.data) or [values[key]]
+    return keys_of(held, references, rules)
 
 
 def is_news(reading: Reading, link: Link | None) -> bool:

@@ -26,7 +26,7 @@ class Party:
     may_repeat_refused: bool
     parts: frozenset[str]  # the price lists or warehouses that it has
 
-    @property
+    @cached_property
     def lines(self) -> Mapping[str, Line]:
         return self.mapping.translation.lines
 
@@ -101,16 +101,14 @@ class Rules:
             return re.sub(r"^[A-Z]{2}(?=[A-Z]?[0-9]{5})", "", re.sub(r"[\W_]", "", value).upper())
         return value.upper() if compare == "any_case" or name in self.folded_keys else value
 
-    def reference_to(self, link: Link) -> str | None:
-        if link.remote_id is None or not self._any_reference:
-            return None
-        return reference_to(self.parties[link.system].tag, link.remote_id)
+    def reference_to(self, system: str, remote_id: str) -> str | None:
+        return reference_to(self.parties[system].tag, remote_id) if self._any_reference else None
 
     def reference_for(self, system: str, group: Group) -> str | None:
         """What to mark this record with in that system: its origin, or in the origin its first counterpart."""
         others = [link for link in self.links(group) if link.system != system and link.exists]
         first = min(others, key=lambda link: link.system != group.record.origin, default=None)
-        return self.reference_to(first) if first else None
+        return self.reference_to(first.system, str(first.remote_id)) if first else None
 
     @cached_property
     def folded_keys(self) -> list[str]:

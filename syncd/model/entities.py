@@ -1,6 +1,6 @@
 """The shared model, as model.yaml declares it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -27,10 +27,11 @@ class Field:
         """Itself if it is a reference, or the references in its lines."""
         return (self,) if self.ref else tuple(part for part in self.lines.values() if part.ref)
 
-    def named_in(self, value: Any) -> Iterator[tuple["Field", Any]]:
+    def named_in(self, value: Any) -> list[tuple["Field", Any]]:
         """Each id in the value, with the reference that holds it."""
-        for holder in (value or ()) if self.lines else [{self.name: value}]:
-            yield from ((ref, holder[ref.name]) for ref in self.refs if holder.get(ref.name) is not None)
+        if not self.lines:
+            return [(self, value)] if self.ref and value is not None else []
+        return [(ref, line[ref.name]) for line in value or () for ref in self.refs if line.get(ref.name) is not None]
 
     def with_ids(self, value: Any, change: Callable[["Field", Any], Any]) -> Any:
         """The value with each id in it changed."""
@@ -67,6 +68,11 @@ class Entity:
     def figure(self) -> str:
         """What a facet says of its subject: a quantity, an amount or a file."""
         return next(name for name in self.fields if name not in (self.of, self.per))
+
+    @cached_property
+    def voids(self) -> list[tuple[str, str]]:
+        """Each field that can make it void, with the stage that does."""
+        return [(name, field.void) for name, field in self.fields.items() if field.void]
 
     @cached_property
     def types(self) -> frozenset[str]:

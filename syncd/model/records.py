@@ -140,6 +140,7 @@ class Link:
     bounces: int = 0  # writes in a row that the system took and did not keep
     refused: str | None = None  # the digest of the write that must not be repeated
     problems: dict[str, Problem] = field(default_factory=dict)  # by topic
+    fingerprint: int | None = None  # of the native row, while reading that again would be no news
 
     @property
     def exists(self) -> bool:
@@ -195,7 +196,7 @@ class Group:
         return {self.record.id, *(link.id for link in self.links.values())} - {0}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Change:
     """One decision about one field, for the journal."""
 

@@ -4,24 +4,44 @@ import hashlib
 from decimal import Decimal
 from typing import Any
 
+import msgspec
 import simplejson
 
-_encoder = simplejson.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
-_decoder = simplejson.JSONDecoder(parse_float=Decimal, strict=False)
+_encode = msgspec.json.Encoder(decimal_format="number").encode
+_encode_sorted = msgspec.json.Encoder(decimal_format="number", order="deterministic").encode
+decode = msgspec.json.Decoder(float_hook=Decimal).decode  # strict, so only for JSON that is known to be sound
+
+# Several times slower, but they take what real systems send: raw control characters, and half of a surrogate pair.
+_lenient_encoder = simplejson.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
+_lenient_decoder = simplejson.JSONDecoder(parse_float=Decimal, strict=False)
+_digest_encoder = simplejson.JSONEncoder(sort_keys=True, default=str)
 
 
 def dumps(value: object) -> str:
-    return _encoder.encode(value)
+    try:
+        return _encode(value).decode()
+    except UnicodeError:
+        return _lenient_encoder.encode(value)
 
 
 def loads(text: str | bytes) -> Any:
     """Raises ValueError on anything but JSON."""
     try:
-        return _decoder.decode(text if isinstance(text, str) else text.decode("utf-8-sig"))
+        try:
+            return decode(text)
+        except (msgspec.DecodeError, UnicodeError):
+            return _lenient_decoder.decode(text if isinstance(text, str) else text.decode("utf-8-sig"))
     except RecursionError:
         raise ValueError("nested too deeply") from None
 
 
 def digest(value: object) -> str:
-    text = simplejson.dumps(value, sort_keys=True, default=str)
-    return hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
+    return hashlib.blake2b(_digest_encoder.encode(value).encode(), digest_size=12).hexdigest()
+
+
+def fingerprint(value: object) -> int | None:
+    """A quick digest that fits a bigint, for use as a cache: it may change with the library. None if there is none."""
+    try:
+        return int.from_bytes(hashlib.blake2b(_encode_sorted(value), digest_size=8).digest(), signed=True)
+    except (UnicodeError, TypeError):
+        return None

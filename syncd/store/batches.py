@@ -1,38 +1,80 @@
 """Loads and saves records and links many at a time, and knows which of them have changed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import fields
-from datetime import datetime
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
 from syncd.model import wire
 from syncd.model.records import Link, Record
-from syncd.store.database import Sql
+from syncd.store.database import Sql, array
 
 T = TypeVar("T", Record, Link)
+
+
+class Shape(Generic[T]):
+    """How the fields of a dataclass lie in its table."""
+
+    def __init__(self, name: str, make: type[T], json: tuple[str, ...], arrays: tuple[str, ...] = ()) -> None:
+        self.name = name
+        self.make: type[T] = make
+        self.columns = [field.name for field in fields(make)]
+        self.select = 'select "{}" from {}'.format('", "'.join(self.columns), name)
+        self.values: Callable[[T], tuple[Any, ...]] = attrgetter(*self.columns)
+        self._writers = [(self.columns.index(name), wire.dumps if name in json else array) for name in json + arrays]
+        self._nested = [index for index, _ in self._writers]
+
+    def copies(self, values: Iterable[Any]) -> list[Any]:
+        """One level deep is enough: what is inside a link's dicts is replaced, never changed in place."""
+        row = list(values)
+        for index in self._nested:
+            if (value := row[index]) is not None:
+                row[index] = value.copy()
+        return row
+
+    def as_text(self, values: Iterable[Any]) -> list[Any]:
+        row = list(values)
+        for index, write in self._writers:
+            if (value := row[index]) is not None:
+                row[index] = write(value) if value or type(value) is list else "{}"
+        return row
+
+
+RECORDS = Shape("shared_record", Record, json=("values", "authors", "deleted"))
+LINKS = Shape(
+    "link",
+    Link,
+    json=("ids", "keys", "fresh", "seen", "agreed", "unconfirmed", "earlier", "intent", "problems"),
+    arrays=("awaited",),
+)
 
 
 class Table(Generic[T]):
     """Each row is loaded once, so there is one object for it however it is reached."""
 
-    def __init__(self, sql: Sql, name: str, shape: type[T]) -> None:
+    def __init__(self, sql: Sql, shape: Shape[T]) -> None:
         self._sql = sql
-        self._shape: type[T] = shape
-        self._name = name
-        self._columns = [field.name for field in fields(shape)]
-        self._values = attrgetter(*self._columns)
+        self._shape: Shape[T] = shape
         self.loaded: dict[int, T] = {}
         self._stored: dict[int, tuple[Any, ...]] = {}
 
     def select(self, where: str, **parameters: Any) -> list[T]:
-        columns = ", ".join(f'"{column}"' for column in self._columns)
-        rows = self._sql.rows(f"select {columns} from {self._name} where {where}", **parameters)
+        shape, loaded = self._shape, self.loaded
+        rows = self._sql.tuples(f"{shape.select} where {where}", **parameters)
         for row in rows:
-            if row[0] not in self.loaded:
-                self._stored[row[0]] = tuple(row)
-                self.loaded[row[0]] = self._shape(*_copies(row))
-        return [self.loaded[row[0]] for row in rows]
+            if row[0] not in loaded:
+                self._stored[row[0]] = row
+                loaded[row[0]] = shape.make(*shape.copies(row))
+        return [loaded[row[0]] for row in rows]
+
+    def by_id(self, ids: Collection[int]) -> list[T]:
+        """In the order of their ids."""
+        if unknown := [id_ for id_ in ids if id_ not in self.loaded]:
+            self.select("id = any(%(ids)s::bigint[])", ids=unknown)
+        return [self.loaded[id_] for id_ in sorted(set(ids)) if id_ in self.loaded]
+
+    def as_stored(self, item: T) -> T:
+        return self._shape.make(*self._stored[item.id])
 
     def add(self, item: T) -> T:
         self.loaded[item.id] = item
@@ -43,35 +85,44 @@ class Table(Generic[T]):
 
     def changes(self) -> Iterator[tuple[T | None, T | None]]:
         """Each row as it is stored and as it is now. None stands for no row."""
+        make, values = self._shape.make, self._shape.values
         for id_ in self._stored.keys() - self.loaded.keys():
-            yield self._shape(*self._stored[id_]), None
+            yield make(*self._stored[id_]), None
         for id_, item in self.loaded.items():
-            if (stored := self._stored.get(id_)) != self._values(item):
-                yield self._shape(*stored) if stored else None, item
+            if (stored := self._stored.get(id_)) is None:
+                yield None, item
+            elif stored != values(item):
+                yield make(*stored), item
 
     def delete(self, ids: list[int]) -> None:
         if ids:
-            self._sql.run(f"delete from {self._name} where id = any(%(ids)s::bigint[])", ids=ids)
+            self._sql.run(f"delete from {self._shape.name} where id = any(%(ids)s::bigint[])", ids=ids)
         for id_ in ids:
             del self._stored[id_]
 
-    def upsert(self, items: list[T]) -> None:
+    def insert(self, items: list[T]) -> None:
+        shape = self._shape
+        if items:
+            self._sql.copy(shape.name, shape.columns, (shape.as_text(shape.values(item)) for item in items))
+
+    def update(self, items: list[T]) -> None:
+        """Only the columns that have changed in any of them."""
         if not items:
             return
-        self._stored.update((item.id, tuple(_copies(self._values(item)))) for item in items)
-        rows = [dict(zip(self._columns, map(_json, self._values(item)), strict=True)) for item in items]
-        assignments = ", ".join(f'"{column}" = excluded."{column}"' for column in self._columns[1:])
+        shape = self._shape
+        new = dict(zip(shape.columns, zip(*map(shape.values, items), strict=True), strict=True))
+        old = dict(zip(shape.columns, zip(*(self._stored[item.id] for item in items), strict=True), strict=True))
+        changed: list[str] = [name for name in shape.columns if old[name] != new[name]]
+        names = ["id", *changed]
+        rows = [dict(zip(names, row, strict=True)) for row in zip(*map(new.__getitem__, names), strict=True)]
+        assignments = ", ".join(f'"{name}" = new."{name}"' for name in changed)
         self._sql.run(
-            f"""insert into {self._name} select * from jsonb_populate_recordset(null::{self._name}, %(rows)s::jsonb)
-                on conflict (id) do update set {assignments}""",
+            f"""update {shape.name} set {assignments} from json_populate_recordset(null::{shape.name}, %(rows)s) new
+                where {shape.name}.id = new.id and {shape.name}.id = any(%(ids)s::bigint[])""",
             rows=wire.dumps(rows),
+            ids=list(new["id"]),
         )
 
-
-def _copies(values: Iterable[Any]) -> list[Any]:
-    """One level deep is enough: what is inside a link's dicts is replaced, never changed in place."""
-    return [value.copy() if type(value) in (dict, list) else value for value in values]
-
-
-def _json(value: Any) -> Any:
-    return value.isoformat() if type(value) is datetime else value
+    def remember(self, items: Iterable[T]) -> None:
+        """They are stored as they are now."""
+        self._stored.update((item.id, tuple(self._shape.copies(self._shape.values(item)))) for item in items)

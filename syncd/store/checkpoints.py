@@ -1,19 +1,39 @@
 """How far each entity has been read in each system."""
 
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
 from syncd.model import wire
 from syncd.store.database import Sql
-from syncd.store.tables import Checkpoint
 
 _JSON = ("cursor", "bookmark", "version")
-_STREAM = "system = %(system)s and entity = %(entity)s"
+STREAM = "system = %(system)s and entity = %(entity)s"
+
+
+@dataclass
+class Checkpoint:
+    system: str
+    entity: str
+    dataset: str  # whose rows the links are to
+    cursor: Any = None
+    reading: bool = False  # a read is under way
+    sweeping: bool = False  # and it is a full one
+    bookmark: Any = None
+    read_due: bool = True
+    sweep_due: bool = True
+    busy_seconds: float = 0  # what that read has cost so far
+    rest_until: datetime | None = None
+    read_at: datetime | None = None
+    swept_at: datetime | None = None
+    held_at: datetime | None = None
+    first_ids: int | None = None  # links with a lower id came with the first sweep
+    version: dict[str, Any] = field(default_factory=dict)  # digests of the mapping that it was read with
 
 
 def load(sql: Sql, system: str, entity: str) -> Checkpoint:
-    [row] = sql.rows(f"select * from checkpoint where {_STREAM}", system=system, entity=entity)
+    [row] = sql.rows(f"select * from checkpoint where {STREAM}", system=system, entity=entity)
     return Checkpoint(**row._asdict())
 
 
@@ -37,7 +57,7 @@ def has_links(sql: Sql, system: str) -> bool:
 
 
 def rename(sql: Sql, old: str, new: str) -> None:
-    for table in ("checkpoint", "link", "swept", "journal"):
+    for table in ("checkpoint", "link", "headcount", "swept", "journal"):
         sql.run(f"update {table} set system = %(new)s where system = %(old)s", old=old, new=new)
     sql.run("delete from shared where owner = 'paused' and name = %(new)s", new=new)
     sql.run("update shared set name = %(new)s where owner = 'paused' and name = %(old)s", old=old, new=new)
@@ -53,7 +73,7 @@ def rename(sql: Sql, old: str, new: str) -> None:
 
 
 def request(sql: Sql, system: str, entity: str, sweep: bool) -> None:
-    statement = f"update checkpoint set read_due = true, sweep_due = sweep_due or %(sweep)s where {_STREAM}"
+    statement = f"update checkpoint set read_due = true, sweep_due = sweep_due or %(sweep)s where {STREAM}"
     sql.run(statement, system=system, entity=entity, sweep=sweep)
 
 
@@ -64,7 +84,7 @@ def swept(sql: Sql) -> set[tuple[str, str]]:
 
 
 def add(sql: Sql, checkpoint: Checkpoint) -> None:
-    columns = checkpoint.model_dump()
+    columns = vars(checkpoint)
     values = ", ".join(_placeholder(name) for name in columns)
     sql.run(f"insert into checkpoint ({', '.join(columns)}) values ({values})", **_parameters(columns))
 
@@ -73,8 +93,8 @@ def change(sql: Sql, checkpoint: Checkpoint, **columns: Any) -> None:
     """Sets only these columns, since a tick may be setting others."""
     assignments = ", ".join(f"{name} = {_placeholder(name)}" for name in columns)
     where = {"system": checkpoint.system, "entity": checkpoint.entity}
-    sql.run(f"update checkpoint set {assignments} where {_STREAM}", **where, **_parameters(columns))
-    checkpoint.sqlmodel_update(columns)
+    sql.run(f"update checkpoint set {assignments} where {STREAM}", **where, **_parameters(columns))
+    vars(checkpoint).update(columns)
 
 
 def _placeholder(name: str) -> str:
@@ -101,23 +121,23 @@ def request_reads(sql: Sql, system: str, now: datetime, sweep: timedelta, urgent
 
 
 def forget_swept(sql: Sql, system: str, entity: str) -> None:
-    sql.run(f"delete from swept where {_STREAM}", system=system, entity=entity)
+    sql.run(f"delete from swept where {STREAM}", system=system, entity=entity)
 
 
 def add_swept(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> None:
-    statement = "insert into swept (system, entity, remote_ids) values (%(system)s, %(entity)s, %(ids)b::text[])"
+    statement = "insert into swept (system, entity, remote_ids) values (%(system)s, %(entity)s, %(ids)s::text[])"
     sql.run(statement, system=system, entity=entity, ids=remote_ids)
 
 
 def recheck_unswept(sql: Sql, system: str, entity: str, last_ids: list[str]) -> None:
     """Absence from a list is no deletion: each row that the sweep did not meet is asked for by id."""
     sql.run(
-        f"""with earlier as (delete from swept where {_STREAM} returning remote_ids)
-            update link set recheck = true, missed = true where {_STREAM} and absent is distinct from 'replaced'
+        f"""with earlier as (delete from swept where {STREAM} returning remote_ids)
+            update link set recheck = true, missed = true where {STREAM} and absent is distinct from 'replaced'
             and remote_id = any(array(
-                select remote_id from link where {_STREAM} and absent is null and remote_id is not null
+                select remote_id from link where {STREAM} and absent is null and remote_id is not null
                 and not incidental
-                except select unnest(remote_ids) from earlier except select unnest(%(ids)b::text[])))""",
+                except select unnest(remote_ids) from earlier except select unnest(%(ids)s::text[])))""",
         system=system,
         entity=entity,
         ids=last_ids,
@@ -133,7 +153,7 @@ def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) ->
         f"""update link set {columns}, problems = problems - %(topics)s::text[],
                 intent = intent || jsonb_build_object('values', (intent -> 'values') - %(names)s::text[],
                                                       'expected', (intent -> 'expected') - %(names)s::text[])
-            where {_STREAM}""",
+            where {STREAM}""",
         system=system,
         entity=entity,
         names=list(names),
@@ -144,10 +164,10 @@ def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) ->
 def reconsider(sql: Sql, system: str, entity: str, repeat_refused: bool) -> None:
     """After a change of rules, anything may be owed, and a refusal's cause may be gone."""
     refused = "null" if repeat_refused else "refused"
-    statement = f"update link set merge_due = true, refused = {refused} where {_STREAM} and absent is null"
+    statement = f"update link set merge_due = true, refused = {refused} where {STREAM} and absent is null"
     sql.run(statement, system=system, entity=entity)
 
 
 def restage(sql: Sql, system: str, entity: str) -> None:
-    statement = f"update link set recheck = true where {_STREAM} and absent is null and remote_id is not null"
+    statement = f"update link set recheck = true where {STREAM} and absent is null and remote_id is not null"
     sql.run(statement, system=system, entity=entity)

@@ -2,31 +2,34 @@
 
 import hashlib
 import re
-import select
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any
 
 import psycopg
+from psycopg.abc import Buffer
+from psycopg.adapt import Loader
 from psycopg.conninfo import conninfo_to_dict
-from psycopg.pq import TransactionStatus
 from psycopg.rows import namedtuple_row
-from psycopg.types.json import set_json_loads
-from sqlalchemy import Connection, NullPool, QueuePool, create_engine, event
-from sqlalchemy.exc import DBAPIError, DisconnectionError, OperationalError
 
 from syncd.model import wire
 from syncd.model.errors import ConfigError, DatabaseDown, SyncdError
 from syncd.model.packaged import packaged
 from syncd.model.text import printable
+from syncd.store.pool import Pool
 
-REVISION = "0001"
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+REVISION = "0002"
 _CONNECTION = {"connect_timeout": 10, "application_name": "syncd", "client_encoding": "utf8"}
 _SESSION = (
     # Locks die with their connection, so the server must notice a vanished host.
     "set tcp_keepalives_idle = 30; set tcp_keepalives_interval = 10; set tcp_keepalives_count = 3;"
     # A plan that was made while the tables were empty would be kept all through a first sync.
-    "set plan_cache_mode = force_custom_plan; set jit = off"
+    "set plan_cache_mode = force_custom_plan; set jit = off;"
+    # The same goes for statistics, which lag behind a first sync and never reach the temporary tables of a plan.
+    "set enable_seqscan = off"
 )
 
 
@@ -38,17 +41,25 @@ class Sql:
 
     def run(self, statement: str, **parameters: Any) -> int:
         """Returns the number of rows touched."""
-        return self._driver.execute(statement, parameters or None).rowcount
+        return self._driver.execute(statement, _bound(parameters)).rowcount
 
     def rows(self, statement: str, **parameters: Any) -> list[Any]:
-        return self._driver.cursor(row_factory=namedtuple_row).execute(statement, parameters or None).fetchall()
+        return self._driver.cursor(row_factory=namedtuple_row).execute(statement, _bound(parameters)).fetchall()
+
+    def tuples(self, statement: str, **parameters: Any) -> list[tuple[Any, ...]]:
+        return self._driver.execute(statement, _bound(parameters)).fetchall()
 
     def value(self, statement: str, **parameters: Any) -> Any:
-        row = self._driver.execute(statement, parameters or None).fetchone()
+        row = self._driver.execute(statement, _bound(parameters)).fetchone()
         return row[0] if row else None
 
-    def copy_to(self, other: "Sql", table: str, columns: list[str]) -> None:
-        named = '{} ("{}")'.format(table, '", "'.join(columns))
+    def copy(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        with self._driver.cursor().copy(f"copy {_named(table, columns)} from stdin") as copy:
+            for row in rows:
+                copy.write_row(row)
+
+    def copy_to(self, other: "Sql", table: str, columns: Sequence[str]) -> None:
+        named = _named(table, columns)
         source, target = self._driver.cursor(), other._driver.cursor()
         with source.copy(f"copy {named} to stdout") as rows, target.copy(f"copy {named} from stdin") as copy:
             for block in rows:
@@ -64,22 +75,12 @@ class Sql:
 class Database:
     def __init__(self, url: str) -> None:
         self._parameters = {**_CONNECTION, **_parse(url)}
-        self._pool = QueuePool(
-            lambda: cast(Any, self._connect()), pool_size=8, max_overflow=-1, use_lifo=True, reset_on_return=None
-        )
-        event.listen(self._pool, "checkout", _require_alive)
+        self._pool = Pool(self._connect)
 
     @contextmanager
     def autocommit(self) -> Iterator[Sql]:
-        with _explained():
-            pooled = self._pool.connect()
-            driver = cast(psycopg.Connection[Any], pooled.dbapi_connection)
-            try:
-                yield Sql(driver)
-            finally:
-                if driver.pgconn.transaction_status != TransactionStatus.IDLE:
-                    pooled.invalidate()
-                pooled.close()
+        with _explained(), self._pool.connection() as driver:
+            yield Sql(driver)
 
     @contextmanager
     def private(self) -> Iterator[Sql]:
@@ -88,10 +89,13 @@ class Database:
             yield Sql(driver)
 
     @contextmanager
-    def schema(self) -> Iterator[Connection]:
+    def schema(self) -> Iterator["Connection"]:
         """A transaction for Alembic, which speaks SQLAlchemy."""
+        from sqlalchemy import NullPool, create_engine  # slow to import, and seldom needed
+        from sqlalchemy.exc import OperationalError
+
         engine = create_engine("postgresql+psycopg://", creator=lambda: self._connect(False), poolclass=NullPool)
-        with _explained(), engine.begin() as connection:
+        with _explained(OperationalError), engine.begin() as connection:
             yield connection
 
     @contextmanager
@@ -127,14 +131,44 @@ class Database:
                     _upgrade(connection)
 
     def close(self) -> None:
-        self._pool.dispose()
+        self._pool.close()
 
     def _connect(self, autocommit: bool = True) -> psycopg.Connection[Any]:
         connection = psycopg.connect(**self._parameters, autocommit=autocommit)
-        set_json_loads(wire.loads, connection)  # or numbers would come back as floats
+        for type_ in ("json", "jsonb"):
+            connection.adapters.register_loader(type_, _JsonLoader)
         connection.execute(_SESSION)
         connection.commit()
         return connection
+
+
+def array(items: Iterable[int | str]) -> str:
+    """As Postgres spells one. The driver's own way, item by item, often costs more than the query."""
+    spelt = wire.dumps(items if isinstance(items, list) else list(items))
+    if "\\" in spelt:  # JSON's escapes are not those of an array
+        spelt = (
+            "[" + ",".join('"{}"'.format(re.sub(r'(["\\])', r"\\\1", str(item))) for item in wire.loads(spelt)) + "]"
+        )
+    return "{" + spelt[1:-1] + "}"
+
+
+def _bound(parameters: dict[str, Any]) -> dict[str, Any] | None:
+    """A list of whole numbers or of texts needs a cast in the statement."""
+    return {
+        name: array(value) if type(value) is list and value and type(value[0]) in (int, str) else value
+        for name, value in parameters.items()
+    } or None
+
+
+def _named(table: str, columns: Sequence[str]) -> str:
+    return '{} ("{}")'.format(table, '", "'.join(columns))
+
+
+class _JsonLoader(Loader):
+    """Or numbers would come back as floats."""
+
+    def load(self, data: Buffer) -> Any:
+        return wire.decode(data)
 
 
 def _parse(url: str) -> dict[str, Any]:
@@ -153,27 +187,21 @@ def _lock_key(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
 
 
-def _require_alive(driver: Any, *_: object) -> None:
-    """An idle connection has nothing to read, unless the server has hung up. That is cheaper to see than to ask."""
-    watcher = select.poll()
-    watcher.register(driver.fileno(), select.POLLIN)
-    if watcher.poll(0):
-        raise DisconnectionError
-
-
 @contextmanager
-def _explained() -> Iterator[None]:
+def _explained(*others: type[Exception]) -> Iterator[None]:
+    failures: tuple[type[Exception], ...] = (psycopg.OperationalError, psycopg.InterfaceError, *others)
     try:
         yield
-    except (OperationalError, psycopg.OperationalError, psycopg.InterfaceError) as error:
+    except failures as error:
         cause = printable(str(getattr(error, "orig", error)).split("\n")[0])
         raise DatabaseDown(f"Postgres does not answer: {cause}. Check DATABASE_URL and the server.") from None
 
 
-def _upgrade(connection: Connection) -> None:
+def _upgrade(connection: "Connection") -> None:
     from alembic import command  # slow to import, and seldom needed
     from alembic.config import Config
     from alembic.util import CommandError
+    from sqlalchemy.exc import DBAPIError
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(packaged("migrations")).replace("%", "%%"))

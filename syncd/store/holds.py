@@ -2,19 +2,19 @@
 
 from typing import Any
 
+from syncd.store.checkpoints import STREAM
 from syncd.store.database import Sql
 
 JUDGED = "harm is not null and harm not in ('retyped', 'rejected')"  # the kinds that are held only in bulk
-_STREAM = "system = %(system)s and entity = %(entity)s"
 
 
 def standing(sql: Sql, system: str, entity: str) -> Any:
     """Whether there is anything to judge, and whether all of it is in."""
     [row] = sql.rows(
-        f"""select held_at, (select count(*) from link where {_STREAM} and {JUDGED}) as harmed,
-                   reading or exists (select from link where {_STREAM} and recheck) as reading,
+        f"""select held_at, (select count(*) from link where {STREAM} and {JUDGED}) as harmed,
+                   reading or exists (select from link where {STREAM} and recheck) as reading,
                    exists (select from link where entity = %(entity)s and merge_due) as merging
-            from checkpoint where {_STREAM}""",
+            from checkpoint where {STREAM}""",
         system=system,
         entity=entity,
     )
@@ -23,11 +23,11 @@ def standing(sql: Sql, system: str, entity: str) -> Any:
 
 def linked(sql: Sql, system: str, entity: str) -> int:
     had = "record_id is not null and remote_id is not null and (absent is null or harm is not null)"
-    return int(sql.value(f"select count(*) from link where {_STREAM} and {had}", system=system, entity=entity))
+    return int(sql.value(f"select count(*) from link where {STREAM} and {had}", system=system, entity=entity))
 
 
 def release(sql: Sql, system: str, entity: str) -> None:
-    statement = f"update link set harm = null, vetted = true, merge_due = true where {_STREAM} and {JUDGED}"
+    statement = f"update link set harm = null, vetted = true, merge_due = true where {STREAM} and {JUDGED}"
     sql.run(statement, system=system, entity=entity)
 
 

@@ -4,17 +4,20 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import datetime
 from functools import cached_property
-from operator import attrgetter
+from itertools import groupby
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from syncd.model import wire
 from syncd.model.records import Absent, Group, Link, Problem, Record
-from syncd.store.batches import Table
+from syncd.store import headcounts, key_index
+from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.database import Sql
-from syncd.store.tables import ID_BLOCK
 
+ID_BLOCK = 1000
 _CURRENT = "absent is distinct from 'replaced'"
 _identity = attrgetter("keys", "remote_id", "record_id", "absent")
+_first = itemgetter(0)
 _standing = attrgetter("remote_id", "record_id", "absent", "stand_in", "seen", "problems")
 
 
@@ -26,10 +29,11 @@ class Ledger:
         self.now = now
         self.new_problems: list[tuple[Link, Problem]] = []
         self._run = run
-        self._links = Table(sql, "link", Link)
-        self._records = Table(sql, "shared_record", Record)
+        self._links = Table(sql, LINKS)
+        self._records = Table(sql, RECORDS)
         self._ids: Iterator[int] = iter(())
-        self._entries: list[dict[str, Any]] = []
+        self._entries: list[tuple[str, str, str, int | None, dict[str, Any]]] = []
+        self._vouched: dict[int, tuple[Any, ...]] = {}
         self._moved_keys: dict[str, set[str]] = defaultdict(set)
         self._moved_ids: set[int] = set()
         self.touched: dict[str, set[int]] = defaultdict(set)  # by entity, the records whose links have changed
@@ -43,7 +47,7 @@ class Ledger:
         return list(self._links.loaded.values())
 
     def links(self, ids: Collection[int]) -> list[Link]:
-        return self._links.select("id = any(%(ids)s::bigint[]) order by id", ids=list(ids)) if ids else []
+        return self._links.by_id(ids)
 
     def links_at(
         self, system: str, entity: str, remote_ids: Collection[str], replaced: bool = False
@@ -60,8 +64,7 @@ class Ledger:
         return found
 
     def links_with_keys(self, entity: str, keys: Collection[str]) -> list[Link]:
-        holders = "select link_id from link_key where entity = %(entity)s and key = any(%(keys)s::text[])"
-        return self._links.select(f"id = any(array({holders})) order by id", entity=entity, keys=list(keys))
+        return self.links(key_index.holders(self.sql, entity, keys))
 
     def facets_of(self, record_id: int) -> list[Link]:
         holders = "select link_id from link_key where key like %(subject)s"
@@ -72,14 +75,6 @@ class Ledger:
         documents = "select document_id from allowance where subject like %(subject)s"
         return self._links.select(
             f"record_id = any(array({documents})) and {_CURRENT}", subject=f"subject={record_id} %"
-        )
-
-    def common_keys(self, entity: str, keys: Collection[str], most: int) -> set[str]:
-        """Those that more than `most` rows have."""
-        statement = """select key from link_key where entity = %(entity)s and key = any(%(keys)s::text[])
-                       group by key having count(*) > %(most)s"""
-        return (
-            {row.key for row in self.sql.rows(statement, entity=entity, keys=list(keys), most=most)} if keys else set()
         )
 
     def unmarked_documents(self, system: str, entity: str, dates: Collection[str]) -> list[Link]:
@@ -114,11 +109,11 @@ class Ledger:
         """By id. The id of a record that was joined into another leads to that one."""
         if not record_ids:
             return {}
-        if unknown := [id_ for id_ in record_ids if id_ not in self._records.loaded]:
-            self._records.select("id = any(%(ids)s::bigint[])", ids=unknown)
+        self._records.by_id(record_ids)
         records = [self._records.loaded[id_] for id_ in record_ids]
         groups = {record.id: Group(record) for record in records if record.joined_into is None}
-        for link in self._links.select(f"record_id = any(%(ids)s::bigint[]) and {_CURRENT}", ids=list(groups)):
+        members = f"select array(select id from link where record_id = any(%(ids)s::bigint[]) and {_CURRENT})"
+        for link in self.links(self.sql.value(members, ids=list(groups))):
             groups[link.record_id or 0].links[link.system] = link
         joined = {record.id: record.joined_into for record in records if record.joined_into is not None}
         groups.update(self.groups(set(joined.values()) - groups.keys()))
@@ -147,6 +142,10 @@ class Ledger:
         record.id = self._next_id()
         self._records.add(record)
 
+    def as_stored(self, link: Link) -> Link:
+        """A copy to look at, of a link that is not new."""
+        return self._links.as_stored(link)
+
     def holds(self, link: Link) -> bool:
         return link.id in self._links.loaded
 
@@ -155,25 +154,44 @@ class Ledger:
 
     def note(self, event: str, link: Link, **detail: Any) -> None:
         """Adds to the journal."""
-        entry = {"event": event, "entity": link.entity, "system": link.system, "record_id": link.record_id}
-        self._entries.append({**entry, "detail": detail})
+        self._entries.append((event, link.entity, link.system, link.record_id, detail))
 
-    def flush(self) -> None:
-        changes = list(self._links.changes())
-        for before, after in changes:
+    def vouch(self, link: Link, fingerprint: int | None) -> None:
+        """The link shows what the row with this fingerprint says. `flush` withdraws that once it no longer does."""
+        link.fingerprint = fingerprint
+        self._vouched[link.id] = link.latest, link.ids, link.keys
+
+    def flush(self, last: bool = False) -> None:
+        """After the `last` one, nothing that was loaded may be changed."""
+        links, records = list(self._links.changes()), list(self._records.changes())
+        for before, after in links:
             self._observe(before, after)
-        self._records.upsert([record for _, record in self._records.changes() if record])
-        self._links.delete([before.id for before, after in changes if before and not after])
-        # A link gives up its place in the unique indexes before another takes it.
-        self._links.upsert(sorted((link for _, link in changes if link), key=lambda k: k.absent != Absent.REPLACED))
-        self._index_keys(changes)
-        self._write_journal()
+        self._records.insert([after for before, after in records if after and not before])
+        self._records.update([after for before, after in records if after and before])
+        self._links.delete([before.id for before, after in links if before and not after])
+        updated = sorted(((_turn(before, after), after) for before, after in links if before and after), key=_first)
+        for _, together in groupby(updated, _first):
+            self._links.update([link for _, link in together])
+        self._links.insert([after for before, after in links if after and not before])
+        if not last:
+            self._records.remember(after for _, after in records if after)
+            self._links.remember(after for _, after in links if after)
+        key_index.follow(self.sql, links)
+        headcounts.follow(self.sql, links)
+        self.write_journal()
+
+    def write_journal(self) -> None:
+        if self._entries:
+            now = self.now.isoformat()
+            rows = ((now, self._run, *about, wire.dumps(detail)) for *about, detail in self._entries)
+            self.sql.copy("journal", ("at", "run", "event", "entity", "system", "record_id", "detail"), rows)
+            self._entries = []
 
     def wake(self) -> None:
         """The last step: whoever waited for something that has just changed is looked at again."""
         woken = "update link set merge_due = true, awaits = null where"
-        if self._moved_ids:
-            self.sql.run(f"{woken} awaits = 'reference' and awaited && %(ids)b::bigint[]", ids=list(self._moved_ids))
+        if self._moved_ids and self.sql.value("select 1 from link where awaits = 'reference' limit 1"):
+            self.sql.run(f"{woken} awaits = 'reference' and awaited && %(ids)s::bigint[]", ids=list(self._moved_ids))
         for entity, keys in self._moved_keys.items():
             if keys and self.sql.value("select 1 from link where awaits = 'key' and entity = %(e)s limit 1", e=entity):
                 self.sql.run(
@@ -186,6 +204,11 @@ class Ledger:
                 )
 
     def _observe(self, before: Link | None, after: Link | None) -> None:
+        if after and after.fingerprint is not None:
+            vouched = self._vouched.get(after.id) or (before and (before.latest, before.ids, before.keys))
+            # A facet is given its key only when it is merged.
+            if not vouched or vouched != (after.latest, after.ids, after.keys if vouched[2] else []):
+                after.fingerprint = None
         both = [link for link in (before, after) if link]
         records = {link.record_id for link in both if link.record_id}
         self.touched[both[0].entity] |= records
@@ -197,32 +220,17 @@ class Ledger:
             if not before or before.problems.get(topic) != problem:
                 self.new_problems.append((both[-1], problem))
 
-    def _index_keys(self, changes: list[tuple[Link | None, Link | None]]) -> None:
-        old = {(key, link.entity, link.id) for link, _ in changes if link for key in link.keys}
-        new = {(key, link.entity, link.id) for _, link in changes if link for key in link.keys}
-        rows = "select * from unnest(%(keys)b::text[], %(entities)b::text[], %(links)b::bigint[])"
-        for statement, keys in (
-            (f"delete from link_key where (key, entity, link_id) in ({rows})", old - new),
-            (f"insert into link_key (key, entity, link_id) {rows}", new - old),
-        ):
-            if keys:
-                texts, entities, links = map(list, zip(*keys, strict=True))
-                self.sql.run(statement, keys=texts, entities=entities, links=links)
-
-    def _write_journal(self) -> None:
-        if self._entries:
-            self.sql.run(
-                """insert into journal (at, run, event, entity, system, record_id, detail)
-                   select %(now)s, %(run)s, event, entity, system, record_id, detail
-                   from jsonb_populate_recordset(null::journal, %(entries)s::jsonb)""",
-                now=self.now,
-                run=self._run,
-                entries=wire.dumps(self._entries),
-            )
-            self._entries = []
-
     def _next_id(self) -> int:
         if (id_ := next(self._ids, None)) is None:
             id_ = int(self.sql.value("select nextval('id_block')"))
             self._ids = iter(range(id_ + 1, id_ + ID_BLOCK))
         return id_
+
+
+def _turn(before: Link, after: Link) -> int:
+    """A link gives up its place in the unique indexes before another takes it."""
+    if after.absent == Absent.REPLACED:
+        return 0
+    if before.record_id not in (None, after.record_id):
+        return 1 if after.record_id is None else 2
+    return 3

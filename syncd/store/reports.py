@@ -13,17 +13,16 @@ _NOTICE = """problems @? '$.*.kind ? (@ == "notice")'"""
 
 def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
     """By system and entity. A record that is not matched yet counts as owed."""
+    own = "(select count(*) from link where link.system = c.system and link.entity = c.entity and"
     rows = sql.rows(
-        f"""select system, entity,
-                count(*) filter (where remote_id is not null and record_id is not null and absent is null) as linked,
-                count(*) filter (where push_at is not null or intent is not null
-                                    or fresh is not null and harm is null
-                                       and awaits is distinct from 'reference') as owed,
-                count(*) filter (where harm is not null) as held,
-                count(*) filter (where problems <> '{{}}' and {_WAITING}) as waiting,
-                count(*) filter (where problems <> '{{}}' and {_PROBLEM}) as parked,
-                count(*) filter (where problems <> '{{}}' and {_NOTICE}) as notices
-            from link group by system, entity"""
+        f"""select system, entity, coalesce(linked, 0) as linked,
+                coalesce(pushing, 0) + {own} fresh is not null and push_at is null and intent is null and harm is null
+                                             and awaits is distinct from 'reference') as owed,
+                {own} harm is not null) as held, waiting, parked, notices
+            from checkpoint c left join headcount using (system, entity), lateral (
+                select count(*) filter (where {_WAITING}) as waiting, count(*) filter (where {_PROBLEM}) as parked,
+                       count(*) filter (where {_NOTICE}) as notices
+                from link where link.system = c.system and link.entity = c.entity and problems <> '{{}}') listed"""
     )
     return {(row.system, row.entity): {name: getattr(row, name) for name in row._fields[2:]} for row in rows}
 
@@ -40,7 +39,7 @@ def lags(sql: Sql) -> dict[tuple[str, str], float]:
 
 def due_to_push(sql: Sql) -> dict[str, int]:
     """By system."""
-    return dict(sql.rows("select system, count(*) from link where push_at is not null group by system"))
+    return dict(sql.rows("select system, sum(pushing)::bigint from headcount group by system"))
 
 
 def newly_linked(sql: Sql) -> list[int]:

@@ -1,4 +1,7 @@
-"""The schema. `Record` and `Link` in syncd.model.records say what their columns mean."""
+"""The schema. `Record` and `Link` in syncd.model.records say what their columns mean.
+
+The queries do not import this, since SQLModel takes longer to load than most commands take to run.
+"""
 
 from datetime import datetime
 from decimal import Decimal
@@ -8,7 +11,8 @@ from sqlalchemy import BigInteger, DateTime, Index, Sequence, Text, text
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 from sqlmodel import Field, SQLModel
 
-ID_BLOCK = 1000
+from syncd.store.ledger import ID_BLOCK
+
 Sequence("id_block", increment=ID_BLOCK, metadata=SQLModel.metadata)  # records and links take ids a block at a time
 Sequence("tick", metadata=SQLModel.metadata)  # orders reads and writes without trusting any clock
 
@@ -52,6 +56,12 @@ class LinkTable(SQLModel, table=True):
         _index("link_to_recheck", "system", "entity", where="recheck"),
         _index("link_to_merge", "entity", "record_id", "id", where="merge_due"),
         _index("link_to_push", "system", "entity", "push_at", "id", where="push_at is not null"),
+        _index(
+            "link_to_update",
+            *("system", "entity", "push_at"),
+            where="push_at is not null and (remote_id is not null or intent is not null)",
+        ),
+        _index("link_staged", "system", "entity", where="fresh is not null"),
         _index("link_awaiting_key", "entity", where="awaits = 'key'"),
         Index("link_awaiting", "awaited", postgresql_using="gin", postgresql_where=text("awaits = 'reference'")),
         _index("link_harmful", "system", "entity", where="harm is not null"),
@@ -89,6 +99,7 @@ class LinkTable(SQLModel, table=True):
     bounces: int
     refused: str | None
     problems: dict[str, Any] = _column(JSONB)
+    fingerprint: int | None = _column(BigInteger)
 
 
 class LinkKey(SQLModel, table=True):
@@ -99,6 +110,17 @@ class LinkKey(SQLModel, table=True):
     key: str = Field(primary_key=True)
     entity: str = Field(primary_key=True)
     link_id: int = _column(BigInteger, primary_key=True)
+
+
+class Headcount(SQLModel, table=True):
+    """Kept by the ledger, since counting links would mean reading them all."""
+
+    __tablename__ = "headcount"
+
+    system: str = Field(primary_key=True)
+    entity: str = Field(primary_key=True)
+    linked: int = _column(BigInteger)
+    pushing: int = _column(BigInteger)  # links that are due to be written, or being written
 
 
 class AllowanceTable(SQLModel, table=True):
@@ -114,27 +136,27 @@ class AllowanceTable(SQLModel, table=True):
     in_flight: bool
 
 
-class Checkpoint(SQLModel, table=True):
-    """How far one entity has been read in one system."""
+class CheckpointTable(SQLModel, table=True):
+    """See `Checkpoint` in syncd.store.checkpoints."""
 
     __tablename__ = "checkpoint"
 
     system: str = Field(primary_key=True)
     entity: str = Field(primary_key=True)
-    dataset: str  # whose rows the links are to
-    cursor: Any = _column(JSONB(none_as_null=True), default=None, nullable=True)
-    reading: bool = False  # a read is under way
-    sweeping: bool = False  # and it is a full one
-    bookmark: Any = _column(JSONB(none_as_null=True), default=None, nullable=True)
-    read_due: bool = True
-    sweep_due: bool = True
-    busy_seconds: float = 0  # what that read has cost so far
-    rest_until: datetime | None = _time(default=None)
-    read_at: datetime | None = _time(default=None)
-    swept_at: datetime | None = _time(default=None)
-    held_at: datetime | None = _time(default=None)
-    first_ids: int | None = _column(BigInteger, default=None)  # links with a lower id came with the first sweep
-    version: dict[str, Any] = _column(JSONB, default_factory=dict)  # digests of the mapping that it was read with
+    dataset: str
+    cursor: Any = _column(JSONB, nullable=True)
+    reading: bool
+    sweeping: bool
+    bookmark: Any = _column(JSONB, nullable=True)
+    read_due: bool
+    sweep_due: bool
+    busy_seconds: float
+    rest_until: datetime | None = _time()
+    read_at: datetime | None = _time()
+    swept_at: datetime | None = _time()
+    held_at: datetime | None = _time()
+    first_ids: int | None = _column(BigInteger)
+    version: dict[str, Any] = _column(JSONB)
 
 
 class Swept(SQLModel, table=True):

@@ -140,6 +140,8 @@ def test_status_goes_on_by_the_last_good_files(world, run):
     assert (status.exit_code, state["ok"], state["running"]) == (2, False, False)
     assert "mexal.yaml:" in status.stderr
     assert state["errors"] == [status.stderr.strip()]
+    assert run("pause", "erp").exit_code == 0
+    assert [system["paused"] for system in json.loads(run("status", "--json").stdout)["systems"]] == [True, False]
     products = [stream for stream in state["entities"] if stream["entity"] == "product"]
     assert [(stream["linked"], stream["lag"] is not None) for stream in products] == [(1, True), (1, True)]
 

@@ -16,6 +16,7 @@ from syncd.engine.jobs import Job
 from syncd.engine.overview import last_good_overview
 from syncd.engine.setup import load_setup
 from syncd.engine.shift import Superseded
+from syncd.store import checkpoints
 
 
 @pytest.fixture
@@ -104,3 +105,20 @@ def test_a_write_whose_reply_was_lost_is_no_edit_after_its_line_has_changed(worl
     world.edit_mapping("salesdoc", "barCode", "{field: barCode, case: upper}")
     world.settle()
     assert (world.erp.product("TEA").barcode, world.field.product("TEA").barcode) == ("abc", "ABC")
+
+
+def test_a_poll_under_way_does_not_pass_for_the_first_read_that_an_earlier_since_calls_for(world):
+    assert world.sync()
+
+    def meanwhile(request):
+        world.flows["order"]["since"] = "2019-01-01"
+        with closing(world.engine()) as new:
+            new.adopt()
+        return world.field.run(request)
+
+    with closing(world.engine()) as old:
+        old.request_reads("field", urgent=True)
+        world.field.intercept(meanwhile, when=lambda request: True)
+        old.run(Job("read", "field", "order"))
+    with world.database.autocommit() as sql:
+        assert ("field", "order") not in checkpoints.swept(sql)

@@ -18,6 +18,8 @@ LOCALE_OPTIONS = ["--locale=C", "--locale-provider=builtin", "--builtin-locale=C
 SOCKET_OPTIONS = ["-h", "", "-k", "..", "-p", str(PORT)]
 # Statements and their details hold business data and tokens, and checkpoints would grow the log for ever.
 LOG_OPTIONS = ["--log_min_error_statement=panic", "--log_error_verbosity=terse", "--log_checkpoints=off"]
+# Each worker process has a few connections, and one more for each call that it is making.
+SERVER_OPTIONS = [*SOCKET_OPTIONS, *LOG_OPTIONS, "--max_connections=400"]
 
 
 class Postgres(Server):
@@ -45,7 +47,7 @@ class Postgres(Server):
             if not self._data.exists():
                 self._create(account, lock)
             self._clear_remains()
-            yield account.spawn("postgres", ["-D", account.path(self._data), *SOCKET_OPTIONS, *LOG_OPTIONS], lock)
+            yield account.spawn("postgres", ["-D", account.path(self._data), *SERVER_OPTIONS], lock)
 
     def _create(self, account: Account, lock: int) -> None:
         """Works under another name, so that a kill leaves no half-made database."""
