@@ -31,7 +31,7 @@ def open_database(servers: Servers) -> Iterator[Database]:
 
 @contextmanager
 def open_despite_errors(path: Path) -> Iterator[Database]:
-    """For what must work while the files are broken and a daemon runs on. It starts no new embedded database for that."""
+    """For what must work while a daemon runs on with broken files. It makes no new database for those."""
     servers = read_servers(path.parent)
     if not (path.is_file() and (servers.database_url or servers.home.is_dir())):
         load_setup(path)

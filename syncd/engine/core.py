@@ -112,6 +112,7 @@ class Engine:
         if "busy" not in counts and job.entity in self.setup.rules:
             with self.database.autocommit() as sql:
                 agenda.release_lane(sql, self.setup.lane_of(job))
+        self.database.shed()
         return counts
 
     def shift(self, job: Job) -> Shift:

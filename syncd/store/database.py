@@ -22,10 +22,13 @@ if TYPE_CHECKING:
     from sqlalchemy import Connection
 
 REVISION = "0002"
+_KEPT_CONNECTIONS = 3
 _CONNECTION = {"connect_timeout": 10, "application_name": "syncd", "client_encoding": "utf8"}
 _SESSION = (
-    # Locks die with their connection, so the server must notice a vanished host.
-    "set tcp_keepalives_idle = 30; set tcp_keepalives_interval = 10; set tcp_keepalives_count = 3;"
+    # Locks die with their connection, so the server must notice a vanished host. It sends no keepalive while a reply
+    # is unacknowledged, such as the one that grants a lock.
+    "set tcp_keepalives_idle = 10; set tcp_keepalives_interval = 5; set tcp_keepalives_count = 3;"
+    "set tcp_user_timeout = '25s';"
     # A plan that was made while the tables were empty would be kept all through a first sync.
     "set plan_cache_mode = force_custom_plan; set jit = off;"
     # The same goes for statistics, which lag behind a first sync and never reach the temporary tables of a plan.
@@ -130,8 +133,12 @@ class Database:
                 with self.schema() as connection:
                     _upgrade(connection)
 
+    def shed(self) -> None:
+        """A burst of calls takes a connection each, and the server has only so many for all workers."""
+        self._pool.trim(_KEPT_CONNECTIONS)
+
     def close(self) -> None:
-        self._pool.close()
+        self._pool.trim(0)
 
     def _connect(self, autocommit: bool = True) -> psycopg.Connection[Any]:
         connection = psycopg.connect(**self._parameters, autocommit=autocommit)

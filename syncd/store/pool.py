@@ -2,8 +2,6 @@
 
 import select
 import threading
-import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,14 +9,13 @@ from typing import Any
 import psycopg
 from psycopg.pq import TransactionStatus
 
-IDLE_SECONDS = 5  # a burst of calls takes a connection each, and the server has only so many for all workers
 Driver = psycopg.Connection[Any]
 
 
 class Pool:
     def __init__(self, connect: Callable[[], Driver]) -> None:
         self._connect = connect
-        self._idle: deque[tuple[float, Driver]] = deque()
+        self._idle: list[Driver] = []
         self._lock = threading.Lock()
 
     @contextmanager
@@ -29,15 +26,15 @@ class Pool:
         finally:
             self._put_back(driver)
 
-    def close(self) -> None:
+    def trim(self, keep: int) -> None:
         with self._lock:
-            while self._idle:
-                self._idle.pop()[1].close()
+            while len(self._idle) > keep:
+                self._idle.pop(0).close()
 
     def _take(self) -> Driver | None:
         with self._lock:
             while self._idle:
-                if _is_alive(driver := self._idle.pop()[1]):
+                if _is_alive(driver := self._idle.pop()):
                     return driver
                 driver.close()
         return None
@@ -47,9 +44,7 @@ class Pool:
             driver.close()
             return
         with self._lock:
-            self._idle.append((now := time.monotonic(), driver))
-            while now - self._idle[0][0] > IDLE_SECONDS:
-                self._idle.popleft()[1].close()
+            self._idle.append(driver)
 
 
 def _is_alive(driver: Driver) -> bool:
