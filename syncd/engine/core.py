@@ -20,6 +20,7 @@ from syncd.engine.reconcile import merge_staged
 from syncd.engine.setup import Setup, load_setup
 from syncd.engine.shift import Shift, Superseded, log
 from syncd.engine.systems import System
+from syncd.engine.turns import in_turn
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
 from syncd.store import agenda, checkpoints, history, meters, outbox, pauses
 from syncd.store.agenda import JobState
@@ -86,8 +87,7 @@ class Engine:
                 times[Job("push", backlog.system, entity)] = (
                     backlog.push_at if ready else None if rules.entity.less else backlog.update_at
                 )
-        named = self._named_by_first_reads([stream for stream in self.setup.streams if not backlogs[stream].swept])
-        turns = sorted(times, key=lambda job: states[job].ran_at if job in states and job not in named else _NEVER)
+        turns = in_turn(times, states, self.setup, [s for s in self.setup.streams if not backlogs[s].swept])
         retries = {job: state.retry_at for job, state in states.items() if state.retry_at}
         return {job: max(time, retries.get(job, _NEVER)) for job in turns if (time := times[job])}
 
@@ -148,11 +148,6 @@ class Engine:
         with self._lock:
             while self._connectors:
                 self._connectors.popitem()[1].close()
-
-    def _named_by_first_reads(self, unswept: list[tuple[str, str]]) -> set[Job]:
-        """These reads keep their turn, so that the rows which name theirs need not be merged twice."""
-        needed = {(system, name) for system, entity in unswept for name in self.setup.rules[entity].entity.needs}
-        return {Job("read", *stream) for stream in unswept if stream in needed}
 
     def _run_slice(self, job: Job) -> dict[str, int]:
         with self.database.autocommit() as sql:

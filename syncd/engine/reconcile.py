@@ -138,15 +138,17 @@ def _spreads(group: Group, link: Link, rules: Rules) -> bool:
 def _merge_group(shift: Shift, ledger: Ledger, group: Group, incoming: Incoming) -> None:
     """Deletions come last, since an edit beats them."""
     rules = shift.rules
-    for link in rules.links(group):
+    links = rules.links(group)
+    for link in links:
         if link.merge_due:
             link.merge_due, link.awaits = False, Awaits.KEY.value if "match" in link.problems else None
         if link.fresh is not None and not link.is_held:
             _merge_link(shift, ledger, group, link, incoming)
-    for link in rules.links(group):
-        if link.absent and link.missed and not link.is_held:
+    tombstones = [link for link in links if link.absent]
+    for link in tombstones:
+        if link.missed and not link.is_held:
             _record(shift, ledger, link, deletions.merge_deletion(group, link, rules), first=False)
-    for link in rules.links(group):
+    for link in tombstones:
         if deletions.is_to_be_put_back(group, link, rules):
             ledger.note("restored", link, id=link.remote_id)
             displace(ledger, group.links.pop(link.system))

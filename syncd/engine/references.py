@@ -35,7 +35,7 @@ class Incoming:
         link.clear("names")
         for ref, remote_id in self._named(link):
             named = self._known[link.system, ref.ref][remote_id]
-            if self._record_id(link, ref, remote_id) is None:
+            if named.record_id is None and self._record_id(link, ref, remote_id) is None:
                 if not self._quiet:
                     _explain(link, ref, named)
                 if ref.required or not named.absent:
@@ -49,13 +49,14 @@ class Incoming:
     def _record_id(self, link: Link, ref: Field, remote_id: str) -> int | None:
         """What named a row before it was set aside goes on meaning the record that the row left."""
         named = self._known[link.system, ref.ref][remote_id]
+        if not named.is_aside:
+            return named.record_id
         before = (pair for field in self._fields for pair in field.named_in(link.seen.get(field.name)))
-        if named.is_aside and (ref, remote_id) in before:
-            return named.agreed[Ruling.ASIDE] or None
-        return named.record_id
+        return named.agreed[Ruling.ASIDE] or None if (ref, remote_id) in before else None
 
-    def _named(self, link: Link) -> Iterable[tuple[Field, str]]:
-        return (named for field in self._fields for named in field.named_in((link.fresh or {}).get(field.name)))
+    def _named(self, link: Link) -> list[tuple[Field, str]]:
+        fresh = link.fresh or {}
+        return [named for field in self._fields for named in field.named_in(fresh.get(field.name))]
 
 
 def _explain(link: Link, ref: Field, named: Link) -> None:

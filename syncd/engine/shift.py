@@ -17,10 +17,9 @@ from syncd.engine.jobs import Job
 from syncd.engine.setup import Setup
 from syncd.engine.versions import Versions
 from syncd.merge.rules import Rules
-from syncd.model import wire
 from syncd.model.errors import SyncdError
 from syncd.model.records import Kind, Link
-from syncd.model.rows import Resource, Row
+from syncd.model.rows import Resource
 from syncd.store import checkpoints
 from syncd.store.database import Database, Sql
 from syncd.store.ledger import Ledger
@@ -113,10 +112,6 @@ class Shift:
         """Whether all rows that this job's could match are known, but for its own."""
         others = self.unswept(ledger) - {(self.job.system, self.job.entity)}
         return self.setup.prerequisites[self.job.entity].isdisjoint(entity for _, entity in others)
-
-    def fingerprint(self, row: Row) -> int | None:
-        lines = self.versions[self.job.system, self.job.entity]["digest"]
-        return wire.fingerprint((lines, row.data, row.ids, row.incidental))
 
     def beside(self, system: str, entity: str) -> "Shift":
         """For a look at another entity, on which this job's writes depend."""

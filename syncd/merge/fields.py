@@ -42,6 +42,9 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
         return _seed(group, link, values)
     if link.unconfirmed:
         count_bounce(link, fresh, rules)
+    if not (group.record.values or link.agreed or link.seen):
+        link.seen, link.agreed, link.unconfirmed = fresh, dict(values), {}
+        return _found(group, link.system, values)
     rejected = harmed_fields(link, fresh, rules) if link.harm == Harm.REJECTED else {}
     changes = [
         change
@@ -69,6 +72,13 @@ def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
     if line.field.stages:
         return line.field.is_ahead(value, of=agreed)
     return not (name in link.seen and not line.field.refs and line.holds(link.seen[name], value))
+
+
+def _found(group: Group, system: str, values: Values) -> list[Change]:
+    """The first row of a record has nothing to be weighed against."""
+    given, because = {name: value for name, value in values.items() if value is not None}, f"first read in {system}"
+    group.record.values, group.record.authors = given, dict.fromkeys(given, system)
+    return [Change(name, None, value, because) for name, value in given.items()]
 
 
 def _seed(group: Group, link: Link, values: Values) -> list[Change]:

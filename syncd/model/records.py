@@ -153,7 +153,7 @@ class Link:
 
     @property
     def is_held(self) -> bool:
-        return self.harm not in (None, Harm.REJECTED)
+        return self.harm is not None and self.harm != Harm.REJECTED
 
     @property
     def is_aside(self) -> bool:

@@ -19,7 +19,7 @@ class Resource:
     options: Mapping[str, Any] = field(default_factory=dict)  # the entity's `options`, for the connector to interpret
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Row:
     id: str  # stable, and unique within the resource
     data: Native
