@@ -19,10 +19,11 @@ def interpret_all(shift: Shift, rows: Iterable[Row]) -> dict[str, Reading]:
     return {row.id: interpret(row, system, rules, prints[row.id]) for row in rows}
 
 
-def slice_of(shift: Shift, pages: Iterator[Page]) -> Iterator[tuple[Page, list[Reading], bool]]:
+def slice_of(shift: Shift, read: Iterable[Page]) -> Iterator[tuple[Page, list[Reading], bool]]:
     """Each page with its news, and whether the read is to pause there. No page is asked for in vain."""
     with shift.glance() as glance:
         is_brief = lets_units_in(shift.job.system, shift.job.entity, shift.setup, shift.unswept(glance))
+    pages = iter(read)
     with ThreadPoolExecutor(1) as ahead:
         page = next(pages, None)
         while page is not None:

@@ -11,7 +11,7 @@ _encode = msgspec.json.Encoder(decimal_format="number").encode
 _encode_sorted = msgspec.json.Encoder(decimal_format="number", order="deterministic").encode
 decode = msgspec.json.Decoder(float_hook=Decimal).decode  # strict, so only for JSON that is known to be sound
 
-# Several times slower, but they take what real systems send: raw control characters, and half of a surrogate pair.
+# Several times slower, but they take raw control characters, half of a surrogate pair, and RawJSON.
 _lenient_encoder = simplejson.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
 _lenient_decoder = simplejson.JSONDecoder(parse_float=Decimal, strict=False)
 _digest_encoder = simplejson.JSONEncoder(sort_keys=True, default=str)
@@ -20,7 +20,7 @@ _digest_encoder = simplejson.JSONEncoder(sort_keys=True, default=str)
 def dumps(value: object) -> str:
     try:
         return _encode(value).decode()
-    except UnicodeError:
+    except (UnicodeError, TypeError):
         return _lenient_encoder.encode(value)
 
 

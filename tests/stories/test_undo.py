@@ -76,7 +76,7 @@ def test_later_edits_survive_whether_merged_staged_or_not_read_yet(world, syncd)
     span = synced(world)
     world.field.edit_product("MERGED", name="Later")
     assert world.sync()
-    world.field.edit_product("STAGED", name="Later")
+    world.field.edit_product("STAGED", name="Later", barcode="2000000000015")  # a new key waits for the merge
     engine = world.engine()
     engine.request_reads("field", urgent=True)
     engine.run(Job("read", "field", "product"))
