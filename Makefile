@@ -15,7 +15,7 @@ demo: $(INSTALLED)
 	$(BIN)/syncd demo --once
 
 test: compiled
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3
 
 soak: $(INSTALLED)
 ifneq ($(SEEDS),0)

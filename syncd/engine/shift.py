@@ -45,6 +45,7 @@ class Shift:
     versions: Versions
     counts: Counter[str] = field(default_factory=Counter)
     _unswept: set[tuple[str, str]] | None = None
+    _asked_in: Ledger | None = None
     _began: float = field(default_factory=time.monotonic)
 
     @property
@@ -100,8 +101,8 @@ class Shift:
 
     def unswept(self, ledger: Ledger) -> set[tuple[str, str]]:
         """The systems and entities whose first full read has not ended."""
-        if self._unswept is None or self._unswept:  # once there are none, that stays so
-            self._unswept = set(self.setup.streams) - checkpoints.swept(ledger.sql)
+        if self._unswept is None or (self._unswept and ledger is not self._asked_in):  # once none are, that stays so
+            self._unswept, self._asked_in = set(self.setup.streams) - checkpoints.swept(ledger.sql), ledger
         return self._unswept
 
     def is_ready(self, ledger: Ledger) -> bool:

@@ -32,7 +32,9 @@ _SESSION = (
     # A plan that was made while the tables were empty would be kept all through a first sync.
     "set plan_cache_mode = force_custom_plan; set jit = off;"
     # The same goes for statistics, which lag behind a first sync and never reach the temporary tables of a plan.
-    "set enable_seqscan = off"
+    "set enable_seqscan = off;"
+    # For the ids that a sweep has met.
+    "set work_mem = '64MB'"
 )
 
 

@@ -189,11 +189,17 @@ class Ledger:
 
     def wake(self) -> None:
         """The last step: whoever waited for something that has just changed is looked at again."""
+        if not (self._moved_ids or any(self._moved_keys.values())):
+            return
+        [(for_reference, for_key)] = self.sql.tuples(
+            """select exists (select from link where awaits = 'reference'),
+                      exists (select from link where awaits = 'key')"""
+        )
         woken = "update link set merge_due = true, awaits = null where"
-        if self._moved_ids and self.sql.value("select 1 from link where awaits = 'reference' limit 1"):
+        if self._moved_ids and for_reference:
             self.sql.run(f"{woken} awaits = 'reference' and awaited && %(ids)s::bigint[]", ids=list(self._moved_ids))
         for entity, keys in self._moved_keys.items():
-            if keys and self.sql.value("select 1 from link where awaits = 'key' and entity = %(e)s limit 1", e=entity):
+            if keys and for_key:
                 self.sql.run(
                     f"""with holder as (select id, record_id from link where id = any(array(
                             select link_id from link_key where entity = %(entity)s and key = any(%(keys)s::text[]))))
