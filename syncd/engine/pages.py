@@ -28,7 +28,8 @@ def slice_of(shift: Shift, read: Iterable[Page]) -> Iterator[tuple[Page, list[Re
         page = next(pages, None)
         while page is not None:
             pause = shift.stopping() or (page.bookmark is not None and (is_brief or shift.is_over))
-            coming = ahead.submit(next, pages, None) if len(page.rows) >= _WORTH_A_THREAD and not pause else None
+            is_early = page.bookmark is not None and len(page.rows) >= _WORTH_A_THREAD and not pause
+            coming = ahead.submit(next, pages, None) if is_early else None
             yield page, news_in(shift, page), pause
             page = coming.result() if coming else next(pages, None)
 

@@ -10,6 +10,8 @@ from psycopg import IntegrityError
 from sqlmodel import SQLModel
 
 from syncd.connectors.mexal import Mexal
+from syncd.engine.overview import overview
+from syncd.engine.setup import load_setup
 from syncd.model.errors import ConfigError, DatabaseDown, LockedOut, NotSent, TimedOut
 from syncd.model.packaged import packaged
 from syncd.model.records import Link, Record
@@ -27,6 +29,32 @@ def test_the_migrations_build_exactly_the_schema(database):
     assert ScriptDirectory(packaged("migrations")).get_current_head() == REVISION
     with database.schema() as connection:
         assert compare_metadata(MigrationContext.configure(connection), SQLModel.metadata) == []
+
+
+def test_a_database_of_the_first_format_opens_whole(world):
+    world.erp.add_product("TEA", "Green tea")
+    world.settle()
+    world.erp.add_product("JAM", "Fig jam")
+    world.field.drop_next_request()
+    assert not world.sync()
+    counts = [(stream.linked, stream.owed) for stream in world.state.entities]
+    with world.database.autocommit() as sql:
+        sql.run(
+            """drop table headcount; alter table link drop column fingerprint; drop index link_to_update, link_staged;
+               update checkpoint set version = version - 'digest'; update alembic_version set version_num = '0001'"""
+        )
+    world.database.migrate()
+    state = overview(load_setup(world.write_config()), world.database)
+    assert [(stream.linked, stream.owed) for stream in state.entities] == counts
+    world.settle()
+    assert sorted(product.sku for product in world.field.products) == ["JAM", "TEA"]
+
+
+def test_any_text_survives_as_an_element_of_an_array(database):
+    texts = ['a"b', "c\\d", "NULL", "{e,f}", " ", "", "\n\t\x1b", "čć😀\u2028"]
+    with database.autocommit() as sql:
+        for given in (texts, *([text] for text in texts)):
+            assert sql.value("select %(texts)s::text[]", texts=given) == given
 
 
 def test_links_and_records_have_a_column_for_each_field():

@@ -1,4 +1,8 @@
+from contextlib import closing
 from decimal import Decimal
+
+from syncd.engine import pages
+from syncd.engine.jobs import Job
 
 VAT = "00000000018"
 
@@ -168,3 +172,38 @@ def test_a_catalogue_larger_than_any_batch_keeps_to_every_limit(paced_world):
     world.settle()
     assert len(world.erp.products) == len(world.field.products) == 1400
     assert (world.erp.peak_in_flight, world.field.throttled, world.field.logins) == (5, 0, 1)
+
+
+def test_a_twin_that_is_read_after_its_sibling_was_merged_still_stops_the_create(world):
+    world.flows = {"product": {"between": ["erp", "field"]}}
+    assert world.sync()
+    world.field.add_product("TEA", "Green tea")
+    with closing(world.engine()) as engine:
+        engine.request_reads("field", urgent=True)
+        while jobs := [job for job in engine.schedule() if (job.verb, job.entity) != ("push", "product")]:
+            engine.run(jobs[0])
+        world.field.add_product("TEA", "Black tea")
+        engine.request_reads("field", urgent=True)
+        engine.run(Job("read", "field", "product"))
+        engine.run(Job("push", "erp", "product"))
+    assert world.erp.products == []
+    assert {problem.kind for problem in world.problems} == {"ambiguous"}
+
+
+def test_a_sweep_translates_and_rewrites_only_what_has_changed(world, monkeypatch):
+    for sku in ("TEA", "JAM"):
+        world.erp.add_product(sku, sku.title())
+    world.settle()
+    translated, interpret = [], pages.interpret
+    monkeypatch.setattr(pages, "interpret", lambda row, *rest: translated.append(row.id) or interpret(row, *rest))
+
+    def versions():
+        with world.database.autocommit() as sql:
+            return sorted(sql.tuples("select id, xmin::text from link union select id, xmin::text from shared_record"))
+
+    before = versions()
+    assert world.sync(full=True)
+    assert (translated, versions()) == ([], before)
+    world.erp.edit_product("JAM", name="Fig jam")
+    assert world.sync(full=True)
+    assert set(translated) == {"JAM", world.field.product("JAM").id}
