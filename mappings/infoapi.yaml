@@ -139,7 +139,7 @@ connector:
       changed_since:    izmenjeno_od       # null reads everything at each poll
       filters:          {sifra: sifra}     # column: parameter. Without one, a look-up reads everything
       keys_per_filter:  500
-      page_size:        500                # null turns paging off
+      page_size:        1000               # null turns paging off
       calls_per_minute: null
     write:
       function:         ARTIKLI_UPIS
@@ -166,7 +166,7 @@ connector:
       changed_since:    izmenjeno_od
       filters:          {sifra: sifra, pib: pib, ext_ref: ext_ref}
       keys_per_filter:  500
-      page_size:        500
+      page_size:        1000
       calls_per_minute: null
     write:
       function:         KOMITENTI_UPIS
@@ -190,7 +190,7 @@ connector:
       changed_since:    izmenjeno_od
       filters:          {broj: broj, ext_ref: ext_ref}
       keys_per_filter:  500
-      page_size:        500
+      page_size:        1000
       calls_per_minute: null
     write:
       function:         PORUDZBINE_UPIS
