@@ -13,7 +13,7 @@ from syncd.model.errors import BadReply, LockedOut, Rejected
 from syncd.sandbox.wire import Response
 from tests.connectors.test_infoapi_site import item, kinds, site_fixture  # noqa: F401
 
-SMALL_PAGES = ("page_size:        500", "page_size: 2")
+SMALL_PAGES = ("page_size:        1000", "page_size: 2")
 AWKWARD = "Čaša \"đ\" 1/2 + 5% & 'ž' \\"
 
 

@@ -109,7 +109,7 @@ def test_260_records_with_one_stamp_all_arrive_by_a_poll_in_pages_of_100(world, 
     world.flows = {"product": {"from": name, "to": partner_of(name)}}
     source, target = getattr(world, name), getattr(world, partner_of(name))
     if name == "books":
-        world.edit_mapping("infoapi", "page_size:        500", "page_size: 100")
+        world.edit_mapping("infoapi", "page_size:        1000", "page_size: 100")
     else:
         setattr(source.quirks, {"erp": "page_cap", "field": "page_limit", "shop": "max_top"}[name], 100)
     set_clocks(world, datetime.now(UTC).replace(microsecond=0))

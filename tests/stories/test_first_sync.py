@@ -176,6 +176,7 @@ def test_a_catalogue_larger_than_any_batch_keeps_to_every_limit(paced_world):
 
 def test_a_twin_that_is_read_after_its_sibling_was_merged_still_stops_the_create(world):
     world.flows = {"product": {"between": ["erp", "field"]}}
+    world.field.add_product("JAM", "Fig jam")  # so that the unit is in both systems
     assert world.sync()
     world.field.add_product("TEA", "Green tea")
     with closing(world.engine()) as engine:
@@ -186,7 +187,7 @@ def test_a_twin_that_is_read_after_its_sibling_was_merged_still_stops_the_create
         engine.request_reads("field", urgent=True)
         engine.run(Job("read", "field", "product"))
         engine.run(Job("push", "erp", "product"))
-    assert world.erp.products == []
+    assert [product.sku for product in world.erp.products] == ["JAM"]
     assert {problem.kind for problem in world.problems} == {"ambiguous"}
 
 
