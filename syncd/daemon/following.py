@@ -14,6 +14,7 @@ import structlog
 from syncd.config.files import Snapshot, read_bytes
 from syncd.daemon.installation import Installation
 from syncd.daemon.logs import configure_logs
+from syncd.daemon.repeating import repeating
 from syncd.engine.setup import Setup, load_setup
 from syncd.model.errors import ConfigError, DatabaseDown
 from syncd.model.masking import Mask
@@ -147,18 +148,7 @@ _SERVERS = ("database_url", "broker_url", "home")
 
 @contextmanager
 def watching(setup: Setup, installation: Installation) -> Iterator[None]:
-    stopping = threading.Event()
-
-    def watch() -> None:
-        with closing(Database(installation.database_url)) as database:
-            watcher = Watcher(setup, Board(installation.board), database)
-            while not stopping.wait(GLANCE_SECONDS):
-                watcher.glance()
-
-    thread = threading.Thread(target=watch, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        thread.join()
+    with closing(Database(installation.database_url)) as database:
+        watcher = Watcher(setup, Board(installation.board), database)
+        with repeating(watcher.glance, GLANCE_SECONDS):
+            yield

@@ -2,7 +2,6 @@
 
 import os
 import socket
-import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -16,6 +15,7 @@ from syncd.daemon.child import Child
 from syncd.daemon.following import watching
 from syncd.daemon.installation import Installation
 from syncd.daemon.listener import Listener, flower_listener, url_of, web_listener
+from syncd.daemon.repeating import repeating
 from syncd.daemon.startup import installed
 from syncd.engine.setup import Setup
 
@@ -68,7 +68,7 @@ def running(
         if "beat" in parts:  # last, so that a worker takes the first ticks and Flower sees them
             children.append(Child("beat", installation, {}, output))
             children[-1].await_ready()
-        stack.enter_context(_watched(children))
+        stack.enter_context(repeating(lambda: _revive(children), GLANCE_SECONDS))
         stack.enter_context(watching(setup, installation))
         flower, http = (url_of(sockets[name]) if name in sockets else None for name in ("flower", "web"))
         log.info("daemon.started", parts=list(parts), queue=installation.name, flower=flower, http=http)
@@ -93,19 +93,6 @@ def _family() -> Iterator[list[Child]]:
             child.end(deadline)
 
 
-@contextmanager
-def _watched(children: list[Child]) -> Iterator[None]:
-    stopping = threading.Event()
-
-    def watch() -> None:
-        while not stopping.wait(GLANCE_SECONDS):
-            for child in children:
-                child.revive()
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        watcher.join()
+def _revive(children: list[Child]) -> None:
+    for child in children:
+        child.revive()

@@ -1,20 +1,10 @@
-from functools import partial
-
 import pytest
 
 from syncd.engine.jobs import Job
 from syncd.engine.lookup import find_links
 from syncd.model.errors import ConfigError
-from tests.stories.terminal import command
 
 TEA, ALFA = "TEA-250", "Alfa Srl"
-
-
-@pytest.fixture
-def syncd(world):
-    world.flows = {"product": {"between": ["erp", "field"]}}
-    world.write_config()
-    return partial(command, world)
 
 
 def explained(syncd, *arguments):

@@ -1,5 +1,4 @@
 from datetime import UTC, datetime, timedelta
-from functools import partial
 
 import pytest
 
@@ -8,16 +7,8 @@ from syncd.engine import undo
 from syncd.engine.jobs import Job
 from syncd.merge.reversals import Stays
 from syncd.model.errors import ConfigError
-from tests.stories.terminal import command
 
 TEA, ALFA = "TEA-250", "Alfa Srl"
-
-
-@pytest.fixture
-def syncd(world):
-    world.flows = {"product": {"between": ["erp", "field"]}}
-    world.write_config()
-    return partial(command, world)
 
 
 def synced(world, full=False):
