@@ -100,11 +100,7 @@ class Outgoing:
             return known(why_not="its row there was unlinked, and `syncd link` has not given it another.")
         if link.absent:
             return known(why_not=f"it was {link.absent} there.")
-        harmless = (Kind.WAITING, Kind.NOTICE) if link.has(Kind.WAITING) else ()
-        if causes := [p["cause"] for p in link.problems.values() if p["kind"] not in harmless and not link.push_at]:
-            return known(why_not=causes[0])
-        coming = bool(link.push_at or link.intent or link.merge_due or link.awaits)
-        return known(coming=coming, why_not="it has a problem of its own.")
+        return known(coming=link.is_coming, why_not=link.obstacle or "it has a problem of its own.")
 
     def _may_create(self, group: Group, rules: Rules) -> bool:
         return rules.entity.on_demand and rules.parties[self._system].can_create and not is_void(group, rules)

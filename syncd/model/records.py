@@ -159,6 +159,19 @@ class Link:
     def is_aside(self) -> bool:
         return Ruling.ASIDE in self.agreed
 
+    @property
+    def obstacle(self) -> str | None:
+        """What keeps its row from being created, unless that is about to be tried again."""
+        harmless = (Kind.WAITING, Kind.NOTICE) if self.has(Kind.WAITING) else ()
+        causes = (problem["cause"] for problem in self.problems.values() if problem["kind"] not in harmless)
+        return None if self.push_at else next(causes, None)
+
+    @property
+    def is_coming(self) -> bool:
+        """Whether its row is yet to be created, and worth waiting for."""
+        is_due = self.push_at or self.intent or self.merge_due or self.awaits
+        return self.remote_id is None and bool(is_due) and not (self.problems and self.obstacle)
+
     def forget_agreed(self) -> None:
         """Its next merge is then a first match. What a person has said of it stands."""
         self.agreed = {ruling.value: self.agreed[ruling] for ruling in Ruling if ruling in self.agreed}

@@ -36,6 +36,7 @@ class Ledger:
         self._vouched: dict[int, tuple[Any, ...]] = {}
         self._moved_keys: dict[str, set[str]] = defaultdict(set)
         self._moved_ids: set[int] = set()
+        self._stalled_ids: set[int] = set()  # records whose row somewhere was coming, and no longer is
         self.touched: dict[str, set[int]] = defaultdict(set)  # by entity, the records whose links have changed
 
     @cached_property
@@ -189,7 +190,7 @@ class Ledger:
 
     def wake(self) -> None:
         """The last step: whoever waited for something that has just changed is looked at again."""
-        if not (self._moved_ids or any(self._moved_keys.values())):
+        if not (self._moved_ids or self._stalled_ids or any(self._moved_keys.values())):
             return
         [(for_reference, for_key)] = self.sql.tuples(
             """select exists (select from link where awaits = 'reference'),
@@ -198,6 +199,14 @@ class Ledger:
         woken = "update link set merge_due = true, awaits = null where"
         if self._moved_ids and for_reference:
             self.sql.run(f"{woken} awaits = 'reference' and awaited && %(ids)s::bigint[]", ids=list(self._moved_ids))
+        if (stalled := self._stalled_ids - self._moved_ids) and for_reference:
+            # Only those that were told to wait, or records that name each other would wake each other for ever.
+            self.sql.run(
+                f"""{woken} awaits = 'reference' and awaited && %(ids)s::bigint[]
+                    and array_remove(awaited, record_id) && %(ids)s::bigint[]
+                    and problems @? '$.*.kind ? (@ == "waiting")'""",
+                ids=list(stalled),
+            )
         for entity, keys in self._moved_keys.items():
             if keys and for_key:
                 self.sql.run(
@@ -220,6 +229,8 @@ class Ledger:
         self.touched[both[0].entity] |= records
         if _standing(before) != _standing(after) if len(both) == 2 else records or before:
             self._moved_ids |= {both[0].id, *records}
+        elif before and after and before.is_coming and not after.is_coming:
+            self._stalled_ids |= records
         if len(both) == 1 or _identity(before) != _identity(after) or bool(both[0].intent) != bool(both[1].intent):
             self._moved_keys[both[0].entity].update(key for link in both for key in link.keys)
         for topic, problem in after.problems.items() if after else ():

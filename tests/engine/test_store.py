@@ -1,6 +1,7 @@
 import threading
 from contextlib import closing
 from dataclasses import fields
+from datetime import UTC, datetime
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -14,7 +15,7 @@ from syncd.engine.overview import overview
 from syncd.engine.setup import load_setup
 from syncd.model.errors import ConfigError, DatabaseDown, LockedOut, NotSent, TimedOut
 from syncd.model.packaged import packaged
-from syncd.model.records import Link, Record
+from syncd.model.records import Kind, Link, Record
 from syncd.store import tables
 from syncd.store.database import REVISION, Database
 from syncd.store.ledger import Ledger
@@ -134,3 +135,21 @@ def test_whoever_waits_for_a_link_is_woken_when_it_makes_way_for_another(databas
         ledger.flush()
         ledger.wake()
         assert [link.merge_due for link in ledger.links([order.id])] == [True]
+
+
+@pytest.mark.parametrize(("names_itself", "kind", "woken"), [(0, "waiting", 1), (1, "waiting", 0), (0, "notice", 0)])
+def test_a_create_that_stalls_wakes_only_the_others_that_were_told_to_wait(database, names_itself, kind, woken):
+    with database.transaction("test") as sql:
+        ledger = Ledger(sql, datetime.now(UTC), "test")
+        parent = ledger.new_link("shop", "category")
+        child = parent if names_itself else ledger.new_link("shop", "category")
+        child.record_id, parent.record_id, parent.push_at = 2, 1, ledger.now
+        parent.flag("write name", Kind.UNFIT, "too long")
+        child.flag("write parent", Kind(kind), "not there")
+        child.awaits, child.awaited = "reference", [1]
+        ledger.flush()
+        ledger = Ledger(sql, None, "test")
+        ledger.links([parent.id])[0].push_at = None
+        ledger.flush()
+        ledger.wake()
+        assert sql.value("select count(*) from link where merge_due") == woken

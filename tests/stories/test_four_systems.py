@@ -1,6 +1,9 @@
+from contextlib import closing
 from decimal import Decimal
 
 import pytest
+
+from syncd.engine.jobs import Job
 
 EVERYONE = ["erp", "field", "shop", "books"]
 
@@ -126,3 +129,17 @@ def test_a_clerks_edit_to_a_half_made_customer_survives_and_the_rest_arrives(wor
     world.settle()
     for system in (world.erp, world.shop):
         assert [(customer.street, customer.phone) for customer in system.customers] == [("Via Nuova 3", "02 555")]
+
+
+def test_a_product_stops_waiting_for_a_unit_that_is_looked_at_again_and_still_does_not_fit(world):
+    world.books.add_product("NAIL", "Nails", unit="KOM")
+    world.settle()
+    noticed = [entry.link for entry in world.listed]
+    with closing(world.engine()) as engine:
+        with engine.shift(Job("push", "erp", "unit")).ledger() as ledger:
+            for link in ledger.links(noticed):
+                link.push_at = ledger.now
+        engine.run(Job("push", "erp", "product"))
+    assert [problem.kind for problem in world.problems] == ["waiting"]
+    assert world.sync()
+    assert {entry.kind for entry in world.listed} == {"notice"}
