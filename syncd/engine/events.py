@@ -104,7 +104,8 @@ class _Telling:
     def _merged(self, changes: list[dict[str, Any]]) -> Iterator[Event]:
         if taken := self._taken(changes):
             yield self._event("change", "edited" if self.entry.system else "undone", fields=taken)
-        if rivals := [self._change(f, c, kept="new", lost="lost") for f, c in self._known(changes) if "lost" in c]:
+        contested = [change for change in changes if "lost" in change or "conflict" in change]
+        if rivals := [self._change(f, c, kept="new", lost="lost") for f, c in self._known(contested)]:
             yield self._event("conflict", "resolved", fields=rivals)
 
     def _taken(self, changes: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -115,7 +116,7 @@ class _Telling:
         return [(fields[change["field"]], change) for change in changes if change["field"] in fields]
 
     def _change(self, field: Field, change: dict[str, Any], **sides: str) -> dict[str, Any]:
-        values = {name: self._value(field, change[side]) for name, side in sides.items()}
+        values = {name: self._value(field, change.get(side)) for name, side in sides.items()}
         return {"field": field.name, **values, "because": self.mask(change["because"])}
 
     def _values(self, values: Values) -> Values:

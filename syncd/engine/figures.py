@@ -41,7 +41,7 @@ def publish(shift: Shift, ledger: Ledger, groups: Collection[Group]) -> set[Grou
     unsure = set()
     for group, allowed in _allowances(shift, ledger, groups).items():
         if change := figures.publish(group, allowed, shift.rules):
-            ledger.note("merged", group.links[shift.rules.owner], changes=[change.as_json()])
+            ledger.note("merged", group.links[shift.rules.owner], changes=[change])
         if any(allowance.deducted != allowance.open for allowance in allowed):
             unsure.add(group)
     return unsure

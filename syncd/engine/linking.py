@@ -136,7 +136,7 @@ def _set_aside(shift: Shift, ledger: Ledger, row: Link, separate: bool) -> int:
     group, documents = _home(ledger, row), _unsent_documents(shift, ledger, row)
     objections.to_unlinking(ledger, row, group, documents, shift.rules, separate)
     del group.links[row.system]
-    changes = [change.as_json() for change in rulings.disown(group, row.system, shift.rules)]
+    changes = rulings.disown(group, row.system, shift.rules)
     ledger.note("unlinked", row, id=row.remote_id, rows=[spelt(link) for link in group.existing], changes=changes)
     rulings.set_aside(row, group)
     ledger.flush()

@@ -26,7 +26,7 @@ def book(shift: Shift, ledger: Ledger, groups: Collection[Group]) -> None:
     for instalment in sorted(subjects, key=lambda group: group.record.values.get("order") is None):
         candidates = [payments[allowance.document_id] for allowance in unbooked.get(subjects[instalment], ())]
         for payment, change in money.cover(instalment, candidates, orders, shift.rules):
-            ledger.note("merged", payment.links[payment.record.origin or ""], changes=[change.as_json()])
+            ledger.note("merged", payment.links[payment.record.origin or ""], changes=[change])
             for link in payment.links.values():
                 link.merge_due = True
 

@@ -162,7 +162,7 @@ def _reverse(ledger: Ledger, rules: Rules, undo: Undo, ids: list[int]) -> list[t
             continue
         verdicts, changes = reverse(group, steps[id_], rules, str(undo.request))
         if changes:  # no system made them
-            ledger.note("merged", Link(0, "", entity, record_id=id_), changes=[change.as_json() for change in changes])
+            ledger.note("merged", Link(0, "", entity, record_id=id_), changes=changes)
         if any(verdict.stays == Stays.LEARNT for verdict in verdicts):
             undo.passed_over[entity, Stays.LEARNT] += 1
         found += [(group, verdict) for verdict in verdicts if verdict.stays != Stays.LEARNT]

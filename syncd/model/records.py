@@ -1,9 +1,10 @@
 """Hub and spokes: a record holds the shared values of one thing, and a link ties it to one system."""
 
-from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from typing import Any, NotRequired, TypedDict
+
+from msgspec import Struct
 
 from syncd.model import wire
 from syncd.model.entities import Values
@@ -90,42 +91,38 @@ class Intent(TypedDict):
     resend: NotRequired[bool]
 
 
-@dataclass(eq=False, slots=True)
-class Record:
+class Record(Struct, eq=False):
     id: int
     entity: str
-    values: Values = field(default_factory=dict)  # a reference holds a record's id
-    authors: dict[str, str] = field(default_factory=dict)  # the system that wrote each value
+    values: Values = {}  # a reference holds a record's id
+    authors: dict[str, str] = {}  # the system that wrote each value
     origin: str | None = None  # the system where it was entered
     joined_into: int | None = None
     deleted: dict[str, Any] | None = None  # "by" which system, and the "active" value and its "author" before that
 
 
-@dataclass(eq=False, slots=True)
-class Link:
+class Link(Struct, eq=False):
     id: int
     system: str
     entity: str
     remote_id: str | None = None  # None until it has been created there
     record_id: int | None = None  # None until it has been matched
-    ids: dict[str, str | None] = field(default_factory=dict)
-    keys: list[str] = field(default_factory=list)  # "field=value", folded for comparing
+    ids: dict[str, str | None] = {}
+    keys: list[str] = []  # "field=value", folded for comparing
     reference: str | None = None  # ours, if the row bears one
     ours: bool = False  # syncd created the row
     stand_in: str | None = None  # the row that documents name instead, where it cannot have one of its own
     absent: str | None = None
-    incidental: bool = (
-        False  # the row is only what a document says of it. It is never written, and gives way to a real one
-    )
+    incidental: bool = False  # only what a document says of a row. It is never written, and gives way to a real one
 
     # In `fresh` and `seen` a reference holds the system's id; in `agreed`, a record's.
     fresh: Values | None = None  # read, and not merged yet
-    seen: Values = field(default_factory=dict)
-    agreed: Values = field(default_factory=dict)
-    unconfirmed: Values = field(default_factory=dict)  # for each field written and not read since, what was seen before
+    seen: Values = {}
+    agreed: Values = {}
+    unconfirmed: Values = {}  # for each field written and not read since, what was seen before
     tick: int = 0  # a read that began before this is out of date
 
-    earlier: list[str] = field(default_factory=list)  # digests of what was seen before, to recognise a restored backup
+    earlier: list[str] = []  # digests of what was seen before, to recognise a restored backup
 
     missed: bool = False  # by a whole sweep. On a tombstone: its deletion is yet to be merged
     harm: str | None = None
@@ -134,12 +131,12 @@ class Link:
     merge_due: bool = False
     push_at: datetime | None = None
     awaits: str | None = None
-    awaited: list[int] = field(default_factory=list)  # the records and links that it names
+    awaited: list[int] = []  # the records and links that it names
     intent: Intent | None = None
     attempts: int = 0  # writes in a row without a clear outcome
     bounces: int = 0  # writes in a row that the system took and did not keep
     refused: str | None = None  # the digest of the write that must not be repeated
-    problems: dict[str, Problem] = field(default_factory=dict)  # by topic
+    problems: dict[str, Problem] = {}  # by topic
     fingerprint: int | None = None  # of the native row, while reading that again would be no news
 
     @property
@@ -189,15 +186,14 @@ class Link:
             self.problems.pop(topic, None)
 
     def has(self, *kinds: Kind) -> bool:
-        return any(problem["kind"] in kinds for problem in self.problems.values())
+        return bool(self.problems) and any(problem["kind"] in kinds for problem in self.problems.values())
 
 
-@dataclass(eq=False, slots=True)
-class Group:
+class Group(Struct, eq=False):
     """A record with its links, by system."""
 
     record: Record
-    links: dict[str, Link] = field(default_factory=dict)
+    links: dict[str, Link] = {}
 
     @property
     def existing(self) -> list[Link]:
@@ -209,9 +205,8 @@ class Group:
         return {self.record.id, *(link.id for link in self.links.values())} - {0}
 
 
-@dataclass(slots=True)
-class Change:
-    """One decision about one field, for the journal."""
+class Change(Struct, omit_defaults=True):
+    """One decision about one field, as the journal stores it."""
 
     field: str
     old: Any
@@ -219,7 +214,3 @@ class Change:
     because: str
     lost: Any = None  # the value that did not win
     conflict: bool = False
-
-    def as_json(self) -> dict[str, Any]:
-        entry = {"field": self.field, "old": self.old, "new": self.new, "because": self.because}
-        return {**entry, "lost": self.lost} if self.conflict or self.lost is not None else entry

@@ -12,7 +12,7 @@ _encode_sorted = msgspec.json.Encoder(decimal_format="number", order="determinis
 decode = msgspec.json.Decoder(float_hook=Decimal).decode  # strict, so only for JSON that is known to be sound
 
 # Several times slower, but they take raw control characters, half of a surrogate pair, and RawJSON.
-_lenient_encoder = simplejson.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
+_lenient_encoder = simplejson.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=msgspec.to_builtins)
 _lenient_decoder = simplejson.JSONDecoder(parse_float=Decimal, strict=False)
 _digest_encoder = simplejson.JSONEncoder(sort_keys=True, default=str)
 

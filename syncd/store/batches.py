@@ -1,9 +1,9 @@
 """Loads and saves records and links many at a time, and knows which of them have changed."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import fields
-from operator import attrgetter
 from typing import Any, Generic, TypeVar
+
+from msgspec.structs import astuple
 
 from syncd.model import wire
 from syncd.model.records import Link, Record
@@ -13,16 +13,16 @@ T = TypeVar("T", Record, Link)
 
 
 class Shape(Generic[T]):
-    """How the fields of a dataclass lie in its table."""
+    """How the fields of a record or a link lie in its table."""
 
-    def __init__(self, name: str, make: type[T], json: tuple[str, ...], arrays: tuple[str, ...] = ()) -> None:
+    def __init__(self, name: str, blank: T, json: tuple[str, ...], arrays: tuple[str, ...] = ()) -> None:
         self.name = name
-        self.make: type[T] = make
-        self.columns = [field.name for field in fields(make)]
+        self.make: type[T] = type(blank)
+        self.columns = blank.__struct_fields__
         self.select = 'select "{}" from {}'.format('", "'.join(self.columns), name)
-        self.values: Callable[[T], tuple[Any, ...]] = attrgetter(*self.columns)
-        self._writers = [(self.columns.index(name), wire.dumps if name in json else array) for name in json + arrays]
-        self._nested = [index for index, _ in self._writers]
+        self._blanks = astuple(blank)
+        self._writers = {name: wire.dumps if name in json else array for name in json + arrays}
+        self._nested = [self.columns.index(name) for name in self._writers]
 
     def copies(self, values: Iterable[Any]) -> list[Any]:
         """One level deep is enough: what is inside a link's dicts is replaced, never changed in place."""
@@ -32,18 +32,20 @@ class Shape(Generic[T]):
                 row[index] = value.copy()
         return row
 
-    def as_text(self, values: Iterable[Any]) -> list[Any]:
-        row = list(values)
-        for index, write in self._writers:
-            if (value := row[index]) is not None:
-                row[index] = write(value) if value or type(value) is list else "{}"
-        return row
+    def filled_columns(self, items: list[T]) -> dict[str, Iterable[Any]]:
+        """As Postgres takes them, but for those that have their default in every row."""
+        columns = zip(self.columns, self._blanks, zip(*map(astuple, items), strict=True), strict=True)
+        return {name: self._spelt(name, cells) for name, blank, cells in columns if cells.count(blank) < len(cells)}
+
+    def _spelt(self, name: str, cells: tuple[Any, ...]) -> Iterable[Any]:
+        write: Callable[[Any], str] | None = self._writers.get(name)
+        return (None if cell is None else write(cell) for cell in cells) if write else cells
 
 
-RECORDS = Shape("shared_record", Record, json=("values", "authors", "deleted"))
+RECORDS = Shape("shared_record", Record(0, ""), json=("values", "authors", "deleted"))
 LINKS = Shape(
     "link",
-    Link,
+    Link(0, "", ""),
     json=("ids", "keys", "fresh", "seen", "agreed", "unconfirmed", "earlier", "intent", "problems"),
     arrays=("awaited",),
 )
@@ -85,13 +87,13 @@ class Table(Generic[T]):
 
     def changes(self) -> Iterator[tuple[T | None, T | None]]:
         """Each row as it is stored and as it is now. None stands for no row."""
-        make, values = self._shape.make, self._shape.values
+        make = self._shape.make
         for id_ in self._stored.keys() - self.loaded.keys():
             yield make(*self._stored[id_]), None
         for id_, item in self.loaded.items():
             if (stored := self._stored.get(id_)) is None:
                 yield None, item
-            elif stored != values(item):
+            elif stored != astuple(item):
                 yield make(*stored), item
 
     def delete(self, ids: list[int]) -> None:
@@ -101,16 +103,16 @@ class Table(Generic[T]):
             del self._stored[id_]
 
     def insert(self, items: list[T]) -> None:
-        shape = self._shape
         if items:
-            self._sql.copy(shape.name, shape.columns, (shape.as_text(shape.values(item)) for item in items))
+            columns = self._shape.filled_columns(items)
+            self._sql.copy(self._shape.name, list(columns), zip(*columns.values(), strict=True))
 
     def update(self, items: list[T]) -> None:
         """Only the columns that have changed in any of them."""
         if not items:
             return
         shape = self._shape
-        new = dict(zip(shape.columns, zip(*map(shape.values, items), strict=True), strict=True))
+        new = dict(zip(shape.columns, zip(*map(astuple, items), strict=True), strict=True))
         old = dict(zip(shape.columns, zip(*(self._stored[item.id] for item in items), strict=True), strict=True))
         changed: list[str] = [name for name in shape.columns if old[name] != new[name]]
         names = ["id", *changed]
@@ -125,4 +127,4 @@ class Table(Generic[T]):
 
     def remember(self, items: Iterable[T]) -> None:
         """They are stored as they are now."""
-        self._stored.update((item.id, tuple(self._shape.copies(self._shape.values(item)))) for item in items)
+        self._stored.update((item.id, tuple(self._shape.copies(astuple(item)))) for item in items)

@@ -10,6 +10,7 @@ from syncd.store.database import Sql
 
 _JSON = ("cursor", "bookmark", "version")
 STREAM = "system = %(system)s and entity = %(entity)s"
+CURRENT = "absent is distinct from 'replaced'"  # the indexes on links serve only a query that says so
 
 
 @dataclass
@@ -133,10 +134,10 @@ def recheck_unswept(sql: Sql, system: str, entity: str, last_ids: list[str]) -> 
     """Absence from a list is no deletion: each row that the sweep did not meet is asked for by id."""
     sql.run(
         f"""with earlier as (delete from swept where {STREAM} returning remote_ids)
-            update link set recheck = true, missed = true where {STREAM} and absent is distinct from 'replaced'
+            update link set recheck = true, missed = true where {STREAM} and {CURRENT}
             and remote_id = any(array(
-                select remote_id from link where {STREAM} and absent is null and remote_id is not null
-                and not incidental
+                select remote_id from link where {STREAM} and {CURRENT} and absent is null
+                and remote_id is not null and not incidental
                 except select unnest(remote_ids) from earlier except select unnest(%(ids)s::text[])))""",
         system=system,
         entity=entity,

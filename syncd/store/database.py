@@ -21,7 +21,7 @@ from syncd.store.pool import Pool
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-REVISION = "0002"
+REVISION = "0003"
 _KEPT_CONNECTIONS = 3
 _CONNECTION = {"connect_timeout": 10, "application_name": "syncd", "client_encoding": "utf8"}
 _SESSION = (

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 
+from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
 
 
 def changed(sql: Sql, system: str, entity: str, fingerprints: Mapping[str, int | None]) -> set[str]:
     """The ids of the rows for which that cannot be told."""
     same = sql.value(
-        """select coalesce(json_object_agg(remote_id, fingerprint), '{}') from link
-           where system = %(system)s and entity = %(entity)s and remote_id = any(%(ids)s::text[]) and absent is null
-           and absent is distinct from 'replaced' and not (recheck or missed) and unconfirmed = '{}'""",
+        f"""select coalesce(json_object_agg(remote_id, fingerprint), '{{}}') from link
+            where {STREAM} and {CURRENT} and remote_id = any(%(ids)s::text[])
+            and absent is null and not (recheck or missed) and unconfirmed = '{{}}'""",
         system=system,
         entity=entity,
         ids=list(fingerprints),

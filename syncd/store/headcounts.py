@@ -1,20 +1,17 @@
 """How many links each system has of each entity, kept in step with every change to them."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from syncd.model.records import Link
 from syncd.store.database import Sql
 
 
-def follow(sql: Sql, changes: Iterable[tuple[Link | None, Link | None]]) -> None:
-    linked, pushing = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
-    for before, after in changes:
-        for link, step in ((before, -1), (after, 1)):
-            if link and link.record_id is not None and link.exists:
-                linked[link.system, link.entity] += step
-            if link and (link.push_at or link.intent):
-                pushing[link.system, link.entity] += step
+def follow(sql: Sql, changes: Collection[tuple[Link | None, Link | None]]) -> None:
+    old, new = [before for before, _ in changes if before], [after for _, after in changes if after]
+    linked, pushing = _linked(new), _pushing(new)
+    linked.subtract(_linked(old))
+    pushing.subtract(_pushing(old))
     for stream in sorted(stream for stream in {*linked, *pushing} if linked[stream] or pushing[stream]):
         sql.run(
             """insert into headcount as h values (%(system)s, %(entity)s, %(linked)s, %(pushing)s)
@@ -25,3 +22,11 @@ def follow(sql: Sql, changes: Iterable[tuple[Link | None, Link | None]]) -> None
             linked=linked[stream],
             pushing=pushing[stream],
         )
+
+
+def _linked(links: list[Link]) -> Counter[tuple[str, str]]:
+    return Counter([(link.system, link.entity) for link in links if link.record_id is not None and link.exists])
+
+
+def _pushing(links: list[Link]) -> Counter[tuple[str, str]]:
+    return Counter([(link.system, link.entity) for link in links if link.push_at or link.intent])

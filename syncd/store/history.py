@@ -69,9 +69,8 @@ def merged_records(sql: Sql, selection: Selection) -> dict[str, list[int]]:
 
 
 def changes_to(sql: Sql, records: Collection[int]) -> list[Any]:
-    return sql.rows(
-        f"{_ENTRY} where record_id = any(%(ids)s::bigint[]) and detail ? 'changes' order by id", ids=list(records)
-    )
+    where = "record_id = any(%(ids)s::bigint[]) and detail -> 'changes' is not null"
+    return sql.rows(f"{_ENTRY} where {where} order by id", ids=list(records))
 
 
 def edits_by_run(sql: Sql, selection: Selection, but: str) -> Iterator[list[Any]]:
@@ -79,7 +78,7 @@ def edits_by_run(sql: Sql, selection: Selection, but: str) -> Iterator[list[Any]
     statement = f"""
         select run, min(at) as at, max(id) as last, count(*) as changes, array_agg(distinct system) as systems,
                array_agg(distinct entity) as entities, array_agg(distinct change ->> 'field') as fields
-        from journal, jsonb_array_elements(detail -> 'changes') as change
+        from journal, jsonb_array_elements(detail::jsonb -> 'changes') as change
         where {_SELECTED} and change -> 'old' <> change -> 'new' and change ->> 'because' !~ %(but)s group by run"""
     for last in range(selection.last, selection.first - 1, -_WINDOW):
         yield sql.rows(statement, **asdict(selection) | {"first": last - _WINDOW + 1, "last": last}, but=but)

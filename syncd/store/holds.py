@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from syncd.store.checkpoints import STREAM
+from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
 
 JUDGED = "harm is not null and harm not in ('retyped', 'rejected')"  # the kinds that are held only in bulk
@@ -22,7 +22,7 @@ def standing(sql: Sql, system: str, entity: str) -> Any:
 
 
 def linked(sql: Sql, system: str, entity: str) -> int:
-    had = "record_id is not null and remote_id is not null and (absent is null or harm is not null)"
+    had = f"{CURRENT} and record_id is not null and remote_id is not null and (absent is null or harm is not null)"
     return int(sql.value(f"select count(*) from link where {STREAM} and {had}", system=system, entity=entity))
 
 

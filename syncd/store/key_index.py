@@ -18,13 +18,18 @@ def held(sql: Sql, entity: str, keys: Collection[str], by_more_than: int = 0) ->
 
 
 def follow(sql: Sql, changes: Iterable[tuple[Link | None, Link | None]]) -> None:
-    changes = [(before, after) for before, after in changes if not (before and after and before.keys == after.keys)]
-    old = {(key, link.entity, link.id) for link, _ in changes if link for key in link.keys}
-    new = {(key, link.entity, link.id) for _, link in changes if link for key in link.keys}
-    if gone := old - new:
+    gone: list[tuple[str, str, int]] = []
+    added: list[tuple[str, str, int]] = []
+    for before, after in changes:
+        old, new = before.keys if before else [], after.keys if after else []
+        if before and old and old != new:
+            gone += [(key, before.entity, before.id) for key in old if key not in new]
+        if after and new and old != new:
+            added += [(key, after.entity, after.id) for key in new if key not in old]
+    if gone:
         keys, entities, links = map(list, zip(*gone, strict=True))
         rows = "select * from unnest(%(keys)s::text[], %(entities)s::text[], %(links)s::bigint[])"
         statement = f"delete from link_key where key = any(%(keys)s::text[]) and (key, entity, link_id) in ({rows})"
         sql.run(statement, keys=keys, entities=entities, links=links)
-    if added := new - old:
-        sql.copy("link_key", ("key", "entity", "link_id"), sorted(added))
+    if added:
+        sql.copy("link_key", ("key", "entity", "link_id"), added)

@@ -12,10 +12,10 @@ from syncd.model import wire
 from syncd.model.records import Absent, Group, Link, Problem, Record
 from syncd.store import headcounts, key_index
 from syncd.store.batches import LINKS, RECORDS, Table
+from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
 
 ID_BLOCK = 1000
-_CURRENT = "absent is distinct from 'replaced'"
 _identity = attrgetter("keys", "remote_id", "record_id", "absent")
 _first = itemgetter(0)
 _standing = attrgetter("remote_id", "record_id", "absent", "stand_in", "seen", "problems")
@@ -54,9 +54,9 @@ class Ledger:
         self, system: str, entity: str, remote_ids: Collection[str], replaced: bool = False
     ) -> dict[str, Link]:
         """By remote id. With `replaced`, an id that only a replaced link has is found too."""
-        where = "system = %(system)s and entity = %(entity)s and remote_id = any(%(ids)s::text[])"
+        where = f"{STREAM} and remote_id = any(%(ids)s::text[])"
         found: dict[str, Link] = {}
-        for condition in (_CURRENT, "absent = 'replaced'") if replaced else (_CURRENT,):
+        for condition in (CURRENT, "absent = 'replaced'") if replaced else (CURRENT,):
             if ids := [remote_id for remote_id in remote_ids if remote_id not in found]:
                 links = self._links.select(
                     f"{where} and {condition} order by id", system=system, entity=entity, ids=ids
@@ -75,19 +75,18 @@ class Ledger:
         """Those of the documents that a figure of this record allows for."""
         documents = "select document_id from allowance where subject like %(subject)s"
         return self._links.select(
-            f"record_id = any(array({documents})) and {_CURRENT}", subject=f"subject={record_id} %"
+            f"record_id = any(array({documents})) and {CURRENT}", subject=f"subject={record_id} %"
         )
 
     def unmarked_documents(self, system: str, entity: str, dates: Collection[str]) -> list[Link]:
-        where = """system = %(system)s and entity = %(entity)s and reference is null and not ours and absent is null
+        where = f"""{STREAM} and {CURRENT} and reference is null and not ours and absent is null
                    and coalesce(fresh, seen) ->> 'date' = any(%(dates)s::text[]) order by id"""
         return self._links.select(where, system=system, entity=entity, dates=list(dates))
 
     def is_creating(self, system: str, entity: str) -> bool:
         """Whether creates are due, and their job is not failing."""
-        stream = "system = %(system)s and entity = %(entity)s"
-        statement = f"""select exists (select from link where {stream} and push_at <= %(now)s and remote_id is null)
-                        and not exists (select from job where {stream} and verb = 'push' and failures > 0)"""
+        statement = f"""select exists (select from link where {STREAM} and push_at <= %(now)s and remote_id is null)
+                        and not exists (select from job where {STREAM} and verb = 'push' and failures > 0)"""
         return bool(self.sql.value(statement, system=system, entity=entity, now=self.now))
 
     def links_to_merge(self, entity: str, limit: int, unmatched: bool) -> list[Link]:
@@ -97,13 +96,13 @@ class Ledger:
 
     def links_to_push(self, system: str, entity: str, limit: int, creates: bool) -> list[Link]:
         which = "" if creates else "and (remote_id is not null or intent is not null)"
-        where = f"system = %(system)s and entity = %(entity)s and push_at <= %(now)s {which}"
+        where = f"{STREAM} and push_at <= %(now)s {which}"
         return self._links.select(
             f"{where} order by push_at, id limit %(limit)s", system=system, entity=entity, now=self.now, limit=limit
         )
 
     def links_to_recheck(self, system: str, entity: str, limit: int) -> list[Link]:
-        where = "recheck and system = %(system)s and entity = %(entity)s order by id limit %(limit)s"
+        where = f"recheck and {STREAM} order by id limit %(limit)s"
         return self._links.select(where, system=system, entity=entity, limit=limit)
 
     def groups(self, record_ids: Collection[int]) -> dict[int, Group]:
@@ -113,7 +112,7 @@ class Ledger:
         self._records.by_id(record_ids)
         records = [self._records.loaded[id_] for id_ in record_ids]
         groups = {record.id: Group(record) for record in records if record.joined_into is None}
-        members = f"select array(select id from link where record_id = any(%(ids)s::bigint[]) and {_CURRENT})"
+        members = f"select array(select id from link where record_id = any(%(ids)s::bigint[]) and {CURRENT})"
         for link in self.links(self.sql.value(members, ids=list(groups))):
             groups[link.record_id or 0].links[link.system] = link
         joined = {record.id: record.joined_into for record in records if record.joined_into is not None}
@@ -173,7 +172,8 @@ class Ledger:
         updated = sorted(((_turn(before, after), after) for before, after in links if before and after), key=_first)
         for _, together in groupby(updated, _first):
             self._links.update([link for _, link in together])
-        self._links.insert([after for before, after in links if after and not before])
+        for is_there in (True, False):  # the links of rows that are yet to be created have few columns filled
+            self._links.insert([k for before, k in links if k and not before and (k.remote_id is not None) == is_there])
         if not last:
             self._records.remember(after for _, after in records if after)
             self._links.remember(after for _, after in links if after)
@@ -224,18 +224,23 @@ class Ledger:
             # A facet is given its key only when it is merged.
             if not vouched or vouched != (after.latest, after.ids, after.keys if vouched[2] else []):
                 after.fingerprint = None
-        both = [link for link in (before, after) if link]
-        records = {link.record_id for link in both if link.record_id}
-        self.touched[both[0].entity] |= records
-        if _standing(before) != _standing(after) if len(both) == 2 else records or before:
-            self._moved_ids |= {both[0].id, *records}
-        elif before and after and before.is_coming and not after.is_coming:
-            self._stalled_ids |= records
-        if len(both) == 1 or _identity(before) != _identity(after) or bool(both[0].intent) != bool(both[1].intent):
-            self._moved_keys[both[0].entity].update(key for link in both for key in link.keys)
-        for topic, problem in after.problems.items() if after else ():
-            if not before or before.problems.get(topic) != problem:
-                self.new_problems.append((both[-1], problem))
+        if before and after:
+            is_moved = _standing(before) != _standing(after)
+            is_rekeyed = _identity(before) != _identity(after) or bool(before.intent) != bool(after.intent)
+            if after.record_id and before.is_coming and not after.is_coming:
+                self._stalled_ids.add(after.record_id)
+        else:
+            is_moved, is_rekeyed = bool(before or (after and after.record_id)), True
+        for link in (before, after):
+            if link and link.record_id:
+                self.touched[link.entity].add(link.record_id)
+            if link and is_moved:
+                self._moved_ids.update((link.id, link.record_id or link.id))
+            if link and is_rekeyed:
+                self._moved_keys[link.entity].update(link.keys)
+        if after and after.problems:
+            old = before.problems if before else {}
+            self.new_problems += [(after, new) for topic, new in after.problems.items() if old.get(topic) != new]
 
     def _next_id(self) -> int:
         if (id_ := next(self._ids, None)) is None:

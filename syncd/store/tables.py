@@ -1,4 +1,5 @@
-"""The schema. `Record` and `Link` in syncd.model.records say what their columns mean.
+"""The schema. `Record` and `Link` in syncd.model.records say what their columns mean, and
+give the defaults that those columns have in the database too.
 
 The queries do not import this, since SQLModel takes longer to load than most commands take to run.
 """
@@ -8,7 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 from sqlalchemy import BigInteger, DateTime, Index, Sequence, Text, text
-from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 from sqlmodel import Field, SQLModel
 
 from syncd.store.ledger import ID_BLOCK
@@ -213,4 +214,4 @@ class Entry(SQLModel, table=True):
     entity: str
     system: str
     record_id: int | None = _column(BigInteger, index=True)
-    detail: dict[str, Any] = _column(JSONB)
+    detail: dict[str, Any] = _column(JSON)  # seldom looked into, and quicker to store than jsonb

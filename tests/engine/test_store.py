@@ -1,12 +1,13 @@
+import re
 import threading
 from contextlib import closing
-from dataclasses import fields
 from datetime import UTC, datetime
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from msgspec.structs import astuple
 from psycopg import IntegrityError
 from sqlmodel import SQLModel
 
@@ -17,7 +18,8 @@ from syncd.model.errors import ConfigError, DatabaseDown, LockedOut, NotSent, Ti
 from syncd.model.packaged import packaged
 from syncd.model.records import Kind, Link, Record
 from syncd.store import tables
-from syncd.store.database import REVISION, Database
+from syncd.store.batches import LINKS, RECORDS, Table
+from syncd.store.database import REVISION, Database, Sql
 from syncd.store.ledger import Ledger
 
 
@@ -39,16 +41,42 @@ def test_a_database_of_the_first_format_opens_whole(world):
     world.field.drop_next_request()
     assert not world.sync()
     counts = [(stream.linked, stream.owed) for stream in world.state.entities]
+    journal = world.journal
     with world.database.autocommit() as sql:
         sql.run(
             """drop table headcount; alter table link drop column fingerprint; drop index link_to_update, link_staged;
+               alter table journal alter detail type jsonb; alter table link alter seen drop default;
                update checkpoint set version = version - 'digest'; update alembic_version set version_num = '0001'"""
         )
     world.database.migrate()
     state = overview(load_setup(world.write_config()), world.database)
     assert [(stream.linked, stream.owed) for stream in state.entities] == counts
+    assert world.journal == journal
     world.settle()
     assert sorted(product.sku for product in world.field.products) == ["JAM", "TEA"]
+
+
+def test_no_step_of_a_sync_reads_all_links_or_records(world, monkeypatch):
+    plans, tuples = {}, Sql.tuples
+
+    def explained(method):
+        def explaining(sql, statement, **parameters):
+            if statement.lstrip().startswith(("select", "with", "update", "delete")):
+                plans[statement] = str(tuples(sql, f"explain {statement}", **parameters))
+            return method(sql, statement, **parameters)
+
+        return explaining
+
+    world.erp.add_product("TEA", "Green tea")
+    world.erp.add_customer("Alfa")
+    assert world.sync()
+    world.field.place_order("Alfa", {"TEA": 1}, {"TEA": 5})
+    world.erp.edit_product("TEA", name="Sencha")
+    for method in (Sql.run, Sql.tuples, Sql.rows, Sql.value):
+        monkeypatch.setattr(Sql, method.__name__, explained(method))
+    assert world.sync(full=True)
+    assert len(plans) > 20
+    assert [s for s, plan in plans.items() if re.search(r"Seq Scan on (link|shared_record|journal)", plan)] == []
 
 
 def test_any_text_survives_as_an_element_of_an_array(database):
@@ -58,9 +86,16 @@ def test_any_text_survives_as_an_element_of_an_array(database):
             assert sql.value("select %(texts)s::text[]", texts=given) == given
 
 
+def test_the_columns_that_an_insert_leaves_out_come_back_blank(database):
+    with database.transaction("test") as sql:
+        for shape, blank in ((LINKS, Link(1, "shop", "product")), (RECORDS, Record(2, "product"))):
+            Table(sql, shape).insert([blank])
+            assert [astuple(item) for item in Table(sql, shape).by_id([blank.id])] == [astuple(blank)]
+
+
 def test_links_and_records_have_a_column_for_each_field():
     for shape, table in ((Link, tables.LinkTable), (Record, tables.RecordTable)):
-        assert {field.name for field in fields(shape)} == set(table.model_fields)
+        assert set(shape.__struct_fields__) == set(table.model_fields)
 
 
 @pytest.mark.parametrize("twin", [{"record_id": 1}, {"remote_id": "A"}])
