@@ -1,6 +1,6 @@
 """Reads one entity in one system, and keeps what is new on its links for the merge."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import datetime, timedelta
 
 from syncd.engine.holds import judge
@@ -16,6 +16,7 @@ from syncd.store.checkpoints import Checkpoint
 from syncd.store.ledger import Ledger
 
 REST_FACTOR = 4  # what has no stamps takes up a fifth of the time at most
+FIRST_BATCH = 1000  # rows in one transaction of a first read, whose end the orders wait for anyway
 _UNTIL_SWEPT = timedelta(minutes=1)
 
 
@@ -38,7 +39,7 @@ def catch_up(shift: Shift) -> None:
         cursor = checkpoints.load(sql, shift.job.system, shift.job.entity).cursor
     began = shift.begin_read()
     for page in shift.connector.read(shift.resource, cursor):
-        _take_news(shift, news_in(shift, page), began)
+        _take_news(shift, news_in(shift, page), began, BATCH, lambda: None)
 
 
 def take_in(
@@ -118,10 +119,10 @@ def _read(shift: Shift, checkpoint: Checkpoint) -> None:
     """The checkpoint moves only once the pages that it covers are committed."""
     cursor, began, since = None if checkpoint.sweeping else checkpoint.cursor, shift.begin_read(), shift.clock()
     met: list[str] = []
-    page = Page([])
+    page, pages = Page([]), slice_of(shift, shift.connector.read(shift.resource, cursor, checkpoint.bookmark))
     try:
-        for page, news, pause in slice_of(shift, shift.connector.read(shift.resource, cursor, checkpoint.bookmark)):
-            _take_news(shift, news, began)
+        for page, news, pause in pages:
+            _take_news(shift, news, began, BATCH if checkpoint.swept_at else FIRST_BATCH, pages.begin_next)
             met += [row.id for row in page.rows] if checkpoint.sweeping else ()
             if pause:
                 _pause(shift, checkpoint, page, met, since)
@@ -142,12 +143,14 @@ def _pause(shift: Shift, checkpoint: Checkpoint, last: Page, met: list[str], sin
             checkpoints.change(ledger.sql, checkpoint, bookmark=last.bookmark, busy_seconds=busy)
 
 
-def _take_news(shift: Shift, news: list[Reading], began: int) -> None:
-    for start in range(0, len(news), BATCH):
+def _take_news(shift: Shift, news: list[Reading], began: int, size: int, meanwhile: Callable[[], None]) -> None:
+    """`meanwhile` starts work for the time when Postgres is storing, and Python would be idle."""
+    for start in range(0, len(news), size):
         with shift.ledger() as ledger:
-            readings = {reading.row.id: reading for reading in news[start : start + BATCH]}
+            readings = {reading.row.id: reading for reading in news[start : start + size]}
             take_in(shift, ledger, readings, began)
             merge_at_once(shift, ledger)
+            meanwhile()
 
 
 def _end(ledger: Ledger, checkpoint: Checkpoint, last: Page, met: list[str], busy_seconds: float) -> None:

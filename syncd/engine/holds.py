@@ -81,13 +81,7 @@ def without_retyped(
             unmarked.remove(twin)
             link.harm, link.awaited, link.push_at, link.keys = Harm.RETYPED.value, [twin.id], None, []
             ledger.note("held", link, reason="retyped", like=twin.remote_id)
-            log.error(
-                "hold.raised",
-                system=link.system,
-                entity=link.entity,
-                key=shift.key_of(ledger, link),
-                like=twin.remote_id,
-            )
+            log.error("hold.raised", **shift.about(ledger, link), like=twin.remote_id)
     return {link: intent for link, intent in intents.items() if not link.is_held}
 
 

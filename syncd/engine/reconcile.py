@@ -74,7 +74,7 @@ def _strangers(shift: Shift, ledger: Ledger, staged: list[Link]) -> list[Group]:
     name, new = shift.job.entity, [link for link in staged if link.record_id is None and link.fresh is not None]
     if not new or not shift.is_last_to_be_read(ledger):
         return []
-    counted = Counter(key for link in ledger.loaded_links for key in link.keys)
+    counted = Counter([key for link in ledger.loaded_links for key in link.keys])
     shared = key_index.held(ledger.sql, name, counted) | {key for key, count in counted.items() if count > 1}
     return [combine(ledger, Group(Record(0, name), {k.system: k})) for k in new if shared.isdisjoint(k.keys)]
 
@@ -83,9 +83,11 @@ def _merge_groups(shift: Shift, ledger: Ledger, groups: list[Group]) -> None:
     if not groups:
         return
     rules = shift.rules
-    for group in groups:
-        _find_origin(group, rules)
-    spreading = [link for group in groups for link in rules.links(group) if _spreads(group, link, rules)]
+    members = {group: rules.links(group) for group in groups}
+    for group, links in members.items():
+        if group.record.origin is None:
+            _find_origin(group, links, rules)
+    spreading = [link for group, links in members.items() for link in links if _spreads(group, link, rules)]
     incoming = Incoming(ledger, spreading, rules, shift.unswept(ledger))
     unmerged = [group for group in groups if not group.record.values]
     if rules.entity.less:
@@ -122,13 +124,14 @@ def _with_subjects(shift: Shift, ledger: Ledger, links: list[Link]) -> list[Link
     return [link for link in keyed if ledger.holds(link)]
 
 
-def _find_origin(group: Group, rules: Rules) -> None:
+def _find_origin(group: Group, links: list[Link], rules: Rules) -> None:
     """What bears our reference is never the origin, and a document has one only in a source."""
-    if group.record.origin is None:
-        entered = [link.system for link in rules.links(group) if link.exists and not link.reference]
-        group.record.origin = next((s for s in entered if rules.parties[s].source or not rules.entity.document), None)
-        if (origin := group.links.get(group.record.origin or "")) and origin.fresh is None:
-            origin.fresh = origin.seen  # its system has only now become a source
+    for link in links:
+        if link.exists and not link.reference and (rules.parties[link.system].source or not rules.entity.document):
+            group.record.origin = link.system
+            if link.fresh is None:
+                link.fresh = link.seen  # its system has only now become a source
+            return
 
 
 def _spreads(group: Group, link: Link, rules: Rules) -> bool:
@@ -144,7 +147,12 @@ def _merge_group(shift: Shift, ledger: Ledger, group: Group, incoming: Incoming)
             link.merge_due, link.awaits = False, Awaits.KEY.value if "match" in link.problems else None
         if link.fresh is not None and not link.is_held:
             _merge_link(shift, ledger, group, link, incoming)
-    tombstones = [link for link in links if link.absent]
+    if tombstones := [link for link in links if link.absent]:
+        _merge_tombstones(shift, ledger, group, tombstones)
+
+
+def _merge_tombstones(shift: Shift, ledger: Ledger, group: Group, tombstones: list[Link]) -> None:
+    rules = shift.rules
     for link in tombstones:
         if link.missed and not link.is_held:
             _record(shift, ledger, link, deletions.merge_deletion(group, link, rules), first=False)
@@ -158,9 +166,13 @@ def _merge_link(shift: Shift, ledger: Ledger, group: Group, link: Link, incoming
     rules, first = shift.rules, not link.seen
     if (values := incoming.values(link) if _spreads(group, link, rules) else link.fresh) is None:
         return
+    if not group.record.deleted:
+        deletions.forget_deletion(link)
+        _record(shift, ledger, link, _merger(rules)(group, link, values, rules), first)
+        return
     unaware = deletions.is_unaware(group, link, rules)
     changes = deletions.undo_if_back(group, link, rules)
-    changes += _merger(rules)(group, link, values or {}, rules)
+    changes += _merger(rules)(group, link, values, rules)
     _record(shift, ledger, link, changes + deletions.undo_if_edited(group, link, changes, unaware), first)
 
 
@@ -171,19 +183,18 @@ def _merger(rules: Rules) -> Callable[[Group, Link, Values, Rules], list[Change]
 def _record(shift: Shift, ledger: Ledger, link: Link, changes: list[Change], first: bool) -> None:
     if not changes:
         return
-    ledger.note("merged", link, changes=[change.as_json() for change in changes])
+    ledger.note("merged", link, changes=changes)
     shift.counts["found" if first else "edited"] += 1
-    where = {"system": link.system, "entity": link.entity}
     if conflicts := [change for change in changes if change.conflict]:
         shift.counts["conflicts"] += len(conflicts)
         rules_applied = {change.field: change.because for change in conflicts}
-        log.warning("record.conflict", **where, key=shift.key_of(ledger, link), fields=rules_applied)
+        log.warning("record.conflict", **shift.about(ledger, link), fields=rules_applied)
     elif not first:
-        log.info("record.edited", **where, key=shift.key_of(ledger, link), fields=[c.field for c in changes])
+        log.info("record.edited", **shift.about(ledger, link), fields=[change.field for change in changes])
 
 
 def mark_dues(ledger: Ledger, group: Group, rules: Rules) -> None:
-    for system in () if dues.is_void(group, rules) else dues.missing_from(group, rules):
+    for system in dues.missing_from(group, rules):
         ledger.new_link_in(group, system)
     for link in rules.links(group):
         if rules.entity.less:

@@ -20,9 +20,10 @@ class Incoming:
     ) -> None:
         self._fields = [field for field in rules.entity.fields.values() if field.refs]
         self._quiet = bool(rules.entity.of)  # the price of what is not synced is no problem
+        self._names = {link: self._named(link) for link in links}
         wanted: dict[tuple[str, str], set[str]] = defaultdict(set)
-        for link in links:
-            for ref, remote_id in self._named(link):
+        for link, names in self._names.items():
+            for ref, remote_id in names:
                 wanted[link.system, ref.ref].add(remote_id)
         self._known = {stream: ledger.links_at(*stream, ids, replaced=True) for stream, ids in wanted.items()}
         for stream, ids in wanted.items():
@@ -33,26 +34,26 @@ class Incoming:
     def values(self, link: Link) -> Values | None:
         """`link.fresh` with records' ids in it, or None if it must wait. Then the link says for what."""
         link.clear("names")
-        for ref, remote_id in self._named(link):
+        record_ids = {}
+        for ref, remote_id in self._names[link]:
             named = self._known[link.system, ref.ref][remote_id]
-            if named.record_id is None and self._record_id(link, ref, remote_id) is None:
+            record_id = record_ids[ref.name, remote_id] = named.record_id or self._record_left(link, ref, named)
+            if record_id is None:
                 if not self._quiet:
                     _explain(link, ref, named)
                 if ref.required or not named.absent:
                     link.awaits, link.awaited = Awaits.REFERENCE.value, [named.id]
                     return None
         values = dict(link.fresh or {})
-        for field in (field for field in self._fields if field.name in values):
-            values[field.name] = field.with_ids(values[field.name], partial(self._record_id, link))
+        for field in self._fields:
+            if field.name in values:
+                values[field.name] = field.with_ids(values[field.name], lambda ref, id_: record_ids[ref.name, id_])
         return values
 
-    def _record_id(self, link: Link, ref: Field, remote_id: str) -> int | None:
+    def _record_left(self, link: Link, ref: Field, named: Link) -> int | None:
         """What named a row before it was set aside goes on meaning the record that the row left."""
-        named = self._known[link.system, ref.ref][remote_id]
-        if not named.is_aside:
-            return named.record_id
         before = (pair for field in self._fields for pair in field.named_in(link.seen.get(field.name)))
-        return named.agreed[Ruling.ASIDE] or None if (ref, remote_id) in before else None
+        return named.agreed[Ruling.ASIDE] or None if named.is_aside and (ref, named.remote_id) in before else None
 
     def _named(self, link: Link) -> list[tuple[Field, str]]:
         fresh = link.fresh or {}

@@ -159,9 +159,7 @@ def _record(shift: Shift, ledger: Ledger, link: Link, intent: Intent, outcome: O
         case Unknown(cause, resend):
             _leave_open(ledger, link, intent, printable(cause), resend)
             shift.counts["unknown"] += 1
-            log.warning(
-                "write.unknown", system=link.system, entity=link.entity, key=shift.key_of(ledger, link), cause=cause
-            )
+            log.warning("write.unknown", **shift.about(ledger, link), cause=cause)
 
 
 def _leave_open(ledger: Ledger, link: Link, intent: Intent, cause: str, resend: bool) -> None:

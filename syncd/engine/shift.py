@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import structlog
@@ -48,7 +49,7 @@ class Shift:
     _asked_in: Ledger | None = None
     _began: float = field(default_factory=time.monotonic)
 
-    @property
+    @cached_property
     def rules(self) -> Rules:
         return self.setup.rules[self.job.entity]
 
@@ -86,7 +87,7 @@ class Shift:
             self._journal_problems(ledger)
             ledger.wake()
         for link, problem in ledger.new_problems:
-            self._log_problem(link, self.key_of(ledger, link), Kind(problem["kind"]), problem["cause"])
+            self._log_problem(self.about(ledger, link), Kind(problem["kind"]), problem["cause"])
 
     @contextmanager
     def glance(self) -> Iterator[Ledger]:
@@ -123,20 +124,17 @@ class Shift:
         entity = self.setup.rules[link.entity].entity
         return entity.describe(ledger.values_of(link)) or entity.describe(link.fresh or link.seen) or link.remote_id
 
+    def about(self, ledger: Ledger, link: Link) -> dict[str, str | None]:
+        """How a log line names it."""
+        return {"system": link.system, "entity": link.entity, "key": self.key_of(ledger, link)}
+
     def _journal_problems(self, ledger: Ledger) -> None:
         for link, problem in ledger.new_problems:
             if problem["kind"] != Kind.WAITING:
                 ledger.note("problem", link, id=link.remote_id, key=self.key_of(ledger, link), **problem)
         ledger.write_journal()
 
-    def _log_problem(self, link: Link, key: str | None, kind: Kind, cause: str) -> None:
+    def _log_problem(self, about: dict[str, str | None], kind: Kind, cause: str) -> None:
         level = {Kind.WAITING: log.debug, Kind.NOTICE: log.info}.get(kind, log.warning)
         event = {Kind.REFUSED: "write.refused", Kind.WAITING: "record.waiting", Kind.NOTICE: "record.notice"}
-        level(
-            event.get(kind, "record.problem"),
-            system=link.system,
-            entity=link.entity,
-            key=key,
-            kind=kind.value,
-            cause=cause,
-        )
+        level(event.get(kind, "record.problem"), **about, kind=kind.value, cause=cause)

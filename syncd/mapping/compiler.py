@@ -91,12 +91,16 @@ def _filter_text(native: Any) -> str:
 
 
 def _admits(only: dict[Path, frozenset[str]], never: dict[Path, frozenset[str]]) -> Callable[[Native], bool]:
-    if not only and not never:
-        return lambda row: True
-    return lambda row: (
-        all(_filter_text(path.get(row)) in values for path, values in only.items())
-        and not any(_filter_text(path.get(row)) in values for path, values in never.items())
-    )
+    tests = [(path.get, values, True) for path, values in only.items()]
+    tests += [(path.get, values, False) for path, values in never.items()]
+
+    def admits(row: Native) -> bool:
+        for get, values, wanted in tests:  # noqa: SIM110 - a generator would take longer than the tests
+            if (_filter_text(get(row)) in values) is not wanted:
+                return False
+        return True
+
+    return admits
 
 
 def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any], rate: Decimal) -> Line:

@@ -35,6 +35,7 @@ CASES = ("upper", "lower")
 ROUNDINGS = ("half_up", "down")
 _FLAGS = FLAGS | {"y": True, "1": True, "n": False, "0": False}
 ONE = Decimal(1)
+_TOO_LARGE = 10**20
 _WIDE = Context(prec=60, rounding=ROUND_HALF_UP)
 
 
@@ -63,6 +64,8 @@ def codec_of(field: Field, options: Options, width: int | None, is_key: bool, ra
 
 def to_number(native: Any) -> Decimal:
     """In its shortest form, so that equal numbers are stored alike."""
+    if type(native) is int and abs(native) < _TOO_LARGE:
+        return Decimal(native)
     try:
         number = native if type(native) is Decimal else Decimal(str(native).strip())
     except InvalidOperation:
@@ -71,7 +74,7 @@ def to_number(native: Any) -> Decimal:
         if number.is_zero():
             return Decimal(0)
         raise UnfitValue(f"{native} is out of range")
-    return Decimal(int(number)) if number == int(number) else number.normalize(_WIDE)
+    return Decimal(whole) if (whole := int(number)) == number else number.normalize(_WIDE)
 
 
 def rounded(number: Decimal, decimals: int) -> Decimal:
@@ -146,7 +149,7 @@ def _pattern(node: Node) -> re.Pattern[str]:
 
 def _number(options: Options, rate: Decimal) -> Codec:
     scale = rate * (_positive(options["scale"], negative_too=True) if "scale" in options else ONE)
-    fit = _rounder(options)
+    fit, is_scaled = _rounder(options), scale != 1
     integral = "decimals" in options and not options["decimals"].integer()
     whole = "whole" in options and options["whole"].flag()
     zero_is_blank = "zero_is_blank" in options and options["zero_is_blank"].flag()
@@ -154,7 +157,7 @@ def _number(options: Options, rate: Decimal) -> Codec:
     def decode(native: Any) -> Decimal | None:
         if is_blank(native):
             return None
-        number = to_number(native) if scale == 1 else rounded(to_number(native) / scale, 10)
+        number = rounded(to_number(native) / scale, 10) if is_scaled else to_number(native)
         return None if zero_is_blank and not number else number
 
     def encode(value: Any) -> Decimal | int | None:

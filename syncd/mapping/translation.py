@@ -53,8 +53,9 @@ class Line:
 
     def alternatives(self, row: Native) -> list[Any]:
         """The value in each place, if there are several that may hold it."""
-        paths = self.source.paths if self.source and self.source.alternatives else ()
-        return [self.codec.decode(path.get(row)) for path in paths]
+        if not (self.source and self.source.alternatives):
+            return []
+        return [self.codec.decode(path.get(row)) for path in self.source.paths]
 
     def encode(self, value: Any) -> Any:
         """The native value, or KEEP."""

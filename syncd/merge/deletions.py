@@ -41,9 +41,14 @@ def is_unaware(group: Group, link: Link, rules: Rules) -> bool:
     return is_doomed or (ACTIVE in party.lines and is_owed(group, link, party.lines[ACTIVE], rules))
 
 
+def forget_deletion(link: Link) -> None:
+    """Its row has been read, so there is nothing to put back."""
+    link.agreed.pop(_PUT_BACK, None)
+
+
 def undo_if_back(group: Group, link: Link, rules: Rules) -> list[Change]:
     """The row has been restored where it was deleted, or somebody has entered it anew."""
-    link.agreed.pop(_PUT_BACK, None)
+    forget_deletion(link)
     deleted = group.record.deleted
     is_new = not (link.seen or link.ours or link.incidental) and (link.fresh or {}).get(ACTIVE) is not False
     if deleted and (deleted["by"] == link.system or (is_new and rules.parties[link.system].source)):

@@ -7,32 +7,38 @@ from syncd.model.records import Group, Kind, Link, Ruling
 
 def missing_from(group: Group, rules: Rules) -> list[str]:
     """The targets that lack it. A record that lives in no source is created only on demand."""
+    if rules.parties.keys() <= group.links.keys() or is_void(group, rules):
+        return []
+    if _is_sourced(group, rules):
+        return [system for system, party in rules.parties.items() if party.target and _lacks(system, group, rules)]
+    seeded = rules.sources if rules.entity.seeds else []
+    return [system for system in seeded if _lacks(system, group, rules)]
+
+
+def _is_sourced(group: Group, rules: Rules) -> bool:
     if rules.entity.document:
-        sourced = group.record.origin is not None
-    else:
-        sourced = any(k.exists and not k.incidental and rules.parties[k.system].source for k in rules.links(group))
-    if rules.entity.seeds and not sourced:
-        return [system for system, party in rules.parties.items() if party.source and _lacks(system, group, rules)]
-    return [
-        system for system, party in rules.parties.items() if sourced and party.target and _lacks(system, group, rules)
-    ]
+        return group.record.origin is not None
+    return any(link.system in rules.sources and not link.incidental for link in group.existing)
 
 
 def _lacks(system: str, group: Group, rules: Rules) -> bool:
-    party, values = rules.parties[system], group.record.values
-    if system in group.links or not party.can_create or (rules.entity.of and values.get(rules.entity.figure) is None):
+    party, values, entity = rules.parties[system], group.record.values, rules.entity
+    if system in group.links or not party.can_create or (entity.of and values.get(entity.figure) is None):
         return False
-    has_part = not rules.entity.per or values.get(rules.entity.per) in party.parts
-    return has_part and all(values.get(name) in taken for name, taken in party.mapping.takes.items())
+    if entity.per and values.get(entity.per) not in party.parts:
+        return False
+    takes = party.mapping.takes
+    return not takes or all(values.get(name) in taken for name, taken in takes.items())
 
 
 def is_void(group: Group, rules: Rules) -> bool:
     """Nothing is left to create: it was deleted, or cancelled before it went anywhere."""
-    values = group.record.values
-    origin = group.links.get(group.record.origin or "")
-    if rules.entity.document and not (origin and origin.exists):
+    record, entity = group.record, rules.entity
+    if record.deleted or not group.existing:
         return True
-    return bool(group.record.deleted) or not group.existing or any(values.get(n) == v for n, v in rules.entity.voids)
+    if entity.document and not ((origin := group.links.get(record.origin or "")) and origin.exists):
+        return True
+    return bool(entity.voids) and any(record.values.get(name) == stage for name, stage in entity.voids)
 
 
 def is_settled(group: Group, rules: Rules) -> bool:
@@ -45,15 +51,19 @@ def is_settled(group: Group, rules: Rules) -> bool:
 
 
 def owed_fields(group: Group, link: Link, rules: Rules) -> list[str]:
-    lines = rules.parties[link.system].lines if group.record.values != link.agreed else {}
-    return [name for name, line in lines.items() if is_owed(group, link, line, rules)]
+    if group.record.values == link.agreed:
+        return []
+    values, agreed = group.record.values, link.agreed
+    lines = rules.parties[link.system].lines
+    return [n for n, line in lines.items() if values.get(n) != agreed.get(n) and is_owed(group, link, line, rules)]
 
 
 def owed_ids(group: Group, link: Link, rules: Rules) -> dict[str, str]:
     """The ids to write back. Each is filled once, only where it is empty, and only when there is a counterpart."""
-    if Ruling.LINKED in link.agreed:  # the id may be its key, or be on the row whose place it took
-        return {}
     party = rules.parties[link.system]
+    # The id of a row that was linked by hand may be its key, or be on the row whose place it took.
+    if not party.mapping.write_back or Ruling.LINKED in link.agreed:
+        return {}
     empty = [name for name in party.mapping.write_back if not link.ids.get(name) and agreed_id(name) not in link.agreed]
     if not (empty and party.target and party.can_update and len(group.existing) > 1):
         return {}
@@ -75,6 +85,6 @@ def has_work(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the push should look at it, if only to withdraw a problem that no longer holds."""
     if link.absent or link.is_held or (link.incidental and not rules.entity.document) or link.fresh is not None:
         return False
-    if link.remote_id is None or any(topic.startswith("write") for topic in link.problems):
+    if link.remote_id is None or (link.problems and any(topic.startswith("write") for topic in link.problems)):
         return True
     return bool(owed_fields(group, link, rules) or owed_ids(group, link, rules) or is_to_be_deleted(group, link, rules))

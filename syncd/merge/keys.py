@@ -14,9 +14,12 @@ _LONGEST = 200  # an index entry has a limit
 
 
 def keys_of(held: Mapping[str, Iterable[Any]], references: Iterable[str | None], rules: Rules) -> list[str]:
-    pairs = [(name, rules.fold(name, value)) for name, values in held.items() for value in values if value]
-    pairs += [(REFERENCE, reference) for reference in references if reference]
-    return sorted({f"{name}={text if len(text) <= _LONGEST else wire.digest(text)}" for name, text in pairs if text})
+    keys = {f"{REFERENCE}={reference}" for reference in references if reference}
+    for name, values in held.items():
+        for value in values:
+            if text := value and rules.fold(name, value):
+                keys.add(f"{name}={text if len(text) <= _LONGEST else wire.digest(text)}")
+    return sorted(keys)
 
 
 def subject_key(record_id: int, part: str | None = None) -> str:

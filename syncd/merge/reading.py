@@ -1,6 +1,6 @@
 """What a row that was just read says, and whether that is news."""
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 from syncd.merge.harm import harm_of
 from syncd.merge.keys import keys_of
@@ -13,8 +13,7 @@ from syncd.model.rows import Row
 from syncd.model.text import printable, storable
 
 
-@dataclass(slots=True)
-class Reading:
+class Reading(Struct):
     row: Row
     admitted: bool  # by the mapping's filters and by `since`
     values: Values
@@ -49,7 +48,9 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
 def _keys(row: Row, values: Values, references: list[str | None], system: str, rules: Rules) -> list[str]:
     """Also fills in the values of keys that are made up."""
     lines, held = rules.parties[system].lines, {}
-    for key in (key for key in rules.entity.keys if key in values):
+    for key in rules.entity.keys:
+        if key not in values:
+            continue
         if values[key] is None and (pattern := lines[key].if_blank):
             values[key] = pattern.replace("{id}", row.id)
             held[key] = [values[key]]
@@ -77,7 +78,8 @@ def stage(reading: Reading, link: Link, tick: int, rules: Rules) -> None:
     if not reading.admitted:
         bury(link, Absent.FILTERED, tick, rules)
         return
-    link.clear("absent", *(f"read {name}" for name in _errors(link)))
+    if link.problems:
+        link.clear("absent", *(f"read {name}" for name in _errors(link)))
     for name, error in reading.errors.items():
         link.flag(f"read {name}", Kind.UNREADABLE, error)
     link.fresh, link.ids, link.reference = reading.values, reading.ids, reading.reference

@@ -56,7 +56,7 @@ class Rules:
         return [group.links[system] for system in self.parties if system in group.links]
 
     def editors(self, name: str) -> list[str]:
-        return [self.owners[name]] if name in self.owners else self._sources
+        return [self.owners[name]] if name in self.owners else self.sources
 
     def may_edit(self, system: str, name: str, group: Group) -> bool:
         """Until the record exists in a system that may edit the field, the others may seed it."""
@@ -83,7 +83,7 @@ class Rules:
     @cached_property
     def owner(self) -> str:
         """Of a figure, such as stock, which has one source."""
-        return self._sources[0]
+        return self.sources[0]
 
     @cached_property
     def books(self) -> str | None:
@@ -117,7 +117,7 @@ class Rules:
         return sorted({line.field.name for line in lines if line.folds_case and line.field.name in self.entity.keys})
 
     @cached_property
-    def _sources(self) -> list[str]:
+    def sources(self) -> list[str]:
         return [system for system, party in self.parties.items() if party.source]
 
     @cached_property
