@@ -14,6 +14,7 @@ from syncd.model.errors import LockedOut, NotSent, TimedOut
 from syncd.model.text import printable
 from syncd.store import shared
 from syncd.store.database import Database, Sql
+from syncd.store.relay import Relay
 
 LONGEST_WAIT = 6.0  # seconds; a window that opens later is waited for in the queue, not in a worker
 WINDOW_MARGIN = 0.15  # seconds; the server counts a request when it arrives, and we when it leaves
@@ -29,21 +30,18 @@ class PostgresGate:
         self._database = database
         self._settings = settings
         self._account = f"{settings.type} {settings.account}"
+        self._relays: dict[int, Relay] = {}
 
     @contextmanager
     def slot(self, limit: int) -> Iterator[None]:
-        with self._database.autocommit() as sql:
+        relay = self._relays.get(limit) or self._relays.setdefault(limit, Relay(limit, lambda: self._held_slot(limit)))
+        with relay.place() as slot:
+            began = time.monotonic()
             try:
-                slot = self._take_slot(sql, limit)
-                began = time.monotonic()
-                try:
-                    yield
-                except TimedOut:
-                    self._keep_taken(slot, self._settings.settle.total_seconds() - (time.monotonic() - began))
-                    raise
-            finally:
-                with suppress(psycopg.Error):  # a lost connection has freed it, and must not hide how the call ended
-                    sql.run("select pg_advisory_unlock_all()")
+                yield
+            except TimedOut:
+                self._keep_taken(slot, self._settings.settle.total_seconds() - (time.monotonic() - began))
+                raise
 
     @contextmanager
     def alone(self) -> Iterator[None]:
@@ -101,6 +99,15 @@ class PostgresGate:
     def _require_open(self, refused: dict[str, str] | None) -> None:
         if refused and self._credentials in refused:
             raise _locked_out(refused[self._credentials])
+
+    @contextmanager
+    def _held_slot(self, limit: int) -> Iterator[str]:
+        with self._database.autocommit() as sql:
+            try:
+                yield self._take_slot(sql, limit)
+            finally:
+                with suppress(psycopg.Error):  # a lost connection has freed it, and must not hide how the call ended
+                    sql.run("select pg_advisory_unlock_all()")
 
     def _take_slot(self, sql: Sql, limit: int) -> str:
         usable = slots = [f"slot {number} of {self._account}" for number in range(limit)]

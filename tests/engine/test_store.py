@@ -1,6 +1,6 @@
 import re
 import threading
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 
 import pytest
@@ -17,7 +17,7 @@ from syncd.engine.setup import load_setup
 from syncd.model.errors import ConfigError, DatabaseDown, LockedOut, NotSent, TimedOut
 from syncd.model.packaged import packaged
 from syncd.model.records import Kind, Link, Record
-from syncd.store import tables
+from syncd.store import relay, tables
 from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.database import REVISION, Database, Sql
 from syncd.store.ledger import Ledger
@@ -135,6 +135,32 @@ def test_places_are_shared_by_all_gates_of_an_account(make_gate):
     for thread in threads:
         thread.join()
     assert inside == [False, False, True, True]
+
+
+@pytest.mark.parametrize(("kept", "fails", "taken"), [(60, False, 1), (0, False, 2), (60, True, 2)])
+def test_a_place_is_passed_to_a_waiting_thread_unless_it_is_old_or_its_call_failed(monkeypatch, kept, fails, taken):
+    monkeypatch.setattr(relay, "KEPT", kept)
+    steps = []
+
+    @contextmanager
+    def take():
+        steps.append("take")
+        yield "place"
+        steps.append("give back")
+
+    def call():
+        with places.place():
+            pass
+
+    places, second = relay.Relay(1, take), threading.Thread(target=call)
+    with suppress(NotSent), places.place():
+        second.start()
+        while not places._waiting:
+            second.join(0.001)
+        if fails:
+            raise NotSent("busy")
+    second.join()
+    assert steps == ["take", "give back"] * taken
 
 
 def test_a_call_that_timed_out_keeps_its_place(make_gate):

@@ -15,6 +15,8 @@ from syncd.model.errors import Rejected, UnfitValue
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
+_READY = 2  # writes that wait at the gate, to take a place over the moment that it is free
+
 
 class Archive(ABC):
     def __init__(self, session: Session, search: Search) -> None:
@@ -53,7 +55,7 @@ def send_each(writes: Sequence[Write], send: Callable[[Write], Outcome]) -> list
         except UnfitValue as unfit:
             return Refused(str(unfit))
 
-    return write_each(writes, attempt, SLOTS)
+    return write_each(writes, attempt, SLOTS + _READY)
 
 
 def coded(code: str, data: Native) -> Row:
