@@ -24,7 +24,9 @@ from syncd.model.errors import ConfigError
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
 
-_WRITES_TO_A_LOOK_UP = 4  # requests; so many hold as many rows as a page
+_WRITES_TO_A_LOOK_UP = (
+    3  # requests; as many as the rate limit allows in a row, so the next batch is prepared in its pause
+)
 
 
 class SalesDoc(Connector[SalesDocSettings]):
