@@ -111,7 +111,8 @@ def _serve(pipe: Connection, kind: str, products: int, latency: float, host: str
         catalogue.fill(simulator, products)
     gc.freeze()  # or the collector's walks through the catalogue would show as pauses of the API
     gc.enable()
-    simulator.latency = latency
+    if latency:
+        _answer_in(latency, simulator)
     _time_exchanges(simulator)
     with Server(simulator, host) as server, suppress(EOFError, ConnectionError):
         pipe.send({**simulator.settings(server.url), "ca_file": str(server.ca_file)})
@@ -121,6 +122,19 @@ def _serve(pipe: Connection, kind: str, products: int, latency: float, host: str
                 pipe.send((function(simulator, *arguments, **options), None))
             except Exception as error:
                 pipe.send((None, RuntimeError(f"{kind}: {error!r}")))
+
+
+def _answer_in(seconds: float, simulator: Any) -> None:
+    """The simulator's own work counts towards the time, which `Simulator.latency` would add to it."""
+    run = simulator.run
+
+    def slowed(request: Request) -> Response:
+        due = time.monotonic() + seconds
+        response: Response = run(request)
+        time.sleep(max(0, due - time.monotonic()))
+        return response
+
+    simulator.run = slowed
 
 
 def _time_exchanges(simulator: Any) -> None:
