@@ -33,6 +33,7 @@ def push(shift: Shift) -> None:
         due = ledger.links_to_push(system, entity, size, creates=shift.is_ready(ledger))
         unsettled = [link for link in due if link.intent]
         planned = prepare(shift, ledger, _batch([link for link in due if not link.intent]))
+        ledger.leave_unchanged(planned)  # they stay due, and are prepared again once their rows have been read
     if unsettled:
         settle(shift, unsettled)
     if planned and not shift.stopping():

@@ -86,8 +86,15 @@ class Outgoing:
             for _, id_ in field.named_in(group.record.values.get(field.name))
         }
         self.groups = ledger.groups(ids)
+        self._there: dict[int, Counterpart] = {}  # the others may change while a batch is prepared
 
     def __call__(self, entity: str, record_id: int) -> Counterpart:
+        counterpart = self._there.get(record_id) or self._look_up(entity, record_id)
+        if counterpart.remote_id:
+            self._there[record_id] = counterpart
+        return counterpart
+
+    def _look_up(self, entity: str, record_id: int) -> Counterpart:
         group, rules = self.groups[record_id], self._rules[entity]
         known = partial(Counterpart, group.record.id, f'"{rules.entity.describe(group.record.values) or record_id}"')
         link = group.links.get(self._system)

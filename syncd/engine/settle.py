@@ -26,7 +26,7 @@ _INTERRUPTED = "the worker died while it was being written."
 def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
     """Raises NotSent afterwards if the system turned writes away, so that the job backs off."""
     by_id = {link.id: (link.intent, outcome) for link, outcome in outcomes.items()}
-    written: list[tuple[bool, str | None]] = []
+    written: dict[str, list[Link]] = {"write.created": [], "write.updated": []}
     with shift.ledger(even_if_superseded=True) as ledger:
         links = ledger.links(by_id)
         groups = ledger.groups_of(links)
@@ -39,8 +39,9 @@ def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
                 _record(shift, ledger, link, link.intent, outcome, known)
                 if isinstance(outcome, Done) and not was_due:
                     _spare_the_merge(shift, ledger, link, groups[link])
-                written += [(created, shift.key_of(ledger, link))] if isinstance(outcome, Done) else []
-    _report(shift, written)
+                if isinstance(outcome, Done):
+                    written["write.created" if created else "write.updated"].append(link)
+    _report(shift, ledger, written)
     for outcome in outcomes.values():
         if isinstance(outcome, Unsent) and (outcome.retry_after or 0) <= _SHORT_DELAY:
             raise NotSent(outcome.cause, outcome.retry_after)
@@ -217,7 +218,7 @@ def _withdraw(link: Link) -> None:
         link.keys = []
 
 
-def _report(shift: Shift, written: list[tuple[bool, str | None]]) -> None:
-    for event, created in (("write.created", True), ("write.updated", False)):
-        if keys := [key for new, key in written if new == created]:
-            log.info(event, system=shift.job.system, entity=shift.job.entity, count=len(keys), keys=keys[:10])
+def _report(shift: Shift, ledger: Ledger, written: dict[str, list[Link]]) -> None:
+    for event, links in written.items():
+        if keys := [shift.key_of(ledger, link) for link in links[:10]]:
+            log.info(event, system=shift.job.system, entity=shift.job.entity, count=len(links), keys=keys)

@@ -57,13 +57,13 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Value
     result = Draft(ids={} if new else owed_ids(group, link, rules))
     for name in [name for name, line in lines.items() if line.target] if new else owed_fields(group, link, rules):
         line, value = lines[name], group.record.values.get(name)
-        essential = line.required or line.default is not None or rules.entity.document or name in rules.entity.keys[:1]
+        sent = instead.get(name, value)
         try:
-            native = line.encode(_with_remote_ids(result, line.field, instead.get(name, value), lookup))
+            native = line.encode(_with_remote_ids(result, line.field, sent, lookup) if line.field.refs else sent)
             _add(result, link, line, value, native)
         except UnfitValue as error:
             result.problems[name] = Kind.UNFIT, f"{name} cannot be written: {error}."
-            result.blocked |= new and essential
+            result.blocked |= new and _is_essential(line, rules)
         except _Missing as missing:
             _do_without(result, link, line, missing)
     if not new:
@@ -71,6 +71,11 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Value
     if rules.entity.of and result.awaits_reference:  # its subject is listed, if it should be there
         result.problems.clear()
     return result
+
+
+def _is_essential(line: Line, rules: Rules) -> bool:
+    entity = rules.entity
+    return line.required or line.default is not None or entity.document or line.field.name in entity.keys[:1]
 
 
 def _leave_to_a_person(result: Draft, party: Party) -> None:
@@ -101,8 +106,6 @@ def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:
 
 
 def _with_remote_ids(result: Draft, field: Field, value: Any, lookup: Lookup) -> Any:
-    if not field.refs:
-        return value
     # Every one is looked up before any is missed, because looking a record up is what has it created on demand.
     counterparts = {(ref.ref, id_): (ref, lookup(ref.ref, id_)) for ref, id_ in field.named_in(value)}
     result.named_ids += [counterpart.record_id for _, counterpart in counterparts.values()]

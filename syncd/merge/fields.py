@@ -45,6 +45,9 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
     if not (group.record.values or link.agreed or link.seen):
         link.seen, link.agreed, link.unconfirmed = fresh, dict(values), {}
         return _found(group, link.system, values)
+    if fresh == link.seen and link.agreed.keys() >= values.keys():  # an echo, or no news
+        link.unconfirmed = {}
+        return []
     rejected = harmed_fields(link, fresh, rules) if link.harm == Harm.REJECTED else {}
     changes = [
         change

@@ -16,7 +16,8 @@ def confirm(link: Link, intent: Intent, tick: int) -> None:
     link.agreed.update(intent["values"])
     link.unconfirmed = {name: link.seen.get(name) for name in intent["expected"]}
     link.see({n: seen for n, seen in link.seen.items() if n not in intent["files"]} | intent["expected"])
-    link.clear("write", *(f"field {name}" for name in intent["expected"]))
+    if link.problems:
+        link.clear("write", *(f"field {name}" for name in intent["expected"]))
     link.intent, link.refused, link.attempts, link.tick = None, None, 0, tick
 
 

@@ -32,8 +32,10 @@ class Twins:
         keys = keys_in(group)
         link.stand_in = None
         for key in sorted(keys - self._ignored):
-            own = stronger(key, keys, self._rules)
             held = self._holders.get(key, ())
+            if not (held or key in self._filtered):
+                continue
+            own = stronger(key, keys, self._rules)
             rivals = [
                 k for k, theirs in held if k is not link and not contradict(own, stronger(key, theirs, self._rules))
             ]

@@ -85,6 +85,10 @@ class Table(Generic[T]):
     def remove(self, item: T) -> None:
         del self.loaded[item.id]
 
+    def forget(self, item: T) -> None:
+        """Whatever was done to it is not stored."""
+        del self.loaded[item.id], self._stored[item.id]
+
     def changes(self) -> Iterator[tuple[T | None, T | None]]:
         """Each row as it is stored and as it is now. None stands for no row."""
         make = self._shape.make
@@ -119,7 +123,7 @@ class Table(Generic[T]):
         rows = [dict(zip(names, row, strict=True)) for row in zip(*map(new.__getitem__, names), strict=True)]
         assignments = ", ".join(f'"{name}" = new."{name}"' for name in changed)
         self._sql.run(
-            f"""update {shape.name} set {assignments} from json_populate_recordset(null::{shape.name}, %(rows)s) new
+            f"""update {shape.name} set {assignments} from jsonb_populate_recordset(null::{shape.name}, %(rows)s) new
                 where {shape.name}.id = new.id and {shape.name}.id = any(%(ids)s::bigint[])""",
             rows=wire.dumps(rows),
             ids=list(new["id"]),

@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import psycopg
-from psycopg.abc import Buffer
 from psycopg.adapt import Loader
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.rows import namedtuple_row
@@ -176,8 +175,7 @@ def _named(table: str, columns: Sequence[str]) -> str:
 class _JsonLoader(Loader):
     """Or numbers would come back as floats."""
 
-    def load(self, data: Buffer) -> Any:
-        return wire.decode(data)
+    load = staticmethod(wire.decode)  # type: ignore[assignment]
 
 
 def _parse(url: str) -> dict[str, Any]:

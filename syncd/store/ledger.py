@@ -1,7 +1,7 @@
 """The records and links that one transaction works on."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from functools import cached_property
 from itertools import groupby
@@ -151,6 +151,10 @@ class Ledger:
 
     def drop(self, link: Link) -> None:
         self._links.remove(link)
+
+    def leave_unchanged(self, links: Iterable[Link]) -> None:
+        for link in links:
+            self._links.forget(link)
 
     def note(self, event: str, link: Link, **detail: Any) -> None:
         """Adds to the journal."""
