@@ -6,9 +6,10 @@ from typing import Any
 
 import msgspec
 import simplejson
+from xxhash import xxh3_64_intdigest
 
 _encode = msgspec.json.Encoder(decimal_format="number").encode
-_encode_sorted = msgspec.json.Encoder(decimal_format="number", order="deterministic").encode
+_pack_sorted = msgspec.msgpack.Encoder(order="deterministic").encode
 decode = msgspec.json.Decoder(float_hook=Decimal).decode  # strict, so only for JSON that is known to be sound
 
 # Several times slower, but they take raw control characters, half of a surrogate pair, and RawJSON.
@@ -42,6 +43,6 @@ def digest(value: object) -> str:
 def fingerprint(value: object) -> int | None:
     """A quick digest that fits a bigint, for use as a cache: it may change with the library. None if there is none."""
     try:
-        return int.from_bytes(hashlib.blake2b(_encode_sorted(value), digest_size=8).digest(), signed=True)
-    except (UnicodeError, TypeError):
+        return xxh3_64_intdigest(_pack_sorted(value)) - 2**63
+    except (UnicodeError, TypeError, OverflowError):
         return None

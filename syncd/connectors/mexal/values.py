@@ -28,11 +28,11 @@ _PERCENT = re.compile(r"-?[0-9]{1,6}(\.[0-9]{1,12})?")
 
 
 def plain_record(record: Native) -> Native:
-    plain = record.copy()
+    """Changes it in place."""
     for name, value in record.items():
         if type(value) is not str or name in _RESPELT:
-            plain[name] = _plain_array(name, value) if type(value) is list else _plain(name, value)
-    return plain
+            record[name] = _plain_array(name, value) if type(value) is list else _plain(name, value)
+    return record
 
 
 def _plain_array(name: str, value: list[Any]) -> Any:
@@ -42,7 +42,7 @@ def _plain_array(name: str, value: list[Any]) -> Any:
             level = array
             for index in path:
                 level = level.setdefault(_index(index), {})
-            level[_index(last)] = _plain(name, element)
+            level[_index(last)] = element if type(element) is str and name not in _RESPELT else _plain(name, element)
     except (TypeError, ValueError, AttributeError):
         raise BadReply(f"{name} came as a list that is not an indexed array. Take it out of the mapping.") from None
     return array.get("1", "") if name in BOXED else array
@@ -57,20 +57,18 @@ def _index(value: Any) -> str:
 
 
 def _plain(name: str, value: Any) -> Any:
-    if isinstance(value, Decimal):
-        return tidy(value)
-    if name in _VAT and isinstance(value, str):
-        return _rate(value)
-    if name == "sconto" and isinstance(value, str):
-        return _discount(value)
-    return value
+    if type(value) is not str:
+        return tidy(value) if type(value) is Decimal else value
+    return _rate(value) if name in _VAT else _discount(value) if name == "sconto" else value
 
 
 def tidy(number: Decimal | int) -> Decimal | int:
     """One spelling for each number, so that 1.0 from one endpoint equals 1 from another."""
-    if isinstance(number, Decimal) and number and abs(number.adjusted()) > _MOST_DIGITS:
+    if isinstance(number, int):
+        return int(number)
+    if abs(number.adjusted()) > _MOST_DIGITS and number:
         return number  # spelling out 1e999999999 would take hours, and the mapping refuses it anyway
-    return whole if (whole := int(number)) == number else Decimal(number).normalize()
+    return int(number) if number == number.to_integral_value() else number.normalize()
 
 
 @lru_cache(256)
