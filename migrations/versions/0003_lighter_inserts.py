@@ -1,4 +1,4 @@
-"""Defaults that let an insert leave blank columns out, and a journal that stores its entries as they come."""
+"""Defaults that let an insert leave blank columns out, a journal of plain JSON, and rows to recheck in order."""
 
 from alembic import op
 
@@ -19,3 +19,5 @@ def upgrade() -> None:
             op.execute(f"alter table link alter {column} set default {default}")
     op.execute("""alter table shared_record alter "values" set default '{}', alter authors set default '{}'""")
     op.execute("alter table journal alter detail type json")
+    op.execute("drop index link_to_recheck")
+    op.execute("create index link_to_recheck on link (system, entity, id) where recheck")

@@ -73,7 +73,7 @@ class Runner:
     def _failure(self, job: Job, counts: Counts) -> TaskFailed:
         """The engine takes a failing system in its stride, but in Flower that must not look like a success."""
         with self._engine().database.autocommit() as sql:
-            state = agenda.job_states(sql).get((job.verb, job.system, job.entity))
+            state = agenda.job_state(sql, job.verb, job.system, job.entity)
         return TaskFailed(f"{printable(self._mask((state and state.error) or 'see the log.'))} {counts}")
 
     def _enqueue_due(self) -> int:

@@ -151,7 +151,7 @@ class Engine:
 
     def _run_slice(self, job: Job) -> dict[str, int]:
         with self.database.autocommit() as sql:
-            last = agenda.job_states(sql).get((job.verb, job.system, job.entity))
+            last = agenda.job_state(sql, job.verb, job.system, job.entity)
             if job.system in pauses.paused(sql):
                 return {}
         if last and last.retry_at and last.retry_at > self.clock():  # a task that was delivered twice

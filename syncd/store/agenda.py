@@ -4,8 +4,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from syncd.store.checkpoints import STREAM
 from syncd.store.database import Sql
 from syncd.store.holds import JUDGED
+
+_STATES = "select verb, system, entity, ran_at, failures, retry_at, error from job"
 
 
 @dataclass
@@ -38,7 +41,7 @@ class Backlog:
 def backlogs(sql: Sql) -> list[Backlog]:
     own = "from link where link.system = c.system and link.entity = c.entity"
     due = "from link where merge_due and link.entity = c.entity"
-    rows = sql.rows(
+    rows = sql.tuples(
         f"""select system, entity, dataset, swept_at is not null as swept,
                 reading or read_due or sweep_due or exists (select {own} and recheck) as read,
                 held_at is null and exists (select {own} and {JUDGED}) as unjudged,
@@ -54,8 +57,12 @@ def backlogs(sql: Sql) -> list[Backlog]:
 
 
 def job_states(sql: Sql) -> dict[tuple[str, str, str], JobState]:
-    rows = sql.rows("select verb, system, entity, ran_at, failures, retry_at, error from job")
-    return {row[:3]: JobState(*row) for row in rows}
+    return {row[:3]: JobState(*row) for row in sql.tuples(_STATES)}
+
+
+def job_state(sql: Sql, verb: str, system: str, entity: str) -> JobState | None:
+    rows = sql.tuples(f"{_STATES} where verb = %(verb)s and {STREAM}", verb=verb, system=system, entity=entity)
+    return JobState(*rows[0]) if rows else None
 
 
 def save_job(sql: Sql, job: JobState) -> None:

@@ -16,6 +16,8 @@ from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
 
 ID_BLOCK = 1000
+# Statistics lag behind a backlog. A planner that saw the number would expect fewer rows, and sort them all each time.
+_HEAD = "limit (select %(limit)s::bigint)"
 _identity = attrgetter("keys", "remote_id", "record_id", "absent")
 _first = itemgetter(0)
 _standing = attrgetter("remote_id", "record_id", "absent", "stand_in", "seen", "problems")
@@ -91,18 +93,18 @@ class Ledger:
 
     def links_to_merge(self, entity: str, limit: int, unmatched: bool) -> list[Link]:
         which = "" if unmatched else "and record_id is not null"
-        where = f"merge_due and entity = %(entity)s {which} order by record_id, id limit %(limit)s"
+        where = f"merge_due and entity = %(entity)s {which} order by record_id, id {_HEAD}"
         return self._links.select(where, entity=entity, limit=limit)
 
     def links_to_push(self, system: str, entity: str, limit: int, creates: bool) -> list[Link]:
         which = "" if creates else "and (remote_id is not null or intent is not null)"
         where = f"{STREAM} and push_at <= %(now)s {which}"
         return self._links.select(
-            f"{where} order by push_at, id limit %(limit)s", system=system, entity=entity, now=self.now, limit=limit
+            f"{where} order by push_at, id {_HEAD}", system=system, entity=entity, now=self.now, limit=limit
         )
 
     def links_to_recheck(self, system: str, entity: str, limit: int) -> list[Link]:
-        where = f"recheck and {STREAM} order by id limit %(limit)s"
+        where = f"recheck and {STREAM} order by id {_HEAD}"
         return self._links.select(where, system=system, entity=entity, limit=limit)
 
     def groups(self, record_ids: Collection[int]) -> dict[int, Group]:

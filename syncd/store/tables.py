@@ -54,7 +54,7 @@ class LinkTable(SQLModel, table=True):
             "link_one_per_row", "system", "entity", "remote_id", unique=True, where="absent is distinct from 'replaced'"
         ),
         _index("link_replaced", "system", "entity", "remote_id", where="absent = 'replaced'"),
-        _index("link_to_recheck", "system", "entity", where="recheck"),
+        _index("link_to_recheck", "system", "entity", "id", where="recheck"),
         _index("link_to_merge", "entity", "record_id", "id", where="merge_due"),
         _index("link_to_push", "system", "entity", "push_at", "id", where="push_at is not null"),
         _index(

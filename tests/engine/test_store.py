@@ -79,6 +79,26 @@ def test_no_step_of_a_sync_reads_all_links_or_records(world, monkeypatch):
     assert [s for s, plan in plans.items() if re.search(r"Seq Scan on (link|shared_record|journal)", plan)] == []
 
 
+def test_the_head_of_a_queue_is_found_without_sorting_the_rest(database, monkeypatch):
+    now = datetime.now(UTC)
+    with database.transaction("test") as sql:
+        due = {"merge_due": True, "recheck": True, "push_at": now, "seen": {"name": "Tea " * 150}}
+        Table(sql, LINKS).insert([Link(id_, "shop", "product", str(id_), **due) for id_ in range(1, 20_000)])
+        plans, tuples = [], sql.tuples
+        monkeypatch.setattr(
+            sql, "tuples", lambda query, **given: plans.append(tuples(f"explain {query}", **given)) or []
+        )
+        ledger = Ledger(sql, now, "test")
+        ledger.links_to_merge("product", 250, unmatched=True)
+        ledger.links_to_push("shop", "product", 250, creates=True)
+        ledger.links_to_recheck("shop", "product", 250)
+    assert [re.findall(r"Sort|link_\w+", str(plan)) for plan in plans] == [
+        ["link_to_merge"],
+        ["link_to_push"],
+        ["link_to_recheck"],
+    ]
+
+
 def test_any_text_survives_as_an_element_of_an_array(database):
     texts = ['a"b', "c\\d", "NULL", "{e,f}", " ", "", "\n\t\x1b", "čć😀\u2028"]
     with database.autocommit() as sql:
