@@ -33,8 +33,8 @@ class Page:
 
     `cursor` is where the next poll starts once this read has ended; the last page's counts. None means that the
     resource has no usable stamp, and is read in full each time. `bookmark` is where this read can be taken up again by
-    another process; without one it goes on to the next page. After a page with one, the next may be asked for before
-    this one has been stored.
+    another process; without one it goes on to the next page. After a page with one, more may be asked for before this
+    one has been stored.
     """
 
     rows: Sequence[Row]
