@@ -1,6 +1,6 @@
 """Reads one entity in one system, and keeps what is new on its links for the merge."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, timedelta
 
 from syncd.engine.holds import judge
@@ -119,14 +119,15 @@ def _read(shift: Shift, checkpoint: Checkpoint) -> None:
     """The checkpoint moves only once the pages that it covers are committed."""
     cursor, began, since = None if checkpoint.sweeping else checkpoint.cursor, shift.begin_read(), shift.clock()
     met: list[str] = []
-    page, pages = Page([]), slice_of(shift, shift.connector.read(shift.resource, cursor, checkpoint.bookmark))
+    page, size = Page([]), BATCH if checkpoint.swept_at else FIRST_BATCH
     try:
-        for page, news, pause in pages:
-            _take_news(shift, news, began, BATCH if checkpoint.swept_at else FIRST_BATCH, pages.begin_next)
-            met += [row.id for row in page.rows] if checkpoint.sweeping else ()
-            if pause:
-                _pause(shift, checkpoint, page, met, since)
-                return
+        with slice_of(shift, shift.connector.read(shift.resource, cursor, checkpoint.bookmark)) as steps:
+            for page, pause, news in steps:
+                _take_news(shift, news, began, size, meanwhile=steps.begin_next)
+                met += [row.id for row in page.rows] if checkpoint.sweeping else ()
+                if pause or shift.stopping():
+                    _pause(shift, checkpoint, page, met, since)
+                    return
     except NotSent:  # a read with more pages than a rate limit allows at once would otherwise never end
         _pause(shift, checkpoint, page, met, since)
         raise
@@ -143,7 +144,7 @@ def _pause(shift: Shift, checkpoint: Checkpoint, last: Page, met: list[str], sin
             checkpoints.change(ledger.sql, checkpoint, bookmark=last.bookmark, busy_seconds=busy)
 
 
-def _take_news(shift: Shift, news: list[Reading], began: int, size: int, meanwhile: Callable[[], None]) -> None:
+def _take_news(shift: Shift, news: Sequence[Reading], began: int, size: int, meanwhile: Callable[[], None]) -> None:
     """`meanwhile` starts work for the time when Postgres is storing, and Python would be idle."""
     for start in range(0, len(news), size):
         with shift.ledger() as ledger:

@@ -104,6 +104,7 @@ class _Telling:
     def _merged(self, changes: list[dict[str, Any]]) -> Iterator[Event]:
         if taken := self._taken(changes):
             yield self._event("change", "edited" if self.entry.system else "undone", fields=taken)
+        # Where a blank lost, an entry has either "lost" as null or only "conflict".
         contested = [change for change in changes if "lost" in change or "conflict" in change]
         if rivals := [self._change(f, c, kept="new", lost="lost") for f, c in self._known(contested)]:
             yield self._event("conflict", "resolved", fields=rivals)

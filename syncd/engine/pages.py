@@ -1,6 +1,7 @@
 """Sifts the pages of a read for what may be news, while the page before is being stored."""
 
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
+from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from syncd.engine.ahead import Ahead
@@ -14,10 +15,10 @@ from syncd.store import fingerprints
 _WORTH_A_THREAD = 100  # rows
 
 
-class Sifted(NamedTuple):
+class Step(NamedTuple):
     page: Page
-    news: list[Reading]
     pause: bool  # the read is to pause after it
+    news: Sequence[Reading] = ()  # once it has been sifted
 
 
 def interpret_all(shift: Shift, rows: Iterable[Row]) -> dict[str, Reading]:
@@ -26,27 +27,33 @@ def interpret_all(shift: Shift, rows: Iterable[Row]) -> dict[str, Reading]:
     return {row.id: interpret(row, system, rules, prints[row.id]) for row in rows}
 
 
-def slice_of(shift: Shift, read: Iterable[Page]) -> Ahead[Sifted]:
-    """While one page is being stored, the next is sifted and the one after it fetched. None is asked for in vain."""
-    return Ahead(_sifted(shift, Ahead(_until_pause(shift, read), _allows_more, eager=True)), _allows_more)
+@contextmanager
+def slice_of(shift: Shift, read: Iterable[Page]) -> Iterator[Ahead[Step]]:
+    """A page is fetched while the one before is sifted, and sifted when the caller says. None is asked for in vain."""
+    with (
+        closing(Ahead(_fetched(shift, read), _allows_more)) as fetched,
+        closing(Ahead(_sifted(shift, fetched), _allows_more)) as sifted,
+    ):
+        yield sifted
 
 
-def _until_pause(shift: Shift, read: Iterable[Page]) -> Iterator[Sifted]:
+def _fetched(shift: Shift, read: Iterable[Page]) -> Iterator[Step]:
     with shift.glance() as glance:
         is_brief = lets_units_in(shift.job.system, shift.job.entity, shift.setup, shift.unswept(glance))
     for page in read:
-        yield Sifted(page, [], shift.stopping() or (page.bookmark is not None and (is_brief or shift.is_over)))
+        yield Step(page, shift.stopping() or (page.bookmark is not None and (is_brief or shift.is_over)))
 
 
-def _sifted(shift: Shift, pages: Iterable[Sifted]) -> Iterator[Sifted]:
+def _sifted(shift: Shift, fetched: Ahead[Step]) -> Iterator[Step]:
     news: list[Reading] = []
-    for page, _, pause in pages:
-        news = news_in(shift, page, unstored={reading.row.id for reading in news})
-        yield Sifted(page, news, pause)
+    for step in fetched:
+        fetched.begin_next()
+        news = news_in(shift, step.page, unstored={reading.row.id for reading in news})
+        yield step._replace(news=news)
 
 
-def _allows_more(sifted: Sifted) -> bool:
-    return sifted.page.bookmark is not None and len(sifted.page.rows) >= _WORTH_A_THREAD and not sifted.pause
+def _allows_more(step: Step) -> bool:
+    return step.page.bookmark is not None and len(step.page.rows) >= _WORTH_A_THREAD and not step.pause
 
 
 def news_in(shift: Shift, page: Page, unstored: Set[str] = frozenset()) -> list[Reading]:

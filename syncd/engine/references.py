@@ -52,8 +52,10 @@ class Incoming:
 
     def _record_left(self, link: Link, ref: Field, named: Link) -> int | None:
         """What named a row before it was set aside goes on meaning the record that the row left."""
+        if not named.is_aside:
+            return None
         before = (pair for field in self._fields for pair in field.named_in(link.seen.get(field.name)))
-        return named.agreed[Ruling.ASIDE] or None if named.is_aside and (ref, named.remote_id) in before else None
+        return (named.agreed[Ruling.ASIDE] or None) if (ref, named.remote_id) in before else None
 
     def _named(self, link: Link) -> list[tuple[Field, str]]:
         fresh = link.fresh or {}

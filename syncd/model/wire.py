@@ -2,6 +2,7 @@
 
 import hashlib
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -13,7 +14,9 @@ _pack_sorted = msgspec.msgpack.Encoder(order="deterministic").encode
 decode = msgspec.json.Decoder(float_hook=Decimal).decode  # strict, so only for JSON that is known to be sound
 
 # Several times slower, but they take raw control characters, half of a surrogate pair, and RawJSON.
-_lenient_encoder = simplejson.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=msgspec.to_builtins)
+_lenient_encoder = simplejson.JSONEncoder(
+    ensure_ascii=False, separators=(",", ":"), default=partial(msgspec.to_builtins, builtin_types=[Decimal])
+)
 _lenient_decoder = simplejson.JSONDecoder(parse_float=Decimal, strict=False)
 _digest_encoder = simplejson.JSONEncoder(sort_keys=True, default=str)
 
@@ -41,7 +44,10 @@ def digest(value: object) -> str:
 
 
 def fingerprint(value: object) -> int | None:
-    """A quick digest that fits a bigint, for use as a cache: it may change with the library. None if there is none."""
+    """A quick digest that fits a bigint, for use as a cache: it may change with the library. None if there is none.
+
+    It does not tell a decimal from the text that spells it, and neither does a mapping.
+    """
     try:
         return xxh3_64_intdigest(_pack_sorted(value)) - 2**63
     except (UnicodeError, TypeError, OverflowError):

@@ -68,6 +68,8 @@ class PostgresGate:
     def lock_out(self, cause: str) -> LockedOut:
         refused = self.recall("lock-out") or {}
         self.remember("lock-out", {**refused, self._credentials: printable(cause)})
+        for relay in list(self._relays.values()):
+            relay.recall()
         return _locked_out(cause)
 
     def locked_out(self) -> str | None:

@@ -155,6 +155,7 @@ class Ledger:
         self._links.remove(link)
 
     def leave_unchanged(self, links: Iterable[Link]) -> None:
+        """Lets go of them, and stores nothing that was done to them."""
         for link in links:
             self._links.forget(link)
 

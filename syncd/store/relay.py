@@ -1,5 +1,6 @@
 """Passes a place from thread to thread, since giving it back to Postgres and taking it again leaves it idle."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -11,7 +12,7 @@ KEPT = 0.25  # seconds for which a place is passed on. Then other workers have t
 
 class _Place(NamedTuple):
     name: str
-    until: float
+    taken_at: float
     release: Callable[[], None]
 
 
@@ -24,6 +25,7 @@ class Relay:
         self._lock = threading.Lock()
         self._waiting = 0
         self._passed: list[_Place] = []  # never more than there are threads waiting
+        self._recalled_at = -math.inf
 
     @contextmanager
     def place(self) -> Iterator[str]:
@@ -36,6 +38,10 @@ class Relay:
             finally:
                 if not is_passed_on:
                     place.release()
+
+    def recall(self) -> None:
+        """The places that are held now are passed on no more."""
+        self._recalled_at = time.monotonic()
 
     @contextmanager
     def _turn(self) -> Iterator[_Place | None]:
@@ -59,10 +65,11 @@ class Relay:
 
     def _new(self) -> _Place:
         held = ExitStack()
-        return _Place(held.enter_context(self._take()), time.monotonic() + KEPT, held.close)
+        return _Place(held.enter_context(self._take()), time.monotonic(), held.close)
 
     def _pass_on(self, place: _Place) -> bool:
+        is_young = place.taken_at > max(time.monotonic() - KEPT, self._recalled_at)
         with self._lock:
-            if is_wanted := self._waiting > len(self._passed) and time.monotonic() < place.until:
+            if is_wanted := is_young and self._waiting > len(self._passed):
                 self._passed.append(place)
             return is_wanted

@@ -157,9 +157,9 @@ def test_places_are_shared_by_all_gates_of_an_account(make_gate):
     assert inside == [False, False, True, True]
 
 
-@pytest.mark.parametrize(("kept", "fails", "taken"), [(60, False, 1), (0, False, 2), (60, True, 2)])
-def test_a_place_is_passed_to_a_waiting_thread_unless_it_is_old_or_its_call_failed(monkeypatch, kept, fails, taken):
-    monkeypatch.setattr(relay, "KEPT", kept)
+@pytest.mark.parametrize(("event", "taken"), [("none", 1), ("age", 2), ("failure", 2), ("lock-out", 2)])
+def test_a_place_is_passed_to_a_waiting_thread_unless_something_has_happened(monkeypatch, event, taken):
+    monkeypatch.setattr(relay, "KEPT", 0 if event == "age" else 600)
     steps = []
 
     @contextmanager
@@ -177,7 +177,9 @@ def test_a_place_is_passed_to_a_waiting_thread_unless_it_is_old_or_its_call_fail
         second.start()
         while not places._waiting:
             second.join(0.001)
-        if fails:
+        if event == "lock-out":
+            places.recall()
+        if event == "failure":
             raise NotSent("busy")
     second.join()
     assert steps == ["take", "give back"] * taken
