@@ -75,7 +75,7 @@ class CodedArchive(Archive):
 
     @abstractmethod
     def present(self, data: Native) -> Native:
-        """The row's data, virtual fields included."""
+        """The row's data, virtual fields included. It may add them in place."""
 
     @abstractmethod
     def create(self, data: Native) -> Outcome: ...
@@ -95,11 +95,13 @@ class CodedArchive(Archive):
         for number, sheet in enumerate(self.search.sheets(self.path, self._fields(resource), ways)):
             if number == 0 and not bookmark:
                 next_cursor = cursor_at(sheet.clock, self.settings)
-            codes = [after, *[key_of(record, "codice") for record in sheet.records]]
+            rows = self._rows(resource, sheet.records)
+            is_whole = len(rows) == len(sheet.records)
+            codes = [after, *([row.id for row in rows] if is_whole else [key_of(r, "codice") for r in sheet.records])]
             ascending = ascending and codes == sorted(codes)  # in any other order, resuming by key would skip rows
             after = codes[-1]
             mark = {"after": after, "cursor": next_cursor} if ascending and after and sheet.next else None
-            yield Page(self._rows(resource, sheet.records), next_cursor, mark)
+            yield Page(rows, next_cursor, mark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         wanted = set(ids)

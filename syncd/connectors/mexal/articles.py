@@ -8,7 +8,7 @@ from syncd.connectors.mexal.descriptions import description_of, rows_for
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.tariffs import Tariffs
-from syncd.connectors.mexal.values import text_of, wire_text
+from syncd.connectors.mexal.values import wire_text
 from syncd.connectors.sightings import Sightings
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outcome, Refused
@@ -35,15 +35,14 @@ class Articles(CodedArchive):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         for page in super().read(resource, cursor, bookmark):
             if self._units and UNIT in resource.fields:
-                self._units.note({text_of(row.data, UNIT) for row in page.rows}, page.cursor)
+                self._units.note(map(str.strip, {str(row.data.get(UNIT) or "") for row in page.rows}), page.cursor)
             yield page
 
     def present(self, data: Native) -> Native:
-        return data | {
-            "active": "S" not in (data["gest_annullato"], data["gest_precanc"]),
-            "description": description_of(data.get("descr_estesa") or {}),
-            "vat_rate": self.tariffs.rate(data.get("alq_iva")),
-        }
+        data["active"] = "S" not in (data["gest_annullato"], data["gest_precanc"])
+        data["description"] = description_of(data.get("descr_estesa") or {})
+        data["vat_rate"] = self.tariffs.rate(data.get("alq_iva"))
+        return data
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
         """A single read for each new code would double the requests, and the ERP refuses a duplicate anyway."""

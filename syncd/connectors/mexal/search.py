@@ -8,7 +8,7 @@ from itertools import product
 from syncd.connectors.mexal.failures import NotFound, TooSlow
 from syncd.connectors.mexal.session import Session, at_once
 from syncd.connectors.mexal.stamps import parse_stamp
-from syncd.connectors.mexal.values import plain_record
+from syncd.connectors.mexal.values import plain_records
 from syncd.model.errors import BadReply, NotSent, Rejected, TimedOut
 from syncd.model.rows import Native
 
@@ -69,17 +69,18 @@ class Search:
         """Every page of the first of `ways` that the server accepts. Records may hold more fields, or fewer."""
         query, sheet = self._open(path, fields, ways, year)
         idle = 0
-        yield sheet
-        while sheet.next:
-            before = sheet
+        while True:
+            head = repr(sheet.records[:1])  # before the caller changes them
+            yield sheet
+            if not sheet.next:
+                return
             try:
-                sheet = self._ask(replace(query, year=before.year), before.next)  # a token is tied to its year
+                sheet = self._ask(replace(query, year=sheet.year), sheet.next)  # a token is tied to its year
             except Rejected as refusal:
                 raise NotSent(f"the list of {path} broke off ({refusal}). It will be read again.") from None
-            idle = idle + 1 if sheet.records == before.records else 0
+            idle = idle + 1 if repr(sheet.records[:1]) == head else 0
             if idle > _IDLE_PAGES:
                 raise BadReply(f"the list of {path} never ends. Check any proxy that caches answers.")
-            yield sheet
 
     def all(
         self, path: str, fields: Collection[str], ways: Sequence[Filters] = ((),), year: int | None = None
@@ -148,11 +149,11 @@ class Search:
 
     def _sheet(self, path: str, page: object, year: int) -> Sheet:
         records = page.get("dati") if isinstance(page, dict) else None
-        if not (isinstance(page, dict) and isinstance(records, list) and all(isinstance(r, dict) for r in records)):
+        if not (isinstance(page, dict) and isinstance(records, list) and set(map(type, records)) <= {dict}):
             raise BadReply(f"the answer for {path} is not a list. Check `url`, and any proxy in between.")
         clock = parse_stamp(page.get("data_ric_elab"), self._session.settings)
         self._session.server_time = clock or self._session.server_time
-        return Sheet([plain_record(record) for record in records], clock, str(page.get("next") or ""), year)
+        return Sheet(plain_records(records), clock, str(page.get("next") or ""), year)
 
 
 def _shape(query: _Query) -> str:

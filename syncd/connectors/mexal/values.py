@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
 from functools import lru_cache
+from itertools import repeat
 from typing import Any
 
 from syncd.connectors.mexal import discounts
@@ -21,6 +22,7 @@ _BOXED = """
 BOXED = frozenset(_BOXED.split())
 _VAT = frozenset({"alq_iva", "cod_iva"})
 _RESPELT = _VAT | {"sconto"}  # all other text stays as it is
+_PLAIN = frozenset({str, int, bool, type(None)})
 _ACCOUNTS = frozenset({"cod_ricavo", "cod_costo", "cod_conto", "cod_agente", "codice_agente", "cod_vettore"})
 _MOST_DIGITS = 100
 _FRACTION = re.compile(r"[0-9]+[.,][0-9]+")
@@ -28,11 +30,17 @@ _PERCENT = re.compile(r"-?[0-9]{1,6}(\.[0-9]{1,12})?")
 
 
 def plain_record(record: Native) -> Native:
-    """Changes it in place."""
-    for name, value in record.items():
-        if type(value) is not str or name in _RESPELT:
-            record[name] = _plain_array(name, value) if type(value) is list else _plain(name, value)
-    return record
+    return plain_records([record])[0]
+
+
+def plain_records(records: list[Native]) -> list[Native]:
+    """Changes them in place, field by field, since most fields hold only text that stays."""
+    for name in set().union(*records):
+        if name in _RESPELT or not set(map(type, map(dict.get, records, repeat(name)))) <= _PLAIN:
+            for record in records:
+                if (value := record.get(name)) is not None:
+                    record[name] = _plain_array(name, value) if type(value) is list else _plain(name, value)
+    return records
 
 
 def _plain_array(name: str, value: list[Any]) -> Any:
