@@ -26,7 +26,8 @@ _INTERRUPTED = "the worker died while it was being written."
 def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
     """Raises NotSent afterwards if the system turned writes away, so that the job backs off."""
     by_id = {link.id: (link.intent, outcome) for link, outcome in outcomes.items()}
-    written: dict[str, list[Link]] = {"write.created": [], "write.updated": []}
+    created: list[Link] = []
+    updated: list[Link] = []
     with shift.ledger(even_if_superseded=True) as ledger:
         links = ledger.links(by_id)
         groups = ledger.groups_of(links)
@@ -35,13 +36,13 @@ def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
         for link in links:
             sent, outcome = by_id[link.id]
             if link.intent and sent and link.intent["digest"] == sent["digest"]:  # else another worker has settled it
-                created, was_due = link.remote_id is None, link.merge_due
+                was_new, was_due = link.remote_id is None, link.merge_due
                 _record(shift, ledger, link, link.intent, outcome, known)
                 if isinstance(outcome, Done) and not was_due:
                     _spare_the_merge(shift, ledger, link, groups[link])
                 if isinstance(outcome, Done):
-                    written["write.created" if created else "write.updated"].append(link)
-    _report(shift, ledger, written)
+                    (created if was_new else updated).append(link)
+    _report(shift, ledger, created, updated)
     for outcome in outcomes.values():
         if isinstance(outcome, Unsent) and (outcome.retry_after or 0) <= _SHORT_DELAY:
             raise NotSent(outcome.cause, outcome.retry_after)
@@ -218,7 +219,7 @@ def _withdraw(link: Link) -> None:
         link.keys = []
 
 
-def _report(shift: Shift, ledger: Ledger, written: dict[str, list[Link]]) -> None:
-    for event, links in written.items():
+def _report(shift: Shift, ledger: Ledger, created: list[Link], updated: list[Link]) -> None:
+    for event, links in (("write.created", created), ("write.updated", updated)):
         if keys := [shift.key_of(ledger, link) for link in links[:10]]:
             log.info(event, system=shift.job.system, entity=shift.job.entity, count=len(links), keys=keys)
