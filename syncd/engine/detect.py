@@ -131,8 +131,10 @@ def _read(shift: Shift, checkpoint: Checkpoint) -> None:
     except NotSent:  # a read with more pages than a rate limit allows at once would otherwise never end
         _pause(shift, checkpoint, page, met, since)
         raise
+    with shift.glance() as glance:  # this reads every link of the stream, so the ledger is left free
+        unmet = checkpoints.unmet(glance.sql, checkpoint.system, checkpoint.entity, met) if checkpoint.sweeping else []
     with shift.ledger() if checkpoint.sweeping else shift.glance() as ledger:
-        _end(ledger, checkpoint, page, met, checkpoint.busy_seconds + (ledger.now - since).total_seconds())
+        _end(ledger, checkpoint, page, unmet, checkpoint.busy_seconds + (ledger.now - since).total_seconds())
 
 
 def _pause(shift: Shift, checkpoint: Checkpoint, last: Page, met: list[str], since: datetime) -> None:
@@ -154,9 +156,10 @@ def _take_news(shift: Shift, news: Sequence[Reading], began: int, size: int, mea
             meanwhile()
 
 
-def _end(ledger: Ledger, checkpoint: Checkpoint, last: Page, met: list[str], busy_seconds: float) -> None:
+def _end(ledger: Ledger, checkpoint: Checkpoint, last: Page, unmet: list[str], busy_seconds: float) -> None:
     if checkpoint.sweeping:
-        checkpoints.recheck_unswept(ledger.sql, checkpoint.system, checkpoint.entity, met)
+        checkpoints.recheck_unmet(ledger.sql, checkpoint.system, checkpoint.entity, unmet)
+        checkpoints.forget_swept(ledger.sql, checkpoint.system, checkpoint.entity)
         first_ids = checkpoint.first_ids or ledger.sql.value("select nextval('id_block')")
         checkpoints.change(ledger.sql, checkpoint, first_ids=first_ids, swept_at=ledger.now)
     rest = timedelta(seconds=busy_seconds * REST_FACTOR)

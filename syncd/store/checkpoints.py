@@ -11,6 +11,7 @@ from syncd.store.database import Sql
 _JSON = ("cursor", "bookmark", "version")
 STREAM = "system = %(system)s and entity = %(entity)s"
 CURRENT = "absent is distinct from 'replaced'"  # the indexes on links serve only a query that says so
+_LISTABLE = f"{STREAM} and {CURRENT} and absent is null and remote_id is not null and not incidental"
 
 
 @dataclass
@@ -130,19 +131,18 @@ def add_swept(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> None
     sql.run(statement, system=system, entity=entity, ids=remote_ids)
 
 
-def recheck_unswept(sql: Sql, system: str, entity: str, last_ids: list[str]) -> None:
-    """Absence from a list is no deletion: each row that the sweep did not meet is asked for by id."""
-    sql.run(
-        f"""with earlier as (delete from swept where {STREAM} returning remote_ids)
-            update link set recheck = true, missed = true where {STREAM} and {CURRENT}
-            and remote_id = any(array(
-                select remote_id from link where {STREAM} and {CURRENT} and absent is null
-                and remote_id is not null and not incidental
-                except select unnest(remote_ids) from earlier except select unnest(%(ids)s::text[])))""",
-        system=system,
-        entity=entity,
-        ids=last_ids,
-    )
+def unmet(sql: Sql, system: str, entity: str, last_ids: list[str]) -> list[str]:
+    """The rows that we have and the sweep did not meet."""
+    statement = f"""select array(select remote_id from link where {_LISTABLE}
+                                 except select unnest(remote_ids) from swept where {STREAM}
+                                 except select unnest(%(ids)s::text[]))"""
+    return list(sql.value(statement, system=system, entity=entity, ids=last_ids))
+
+
+def recheck_unmet(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> None:
+    """Absence from a list is no deletion: each is asked for by id."""
+    statement = f"update link set recheck = true, missed = true where {_LISTABLE} and remote_id = any(%(ids)s::text[])"
+    sql.run(statement, system=system, entity=entity, ids=remote_ids)
 
 
 def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) -> None:
