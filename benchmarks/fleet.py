@@ -16,7 +16,7 @@ from kombu import Connection
 
 from benchmarks.hosts import LOOPBACK, Host
 from benchmarks.hub_postgres import HOSTS_URL
-from benchmarks.installation import eventually
+from benchmarks.installation import eventually, tagged
 from benchmarks.offices import Clerks
 from benchmarks.results import NotDone
 
@@ -34,7 +34,7 @@ class Site:
         self._stack, self._folder = stack, folder
         folder.mkdir()
         systems = {office.name: self._reach(office.name, office.settings) for office in clerks.offices}
-        config = {"systems": systems, "sync": clerks.flows, "events": {"exchange": _EVENTS}}
+        config = {"systems": tagged(systems), "sync": clerks.flows, "events": {"exchange": _EVENTS}}
         self.config.write_text(json.dumps(config, indent=1))
         for port in {urlsplit(settings["url"]).port for settings in systems.values()}:
             host.relay(port)

@@ -9,7 +9,9 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from itertools import product
 from pathlib import Path
+from string import ascii_uppercase
 from typing import Any, Self, TypeVar
 
 import psycopg
@@ -46,7 +48,7 @@ class Installation(ExitStack):
         return self
 
     def configure(self, systems: Sections, sync: Sections) -> None:
-        self.config.write_text(json.dumps({"systems": systems, "sync": sync}, indent=1, default=str))
+        self.config.write_text(json.dumps({"systems": tagged(systems), "sync": sync}, indent=1, default=str))
 
     def new_database(self, name: str) -> str:
         """Returns the URL of an empty database on the same server."""
@@ -80,6 +82,12 @@ class Installation(ExitStack):
         done = self.run("sync")
         if done.returncode:
             raise NotDone(f"syncd sync ended with status {done.returncode}: {(done.stderr + done.stdout)[-1500:]}")
+
+
+def tagged(systems: Sections) -> Sections:
+    """The tags that syncd would make from random ports are the same now and then."""
+    tags = (f"0{first}{second}" for first, second in product(ascii_uppercase, repeat=2))
+    return {name: {**settings, "tag": next(tags)} for name, settings in systems.items()}
 
 
 @contextmanager

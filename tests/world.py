@@ -3,6 +3,7 @@
 import json
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
+from importlib.metadata import entry_points
 
 from syncd.engine.core import Engine
 from syncd.engine.once import sync_once
@@ -10,11 +11,13 @@ from syncd.engine.overview import listed, overview
 from syncd.engine.setup import load_setup
 from syncd.engine.verdicts import decide, holds_of
 from syncd.model.packaged import packaged
+from syncd.model.reference import tag_of
 from syncd.sandbox import infoapi, mexal, salesdoc, smartstore
 from syncd.sandbox.server import Server
 from syncd.store import gates, reports
 from syncd.store.database import Database
 
+CONNECTORS = entry_points(group="syncd.connectors")
 SIMULATORS = {
     "erp": mexal.Mexal,
     "field": lambda: salesdoc.SalesDoc(quirks=salesdoc.Quirks(write_rate=None)),
@@ -40,6 +43,7 @@ class World(ExitStack):
         self.settings = {}
         self.simulators = {}
         self.ahead = timedelta()
+        self._tags = set()
 
     def __getattr__(self, name):
         if name not in SIMULATORS:
@@ -47,8 +51,14 @@ class World(ExitStack):
         return self.add(name, SIMULATORS[name]())
 
     def add(self, name, simulator):
-        server = self.enter_context(Server(simulator))
-        self.settings[name] = {**simulator.settings(server.url), "ca_file": str(server.ca_file)}
+        while True:  # a tag is a hash of the address, so now and then two ports give the same
+            server = self.enter_context(Server(simulator))
+            given = simulator.settings(server.url)
+            tag = tag_of(f"{given['type']} {CONNECTORS[given['type']].load().Settings(**given).dataset}")
+            if tag not in self._tags:
+                break
+        self._tags.add(tag)
+        self.settings[name] = {**given, "ca_file": str(server.ca_file)}
         self.simulators[name] = simulator
         setattr(self, name, simulator)
         return simulator

@@ -54,7 +54,10 @@ class Site:
         self.caller = threading.local()  # its `address` is that of the client whom this thread serves
         self.services = []
         self._stack = stack
-        self._settings = {name: self._served(simulator) for name, simulator in self.systems.items()}
+        self._settings = {
+            name: self._served(simulator) | {"tag": f"{number}AA"}  # those made from two random ports could be the same
+            for number, (name, simulator) in enumerate(self.systems.items())
+        }
         self.configure()
 
     def configure(self, poll="1s"):

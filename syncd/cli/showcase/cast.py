@@ -74,11 +74,12 @@ class Cast:
 
 @contextmanager
 def assembled() -> Iterator[Cast]:
+    tags = (f"{number}AA" for number in range(10))  # those made from two random ports could be the same
     with ExitStack() as stack:
 
         def member(name: str, title: str, role: str, system: System) -> Member[System]:
             server = stack.enter_context(Server(system))
-            ours = {"ca_file": str(server.ca_file), "country": "IT", "poll": f"{POLL_SECONDS}s"}
+            ours = {"ca_file": str(server.ca_file), "country": "IT", "poll": f"{POLL_SECONDS}s", "tag": next(tags)}
             return Member(name, title, role, system, system.settings(server.url) | ours)
 
         yield Cast(
