@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from functools import cached_property
 from itertools import groupby
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import Any
 
 from syncd.model import wire
@@ -14,13 +14,12 @@ from syncd.store import headcounts, key_index
 from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
+from syncd.store.waking import Waking
 
 ID_BLOCK = 1000
 # Statistics lag behind a backlog. A planner that saw the number would expect fewer rows, and sort them all each time.
 _HEAD = "limit (select %(limit)s::bigint)"
-_identity = attrgetter("keys", "remote_id", "record_id", "absent")
 _first = itemgetter(0)
-_standing = attrgetter("remote_id", "record_id", "absent", "stand_in", "seen", "problems")
 
 
 class Ledger:
@@ -36,9 +35,7 @@ class Ledger:
         self._ids: Iterator[int] = iter(())
         self._entries: list[tuple[str, str, str, int | None, dict[str, Any]]] = []
         self._vouched: dict[int, tuple[Any, ...]] = {}
-        self._moved_keys: dict[str, set[str]] = defaultdict(set)
-        self._moved_ids: set[int] = set()
-        self._stalled_ids: set[int] = set()  # records whose row somewhere was coming, and no longer is
+        self._waking = Waking()
         self.touched: dict[str, set[int]] = defaultdict(set)  # by entity, the records whose links have changed
 
     @cached_property
@@ -197,33 +194,7 @@ class Ledger:
 
     def wake(self) -> None:
         """The last step: whoever waited for something that has just changed is looked at again."""
-        if not (self._moved_ids or self._stalled_ids or any(self._moved_keys.values())):
-            return
-        [(for_reference, for_key)] = self.sql.tuples(
-            """select exists (select from link where awaits = 'reference'),
-                      exists (select from link where awaits = 'key')"""
-        )
-        woken = "update link set merge_due = true, awaits = null where"
-        if self._moved_ids and for_reference:
-            self.sql.run(f"{woken} awaits = 'reference' and awaited && %(ids)s::bigint[]", ids=list(self._moved_ids))
-        if (stalled := self._stalled_ids - self._moved_ids) and for_reference:
-            # Only those that were told to wait, or records that name each other would wake each other for ever.
-            self.sql.run(
-                f"""{woken} awaits = 'reference' and awaited && %(ids)s::bigint[]
-                    and array_remove(awaited, record_id) && %(ids)s::bigint[]
-                    and problems @? '$.*.kind ? (@ == "waiting")'""",
-                ids=list(stalled),
-            )
-        for entity, keys in self._moved_keys.items():
-            if keys and for_key:
-                self.sql.run(
-                    f"""with holder as (select id, record_id from link where id = any(array(
-                            select link_id from link_key where entity = %(entity)s and key = any(%(keys)s::text[]))))
-                        {woken} awaits = 'key' and entity = %(entity)s
-                        and (id in (select id from holder) or record_id in (select record_id from holder))""",
-                    entity=entity,
-                    keys=list(keys),
-                )
+        self._waking.wake(self.sql)
 
     def _observe(self, before: Link | None, after: Link | None) -> None:
         if after and after.fingerprint is not None:
@@ -231,20 +202,10 @@ class Ledger:
             # A facet is given its key only when it is merged.
             if not vouched or vouched != (after.latest, after.ids, after.keys if vouched[2] else []):
                 after.fingerprint = None
-        if before and after:
-            is_moved = _standing(before) != _standing(after)
-            is_rekeyed = _identity(before) != _identity(after) or bool(before.intent) != bool(after.intent)
-            if after.record_id and before.is_coming and not after.is_coming:
-                self._stalled_ids.add(after.record_id)
-        else:
-            is_moved, is_rekeyed = bool(before or (after and after.record_id)), True
+        self._waking.observe(before, after)
         for link in (before, after):
             if link and link.record_id:
                 self.touched[link.entity].add(link.record_id)
-            if link and is_moved:
-                self._moved_ids.update((link.id, link.record_id or link.id))
-            if link and is_rekeyed:
-                self._moved_keys[link.entity].update(link.keys)
         if after and after.problems:
             old = before.problems if before else {}
             self.new_problems += [(after, new) for topic, new in after.problems.items() if old.get(topic) != new]
