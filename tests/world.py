@@ -17,7 +17,6 @@ from syncd.sandbox.server import Server
 from syncd.store import gates, reports
 from syncd.store.database import Database
 
-CONNECTORS = entry_points(group="syncd.connectors")
 SIMULATORS = {
     "erp": mexal.Mexal,
     "field": lambda: salesdoc.SalesDoc(quirks=salesdoc.Quirks(write_rate=None)),
@@ -54,7 +53,8 @@ class World(ExitStack):
         while True:  # a tag is a hash of the address, so now and then two ports give the same
             server = self.enter_context(Server(simulator))
             given = simulator.settings(server.url)
-            tag = tag_of(f"{given['type']} {CONNECTORS[given['type']].load().Settings(**given).dataset}")
+            connector = entry_points(group="syncd.connectors")[given["type"]].load()
+            tag = tag_of(f"{given['type']} {connector.Settings(**given).dataset}")
             if tag not in self._tags:
                 break
         self._tags.add(tag)
