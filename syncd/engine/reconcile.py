@@ -166,10 +166,6 @@ def _merge_link(shift: Shift, ledger: Ledger, group: Group, link: Link, incoming
     rules, first = shift.rules, not link.seen
     if (values := incoming.values(link) if _spreads(group, link, rules) else link.fresh) is None:
         return
-    if not group.record.deleted:
-        deletions.forget_deletion(link)
-        _record(shift, ledger, link, _merger(rules)(group, link, values, rules), first)
-        return
     unaware = deletions.is_unaware(group, link, rules)
     changes = deletions.undo_if_back(group, link, rules)
     changes += _merger(rules)(group, link, values, rules)

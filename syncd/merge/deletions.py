@@ -41,14 +41,9 @@ def is_unaware(group: Group, link: Link, rules: Rules) -> bool:
     return is_doomed or (ACTIVE in party.lines and is_owed(group, link, party.lines[ACTIVE], rules))
 
 
-def forget_deletion(link: Link) -> None:
-    """Its row has been read, so there is nothing to put back."""
-    link.agreed.pop(_PUT_BACK, None)
-
-
 def undo_if_back(group: Group, link: Link, rules: Rules) -> list[Change]:
     """The row has been restored where it was deleted, or somebody has entered it anew."""
-    forget_deletion(link)
+    link.agreed.pop(_PUT_BACK, None)
     deleted = group.record.deleted
     is_new = not (link.seen or link.ours or link.incidental) and (link.fresh or {}).get(ACTIVE) is not False
     if deleted and (deleted["by"] == link.system or (is_new and rules.parties[link.system].source)):
@@ -57,9 +52,11 @@ def undo_if_back(group: Group, link: Link, rules: Rules) -> list[Change]:
 
 
 def undo_if_edited(group: Group, link: Link, changes: list[Change], unaware: bool) -> list[Change]:
+    if not group.record.deleted:
+        return []
     accepted = {change.field for change in changes if change.new != change.old}
     reactivated = ACTIVE in accepted and group.record.values[ACTIVE]
-    if not (group.record.deleted and (reactivated or (unaware and accepted))):
+    if not (reactivated or (unaware and accepted)):
         return []
     return _undo(group, f"an edit in {link.system} beats a delete", keep_active=ACTIVE in accepted)
 
