@@ -114,13 +114,19 @@ order:
       # Each copy is checked against the first of these that it and the origin both have.
       gross:     {type: money, check: true}   # what was charged, with VAT
       total:     {type: money, check: true}   # the same without VAT: lines, shipping and fee
-    shipping:      money                  # net
-    fee:           money                  # net
-    ship_name:     text                   # blank unless it goes elsewhere than the customer's address
-    ship_street:   text
+    shipping:          money              # net
+    shipping_vat_rate: number             # percent; blank where the origin does not say
+    fee:               money              # net
+    fee_vat_rate:      number
+    # Where the goods go. If the origin gives no address, it is the customer's at the time of the order.
+    ship_name:     text
+    ship_contact:  text                   # the person, where the name is a company's
+    ship_street:   text                   # all its lines
     ship_postcode: text
     ship_city:     text
+    ship_province: text                   # its abbreviation
     ship_country:  text
+    ship_phone:    text
 
 return:
   document: true

@@ -13,9 +13,11 @@ from syncd.config.nodes import Node
 from syncd.config.settings import SystemSettings
 from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
+from syncd.connectors.probes import Probe, Use
 from syncd.model.errors import CallFailed, ConfigError, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unsent, outcome_of
 from syncd.model.rows import Answer, Page, Resource, Row, Write
+from syncd.model.vat import GrossPrices
 
 S = TypeVar("S", bound=SystemSettings)
 W = TypeVar("W", Write, Row)
@@ -45,6 +47,7 @@ class Connector(ABC, Generic[S]):
         True  # whether refused data may go again, unchanged, when its cause may be gone
     )
     offers: ClassVar[Mapping[str, str]] = {}  # what `choices` lists, each with the setting that takes its id
+    short_references: ClassVar[Collection[str]] = ()  # the resources whose field for it holds only 16 characters
     batch_size: int = 250  # the most writes, or ids, in one call from the engine
 
     def __init__(self, settings: S, gate: Gate, options: Any) -> None:
@@ -58,9 +61,30 @@ class Connector(ABC, Generic[S]):
         """Checks the mapping file's `connector` section, which is empty if the file has none."""
         return node.table((), "this connector has no option")
 
+    @classmethod
+    def advise(cls, settings: S, uses: Mapping[str, Use]) -> list[str]:
+        """For `syncd check`: a sentence for each unset setting that these flows probably need. Sends nothing."""
+        return []
+
+    @classmethod
+    def gross_prices(cls, settings: S) -> GrossPrices | None:
+        """For a system whose prices include VAT and which knows no rates. The engine then converts them."""
+        return None
+
     @abstractmethod
     def check(self) -> list[str]:
         """Logs in and changes nothing. Returns a sentence for each setting that names something the system lacks."""
+
+    def probes(self, uses: Mapping[str, Use]) -> Iterator[Probe]:
+        """For `check --live`, after `check`: tries out what these flows will rely on. Changes nothing.
+
+        `uses` is by resource name.
+        """
+        return iter(())
+
+    def latest(self, resource: Resource, count: int) -> list[Row]:
+        """The newest documents, whatever `since` says, as `read` gives them. `check --live` looks at their remarks."""
+        return []
 
     def describe(self, resource: Resource) -> Shape:
         """The fields that a mapping may name. By default, those seen in the first rows that `read` gives."""

@@ -10,6 +10,7 @@ from syncd.model.errors import CallFailed, NotSent, Rejected
 class Done:
     id: str
     ids: Mapping[str, str | None] = field(default_factory=dict)
+    left: tuple[str, ...] = ()  # top-level fields of an update that were not written. They are sent again, alone
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Refused:
 
     cause: str
     holder: str | None = None  # the id of the row that already has this key, where the refusal names it
+    harmless: bool = False  # the row is better off without the write, so this is a notice and no problem
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
+TOTAL = "total"  # the field of a remark which says that a document's lines do not come to the system's own total
 Native = dict[str, Any]  # text, int, Decimal, bool, None, and lists and dicts of these
 
 
@@ -19,12 +20,31 @@ class Resource:
     options: Mapping[str, Any] = field(default_factory=dict)  # the entity's `options`, for the connector to interpret
 
 
+@dataclass(frozen=True)
+class Remark:
+    """What a person must be told about a row, because its fields alone would give a wrong picture.
+
+    `parks`: syncd cannot carry the document faithfully, so it is listed and not copied. Only its status still spreads.
+    `lists`: it is synced, and listed as a problem until the remark goes or a person accepts it with `syncd retry`.
+    `notes`: it is synced, with a notice.
+
+    What parks counts only where the document was entered, unless it withholds the status: lots that a clerk adds to
+    our copy are no obstacle. Nothing is listed for a document that is not synced.
+    """
+
+    field: str  # the system's own field that gives cause for it. Unique within the row
+    cause: str  # a sentence that names the field, and says what to do. Empty if there is nothing to tell
+    effect: Literal["parks", "lists", "notes"] = "parks"
+    withholds: tuple[str, ...] = ()  # top-level fields of `data` that must not be believed. They stay as last read
+
+
 @dataclass(slots=True)
 class Row:
     id: str  # stable, and unique within the resource
     data: Native
     ids: Mapping[str, str | None] = field(default_factory=dict)  # every id it has there, by the system's name for it
     incidental: bool = False  # only `fetch` gives it, so that a document can name it: the buyer of a guest's order
+    remarks: Sequence[Remark] = ()
 
 
 @dataclass(frozen=True)
@@ -54,6 +74,7 @@ class Write:
     reference: str | None = None  # ours, on a create; it is in `data` too
     tried: bool = False  # this create was sent before, and may have been stored
     file: bytes | None = None  # for an entity with a file, what the source's `download` gave
+    ours: bool = False  # syncd created `current`; for a price, stock or image, the product that it belongs to
 
 
 @dataclass(frozen=True)
