@@ -35,7 +35,7 @@ product:
     unit.short: PZ                                     # for a product without a unit; found or created
     active:     true
 
-price:                                                 # net: SalesDoc knows no VAT
+price:                                                 # with VAT if `prices_include_vat` says so
   resource: price
   fields:
     product: product.SD_id

@@ -86,6 +86,8 @@ salesdoc:
   agent_id: For clients, orders and returns that have no agent.
   shipping_article: *shipping
   fee_article: *fee
+  prices_include_vat: Whether prices and sums there include VAT, as on most servers. Unset, they are taken as net.
+  vat_rate: With prices_include_vat, the percent for a product that has no VAT rate in any system.
   client_category: The category of a client that has none. It is created if missing.
   page_limit: Rows in one read.
   batch_limit: Rows in one write.

@@ -20,6 +20,8 @@ systems:
     payment_type_id: d0_2
     agent_id: d0_3
     currency: EUR
+    prices_include_vat: true        # as on most servers; compare one price with the ERP's to be sure
+    vat_rate: 12                    # for a product that has no VAT rate in any system
     # poll: 30s                     # every system takes poll, sweep, timeout and settle
 
   shop:

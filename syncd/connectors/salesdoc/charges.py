@@ -18,7 +18,7 @@ CHARGES = ("shipping", "fee")
 class Charges:
     def __init__(self, api: Api) -> None:
         self._api = api
-        self._skus = {name: sku for name in CHARGES if (sku := getattr(api.settings, f"{name}_article"))}
+        self._skus = api.settings.articles
         self._ids: dict[str, str] = {}
 
     def complaints(self) -> list[str]:

@@ -23,6 +23,7 @@ from syncd.connectors.salesdoc.writing import Writer
 from syncd.model.errors import ConfigError
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
+from syncd.model.vat import GrossPrices
 
 _WRITES_TO_A_LOOK_UP = (
     3  # requests; as many as the rate limit allows in a row, so the next batch is prepared in its pause
@@ -55,6 +56,10 @@ class SalesDoc(Connector[SalesDocSettings]):
             "photo": self._images,
             "balance": Balances(api),
         }
+
+    @classmethod
+    def gross_prices(cls, settings: SalesDocSettings) -> GrossPrices | None:
+        return GrossPrices(settings.vat_rate, settings.articles) if settings.prices_include_vat else None
 
     def check(self) -> list[str]:
         return checks.check(self._api)

@@ -1,5 +1,6 @@
 """The settings of a SalesDoc system."""
 
+from decimal import Decimal
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -21,6 +22,8 @@ class SalesDocSettings(SystemSettings):
     agent_id: Text | None = None
     shipping_article: Text | None = None
     fee_article: Text | None = None
+    prices_include_vat: bool | None = None  # unset is false, with a warning
+    vat_rate: Annotated[Decimal, Field(ge=0, le=100)] | None = None
     client_category: Text = "General"
     page_limit: Annotated[int, Field(ge=1)] = 1000
     batch_limit: Annotated[int, Field(ge=1)] = 250
@@ -44,6 +47,12 @@ class SalesDocSettings(SystemSettings):
         """The SD_ids behind each name."""
         named = ({MAIN: [self.warehouse_id]} if self.warehouse_id else {}) | self.warehouses
         return {name: list(dict.fromkeys(ids)) for name, ids in named.items()}
+
+    @property
+    def articles(self) -> dict[str, str]:
+        """The SKU that stands for each charge."""
+        named = {"shipping": self.shipping_article, "fee": self.fee_article}
+        return {charge: sku for charge, sku in named.items() if sku}
 
     def price_setting(self, name: str) -> str:
         return "price_type_id" if name == MAIN and name not in self.price_lists else f"price_lists.{name}"
