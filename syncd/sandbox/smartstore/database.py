@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from syncd.sandbox.smartstore.errors import SaveFailed, missing
-from syncd.sandbox.smartstore.model import ADDRESS_BOOK, VARIANTS, Model, Navigation, build_model
+from syncd.sandbox.smartstore.model import VARIANTS, Model, Navigation, build_model
 from syncd.sandbox.smartstore.quirks import Quirks
 from syncd.sandbox.smartstore.table import Row, Table, fold
 from syncd.sandbox.smartstore.values import Column, rounded, ticks
@@ -23,7 +23,7 @@ class Mail:
 class Database:
     def __init__(self, now: Callable[[], datetime], quirks: Quirks) -> None:
         self.quirks = quirks
-        self.schema = build_model(modern=True)
+        self.schema = build_model()
         self.tables = {name: Table() for name in self.schema}
         self.files: dict[int, bytes] = {}
         self.mails: list[Mail] = []
@@ -38,7 +38,7 @@ class Database:
 
     @property
     def model(self) -> Model:
-        return build_model(self.quirks.since(6))
+        return build_model(self.quirks.release)
 
     def stamp(self) -> int:
         # The seventh digit is never 0, so that a client which keeps only six always loses something.
@@ -69,11 +69,27 @@ class Database:
     def first(self, name: str, /, **wanted: Any) -> Row | None:
         return next(iter(self.where(name, **wanted)), None)
 
+    def setting(self, name: str) -> str | None:
+        """The store's own value, or else the global one."""
+        values = {row["StoreId"]: row["Value"] for row in self.tables["Settings"].among("Name", [name])}
+        return values.get(1, values.get(0))
+
+    def is_on(self, name: str) -> bool:
+        return (self.setting(name) or "").lower() == "true"
+
+    def set_setting(self, name: str, value: object, store: int = 0) -> None:
+        for row in self.tables["Settings"].among("Name", [name]):
+            if row["StoreId"] == store:
+                self.remove("Settings", row)
+        if value is not None:
+            self.insert("Settings", {"Name": name, "Value": str(value), "StoreId": store})
+
     def related(self, row: Row, navigation: Navigation, deleted_too: bool = False) -> list[Row]:
-        if navigation.joined:
-            ids = [link["AddressId"] for link in self.where(ADDRESS_BOOK, CustomerId=row["Id"])]
-            return self.tables["Addresses"].among("Id", ids)
-        wanted = {navigation.column: row["Id"]} if navigation.many else {"Id": row[navigation.column]}
+        if navigation.join:
+            table, column = navigation.join
+            ids = [link[column] for link in self.tables[table].among(navigation.column, [row["Id"]])]
+            return self.tables[navigation.target].among("Id", ids)
+        wanted = {navigation.column: row["Id"]} if navigation.backward else {"Id": row[navigation.column]}
         return self.where(navigation.target, deleted_too, **wanted)
 
     def insert(self, name: str, fields: Mapping[str, Any]) -> Row:
@@ -146,7 +162,7 @@ class Database:
     def _check(self, name: str, fields: Mapping[str, Any]) -> None:
         if self.pending_failure:
             raise self.pending_failure
-        columns = self.model[name].columns
+        columns = self.model.get(name, self.schema[name]).columns
         for key, value in fields.items():
             if (column := columns.get(key)) and not self._fits(column, value):
                 raise SaveFailed(f"{name}.{key} cannot hold {value!r}")

@@ -70,6 +70,23 @@ class Desk(Simulator):
     def add_native(self, set_name: str, /, **fields: Any) -> str:
         return str(self._create(set_name, self._values(set_name, fields))["Id"])
 
+    @locked
+    def set_setting(self, name: str, value: object, store: int = 0) -> None:
+        """None removes the row, which leaves the setting at its default. A store's row overrides the global one."""
+        self._db.set_setting(name, value, store)
+
+    @locked
+    def set_currencies(self, primary: str, shown_first: str | None = None) -> None:
+        """Takes EUR, USD or CHF. Amounts are in the primary currency, whichever one visitors are shown first."""
+        self.set_setting("CurrencySettings.PrimaryCurrencyId", self._named("Currencies", "CurrencyCode", primary)["Id"])
+        shown = self._named("Currencies", "CurrencyCode", shown_first or primary)
+        self.set_native("Stores", 1, DefaultCurrencyId=shown["Id"])
+
+    @locked
+    def set_weight_unit(self, keyword: str) -> None:
+        """Takes oz, lb, kg, g, l or ml. A new shop weighs in pounds."""
+        self.set_setting("MeasureSettings.BaseWeightId", self._named("MeasureWeights", "SystemKeyword", keyword)["Id"])
+
     def _values(self, set_name: str, fields: Row) -> Row:
         columns = self._db.schema[set_name].columns
 

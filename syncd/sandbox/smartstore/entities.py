@@ -6,7 +6,7 @@ from syncd.sandbox.smartstore.call import Call
 from syncd.sandbox.smartstore.database import Database
 from syncd.sandbox.smartstore.drafts import Draft, fulfilled, read_draft, validate
 from syncd.sandbox.smartstore.errors import SaveFailed, Unserved, invalid
-from syncd.sandbox.smartstore.model import ADDRESS_BOOK, VARIANTS, Navigation
+from syncd.sandbox.smartstore.model import VARIANTS, Navigation
 from syncd.sandbox.smartstore.paging import candidates
 from syncd.sandbox.smartstore.rules import AttributeRules, OrderRules, Rules, SyncMappingRules
 from syncd.sandbox.smartstore.table import Row
@@ -90,12 +90,13 @@ def _is_anonymous(draft: Draft) -> bool:
 
 
 def _insert(db: Database, draft: Draft) -> Row:
-    references = {nav.column: _insert(db, child)["Id"] for nav, child in draft.nested if not nav.many}
+    references = {nav.column: _insert(db, child)["Id"] for nav, child in draft.nested if not nav.backward}
     row = rules_of(db, draft.set_name).create(draft.fields | references)
     for navigation, child in draft.nested:
-        if navigation.joined:
-            db.insert(ADDRESS_BOOK, {"CustomerId": row["Id"], "AddressId": _insert(db, child)["Id"]})
-        elif navigation.many:
+        if navigation.join:
+            table, column = navigation.join
+            db.insert(table, {navigation.column: row["Id"], column: _insert(db, child)["Id"]})
+        elif navigation.backward:
             child.fields[navigation.column] = row["Id"]
             _insert(db, child)
     return row

@@ -127,7 +127,7 @@ class _Parser:
     def _reference(self, navigation: Navigation, locate: Locate, nodes: int) -> Term:
         def follow(scope: Scope) -> Row | None:
             row = locate(scope)
-            return row and self._db.get(navigation.target, row[navigation.column])
+            return row and next(iter(self._db.related(row, navigation)), None)
 
         if not self._take("/"):
             return Term("entity", lambda scope: (row := follow(scope)) and row["Id"], nodes, nullable=True)

@@ -60,7 +60,7 @@ def _store(db: Database, upload: Upload, data: bytes) -> int:
     names = (f"{path.stem}-{n}{path.suffix}" if n else path.name for n in count())
     name = next(name for name in names if not db.first("MediaFiles", Name=name))
     fields = {"Name": name, "Extension": upload.extension, "MimeType": _TYPES[upload.extension], "Size": len(data)}
-    id: int = db.insert("MediaFiles", fields)["Id"]
+    id: int = db.insert("MediaFiles", fields | {"MediaType": "image"})["Id"]
     db.files[id] = data
     return id
 

@@ -2,7 +2,8 @@
 
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from syncd.sandbox.smartstore.model import ADDRESS_BOOK, EntitySet, Model
+from syncd.sandbox.smartstore.layouts import JOIN_TABLES, WITHOUT_SET
+from syncd.sandbox.smartstore.model import EntitySet, Model
 from syncd.sandbox.smartstore.values import Column
 
 _SPACE = "Smartstore"
@@ -14,8 +15,9 @@ def csdl(model: Model) -> bytes:
     services = SubElement(root, "edmx:DataServices")
     schema = SubElement(services, "Schema", Namespace=_SPACE, xmlns="http://docs.oasis-open.org/odata/ns/edm")
     container = SubElement(schema, "EntityContainer", Name="Container")
-    for entity_set in (entity_set for entity_set in model.values() if entity_set.name != ADDRESS_BOOK):
-        SubElement(container, "EntitySet", Name=entity_set.name, EntityType=f"{_SPACE}.{entity_set.entity}")
+    for entity_set in (entity_set for entity_set in model.values() if entity_set.name not in JOIN_TABLES):
+        if entity_set.name not in WITHOUT_SET:
+            SubElement(container, "EntitySet", Name=entity_set.name, EntityType=f"{_SPACE}.{entity_set.entity}")
         schema.append(_entity_type(model, entity_set))
         schema.extend([_enum_type(column) for column in entity_set.columns.values() if column.members])
     document: bytes = tostring(root, "utf-8", xml_declaration=True)
@@ -24,11 +26,12 @@ def csdl(model: Model) -> bytes:
 
 def _entity_type(model: Model, entity_set: EntitySet) -> Element:
     element = Element("EntityType", Name=entity_set.entity)
+    if entity_set.is_open:
+        element.set("OpenType", "true")
     SubElement(SubElement(element, "Key"), "PropertyRef", Name="Id")
     for column in entity_set.columns.values():
         kind = f"{_SPACE}.{column.name}" if column.members else f"Edm.{_EDM[column.kind]}"
         facets = {} if column.nullable and not column.required else {"Nullable": "false"}
-        facets |= {"MaxLength": str(column.length)} if column.length else {}
         SubElement(element, "Property", {"Name": column.name, "Type": kind, **facets})
     for navigation in entity_set.navigations.values():
         kind = f"{_SPACE}.{model[navigation.target].entity}"

@@ -45,5 +45,10 @@ class Quirks:
     images_rescaled: bool = False  # every upload counts as over 2,048 px, so its bytes change
     absolute_media_urls: bool = False
 
+    @property
+    def release(self) -> tuple[int, int]:
+        major, minor, *_ = [*self.version.split("."), "0"]
+        return int(major), int(minor)
+
     def since(self, major: int, minor: int = 0) -> bool:
-        return tuple(map(int, self.version.split(".")[:2])) >= (major, minor)
+        return self.release >= (major, minor)

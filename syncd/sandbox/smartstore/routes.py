@@ -8,13 +8,13 @@ from syncd.sandbox.smartstore import entities, layouts, links, media, order_acti
 from syncd.sandbox.smartstore.call import Call
 from syncd.sandbox.smartstore.database import Database
 from syncd.sandbox.smartstore.errors import Refusal, Unserved
-from syncd.sandbox.smartstore.model import ADDRESS_BOOK, Navigation
+from syncd.sandbox.smartstore.model import Navigation
 from syncd.sandbox.wire import Request, Response
 
 Serve = Callable[[Call], Response]
 
 _PATH = re.compile(r"(\w+)(?:\((-?\d{1,10})\))?(?:/(\w+)(?:\((id=)?(-?\d{1,10})\))?)?/?")
-_SETS = {name.lower(): name for title in layouts.COLUMNS if (name := title.split(":")[0]) != ADDRESS_BOOK}
+_SETS = {name.lower(): name for title in layouts.COLUMNS if (name := title.split(":")[0]) not in layouts.WITHOUT_SET}
 _OPERATIONS = {
     shape.lower(): serve
     for routes in (links.ROUTES, media.ROUTES, order_actions.ROUTES, recycle_bin.ROUTES)

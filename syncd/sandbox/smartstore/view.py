@@ -43,7 +43,7 @@ class View:
         shown = {name: to_json(columns[name], row[name]) for name in names}
         for navigation, nested in options.expand.items():
             shown |= self._expanded(options, row, navigation, nested)
-            required = not navigation.many and not columns[navigation.column].nullable
+            required = not navigation.backward and not columns[navigation.column].nullable
             if required and shown[navigation.name] is None and self.db.quirks.deleted_reference_drops_row:
                 return None
         return shown
