@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from syncd.connectors.contract import Connector
+from syncd.connectors.deferrals import Deferrals, Rounds
 from syncd.connectors.http import take_request_counts
 from syncd.connectors.quoting import quoted
 from syncd.engine import versions
@@ -21,7 +22,7 @@ from syncd.engine.setup import Setup, load_setup
 from syncd.engine.shift import Shift, Superseded, log
 from syncd.engine.systems import System
 from syncd.engine.turns import in_turn
-from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
+from syncd.model.errors import NEXT_ROUND, CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
 from syncd.store import agenda, checkpoints, history, meters, outbox, pauses
 from syncd.store.agenda import JobState
 from syncd.store.database import Database, Sql
@@ -57,10 +58,20 @@ class Engine:
         self._connectors: dict[str, Connector[Any]] = {}
         self._lock = threading.RLock()
         self._stopping = False
+        self._rounds = Rounds()
+
+    def begin_sync(self) -> None:
+        """A person is trying again, so nothing waits, and each deferred call may be made once more."""
+        self._rounds.own.clear()
+        with self.database.autocommit() as sql:
+            agenda.end_back_offs(sql, self.clock())
 
     def request_reads(self, system: str, urgent: bool = False, full: bool = False) -> None:
+        """Unless it is `urgent` this is the daemon's poll, after which each deferred call may be made once more."""
         self.adopt()
         if system in self.setup.systems:
+            if not urgent:
+                Deferrals(self.gate(system)).clear()
             sweep = timedelta() if full else self.setup.systems[system].settings.sweep
             with self.database.autocommit() as sql:
                 checkpoints.request_reads(sql, system, self.clock(), sweep, urgent)
@@ -99,7 +110,10 @@ class Engine:
             return [firsts[lane] for lane in agenda.claim_lanes(sql, firsts, now, CLAIM)] if firsts else []
 
     def run(self, job: Job) -> dict[str, int]:
-        """Returns what it did, with "failed" if a system let it down and "busy" if its lane is taken."""
+        """Returns what it did, with "failed" if a system let it down and "busy" if its lane is taken.
+
+        "deferred" beside "failed" says that the system answered, and forbids trying again in this round.
+        """
         self._follow_files()
         if job.entity not in self.setup.rules or job.system not in ("", *self.setup.rules[job.entity].parties):
             return {}
@@ -108,6 +122,7 @@ class Engine:
 
     def run_claimed(self, job: Job) -> dict[str, int]:
         """For a job from `claim_jobs`. If its lane was taken, the claim stands for whoever is in it."""
+        self._rounds.shared = True  # only the daemon claims jobs, and any of its workers may get the next
         counts = self.run(job)
         if "busy" not in counts and job.entity in self.setup.rules:
             with self.database.autocommit() as sql:
@@ -168,6 +183,7 @@ class Engine:
             progressed = shift.counts["created"] or shift.counts["updated"]
             self._back_off(state, error, None if progressed else last)
             shift.counts["failed"] = 1
+            shift.counts["deferred"] = int(_is_deferred(error))
         if last and last.error and not state.error:
             log.info(f"{job.verb}.recovered", system=job.system, entity=job.entity)
         with self.database.autocommit() as sql:
@@ -183,6 +199,8 @@ class Engine:
         delay = min(0.25 * 2 ** min(state.failures, 20), LONGEST_BACK_OFF) * self.dice.uniform(0.75, 1)
         if isinstance(error, NotSent):
             delay = LONGEST_BACK_OFF if isinstance(error, LockedOut) else max(delay, error.retry_after or 0)
+        if _is_deferred(error) and (system := self.setup.systems.get(state.system)):
+            delay = min(system.settings.poll.total_seconds(), LONGEST_BACK_OFF)
         state.retry_at = self.clock() + timedelta(seconds=delay)
         where = {"system": state.system, "entity": state.entity}
         news = last is None or last.error != state.error
@@ -227,8 +245,14 @@ class Engine:
         """One for each version of a system's settings, since a slice may still be using the old one."""
         with self._lock:
             if system.digest not in self._connectors:
-                self._connectors[system.digest] = system.connector(system.settings, self._gate(system), system.options)
+                gate = self._rounds.around(self._gate(system), f"{system.settings.type} {system.settings.account}")
+                self._connectors[system.digest] = system.connector(system.settings, gate, system.options)
             return self._connectors[system.digest]
 
     def _gate(self, system: System) -> PostgresGate:
         return PostgresGate(self.database, system.settings)
+
+
+def _is_deferred(error: Exception) -> bool:
+    """By `retry_after`, which survives the way through a write's outcome as the error's class does not."""
+    return isinstance(error, NotSent) and error.retry_after == NEXT_ROUND

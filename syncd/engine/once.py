@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 from syncd.engine.core import Engine
 from syncd.engine.jobs import Job
-from syncd.store import agenda
 
 LONGEST_WAIT = 30.0  # seconds; what is due later is left for the next run
 MOST_FAILURES = 5  # in a row, of one job
@@ -25,8 +24,7 @@ class Tally:
 def sync_once(engine: Engine, full: bool = False, tally: Tally | None = None) -> Tally:
     """`tally` is for a caller that wants to watch it grow."""
     run = _Run(engine, tally or Tally())
-    with engine.database.autocommit() as sql:
-        agenda.end_back_offs(sql, engine.clock())
+    engine.begin_sync()
     systems = set(engine.setup.systems)
     for round_ in range(MOST_ROUNDS):
         for system in systems:
@@ -90,7 +88,11 @@ class _Run:
         wrote = counts.get("created") or counts.get("updated")
         if wrote:
             self._written.add(job.system)
-        if "failed" in counts and not wrote:
+        if "deferred" in counts:  # it is left for the next sync, and the system's other jobs go on
+            self._failures[job] = MOST_FAILURES
+            self.tally.failed = True
+            self.tally.answered.add(job.system)
+        elif "failed" in counts and not wrote:
             self._failures[job] += 1
             self.tally.failed = True
             if time.monotonic() - self._failing_since.setdefault(job.system, time.monotonic()) > PATIENCE:

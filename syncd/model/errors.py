@@ -1,5 +1,7 @@
 """Failures that are expected in operation. Each message says what happened and what to do."""
 
+NEXT_ROUND = -1.0  # as a `retry_after`: not before the next `syncd sync`, or the daemon's next poll
+
 
 class SyncdError(Exception):
     pass
@@ -23,6 +25,13 @@ class NotSent(CallFailed):
     def __init__(self, message: str, retry_after: float | None = None) -> None:
         super().__init__(message)
         self.retry_after = retry_after
+
+
+class Deferred(NotSent):
+    """The call changed nothing, and the API forbids making it again at once. Its job waits for the next round."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message, NEXT_ROUND)
 
 
 class LockedOut(NotSent):

@@ -112,6 +112,7 @@ def test_a_refused_read_is_not_repeated_until_something_changes(site):
         with pytest.raises(Rejected, match="warehouse"):
             site.rows("product")
         site.restart()
+        site.next_round()
     assert len(site.erp.requests) == 1
     site.restart(warehouse="01")
     assert site.rows("product") == {}
@@ -153,6 +154,7 @@ def test_january_works_before_its_year_is_opened(site):
     cursor = list(site.pages("order"))[-1].cursor
     assert kinds(site.write("product", item("B"))) == ["Done"]
     site.erp.open_year(site.year + 1)
+    site.next_round()
     order = site.erp.place_order("Alfa", {"B": 1})
     assert list(site.rows("order", cursor)) == [order.id]
     assert len(site.rows("order")) == 2

@@ -6,6 +6,7 @@ from urllib.parse import parse_qs
 
 import pytest
 
+from syncd.connectors.deferrals import Deferrals
 from syncd.connectors.infoapi.envelope import checksum
 from syncd.engine.setup import load_setup
 from syncd.model.errors import ConfigError
@@ -26,6 +27,8 @@ class Site(ExitStack):
         self.world, self.erp, self.make_gate = world, world.books, make_gate
         self.year = self.erp.books.local().year
         world.flows = json.loads(json.dumps(FLOWS))
+        sync = world.sync
+        world.sync = lambda full=False: (self.erp.next_round(), sync(full))[1]
         self.restart()
 
     def restart(self, *edits, **settings):
@@ -36,6 +39,10 @@ class Site(ExitStack):
         system = self.setup.systems["books"]
         self.gate = self.make_gate(system.settings)
         self.api = self.enter_context(closing(system.connector(system.settings, self.gate, system.options)))
+
+    def next_round(self):
+        Deferrals(self.gate).clear()
+        self.erp.next_round()
 
     def resource(self, entity):
         if entity in self.setup.rules:
@@ -98,6 +105,7 @@ def site_fixture(direct, world, make_gate):
     with Site(world, make_gate) as site:
         yield site
         assert not site.erp.repeats
+        assert not site.erp.hasty_repeats
         assert not site.erp.reused_req_ids
 
 

@@ -93,6 +93,7 @@ def test_new_year_waits_with_stock_in_use_and_numbers_start_again(site):
     assert kinds(site.write("order", early) + site.write("price", price("TEA", 2))) == ["Unsent", "Done"]
     assert list(site.rows("stock")) == list(site.rows("price")) == ["TEA main"]
     site.erp.open_year(site.year + 1)
+    site.next_round()
     (new,) = site.write("order", early)
     assert old.id[4:] == new.id[4:]
     assert {row.id for row in site.api.fetch(site.resource("order"), [old.id, new.id])} == {old.id, new.id}

@@ -69,6 +69,7 @@ def test_an_unlicensed_function_is_held_until_a_person_resumes(site):
         (held,) = site.write("product", item("A"))
         assert "licence" in held.cause and "syncd resume" in held.cause
         site.restart()
+        site.next_round()
     assert len(site.erp.writes) == 1
     assert kinds(site.write("customer", partner("SY1AA.1"))) == ["Done"]
     site.erp.quirks.unlicensed = set()
@@ -81,6 +82,7 @@ def test_a_hold_ends_once_a_read_shows_that_the_cause_is_gone(site):
     site.erp.quirks.unlicensed = dict.fromkeys(("ARTIKLI_UPIS", "ARTIKLI_LISTA"), "MODULE_LICENCE_EXPIRED")
     assert kinds(site.write("product", item("A")) + site.write("product", item("A"))) == ["Unsent", "Unsent"]
     site.erp.quirks.unlicensed = set()
+    site.next_round()
     assert kinds(site.write("product", item("A"))) == ["Done"]
     assert len(site.erp.writes) == 2
 
@@ -91,6 +93,7 @@ def test_an_order_waits_for_its_year_and_the_rest_go(site):
     assert waiting.retry_after > 60 and len(site.erp.writes) == 1
     assert [row.id for row in site.api.find(site.resource("order"), [early, usual])] == [done.id]
     site.erp.open_year(site.year + 1)
+    site.next_round()
     (done,) = site.write("order", early)
     assert [row.id for row in site.api.fetch(site.resource("order"), [done.id])] == [done.id]
 
@@ -131,6 +134,7 @@ def test_everything_can_be_renamed_by_editing_the_mapping_alone(site):
     site.restart((text, re.sub(rf"{ours}\b({'|'.join(names)})\b", lambda found: names[found[1]], text)))
     trade(site.world)
     site.restart(warehouses={"main": ["02", "01"]}, shipping_article="CUP")
+    site.next_round()
     site.erp.set_stock("CUP", 2, "02")
     site.erp.set_stock("CUP", 3)
     site.write("product", item_named(names, "JUG", pdv=10))

@@ -14,12 +14,16 @@ from syncd.connectors.infoapi.session import Session
 from syncd.connectors.infoapi.stamps import clock_of, cursor_at
 from syncd.connectors.infoapi.statuses import NO_PAGING, NO_YEAR, Kind, Status
 from syncd.model import wire
-from syncd.model.errors import BadReply, CallFailed, NoAnswer, NotSent, Rejected
+from syncd.model.errors import BadReply, CallFailed, Deferred, Rejected
 from syncd.model.rows import Native
 
 
-class NoSuchYear(NotSent):
+class NoSuchYear(Deferred):
     pass
+
+
+class _Held(Deferred, Rejected):
+    """The data of the read was refused, so a later round does not try it either."""
 
 
 class _NoPaging(Rejected):
@@ -37,9 +41,8 @@ def failure_of(status: Status, function: str | None) -> CallFailed:
     """What this status means for a read."""
     if status.name in (NO_YEAR, NO_PAGING):
         return (NoSuchYear if status.name == NO_YEAR else _NoPaging)(status.explain(function))
-    if status.kind in (Kind.SETUP, Kind.LATER):
-        return NotSent(status.explain(function))
-    return (NoAnswer if status.kind is Kind.DOUBT else Rejected)(status.explain(function))
+    blames_data = status.kind in (Kind.ROW_REFUSED, Kind.CALL_REFUSED)
+    return (_Held if blames_data else Deferred)(status.explain(function))
 
 
 def attachment_of(result: Result, options: Options) -> Attachment:
@@ -123,13 +126,13 @@ class Listing:
         """A read whose data was refused falls under the no-repeat rule like any other call."""
         call = f"read {reader.function} {wire.digest([year, reader.params, params, page])}"
         if cause := self._holds.get(call):
-            raise Rejected(cause)
+            raise _Held(cause)
         result = self._session.read(reader, year, params, page)
         if not result.failure:
             return result
         failure = failure_of(result.failure, reader.function)
-        if type(failure) is Rejected:
-            failure = Rejected(f"{failure} {RELEASE}")
+        if isinstance(failure, _Held):
+            failure = _Held(f"{failure} {RELEASE}")
             self._holds.put(call, str(failure))
         raise failure
 

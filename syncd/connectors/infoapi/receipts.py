@@ -4,6 +4,7 @@ from syncd.connectors.infoapi.envelope import at
 from syncd.connectors.infoapi.options import ReplyPaths
 from syncd.connectors.infoapi.results import Result
 from syncd.connectors.infoapi.statuses import BY_ENTRY, Kind, Status
+from syncd.model.errors import NEXT_ROUND
 from syncd.model.outcomes import Done, Outcome, Refused, Unknown, Unsent
 
 _NOTHING_STORED = (Kind.CALL_REFUSED, Kind.SETUP, Kind.LATER)
@@ -42,7 +43,7 @@ def outcome_for(status: Status, function: str | None, paths: ReplyPaths) -> Outc
         case Kind.ROW_REFUSED | Kind.CALL_REFUSED:
             return Refused(status.explain(function))
         case Kind.SETUP | Kind.LATER:
-            return Unsent(status.explain(function))
+            return Unsent(status.explain(function), NEXT_ROUND)
     return Unknown(status.explain(function), resend=False)
 
 

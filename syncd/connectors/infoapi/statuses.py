@@ -11,7 +11,7 @@ class Kind(Enum):
     ROW_REFUSED = auto()
     CALL_REFUSED = auto()  # nothing was stored
     SETUP = auto()  # nothing ran
-    LATER = auto()  # nothing ran, and it may be asked again
+    LATER = auto()  # nothing ran, and it may be asked again in a later round
     DOUBT = auto()  # it may be partly done
 
 
@@ -48,7 +48,7 @@ _CURES = {
     Kind.ROW_REFUSED: "Correct the record.",
     Kind.CALL_REFUSED: "Check `warehouse`, and the names in the mapping.",
     Kind.SETUP: "Check `api_version`, and the mapping's `connector` section.",
-    Kind.LATER: "It is tried again later.",
+    Kind.LATER: "It is tried again at the next poll or `syncd sync`.",
     Kind.DOUBT: "It stopped part of the way; the server's log says why.",
 }
 

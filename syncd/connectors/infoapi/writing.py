@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from syncd.connectors.infoapi.formats import pack
 from syncd.connectors.infoapi.holds import RELEASE, Holds
@@ -11,7 +10,8 @@ from syncd.connectors.infoapi.options import Archive
 from syncd.connectors.infoapi.receipts import is_refused_whole, outcome_for, statuses_of
 from syncd.connectors.infoapi.session import Session
 from syncd.connectors.infoapi.statuses import NO_YEAR, Kind, Status
-from syncd.model.errors import CallFailed, NotSent
+from syncd.model import wire
+from syncd.model.errors import NEXT_ROUND, CallFailed, NotSent
 from syncd.model.outcomes import Outcome, Refused, Unknown, Unsent, outcome_of
 from syncd.model.rows import Native
 
@@ -33,6 +33,17 @@ class Writing:
         if not archive.write.function:
             cause = f"the mapping names no function that writes {archive.name}. Add it there, or change the flow."
             return [Refused(cause)] * len(parcels)
+        topic = f"rows of {archive.write.function}"
+        failed = self._session.deferrals.all().get(topic, {})  # the causes, by the digest of each row
+        causes = [failed.get(_digest(archive, parcel)) if failed else None for parcel in parcels]
+        fresh = [parcel for parcel, cause in zip(parcels, causes, strict=True) if not cause]
+        outcomes = self._send_batches(archive, year, fresh)
+        if more := _failed_rows(archive, fresh, outcomes):
+            self._session.deferrals.add({topic: self._session.deferrals.all().get(topic, {}) | more})
+        sent = iter(outcomes)
+        return [Unsent(cause, NEXT_ROUND) if cause else next(sent) for cause in causes]
+
+    def _send_batches(self, archive: Archive, year: int, parcels: Sequence[Parcel]) -> list[Outcome]:
         size = archive.write.batch_size
         batches = deque(parcels[start : start + size] for start in range(0, len(parcels), size))
         outcomes: list[Outcome] = []
@@ -65,8 +76,7 @@ class Writing:
     def _hold(self, archive: Archive, year: int, status: Status) -> Unsent:
         """A read can show later that the cause is gone only if it suffers from that cause now."""
         name = _hold_name(archive, year if status.name == NO_YEAR else None)
-        held = Unsent(f"{status.explain(archive.write.function)} {RELEASE}")
-        held = replace(held, retry_after=YEAR_WAIT) if status.name == NO_YEAR else held
+        held = _waiting(f"{status.explain(archive.write.function)} {RELEASE}", status.name)
         hold = {"cause": held.cause, "status": status.name, "reads_too": False}
         with suppress(CallFailed):
             self._holds.put(name, hold)
@@ -80,11 +90,29 @@ class Writing:
                 continue
             try:
                 if not hold["reads_too"] or self._session.probe(archive, year).failure:
-                    return Unsent(hold["cause"], YEAR_WAIT if hold["status"] == NO_YEAR else None)
+                    return _waiting(hold["cause"], hold["status"])
                 self._holds.release(name)
             except CallFailed as failure:
                 return unsent(failure)
         return None
+
+
+def _digest(archive: Archive, parcel: Parcel) -> str:
+    return wire.digest([archive.write.params, parcel])
+
+
+def _failed_rows(archive: Archive, parcels: Sequence[Parcel], outcomes: list[Outcome]) -> dict[str, str]:
+    """The engine parks these rows, but may release one within the round, as when the item that it names arrives."""
+    return {
+        _digest(archive, parcel): outcome.cause
+        for parcel, outcome in zip(parcels, outcomes, strict=True)
+        if isinstance(outcome, Refused) or (isinstance(outcome, Unknown) and not outcome.resend)
+    }
+
+
+def _waiting(cause: str, status: str) -> Unsent:
+    """A missing year holds only its own orders up. Any other fault of the setup holds the whole job."""
+    return Unsent(cause, YEAR_WAIT if status == NO_YEAR else NEXT_ROUND)
 
 
 def _hold_name(archive: Archive, year: int | None) -> str:

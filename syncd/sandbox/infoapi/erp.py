@@ -9,7 +9,7 @@ from syncd.sandbox.infoapi.envelope import API_VERSION, Envelope, checksum, dump
 from syncd.sandbox.infoapi.licence import Licence
 from syncd.sandbox.infoapi.quirks import Failure, Quirks
 from syncd.sandbox.infoapi.schema import FUNCTIONS
-from syncd.sandbox.infoapi.statuses import OK, Refusal, Speller, blames_data, forbids_repeat, summary, verdict
+from syncd.sandbox.infoapi.statuses import ADJUSTED, OK, Refusal, Speller, blames_data, forbids_repeat, summary, verdict
 from syncd.sandbox.infoapi.watch import Repeat, Watch
 from syncd.sandbox.wire import Request, Response
 
@@ -65,8 +65,18 @@ class InfoApi(Desk):
         return self._watch.excused
 
     @property
+    def hasty_repeats(self) -> list[Repeat]:
+        """The calls that came again after any critical status, with no `next_round` in between."""
+        return self._watch.hasty
+
+    @property
     def reused_req_ids(self) -> list[str]:
         return self._watch.reused_req_ids
+
+    def next_round(self) -> None:
+        """The client begins another run or poll, in which it may try once more what did not run."""
+        with self.lock:
+            self._watch.next_round()
 
     def forgive(self) -> None:
         """Lets all that was refused so far come again, as an operator's release does."""
@@ -100,10 +110,24 @@ class InfoApi(Desk):
         envelope = Envelope.of(request)
         try:
             query = envelope.verify(self.client_id, self.private_key, self.quirks.data_mode)
-            result = self._watched(self._admit(query), query)
+            result = self._judged(query)
         except Refusal as refusal:
             return self._refuse(envelope, refusal)
         return self._answer(envelope, result)
+
+    def _judged(self, query: dict[str, Any]) -> dict[str, Any]:
+        name = self.quirks.function_called(query.get("function")) or str(query.get("function"))
+        self._watch.see_query(name, query, self.quirks)
+        try:
+            result = self._watched(self._admit(query), query)
+        except Refusal as refusal:
+            self._watch.see_critical(name, query, self.quirks, refusal.status)
+            raise
+        for entry in result.get("error_list", ()):
+            if entry["error_status"] not in (OK, ADJUSTED):
+                self._watch.see_critical(name, query, self.quirks, entry["error_status"])
+                break
+        return result
 
     def _admit(self, query: dict[str, Any]) -> str:
         if not query.get("function"):
@@ -167,7 +191,7 @@ class InfoApi(Desk):
         if self.quirks.wrong_req_id_once:
             self.quirks.wrong_req_id_once = False
             req_id = checksum("", req_id, "another query")
-        known = envelope.members.get("client_id") == self.client_id
+        known = envelope.members.get("client_id") == self.client_id and status not in self.quirks.unsigned
         head = {
             "req_id": req_id,
             "api_version": API_VERSION,

@@ -62,6 +62,7 @@ class Quirks:
     status_case: Literal["mixed", "upper", "lower", "title"] = "mixed"
     complex_status: Literal["COMPLEX_ERROR_STATE", "COMPLEX_ERROR"] = "COMPLEX_ERROR_STATE"
     lower_case_checksum: bool = False
+    unsigned: set[str] = field(default_factory=set)  # statuses that are given before the client has been identified
 
     # Tables
     reply_format: str | None = None  # whatever was asked for

@@ -25,8 +25,10 @@ class Watch:
     def __init__(self) -> None:
         self.repeats: list[Repeat] = []
         self.excused: list[Repeat] = []
+        self.hasty: list[Repeat] = []
         self.reused_req_ids: list[str] = []
         self._req_ids: set[str] = set()
+        self._critical: dict[Hashable, str] = {}  # the calls of this round that got a critical status
         self._calls: dict[Hashable, str] = {}
         self._rows: dict[Hashable, tuple[str, str, Call]] = {}
 
@@ -34,6 +36,17 @@ class Watch:
         if req_id and req_id in self._req_ids:
             self.reused_req_ids.append(req_id)
         self._req_ids.add(req_id)
+
+    def see_query(self, function: str, query: dict[str, Any], quirks: Quirks) -> None:
+        """Within one round no critical status is an excuse, not even one that says that nothing ran."""
+        if self._critical and (status := self._critical.get(_call_print(function, query, quirks))):
+            self.hasty.append(Repeat(function, status))
+
+    def see_critical(self, function: str, query: dict[str, Any], quirks: Quirks, status: str) -> None:
+        self._critical[_call_print(function, query, quirks)] = status
+
+    def next_round(self) -> None:
+        self._critical.clear()
 
     def see_call(self, function: str, query: dict[str, Any], quirks: Quirks) -> bool:
         """Whether this very call was refused before."""
@@ -61,6 +74,7 @@ class Watch:
             self._rows[mark] = status, message, call
 
     def forgive(self) -> None:
+        self.next_round()
         self._calls.clear()
         self._rows.clear()
 
