@@ -13,7 +13,7 @@ from anyascii import anyascii
 
 from syncd.config.nodes import FLAGS, Node
 from syncd.mapping.places import is_blank
-from syncd.model.entities import Field
+from syncd.model.entities import DESTINATION, Field
 from syncd.model.errors import UnfitValue
 from syncd.model.text import storable
 
@@ -34,6 +34,7 @@ OPTIONS = {
 CASES = ("upper", "lower")
 ROUNDINGS = ("half_up", "down")
 _FLAGS = FLAGS | {"y": True, "1": True, "n": False, "0": False}
+_LINE_END = re.compile(r"\r\n?")  # a browser sends CR LF for every line of a form, edited or not
 ONE = Decimal(1)
 _TOO_LARGE = 10**20
 _WIDE = Context(prec=60, rounding=ROUND_HALF_UP)
@@ -58,7 +59,7 @@ def codec_of(field: Field, options: Options, width: int | None, is_key: bool, ra
         case "stage":
             plain = Codec(lambda native: _stage(field, native), lambda value: value)
         case _:
-            plain = Codec(_text, _fitter(options, width, is_key))
+            plain = Codec(_text, _fitter(options, width, is_key, field.name in DESTINATION))
     return _table(field, options, plain) if any(name in options for name in _TABLE) else plain
 
 
@@ -83,7 +84,7 @@ def rounded(number: Decimal, decimals: int) -> Decimal:
 
 def _text(native: Any) -> str | None:
     if isinstance(native, str):
-        return (native if native.isprintable() else storable(native)).strip() or None
+        return (native if native.isprintable() else _LINE_END.sub("\n", storable(native))).strip() or None
     if isinstance(native, dict | list):
         raise UnfitValue("it holds several values where one is expected")
     return None if native is None else str(native)
@@ -105,7 +106,7 @@ def _stage(field: Field, native: Any) -> str | None:
     return stage
 
 
-def _fitter(options: Options, width: int | None, is_key: bool) -> Callable[[Any], Any]:
+def _fitter(options: Options, width: int | None, is_key: bool, is_address: bool) -> Callable[[Any], Any]:
     case = options["case"].choice(CASES, "there is no case") if "case" in options else None
     limit = options["max"].integer(least=1) if "max" in options else width
     charset = _charset(options["charset"]) if "charset" in options else None
@@ -118,13 +119,20 @@ def _fitter(options: Options, width: int | None, is_key: bool) -> Callable[[Any]
         text = _respell(whole, charset) if charset and not whole.isascii() else whole
         if is_key and text != whole:
             raise UnfitValue(f'"{value}" has letters outside {charset}, and a key is never changed')
-        if is_key and limit and len(text) > limit:
-            raise UnfitValue(f'"{value}" is longer than {limit} characters, and a key is never cut')
+        kept = _cut(text, limit) if limit else text
+        if (is_key or is_address) and kept != text:
+            what = "a key" if is_key else "a delivery address"
+            raise UnfitValue(f'"{value}" is longer than {limit} characters, and {what} is never cut')
         if pattern and not pattern.fullmatch(text):
             raise UnfitValue(f'"{value}" does not match {pattern.pattern}')
-        return text[:limit].strip() or None
+        return kept.strip() or None
 
     return fit
+
+
+def _cut(text: str, limit: int) -> str:
+    """Counts as .NET and SQL Server do, for which an emoji is two characters."""
+    return text[:limit] if text.isascii() else text.encode("utf-16-le")[: 2 * limit].decode("utf-16-le", "ignore")
 
 
 def _respell(text: str, charset: str) -> str:
