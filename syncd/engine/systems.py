@@ -56,12 +56,22 @@ def read_system(name: str, node: Node, model: Mapping[str, Entity]) -> System:
     section = sections.pop("connector", Node(None, root.at, root.at))
     options = connector.parse_options(section)
     unsupported = {key: why.text() for key, of in sections.items() if (why := of.table().get("unsupported"))}
+    if file.parent == packaged("mappings"):
+        sections = {key: _within_model(of, model[key]) for key, of in sections.items()}
     mappings = {
         key: compile_entity(model[key], lines, connector.resources, settings.rate or Decimal(1))
         for key, lines in sections.items()
         if key not in unsupported
     }
     return System(name, node, connector, settings, options, wire.digest(section.plain()), file, mappings, unsupported)
+
+
+def _within_model(section: Node, entity: Entity) -> Node:
+    """A shipped mapping may have gained lines for fields that the operator's older copy of model.yaml lacks."""
+    keys = dict(section.table())
+    if fields := keys.get("fields"):
+        keys["fields"] = replace(fields, value={n: line for n, line in fields.table().items() if n in entity.fields})
+    return replace(section, value=keys)
 
 
 def with_currencies(systems: Mapping[str, System]) -> dict[str, System]:
