@@ -7,6 +7,7 @@ from typing import Any
 
 from syncd.engine.setup import Setup
 from syncd.engine.versions import moved_systems
+from syncd.model.entities import MAIN, Values
 from syncd.model.records import Kind
 from syncd.model.text import printable
 from syncd.store import agenda, checkpoints, meters, pauses, reports, shared
@@ -127,9 +128,22 @@ def listed(setup: Setup, database: Database) -> list[Listed]:
     """Every problem and notice."""
     with database.autocommit() as sql:
         rows = [row for row in reports.listed_links(sql) if (row.system, row.entity) in setup.streams]
+        subjects = reports.values_of(sql, {id_ for row in rows if (id_ := _subject_of(setup, row))})
     found = []
     for row in rows:
-        entity = setup.rules[row.entity].entity
-        key = printable(entity.describe(row.shared or {}) or entity.describe(row.held) or row.remote_id or "")
+        key = printable(_name_of(setup, row, subjects) or row.remote_id or "")
         found += [Listed(row.id, row.system, row.entity, key, row.remote_id, **p) for p in row.problems.values()]
     return found
+
+
+def _subject_of(setup: Setup, row: Any) -> int | None:
+    """The id of the product that a price, stock or image is of, or of a balance's customer."""
+    return (row.shared or {}).get(setup.rules[row.entity].entity.of)
+
+
+def _name_of(setup: Setup, row: Any, subjects: dict[int, Values]) -> str | None:
+    entity = setup.rules[row.entity].entity
+    if not (entity.of and (subject := subjects.get(_subject_of(setup, row) or 0))):
+        return entity.describe(row.shared or {}) or entity.describe(row.held)
+    name, part = setup.rules[entity.fields[entity.of].ref].entity.describe(subject), row.shared.get(entity.per)
+    return name if not name or part in (None, MAIN) else f"{name} ({part})"

@@ -54,8 +54,27 @@ def listed_links(sql: Sql) -> list[Any]:
     )
 
 
+def values_of(sql: Sql, record_ids: Collection[int]) -> dict[int, Any]:
+    statement = 'select id, "values" from shared_record where id = any(%(ids)s::bigint[])'
+    return dict(sql.tuples(statement, ids=list(record_ids)))
+
+
 def retry(sql: Sql, link_ids: Collection[int], now: datetime) -> None:
-    """Lets a refused write be sent once more, and takes what was left to a person as done."""
+    """Lets a refused write be sent once more, and takes what was left to a person as done.
+
+    What was listed for review becomes a notice. So does what parks a document, but only once that has a copy: an order
+    that has gone nowhere must not drop off the list.
+    """
+    sql.run(
+        """update link set problems = problems || coalesce((
+               select jsonb_object_agg(topic, problem || '{"kind": "notice"}')
+               from jsonb_each(problems) p (topic, problem)
+               where problem ->> 'kind' = 'review' or problem ->> 'kind' = 'unsupported' and exists (
+                   select from link copy where copy.record_id = link.record_id and copy.id <> link.id
+                   and copy.remote_id is not null and copy.absent is null)), '{}')
+           where id = any(%(ids)s::bigint[])""",
+        ids=list(link_ids),
+    )
     sql.run(
         """update link set agreed = agreed || coalesce((
                select jsonb_object_agg(substr(topic, 7), r."values" -> substr(topic, 7))
