@@ -21,6 +21,8 @@ ADVICE = {
     "or set one aside with `syncd unlink {entity} {row}`.",
     Kind.KEY_CHANGED: "Change it back in {system}, or accept it with `syncd link {entity} {row} SYSTEM:ID`.",
     Kind.UNREADABLE: "Correct the value in {system}, or the field's line in its mapping.",
+    Kind.UNSUPPORTED: "Change it in {system}. Or enter it by hand where it was to go, pair the two with "
+    "`syncd link {entity} {row} SYSTEM:ID`, and run `{retry}`.",
     Kind.UNFIT: "Correct the value where it was entered, or the field's line in the mapping of {system}.",
     Kind.LOSS: "Declare what {system} keeps in its mapping (`max`, `case`, `charset`), or enter the value again.",
     Kind.REFUSED: "Correct the record, and it goes by itself. If the fault was in {system}, mend it and run `{retry}`.",
@@ -28,6 +30,7 @@ ADVICE = {
     Kind.UNANSWERED: "Look for the cause in the log of {system}. `{retry}` tries again at once.",
     Kind.GAP: "Correct the total in {system}, or accept it with `{retry}`.",
     Kind.BY_HAND: "Make the change in {system}, then run `{retry}`.",
+    Kind.REVIEW: "Do what it says. Then take it off the list with `{retry}`.",
     Kind.WAITING: "Mend what it waits for, if that is listed too or missing. It then goes by itself.",
     Kind.NOTICE: "Nothing, unless you want it otherwise.",
 }

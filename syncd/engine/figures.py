@@ -8,7 +8,7 @@ from syncd.merge import figures
 from syncd.merge.keys import keys_in
 from syncd.model.allowances import PAYMENT, Allowance
 from syncd.model.records import Group, Link
-from syncd.store import allowances
+from syncd.store import allowances, checkpoints
 from syncd.store.ledger import Ledger
 
 _A_MOMENT = timedelta(seconds=0.5)
@@ -45,6 +45,26 @@ def publish(shift: Shift, ledger: Ledger, groups: Collection[Group]) -> set[Grou
         if any(allowance.deducted != allowance.open for allowance in allowed):
             unsure.add(group)
     return unsure
+
+
+def sold_uncounted(shift: Shift, ledger: Ledger, groups: Collection[Group]) -> set[Link]:
+    """The stock of products that syncd created before stock was synced. Their first figure switches counting on."""
+    entity = shift.rules.entity
+    blank = {
+        link: group.record.values[entity.of]
+        for group in groups
+        for link in group.existing
+        if not link.vetted and link.seen and link.seen.get(entity.figure) is None and entity.of in group.record.values
+    }
+    if not blank:
+        return set()
+    streams, subjects = checkpoints.load_all(ledger.sql), ledger.groups(set(blank.values()))
+    return {
+        link
+        for link, subject_id in blank.items()
+        if link.id < (streams[link.system, link.entity].first_ids or 0)
+        if (subject := subjects[subject_id].links.get(link.system)) and subject.ours
+    }
 
 
 def documents_to_read(shift: Shift, links: Collection[Link]) -> list[tuple[str, str]]:

@@ -8,6 +8,7 @@ from itertools import combinations
 from syncd.config.nodes import Node, suggest
 from syncd.connectors.contract import Can
 from syncd.engine.systems import System
+from syncd.merge import vat
 from syncd.merge.rules import Party, Rules, Threshold
 from syncd.model.entities import MAIN, Entity
 
@@ -123,8 +124,9 @@ def _party(entity: Entity, flow: _Flow, system: System) -> Party:
         raise at.error(f'{entity.name} cannot come from {system.name}: its API only lets "{mapping.resource}" be set.')
     if target and entity.document and not mapping.reference:
         raise at.error(f'{entity.name} needs a "reference" in {system.mapping_file.name}, or it could be doubled.')
+    gross = system.connector.gross_prices(system.settings) if vat.is_taxed(entity) else None
     return Party(
-        mapping,
+        vat.with_gross_lines(mapping, entity, gross) if gross else mapping,
         system.tag,
         source=system.name in flow.sources,
         target=target,
@@ -133,6 +135,9 @@ def _party(entity: Entity, flow: _Flow, system: System) -> Party:
         can_delete=Can.DELETE in can,
         may_repeat_refused=system.connector.may_repeat_refused,
         parts=frozenset({MAIN, *(getattr(system.settings, entity.per_setting) if entity.per_setting else ())}),
+        short_references=mapping.resource in system.connector.short_references,
+        gross=gross,
+        ignores_case=frozenset(system.connector.ignores_case),
     )
 
 

@@ -1,9 +1,9 @@
 """Decides, for each link that is due, whether there is anything to send, and lists what stands in the way."""
 
-from syncd.engine import figures, holds, payments
+from syncd.engine import figures, holds, payments, vat
 from syncd.engine.references import Outgoing
 from syncd.engine.shift import Shift
-from syncd.merge import dues
+from syncd.merge import destinations, dues
 from syncd.merge.drafts import Draft, draft, intent_of
 from syncd.merge.intents import CHECK_FIRST, keys_to_be
 from syncd.merge.rules import Rules
@@ -24,13 +24,17 @@ def prepare(shift: Shift, ledger: Ledger, links: list[Link], twins: Twins | None
     lookup = Outgoing(ledger, groups.values(), shift.job.system, shift.setup.rules, not (rules.entity.of or is_payment))
     unsure = figures.publish(shift, ledger, groups.values()) if rules.entity.less else set()
     amounts = payments.amounts_due(shift, ledger, groups, lookup.groups) if is_payment else {}
+    converter = vat.Converter(ledger, shift.setup, rules.entity.name, lookup.groups)
     intents = {}
     for link, group in groups.items():
         if link.remote_id is None and (amounts.get(link) == 0 or not _is_wanted(group, link, rules, lookup)):
             ledger.drop(link)
-        elif group in unsure:  # it is due again when its owner has been read
-            link.push_at = None
-        elif intent := _intent(group, link, rules, lookup, twins, {"amount": amounts[link]} if link in amounts else {}):
+            continue
+        is_ready = group not in unsure and _may_be_sent(group, link, rules)  # else it is due again after a read
+        instead = converter.to_gross(group, link) if is_ready else None
+        if instead is not None and link in amounts:
+            instead = {"amount": amounts[link]}
+        if instead is not None and (intent := _intent(group, link, rules, lookup, twins, instead)):
             intents[link] = intent
         else:
             link.push_at = None
@@ -47,19 +51,31 @@ def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool
     return party.target or entity.on_demand
 
 
+def _may_be_sent(group: Group, link: Link, rules: Rules) -> bool:
+    if link.absent or link.is_held or link.fresh is not None or "bounce" in link.problems:
+        return False
+    return link.remote_id is not None or dues.is_settled(group, rules)
+
+
+def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, instead: Values) -> Draft:
+    """An order is not created where its goods would go astray."""
+    buyer = lookup.buyer_of(group) if destinations.is_routed(group, link, rules) else None
+    if buyer is None:
+        return draft(group, link, rules, lookup, instead)
+    address = destinations.route(group, link, buyer, rules)
+    result = draft(group, link, rules, lookup, instead | (address or {}))
+    result.blocked |= address is None and link.remote_id is None
+    if address is None or destinations.needs_watching(group, link, rules):  # it is looked at when the account changes
+        result.awaits_account = True
+        result.named_ids += [buyer.group.record.id, *([buyer.account.id] if buyer.account else [])]
+    return result
+
+
 def _intent(
     group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twins | None, instead: Values
 ) -> Intent | None:
     new = link.remote_id is None
-    if (
-        link.absent
-        or link.is_held
-        or link.fresh is not None
-        or "bounce" in link.problems
-        or (new and not dues.is_settled(group, rules))
-    ):
-        return None
-    result = draft(group, link, rules, lookup, instead)
+    result = _draft(group, link, rules, lookup, instead)
     _list_problems(link, result, wanted_only=new and not rules.parties[link.system].target and not rules.entity.of)
     if result.blocked:
         if any(problem["cause"].endswith(CHECK_FIRST) for problem in link.problems.values()):
@@ -93,5 +109,5 @@ def _list_problems(link: Link, result: Draft, wanted_only: bool) -> None:
     link.clear(*(topic for topic in link.problems if topic.startswith("write ")))
     for name, (kind, cause) in result.problems.items():
         link.flag(f"write {name}", Kind.NOTICE if wanted_only and kind == Kind.UNFIT else kind, cause)
-    link.awaits = Awaits.REFERENCE.value if result.awaits_reference else None
+    link.awaits = Awaits.REFERENCE.value if result.awaits_reference or result.awaits_account else None
     link.awaited = sorted(set(result.named_ids))

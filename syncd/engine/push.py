@@ -59,7 +59,8 @@ def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
         merge_around(shift, ledger, planned)
         links = [link for link in ledger.links([link.id for link in planned]) if _is_current(link, readings)]
         intents = prepare(shift, ledger, links, twins_of(shift, ledger, links, readings))
-        writes = {link: _write(link, intent, readings) for link, intent in intents.items()}
+        ours = _created_by_us(shift, ledger, intents)
+        writes = {link: _write(link, intent, readings, link in ours) for link, intent in intents.items()}
         for link, intent in intents.items():
             link.intent, link.attempts = intent, link.attempts + 1
     return writes
@@ -98,9 +99,18 @@ def twins_of(shift: Shift, ledger: Ledger, links: list[Link], readings: dict[str
     return Twins(holders, ledger.groups_of(holders), filtered, ignored, shift.rules)
 
 
-def _write(link: Link, intent: Intent, readings: dict[str, Reading]) -> Write:
+def _created_by_us(shift: Shift, ledger: Ledger, links: Collection[Link]) -> set[Link]:
+    """Those whose row syncd created. For a price, stock or image that is its product's row."""
+    if not (of := shift.rules.entity.of):
+        return {link for link in links if link.ours}
+    subject_ids = {link: ledger.values_of(link)[of] for link in links}
+    subjects = ledger.groups(set(subject_ids.values()))
+    return {link for link, id_ in subject_ids.items() if (row := subjects[id_].links.get(link.system)) and row.ours}
+
+
+def _write(link: Link, intent: Intent, readings: dict[str, Reading], ours: bool = False) -> Write:
     current = readings[link.remote_id].row if link.remote_id else None
-    return Write(intent["data"], current, intent["reference"], tried=link.attempts > 0)
+    return Write(intent["data"], current, intent["reference"], tried=link.attempts > 0, ours=ours)
 
 
 def _send(shift: Shift, writes: dict[Link, Write]) -> None:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Collection
 
-from syncd.engine import figures, payments
+from syncd.engine import figures, payments, vat
 from syncd.engine.joining import combine, displace, join
 from syncd.engine.references import Incoming
 from syncd.engine.shift import Shift, log
@@ -92,14 +92,18 @@ def _merge_groups(shift: Shift, ledger: Ledger, groups: list[Group]) -> None:
     unmerged = [group for group in groups if not group.record.values]
     if rules.entity.less:
         figures.take_readings(shift, ledger, groups)
+    products = ledger.groups(incoming.record_ids) if rules.has_gross_prices else {}
+    converter, rates = vat.Converter(ledger, shift.setup, rules.entity.name, products), vat.rates_of(groups)
     for group in groups:
-        _merge_group(shift, ledger, group, incoming)
+        _merge_group(shift, ledger, group, incoming, converter)
+    vat.reprice(ledger, shift.setup, groups, before=rates)
     if rules.entity.less:
         figures.publish(shift, ledger, groups)
     if rules.entity.name == PAYMENT:
         payments.book(shift, ledger, unmerged)
+    unlimited = figures.sold_uncounted(shift, ledger, groups) if rules.entity.less else set()
     for group in groups:
-        mark_dues(ledger, group, rules)
+        mark_dues(ledger, group, rules, unlimited)
 
 
 def _with_subjects(shift: Shift, ledger: Ledger, links: list[Link]) -> list[Link]:
@@ -138,15 +142,17 @@ def _spreads(group: Group, link: Link, rules: Rules) -> bool:
     return link.fresh is not None and (not rules.entity.document or link.system == group.record.origin)
 
 
-def _merge_group(shift: Shift, ledger: Ledger, group: Group, incoming: Incoming) -> None:
+def _merge_group(shift: Shift, ledger: Ledger, group: Group, incoming: Incoming, converter: vat.Converter) -> None:
     """Deletions come last, since an edit beats them."""
     rules = shift.rules
     links = rules.links(group)
     for link in links:
         if link.merge_due:
             link.merge_due, link.awaits = False, Awaits.KEY.value if "match" in link.problems else None
-        if link.fresh is not None and not link.is_held:
-            _merge_link(shift, ledger, group, link, incoming)
+        if link.fresh is None or link.is_held:
+            continue
+        if (values := _in_shared_terms(group, link, rules, incoming, converter)) is not None:
+            _merge_link(shift, ledger, group, link, values)
     if tombstones := [link for link in links if link.absent]:
         _merge_tombstones(shift, ledger, group, tombstones)
 
@@ -162,10 +168,18 @@ def _merge_tombstones(shift: Shift, ledger: Ledger, group: Group, tombstones: li
             displace(ledger, group.links.pop(link.system))
 
 
-def _merge_link(shift: Shift, ledger: Ledger, group: Group, link: Link, incoming: Incoming) -> None:
+def _in_shared_terms(
+    group: Group, link: Link, rules: Rules, incoming: Incoming, converter: vat.Converter
+) -> Values | None:
+    """What was read, with records' ids and net amounts if it is to spread. None if it must wait for either."""
+    if not _spreads(group, link, rules):
+        return link.fresh
+    values = incoming.values(link, is_exported=rules.entity.document and group.is_copied)
+    return None if values is None else converter.to_net(group, link, values)
+
+
+def _merge_link(shift: Shift, ledger: Ledger, group: Group, link: Link, values: Values) -> None:
     rules, first = shift.rules, not link.seen
-    if (values := incoming.values(link) if _spreads(group, link, rules) else link.fresh) is None:
-        return
     unaware = deletions.is_unaware(group, link, rules)
     changes = deletions.undo_if_back(group, link, rules)
     changes += _merger(rules)(group, link, values, rules)
@@ -189,12 +203,12 @@ def _record(shift: Shift, ledger: Ledger, link: Link, changes: list[Change], fir
         log.info("record.edited", **shift.about(ledger, link), fields=[change.field for change in changes])
 
 
-def mark_dues(ledger: Ledger, group: Group, rules: Rules) -> None:
+def mark_dues(ledger: Ledger, group: Group, rules: Rules, unlimited: Collection[Link] = ()) -> None:
     for system in dues.missing_from(group, rules):
         ledger.new_link_in(group, system)
     for link in rules.links(group):
         if rules.entity.less:
-            vet(group, link, rules)
+            vet(group, link, rules, link in unlimited)
         if link.harm == Harm.REJECTED and link.fresh is None:
             link.harm = None
         if link.push_at is None and dues.has_work(group, link, rules):

@@ -4,12 +4,15 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
+from syncd.merge.destinations import Buyer
 from syncd.merge.drafts import Counterpart
 from syncd.merge.dues import is_void
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
 from syncd.model.records import Absent, Awaits, Group, Kind, Link, Ruling
 from syncd.store.ledger import Ledger
+
+_CUSTOMER = "customer"
 
 
 class Incoming:
@@ -25,17 +28,28 @@ class Incoming:
         for link, names in self._names.items():
             for ref, remote_id in names:
                 wanted[link.system, ref.ref].add(remote_id)
+            if rules.entity.document and (former := link.seen.get(_CUSTOMER)):
+                wanted[link.system, _CUSTOMER].add(former)
         self._known = {stream: ledger.links_at(*stream, ids, replaced=True) for stream, ids in wanted.items()}
         for stream, ids in wanted.items():
             for remote_id in sorted(ids - self._known[stream].keys()):
                 asked = self._known[stream][remote_id] = ledger.new_link(*stream, remote_id)
                 asked.recheck = stream not in unswept  # or the sweep will bring it
 
-    def values(self, link: Link) -> Values | None:
+    @property
+    def record_ids(self) -> set[int]:
+        """Of all that the links name."""
+        return {named.record_id for known in self._known.values() for named in known.values() if named.record_id}
+
+    def values(self, link: Link, is_exported: bool = False) -> Values | None:
         """`link.fresh` with records' ids in it, or None if it must wait. Then the link says for what."""
         link.clear("names")
-        record_ids = {}
+        values, record_ids = dict(link.fresh or {}), {}
+        if is_exported and self._has_lost_its_account(link):
+            del values[_CUSTOMER]
         for ref, remote_id in self._names[link]:
+            if ref.name == _CUSTOMER and _CUSTOMER not in values:
+                continue
             named = self._known[link.system, ref.ref][remote_id]
             record_id = record_ids[ref.name, remote_id] = named.record_id or self._record_left(link, ref, named)
             if record_id is None:
@@ -44,11 +58,21 @@ class Incoming:
                 if ref.required or not named.absent:
                     link.awaits, link.awaited = Awaits.REFERENCE.value, [named.id]
                     return None
-        values = dict(link.fresh or {})
         for field in self._fields:
             if field.name in values:
                 values[field.name] = field.with_ids(values[field.name], lambda ref, id_: record_ids[ref.name, id_])
         return values
+
+    def _has_lost_its_account(self, link: Link) -> bool:
+        """Whether its customer was deleted, merged away, or turned from a guest into an account or back.
+
+        Nobody gave the document to another customer then, so its copies stay with the account that they have.
+        """
+        known = self._known.get((link.system, _CUSTOMER), {})
+        now, former = (known.get(values.get(_CUSTOMER) or "") for values in (link.fresh or {}, link.seen))
+        if now is None or now is former:
+            return now is not None and now.absent is not None
+        return now.absent is not None or (former is not None and bool(now.incidental or former.incidental))
 
     def _record_left(self, link: Link, ref: Field, named: Link) -> int | None:
         """What named a row before it was set aside goes on meaning the record that the row left."""
@@ -70,7 +94,18 @@ def _explain(link: Link, ref: Field, named: Link) -> None:
         link.flag("names", Kind.WAITING, f"{what} has not been read and matched yet.")
     else:
         why = "is filtered out" if named.absent == Absent.FILTERED else f"{link.system} does not have"
-        link.flag("names", Kind.WAITING if ref.required else Kind.NOTICE, f"{what} {why}.")
+        if ref.required:
+            link.flag("names", Kind.WAITING, f"{what} {why}. {_cure(ref.ref, link.system)}")
+        else:
+            link.flag("names", Kind.NOTICE, f"{what} {why}.")
+
+
+def _cure(entity: str, system: str) -> str:
+    """For a required row that is gone, as when a client is merged into another and its orders go on naming it."""
+    return (
+        f"Restore it in {system}, or name another {entity} there. "
+        "Or enter the document by hand where it was to go, and pair the two with `syncd link`."
+    )
 
 
 class Outgoing:
@@ -102,6 +137,8 @@ class Outgoing:
         link = group.links.get(self._system)
         if link is None and self._demand and self._may_create(group, rules):
             link = self._ledger.new_link_in(group, self._system)
+        if link is None and (gone := [k.system for k in group.links.values() if k.absent == Absent.DELETED]):
+            return known(why_not=f"it was deleted in {gone[0]}. {_cure(entity, gone[0])}")
         if link is None:
             return known(why_not="syncd does not create it there.")
         if link.exists or link.stand_in:
@@ -111,6 +148,15 @@ class Outgoing:
         if link.absent:
             return known(why_not=f"it was {link.absent} there.")
         return known(coming=link.is_coming, why_not=link.obstacle or "it has a problem of its own.")
+
+    def buyer_of(self, document: Group) -> Buyer | None:
+        customer = self.groups.get(document.record.values.get(_CUSTOMER) or 0)
+        if customer is None:
+            return None
+        account = customer.links.get(self._system)
+        if account and account.stand_in and not account.exists:
+            account = self._ledger.links_at(self._system, _CUSTOMER, [account.stand_in]).get(account.stand_in)
+        return Buyer(customer, self._rules[_CUSTOMER], account if account and account.exists else None)
 
     def _may_create(self, group: Group, rules: Rules) -> bool:
         return rules.entity.on_demand and rules.parties[self._system].can_create and not is_void(group, rules)

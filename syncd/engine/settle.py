@@ -142,7 +142,10 @@ def _record(shift: Shift, ledger: Ledger, link: Link, intent: Intent, outcome: O
             _park(link, intent, cause)
             link.flag("write", Kind.NOTICE, f"it cannot be deleted, and stays inactive: {cause}")
         case Done():
-            _confirm(shift, ledger, link, intent, outcome, known)
+            _confirm(shift, ledger, link, intents.without(intent, outcome.left, link, shift.rules), outcome, known)
+        case Refused(cause, harmless=True):
+            _park(link, intent, cause)
+            link.flag("write", Kind.NOTICE, cause)
         case Refused(cause, holder):
             _park(link, intent, cause)
             shift.counts["refused"] += 1

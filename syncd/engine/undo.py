@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
+from syncd.engine import vat
 from syncd.engine.core import Engine
 from syncd.engine.jobs import Job
 from syncd.engine.lookup import check_names, find_links
 from syncd.engine.naming import Names
 from syncd.engine.setup import Setup
+from syncd.engine.shift import Shift
 from syncd.merge.reversals import LEARNT, Stays, Step, Verdict, out_of_reach, reverse
-from syncd.merge.rules import Rules
 from syncd.model.entities import Entity
 from syncd.model.errors import ConfigError
 from syncd.model.records import Group, Link
@@ -145,16 +146,14 @@ def _work_through(engine: Engine, undo: Undo, records: dict[str, list[int]], pro
         for start in range(0, len(ids), BATCH):
             batch = ids[start : start + BATCH]
             with replace(shift, run=undo.run).ledger() if undo.run else shift.glance() as ledger:
-                _report(
-                    undo, Names(ledger, shift.setup), shift.rules.entity, _reverse(ledger, shift.rules, undo, batch)
-                )
+                _report(undo, Names(ledger, shift.setup), shift.rules.entity, _reverse(ledger, shift, undo, batch))
             done += len(batch)
             progress(done, total)
 
 
-def _reverse(ledger: Ledger, rules: Rules, undo: Undo, ids: list[int]) -> list[tuple[Group, Verdict]]:
+def _reverse(ledger: Ledger, shift: Shift, undo: Undo, ids: list[int]) -> list[tuple[Group, Verdict]]:
     groups, steps = ledger.groups(ids), _steps(ledger, undo.selection, ids)
-    found = []
+    rules, rates, found = shift.rules, vat.rates_of(groups.values()), []
     for id_ in ids:
         group, entity = groups[id_], rules.entity.name
         if group.record.id != id_:
@@ -166,6 +165,7 @@ def _reverse(ledger: Ledger, rules: Rules, undo: Undo, ids: list[int]) -> list[t
         if any(verdict.stays == Stays.LEARNT for verdict in verdicts):
             undo.passed_over[entity, Stays.LEARNT] += 1
         found += [(group, verdict) for verdict in verdicts if verdict.stays != Stays.LEARNT]
+    vat.reprice(ledger, shift.setup, groups.values(), before=rates)
     return found
 
 

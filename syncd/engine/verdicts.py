@@ -12,7 +12,7 @@ from syncd.engine.reconcile import reconcile
 from syncd.engine.versions import moved_systems
 from syncd.merge import rulings
 from syncd.model.errors import ConfigError
-from syncd.model.records import Harm, Link
+from syncd.model.records import Harm, Link, Ruling
 from syncd.model.reference import tag_of
 from syncd.model.text import printable
 from syncd.store import checkpoints, holds
@@ -85,7 +85,8 @@ def _decide(ledger: Ledger, link: Link, approved: bool) -> Link | None:
     ledger.flush()
     if twin.is_aside:
         rulings.take_back(twin)
-    twin.record_id, twin.fresh, twin.agreed, twin.merge_due = link.record_id, twin.fresh or twin.seen, {}, True
+    twin.record_id, twin.fresh, twin.merge_due = link.record_id, twin.fresh or twin.seen, True
+    twin.agreed = {Ruling.LINKED.value: True}
     return twin
 
 

@@ -11,6 +11,8 @@ from syncd.store.database import Sql
 
 # Neither what a read finds nor what a write holds depends on these.
 _CONNECTION = {"url", "ca_file", "fingerprint", "poll", "sweep", "timeout", "settle"}
+# Raised by a release that reads rows or their keys differently, so that all are read once more after the upgrade.
+_REVISION = 2
 Versions = dict[tuple[str, str], dict[str, Any]]  # by system and entity
 
 
@@ -75,7 +77,9 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
     keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
     return {
         "lines": {name: line.digest for name, line in party.lines.items()},
-        "reading": wire.digest([party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]),
+        "reading": wire.digest(
+            [_REVISION, party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]
+        ),
         "writing": wire.digest(
             [rules.owners, rules.deletes, figure and figure.owner, setup.systems[system].options_digest]
         ),

@@ -31,6 +31,7 @@ class Line:
     filled: bool = False
     shared: bool = False
     folds_case: bool = False
+    includes_vat: bool = False  # the system's amount does, so the engine converts it on its way in and out
     if_blank: str | None = None  # a pattern for making a missing key up from the row's id
     parts: "Translation | None" = None  # of each of an order's lines
     options: Options = dataclasses.field(default_factory=dict, compare=False, repr=False)  # with their positions
@@ -76,7 +77,7 @@ class Line:
         """Whether `seen` is the value, or all of it that this system can store."""
         if seen == value:
             return True
-        if self.field.refs or self.field.type == "file" or self.target is None:
+        if self.field.refs or self.field.type == "file" or self.target is None or self.includes_vat:
             return False
         try:
             native = self.encode(value)

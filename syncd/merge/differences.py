@@ -42,6 +42,8 @@ def compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules:
         return State.OWED, why or ("a write is under way." if link.intent else "the shared value is yet to be sent.")
     if name not in link.latest:
         return State.NOT_READ, _cause(link, f"read {name}") or (None if line.readable else "it is only ever written.")
+    if rules.parties[link.system].gross and (line.includes_vat or line.field.lines) and there:
+        return State.SAME, f"amounts in {link.system} include VAT, and shared ones do not."
     if _is_same(line, link, there, shared):
         return State.SAME, None
     if line.holds(there, shared):

@@ -2,32 +2,52 @@
 
 from decimal import Decimal
 
+from syncd.merge import vat
+from syncd.merge.destinations import has_left
 from syncd.merge.rules import Rules
-from syncd.model.entities import Field, Values
+from syncd.model.entities import SHIP, Field, Values
 from syncd.model.records import Change, Group, Kind, Link
 
 CENT = Decimal("0.01")
 
 
 def merge_document(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
-    """`values` is `link.fresh`, with records' ids in its references if the link is the origin."""
+    """`values` is `link.fresh`. If the link is the origin, it has records' ids in its references and net amounts."""
     fresh, link.fresh = link.fresh or {}, None
-    changes = []
-    for name, value in values.items():
-        field = rules.entity.fields[name]
-        if field.stages:
-            changes += _advance(group, link, field, value)
-        elif link.system == group.record.origin and _stays_as_entered(group, link, field, fresh):
-            link.agreed[name] = group.record.values[name]
-        elif link.system == group.record.origin:
-            changes += _take(group, link, name, value, f"entered in {link.system}")
-        elif name in link.seen and name not in link.unconfirmed and fresh[name] != link.seen[name]:
-            kept = group.record.values.get(name)
-            changes.append(Change(name, kept, kept, f"edited in {link.system}, and left as it is there", fresh[name]))
-    if link.system != group.record.origin and (link.unconfirmed or "gap" in link.problems):
+    fields, changes = rules.entity.fields, []
+    content = {name: value for name, value in values.items() if not fields[name].stages}
+    is_origin, had_left = link.system == group.record.origin, has_left(group.record.values)
+    if is_origin and link.is_parked and link.seen and group.is_copied:  # it is merged once it can be believed again
+        content, fresh = {}, {name: value for name, value in fresh.items() if fields[name].stages}
+    for name in [name for name in values if fields[name].stages]:
+        changes += _advance(group, link, fields[name], values[name])
+    if is_origin:
+        changes += _take_content(group, link, content, fresh, had_left, rules)
+    else:
+        changes += _note_edits(group, link, content)
         _check_total(group, link, fresh, rules)
-    link.seen, link.unconfirmed = fresh, {}
+    # What could not be read this time stays as last seen, so that a change to it is still an edit when it can be.
+    link.seen, link.unconfirmed = (link.seen | fresh if is_origin else fresh), {}
     _agree_with_copies(group, rules)
+    return changes
+
+
+def _take_content(
+    group: Group, origin: Link, content: Values, fresh: Values, had_left: bool, rules: Rules
+) -> list[Change]:
+    shared, changes = group.record.values, []
+    is_gross = rules.parties[origin.system].gross is not None
+    was_taken_for_net = is_gross and shared.get("gross") is None and not had_left
+    for name, value in content.items():
+        if _stays_as_entered(group, origin, rules.entity.fields[name], fresh) and not was_taken_for_net:
+            origin.agreed[name] = shared[name]
+            continue
+        changes += _take(group, origin, name, value, f"entered in {origin.system}")
+        if had_left and _is_only_learnt(origin, name):
+            for copy in (copy for copy in group.existing if name in copy.agreed):
+                copy.agreed[name] = value
+    if is_gross and changes and "total" in rules.entity.fields:
+        changes += _take(group, origin, "total", vat.total_of(shared), f"entered in {origin.system}")
     return changes
 
 
@@ -38,9 +58,22 @@ def _stays_as_entered(group: Group, link: Link, field: Field, fresh: Values) -> 
     return (is_money or bool(field.refs)) and not is_edited and group.record.values.get(field.name) is not None
 
 
+def _is_only_learnt(origin: Link, name: str) -> bool:
+    """Nobody edited a field that was not mapped before, or an address that used to read as blank."""
+    return name not in origin.seen or (name.startswith(SHIP) and origin.seen[name] is None)
+
+
+def _note_edits(group: Group, copy: Link, content: Values) -> list[Change]:
+    shared, because = group.record.values, f"edited in {copy.system}, and left as it is there"
+    edited = [n for n, read in content.items() if n not in copy.unconfirmed and read != copy.seen.get(n, read)]
+    return [Change(name, shared.get(name), shared.get(name), because, content[name]) for name in edited]
+
+
 def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
     """Only what we wrote is checked: what a clerk makes of the copy afterwards is the clerk's business."""
     charged = group.record.values
+    if rules.parties[link.system].gross and charged.get("gross") is None and "gross" in link.unconfirmed:
+        charged = {"gross": link.seen.get("gross")}  # the origin knows no VAT, so this is what we made of its lines
     checked = [n for n, f in rules.entity.fields.items() if f.check and None not in (charged.get(n), read.get(n))]
     if not checked or ("gap" not in link.problems and checked[0] not in link.unconfirmed):
         return
@@ -70,8 +103,12 @@ def _take(group: Group, link: Link, name: str, value: object, because: str) -> l
 
 
 def _agree_with_copies(group: Group, rules: Rules) -> None:
-    """A copy that we find, as after losing the database, is taken as it is: a clerk may have worked on it."""
-    origin = group.links.get(group.record.origin or "")
+    """A copy that we find, as after losing the database, is taken as it is: a clerk may have worked on it.
+
+    Only an open order that lacks its delivery address is still given that.
+    """
+    origin, shared = group.links.get(group.record.origin or ""), group.record.values
     for link in rules.links(group) if origin and origin.seen else ():
         for name in link.seen.keys() - link.agreed.keys():
-            link.agreed[name] = group.record.values.get(name)
+            lacks_address = name.startswith(SHIP) and link.seen[name] is None and not has_left(shared)
+            link.agreed[name] = None if lacks_address else shared.get(name)

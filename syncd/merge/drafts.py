@@ -6,10 +6,11 @@ from typing import Any
 
 from syncd.mapping.steps import KEEP
 from syncd.mapping.translation import Line
+from syncd.merge import destinations
 from syncd.merge.dues import agreed_id, owed_fields, owed_ids
 from syncd.merge.rules import Party, Rules
 from syncd.model import wire
-from syncd.model.entities import Field, Values
+from syncd.model.entities import DESTINATION, SHIP, Field, Values
 from syncd.model.errors import UnfitValue
 from syncd.model.records import Group, Intent, Kind, Link
 
@@ -40,6 +41,11 @@ class Draft:
     named_ids: list[int] = field(default_factory=list)
     blocked: bool = False
     awaits_reference: bool = False
+    awaits_account: bool = False  # its destination hangs on the address of its customer's account
+
+    def leave_out(self, name: str) -> None:
+        for values in (self.values, self.expected, self.natives):
+            values.pop(name, None)
 
 
 class _Missing(Exception):
@@ -55,7 +61,7 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Value
     lines = rules.parties[link.system].lines
     new = link.remote_id is None
     result = Draft(ids={} if new else owed_ids(group, link, rules))
-    for name in [name for name, line in lines.items() if line.target] if new else owed_fields(group, link, rules):
+    for name in _names_to_draft(group, link, rules):
         line, value = lines[name], group.record.values.get(name)
         sent = instead.get(name, value)
         try:
@@ -66,11 +72,22 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Value
             result.blocked |= new and _is_essential(line, rules)
         except _Missing as missing:
             _do_without(result, link, line, missing)
+    if not result.problems.keys().isdisjoint(DESTINATION):  # the new town with the old street would be no address
+        for name in [name for name in result.values if name.startswith(SHIP)]:
+            result.leave_out(name)
     if not new:
         _leave_to_a_person(result, rules.parties[link.system])
     if rules.entity.of and result.awaits_reference:  # its subject is listed, if it should be there
         result.problems.clear()
     return result
+
+
+def _names_to_draft(group: Group, link: Link, rules: Rules) -> list[str]:
+    party = rules.parties[link.system]
+    if link.remote_id is None:
+        return [name for name, line in party.lines.items() if line.target]
+    owed = owed_fields(group, link, rules)
+    return destinations.in_step(owed, party) if rules.entity.document else owed
 
 
 def _is_essential(line: Line, rules: Rules) -> bool:
@@ -80,14 +97,13 @@ def _is_essential(line: Line, rules: Rules) -> bool:
 
 def _leave_to_a_person(result: Draft, party: Party) -> None:
     for name in [name for name in result.natives if not (party.can_update and party.lines[name].updatable)]:
-        value = result.values.pop(name)
+        value = result.values[name]
         change = f'is now "{value}"' if isinstance(value, str) and not party.lines[name].field.refs else "has changed"
         result.problems[name] = (
             Kind.BY_HAND,
             f"{name} {change}, and the API cannot follow. Do it by hand, then `syncd retry`.",
         )
-        del result.natives[name]
-        result.expected.pop(name, None)
+        result.leave_out(name)
 
 
 def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:

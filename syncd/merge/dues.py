@@ -1,5 +1,6 @@
 """Where a record is still to be created, and what is owed where it exists."""
 
+from syncd.merge import destinations
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Rules
 from syncd.model.records import Group, Kind, Link, Ruling
@@ -44,7 +45,7 @@ def is_void(group: Group, rules: Rules) -> bool:
 def is_settled(group: Group, rules: Rules) -> bool:
     """Whether enough is known of it to create it somewhere. If not, one of its links is listed with the reason."""
     return not any(
-        link.has(Kind.AMBIGUOUS, Kind.UNREADABLE) or (link.fresh is not None and not link.seen)
+        link.has(Kind.AMBIGUOUS, Kind.UNREADABLE) or link.is_parked or (link.fresh is not None and not link.seen)
         for link in rules.links(group)
         if link.exists
     )
@@ -86,5 +87,7 @@ def has_work(group: Group, link: Link, rules: Rules) -> bool:
     if link.absent or link.is_held or (link.incidental and not rules.entity.document) or link.fresh is not None:
         return False
     if link.remote_id is None or (link.problems and any(topic.startswith("write") for topic in link.problems)):
+        return True
+    if rules.entity.document and destinations.needs_watching(group, link, rules):
         return True
     return bool(owed_fields(group, link, rules) or owed_ids(group, link, rules) or is_to_be_deleted(group, link, rules))

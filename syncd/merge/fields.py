@@ -74,7 +74,8 @@ def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
         return False
     if line.field.stages:
         return line.field.is_ahead(value, of=agreed)
-    return not (name in link.seen and not line.field.refs and line.holds(link.seen[name], value))
+    is_comparable = name in link.seen and not (line.field.refs or line.includes_vat)
+    return not (is_comparable and line.holds(link.seen[name], value))
 
 
 def _found(group: Group, system: str, values: Values) -> list[Change]:

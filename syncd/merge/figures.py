@@ -40,8 +40,11 @@ def publish(group: Group, allowances: Iterable[Allowance], rules: Rules) -> Chan
     return Change(figure, old, new, f"{own} in {owner.system}{less}") if new != old else None
 
 
-def vet(group: Group, link: Link, rules: Rules) -> None:
-    """Before a channel is first told a figure: zero is what an owner that keeps no stock would say of everything."""
+def vet(group: Group, link: Link, rules: Rules, is_unlimited: bool) -> None:
+    """Before a channel is first told a figure: zero is what an owner that keeps no stock would say of everything.
+
+    `is_unlimited` says that the channel has sold the product without counting, and that a figure would end that.
+    """
     figure = rules.entity.figure
     value, shown = group.record.values.get(figure), link.seen.get(figure)
     if link.system == rules.owner or not link.exists or value is None or link.fresh is not None:
@@ -52,7 +55,8 @@ def vet(group: Group, link: Link, rules: Rules) -> None:
         link.flag("spared", Kind.NOTICE, f"its {figure} is left alone until {rules.owner} shows some.")
         link.vetted = True
     elif not link.vetted:
-        link.harm = Harm.EMPTIED.value if rules.entity.less == ORDER and value <= 0 < (shown or 0) else None
+        sells_out = rules.entity.less == ORDER and value <= 0 and (is_unlimited or (shown or 0) > 0)
+        link.harm = Harm.EMPTIED.value if sells_out else None
         link.vetted = link.harm is None
 
 

@@ -1,5 +1,7 @@
 """What a write's outcome means for its link."""
 
+from collections.abc import Collection
+
 from syncd.merge.dues import agreed_id
 from syncd.merge.keys import keys_in, keys_of
 from syncd.merge.losses import looks_lossy
@@ -77,6 +79,15 @@ def part_of(intent: Intent, names: list[str]) -> Intent:
         "values": {name: intent["values"][name] for name in names},
         "expected": {name: intent["expected"][name] for name in names if name in intent["expected"]},
     }
+
+
+def without(intent: Intent, left: Collection[str], link: Link, rules: Rules) -> Intent:
+    """Less the fields whose native places were `left` unwritten. Those stay owed."""
+    if not left:
+        return intent
+    lines = rules.parties[link.system].lines
+    unwritten = {n for n, line in lines.items() if line.target and any(p.steps[0] in left for p in line.target.paths)}
+    return part_of(intent, [name for name in intent["values"] if name not in unwritten])
 
 
 def overtaken(intent: Intent, reading: Reading | None, accounted: list[str], rules: Rules) -> list[str]:

@@ -2,12 +2,13 @@
 
 from msgspec import Struct
 
+from syncd.merge import remarks
 from syncd.merge.harm import harm_of
 from syncd.merge.keys import keys_of
 from syncd.merge.rules import Rules
 from syncd.merge.rulings import keep_aside
 from syncd.model.entities import Values
-from syncd.model.records import Absent, Kind, Link
+from syncd.model.records import Absent, Kind, Link, Problem, Ruling
 from syncd.model.reference import PATTERN
 from syncd.model.rows import Row
 from syncd.model.text import printable, storable
@@ -22,17 +23,23 @@ class Reading(Struct):
     reference: str | None
     ids: dict[str, str | None]
     fingerprint: int | None
+    remarks: dict[str, Problem] = {}  # by topic
+    is_foreign: bool = False  # a document that is neither a source nor one of our copies
 
 
 def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = None) -> Reading:
-    mapping = rules.parties[system].mapping
+    party = rules.parties[system]
+    mapping = party.mapping
     values, errors = mapping.translation.read(row.data)
+    for name in remarks.withheld_by(row.remarks, party) if row.remarks else ():
+        values.pop(name, None)
+        errors.pop(name, None)
     mark = str(mapping.reference.get(row.data) or "").strip().upper() if mapping.reference else ""
     reference = mark if mark and PATTERN.fullmatch(mark) else None
     too_old = rules.since and not reference and (values.get("date") or "9") < rules.since.isoformat()
-    keys = (
-        None if rules.entity.of else _keys(row, values, [reference, rules.reference_to(system, row.id)], system, rules)
-    )
+    references = [] if rules.entity.of else [reference, *rules.references_to(system, row.id)]
+    keys = None if rules.entity.of else _keys(row, values, references, system, rules)
+    is_copy = rules.entity.document and (reference is not None or not party.source)
     return Reading(
         row,
         mapping.translation.admits(row.data) and not too_old,
@@ -42,6 +49,8 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
         reference,
         {name: storable(value) if value else None for name, value in row.ids.items()},
         fingerprint,
+        remarks.problems_of(row.remarks, values, is_copy, party, rules) if row.remarks else {},
+        is_copy and reference is None,
     )
 
 
@@ -70,6 +79,7 @@ def is_news(reading: Reading, link: Link | None) -> bool:
         or reading.keys not in (None, link.keys)
         or reading.ids != link.ids
         or reading.errors != _errors(link)
+        or {topic: remark["cause"] for topic, remark in _remarks(reading, link).items()} != remarks.causes_on(link)
     )
 
 
@@ -82,6 +92,8 @@ def stage(reading: Reading, link: Link, tick: int, rules: Rules) -> None:
         link.clear("absent", *(f"read {name}" for name in _errors(link)))
     for name, error in reading.errors.items():
         link.flag(f"read {name}", Kind.UNREADABLE, error)
+    if link.problems or reading.remarks:
+        remarks.relist(link, _remarks(reading, link))
     link.fresh, link.ids, link.reference = reading.values, reading.ids, reading.reference
     link.keys = link.keys if reading.keys is None else reading.keys
     link.absent, link.recheck, link.missed, link.tick = None, False, False, tick
@@ -99,6 +111,11 @@ def bury(link: Link, why: Absent, tick: int, rules: Rules) -> None:
     link.recheck, link.keys, link.unconfirmed, link.problems = False, [], {}, {}
     link.harm = harm_of(link, rules)
     link.merge_due = link.harm is None
+
+
+def _remarks(reading: Reading, link: Link) -> dict[str, Problem]:
+    """The ERP's own orders are read too, and are nobody's problem unless a person has made one the copy of another."""
+    return {} if reading.is_foreign and not (link.ours or Ruling.LINKED in link.agreed) else reading.remarks
 
 
 def _errors(link: Link) -> dict[str, str]:

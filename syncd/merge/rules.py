@@ -10,6 +10,7 @@ from syncd.mapping.translation import EntityMapping, Line
 from syncd.model.entities import Entity
 from syncd.model.records import Group, Link
 from syncd.model.reference import reference_to
+from syncd.model.vat import GrossPrices
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,18 @@ class Party:
     can_delete: bool
     may_repeat_refused: bool
     parts: frozenset[str]  # the price lists or warehouses that it has
+    short_references: bool = False  # its field for our reference holds only the short form
+    gross: GrossPrices | None = None  # if its amounts include VAT, and are for the engine to convert
+    ignores_case: frozenset[str] = frozenset()  # the native fields in which it takes "a" and "A" for one key
 
     @cached_property
     def lines(self) -> Mapping[str, Line]:
         return self.mapping.translation.lines
+
+    def folds_case(self, name: str) -> bool:
+        line = self.lines.get(name)
+        paths = line.source.paths if line and line.source else ()
+        return bool(line and line.folds_case) or any(str(path) in self.ignores_case for path in paths)
 
 
 @dataclass(frozen=True)
@@ -101,25 +110,33 @@ class Rules:
             return re.sub(r"^[A-Z]{2}(?=[A-Z]?[0-9]{5})", "", re.sub(r"[\W_]", "", value).upper())
         return value.upper() if compare == "any_case" or name in self.folded_keys else value
 
-    def reference_to(self, system: str, remote_id: str) -> str | None:
-        return reference_to(self.parties[system].tag, remote_id) if self._any_reference else None
+    def references_to(self, system: str, remote_id: str) -> list[str]:
+        """Each form in which another system's row may name this one."""
+        return [reference_to(self.parties[system].tag, remote_id, short) for short in self._reference_forms]
 
     def reference_for(self, system: str, group: Group) -> str | None:
         """What to mark this record with in that system: its origin, or in the origin its first counterpart."""
         others = [link for link in self.links(group) if link.system != system and link.exists]
         first = min(others, key=lambda link: link.system != group.record.origin, default=None)
-        return self.reference_to(first.system, str(first.remote_id)) if first else None
+        if first is None or not self._reference_forms:
+            return None
+        return reference_to(self.parties[first.system].tag, str(first.remote_id), self.parties[system].short_references)
 
     @cached_property
     def folded_keys(self) -> list[str]:
-        """The keys that some system stores in one letter case."""
-        lines = [line for party in self.parties.values() for line in party.lines.values()]
-        return sorted({line.field.name for line in lines if line.folds_case and line.field.name in self.entity.keys})
+        """The keys that some system stores in one letter case, or compares in any."""
+        return [key for key in sorted(self.entity.keys) if any(p.folds_case(key) for p in self.parties.values())]
+
+    @cached_property
+    def has_gross_prices(self) -> bool:
+        return any(party.gross for party in self.parties.values())
 
     @cached_property
     def sources(self) -> list[str]:
         return [system for system, party in self.parties.items() if party.source]
 
     @cached_property
-    def _any_reference(self) -> bool:
-        return any(party.mapping.reference for party in self.parties.values())
+    def _reference_forms(self) -> set[bool]:
+        """Whether short. The long form is always among them, since rows from before the short one bear it."""
+        forms = {party.short_references for party in self.parties.values() if party.mapping.reference}
+        return forms and forms | {False}

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from syncd.merge.rules import Rules
-from syncd.model.records import Absent, Change, Group, Kind, Link, Ruling
+from syncd.model.records import PARKED, Absent, Change, Group, Kind, Link, Ruling
 
 _TOPIC = "unlinked"
 
@@ -25,10 +25,12 @@ def detach(link: Link) -> None:
     link.fresh, link.seen, link.unconfirmed, link.earlier = link.latest, {}, {}, []
     link.record_id = link.push_at = link.awaits = link.refused = link.harm = None
     link.attempts, link.bounces, link.vetted, link.merge_due = 0, 0, False, True
+    kinds = {"read ": Kind.UNREADABLE, PARKED: Kind.UNSUPPORTED}  # what the row itself gives cause for
     link.problems = {
-        topic: {"kind": Kind.UNREADABLE.value, "cause": problem["cause"]}
+        topic: {"kind": kind.value, "cause": problem["cause"]}
         for topic, problem in link.problems.items()
-        if topic.startswith("read ")
+        for start, kind in kinds.items()
+        if topic.startswith(start)
     }
     link.forget_agreed()
 

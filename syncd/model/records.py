@@ -11,6 +11,7 @@ from syncd.model.entities import Values
 from syncd.model.text import printable
 
 _EARLIER = 8
+PARKED = "parked "  # starts the topic of a problem that keeps a document from being copied
 
 
 def state_digest(values: Values) -> str:
@@ -23,6 +24,7 @@ class Kind(StrEnum):
     AMBIGUOUS = "ambiguous"
     KEY_CHANGED = "key_changed"
     UNREADABLE = "unreadable"
+    UNSUPPORTED = "unsupported"
     UNFIT = "unfit"
     LOSS = "loss"
     REFUSED = "refused"
@@ -30,6 +32,7 @@ class Kind(StrEnum):
     UNANSWERED = "unanswered"
     GAP = "gap"
     BY_HAND = "by_hand"
+    REVIEW = "review"
     WAITING = "waiting"
     NOTICE = "notice"  # the only kind that is no problem
 
@@ -157,6 +160,11 @@ class Link(Struct, eq=False):
         return Ruling.ASIDE in self.agreed
 
     @property
+    def is_parked(self) -> bool:
+        """Whether its connector says that the row cannot be copied faithfully."""
+        return bool(self.problems) and any(topic.startswith(PARKED) for topic in self.problems)
+
+    @property
     def obstacle(self) -> str | None:
         """What keeps its row from being created, unless that is about to be tried again."""
         harmless = (Kind.WAITING, Kind.NOTICE) if self.has(Kind.WAITING) else ()
@@ -181,6 +189,13 @@ class Link(Struct, eq=False):
     def flag(self, topic: str, kind: Kind, cause: str) -> None:
         self.problems[topic] = {"kind": kind.value, "cause": printable(cause)}
 
+    def flag_until_accepted(self, topic: str, kind: Kind, cause: str) -> bool:
+        """Returns whether a person has accepted this very cause with `syncd retry`, which made a notice of it."""
+        if self.problems.get(topic) == {"kind": Kind.NOTICE, "cause": printable(cause)}:
+            return True
+        self.flag(topic, kind, cause)
+        return False
+
     def clear(self, *topics: str) -> None:
         for topic in topics:
             self.problems.pop(topic, None)
@@ -198,6 +213,11 @@ class Group(Struct, eq=False):
     @property
     def existing(self) -> list[Link]:
         return [link for link in self.links.values() if link.exists]
+
+    @property
+    def is_copied(self) -> bool:
+        """Whether a row exists, or may exist, in another system than the one where it was entered."""
+        return any(k.remote_id or k.intent for system, k in self.links.items() if system != self.record.origin)
 
     @property
     def ids(self) -> set[int]:

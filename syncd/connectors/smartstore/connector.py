@@ -38,6 +38,7 @@ class Smartstore(Connector[SmartstoreSettings]):
         **dict.fromkeys((Categories.name, Products.name, Customers.name), Can.ALL | Can.DELETE),
         "Payments": Can.READ | Can.CREATE,
     }
+    ignores_case = ("Sku",)
     offers = OFFERS
 
     def __init__(self, settings: SmartstoreSettings, gate: Gate, options: Any) -> None:

@@ -1,0 +1,156 @@
+"""Where an order's goods go: to the address that was given with it, whatever becomes of the customer's account.
+
+An order's `ship_street` corresponds to its customer's `street`, and so on for every other `ship_` field.
+"""
+
+import re
+from dataclasses import dataclass
+
+from syncd.merge.rules import Party, Rules
+from syncd.model.entities import DESTINATION, SHIP, Values
+from syncd.model.errors import UnfitValue
+from syncd.model.records import Group, Kind, Link
+
+_TOPIC = "destination"
+_STREET = f"{SHIP}street"
+_PLACE = (*DESTINATION, f"{SHIP}country")
+_CLOSED = ("shipped", "delivered", "cancelled")
+
+
+@dataclass(frozen=True)
+class Buyer:
+    """An order's customer, as far as the address goes."""
+
+    group: Group
+    rules: Rules
+    account: Link | None  # the row that the order names in the target, which may stand in for the customer's own
+
+
+def has_left(order: Values) -> bool:
+    """Whether it is too late to change anything about the goods."""
+    return order.get("status") in _CLOSED
+
+
+def stores_address(party: Party) -> bool:
+    return _STREET in party.lines and party.lines[_STREET].target is not None
+
+
+def in_step(names: list[str], party: Party) -> list[str]:
+    """The fields to send when these are owed. An address is sent whole, and again with a new customer."""
+    if not any(name == "customer" or name.startswith(SHIP) for name in names):
+        return names
+    address = [name for name, line in party.lines.items() if name.startswith(SHIP) and line.target and line.updatable]
+    return list(dict.fromkeys([*names, *address]))
+
+
+def is_routed(group: Group, link: Link, rules: Rules) -> bool:
+    """Whether it is an order's copy, whose goods must go where the origin says."""
+    return _STREET in rules.entity.fields and rules.parties[link.system].target and link.system != group.record.origin
+
+
+def needs_watching(group: Group, link: Link, rules: Rules) -> bool:
+    """Whether the copy's destination hangs on its account's address, which anybody may change."""
+    order, party = group.record.values, rules.parties[link.system]
+    if not is_routed(group, link, rules):
+        return False
+    if _TOPIC in link.problems or stores_address(party):
+        return _TOPIC in link.problems
+    is_corrected = any(link.agreed.get(name, order.get(name)) != order.get(name) for name in _PLACE)
+    return is_corrected or (_has_own(order) and not has_left(order))
+
+
+def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None:
+    """What the target is sent in place of the order's own values, or None if the goods would go astray there.
+
+    A target that cannot store the address delivers to the account's. If that is another, the link lists both. Once a
+    person has accepted that, the order goes, with the address at the start of its note.
+    """
+    order, party = group.record.values, rules.parties[link.system]
+    is_own = _has_own(order)
+    address = order if is_own else _address_of(buyer, group.record.origin, rules)
+    if stores_address(party) and (is_own or _fits(address, party)):
+        link.clear(_TOPIC)
+        return {} if is_own else address
+    if link.remote_id and not stores_address(party):
+        if not needs_watching(group, link, rules):
+            return {}
+        link.agreed.update((name, order.get(name)) for name in _PLACE)  # so that a later correction is noticed
+    account = buyer.account
+    may_differ = account and (is_own or account is not buyer.group.links.get(link.system)) and _has_own(address)
+    if not (account and may_differ and _is_elsewhere(address, account, buyer)):
+        link.clear(_TOPIC)
+        return {}
+    if not _is_accepted(link, address, _account_address(account, buyer), is_over=has_left(order)):
+        return None
+    return {"note": " ".join(filter(None, [f"Deliver to: {_spelt(address)}.", order.get("note")]))}
+
+
+def _has_own(order: Values) -> bool:
+    return any(order.get(name) for name in DESTINATION)
+
+
+def _address_of(buyer: Buyer, origin: str | None, rules: Rules) -> Values:
+    """The customer's, as the order's origin shows it. The shared record adds what that system has no field for."""
+    there = buyer.group.links.get(origin or "")
+    if there is None or not there.latest.get("street"):
+        return {}
+    lines, shared = buyer.rules.parties[there.system].lines, buyer.group.record.values
+    known = {name: value for name, value in there.latest.items() if value and name in lines and not lines[name].weak}
+    if lines["street"].holds(known.get("street"), shared.get("street")):
+        known = shared
+    return {name: known.get(name.removeprefix(SHIP)) for name in rules.entity.fields if name.startswith(SHIP)}
+
+
+def _fits(address: Values, party: Party) -> bool:
+    try:
+        for name in address.keys() & party.lines.keys():
+            party.lines[name].encode(address[name])
+    except UnfitValue:
+        return False
+    return True
+
+
+def _account_address(account: Link, buyer: Buyer) -> Values:
+    """Where the account has no field for a part, such as the town, the shared value counts."""
+    lines, shared = buyer.rules.parties[account.system].lines, buyer.group.record.values
+    parts = {name: name.removeprefix(SHIP) for name in _PLACE}
+    return {
+        name: (account.latest if part in lines and not lines[part].weak else shared).get(part)
+        for name, part in parts.items()
+    }
+
+
+def _is_elsewhere(address: Values, account: Link, buyer: Buyer) -> bool:
+    """A part that only one of the two has is no difference, unless the account has no street at all."""
+    lines, there = buyer.rules.parties[account.system].lines, _account_address(account, buyer)
+
+    def differs(name: str) -> bool:
+        wanted, held, line = address.get(name), there[name], lines.get(name.removeprefix(SHIP))
+        if not wanted or not held:
+            return bool(wanted) and name == _STREET
+        return _folded(wanted) != _folded(held) and not (line and line.holds(held, wanted))
+
+    return any(map(differs, _PLACE))
+
+
+def _is_accepted(link: Link, address: Values, account: Values, is_over: bool) -> bool:
+    held = _spelt(account)
+    cause = (
+        f'its goods go to "{_spelt(address)}" (ship_street), but {link.system} cannot store that on the order, and '
+        + (f'would deliver to the account\'s "{held}". ' if held else "the account there has no address. ")
+        + "Correct the account. Or run `syncd retry`, and see to the delivery by hand."
+    )
+    is_accepted = link.flag_until_accepted(_TOPIC, Kind.REVIEW, cause)
+    if is_accepted and is_over and link.remote_id:
+        link.clear(_TOPIC)
+    return is_accepted
+
+
+def _spelt(address: Values) -> str:
+    town = " ".join(filter(None, (address.get(f"{SHIP}postcode"), address.get(f"{SHIP}city"))))
+    return ", ".join(filter(None, (address.get(_STREET), town)))
+
+
+def _folded(text: str) -> str:
+    """Only words and numbers count: "Via Po, 1" and "VIA PO 1" are one address, but "1/2" and "12" are two."""
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", text.casefold()))
