@@ -1,44 +1,59 @@
 """`check`."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from syncd.cli.options import ConfigOption, JsonOption, config_path
+from syncd.model.errors import ConfigError
 
 if TYPE_CHECKING:
     from syncd.engine.comparison import Finding
     from syncd.engine.inspection import Offer, Report
+    from syncd.engine.setup import Setup
 
 _MOST_CHOICES = 30
-_LIVE = "Also log in to each system, compare the mapped fields with its own, and list the ids to choose from."
+_LIVE = "Also log in to each system, try what the flows need of it, and list the ids to choose from."
+_REPORT = "With --live: save what was found, for a bug report. It holds no secret, name, address or amount."
 
 
 def check(
     config: ConfigOption = None,
     live: Annotated[bool, typer.Option("--live", help=_LIVE)] = False,
+    report_file: Annotated[Path | None, typer.Option("--report", metavar="FILE", help=_REPORT)] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Validate syncd.yaml, .env and the mappings.
 
-    It writes to no system. Status 2 means that a file is wrong, and 1 that a system could not be asked. A notice leaves
-    the status at 0.
+    It writes to no system. Status 2 means that a file is wrong or does not fit a system, and 1 that a system could not
+    be asked. A notice leaves the status at 0.
 
     \b
     Examples:
       syncd check
       syncd check --live
+      syncd check --live --report report.json
       syncd check --live --json | jq '.systems[].choices'
     """
     from syncd.cli import output
-    from syncd.engine.inspection import Report
+    from syncd.engine.inspection import Report, advice_on
     from syncd.engine.setup import load_setup
 
+    if report_file and not live:
+        raise typer.BadParameter("it saves what --live finds, so add --live.", param_hint="--report")
     setup = load_setup(config_path(config))
     if not as_json:
         output.say(f"The files are sound: {', '.join(setup.rules)} across {', '.join(setup.systems)}.")
-    reports = {name: Report(name) for name in setup.systems} | (_inspect(config, shown=not as_json) if live else {})
+    reports = {name: Report(name, notices=advice_on(setup, name)) for name in setup.systems}
+    if live:
+        reports |= _inspect(config, shown=not as_json, with_types=report_file is not None)
+    elif not as_json:
+        for report in reports.values():
+            _show_notices(report)
+    if report_file:
+        _save(report_file, setup, list(reports.values()), shown=not as_json)
     status = max(2 if report.faults else 1 if report.failure else 0 for report in reports.values())
     if as_json:
         systems = [_document(report) for report in reports.values()]
@@ -50,17 +65,29 @@ def check(
     raise typer.Exit(status)
 
 
-def _inspect(config: Path | None, shown: bool) -> "dict[str, Report]":
+def _inspect(config: Path | None, shown: bool, with_types: bool) -> "dict[str, Report]":
     from syncd.cli.opening import open_engine
     from syncd.engine.inspection import inspect_all
 
     reports = {}
     with open_engine(config) as engine:
-        for report in inspect_all(engine):
+        for report in inspect_all(engine, with_types):
             reports[report.system] = report
             if shown:
                 _show(report)
     return reports
+
+
+def _save(file: Path, setup: "Setup", reports: list["Report"], shown: bool) -> None:
+    from syncd.cli import output
+    from syncd.engine.bug_report import bug_report
+
+    try:
+        file.write_text(json.dumps(bug_report(setup, reports), indent=1) + "\n", encoding="utf-8")
+    except OSError as error:
+        raise ConfigError(f"the report cannot be written to {file}: {error.strerror}. Name another file.") from None
+    if shown:
+        output.say(f"\nSaved the report in {file}.")
 
 
 def _show(report: "Report") -> None:
@@ -71,12 +98,20 @@ def _show(report: "Report") -> None:
         output.say(f"{report.system}: logged in, and its settings hold.")
     if sound := [entity for entity, findings in report.findings.items() if not findings]:
         output.say(f"{report.system}: no mapped field is amiss in {', '.join(sound)}.")
+    for entity, count in report.totals_checked.items():
+        output.say(f"{report.system}: {count} recent {entity} documents come to their own total.")
     for error in report.errors:
         output.say(f"{report.system}: {error}", "red")
-    for notice in report.notices:
-        output.say(f"{report.system}: notice: {notice}", "yellow")
+    _show_notices(report)
     for offer in report.offers:
         _show_offer(report.system, offer)
+
+
+def _show_notices(report: "Report") -> None:
+    from syncd.cli import output
+
+    for notice in report.notices:
+        output.say(f"{report.system}: notice: {notice}", "yellow")
 
 
 def _show_offer(system: str, offer: "Offer") -> None:

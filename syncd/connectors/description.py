@@ -1,12 +1,25 @@
 """What a system says about itself, for `syncd check --live`: its fields, and the ids that a setting may name."""
 
-from collections.abc import Collection, Iterable, Mapping
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from decimal import Decimal
+from typing import Any, Self
 
-from syncd.model.rows import Native
+from syncd.model.rows import Native, Row
 
 SAMPLE_SIZE = 20
+_FIELD_NAME = re.compile(r"[A-Za-z_@][A-Za-z_.]*[0-9]?[A-Za-z_]*")  # a key of any other form may be an id, so is data
+_TYPES = {
+    str: "text",
+    int: "integer",
+    Decimal: "decimal",
+    bool: "flag",
+    type(None): "null",
+    list: "list",
+    dict: "table",
+}
 
 
 @dataclass(frozen=True)
@@ -74,3 +87,24 @@ def choices_among(names: Mapping[str, object], named: Iterable[tuple[str, object
         Choice(id, str(name or ""), tuple(dict.fromkeys(setting for setting, chosen in held if chosen == id)))
         for id, name in names.items()
     ]
+
+
+def types_in(rows: Iterable[Row]) -> dict[str, list[str]]:
+    """The types that each field has in these rows, by a path such as `lines[].price`."""
+    found: dict[str, set[str]] = defaultdict(set)
+    for row in rows:
+        for path, value in _walk("", row.data):
+            found[path].add(_TYPES.get(type(value), "other"))
+    return {path: sorted(found[path]) for path in sorted(found)}
+
+
+def _walk(path: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if path:
+        yield path, value
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            name = key if isinstance(key, str) and _FIELD_NAME.fullmatch(key) else "*"
+            yield from _walk(f"{path}.{name}" if path else name, inner)
+    elif isinstance(value, list):
+        for inner in value:
+            yield from _walk(f"{path}[]", inner)

@@ -29,6 +29,7 @@ _TOO_DEEP = f"the reply is nested deeper than the limit of {MAX_NESTING} levels.
 
 
 _made: dict[str, Counter[str]] = defaultdict(Counter)  # by dataset and outcome, in this process
+_statuses: dict[str, Counter[int]] = defaultdict(Counter)  # of the replies, by dataset
 _counting = threading.Lock()
 
 
@@ -36,6 +37,12 @@ def take_request_counts(settings: SystemSettings) -> Counter[str]:
     """The requests to this system since the last time that this was asked."""
     with _counting:
         return _made.pop(settings.dataset, Counter())
+
+
+def take_reply_statuses(settings: SystemSettings) -> Counter[int]:
+    """How often this system has answered with each HTTP status since the last time that this was asked."""
+    with _counting:
+        return _statuses.pop(settings.dataset, Counter())
 
 
 class Redirected(NoAnswer):
@@ -116,6 +123,8 @@ class Http:
             raise TimedOut(f"{self._host} did not answer within {self._timeout:g} s (`timeout`).") from None
         except httpx.HTTPError:
             raise NoAnswer(f"{self._host} closed the connection without a whole answer.") from None
+        with _counting:
+            _statuses[self._dataset][reply.status] += 1
         if 300 <= reply.status < 400:
             # Following it would hand the credentials to another address, and could turn a POST into a GET.
             target = quoted(re.split("[?#]", reply.headers.get("Location", ""))[0], self._secrets, 200)

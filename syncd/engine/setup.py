@@ -8,6 +8,7 @@ from pathlib import Path
 from syncd.config.document import Config, read_config
 from syncd.config.files import Snapshot, as_in
 from syncd.config.nodes import read_yaml
+from syncd.connectors.probes import Use
 from syncd.engine.flows import read_rules
 from syncd.engine.jobs import Job
 from syncd.engine.systems import System, own_or_packaged, read_system, with_currencies
@@ -68,6 +69,14 @@ class Setup:
         fields = mapping.translation.fields | set(mapping.reference.steps[:1] if mapping.reference else ())
         reference = str(mapping.reference) if mapping.reference else None
         return Resource(mapping.resource, fields, reference, rules.since, mapping.options)
+
+    def uses(self, system: str) -> dict[str, Use]:
+        """What the flows ask of each of the system's resources, by its name."""
+        parties = {entity: self.rules[entity].parties[system] for name, entity in self.streams if name == system}
+        return {
+            party.mapping.resource: Use(self.resource(system, entity), party.source, party.target)
+            for entity, party in parties.items()
+        }
 
 
 def _required(entity: Entity) -> set[str]:
