@@ -2,7 +2,7 @@
 
 Where the real behaviour is unknown it takes the reading that is safest to build on; `Quirks` offers the others.
 
-Stock documents (receipts, transfers, corrections, write-offs, supplier returns), exchanges, visits, cash books and
+Stock documents (receipts, transfers, corrections, write-offs, supplier returns), van loads, visits, cash books and
 the other peripheral entities are not simulated: reading them gives an empty list, and writing them is error 402.
 """
 

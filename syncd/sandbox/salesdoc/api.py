@@ -63,7 +63,7 @@ class SalesDoc(NativeScreens):
             "price_type_id": PRICE_TYPE,
             "payment_type_id": PAYMENT_TYPE,
             "agent_id": AGENT,
-            "currency": "EUR",
+            "currency": self._company.home_currency["short"],
         }
 
     def log_in_elsewhere(self) -> None:
@@ -78,7 +78,11 @@ class SalesDoc(NativeScreens):
         return ""
 
     def is_write(self, request: Request) -> bool:
-        return is_write_method(self.method_of(request))
+        """A set method that is sent no row asks for no change."""
+        if not is_write_method(self.method_of(request)):
+            return False
+        data = _parse(request).get("data")
+        return any(data.values()) if isinstance(data, dict) else bool(data)
 
     def handle(self, request: Request) -> Response:
         user_agent = request.headers.get("user-agent", "")

@@ -112,15 +112,29 @@ class CatalogueScreens(Simulator):
         with self.lock:
             self._branch["Agent"].update(self._record("Agent", agent_id), {"active": active})
 
-    def add_warehouse(self, name: str) -> str:
-        return self._add("Warehouse", name)
+    def add_warehouse(self, name: str, defect: bool = False) -> str:
+        """A van is an ordinary warehouse, as far as the API shows."""
+        with self.lock:
+            return self._branch["Warehouse"].add({"name": name, "active": True, "defect": defect}).id
 
     def add_shipper(self, name: str, active: bool = True) -> str:
         return self._add("Shipper", name, active)
 
-    def add_price_type(self, name: str) -> str:
+    def set_currency(self, short: str) -> None:
+        """Relabels the currency of the built-in price types, which is EUR at first."""
         with self.lock:
-            return self._company.add_price_type(name).id
+            self._branch["ValyutaType"].update(self._company.home_currency, {"name": short, "short": short})
+
+    def add_price_type(self, name: str, currency: str | None = None, payment_type: str = PAYMENT_TYPE) -> str:
+        """`currency` is a free label. By default it is the built-in one, and "" leaves the price type without any."""
+        with self.lock:
+            company = self._company
+            named = company.home_currency if currency is None else company.currency(currency) if currency else None
+            return company.add_price_type(name, named, self._record("PaymentType", payment_type)).id
+
+    def add_payment_type(self, name: str, short: str = "") -> str:
+        with self.lock:
+            return self._branch["PaymentType"].add({"name": name, "short": short, "active": True}).id
 
     def _add(self, title: str, name: str, active: bool = True) -> str:
         with self.lock:

@@ -9,11 +9,13 @@ from syncd.sandbox.salesdoc.refusals import INVALID, BadData
 from syncd.sandbox.salesdoc.tables import Record, ref
 from syncd.sandbox.salesdoc.values import Json, integer, number, objects, required, section, show_moment, text, yes_no
 
-_TEXTS = ("firmName", "address", "tel", "comment", "inn")
+_LONG_TEXTS = ("firmName", "address")
+_TEXTS = ("tel", "comment", "inn")
 _FORM = (
-    Field("shortName", required=True, stored="name"),
+    Field("shortName", required=True, stored="name", length=255),
     Field("clientCategory", "ClientCategory", required=True, stored="category"),
     ACTIVE,
+    *(Field(name, length=255) for name in _LONG_TEXTS),
     *(Field(name) for name in (*_TEXTS, "nspCode", "pinfl")),
     Field("lat", number),
     Field("lon", number),
@@ -34,7 +36,7 @@ def show_client(client: Record) -> Json:
     visits = client["visits"] or {}
     return {
         **client.ids(),
-        **{name: client[name] or "" for name in ("name", *_TEXTS, "waymark")},
+        **{name: client[name] or "" for name in ("name", *_LONG_TEXTS, *_TEXTS, "waymark")},
         **{name: client[name] for name in ("nspCode", "lat", "lon", "contract", "photo")},
         "active": yes_no(client["active"]),
         **{name: ref(client[name]) for name in ("category", "type", "channel", "city", "expeditor")},
@@ -72,7 +74,8 @@ def _visits(call: Call, client: Record | None, row: Json) -> dict[Record, set[in
     visits: dict[Record, set[int]] = dict(client["visits"] or {}) if client and not afresh else {}
     for ids in agents:
         agent = call.branch["Agent"].get(ids, "agent")
-        visits[agent] = visits.get(agent, set()) | _weekdays(ids.get("visitDays") or [])
+        if days := _weekdays(ids.get("visitDays") or []):  # a client is tied to an agent by its days alone
+            visits[agent] = visits.get(agent, set()) | days
     return visits
 
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from syncd.sandbox.salesdoc.tables import Record, Site, Table
-from syncd.sandbox.salesdoc.values import ZERO, Json
+from syncd.sandbox.salesdoc.values import ZERO
 
 OWN_BRANCH = 0
 NO_BRANCH = -1
@@ -15,8 +15,18 @@ _SHARED = (
     *("Unit", "ProductCategory", "ProductSubCategory", "ProductGroup", "Brand", "Product", "Trade"),
     *("ValyutaType", "PaymentType", "PriceType", "ClientCategory", "ClientChannel", "ClientType", "Territory"),
 )
-_BRANCH_OWNED = ("Warehouse", "Agent", "Expeditor", "Client", "Order", "OrderDefect", "Payment", "Shipper")
-_LABELS = {"Product": "part_number", "Unit": "short"}
+_BRANCH_OWNED = (
+    "Warehouse",
+    "Agent",
+    "Expeditor",
+    "Client",
+    "Order",
+    "OrderDefect",
+    "OrderReplace",
+    "Payment",
+    "Shipper",
+)
+_LABELS = {"Product": "part_number", "Unit": "short", "ValyutaType": "short"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +45,7 @@ class Company:
         self.prices: defaultdict[Record, dict[Record, Decimal]] = defaultdict(dict)  # by price type, then product
         self.images: dict[str, bytes] = {}
         self.branches: dict[int, Branch] = {}
+        self.home_currency = self.currency("EUR")
         self._add_price_types()
 
     def branch(self, place: int) -> "Branch":
@@ -43,8 +54,14 @@ class Company:
             self.branches[place] = Branch(self, place)
         return self.branches[place]
 
-    def add_price_type(self, name: str, kind: str = "sale") -> Record:
-        return self.tables["PriceType"].add({"name": name, "active": True, "type": kind, **self._money})
+    def add_price_type(self, name: str, currency: Record | None, payment_type: Record, kind: str = "sale") -> Record:
+        money = {"valyutaType": currency, "paymentType": payment_type}
+        return self.tables["PriceType"].add({"name": name, "active": True, "type": kind, **money})
+
+    def currency(self, short: str) -> Record:
+        """The currency with this label, which is added if it is new."""
+        table = self.tables["ValyutaType"]
+        return table.labelled(short) or table.add({"name": short, "short": short, "active": True})
 
     def set_price(self, price_type: Record, product: Record, price: Decimal) -> None:
         self.prices[price_type][product] = price
@@ -61,12 +78,9 @@ class Company:
 
     def _add_price_types(self) -> None:
         self.tables["PaymentType"].last_serial = 1
-        self._money: Json = {
-            "valyutaType": self.tables["ValyutaType"].add({"name": "Euro", "short": "EUR", "active": True}),
-            "paymentType": self.tables["PaymentType"].add({"name": "Cash", "short": "EUR", "active": True}),
-        }
-        self.add_price_type("Purchase", "purchase")
-        self.add_price_type("Retail")
+        cash = self.tables["PaymentType"].add({"name": "Cash", "short": "cash", "active": True})
+        self.add_price_type("Purchase", self.home_currency, cash, "purchase")
+        self.add_price_type("Retail", self.home_currency, cash)
 
 
 class Branch:
@@ -85,6 +99,10 @@ class Branch:
 
     def __getitem__(self, title: str) -> Table:
         return self._tables[title]
+
+    def warehouses(self, defect: bool = False) -> list[Record]:
+        """Both kinds share one table, and each method sees only one of them."""
+        return [warehouse for warehouse in self["Warehouse"] if bool(warehouse["defect"]) == defect]
 
     def available(self, warehouse: Record, product: Record) -> Decimal:
         return self.stock[warehouse].get(product, ZERO)

@@ -1,13 +1,16 @@
 """Turns a written row into a stored record, given the list of its fields."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from syncd.sandbox.salesdoc.call import Call
-from syncd.sandbox.salesdoc.refusals import REQUIRED, BadData
+from syncd.sandbox.salesdoc.refusals import INVALID, REQUIRED, BadData
 from syncd.sandbox.salesdoc.tables import Record, Table, has_id
 from syncd.sandbox.salesdoc.values import Json, flag, is_blank, text
+
+_FOUR_BYTES = re.compile("[\U00010000-\U0010ffff]")  # the database stores three bytes a character at most
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Field:
     kind: Callable[[Any, str], Any] | str = text
     required: bool = False
     stored: str = ""  # if not under the written name
+    length: int | None = None  # a longer text is cut
 
     def read(self, call: Call, value: Any) -> Any:
         is_unset_ref = isinstance(self.kind, str) and isinstance(value, dict) and not has_id(value)
@@ -27,7 +31,12 @@ class Field:
             return None
         if isinstance(self.kind, str):
             return call.branch[self.kind].get(value, self.written)
-        return self.kind(value, self.written)
+        read = self.kind(value, self.written)
+        if not isinstance(read, str):
+            return read
+        if call.quirks.refuses_emoji and _FOUR_BYTES.search(read):
+            raise BadData(INVALID, self.written)
+        return _FOUR_BYTES.sub("?", read)[: self.length]
 
 
 NAME = Field("name", required=True)

@@ -35,7 +35,7 @@ _REFS = {
     "paymentType": "PaymentType",
 }
 _DATES = {"dateCreate", "dateDocument", "consigDate", "debtDateExp", "paymentDate", "expirationDate"}
-_NUMBERS = {"volume", "weight", "packQuantity", "lat", "lon", "amount"}
+_NUMBERS = {"volume", "weight", "packQuantity", "lat", "lon", "amount", "discount", "summa", "totalSummaAfterDiscount"}
 
 
 class NativeScreens(SalesScreens):

@@ -1,11 +1,13 @@
 """Writes orders and returns, their statuses and their codes."""
 
+from datetime import timedelta
+from decimal import ROUND_HALF_UP, Decimal
 from functools import partial
 
 from syncd.sandbox.salesdoc.batches import as_row, batch, rows_of
 from syncd.sandbox.salesdoc.call import Call, Method
 from syncd.sandbox.salesdoc.forms import Field, read_fields, save, target
-from syncd.sandbox.salesdoc.posting import CANCELLED, STATUSES, Line, check_stock, post
+from syncd.sandbox.salesdoc.posting import CANCELLED, DELIVERED, NEW, RETURNED, SENT, STATUSES, Line, check_stock, post
 from syncd.sandbox.salesdoc.refusals import INVALID, NOT_FOUND, REQUIRED, BadData
 from syncd.sandbox.salesdoc.tables import Record
 from syncd.sandbox.salesdoc.values import (
@@ -57,12 +59,32 @@ _RETURN_LINE = (
 )
 _ORDER_LINE = (*_RETURN_LINE, Field("discount", percent), Field("returned", not_negative))
 
-_CODED = ("Order", "OrderDefect")
-_NEVER_STORED = ("OrderReplace", "Purchase", "PurchaseRefund", "Exchange", "VsExchange", "Excretion")
+_STEPS = {(NEW, SENT), (NEW, CANCELLED), (SENT, DELIVERED), (SENT, RETURNED), (SENT, CANCELLED)}
+_CODED = ("Order", "OrderDefect", "OrderReplace")
+_NEVER_STORED = ("Purchase", "PurchaseRefund", "Exchange", "VsExchange", "Excretion")
+
+
+def _four_decimals(number: Decimal) -> Decimal:
+    return (number * 10_000).to_integral_value(ROUND_HALF_UP) / 10_000
+
+
+def _check_change(call: Call, document: Record | None, status: int) -> None:
+    """Any status may go back to 1. Forwards there are only the steps that the screens offer."""
+    quirks = call.quirks
+    if document is None:
+        if quirks.creates_only_new and status != NEW:
+            raise BadData(INVALID, "status")
+        return
+    is_offered = status in (NEW, document["status"]) or (document["status"], status) in _STEPS
+    if not is_offered and not quirks.any_status_jump:
+        raise BadData(INVALID, "status")
+    if quirks.locked_after_days and call.now() - document["dateCreate"] > timedelta(days=quirks.locked_after_days):
+        raise BadData(INVALID, "dateCreate")
 
 
 def _line(call: Call, row: Json, form: tuple[Field, ...], price_type: Record | None) -> Line:
     given = {name: value for name, value in read_fields(call, row, form).items() if value is not None}
+    given |= {name: _four_decimals(given[name]) for name in ("quantity", "price") if name in given}
     prices = call.branch.company.prices[price_type] if price_type else {}
     line = Line(**{"price": prices.get(given["product"], ZERO), **given})
     if line.returned > line.quantity:
@@ -83,6 +105,9 @@ def _write_order(call: Call, row: Json) -> Record:
     if "bonusProducts" in row or call.quirks.set_replaces:
         bonus = objects(row.get("bonusProducts") or [], "bonusProducts")
         changes["bonus"] = [_line(call, line, _RETURN_LINE, None) for line in bonus]
+    if changes["store"]["defect"]:
+        raise BadData(NOT_FOUND, "Warehouse")
+    _check_change(call, order, changes["status"])
     check_stock(call.branch, order, changes)
     return save(table, post(call.branch, table, order, changes), row, {})
 
@@ -91,10 +116,12 @@ def _write_return(call: Call, row: Json) -> Record:
     table = call.branch["OrderDefect"]
     document, changes = target(table, row), read_fields(call, row, _RETURN)
     changes["lines"] = _lines(call, row, "defectProducts", _RETURN_LINE, changes["priceType"])
+    _check_change(call, document, changes["status"])
     return save(table, post(call.branch, table, document, changes), row, {})
 
 
 def _amend(call: Call, document: Record, changes: Json) -> Record:
+    _check_change(call, document, changes["status"])
     if document.table.title == "Order":
         check_stock(call.branch, document, changes)
     return post(call.branch, document.table, document, changes)
@@ -108,7 +135,7 @@ def _write_status(call: Call, row: Json) -> Record:
 
 
 def _write_deletion(call: Call, row: Json) -> Record:
-    return _amend(call, call.branch["Order"].get(row), {"status": CANCELLED})
+    return post(call.branch, call.branch["Order"], call.branch["Order"].get(row), {"status": CANCELLED})
 
 
 def _by_sd_id(call: Call, title: str, row: Json) -> Record:

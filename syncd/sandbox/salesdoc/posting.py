@@ -11,7 +11,7 @@ from syncd.sandbox.salesdoc.refusals import SHORTAGE, BadData
 from syncd.sandbox.salesdoc.tables import Record, Table
 from syncd.sandbox.salesdoc.values import ZERO, Json
 
-NEW, SENT, DELIVERED, CLOSED, CANCELLED = STATUSES = range(1, 6)
+NEW, SENT, DELIVERED, RETURNED, CANCELLED = STATUSES = range(1, 6)
 
 _Effect = defaultdict[tuple[Record, Record, str], Decimal]  # by warehouse, product and kind of log entry
 
@@ -20,36 +20,42 @@ class Entry(IntEnum):
     ORDER = 1
     PAYMENT = 3
     OPENING_BALANCE = 6
+    PAYOUT = 7
     RETURN = 9
 
 
 @dataclass(frozen=True)
 class Line:
     product: Record
-    quantity: Decimal
+    quantity: Decimal  # as ordered
     price: Decimal
     discount: Decimal = ZERO
-    returned: Decimal = ZERO
+    returned: Decimal = ZERO  # the part of it that the outlet refused
+
+    @property
+    def kept(self) -> Decimal:
+        return self.quantity - self.returned
 
     def worth(self, quantity: Decimal) -> Decimal:
         return _cents(quantity * self.price * (100 - self.discount) / 100)
 
-    @property
-    def gross(self) -> Decimal:
-        return _cents(self.quantity * self.price)
+    def gross(self, quantity: Decimal) -> Decimal:
+        return _cents(quantity * self.price)
 
 
 def net(lines: Iterable[Line]) -> Decimal:
-    return sum((line.worth(line.quantity) for line in lines), ZERO)
+    return sum((line.worth(line.kept) for line in lines), ZERO)
 
 
-def returned_worth(lines: Iterable[Line]) -> Decimal:
-    return sum((line.worth(line.returned) for line in lines), ZERO)
+def is_refused(document: Record) -> bool:
+    """Whether the outlet sent the whole delivery back."""
+    return document["status"] == RETURNED and document.table.site.quirks.status_4 == "refused"
 
 
-def booked_lines(order: Record) -> list[Line]:
-    """An order cancelled after it was sent shows all of its goods as returned."""
-    return [replace(line, returned=line.quantity) if order["recalled"] else line for line in order["lines"]]
+def booked_lines(order: Record, name: str = "lines") -> list[Line]:
+    """The stored lines stay as they were, so that going back to status 1 restores them."""
+    emptied = is_refused(order) or (order["recalled"] and order.table.site.quirks.cancelling_empties_lines)
+    return [replace(line, returned=line.quantity) if emptied else line for line in order[name] or []]
 
 
 def check_stock(branch: Branch, order: Record | None, changes: Json) -> None:
@@ -57,7 +63,7 @@ def check_stock(branch: Branch, order: Record | None, changes: Json) -> None:
         return
     before = order.fields if order else {}
     needed: defaultdict[tuple[Record, Record], Decimal] = defaultdict(Decimal)
-    for (warehouse, product, _), quantity in _difference("Order", before, before | changes).items():
+    for (warehouse, product, _), quantity in _difference(branch["Order"], before, before | changes).items():
         needed[warehouse, product] -= quantity
     for (warehouse, product), quantity in needed.items():
         if quantity > max(branch.available(warehouse, product), ZERO):
@@ -69,10 +75,10 @@ def post(branch: Branch, table: Table, document: Record | None, changes: Json) -
     document = document or table.add({})
     before = dict(document.fields)
     table.update(document, changes)
-    was_sent = before.get("status") in (SENT, DELIVERED, CLOSED) or before.get("recalled", False)
+    was_sent = before.get("status") in (SENT, DELIVERED, RETURNED) or before.get("recalled", False)
     document.fields["recalled"] = was_sent and document["status"] == CANCELLED
     document.fields["dateCreate"] = document["dateCreate"] or branch.site.now()
-    for (warehouse, product, kind), quantity in _difference(table.title, before, document.fields).items():
+    for (warehouse, product, kind), quantity in _difference(table, before, document.fields).items():
         if product.id in product.table.by_id:
             branch.move(warehouse, StockMove(product, quantity, kind, document.id, branch.site.now()))
     _enter_in_ledger(branch, document)
@@ -83,29 +89,33 @@ def _cents(amount: Decimal) -> Decimal:
     return (amount * 100).to_integral_value(ROUND_HALF_UP) / 100
 
 
-def _difference(title: str, before: Json, after: Json) -> _Effect:
-    difference = _effect(title, after)
-    for key, quantity in _effect(title, before).items():
+def _difference(table: Table, before: Json, after: Json) -> _Effect:
+    difference = _effect(table, after)
+    for key, quantity in _effect(table, before).items():
         difference[key] -= quantity
     return difference
 
 
-def _effect(title: str, fields: Json) -> _Effect:
+def _effect(table: Table, fields: Json) -> _Effect:
+    """Goods that are refused from a part of an order do not come back to its warehouse."""
     effect: _Effect = defaultdict(Decimal)
     status = fields.get("status", CANCELLED)
-    if title == "Order" and status != CANCELLED:
+    if status == RETURNED:
+        status = DELIVERED if table.site.quirks.status_4 == "closed" else CANCELLED
+    if table.title == "Order" and status != CANCELLED:
         for kind, lines in (("Order", fields["lines"]), ("BonusOrder", fields.get("bonus", []))):
             for line in lines:
-                effect[fields["store"], line.product, kind] -= line.quantity - line.returned
-    elif status in (DELIVERED, CLOSED):
+                effect[fields["store"], line.product, kind] -= line.quantity
+    elif table.title == "OrderDefect" and status == DELIVERED:
         for line in fields["lines"]:
-            effect[fields["store"], line.product, title] += line.quantity
+            effect[fields["store"], line.product, table.title] += line.quantity
     return effect
 
 
 def _enter_in_ledger(branch: Branch, document: Record) -> None:
     ledger, entry = branch["Payment"], document["entry"]
-    if document["status"] not in (DELIVERED, CLOSED):
+    is_booked = document["status"] in (DELIVERED, RETURNED) and not is_refused(document)
+    if not is_booked or document.table.title == "OrderReplace":  # an exchange moves no debt
         if entry:
             ledger.remove(document.fields.pop("entry"))
     elif entry:
@@ -116,11 +126,11 @@ def _enter_in_ledger(branch: Branch, document: Record) -> None:
 
 def _entry(document: Record) -> Json:
     is_order = document.table.title == "Order"
-    worth = net(document["lines"]) - returned_worth(document["lines"])
+    worth = net(document["lines"])
     return {
         "transactionType": Entry.ORDER if is_order else Entry.RETURN,
         "amount": -worth if is_order else worth,
-        "client": document["client"],
+        "client": document["client"]["merged_into"] or document["client"],
         "agent": document["agent"],
-        "paymentType": document["priceType"]["paymentType"],
+        "paymentType": document["paymentType"] or document["priceType"]["paymentType"],
     }

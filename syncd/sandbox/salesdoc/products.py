@@ -3,7 +3,7 @@
 from syncd.sandbox.salesdoc.batches import batch
 from syncd.sandbox.salesdoc.call import Call, Method
 from syncd.sandbox.salesdoc.filters import Records, as_reference_list, by_ref
-from syncd.sandbox.salesdoc.forms import ACTIVE, NAME, Field, read_fields, save, target
+from syncd.sandbox.salesdoc.forms import ACTIVE, Field, read_fields, save, target
 from syncd.sandbox.salesdoc.paging import listing, unordered
 from syncd.sandbox.salesdoc.photos import photo_fields
 from syncd.sandbox.salesdoc.refusals import INVALID, BadData
@@ -14,7 +14,7 @@ from syncd.sandbox.salesdoc.values import ZERO, Json, integer, not_negative, req
 _MEASURES = ("volume", "weight", "packQuantity")
 _REFS = ("category", "subCategory", "unit", "brand", "group", "trade")
 _FORM = (
-    NAME,
+    Field("name", required=True, length=500),
     ACTIVE,
     Field("unit", "Unit", required=True),
     Field("sort", integer),
@@ -34,7 +34,8 @@ def show_product(product: Record) -> Json:
         "name": product["name"],
         "active": yes_no(product["active"]),
         "sort": product["sort"] or 0,
-        **{name: product[name] or ZERO for name in _MEASURES},
+        **{name: product[name] or ZERO for name in ("volume", "weight")},
+        "packQuantity": int(product["packQuantity"] or 0),
         "barCode": product["barCode"] or "",
         **{name: product[name] or None for name in ("part_number", "sapCode", "ikpu")},
         **photo_fields(product),

@@ -45,6 +45,16 @@ class Quirks:
     code_length: int | None = None  # a longer code_1C is cut when stored
     allow_shortage: bool = False  # an order may take stock below zero
     price_touches_product: bool = False  # a new price moves the product's update time
+    refuses_emoji: bool = False  # instead of storing a question mark for each
+
+    # Orders
+    status_4: Literal["refused", "closed"] = "refused"  # closed: delivered, and the lines stay
+    any_status_jump: bool = False  # the API allows changes of status that the screens forbid
+    creates_only_new: bool = False  # a document cannot be created in a later status than 1
+    locked_after_days: int | None = None  # the API changes no older order
+    cancelling_empties_lines: bool = False  # a sent order that is cancelled shows quantities of 0
+    sum_before_refusal: bool = False  # totalSumma and discountSumma still count what was refused
+    discount_as_amount: bool = False  # a line's discount is read as money, not as a percent
 
     # Replies
     empty_result: Literal["keyed", "list", "object", "null", "absent"] = "keyed"  # keyed: {"product": []}

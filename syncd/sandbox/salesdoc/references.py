@@ -54,7 +54,7 @@ class _Reference:
         return row
 
     def select(self, call: Call) -> Records:
-        table = call.branch[self.title]
+        table = call.branch.warehouses() if self.title == "Warehouse" else call.branch[self.title]
         return as_reference_list(call, by_origin(call, table) if self.title == "ClientCategory" else table)
 
     def read(self, call: Call) -> Json:
@@ -68,6 +68,7 @@ class _Reference:
 
 
 _CURRENCY = _Reference("ValyutaType", "valyutaType", ("active", "short"), (ACTIVE, _SHORT))
+_WAREHOUSE = _Reference("Warehouse", "warehouse")
 _CHANNEL = _Reference("ClientChannel", "clientChannel", (), ())
 _CLIENT_TYPE = _Reference("ClientType", "clientType", ("active", "color"), (ACTIVE, Field("color")))
 _TERRITORY = _Reference(
@@ -91,7 +92,6 @@ _ALL = (
     _Reference("ProductGroup", "productGroup"),
     _Reference("Brand", "brand", ("active", "sort"), (ACTIVE, _SORT)),
     _Reference("PaymentType", "paymentType", ("active", "short"), (ACTIVE, _SHORT), result_key="currency"),
-    _Reference("Warehouse", "warehouse"),
     _Reference("ClientCategory", "clientCategory", ("active", "description", "sort"), (ACTIVE, Field("description"))),
     _Reference("Agent", "agent", ("active", "user")),
     _Reference(
@@ -100,7 +100,7 @@ _ALL = (
         ("active", "tel", "address", "user"),
         (ACTIVE, Field("tel"), Field("address"), Field("email"), Field("date_birth", day)),
     ),
-    *(_CURRENCY, _CHANNEL, _CLIENT_TYPE, _TERRITORY, _PRICE_TYPE),
+    *(_WAREHOUSE, _CURRENCY, _CHANNEL, _CLIENT_TYPE, _TERRITORY, _PRICE_TYPE),
 )
 
 
@@ -118,6 +118,10 @@ def _set_price_type(call: Call) -> Json:
         outcome.write("valyutaType", rows_of(call, "valyutaType"), _CURRENCY.write)
     outcome.write("priceType", rows, _PRICE_TYPE.write)
     return outcome.reply()
+
+
+def _get_defect_warehouse(call: Call) -> Json:
+    return listing(call, "warehouse", lambda: call.branch.warehouses(defect=True), _WAREHOUSE.show)
 
 
 def _get_shipper(call: Call) -> Json:
@@ -143,6 +147,7 @@ METHODS: dict[str, Method] = {
     "setClientType": batch("clientType", _CLIENT_TYPE.write, bare=True),
     "getTerritory": _get_territory,
     "setPriceType": _set_price_type,
+    "getDefectWarehouse": _get_defect_warehouse,
     "getShipper": _get_shipper,
     "getFilials": _get_filials,
 }

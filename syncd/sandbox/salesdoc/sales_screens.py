@@ -14,8 +14,22 @@ from syncd.sandbox.salesdoc.catalogue_screens import (
     CatalogueScreens,
     sku_of,
 )
+from syncd.sandbox.salesdoc.company import StockMove
 from syncd.sandbox.salesdoc.ledger import balances
-from syncd.sandbox.salesdoc.posting import CANCELLED, CLOSED, DELIVERED, NEW, SENT, STATUSES, Entry, Line, net, post
+from syncd.sandbox.salesdoc.posting import (
+    CANCELLED,
+    DELIVERED,
+    NEW,
+    RETURNED,
+    SENT,
+    STATUSES,
+    Entry,
+    Line,
+    booked_lines,
+    is_refused,
+    net,
+    post,
+)
 from syncd.sandbox.salesdoc.tables import Record
 from syncd.sandbox.salesdoc.values import ZERO, Json
 
@@ -23,7 +37,7 @@ BySku = Mapping[str, Number]
 
 _CLIENT_FIELDS = {"name": "name", "vat": "inn", "phone": "tel", "street": "address", "active": "active"}
 _STATUS_NUMBERS = {"new": NEW, "shipped": SENT, "delivered": DELIVERED, "cancelled": CANCELLED}
-_STATUS_WORDS = {number: word for word, number in _STATUS_NUMBERS.items()} | {CLOSED: "delivered"}
+_STATUS_WORDS = {number: word for word, number in _STATUS_NUMBERS.items()} | {RETURNED: "delivered"}
 _FIELD_SERIES = "a2"  # ids given out on an agent's device look different from the server's
 
 
@@ -64,6 +78,16 @@ class SalesScreens(CatalogueScreens):
         with self.lock:
             self._branch["Client"].remove(self._client(name))
 
+    def merge_clients(self, gone: str, kept: str) -> None:
+        """Deletes `gone` and moves its balance to `kept`. Its orders go on naming the deleted client."""
+        with self.lock:
+            deleted, heir, ledger = self._client(gone), self._client(kept), self._branch["Payment"]
+            for entry in ledger:
+                if entry["client"] is deleted:
+                    ledger.update(entry, {"client": heir})
+            deleted.fields["merged_into"] = heir
+            deleted.table.remove(deleted)
+
     @property
     def orders(self) -> list[Order]:
         with self.lock:
@@ -84,18 +108,47 @@ class SalesScreens(CatalogueScreens):
         agent: str = AGENT,
         warehouse: str = WAREHOUSE,
         price_type: str = PRICE_TYPE,
+        bonus: BySku | None = None,
     ) -> Order:
         """A product with no price sells at 0, and missing stock goes negative."""
         with self.lock:
             header = self._header(customer, NEW, agent, warehouse, price_type)
+            header["bonus"] = self._lines(header["priceType"], bonus or {}, dict.fromkeys(bonus or {}, 0), {})
             return self._place("Order", header, lines, prices or {}, discounts or {})
 
     def place_return(
-        self, customer: str, lines: BySku, prices: BySku | None = None, status: int | str = DELIVERED
+        self,
+        customer: str,
+        lines: BySku,
+        prices: BySku | None = None,
+        status: int | str = DELIVERED,
+        *,
+        warehouse: str = WAREHOUSE,
+        price_type: str = PRICE_TYPE,
     ) -> Order:
         with self.lock:
-            header = self._header(customer, _status(status), AGENT, WAREHOUSE, PRICE_TYPE)
+            header = self._header(customer, _status(status), AGENT, warehouse, price_type)
             return self._place("OrderDefect", header, lines, prices or {}, {})
+
+    def place_exchange(self, customer: str, back: BySku, out: BySku, prices: BySku | None = None) -> Order:
+        """The outlet hands goods `back` and gets others. The API shows only the first half."""
+        with self.lock:
+            header = self._header(customer, DELIVERED, AGENT, WAREHOUSE, PRICE_TYPE)
+            exchange = self._place("OrderReplace", header, back, prices or {}, {})
+            for sign, quantities in ((1, back), (-1, out)):
+                for sku, quantity in quantities.items():
+                    moved = sign * Decimal(quantity)
+                    move = StockMove(self._product(sku), moved, "OrderReplace", exchange.id, self._site.now())
+                    self._branch.move(header["store"], move)
+            return exchange
+
+    def refuse_goods(self, order_id: str, quantities: BySku) -> None:
+        """The outlet refuses so much of each product at the door. To refuse a whole delivery, set status 4."""
+        with self.lock:
+            refused = {self._product(sku): Decimal(quantity) for sku, quantity in quantities.items()}
+            lines = self._record("Order", order_id)["lines"]
+            lines = [replace(line, returned=refused.pop(line.product, line.returned)) for line in lines]
+            self._amend("Order", order_id, {"lines": lines})
 
     def set_order_status(self, order_id: str, status: int | str) -> None:
         """`status` is SalesDoc's number, or new, shipped, delivered or cancelled."""
@@ -125,7 +178,9 @@ class SalesScreens(CatalogueScreens):
             ledger = self._branch["Payment"]
             return [_payment_view(entry) for entry in ledger if entry["transactionType"] == Entry.PAYMENT]
 
-    def take_payment(self, customer: str, amount: Number, order_id: str | None = None) -> Payment:
+    def take_payment(
+        self, customer: str, amount: Number, order_id: str | None = None, payment_type: str = PAYMENT_TYPE
+    ) -> Payment:
         with self.lock:
             entry = {
                 "transactionType": Entry.PAYMENT,
@@ -133,10 +188,17 @@ class SalesScreens(CatalogueScreens):
                 "paymentDate": self._site.now(),
                 "client": self._client(customer),
                 "agent": self._record("Agent", AGENT),
-                "paymentType": self._record("PaymentType", PAYMENT_TYPE),
+                "paymentType": self._record("PaymentType", payment_type),
                 "order": self._record("Order", order_id) if order_id else None,
             }
             return _payment_view(self._branch["Payment"].add(entry))
+
+    def pay_out(self, customer: str, amount: Number) -> str:
+        """Hands money back to the client. Returns the id of the ledger's entry."""
+        with self.lock:
+            entry = self._record("Payment", self.take_payment(customer, -Decimal(amount)).id)
+            entry.table.update(entry, {"transactionType": Entry.PAYOUT})
+            return entry.id
 
     def delete_payment(self, payment_id: str) -> None:
         with self.lock:
@@ -201,10 +263,10 @@ def _customer_view(client: Record) -> Customer:
 
 def _order_view(order: Record) -> Order:
     quantities: defaultdict[str, Decimal] = defaultdict(Decimal)
-    for line in order["lines"]:
-        quantities[sku_of(line.product)] += line.quantity
-    status = _STATUS_WORDS[order["status"]]
-    return Order(order.id, order["client"]["name"], dict(quantities), net(order["lines"]), status)
+    for line in (lines := booked_lines(order)):
+        quantities[sku_of(line.product)] += line.kept
+    status = "cancelled" if is_refused(order) else _STATUS_WORDS[order["status"]]
+    return Order(order.id, order["client"]["name"], dict(quantities), net(lines), status)
 
 
 def _payment_view(entry: Record) -> Payment:

@@ -8,6 +8,7 @@ from syncd.sandbox.salesdoc.batches import batch
 from syncd.sandbox.salesdoc.call import Call, Method
 from syncd.sandbox.salesdoc.company import StockMove
 from syncd.sandbox.salesdoc.paging import page, unordered
+from syncd.sandbox.salesdoc.refusals import NOT_FOUND, BadData
 from syncd.sandbox.salesdoc.replies import success
 from syncd.sandbox.salesdoc.tables import Record, has_id
 from syncd.sandbox.salesdoc.values import (
@@ -37,7 +38,9 @@ def _chosen(call: Call, name: str, title: str) -> Record | None:
 
 def _select(call: Call) -> Iterator[tuple[Record, Record]]:
     store, category = _chosen(call, "store", "Warehouse"), _chosen(call, "category", "ProductCategory")
-    for warehouse in [store] if store else call.branch["Warehouse"]:
+    for warehouse in call.branch.warehouses():
+        if store not in (None, warehouse):
+            continue
         in_stock = (product for product, quantity in call.branch.stock[warehouse].items() if quantity)
         for product in unordered(call, call.branch["Product"] if call.quirks.list_zero_stock else in_stock):
             if category is None or product["category"] is category:
@@ -55,6 +58,8 @@ def _get_stock(call: Call) -> Json:
 
 def _write_count(call: Call, row: Json) -> Record:
     warehouse = call.branch["Warehouse"].get(row)
+    if warehouse["defect"]:
+        raise BadData(NOT_FOUND, "Warehouse")
     date = call.now() if is_blank(row.get("date")) else moment(row["date"], "date")
     counted = dict(_counted(call, line) for line in objects(required(row, "products"), "products"))
     if row.get("dont_zero_others") is not True:
