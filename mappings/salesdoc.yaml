@@ -1,5 +1,6 @@
 # SalesDoc. Fields go by the names under which they are read; the connector knows where a write differs.
 # code_1C is the one slot for an outside code. It is filled only while empty, since a 1C may own it.
+# The setting `write_back_codes: false` switches each `write_back` off.
 
 unit:
   resource: unit
@@ -25,7 +26,7 @@ product:
   fields:
     # There is no SKU field: integrations use code_1C, and clerks part_number.
     sku:      {read: [code_1C, part_number], write: [code_1C, part_number], mode: create, required: true}
-    name:     {field: name, required: true}
+    name:     {field: name, required: true, max: 500}
     barcode:  barCode
     active:   active
     unit:     {field: unit.SD_id, filled: true}
@@ -60,7 +61,7 @@ customer:                                              # a client has no e-mail,
   reference: code_1C
   write_back: {code_1C: reference}
   fields:
-    name:    {field: name, required: true}
+    name:    {field: name, required: true, max: 255}
     vat:     {field: inn, shared: true}                # the outlets of one firm
     phone:   tel
     street:  address
@@ -98,7 +99,7 @@ order:                                                 # there is no field for a
       total:     total
       status:
         field: status
-        # 4 is "closed", and is never written. Where it is used for "returned", say cancelled and list it after 5.
+        # The setting `status_4` has 4 read as 5 or as 3. Without it, the document is listed. 4 is never written.
         values:       {1: new, 2: shipped, 3: delivered, 4: delivered, 5: cancelled}
         write_values: {confirmed: keep, partly_shipped: keep}
       lines:

@@ -140,6 +140,11 @@ class SystemSettings(BaseModel):
         """Address and company, branch or whatever else tells this system's data from another's. Not the login."""
 
     @property
+    def writes_ids_back(self) -> bool:
+        """Whether the `write_back` of its mapping applies."""
+        return True
+
+    @property
     def host(self) -> str:
         return urlsplit(self.url).netloc.lower().removesuffix(":443")
 

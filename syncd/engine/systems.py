@@ -58,6 +58,8 @@ def read_system(name: str, node: Node, model: Mapping[str, Entity]) -> System:
     unsupported = {key: why.text() for key, of in sections.items() if (why := of.table().get("unsupported"))}
     if file.parent == packaged("mappings"):
         sections = {key: _within_model(of, model[key]) for key, of in sections.items()}
+    if not settings.writes_ids_back:
+        sections = {key: _without(lines, "write_back") for key, lines in sections.items()}
     mappings = {
         key: compile_entity(model[key], lines, connector.resources, settings.rate or Decimal(1))
         for key, lines in sections.items()
@@ -92,6 +94,10 @@ def with_currencies(systems: Mapping[str, System]) -> dict[str, System]:
 def own_or_packaged(folder: Path, name: str) -> Path:
     own = folder / "mappings" / name
     return own if exists(own) else packaged("mappings") / name
+
+
+def _without(node: Node, key: str) -> Node:
+    return replace(node, value={name: value for name, value in node.table().items() if name != key})
 
 
 def _mapping_file(node: Node, settings: SystemSettings, connector: type[Connector[Any]]) -> Path:

@@ -88,6 +88,11 @@ salesdoc:
   fee_article: *fee
   prices_include_vat: Whether prices and sums there include VAT, as on most servers. Unset, they are taken as net.
   vat_rate: With prices_include_vat, the percent for a product that has no VAT rate in any system.
+  currencies: The currency of a price type, payment type or currency whose label does not tell, by its name there.
+  rate_currency: The currency that rate is quoted against. Documents in it are converted, instead of being listed.
+  status_4: What order status 4 means there, refused at the door (as on most servers) or closed.
+  visit_days: The weekdays on which an agent visits a new client, from 1 for Monday.
+  write_back_codes: Whether an empty code_1C of a matched product or client is filled in.
   client_category: The category of a client that has none. It is created if missing.
   page_limit: Rows in one read.
   batch_limit: Rows in one write.

@@ -22,6 +22,9 @@ systems:
     currency: EUR
     prices_include_vat: true        # as on most servers; compare one price with the ERP's to be sure
     vat_rate: 12                    # for a product that has no VAT rate in any system
+    status_4: refused               # the outlet refused the delivery; or `closed`, if it means delivered there
+    visit_days: [1, 2, 3, 4, 5, 6]  # of a new client, from 1 for Monday; an agent sees no client without any
+    write_back_codes: false         # true fills each empty code_1C, which hides the row from some other integrations
     # poll: 30s                     # every system takes poll, sweep, timeout and settle
 
   shop:

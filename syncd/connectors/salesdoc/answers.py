@@ -15,6 +15,10 @@ BAD_DATA, BAD_TOKEN, NO_METHOD, DISABLED, TOO_MANY_ROWS, TOO_FAST = 400, 401, 40
 _IMAGE_SIGNATURES = (b"\xff\xd8\xff", b"\x89PNG", b"GIF8")
 
 
+class Unavailable(NotSent):
+    """The server lacks the method, or has it switched off."""
+
+
 @dataclass(frozen=True)
 class Answer:
     ok: bool
@@ -59,9 +63,9 @@ def failure(method: str, answer: Answer, said: str) -> CallFailed:
     if answer.code == BAD_DATA:
         return Rejected(f"{method} was refused ({said}). Check the data, and the settings with `syncd check --live`.")
     if answer.code == NO_METHOD:
-        return NotSent(f"the server has no method {method} ({said}). Ask its administrator for the full API V2.")
+        return Unavailable(f"the server has no method {method} ({said}). Ask its administrator for the full API V2.")
     if answer.code == DISABLED:
-        return NotSent(f"{method} is disabled on this server ({said}). Ask its administrator to enable it.")
+        return Unavailable(f"{method} is disabled on this server ({said}). Ask its administrator to enable it.")
     if answer.code in (None, TOO_MANY_ROWS):
         return NotSent(f"{method} was turned away ({said}). If that lasts, ask the server's administrator.")
     return NoAnswer(f"{method} failed with code {answer.code} ({said}). See the server's Integration log.")

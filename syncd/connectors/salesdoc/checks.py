@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from syncd.connectors.description import Choice, choices_among
 from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.charges import Charges
-from syncd.connectors.salesdoc.kinds import AGENT, PAYMENT_TYPE, PRICE_TYPE, UNIT, WAREHOUSE, Kind
-from syncd.connectors.salesdoc.paging import Listing, read_sheet
+from syncd.connectors.salesdoc.kinds import AGENT, DEFECT_WAREHOUSE, PAYMENT_TYPE, PRICE_TYPE, UNIT, WAREHOUSE, Kind
+from syncd.connectors.salesdoc.paging import all_rows, read_sheet
 from syncd.connectors.salesdoc.values import normalise, table, tables
 from syncd.model.rows import Row
 from syncd.model.text import printable
@@ -31,8 +31,10 @@ def check(api: Api) -> list[str]:
 
 def choices(api: Api, offer: str) -> list[Choice]:
     setting, kind, what = next(entry for entry in _IDS if entry[0] == OFFERS[offer])
-    rows = Listing(api, kind, kind.query()).rows()
-    usable = {row.id: row.data.get("name") for row in rows if not _fault(row, what)}
+    usable = {row.id: row.data.get("name") for row in all_rows(api, kind) if not _fault(row, what)}
+    if kind is WAREHOUSE:
+        defect = [row for row in all_rows(api, DEFECT_WAREHOUSE) if not _fault(row, what)]
+        usable |= {row.id: f"{row.data.get('name') or ''} (defect)" for row in defect}
     return choices_among(usable, _named(api, setting, kind))
 
 
@@ -66,8 +68,11 @@ def _named(api: Api, setting: str, kind: Kind) -> list[tuple[str, str]]:
 
 def _check_ids(api: Api, setting: str, kind: Kind, what: str) -> list[str]:
     named = _named(api, setting, kind)
-    rows = list(Listing(api, kind, kind.query()).rows()) if named else []
-    return [complaint for name, id in named if (complaint := complaint_about(name, id, rows, what))]
+    rows = all_rows(api, kind) if named else []
+    # A defect warehouse takes returns, so it may have a name, but nothing is sold from it.
+    defect = all_rows(api, DEFECT_WAREHOUSE) if kind is WAREHOUSE and api.settings.warehouses else []
+    complaints = (complaint_about(name, id, rows if name == setting else rows + defect, what) for name, id in named)
+    return [complaint for complaint in complaints if complaint]
 
 
 def _fault(row: Row, what: str) -> str | None:

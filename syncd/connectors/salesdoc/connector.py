@@ -6,17 +6,20 @@ from typing import Any, ClassVar
 from syncd.connectors.contract import Can, Connector
 from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
-from syncd.connectors.salesdoc import checks, describing
+from syncd.connectors.probes import Probe, Use
+from syncd.connectors.salesdoc import checks, describing, probes
 from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.balances import Balances
-from syncd.connectors.salesdoc.book import Book
+from syncd.connectors.salesdoc.book import Book, write_in_rounds
 from syncd.connectors.salesdoc.charges import Charges
-from syncd.connectors.salesdoc.documents import Payments, Sales
+from syncd.connectors.salesdoc.currencies import Currencies
+from syncd.connectors.salesdoc.documents import Returns, Sales
 from syncd.connectors.salesdoc.images import Images
-from syncd.connectors.salesdoc.kinds import AGENT, CATEGORY, CLIENT, ORDER, PAYMENT, PRODUCT, RETURN, SHIPPER, UNIT
+from syncd.connectors.salesdoc.kinds import AGENT, CATEGORY, CLIENT, ORDER, PRODUCT, RETURN, SHIPPER, UNIT
+from syncd.connectors.salesdoc.ledger import Payments
+from syncd.connectors.salesdoc.orders import status_now, status_steps, wanted_status
 from syncd.connectors.salesdoc.prices import Prices
 from syncd.connectors.salesdoc.registers import Register
-from syncd.connectors.salesdoc.rounds import write_in_rounds
 from syncd.connectors.salesdoc.settings import SalesDocSettings
 from syncd.connectors.salesdoc.stock import Stock
 from syncd.connectors.salesdoc.writing import Writer
@@ -45,17 +48,26 @@ class SalesDoc(Connector[SalesDocSettings]):
         self.batch_size = _WRITES_TO_A_LOOK_UP * settings.batch_limit
         self._api = api = Api(settings, gate)
         charges = Charges(api)
-        writer = Writer(api, charges)
+        currencies = Currencies(api)
+        writer = Writer(api, charges, currencies)
         self._images = Images(api)
+        self._documents: dict[str, Register] = {
+            "order": Sales(api, ORDER, writer, charges, currencies),
+            "orderDefect": Returns(api, writer, charges, currencies),
+            "payment": Payments(api, writer, currencies),
+        }
         self._books: dict[str, Book] = {
             **{kind.group: Register(api, kind, writer) for kind in (UNIT, CATEGORY, PRODUCT, CLIENT, AGENT, SHIPPER)},
-            **{kind.group: Sales(api, kind, writer, charges) for kind in (ORDER, RETURN)},
-            "payment": Payments(api, PAYMENT, writer),
-            "price": Prices(api),
+            **self._documents,
+            "price": Prices(api, currencies),
             "stock": Stock(api),
             "photo": self._images,
-            "balance": Balances(api),
+            "balance": Balances(api, currencies),
         }
+
+    @classmethod
+    def advise(cls, settings: SalesDocSettings, uses: Mapping[str, Use]) -> list[str]:
+        return probes.advise(settings, uses)
 
     @classmethod
     def gross_prices(cls, settings: SalesDocSettings) -> GrossPrices | None:
@@ -63,6 +75,12 @@ class SalesDoc(Connector[SalesDocSettings]):
 
     def check(self) -> list[str]:
         return checks.check(self._api)
+
+    def probes(self, uses: Mapping[str, Use]) -> Iterator[Probe]:
+        return probes.probes(self._api, uses)
+
+    def latest(self, resource: Resource, count: int) -> list[Row]:
+        return self._documents[resource.name].latest(count) if resource.name in self._documents else []
 
     def describe(self, resource: Resource) -> Shape:
         return describing.describe(self._api, resource.name)
@@ -74,13 +92,20 @@ class SalesDoc(Connector[SalesDocSettings]):
         return self._books[resource.name].read(resource, cursor, bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        return self._books[resource.name].fetch(set(ids))
+        return self._books[resource.name].fetch(resource, set(ids))
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
         return self._books[resource.name].find(resource, creates) if creates else []
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return write_in_rounds(self._books[resource.name], writes, self.settings.batch_limit)
+        return write_in_rounds(self._books[resource.name], resource, writes, self.settings.batch_limit)
+
+    def resume(self, resource: Resource, create: Write, row: Row) -> Outcome:
+        """A document that was created as new may still be short of its status."""
+        move = Write({"status": create.data.get("status")}, row)
+        if resource.name in (ORDER.group, RETURN.group) and status_steps(status_now(move), wanted_status(move)):
+            return self.write(resource, [move])[0]
+        return super().resume(resource, create, row)
 
     def download(self, resource: Resource, row_id: str) -> bytes:
         return self._images.download(row_id)

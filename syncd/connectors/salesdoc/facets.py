@@ -26,7 +26,7 @@ class Facet(ABC):
     def rows(self) -> list[Row]: ...
 
     @abstractmethod
-    def fetch(self, ids: Collection[str]) -> list[Row]: ...
+    def by_id(self, ids: Collection[str]) -> list[Row]: ...
 
     @abstractmethod
     def write(self, writes: Sequence[Write]) -> list[Outcome]: ...
@@ -35,8 +35,11 @@ class Facet(ABC):
         rows, size = self.rows(), self._api.settings.page_limit
         return (Page(rows[start : start + size]) for start in range(0, len(rows) or 1, size))
 
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        return self.by_id(ids)
+
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
-        return self.fetch({self._id_of(create) for create in creates})
+        return self.by_id({self._id_of(create) for create in creates})
 
     def _row(self, subject: str, name: str | None = None, /, **data: object) -> Row:
         part = {self.part: name} if self.part else {}

@@ -18,14 +18,14 @@ class Images(Facet):
     def rows(self) -> list[Row]:
         return self._photos(Listing(self._api, PRODUCT, PRODUCT.query()).rows())
 
-    def fetch(self, ids: Collection[str]) -> list[Row]:
+    def by_id(self, ids: Collection[str]) -> list[Row]:
         return self._photos(Lookup(self._api, PRODUCT).fetch(ids))
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
         return write_each(writes, self._send, at_once=1)
 
     def download(self, product: str) -> bytes:
-        if not (rows := self.fetch({product})):
+        if not (rows := self.by_id({product})):
             raise Rejected(f"the product {product} no longer has a photo.")
         file = self._api.get("getPhoto", {"imageID": rows[0].data["imageID"]}).body
         if not isinstance(file, bytes):

@@ -1,6 +1,6 @@
 """The lists that SalesDoc keeps, and how each is asked for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 from syncd.model.rows import Native
@@ -21,6 +21,7 @@ class Kind:
     searchable: bool = False  # by SD_id and code_1C
     dated: bool = False  # a document, to which `since` applies
     listed_as: str | None = None  # the key of its rows in a read, where that is not `group`
+    optional: bool = False  # a server that does not offer its get method is taken to have no such rows
 
     def query(self, **filters: object) -> Native:
         wanted = {**self.filter, **filters}
@@ -59,6 +60,7 @@ ORDER = Kind(
     "Order", "order", filter=_UNHIDDEN, changed="dateUpdate", stamp="orderCreated", searchable=True, dated=True
 )
 RETURN = Kind("OrderDefect", "orderDefect", filter=_UNHIDDEN, changed="dateUpdate", dated=True, listed_as="order")
+EXCHANGE = replace(RETURN, noun="OrderReplace", group="orderReplace", optional=True)
 # The whole ledger: a transactionType filter is applied after paging, and so breaks it.
 PAYMENT = Kind("Payment", "payment", changed="dateUpdate", searchable=True, dated=True)
 BALANCE = Kind("Balance", "currentBalance", listed_as="balance")
@@ -66,6 +68,8 @@ STOCK = Kind("Stock", "warehouse")
 SHIPPER = Kind("Shipper", "shipper")
 CLIENT_CATEGORY = Kind("ClientCategory", "clientCategory", filter={"include": "all"})
 WAREHOUSE = Kind("Warehouse", "warehouse")
+DEFECT_WAREHOUSE = Kind("DefectWarehouse", "warehouse", optional=True)
+CURRENCY = Kind("ValyutaType", "valyutaType", optional=True)
 PRICE_TYPE = Kind("PriceType", "priceType")
-PAYMENT_TYPE = Kind("PaymentType", "currency")
+PAYMENT_TYPE = Kind("PaymentType", "currency", optional=True)
 AGENT = Kind("Agent", "agent")

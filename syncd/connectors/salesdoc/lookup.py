@@ -1,4 +1,7 @@
-"""Finds particular rows in few requests. No filter is trusted to have been applied."""
+"""Finds particular rows in few requests. No filter is trusted to have been applied.
+
+A server may hold years of documents from before `since`, and no look-up reads through those.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
@@ -21,27 +24,48 @@ class Lookup:
         self._census = Census(api, kind)
         self._recent: tuple[object, PackedIndex] = (None, PackedIndex())
 
-    def fetch(self, ids: Collection[str]) -> list[Row]:
-        return [row for row in self._select("SD_id", ids) if row.id in ids]
+    def fetch(self, ids: Collection[str], since: date | None = None) -> list[Row]:
+        found = [row for row in self._select("SD_id", ids, since) if row.id in ids]
+        missing = {*ids} - {row.id for row in found}
+        if not (missing and since and self._kind.dated):
+            return found
+        return found + [row for row in self._dated_earlier(missing, since) if row.id in missing]
 
     def find(self, creates: Sequence[Write], since: date | None) -> list[Row]:
         if not self._kind.searchable and not self._kind.dated:
             return list(self._rows(self._kind.query()))
         keys = {key for create in creates for key in self._keys({**create.data, "code_1C": code_of(create)})}
-        census = self._census.latest()
+        census, start = self._census.latest(), _earliest(since, creates)
         if (
             not self._kind.searchable
             or not census
+            or start != since
             or (self._kind.keys and census["total"] <= self._api.settings.page_limit)
         ):
-            return [row for row in self._rows(self._kind.query()) if keys & self._keys(row.data)]
+            return [row for row in self._rows(self._kind.everything(start)) if keys & self._keys(row.data)]
         cheap = self._kind is PRODUCT or len(creates) <= _FEW
         codes = {code for create in creates if (cheap or create.tried) and (code := code_of(create))}
-        found = {row.id: row for row in self._select("code_1C", codes)}
+        found = {row.id: row for row in self._select("code_1C", codes, since)}
         if self._kind.keys or len(codes) < len(creates):
             index = self._newcomers(census, since)
-            found |= {row.id: row for row in self.fetch({id for key in keys for id in index.ids(key)} - {*found})}
+            others = {id for key in keys for id in index.ids(key)} - {*found}
+            found |= {row.id: row for row in self.fetch(others, since)}
         return list(found.values())
+
+    def _dated_earlier(self, ids: set[str], since: date) -> list[Row]:
+        """Tells a document that was deleted from one that `since` has passed, or whose date was set back.
+
+        Returns have no filter by id. One that syncd has read lies after the earliest `since` there ever was, or has
+        been edited after that day.
+        """
+        if self._kind.searchable:
+            found = self._one_by_one("SD_id", ids)
+            return self._scan(self._kind.query(), "SD_id", ids) if found is None else found
+        first = note_since(self._api, self._kind, since)
+        passed = self._scan(self._kind.everything(first), "SD_id", ids) if first != since else []
+        if not first or not (missing := ids - {row.id for row in passed}):
+            return passed
+        return passed + self._scan(self._kind.changed_since(first), "SD_id", missing)
 
     def _newcomers(self, census: Native, since: date | None) -> PackedIndex:
         """Covers what others have added since the last full read, and is read again only when they add more."""
@@ -51,7 +75,8 @@ class Lookup:
         state, index = self._recent
         if state != (census["serial"], surplus):
             day = census["day"]
-            index = self._index(self._kind.changed_since(date.fromisoformat(day)) if day else self._kind.query())
+            query = self._kind.changed_since(date.fromisoformat(day)) if day else self._kind.everything(since)
+            index = self._index(query)
             self._recent = (census["serial"], surplus), index
         return index
 
@@ -61,18 +86,19 @@ class Lookup:
     def _keys(self, data: Native) -> set[str]:
         return {_loosely(name, str(data[name])) for name in ("code_1C", *self._kind.keys) if data.get(name)}
 
-    def _select(self, name: str, values: Collection[str]) -> list[Row]:
+    def _select(self, name: str, values: Collection[str], since: date | None) -> list[Row]:
         if not values:
             return []
         if self._kind is PRODUCT:
             return self._scan(self._kind.query(products={name: sorted(values)}), name, values)
-        found = self._one_by_one(name, values) if self._single_calls_are_cheaper(len(values)) else None
-        return self._scan(self._kind.query(), name, values) if found is None else found
+        everything = self._kind.everything(since)
+        found = self._one_by_one(name, values) if self._single_calls_are_cheaper(len(values), everything) else None
+        return self._scan(everything, name, values) if found is None else found
 
-    def _single_calls_are_cheaper(self, calls: int) -> bool:
+    def _single_calls_are_cheaper(self, calls: int, everything: Native) -> bool:
         if not self._kind.searchable:
             return False
-        return calls <= _FEW or calls * self._api.settings.page_limit <= self._count(self._kind.query())
+        return calls <= _FEW or calls * self._api.settings.page_limit <= self._count(everything)
 
     def _one_by_one(self, name: str, values: Collection[str]) -> list[Row] | None:
         """None if the server ignores the filter."""
@@ -102,6 +128,22 @@ class Lookup:
 
     def _rows(self, query: Native) -> Iterator[Row]:
         return Listing(self._api, self._kind, query).rows()
+
+
+def note_since(api: Api, kind: Kind, since: date | None) -> date | None:
+    """Returns the earliest `since` with which these documents were ever read. None is the earliest of all."""
+    name, day = f"since {api.settings.branch or 0} {kind.group}", since or date.min
+    if (noted := api.gate.recall(name)) and date.fromisoformat(noted) <= day:
+        day = date.fromisoformat(noted)
+    else:
+        api.gate.remember(name, day.isoformat())
+    return None if day == date.min else day
+
+
+def _earliest(since: date | None, creates: Sequence[Write]) -> date | None:
+    """A document that was owed before `since` was moved may be dated earlier."""
+    days = [date.fromisoformat(str(day)[:10]) for create in creates if since and (day := create.data.get("date"))]
+    return since and min([since, *days])
 
 
 def _folded(value: str | None) -> str:

@@ -1,25 +1,61 @@
-"""An order's lines, made to add up to its header, which alone is sure to show every discount."""
+"""The arithmetic of an order's lines, which are held to SalesDoc's own sums both when read and when written."""
 
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import ROUND_CEILING, ROUND_HALF_UP, Decimal
 
 from syncd.connectors.salesdoc.values import plain, tables
-from syncd.model.rows import Native
+from syncd.model.rows import TOTAL, Native, Remark
 
-CANCELLED = 5
-_ZERO, _ALL = Decimal(0), Decimal(100)
+_ZERO, _ALL, _CENT = Decimal(0), Decimal(100), Decimal("0.01")
+_STORED_PLACES = 4  # of a line's quantity and price
+_NEGLIGIBLE = Decimal("0.001")
 
 
-def with_lines(order: Native) -> Native:
-    sold = [_line(line) for line in tables(order.get("orderProducts"))]
-    free = [{**_line(line), "price": _ZERO, "discount": _ZERO} for line in tables(order.get("bonus"))]
-    sold = _reconciled(order, sold)
-    return {
-        **order,
-        "number": order["SD_id"],  # invoiceNumber is often empty, and may be given later
-        "date": str(order.get("dateCreate") or order.get("orderCreated") or "")[:10] or None,
-        "lines": sold + free,
-        "total": _total(order, sold),
-    }
+def sold_lines(order: Native) -> tuple[list[Native], list[Remark]]:
+    """The lines that the outlet keeps, each with its discount as a percent, and what is wrong with them.
+
+    A line's `discount` may be a percent or an amount, and may be missing although the header has one. So the sums
+    decide: 10 at 15,000 with a `summa` of 142,500 have a discount of 5%, whatever the field says.
+    """
+    lines = [_line(line) for line in tables(order.get("orderProducts")) if line.get("quantity") != 0]
+    if faults := _faults(lines):
+        return lines, faults
+    if not all(map(is_numeric, lines)):  # the mapping names the value that is no number
+        return lines, []
+    total = order.get("totalSummaAfterDiscount")
+    shares = [_share(line) for line in lines]
+    own_sum = sum(map(_cents, shares), _ZERO)
+    if not isinstance(total, Decimal):
+        return _charged(lines, shares, own_sum), []
+    if not own_sum and _adds_up(lines, total) and all(map(_has_percent, lines)):  # the lines' sums are not filled in
+        return lines, []
+    if _is_rounding(own_sum, total, len(lines)) or _is_header_discount(order, lines, own_sum, total):
+        return _charged(lines, shares, total), []
+    cause = (
+        f"its lines come to {own_sum:.2f}, but SalesDoc's own total is {total:.2f}, and no discount explains that. "
+        "Open and save it there, or enter it by hand."
+    )
+    return _charged(lines, shares, own_sum), [Remark(TOTAL, cause)]
+
+
+def free_lines(order: Native) -> list[Native]:
+    return [{**line, "price": _ZERO, "discount": _ZERO} for line in tables(order.get("bonus")) if line.get("quantity")]
+
+
+def as_ordered(order: Native) -> Native:
+    """An order whose quantities have fallen to 0, with the goods that came back on its lines again."""
+
+    def restored(name: str) -> list[Native]:
+        lines = tables(order.get(name))
+        return [
+            {**line, "quantity": line.get("quantity") or line.get("returned") or 0, "summa": None} for line in lines
+        ]
+
+    lines = [_line(line) for line in restored("orderProducts") if line["quantity"]]
+    if not all(map(is_numeric, lines)):
+        return {**order, "lines": lines, "total": None}
+    shares, returned = [_share(line) for line in lines], order.get("totalReturnsSumma")
+    total = abs(returned) if isinstance(returned, Decimal) and returned else sum(map(_cents, shares), _ZERO)
+    return {**order, "lines": _charged(lines, shares, total) + free_lines({"bonus": restored("bonus")}), "total": total}
 
 
 def is_numeric(line: Native) -> bool:
@@ -30,88 +66,121 @@ def worth(lines: list[Native]) -> Decimal:
     return plain(sum((_cents(_amount(line)) for line in lines), _ZERO))
 
 
-def to_the_cent(lines: list[Native], total: Decimal, cent: Decimal) -> list[Native]:
-    """Makes up for rounding, and for no larger difference. `cent` is the origin's, in this currency."""
+def as_stored(lines: list[Native], total: Decimal | None, cent: Decimal, discounts: bool) -> list[Native]:
+    """The lines to write, such that SalesDoc's own sum of them is what was charged.
+
+    It makes up for rounding to `total`, and for no larger difference. `cent` is the origin's, in this currency.
+    `discounts` says whether the document's lines take any; a return's do not.
+    """
     full = [_line(line) for line in lines]
-    if not all(map(is_numeric, full)) or not 0 < abs(rest := _cents(total) - worth(full)) <= cent * len(full):
+    if not all(map(is_numeric, full)):
         return lines
     amounts = [_cents(_amount(line)) for line in full]
-    if max(amounts) + rest <= 0:
-        return lines
+    rest = _ZERO if total is None else _cents(total) - sum(amounts)
+    if abs(rest) > cent * len(full) or max(amounts) + rest <= 0:
+        rest = _ZERO
     amounts[amounts.index(max(amounts))] += rest
-    # Whole cents on every line add up alike, whether the server rounds each line or only their sum.
-    return [line if _amount(line) == due else _priced(line, due) for line, due in zip(full, amounts, strict=True)]
+
+    def stored(line: Native, due: Decimal) -> Native:
+        fits = all(line[name] == _rounded(line[name], _STORED_PLACES) for name in ("quantity", "price"))
+        # Whole cents on every line add up alike, whether the server rounds each line or only their sum.
+        if fits and (discounts or not line["discount"]) and (not rest or _amount(line) == due):
+            return line
+        return _priced(line if discounts else {**line, "discount": _ZERO}, due, discounts)
+
+    return [stored(line, due) for line, due in zip(full, amounts, strict=True)]
 
 
-def net_priced(line: Native) -> Native:
-    """For a document whose lines take no discount."""
-    return _priced({**line, "discount": _ZERO}, _amount(line)) if line.get("discount") and is_numeric(line) else line
-
-
-def _priced(line: Native, amount: Decimal) -> Native:
-    units = _amount({**line, "price": Decimal(1)})
-    return {**line, "price": _rounded(amount / units, 8)} if units else line
-
-
-def _total(order: Native, lines: list[Native]) -> object:
-    """The header's, unless it has fallen because goods came back or the order was cancelled."""
-    total = order.get("totalSummaAfterDiscount")
-    fallen = order.get("totalReturnsSumma") or (order.get("status") == CANCELLED and not total)
-    if fallen and isinstance(total, Decimal) and all(map(is_numeric, lines)) and not _adds_up(lines, total):
-        return worth(lines)
-    return total
+def _priced(line: Native, due: Decimal, discounts: bool) -> Native:
+    """Four decimals of a price are too coarse for 3,000 pieces, so a sliver of discount takes up the rest."""
+    line = {**line, "quantity": _rounded(line["quantity"], _STORED_PLACES)}
+    if not (units := _amount({**line, "price": Decimal(1)})):
+        return {**line, "price": _rounded(line["price"], _STORED_PLACES)}
+    nearest = {**line, "price": _rounded(due / units, _STORED_PLACES)}
+    if not discounts or abs(_amount(nearest) - due) <= _NEGLIGIBLE:
+        return nearest
+    return _charging({**line, "price": _rounded(due / units, _STORED_PLACES, ROUND_CEILING)}, due, 10)
 
 
 def _line(line: Native) -> Native:
     return {**line, "discount": line.get("discount") or _ZERO}
 
 
-def _reconciled(order: Native, lines: list[Native]) -> list[Native]:
-    total, returns = order.get("totalSummaAfterDiscount"), order.get("totalReturnsSumma")
-    if not isinstance(total, Decimal) or not all(map(is_numeric, lines)):
-        return lines
-    if _adds_up(lines, total) or (order.get("status") == CANCELLED and not total):
-        return lines
-    if isinstance(returns, Decimal) and _adds_up(lines, total + abs(returns)):  # goods that came back are no discount
-        return lines
-    return _spread(lines, total)
+def _faults(lines: list[Native]) -> list[Remark]:
+    faults = {}
+    for number, line in enumerate(lines, 1):
+        for name in ("quantity", "price"):
+            if (value := line.get(name)) is None or (isinstance(value, Decimal) and value < 0):
+                cause = f"the {name} of line {number} is {'blank' if value is None else value}. Correct it in SalesDoc."
+                faults[name] = Remark(name, cause, withholds=("lines",) if name == "quantity" else ())
+    return list(faults.values())
 
 
-def _spread(lines: list[Native], total: Decimal) -> list[Native]:
-    """With the fewest decimals that reach the total, since an ERP keeps only a few."""
-    shares = [_share(line) for line in lines]
-    if not (whole := sum(shares)):
+def _has_percent(line: Native) -> bool:
+    return bool(0 <= line["discount"] <= _ALL)
+
+
+def _share(line: Native) -> Decimal:
+    """What the line is worth by its own figures."""
+    summa = line.get("summa")
+    if not isinstance(summa, Decimal):
+        return _amount(line) if _has_percent(line) else max(_gross(line) - line["discount"], _ZERO)
+    return min(summa, _amount(line)) if abs(summa - _amount(line)) < _CENT else summa
+
+
+def _is_rounding(own_sum: Decimal, total: Decimal, count: int) -> bool:
+    """The server may round each line, or only their sum, and that to whole soums."""
+    return abs(own_sum - total) <= _CENT * count / 2 or total == _rounded(own_sum, 0)
+
+
+def _is_header_discount(order: Native, lines: list[Native], own_sum: Decimal, total: Decimal) -> bool:
+    """Whether the header's own discount accounts for a total below the sum of the lines."""
+    if not 0 <= total < own_sum:
+        return False
+    gross, discount = sum(map(_gross, lines), _ZERO), order.get("discountSumma")
+    if not isinstance(discount, Decimal):
+        before = order.get("totalSumma")
+        return isinstance(before, Decimal) and _is_rounding(gross, abs(before), len(lines))
+    discount = abs(discount)
+    if order.get("totalReturnsSumma"):  # the discount may still be that of all that was ordered
+        return own_sum - total <= discount + _CENT
+    readings = (gross - discount, own_sum - discount, own_sum * (_ALL - discount) / _ALL)
+    return any(_is_rounding(_cents(reading), total, len(lines) + 1) for reading in readings)
+
+
+def _charged(lines: list[Native], shares: list[Decimal], total: Decimal) -> list[Native]:
+    """The lines with discounts that come to `total`, in the fewest decimals that do, since an ERP keeps only a few."""
+    is_as_shown = all(abs(_amount(line) - share) < _CENT for line, share in zip(lines, shares, strict=True))
+    if is_as_shown and all(map(_has_percent, lines)) and _adds_up(lines, total):
         return lines
+    scale = total / whole if (whole := sum(shares)) else _ZERO
     for places in range(2, 14, 2):
-        spread = [_charging(line, share * total / whole, places) for line, share in zip(lines, shares, strict=True)]
+        spread = [_charging(line, share * scale, places) for line, share in zip(lines, shares, strict=True)]
         if _cents(sum(map(_amount, spread), _ZERO)) == _cents(total):
             break
     return spread
 
 
-def _share(line: Native) -> Decimal:
-    """A line's own sum may hold a discount that its percentage lacks."""
-    summa = line.get("summa")
-    return min(summa, _amount(line)) if isinstance(summa, Decimal) and summa > 0 else _amount(line)
-
-
 def _charging(line: Native, amount: Decimal, places: int) -> Native:
-    gross = line["quantity"] * line["price"]
-    if not gross:
+    if not line["quantity"]:
         return line
-    if amount > gross:
+    if amount > (gross := _gross(line)):
         return {**line, "price": _rounded(amount / line["quantity"], places), "discount": _ZERO}
-    return {**line, "discount": _rounded(_ALL - _ALL * amount / gross, places)}
+    return {**line, "discount": _rounded(_ALL - _ALL * amount / gross, places) if gross else _ZERO}
 
 
 def _adds_up(lines: list[Native], total: Decimal) -> bool:
-    """The server may round each line, or only their sum."""
     amounts = [_amount(line) for line in lines]
     return _cents(total) in (_cents(sum(amounts, _ZERO)), sum(map(_cents, amounts)))
 
 
+def _gross(line: Native) -> Decimal:
+    gross: Decimal = line["quantity"] * line["price"]
+    return gross
+
+
 def _amount(line: Native) -> Decimal:
-    amount: Decimal = line["quantity"] * line["price"] * (_ALL - line["discount"]) / _ALL
+    amount: Decimal = _gross(line) * (_ALL - line["discount"]) / _ALL
     return amount
 
 
@@ -119,5 +188,5 @@ def _cents(amount: Decimal) -> Decimal:
     return _rounded(amount, 2)
 
 
-def _rounded(number: Decimal, places: int) -> Decimal:
-    return plain(number.scaleb(places).to_integral_value(ROUND_HALF_UP).scaleb(-places))
+def _rounded(number: Decimal, places: int, rounding: str = ROUND_HALF_UP) -> Decimal:
+    return plain(number.scaleb(places).to_integral_value(rounding).scaleb(-places))

@@ -4,15 +4,15 @@ from datetime import datetime
 from decimal import Decimal
 
 from syncd.connectors.salesdoc.charges import CHARGES, Charges
-from syncd.connectors.salesdoc.order_lines import CANCELLED, net_priced, to_the_cent
+from syncd.connectors.salesdoc.order_lines import as_stored
 from syncd.connectors.salesdoc.records import identity
 from syncd.connectors.salesdoc.settings import SalesDocSettings
-from syncd.connectors.salesdoc.values import IDS, present, ref, table, tables, whole
+from syncd.connectors.salesdoc.values import IDS, present, ref, table, tables, whole, without_emoji
 from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
 from syncd.model.rows import Native, Write
 
-_NEW, _DELIVERED, _CLOSED = 1, 3, 4
+NEW, SENT, DELIVERED, RETURNED, CANCELLED = range(1, 6)
 _CENT = Decimal("0.01")
 _VALUES = ("dateCreate", "comment", "consignment", "consigDate", "debtDateExp")
 _REFS = ("client", "agent", "priceType", "store", "expeditor", "trade")
@@ -22,29 +22,57 @@ _COMPUTED = (*IDS, *CHARGES, "status", "number", "date", "lines", "total", "ware
 
 def is_status_only(write: Write) -> bool:
     """What else has changed in a document that is being cancelled no longer matters."""
-    return write.current is not None and (write.data.keys() <= {"status", "total"} or status_of(write) == CANCELLED)
+    is_cancelled = CANCELLED in (wanted_status(write), status_now(write))
+    return write.current is not None and (write.data.keys() <= {"status", "total"} or is_cancelled)
 
 
-def status_of(write: Write) -> int:
-    """Never back, and never to 4, which means "returned" on some servers."""
-    wanted = whole(write.data.get("status")) or _NEW
-    return max(_DELIVERED if wanted == _CLOSED else wanted, _status_now(write))
+def wanted_status(write: Write) -> int | None:
+    """Never 4, which means that the delivery was refused."""
+    wanted = whole(write.data.get("status"))
+    return DELIVERED if wanted == RETURNED else wanted
 
 
-def compose_status(write: Write) -> Native:
-    if status_of(write) == CANCELLED and _status_now(write) in (_DELIVERED, _CLOSED):
+def status_now(write: Write) -> int:
+    return (whole(write.current.data.get("status")) if write.current else None) or NEW
+
+
+def status_steps(now: int, wanted: int | None) -> list[int]:
+    """The statuses to set in turn. None goes back, and 3 follows only 2, as on SalesDoc's screens."""
+    if wanted is None or wanted <= now:
+        return []
+    return [CANCELLED] if wanted == CANCELLED else list(range(now + 1, wanted + 1))
+
+
+def check_status(write: Write, is_order: bool) -> None:
+    now, wanted = status_now(write), wanted_status(write)
+    if now == CANCELLED and wanted not in (None, CANCELLED):
+        raise Rejected("it is cancelled there, and syncd does not reopen it. Set it back to new by hand.")
+    if is_order and wanted == CANCELLED and now in (DELIVERED, RETURNED):
         raise Rejected("it is delivered there, and cancelling would book its goods as returned. Settle it by hand.")
-    return {"SD_id": identity(write)["SD_id"], "status": status_of(write)}
+
+
+def frozen_because(current: Native) -> str | None:
+    """Why nothing but the status of this document may be sent, if that is so."""
+    if current.get("inStatus4"):
+        return "it is in status 4 there, and is no longer changed. Do it by hand."
+    lines = [*tables(current.get("orderProducts")), *tables(current.get("bonus"))]
+    if any(line.get("returned") for line in lines):
+        return "the outlet refused some of its goods, and sending it again could undo that. Change it there by hand."
+    return None
 
 
 def compose_order(write: Write, settings: SalesDocSettings, charges: Charges) -> Native:
+    """Without its status."""
     current = write.current.data if write.current else {}
-    lines = _as_charged([*_lines_of(write), *charges.lines(current | write.data)], write, settings)
+    lines = _as_charged([*_lines_of(write), *charges.lines(current | write.data)], write, settings, discounts=True)
     return _header(write, settings, "dateShipment") | present(_sold_and_free(lines, current))
 
 
 def compose_return(write: Write, settings: SalesDocSettings) -> Native:
-    lines = _as_charged([net_priced(line) for line in _lines_of(write)], write, settings)
+    """Without its status."""
+    if write.current and (cause := next((r.cause for r in write.current.remarks if r.field == "type"), None)):
+        raise Rejected(cause)
+    lines = _as_charged(_lines_of(write), write, settings, discounts=False)
     return _header(write, settings, "dateDefect") | {"defectProducts": [present(_line(line)) for line in lines]}
 
 
@@ -54,22 +82,15 @@ def stamp_on(day: object, stamp: object, settings: SalesDocSettings) -> str:
     return str(day)[:10] + stamp[10:] if day else stamp
 
 
-def _status_now(write: Write) -> int:
-    return (whole(write.current.data.get("status")) if write.current else None) or _NEW
-
-
 def _header(write: Write, settings: SalesDocSettings, document_date: str) -> Native:
-    if status_of(write) == _CLOSED:
-        raise Rejected("it is closed there, and is no longer changed. Do it by hand.")
     current = write.current.data if write.current else {}
-    changes = {name: value for name, value in write.data.items() if name not in (*_COMPUTED, *_REFS)}
+    changes = {name: without_emoji(value) for name, value in write.data.items() if name not in (*_COMPUTED, *_REFS)}
     dated = str(changes.pop("dateDocument", None) or current.get("dateDocument") or "")[:10]
     header = present(
         {
             **identity(write),
             **{name: current.get(name) for name in _VALUES},
             **_refs({"store": _store(write, settings), **write.data}, current, settings),
-            "status": status_of(write),
             "dateCreate": stamp_on(write.data.get("date"), current.get("dateCreate"), settings),
             document_date: dated or None,
         }
@@ -78,10 +99,12 @@ def _header(write: Write, settings: SalesDocSettings, document_date: str) -> Nat
 
 
 def _store(write: Write, settings: SalesDocSettings) -> Native | None:
-    """A name that this system lacks is "main". Of several warehouses, `warehouse_id` or else the first is taken."""
+    """Of several warehouses under one name, `warehouse_id` or else the first is taken."""
     if write.current and "warehouse" not in write.data:
         return None
-    ids = settings.stores.get(write.data.get("warehouse") or MAIN) or settings.stores.get(MAIN)
+    name = write.data.get("warehouse") or MAIN
+    if not (ids := settings.stores.get(name)) and name != MAIN:
+        raise Rejected(f'the warehouse "{name}" is not among this system\'s `warehouses`. Add it there.')
     return {"SD_id": settings.warehouse_id if settings.warehouse_id in ids else ids[0]} if ids else None
 
 
@@ -100,11 +123,10 @@ def _lines_of(write: Write) -> list[Native]:
     return lines
 
 
-def _as_charged(lines: list[Native], write: Write, settings: SalesDocSettings) -> list[Native]:
+def _as_charged(lines: list[Native], write: Write, settings: SalesDocSettings, discounts: bool) -> list[Native]:
     total = write.data.get("total", write.current and write.current.data.get("total"))
-    if not isinstance(total, Decimal) or write.data.keys().isdisjoint(("lines", "total", *CHARGES)):
-        return lines
-    return to_the_cent(lines, total, _CENT * max(settings.rate or 1, 1))
+    is_repriced = isinstance(total, Decimal) and not write.data.keys().isdisjoint(("lines", "total", *CHARGES))
+    return as_stored(lines, total if is_repriced else None, _CENT * max(settings.rate or 1, 1), discounts)
 
 
 def _line(line: Native) -> Native:
@@ -112,9 +134,8 @@ def _line(line: Native) -> Native:
 
 
 def _sold_and_free(lines: list[Native], current: Native) -> Native:
-    """Bonus goods and returned quantities stay what they were."""
+    """Bonus goods stay bonus goods."""
     bonus = [_product(line) for line in tables(current.get("bonus"))]
-    before = tables(current.get("orderProducts"))
     sold, free = [], []
     for line in lines:
         row = _line(line)
@@ -122,15 +143,8 @@ def _sold_and_free(lines: list[Native], current: Native) -> Native:
             bonus.remove(_product(line))
             free.append(present(row))
         else:
-            sold.append(present({**row, "discount": line.get("discount"), "returned": _take_returned(before, line)}))
+            sold.append(present({**row, "discount": line.get("discount")}))
     return {"orderProducts": sold, "bonusProducts": free}
-
-
-def _take_returned(before: list[Native], line: Native) -> object:
-    for place, earlier in enumerate(before):
-        if _product(earlier) == _product(line):
-            return before.pop(place).get("returned") or None
-    return None
 
 
 def _product(line: Native) -> object:

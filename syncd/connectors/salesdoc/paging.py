@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
+from syncd.connectors.salesdoc.answers import Unavailable
 from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.kinds import Kind
 from syncd.connectors.salesdoc.packed import PackedIds
@@ -30,9 +31,21 @@ class Sheet:
 
 
 def read_sheet(api: Api, kind: Kind, query: Native, page: int, limit: int) -> Sheet:
-    answer = api.get(f"get{kind.noun}", {**query, "limit": limit, "page": page})
+    try:
+        answer = api.get(f"get{kind.noun}", {**query, "limit": limit, "page": page})
+    except Unavailable:
+        if kind.optional:
+            return Sheet([], 0, None)
+        raise
     rows = [_row(kind, native) for native in listed(kind, answer.result, page)]
-    return Sheet(rows, whole(answer.pagination.get("total")), answer.sent_at)
+    total = whole(answer.pagination.get("total"))
+    is_empty = kind.optional and page == 1 and not rows and total is None
+    return Sheet(rows, 0 if is_empty else total, answer.sent_at)
+
+
+def all_rows(api: Api, kind: Kind) -> list[Row]:
+    """For a short list."""
+    return list(Listing(api, kind, kind.query()).rows())
 
 
 def _row(kind: Kind, native: Native) -> Row:

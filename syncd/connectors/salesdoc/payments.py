@@ -1,21 +1,11 @@
-"""Payments, which are one kind of entry in the clients' ledger."""
-
-from decimal import Decimal
+"""The row sent for a payment."""
 
 from syncd.connectors.salesdoc.orders import stamp_on
 from syncd.connectors.salesdoc.records import identity
 from syncd.connectors.salesdoc.settings import SalesDocSettings
-from syncd.connectors.salesdoc.values import present, ref, whole
+from syncd.connectors.salesdoc.values import present, ref, without_emoji
 from syncd.model.errors import Rejected
 from syncd.model.rows import Native, Write
-
-_PAYMENT = 3
-
-
-def is_payment(entry: Native) -> bool:
-    """An amount that is no number is let through, to become a problem of its record."""
-    amount = entry.get("amount") or Decimal(0)
-    return whole(entry.get("transactionType")) == _PAYMENT and (not isinstance(amount, Decimal) or amount > 0)
 
 
 def compose_payment(write: Write, settings: SalesDocSettings) -> Native:
@@ -23,7 +13,7 @@ def compose_payment(write: Write, settings: SalesDocSettings) -> Native:
         raise Rejected("a payment is never changed. Correct it by hand.")
     if not write.data.get("amount") or write.data["amount"] < 0:
         raise Rejected("a payment needs an amount above 0. Book a refund by hand.")
-    given = {name: value for name, value in write.data.items() if name not in ("number", "date")}
+    given = {name: without_emoji(value) for name, value in write.data.items() if name not in ("number", "date")}
     return present(
         {
             **given,

@@ -1,14 +1,15 @@
-"""One price for each product and named price type. Cost prices are never read or written."""
+"""One price for each product and named price type. Cost prices, and those in another currency, are never touched."""
 
 from collections.abc import Collection, Sequence
 from decimal import Decimal
 from functools import partial
 
+from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.batches import Delivery
 from syncd.connectors.salesdoc.checks import complaint_about
+from syncd.connectors.salesdoc.currencies import Currencies, CurrencyTable
 from syncd.connectors.salesdoc.facets import Facet, by_part
-from syncd.connectors.salesdoc.kinds import PRICE_TYPE, PRODUCT
-from syncd.connectors.salesdoc.paging import Listing
+from syncd.connectors.salesdoc.kinds import PRODUCT
 from syncd.connectors.salesdoc.values import id_in, normalise, tables
 from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
@@ -21,18 +22,24 @@ _NO_PRICE = Refused("a price must be above 0, and the API cannot remove one. Cor
 class Prices(Facet):
     part = "list"
 
+    def __init__(self, api: Api, currencies: Currencies) -> None:
+        super().__init__(api)
+        self._currencies = currencies
+
     def rows(self) -> list[Row]:
         return self._lists(self._api.settings.price_types or [MAIN])
 
-    def fetch(self, ids: Collection[str]) -> list[Row]:
+    def by_id(self, ids: Collection[str]) -> list[Row]:
         names = [name for name in by_part(ids) if name in self._api.settings.price_types]
         return [row for row in self._lists(names) if row.id in ids]
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
-        return self._write_parts(writes, partial(self._send, self._types()))
+        return self._write_parts(writes, partial(self._send, self._currencies.fresh()))
 
     def _lists(self, names: Collection[str]) -> list[Row]:
-        types = self._types() if names else []
+        if not names:
+            return []
+        types = self._currencies.fresh()
         return [row for name in names for row in self._list(name, self._sale_type(name, types))]
 
     def _list(self, name: str, type_id: str) -> list[Row]:
@@ -40,7 +47,7 @@ class Prices(Facet):
         prices = {product: entry.get("price") for entry in listed if (product := id_in(entry, "product"))}
         return [self._row(product, name, price=price) for product, price in prices.items() if _is_set(price)]
 
-    def _send(self, types: list[Row], name: str, data: dict[str, Native]) -> dict[str, Outcome]:
+    def _send(self, types: CurrencyTable, name: str, data: dict[str, Native]) -> dict[str, Outcome]:
         type_id = self._sale_type(name, types)
         rows = {
             product: {"SD_id": product, "priceType": {"SD_id": type_id, "price": given["price"]}}
@@ -50,15 +57,13 @@ class Prices(Facet):
         sent = dict(zip(rows, Delivery(self._api, PRODUCT, "setPrice").send(list(rows.values())), strict=True))
         return {product: sent.get(product, _NO_PRICE) for product in data}
 
-    def _types(self) -> list[Row]:
-        return list(Listing(self._api, PRICE_TYPE, PRICE_TYPE.query()).rows())
-
-    def _sale_type(self, name: str, types: list[Row]) -> str:
+    def _sale_type(self, name: str, types: CurrencyTable) -> str:
         setting = self._api.settings.price_setting(name)
         if not (type_id := self._api.settings.price_types.get(name)):
             raise Rejected(f'the price list "{name}" needs `{setting}`. Complete this system\'s settings.')
-        if complaint := complaint_about(setting, type_id, types, "price type"):
+        if complaint := complaint_about(setting, type_id, list(types.price_types.values()), "price type"):
             raise Rejected(complaint)
+        types.of_price_type(type_id).require(setting)
         return type_id
 
 

@@ -119,13 +119,18 @@ def _bank(current: Native, changes: Native) -> Native:
 
 
 def _visits(write: Write, settings: SalesDocSettings) -> Native:
-    """A new client gets an agent, because agents see only their own clients. A new first agent takes over the days."""
+    """A new client gets an agent, because agents see only their own clients. Only visit days tie the two together.
+
+    A new first agent takes over the days of the one before, or else gets those of `visit_days`.
+    """
     agents = _agents(write.current.data) if write.current else []
     wanted = ref(write.data.get("agent")) or (None if write.current else ref({"SD_id": settings.agent_id}))
     if not wanted or (agents and ref(agents[0]) == wanted):
         return {"agent": agents}
     others = [agent for agent in agents[1:] if ref(agent) != wanted]
-    days = sorted({day for agent in agents if agent not in others for day in agent["visitDays"]})
+    days = sorted(
+        {day for agent in agents if agent not in others for day in agent["visitDays"]} or {*settings.visit_days}
+    )
     afresh = {"deleteVisits": "true"} if agents else {}  # on the client and on the agent: the docs allow either reading
     return {"agent": [{**wanted, "visitDays": days, **afresh}, *others], **afresh}
 

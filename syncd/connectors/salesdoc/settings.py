@@ -1,15 +1,20 @@
 """The settings of a SalesDoc system."""
 
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from syncd.config.settings import Secret, SystemSettings, Text, Zone
+from syncd.config.settings import Currency, Secret, SystemSettings, Text, Zone
 from syncd.model.entities import MAIN
 
 _API = "/api/v2"
+_Weekdays = Annotated[
+    tuple[Annotated[int, Field(ge=1, le=7)], ...],  # 1 is Monday
+    BeforeValidator(lambda days: [days] if isinstance(days, str | int) else days),
+    Field(min_length=1),
+]
 
 
 class SalesDocSettings(SystemSettings):
@@ -24,6 +29,11 @@ class SalesDocSettings(SystemSettings):
     fee_article: Text | None = None
     prices_include_vat: bool | None = None  # unset is false, with a warning
     vat_rate: Annotated[Decimal, Field(ge=0, le=100)] | None = None
+    currencies: dict[str, Currency] = Field(default_factory=dict)  # by the name of a currency, price type or payment type
+    rate_currency: Currency | None = None
+    status_4: Literal["refused", "closed"] | None = None
+    visit_days: _Weekdays = (1, 2, 3, 4, 5, 6)
+    write_back_codes: bool = True
     client_category: Text = "General"
     page_limit: Annotated[int, Field(ge=1)] = 1000
     batch_limit: Annotated[int, Field(ge=1)] = 250
@@ -32,6 +42,10 @@ class SalesDocSettings(SystemSettings):
     @property
     def endpoint(self) -> str:
         return f"{urlsplit(self.url).scheme}://{self._site}{_API}"
+
+    @property
+    def writes_ids_back(self) -> bool:
+        return self.write_back_codes
 
     @property
     def branch(self) -> str | None:

@@ -2,8 +2,7 @@
 
 from decimal import Decimal
 
-from syncd.connectors.salesdoc.kinds import ORDER, PAYMENT, RETURN, STOCK, Kind
-from syncd.connectors.salesdoc.order_lines import with_lines
+from syncd.connectors.salesdoc.kinds import EXCHANGE, ORDER, PAYMENT, RETURN, STOCK, Kind
 from syncd.connectors.salesdoc.values import table, tables
 from syncd.model.rows import Native
 
@@ -15,8 +14,8 @@ def listed(kind: Kind, result: object, page: int) -> list[Native]:
 
 def shaped(kind: Kind, data: Native) -> Native:
     if kind is ORDER:
-        return with_lines(data)
-    if kind is RETURN:
+        return _order(data)
+    if kind is RETURN or kind is EXCHANGE:
         return _return(data)
     return _payment(data) if kind is PAYMENT else data
 
@@ -32,6 +31,14 @@ def _stock_lines(store: Native, page: int) -> list[Native]:
     return lines or ([{"SD_id": id, "store": None}] if page == 1 else [])
 
 
+def _order(data: Native) -> Native:
+    return {
+        **data,
+        "number": data["SD_id"],  # invoiceNumber is often empty, and may be given later
+        "date": str(data.get("dateCreate") or data.get("orderCreated") or "")[:10] or None,
+    }
+
+
 def _return(data: Native) -> Native:
     """In the shape of an order. Servers differ in the signs."""
     lines = [
@@ -39,9 +46,8 @@ def _return(data: Native) -> Native:
         for line in tables(data.get("defectProducts"))
     ]
     header = {"dateCreate": data.get("date"), "dateDocument": data.get("dateLoad")}
-    return with_lines(
-        {**data, **header, "orderProducts": lines, "totalSummaAfterDiscount": _positive(data.get("summa"))}
-    )
+    sums = {"totalSummaAfterDiscount": _positive(data.get("summa")), "discountSumma": data.get("discount")}
+    return _order({**data, **header, **sums, "orderProducts": lines})
 
 
 def _payment(data: Native) -> Native:

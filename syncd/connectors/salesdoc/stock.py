@@ -8,7 +8,8 @@ from syncd.connectors.salesdoc.checks import complaint_about
 from syncd.connectors.salesdoc.facets import Facet, by_part
 from syncd.connectors.salesdoc.kinds import PRODUCT, STOCK, WAREHOUSE
 from syncd.connectors.salesdoc.lookup import Lookup
-from syncd.connectors.salesdoc.paging import Listing
+from syncd.connectors.salesdoc.paging import Listing, all_rows
+from syncd.connectors.salesdoc.warehouses import Warehouses
 from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unknown
@@ -24,14 +25,15 @@ class Stock(Facet):
     part = "warehouse"
 
     def rows(self) -> list[Row]:
-        names = list(self._api.settings.stores) or [MAIN]
+        stores = self._for_sale(self._api.settings.stores or [MAIN])
         products = [row.id for row in Listing(self._api, PRODUCT, PRODUCT.query()).rows()]
-        levels = self._levels(names)
-        return [self._summed(product, name, levels) for name in names for product in products]
+        levels = self._levels(stores)
+        return [self._summed(product, name, levels) for name in stores for product in products]
 
-    def fetch(self, ids: Collection[str]) -> list[Row]:
-        wanted = {name: products for name, products in by_part(ids).items() if name in self._api.settings.stores}
-        levels = self._levels(wanted)
+    def by_id(self, ids: Collection[str]) -> list[Row]:
+        asked = by_part(ids)
+        stores = self._for_sale([name for name in asked if name in self._api.settings.stores])
+        wanted, levels = {name: asked[name] for name in stores}, self._levels(stores)
         known = {product for listed in levels.values() for product in listed}
         unlisted = {product for products in wanted.values() for product in products} - known
         known |= {row.id for row in Lookup(self._api, PRODUCT).fetch(unlisted)}
@@ -41,7 +43,9 @@ class Stock(Facet):
         return self._write_parts(writes, self._send)
 
     def _summed(self, product: str, name: str, levels: Levels) -> Row:
-        parts = [levels[store].get(product) or Decimal(0) for store in self._stores(name)]
+        parts = [
+            levels[store].get(product) or Decimal(0) for store in self._api.settings.stores[name] if store in levels
+        ]
         unreadable = next((part for part in parts if not isinstance(part, Decimal)), None)
         return self._row(product, name, quantity=unreadable or sum(parts))
 
@@ -51,8 +55,14 @@ class Stock(Facet):
             raise Rejected(f'the warehouse "{name}" needs `{setting}`. Complete this system\'s settings.')
         return stores
 
-    def _levels(self, names: Collection[str]) -> Levels:
-        named = {store: name for name in names for store in self._stores(name)}
+    def _for_sale(self, names: Collection[str]) -> dict[str, list[str]]:
+        """The warehouses behind each name, less the defect ones. A name that has only those has no stock."""
+        warehouses = Warehouses(self._api)
+        stores = {name: [id for id in self._stores(name) if not warehouses.is_defect(id)] for name in names}
+        return {name: ids for name, ids in stores.items() if ids}
+
+    def _levels(self, stores: dict[str, list[str]]) -> Levels:
+        named = {store: name for name, ids in stores.items() for store in ids}
         return {store: self._level(store, name) for store, name in named.items()}
 
     def _level(self, store: str, name: str) -> Native:
@@ -67,12 +77,15 @@ class Stock(Facet):
         return level
 
     def _require(self, store: str, name: str) -> None:
-        stores = list(Listing(self._api, WAREHOUSE, WAREHOUSE.query()).rows())
+        stores = all_rows(self._api, WAREHOUSE)
         if complaint := complaint_about(self._api.settings.store_setting(name), store, stores, "warehouse"):
             raise Rejected(complaint)
 
     def _send(self, name: str, data: dict[str, Native]) -> dict[str, Outcome]:
-        store, *others = self._stores(name)
+        if not (stores := self._for_sale([name])):
+            cause = f'"{name}" is a defect warehouse there. Its goods are not for sale, so no stock is written to it.'
+            return dict.fromkeys(data, Refused(cause, harmless=True))
+        store, *others = stores[name]
         if others:
             raise Rejected(
                 f'"{name}" is the sum of several warehouses, and cannot be written. Name one in `warehouses`.'

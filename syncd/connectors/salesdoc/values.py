@@ -5,6 +5,8 @@ from decimal import Context, Decimal, InvalidOperation
 from functools import lru_cache
 from typing import Any
 
+from anyascii import anyascii
+
 from syncd.connectors.quoting import storable_id
 from syncd.model.rows import Native
 
@@ -113,6 +115,13 @@ def id_in(row: Native, name: str) -> str | None:
 
 def present(record: Native) -> Native:
     return {name: value for name, value in record.items() if value not in (None, [], {})}
+
+
+def without_emoji(value: Any) -> Any:
+    """SalesDoc stores no character of four bytes, and a buyer's smiley must not hold an order up."""
+    if not isinstance(value, str):
+        return value
+    return "".join(anyascii(letter) if ord(letter) > 0xFFFF else letter for letter in value)
 
 
 def plain(number: Decimal) -> Decimal:
