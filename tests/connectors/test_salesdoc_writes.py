@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import pytest
 
-from syncd.connectors.salesdoc.order_lines import with_lines
+from syncd.connectors.salesdoc.order_lines import as_stored, sold_lines
 from syncd.model.outcomes import Done, Refused, Unknown, Unsent
 from syncd.model.rows import Row, Write
 from syncd.sandbox.wire import Response
@@ -34,6 +34,7 @@ SERVERS = [
     {"empty_result": "object", "failed_in_result": True, "float_noise": True, "case_insensitive_codes": True},
     {"empty_result": "null", "error_group": "rows", "blank_for_null": True, "numeric_ids": True},
     {"empty_result": "absent", "extra_fields": True, "hide_line_discounts": True, "single_user_object": True},
+    {"discount_as_amount": True, "creates_only_new": True, "refuses_emoji": True},
     {"filials": {"NORTH": "F1"}, "row_order": "shuffled", "page_limit": 1, "batch_limit": 1, "code_length": 20},
 ]
 
@@ -182,7 +183,26 @@ def test_lines_always_add_up_to_the_header():
             {"quantity": Decimal(dice.randint(1, 90)), "price": Decimal(dice.randint(1, 10**8)) / 100}
             for _ in range(dice.randint(1, 9))
         ]
-        header = round(sum(line["quantity"] * line["price"] for line in lines) * dice.randint(0, 1100) / 1001, 2)
-        data = with_lines({"SD_id": "1", "orderProducts": lines, "totalSummaAfterDiscount": header})
-        assert total(Row("1", data)) == header
-        assert all(0 <= line["discount"] <= 100 for line in data["lines"])
+        gross = sum(line["quantity"] * line["price"] for line in lines)
+        header = round(gross * dice.randint(0, 1001) / 1001, 2)
+        sums = {"totalSummaAfterDiscount": header, "discountSumma": gross - header}
+        sold, remarks = sold_lines({"orderProducts": lines, **sums})
+        assert (total(Row("1", {"lines": sold})), remarks) == (header, [])
+        assert all(0 <= line["discount"] <= 100 for line in sold)
+
+
+def test_written_lines_meet_the_total_with_four_decimals():
+    dice = random.Random(2)
+    for _ in range(300):
+        lines = [
+            {
+                "quantity": Decimal(dice.choice((1, 3, 70, 3000, 45_001))),
+                "price": Decimal(dice.randint(1, 10**10)) / 10**8,
+                "discount": Decimal(dice.choice((0, 0, 5))),
+            }
+            for _ in range(dice.randint(1, 4))
+        ]
+        charged = total(Row("1", {"lines": lines}))
+        stored = as_stored(lines, charged, Decimal("0.01"), discounts=True)
+        assert all(line["price"] == round(line["price"], 4) and 0 <= line["discount"] < 100 for line in stored)
+        assert sum(total(Row("1", {"lines": [line]})) for line in stored) == charged

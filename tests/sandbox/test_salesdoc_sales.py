@@ -134,7 +134,7 @@ def test_a_clerks_order_ignores_a_shortage_and_keeps_its_terms_when_edited(api):
 @pytest.mark.parametrize(("status", "returned"), [(1, 0), (2, 200), (3, 200)])
 def test_cancelling_gives_stock_back_and_counts_as_a_return_once_sent(api, status, returned):
     send_order(api)
-    api.write("setStatus", "order", code_1C="W-1", status=status)
+    api.sim.set_order_status("d0_1", status)
     assert api.sim.stock("TEA") == 6
     api.write("setDeletedOrder", "deletedOrder", code_1C="W-1")
     [row] = api.rows("getOrder", filter=EVERYTHING)
@@ -176,7 +176,7 @@ def test_a_return_counts_from_delivery(api, status, stock, balance):
 def test_the_ledger_repeats_orders_and_returns_and_filters_after_paging(api):
     send_order(api)
     assert api.rows("getBalance") == []
-    send_order(api, status=3)
+    api.sim.set_order_status("d0_1", 3)
     api.sim.place_return("Corner", {"TEA": 1})
     payment = api.sim.take_payment("Corner", 30, "d0_1")
     assert [(row["transactionType"], row["amount"]) for row in api.rows("getPayment")] == [(1, -200), (9, 50), (3, 30)]
@@ -203,3 +203,94 @@ def test_opening_balances_add_up_and_a_current_balance_posts_the_difference(api)
     for _ in range(2):
         api.write("setCurrentBalance", "currentBalance", **CLIENT, balance=-50, paymentType=CASH)
     assert [row["amount"] for row in api.rows("getPayment")] == [-10, -10, -30]
+
+
+def test_an_agent_without_visit_days_is_not_tied_to_the_client(api):
+    api.write("setClient", "client", **CLIENT, shortName="C", clientCategory={"SD_id": "d0_1"}, agent={"SD_id": "d0_3"})
+    assert api.rows("getClient")[0]["agents"] == []
+
+
+def test_a_status_moves_only_as_on_the_screens_and_an_old_order_may_be_locked(api):
+    send_order(api)
+    refused = [bool(api.write("setStatus", "order", code_1C="W-1", status=to)) for to in (3, 2, 3, 5, 1, 4)]
+    assert refused == [True, False, False, True, False, True]
+    api.sim.quirks.locked_after_days = 21
+    api.wait(days=22)
+    assert api.write("setStatus", "order", code_1C="W-1", status=2) == ["dateCreate is invalid"]
+
+
+def figures(api):
+    [row] = api.rows("getOrder", filter=EVERYTHING)
+    line = [row["orderProducts"][0][name] for name in ("quantity", "summa", "returned")]
+    totals = row["totalSummaAfterDiscount"], row["totalReturnsSumma"]
+    return *line, *totals, api.sim.stock("TEA"), api.sim.balance("Corner")
+
+
+def test_refused_goods_lower_the_order_and_only_a_whole_refusal_brings_them_back(api):
+    send_order(api, 10, status=3)
+    api.sim.set_order_status("d0_1", 4)
+    assert figures(api) == (0, 0, 10, 0, 500, 10, 0)
+    api.sim.set_order_status("d0_1", 1)
+    assert figures(api) == (10, 500, 0, 500, 0, 0, 0)
+    api.sim.set_order_status("d0_1", 3)
+    api.sim.refuse_goods("d0_1", {"TEA": 3})
+    assert figures(api) == (7, 350, 3, 350, 150, 0, -350)
+
+
+def test_a_discount_may_be_read_as_an_amount_and_a_price_keeps_four_decimals(api):
+    api.sim.quirks.discount_as_amount = True
+    send_order(api, line={"discount": 10, "price": 50.00004})
+    [line] = api.rows("getOrder", filter=EVERYTHING)[0]["orderProducts"]
+    assert (line["price"], line["discount"], line["summa"]) == (50, 20, 180)
+
+
+def test_a_defect_warehouse_has_its_own_list_and_no_stock_for_sale(api):
+    defect = api.sim.add_warehouse("Damaged", defect=True)
+    api.sim.place_return("Corner", {"TEA": 2}, warehouse=defect)
+    assert [listed(api, method) for method in ("getWarehouse", "getDefectWarehouse", "getStock")] == [
+        ["d0_1"],
+        [defect],
+        ["d0_1"],
+    ]
+    assert send_order(api, warehouse={"SD_id": defect}) == ["Warehouse is not found"]
+
+
+def test_a_merge_moves_the_balance_and_leaves_the_orders_with_the_deleted_client(api):
+    kept = api.sim.add_customer("Kept").id
+    send_order(api, status=3)
+    api.sim.merge_clients("Corner", "Kept")
+    assert (listed(api, "getClient"), api.sim.balance("Kept")) == ([kept], -200)
+    assert api.rows("getOrder", filter=EVERYTHING)[0]["client"]["SD_id"] == CLIENT["SD_id"]
+
+
+VENDORS_FIELDS = {
+    "getProduct": """name active sort volume weight packQuantity barCode part_number sapCode ikpu imageID imageUrl
+        thumbUrl category subCategory unit brand group trade""",
+    "getClient": """name firmName address tel comment inn nspCode lat lon active waymark category type channel city
+        bankDetails agents updatedAt createdAt allowKredit allowConsig contract photo expeditor""",
+    "getOrder": """status dateCreate dateDocument orderCreated dateDelivered debtDateExp totalSumma discountSumma
+        totalSummaAfterDiscount totalReturnsSumma totalReturnsCount comment consignment consigDate invoiceNumber client
+        agent expeditor priceType paymentType store trade note orderProducts bonus""",
+    **dict.fromkeys(
+        ("getOrderDefect", "getOrderReplace"),
+        "type status date dateLoad totalSumma discount summa comment reason client agent expeditor priceType store "
+        "defectProducts",
+    ),
+    "getPayment": """paymentDate expirationDate amount comment transactionType paymentType client agent cashbox trade
+        orders""",
+    "getBalance": "name active balance by-currency",
+    "getPriceType": "name active valyutaType paymentType type",
+    **dict.fromkeys(("getPaymentType", "getValyutaType"), "name active short"),
+}
+
+
+def test_rows_have_the_vendors_fields_and_no_other(api):
+    send_order(api, status=3)
+    api.sim.place_return("Corner", {"TEA": 1})
+    api.sim.place_exchange("Corner", {"TEA": 1}, {"TEA": 1})
+    rows = {method: api.rows(method, filter=EVERYTHING)[0] for method in VENDORS_FIELDS}
+    for method, names in VENDORS_FIELDS.items():
+        assert set(rows[method]) == {"CS_id", "SD_id", "code_1C", *names.split()}, method
+    line = {"product", "quantity", "price", "summa"}
+    assert set(rows["getOrder"]["orderProducts"][0]) == {*line, "discount", "returned", "block"}
+    assert set(rows["getOrderDefect"]["defectProducts"][0]) == {*line, "exp_date"}

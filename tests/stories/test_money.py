@@ -133,6 +133,7 @@ def test_another_invoice_does_not_swallow_a_deposit_and_a_corrected_one_is_liste
 
 
 def test_a_new_exchange_rate_reprices_no_order(world):
+    world.field.set_currency("UZS")
     world.settings["field"] |= {"currency": "UZS", "rate": 2}
     ordered(world)
     world.settings["field"]["rate"] = 4

@@ -59,6 +59,7 @@ def test_a_new_products_price_goes_with_it_to_the_owner_but_no_other_does(world)
 
 def test_a_rounded_exchange_rate_does_not_drift_back(world):
     world.flows["price"] = {"between": ["field", "erp"]}
+    world.field.set_currency("UZS")
     world.settings["field"] |= {"currency": "UZS", "rate": "13333", "round_to": "100"}
     world.erp.set_price(TEA, "10.01")
     world.settle()

@@ -48,8 +48,9 @@ class Sales(Register):
         document, on_goods = _with_goods(document)
         document, on_money = _in_own_currency(document, currencies)
         document, on_place = self._with_warehouse(document, warehouses)
-        remarks = (*_of_exchange(document), *on_status, *on_goods, *on_money, *on_place)
-        return replace(row, data=document, remarks=remarks)
+        is_exchange = self._kind is RETURN and whole(document.get("type")) == _EXCHANGE_TYPE
+        on_type = [Remark("type", _exchange_cause(document))] if is_exchange else []
+        return replace(row, data=document, remarks=(*on_type, *on_status, *on_goods, *on_money, *on_place))
 
     def _with_status(self, document: Native) -> tuple[Native, list[Remark]]:
         """Status 4 is shown as the status that it stands for, so that any mapping reads it right."""
@@ -106,18 +107,22 @@ class Returns(Sales):
         return returns + self._as_exchanges(self._exchanges.fetch(exchanges, resource.since))
 
     def _as_exchanges(self, rows: Sequence[Row]) -> list[Row]:
-        marked = [(_EXCHANGE + row.id, row) for row in rows]
-        return self._shown([Row(id, {**row.data, "number": id, "type": _EXCHANGE_TYPE}, row.ids) for id, row in marked])
+        """Each is shown as cancelled, so that it is never copied, and a person can take it off the list."""
+
+        def exchange(row: Row) -> Row:
+            cause = f"{_exchange_cause(row.data)} Then run `syncd retry`."
+            remarks = () if row.data.get("status") == CANCELLED else (Remark("type", cause, "lists"),)
+            id = _EXCHANGE + row.id
+            return Row(id, {**as_ordered(row.data), "number": id, "status": CANCELLED}, row.ids, remarks=remarks)
+
+        return [exchange(row) for row in rows]
 
 
-def _of_exchange(document: Native) -> list[Remark]:
-    if whole(document.get("type")) != _EXCHANGE_TYPE or "defectProducts" not in document:
-        return []
-    cause = (
-        f"type: it is an exchange of goods worth {document.get('total')}, and the API shows only one half of it. "
-        "Book both halves by hand."
+def _exchange_cause(document: Native) -> str:
+    return (
+        f"type: it is an exchange of goods worth {document.get('totalSummaAfterDiscount')}, and the API shows only "
+        "one half of it. Book both halves by hand."
     )
-    return [Remark("type", cause)]
 
 
 def _with_goods(document: Native) -> tuple[Native, list[Remark]]:

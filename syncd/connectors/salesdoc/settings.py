@@ -29,7 +29,7 @@ class SalesDocSettings(SystemSettings):
     fee_article: Text | None = None
     prices_include_vat: bool | None = None  # unset is false, with a warning
     vat_rate: Annotated[Decimal, Field(ge=0, le=100)] | None = None
-    currencies: dict[str, Currency] = Field(default_factory=dict)  # by the name of a currency, price type or payment type
+    currencies: dict[str, Currency] = Field(default_factory=dict)  # by the name that SalesDoc shows
     rate_currency: Currency | None = None
     status_4: Literal["refused", "closed"] | None = None
     visit_days: _Weekdays = (1, 2, 3, 4, 5, 6)
