@@ -60,10 +60,14 @@ order:
       field: status              # never sent. It has a place so that a cancellation is listed for a person
       values: {NOVA: new, POTVRDJENA: confirmed, ISPORUCENA: delivered, STORNIRANA: cancelled}
       write_values: {new: keep, confirmed: keep, partly_shipped: keep, shipped: keep, delivered: keep}
-    warehouse: {write: warehouse}  # these four are not columns. This one chooses the call's warehouse
+    warehouse: {write: warehouse}  # from here to `lines`, none is a column. This one chooses the call's warehouse
     shipping:  shipping            # a line of `shipping_article`
     fee:       fee                 # a line of `fee_article`
     total:     total               # the sum of all lines
+    # An order holds no VAT. These are read as blank; the order is parked if its items' rates would give other VAT.
+    gross:             gross
+    shipping_vat_rate: shipping_vat_rate
+    fee_vat_rate:      fee_vat_rate
     lines:
       field: lines
       fields:                    # rounded by `connector.orders.lines.decimals`, in a way that keeps the total
@@ -71,6 +75,7 @@ order:
         quantity: kolicina
         price:    cena
         discount: discount       # not a column: it is worked into the price
+        vat_rate: {write: vat_rate}  # not a column: it is compared with the item's
 
 category: {unsupported: "InfoAPI has no function for categories, and an item names none."}
 agent:    {unsupported: "InfoAPI has no function for agents, and neither a partner nor an order names one."}
@@ -153,6 +158,7 @@ connector:
       unit:     jm
       price:    cena
       stock:    kolicina
+      vat_rate: pdv                        # what an order's rates are compared with; null compares nothing
       find_by:  [sifra]                    # looked up before a create, as is our reference
       flags:    [aktivan]
       times:    [izmenjeno]

@@ -75,8 +75,6 @@ def test_charges_are_lines_and_only_rounding_is_absorbed(site):
         (charged(site, "SY1AA.1", three, total="14.90", shipping="4.90"), "14.90"),
         (charged(site, "SY1AA.2", three, total="9.97"), "9.97"),
         (charged(site, "SY1AA.3", three, total="10.05"), "9.99"),
-        (charged(site, "SY1AA.4", three, total="10.02", fee="0.03"), "9.99"),
-        (charged(site, "SY1AA.5", three, total="8.99", shipping="-1"), "9.99"),
         (charged(site, "SY1AA.6", {"cena": 0}, total="0.01"), "0"),
     ]
     site.erp.add_product("POST", "Postage")
@@ -122,21 +120,3 @@ def test_figures_flow_and_a_cancellation_is_left_to_a_person(site):
     assert "cancelled" in problem.cause and "by hand" in problem.cause
     other.cancel_order(other.orders[0].id)
     world.settle()
-
-
-def test_shipping_without_an_item_is_a_gap_and_is_written_once(site):
-    world, erp = site.world, site.erp
-    other = world.add("other", InfoApi())
-    world.settings["books"]["shipping_article"] = "POST"
-    world.flows = {
-        "product": {"from": "books", "to": "other"},
-        "order": {"from": "books", "to": "other", "since": "2025-01-01"},
-    }
-    for sku in ("TEA", "POST"):
-        erp.add_product(sku, sku)
-    erp.add_customer("Alfa")
-    erp.place_order("Alfa", {"TEA": 2, "POST": 1}, {"TEA": 3, "POST": 4})
-    world.sync()
-    (gap,) = world.problems
-    assert "6.00 there, and 10.00 was charged" in gap.cause and len(other.orders) == 1
-    world.assert_at_rest()

@@ -8,11 +8,11 @@ from syncd.connectors.contract import Can, Connector
 from syncd.connectors.description import Shape
 from syncd.connectors.gate import Gate
 from syncd.connectors.infoapi import by_hand
-from syncd.connectors.infoapi.checks import check
-from syncd.connectors.infoapi.describing import Descriptions
+from syncd.connectors.infoapi.checks import Checks
 from syncd.connectors.infoapi.holds import Holds
 from syncd.connectors.infoapi.listing import Listing
 from syncd.connectors.infoapi.options import Options, parse_options
+from syncd.connectors.infoapi.order_lines import GROSS
 from syncd.connectors.infoapi.orders import Orders
 from syncd.connectors.infoapi.price_list import PriceList
 from syncd.connectors.infoapi.records import Records
@@ -23,6 +23,7 @@ from syncd.connectors.infoapi.stock import Stock
 from syncd.connectors.infoapi.units import Items, Units
 from syncd.connectors.infoapi.writing import Writing
 from syncd.connectors.infoapi.years import Years
+from syncd.connectors.probes import Probe, Use
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
 
@@ -46,7 +47,7 @@ class InfoApi(Connector[InfoApiSettings]):
         holds = Holds(session)
         listing = Listing(session, holds)
         self._calls = calls = Calls(session, listing, Writing(session, holds), Years(session, listing))
-        self._descriptions = Descriptions(calls)
+        self._checks = Checks(calls)
         self._registers: dict[str, Register] = {
             "items": Items(calls, options.archives["items"]),
             "units": Units(calls, options.archives["items"]),
@@ -60,11 +61,26 @@ class InfoApi(Connector[InfoApiSettings]):
     def parse_options(cls, node: Node) -> Options:
         return parse_options(node)
 
+    @classmethod
+    def advise(cls, settings: InfoApiSettings, uses: Mapping[str, Use]) -> list[str]:
+        orders, advice = uses.get("orders"), []
+        if orders and orders.target and GROSS not in orders.resource.fields:
+            advice.append(
+                "mappings/infoapi.yaml passes on no VAT rates, so an order with other VAT than its items have is not "
+                "noticed. Copy the lines for `gross` and every `vat_rate` from the file that `syncd init` writes."
+            )
+        if orders and orders.source and len(settings.places) > 1:
+            advice.append('InfoAPI does not show the warehouse of an order, so all its orders count as from "main".')
+        return advice
+
     def check(self) -> list[str]:
-        return check(self._calls, self._descriptions.pass_over)
+        return self._checks.faults()
+
+    def probes(self, uses: Mapping[str, Use]) -> Iterator[Probe]:
+        return self._checks.probes(uses)
 
     def describe(self, resource: Resource) -> Shape:
-        return self._descriptions.of(resource, self._registers[resource.name].archive)
+        return self._checks.describe(resource)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
         return self._registers[resource.name].read(resource, cursor, bookmark)

@@ -136,6 +136,7 @@ class ItemColumns(Columns):
     unit: Text | None = None
     price: Text | None = None
     stock: Text | None = None
+    vat_rate: Text | None = None
 
 
 class OrderColumns(Columns):

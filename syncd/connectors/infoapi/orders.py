@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from syncd.connectors.infoapi.charges import FEE, SHIPPING, TOTAL, Charges
 from syncd.connectors.infoapi.formats import Attachment
 from syncd.connectors.infoapi.listing import NoSuchYear
 from syncd.connectors.infoapi.options import Archive
-from syncd.connectors.infoapi.order_lines import LINES, OrderLines
+from syncd.connectors.infoapi.order_lines import FEE, LINES, SHIPPING, TOTAL, VAT_FIELDS, OrderLines
+from syncd.connectors.infoapi.records import Records
 from syncd.connectors.infoapi.register import Calls, Register
 from syncd.connectors.infoapi.values import text_of
 from syncd.connectors.infoapi.writing import YEAR_WAIT, Parcel, unsent
@@ -20,7 +20,7 @@ from syncd.model.outcomes import Done, Outcome, Refused, Unsent
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
 _WAREHOUSE = "warehouse"
-NO_COLUMNS = frozenset({LINES, SHIPPING, FEE, TOTAL, _WAREHOUSE})
+NO_COLUMNS = frozenset({LINES, SHIPPING, FEE, TOTAL, _WAREHOUSE, *VAT_FIELDS})
 _MOST_YEARS = 30
 _YEARLESS = 0  # stands for the one year of a server whose queries name none
 
@@ -31,8 +31,8 @@ class Orders(Register):
     def __init__(self, calls: Calls, archive: Archive) -> None:
         super().__init__(calls, archive)
         self._places = calls.session.settings.places
-        self._charges = Charges(calls.session.settings, self.options.lines)
-        self._lines = OrderLines(self.options, self._charges)
+        self._lines = OrderLines(calls.session.settings, self.options)
+        self._items = Records(calls, self.options.archives["items"])
         self._fixed_year = calls.session.settings.year if self.options.query.year else _YEARLESS
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
@@ -68,15 +68,13 @@ class Orders(Register):
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         outcomes: dict[int, Outcome] = {}
         parcels: dict[tuple[int, str], dict[int, Parcel]] = defaultdict(dict)
+        vat_rates = self._vat_rates(writes)
         for index, write in enumerate(writes):
-            if (place := write.data.get(_WAREHOUSE) or MAIN) not in self._places:
-                outcomes[index] = Refused(f'"{place}" is not among its `warehouses`. Add it, then `syncd retry`.')
-                continue
             try:
-                year, parcel = self._parcel(write)
-                parcels[year, self._places[place][0]][index] = parcel
+                warehouse, (year, parcel) = self._warehouse(write), self._parcel(write, vat_rates)
+                parcels[year, warehouse][index] = parcel
             except UnfitValue as error:
-                outcomes[index] = Refused(f"{error}. Correct it where it was entered.")
+                outcomes[index] = Refused(str(error))
         for (year, warehouse), batch in parcels.items():
             outcomes |= zip(batch, self._send(year, warehouse, list(batch.values())), strict=True)
         return self.with_keys(resource, writes, [outcomes[index] for index in range(len(writes))])
@@ -100,17 +98,33 @@ class Orders(Register):
         found = re.match(r"[0-9]{4}(?=-)", text_of(write.data, self.options.headers.date))
         return int(found[0]) if found else None
 
-    def _parcel(self, write: Write) -> tuple[int, Parcel]:
+    def _vat_rates(self, writes: Sequence[Write]) -> Native:
+        """By item, as they are now. Orders whose origin says nothing of VAT cost no call."""
+        if not (column := self.options.items.vat_rate):
+            return {}
+        keys = {key for write in writes for key in self._lines.items_to_compare(write.data)}
+        return {row.id: row.data[column] for row in self._items.fetch(Resource("items", frozenset({column})), keys)}
+
+    def _warehouse(self, write: Write) -> str:
+        if (place := write.data.get(_WAREHOUSE) or MAIN) not in self._places:
+            raise UnfitValue(f'its warehouse "{place}" is not among the `warehouses`. Add it, then `syncd retry`.')
+        if place != MAIN and not self.archive.write.warehouse:
+            raise UnfitValue(
+                f'its warehouse "{place}" needs `connector.orders.write.warehouse` in the mapping. Add it.'
+            )
+        return self._places[place][0]
+
+    def _parcel(self, write: Write, vat_rates: Native) -> tuple[int, Parcel]:
         writer, column = self.archive.write, self.options.headers.join
         if write.current:
-            raise UnfitValue("the API cannot change an order")
+            raise UnfitValue("the API cannot change an order. Change it in the ERP.")
         if (year := self._year_of(write)) is None:
-            raise UnfitValue("an order needs a date")
+            raise UnfitValue("an order needs a date. Correct it where it was entered.")
         if not (join := text_of(write.data, column) or write.reference):
-            raise UnfitValue(f"an order needs our reference in {column}, which the mapping's `reference` puts there")
+            raise UnfitValue(f"an order needs our reference in {column}. Name that as `reference` in the mapping.")
         left_out = {name.lower() for name in (*NO_COLUMNS, *self.options.headers.never_sent, column)}
         header = {name: cell for name, cell in self.record(write).items() if name.lower() not in left_out}
-        lines = self._lines.records(write.data, join)
+        lines = self._lines.records(write.data, join, vat_rates)
         return year, {writer.table: [{column: join, **header}], writer.lines_table: lines}
 
     def _send(self, year: int, warehouse: str, parcels: list[Parcel]) -> list[Outcome]:
@@ -139,12 +153,11 @@ class Orders(Register):
         reader = self.archive.read
         headers = self.cells.rows(attachment, reader.table, self.needed(resource) - NO_COLUMNS)
         lines = self._lines.by_order(attachment, reader.lines_table)
-        numbered = ((str(header[self.key]), header) for header in headers)
-        return [Row(_id(year, n), self._whole(header, lines.get(n, [])), {self.key: n}) for n, header in numbered]
+        return [self._row(year, header, lines.get(str(header[self.key]), [])) for header in headers]
 
-    def _whole(self, header: Native, lines: list[Native]) -> Native:
-        goods, amounts = self._charges.parted(lines)
-        return {**header, **amounts, LINES: goods}
+    def _row(self, year: int, header: Native, lines: list[Native]) -> Row:
+        number, data = str(header[self.key]), header | self._lines.content(lines)
+        return Row(_id(year, number), data, {self.key: number}, remarks=self._lines.remarks(lines))
 
 
 def _id(year: int, number: str) -> str:

@@ -18,6 +18,7 @@ class Result:
     entries: list[Status] = field(default_factory=list)
     body: Native = field(default_factory=dict)  # empty if the function did not run
     flaw: str | None = None  # why the status is no more than a hint
+    version: str | None = None  # of the API, as the envelope of a result gives it
 
     @property
     def verdicts(self) -> list[Status]:
@@ -38,7 +39,8 @@ class Results:
         """The envelope's status is not signed, so it counts only where there is no result."""
         if opened.data:
             body = self._body(opened.data)
-            return Result(self._entry(body), self._entries(body), body)
+            version = quoted(str(opened.envelope.get("api_version") or ""), self._secrets, 20)
+            return Result(self._entry(body), self._entries(body), body, version=version or None)
         paths = self._paths
         status = self._status(at(opened.envelope, paths.error_status), at(opened.envelope, paths.error_message))
         if not opened.flaw and (status.name in BY_RESULT or status.kind is Kind.FINE):
