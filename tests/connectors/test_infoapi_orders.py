@@ -125,3 +125,16 @@ def test_orders_sent_with_the_first_mapping_are_left_alone_by_the_present_one(si
     (world.folder / "mappings" / "infoapi.yaml").unlink()
     assert world.sync()
     assert [order.total for order in site.erp.orders] == [Decimal("10.90")]
+
+
+def test_an_order_for_another_address_and_a_later_change_of_vat_alone_are_listed(site, shop):
+    world = site.world
+    plain = shop.place_order("Alfa", {"TEA": 2}, {"TEA": 5})
+    assert world.sync()
+    shop.place_order("Alfa", {"TEA": 1}, ship_to={"street": "Via Seconda 2"})
+    (line,) = [row for row in shop.natives("OrderItems") if str(row["OrderId"]) == plain.id]
+    shop.set_native("OrderItems", line["Id"], TaxRate=0, UnitPriceInclTax=5, PriceInclTax=10)
+    shop.set_native("Orders", plain.id, OrderTax=0, OrderTotal=10, OrderSubtotalInclTax=10, TaxRates="0:0;   ")
+    assert not world.sync(full=True)
+    causes = " ".join(problem.cause for problem in world.problems)
+    assert "gross has changed" in causes and "Via Seconda 2" in causes and len(site.erp.orders) == 1

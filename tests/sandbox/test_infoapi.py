@@ -273,3 +273,13 @@ def test_an_unlicensed_function_and_a_wrong_login_are_refused(erp):
     assert status(call(erp, "KOMITENTI_LISTA")) == "INVALID_SERVER_LICENCE"
     call(erp, "PORUDZBINE_LISTA", username="nobody")
     assert erp.failed_logins == 1
+
+
+@pytest.mark.parametrize("function", ["KOMITENTI_LISTA", "KUPCI"])
+def test_a_call_that_comes_again_in_one_round_after_any_critical_status_is_noticed(erp, function):
+    erp.fail_next("UNDEFINED", function="KOMITENTI_LISTA")
+    first = status(call(erp, function))
+    call(erp, function, {"result_database_format": "SQLITE"})
+    erp.next_round()
+    call(erp, function)
+    assert [(repeat.function, repeat.status) for repeat in erp.hasty_repeats] == [(function, first)]
