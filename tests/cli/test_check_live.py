@@ -75,13 +75,17 @@ def test_the_packaged_mappings_fit_every_system_empty_or_filled(world, check):
     status, systems = check()
     assert status == 0
     assert [name for name in ALL if systems[name]["notices"]] == ["books"]
-    assert all("no row to compare with" in notice for notice in systems["books"]["notices"])
+    (no_total,) = (notice for notice in systems["books"]["notices"] if "no row to compare with" not in notice)
+    assert "no total" in no_total
     assert set(systems["erp"]["compared"]) == set(systems["field"]["compared"]) == {"agent", *EVERYTHING}
     assert max(len(simulator.requests) for simulator in world.simulators.values()) < 25
 
     fill(world)
     status, systems = check()
-    assert (status, [system["errors"] + system["notices"] for system in systems.values()]) == (0, [[]] * 4)
+    assert (status, [system["errors"] + system["notices"] for system in systems.values()]) == (
+        0,
+        [[], [], [], [no_total]],
+    )
 
 
 def test_a_misspelt_field_is_found_wherever_a_mapping_names_one(world, check):
