@@ -1,6 +1,7 @@
 """Compares the ids in the settings with what the server has."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from syncd.connectors.description import Choice, choices_among
 from syncd.connectors.salesdoc.api import Api
@@ -68,7 +69,7 @@ def _named(api: Api, setting: str, kind: Kind) -> list[tuple[str, str]]:
 
 def _check_ids(api: Api, setting: str, kind: Kind, what: str) -> list[str]:
     named = _named(api, setting, kind)
-    rows = all_rows(api, kind) if named else []
+    rows = all_rows(api, replace(kind, optional=False)) if named else []  # a disabled list is not an empty one
     # A defect warehouse takes returns, so it may have a name, but nothing is sold from it.
     defect = all_rows(api, DEFECT_WAREHOUSE) if kind is WAREHOUSE and api.settings.warehouses else []
     complaints = (complaint_about(name, id, rows if name == setting else rows + defect, what) for name, id in named)

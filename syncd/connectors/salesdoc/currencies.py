@@ -15,6 +15,7 @@ from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.kinds import CURRENCY, PAYMENT_TYPE, PRICE_TYPE
 from syncd.connectors.salesdoc.paging import all_rows
 from syncd.connectors.salesdoc.values import id_in
+from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
 from syncd.model.rows import Row
 from syncd.model.text import printable
@@ -120,7 +121,7 @@ class CurrencyTable:
     @cached_property
     def _own(self) -> str | None:
         """Where no system states a currency, it is that of the main price type, or the one that all have."""
-        main = self._of_price_types.get(self._settings.price_types.get("main", ""))
+        main = self._of_price_types.get(self._settings.price_types.get(MAIN, ""))
         return self._settings.currency or main or _sole(self._of_price_types.values()) or _sole(self.in_use)
 
     def _of_currency(self, id: str) -> str:

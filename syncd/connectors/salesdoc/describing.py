@@ -36,7 +36,11 @@ _READ = (
         f"""name active firmName address waymark tel comment inn nspCode lat lon agents.id agents.code agents.days
         bankDetails.bank bankDetails.account bankDetails.mfo {_refs("category type channel city")}""",
     ),
-    (ORDER, f"{_SALE} shipping fee consignment consigDate debtDateExp invoiceNumber {_refs('trade')}"),
+    (
+        ORDER,
+        f"""{_SALE} shipping fee consignment consigDate debtDateExp invoiceNumber lines.returned lines.block
+        {_refs("trade paymentType")}""",
+    ),
     (RETURN, f"{_SALE} reason"),
     (PAYMENT, f"number date amount comment expirationDate {_refs('client order agent trade paymentType')}"),
 )

@@ -12,6 +12,7 @@ from syncd.connectors.salesdoc.kinds import PRODUCT, Kind
 from syncd.connectors.salesdoc.packed import PackedIndex
 from syncd.connectors.salesdoc.paging import Listing, read_sheet
 from syncd.connectors.salesdoc.records import code_of
+from syncd.connectors.salesdoc.values import day_of
 from syncd.model.rows import Native, Row, Write
 
 _FEW = 2  # so many single calls cost no more than counting the list and then reading it
@@ -142,8 +143,7 @@ def note_since(api: Api, kind: Kind, since: date | None) -> date | None:
 
 def _earliest(since: date | None, creates: Sequence[Write]) -> date | None:
     """A document that was owed before `since` was moved may be dated earlier."""
-    days = [date.fromisoformat(str(day)[:10]) for create in creates if since and (day := create.data.get("date"))]
-    return since and min([since, *days])
+    return since and min([since, *(day_of(create.data.get("date")) or since for create in creates)])
 
 
 def _folded(value: str | None) -> str:

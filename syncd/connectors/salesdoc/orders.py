@@ -69,9 +69,9 @@ def compose_order(write: Write, settings: SalesDocSettings, charges: Charges) ->
 
 
 def compose_return(write: Write, settings: SalesDocSettings) -> Native:
-    """Without its status."""
-    if write.current and (cause := next((r.cause for r in write.current.remarks if r.field == "type"), None)):
-        raise Rejected(cause)
+    """Without its status. Even that is set by sending it whole, which would spoil one that was not read right."""
+    if write.current and (parked := [remark for remark in write.current.remarks if remark.effect == "parks"]):
+        raise Rejected(parked[0].cause)
     lines = _as_charged(_lines_of(write), write, settings, discounts=False)
     return _header(write, settings, "dateDefect") | {"defectProducts": [present(_line(line)) for line in lines]}
 

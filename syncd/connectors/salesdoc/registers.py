@@ -1,7 +1,6 @@
 """The resources that are lists in SalesDoc too: records and documents, with their polls and sweeps."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Any
 from uuid import uuid4
@@ -11,6 +10,7 @@ from syncd.connectors.salesdoc.census import Census
 from syncd.connectors.salesdoc.kinds import Kind
 from syncd.connectors.salesdoc.lookup import Lookup, note_since
 from syncd.connectors.salesdoc.paging import Listing
+from syncd.connectors.salesdoc.values import day_of
 from syncd.connectors.salesdoc.writing import Writer
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Native, Page, Resource, Row, Write
@@ -67,14 +67,14 @@ class Register:
 def read_pages(api: Api, kind: Kind, since: date | None, cursor: str | None, bookmark: Native | None) -> Iterator[Page]:
     if kind.dated and not kind.searchable and not cursor:
         note_since(api, kind, since)
-    start = _day(cursor) if kind.changed else None
+    start = day_of(cursor) if kind.changed else None
     bookmark = None if start else bookmark
     listing = Listing(api, kind, kind.changed_since(start) if start else kind.everything(since))
     today = datetime.now(api.settings.zone).date()
     newest: date | None = None
     day: str | None = None
     for rows in listing.pages(bookmark):
-        days = [_day(row.data.get(kind.stamp)) for row in rows] if kind.stamp and not listing.began else []
+        days = [day_of(row.data.get(kind.stamp)) for row in rows] if kind.stamp and not listing.began else []
         newest = max(filter(None, [newest, *days]), default=None)
         began = listing.began.astimezone(api.settings.zone).date() if listing.began else newest and min(newest, today)
         day = bookmark["day"] if bookmark else (began - _OVERLAP).isoformat() if began else cursor
@@ -86,10 +86,4 @@ def read_pages(api: Api, kind: Kind, since: date | None, cursor: str | None, boo
 
 
 def _too_old(row: Row, since: date) -> bool:
-    return (_day(row.data.get("date")) or since) < since
-
-
-def _day(stamp: object) -> date | None:
-    with suppress(ValueError):
-        return date.fromisoformat(str(stamp)[:10]) if stamp else None
-    return None
+    return (day_of(row.data.get("date")) or since) < since

@@ -1,6 +1,7 @@
 """SalesDoc spells one value in many ways. Rows leave the connector with one spelling of each."""
 
 from contextlib import suppress
+from datetime import date
 from decimal import Context, Decimal, InvalidOperation
 from functools import lru_cache
 from typing import Any
@@ -84,6 +85,12 @@ def flag(value: Any) -> bool:
 def whole(value: Any) -> int | None:
     with suppress(ArithmeticError, ValueError):
         return int(float(str(value)))
+    return None
+
+
+def day_of(stamp: object) -> date | None:
+    with suppress(ValueError):
+        return date.fromisoformat(str(stamp)[:10]) if stamp else None
     return None
 
 
