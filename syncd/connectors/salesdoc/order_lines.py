@@ -23,7 +23,7 @@ def sold_lines(order: Native) -> tuple[list[Native], list[Remark]]:
         return lines, []
     total = order.get("totalSummaAfterDiscount")
     shares = [_share(line) for line in lines]
-    own_sum = sum(map(_cents, shares), _ZERO)
+    own_sum = sum(map(_sum_of, lines), _ZERO)
     if not isinstance(total, Decimal):
         return _charged(lines, shares, own_sum), []
     if not own_sum and _adds_up(lines, total) and all(map(_has_percent, lines)):  # the lines' sums are not filled in
@@ -121,11 +121,25 @@ def _has_percent(line: Native) -> bool:
 
 
 def _share(line: Native) -> Decimal:
-    """What the line is worth by its own figures."""
+    """The line's part of the total, by its own figures. Rounding up to cents or soums does not enlarge it."""
     summa = line.get("summa")
     if not isinstance(summa, Decimal):
         return _amount(line) if _has_percent(line) else max(_gross(line) - line["discount"], _ZERO)
-    return min(summa, _amount(line)) if abs(summa - _amount(line)) < _CENT else summa
+    return min(summa, _amount(line)) if _is_as_shown(line) else summa
+
+
+def _is_as_shown(line: Native) -> bool:
+    """Whether its discount, taken as a percent, gives its own sum but for rounding."""
+    summa = line.get("summa")
+    if not _has_percent(line) or not isinstance(summa, Decimal):
+        return _has_percent(line)
+    is_off_by_amount = line["discount"] and summa == _cents(_gross(line) - line["discount"])
+    return abs(summa - _amount(line)) < _CENT or (summa == _rounded(_amount(line), 0) and not is_off_by_amount)
+
+
+def _sum_of(line: Native) -> Decimal:
+    summa = line.get("summa")
+    return _cents(summa if isinstance(summa, Decimal) else _share(line))
 
 
 def _is_rounding(own_sum: Decimal, total: Decimal, count: int) -> bool:
@@ -150,8 +164,7 @@ def _is_header_discount(order: Native, lines: list[Native], own_sum: Decimal, to
 
 def _charged(lines: list[Native], shares: list[Decimal], total: Decimal) -> list[Native]:
     """The lines with discounts that come to `total`, in the fewest decimals that do, since an ERP keeps only a few."""
-    is_as_shown = all(abs(_amount(line) - share) < _CENT for line, share in zip(lines, shares, strict=True))
-    if is_as_shown and all(map(_has_percent, lines)) and _adds_up(lines, total):
+    if all(map(_is_as_shown, lines)) and _adds_up(lines, total):
         return lines
     scale = total / whole if (whole := sum(shares)) else _ZERO
     for places in range(2, 14, 2):
