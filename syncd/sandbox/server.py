@@ -95,7 +95,9 @@ class _Handler(BaseHTTPRequestHandler):
             self.close_connection = True
             return
         self.send_response(response.status)
-        for name, value in {**response.headers, "Content-Length": str(len(response.body))}.items():
+        self.close_connection |= response.breaks_off
+        promised = len(response.body) + response.breaks_off
+        for name, value in {**response.headers, "Content-Length": str(promised)}.items():
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(response.body)

@@ -1,7 +1,7 @@
 """One HTTP exchange, as a simulator sees it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
@@ -41,6 +41,10 @@ class Response:
     status: int
     body: bytes = b""
     headers: dict[str, str] = field(default_factory=dict)
+    breaks_off: bool = False  # the connection is cut before the end of the body
+
+    def broken_off(self) -> Self:
+        return replace(self, body=self.body[: len(self.body) // 2], breaks_off=True)
 
     @classmethod
     def json(cls, value: object, status: int = 200, headers: dict[str, str] | None = None) -> Self:

@@ -64,7 +64,7 @@ def skip_sockets(monkeypatch):
     def exchange(_, request):
         simulator, target = simulators[request.url.port], request.url.raw_path.decode()
         response = simulator.respond(Request(request.method, target, dict(request.headers), request.read()))
-        if response is None:
+        if response is None or response.breaks_off:
             raise httpx.RemoteProtocolError("the server hung up")
         headers = {"Date": formatdate(simulator.now().timestamp(), usegmt=True), **response.headers}
         return httpx.Response(response.status, headers=headers, stream=httpx.ByteStream(response.body))

@@ -277,7 +277,7 @@ def test_a_shop_order_reaches_the_erp_and_another_shop(world, local_gate):
     assert len([request for request in other.writes if request.path.endswith("/Orders")]) == 1
 
 
-OLD_AND_ODD = smartstore.Quirks(version="5.1", sub_path="/shop", max_top=25, case_sensitive=True, permission_status=401)
+OLD_AND_ODD = smartstore.Quirks(version="5.1", sub_path="/shop", max_top=25, case_sensitive=True, sql_server=True)
 
 
 @pytest.mark.parametrize("site", [smartstore.Smartstore(quirks=OLD_AND_ODD)])

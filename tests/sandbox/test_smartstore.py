@@ -25,7 +25,7 @@ class Api:
         self.shop.clock = lambda: datetime(2026, 3, 2, tzinfo=UTC) + timedelta(seconds=next(seconds))
 
     def send(self, method, path, body=None, **headers):
-        usual = {"authorization": basic("public:secret"), "accept": "application/json", "accept-charset": "UTF-8"}
+        usual = {"authorization": basic("public:secret"), "accept": "application/json"}
         given = {name.replace("_", "-"): value for name, value in headers.items()}
         if body is not None:
             usual["content-type"] = "application/json"
@@ -74,7 +74,8 @@ def stocked(products=3, **quirks):
     [
         ("ApiDisabled", "", 401, "0"),
         ("SslRequired", "", 421, "1"),
-        (None, "Basic !", 401, "2"),
+        (None, basic("public"), 401, "2"),
+        (None, "Basic !", 401, None),
         (None, basic("public:wrong"), 401, "3"),
         ("UserDisabled", basic("nobody:secret"), 401, "4"),
         ("UserDisabled", basic("public:wrong"), 401, "5"),
@@ -83,7 +84,7 @@ def stocked(products=3, **quirks):
 def test_denials_come_in_the_servers_order(denial, authorization, status, reason):
     api = Api(denial=denial)
     response = api.send("GET", "Stores", authorization=authorization)
-    assert (response.status, response.headers["Smartstore-Api-AuthResultId"]) == (status, reason)
+    assert (response.status, response.headers.get("Smartstore-Api-AuthResultId")) == (status, reason)
     assert response.headers["Smartstore-Api-AppVersion"] == "6.4.0.0"
     assert "Smartstore-Api-CustomerId" not in response.headers
     assert api.shop.failed_logins == 1
@@ -95,10 +96,12 @@ def test_metadata_proves_nothing_about_the_keys():
     assert "Smartstore-Api-MaxTop" not in response.headers
 
 
-def test_headers_are_required():
-    assert Api().status("GET", "Stores", accept="*/*") == 406
-    assert Api().status("POST", "Products", {"Name": "Tea"}, content_type="text/plain") == 415
-    assert b"<html>" in Api(accept_headers_required=False).send("GET", "Stores?$no=1", accept="*/*").body
+def test_other_headers_make_errors_html_and_bodies_unreadable():
+    api = Api()
+    assert api.status("GET", "Stores", accept="*/*") == 200
+    assert b"<html>" in api.send("GET", "Stores(9)", accept="text/html, application/json").body
+    assert api.status("POST", "Products", {"Name": "Tea"}, content_type="text/plain") == 400
+    assert api.status("GET", "Stores", x_forwarded_proto="http") == 421
 
 
 def test_a_missing_permission_is_a_500():
@@ -108,7 +111,7 @@ def test_a_missing_permission_is_a_500():
 @pytest.mark.parametrize("path", ["Products(9)", "Products/1", "Products(1)/Sku", "Products(1)/QuantityUnit", "Teas"])
 def test_a_missing_read_is_no_odata_error(path):
     response = stocked().send("GET", path)
-    assert (response.status, response.headers["Content-Type"]) == (404, "text/html")
+    assert (response.status, simplejson.loads(response.body)["statusCode"]) == (404, "NotFound")
 
 
 @pytest.mark.parametrize(
@@ -117,12 +120,17 @@ def test_a_missing_read_is_no_odata_error(path):
         ({"StockQuantity": Decimal("5.0")}, 400, 400),
         ({"Price": "12.5"}, 400, 400),
         ({"Visibility": 0}, 400, 400),
-        ({"ProductType": "SimpleProduct"}, 400, 400),
+        ({"ProductType": "SimpleProduct"}, 201, 204),
         ({"CreatedOnUtc": "2026-03-02T09:15:07"}, 400, 400),
-        ({"Sku": "x" * 401}, 400, 422),
-        ({"Name": None}, 400, 422),
+        ({"Sku": "x" * 401}, 400, 204),
+        ({"Sku": "x" * 399 + "🍵"}, 400, 204),
+        ({"Sku": "x" * 398 + "🍵"}, 201, 204),
+        ({"Price": 10**15}, 422, 422),
+        ({"QuantityUnit@odata.bind": "QuantityUnits(1)"}, 400, 400),
+        ({"Name": None}, 400, 400),
         ({"QuantityUnitId": 0}, 422, 422),
-        ({"Id": 9}, 422, 422),
+        ({"Id": 2}, 422, 422),
+        ({"Id": 9}, 201, 422),
         ({"quantityunitid": None}, 201, 204),
     ],
 )
@@ -135,7 +143,10 @@ def test_values_are_typed(fields, posted, patched):
 @pytest.mark.parametrize(
     ("expression", "ids"),
     [
-        ("Id gt 1 and not (Sku eq 'p3 ')", [2]),
+        ("Id gt 1 and not (Sku eq 'p3')", [2]),
+        ("Sku eq 'P1 ' or trim(Sku) eq 'P2'", [2]),
+        (" or ".join(f"Sku eq 'P{n}'" for n in range(3, 23)), [3]),
+        (" or ".join(f"tolower(Sku) eq 'p{n}'" for n in range(3, 19)), [3]),
         ("Id eq 1 or Id ge 2 and Price gt 3.5", [1, 3]),
         ("Sku in ('P3','p1','O''Neil')", [1, 3]),
         ("contains(tolower(Name),'a 2') or endswith(Sku,'3')", [2, 3]),
@@ -158,12 +169,12 @@ def test_filters(expression, ids):
         "$filter=" + " or ".join(f"Id eq {n}" for n in range(21)),
         "$filter=Sku eq 5",
         "$filter=Id eq",
-        "$filter=Deleted eq true",
+        "$filter=" + " or ".join(f"tolower(Sku) eq 'p{n}'" for n in range(17)),
         "$filter=UpdatedOnUtc gt '2026-03-02T09:15:07Z'",
         "$filter=UpdatedOnUtc gt 2026-03-02T09:15:07",
         "$top=121",
         "$limit=1",
-        "$select=Slug",
+        "$expand=Slug",
         "$skiptoken=Id-'x'",
         "$orderby=Id,Sku,Name,Price,Gtin,Weight",
         "$expand=ProductCategories($expand=Product($expand=TierPrices))",
@@ -198,9 +209,9 @@ def test_top_suppresses_the_next_link():
     assert api.ids("Countries?$skip=3&$top=2") == [4, 5]
 
 
-@pytest.mark.parametrize(("digits", "found"), [(7, []), (6, [1])])
-def test_a_stamp_cut_to_six_digits_matches_nothing(digits, found):
-    api = stocked(stamp_digits=digits)
+@pytest.mark.parametrize(("sql_server", "found"), [(True, []), (False, [1])])
+def test_a_stamp_cut_to_six_digits_matches_nothing_on_sql_server(sql_server, found):
+    api = stocked(sql_server=sql_server)
     stamp = api.get("Products(1)")["UpdatedOnUtc"]
     assert api.ids(f"Products?$filter=UpdatedOnUtc eq {stamp}") == [1]
     assert (
@@ -213,7 +224,7 @@ def test_a_batch_goes_on_after_a_failure_and_signs_only_its_first_part():
     api = stocked()
     untyped = patch(2, StockQuantity=1) | {"headers": {}}
     answers = api.batch(patch(9, StockQuantity=1), untyped, patch(1, StockQuantity=7))
-    assert [answer["status"] for answer in answers] == [404, 415, 204]
+    assert [answer["status"] for answer in answers] == [404, 400, 204]
     assert ["smartstore-api-maxtop" in answer["headers"] for answer in answers] == [True, False, False]
     assert api.shop.stock("P1") == 7
 
@@ -243,8 +254,6 @@ def test_a_change_set_is_not_atomic():
     "parts",
     [
         [patch(1)] * 101,
-        [patch(1) | {"atomicityGroup": "g"}] * 21,
-        [patch(1, FullDescription="x" * 512_000)],
         [patch(1) | {"id": "same"}] * 2,
         [patch(1) | {"id": 1}],
     ],

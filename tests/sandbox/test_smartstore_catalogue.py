@@ -8,9 +8,13 @@ from tests.sandbox.test_smartstore import Api, stocked
 MULTIPART = "multipart/form-data; boundary=Cut"
 
 
-def upload(api, path, name, data, extra=""):
+def form(name, data, extra=""):
     head = f'--Cut\r\nContent-Disposition: form-data; name="f"; filename="{name}"{extra}\r\n\r\n'
-    return api.json("POST", path, head.encode() + data + b"\r\n--Cut--\r\n", content_type=MULTIPART)["value"]
+    return head.encode() + data + b"\r\n--Cut--\r\n"
+
+
+def upload(api, path, *file):
+    return api.json("POST", path, form(*file), content_type=MULTIPART)["value"]
 
 
 def stamp(api):
@@ -117,8 +121,8 @@ def test_the_same_image_is_skipped_unless_it_was_rescaled(rescaled, links):
 
 def test_images():
     api = stocked(1)
-    assert api.status("POST", "Products(1)/SaveFiles", {}) == 415
-    assert upload(api, "Products(1)/SaveFiles", "no-extension", b"one") == []
+    assert api.status("POST", "Products(1)/SaveFiles", {}) == 404
+    assert api.status("POST", "Products(1)/SaveFiles", form("no-extension", b"one"), content_type=MULTIPART) == 422
     upload(api, "Products(1)/SaveFiles", "a.png", b"one")
     before = stamp(api)
     upload(api, "Products(1)/SaveFiles", "a.png", b"two")
@@ -126,7 +130,7 @@ def test_images():
     assert (api.shop.images("P1"), stamp(api)) == ([b"three\r\n", b"two"], before)
     assert api.get("MediaFiles(2)")["Name"] == "a-1.png"
     assert api.send("GET", "MediaFiles/DownloadFile(id=2)").body == b"two"
-    assert api.status("GET", "MediaFiles?$select=Id") == 400
+    assert api.status("GET", "MediaFiles?$select=Id") == 422
     api.send("DELETE", "Products(1)/ProductMediaFiles(1)")
     assert api.get("Products(1)")["MainPictureId"] == 2
     assert stamp(api) != before

@@ -42,7 +42,7 @@ def test_guests_and_system_accounts():
     assert guest["Company"] is None
     assert [api.status("PATCH", f"Customers({id})", {"Company": "A"}) for id in (guest["Id"], system)] == [422, 403]
     assert [api.status("DELETE", f"Customers({id})") for id in (guest["Id"], system, 99)] == [204] * 3
-    assert api.status("POST", "Customers", {"Email": "a@alfa.example"}) == 500
+    assert api.post("Customers", Email="a b@alfa.example")["Username"] == "a b@alfa.example"
 
 
 @pytest.mark.parametrize(("version", "vat"), [("6.4", "IT1"), ("5.1", "")])
@@ -84,7 +84,7 @@ def test_expanded_collections_are_cut():
     api = with_order(max_top=2)
     order = api.get("Orders(1)?$expand=OrderItems($select=Sku;$expand=Product($select=Id))")
     assert len(order["OrderItems"]) == 2
-    assert api.get(order["OrderItems@odata.nextLink"])["value"] == [{"Sku": "P3", "Product": {"Id": 3}}]
+    assert api.status("GET", order["OrderItems@odata.nextLink"]) == 404
 
 
 @pytest.mark.parametrize(("version", "orders"), [("6.4", [1]), ("5.1", [])])
@@ -97,11 +97,12 @@ def test_expanding_to_a_deleted_row_drops_the_parent(version, orders):
     assert api.ids("Orders?$expand=Customer") == orders
 
 
-@pytest.mark.parametrize(("ignored", "lines"), [(False, {"P1": 2}), (True, {})])
-def test_nested_lines_may_be_ignored(ignored, lines):
-    api = stocked(nested_inserts_ignored=ignored)
-    api.post("Orders", CustomerId=1, OrderItems=[{"ProductId": 1, "Quantity": 2}])
-    assert api.shop.orders[0].lines == lines
+def test_lines_nested_in_a_patch_replace_the_orders_own():
+    api = with_order()
+    assert api.status("PATCH", "Orders(1)", {"OrderItems": [{"ProductId": 9}]}) == 422
+    assert len(api.shop.orders[0].lines) == 3
+    assert api.status("PATCH", "Orders(1)", {"OrderItems": [{"ProductId": 1, "Quantity": 7}]}) == 204
+    assert api.shop.orders[0].lines == {"P1": 7}
 
 
 def test_a_bad_nested_line_takes_its_order_along():
@@ -128,20 +129,28 @@ def test_completing_marks_the_order_paid():
 def test_a_paid_order_completes_on_delivery():
     api = with_order()
     assert api.post("Orders(1)/PaymentPaid")["OrderStatusId"] == 20
-    assert api.status("POST", "Orders(1)/AddShipment", {"carrier": "X"}) == 400
+    assert api.status("POST", "Orders(1)/AddShipment", {"carrier": "X"}) == 500
     assert [api.status("POST", "Orders(1)/AddShipment", {"isShipped": True}) for _ in range(2)] == [200, 204]
     assert api.shop.orders[0].status == "shipped"
     api.post("Shipments(1)/Deliver", notifyCustomer=False)
     assert [mail.kind for mail in api.shop.mails] == ["placed", "shipped", "completed"]
 
 
-@pytest.mark.parametrize(("version", "refunded"), [("6.4", "2"), ("5.1", "8.54")])
-def test_a_partial_refund_is_not_idempotent(version, refunded):
+@pytest.mark.parametrize(
+    ("version", "body", "status", "refunded"),
+    [
+        ("6.4", {"AmountToRefund": -1}, 200, "-1"),
+        ("6.4", {"Online": True}, 200, "0"),
+        ("5.1", {"online": False}, 200, "8.54"),
+        ("5.1", {"Online": False}, 500, "0"),
+        ("5.1", {"online": False, "amountToRefund": 1}, 500, "0"),
+    ],
+)
+def test_each_version_reads_a_refund_in_its_own_way(version, body, status, refunded):
     api = with_order(version=version)
     api.shop.pay("1")
-    for _ in range(2):
-        order = api.post("Orders(1)/PaymentRefund", online=False, amountToRefund=1)
-    assert order["RefundedAmount"] == Decimal(refunded)
+    assert api.status("POST", "Orders(1)/PaymentRefund", body) == status
+    assert api.get("Orders(1)")["RefundedAmount"] == Decimal(refunded)
 
 
 def test_only_its_own_columns_stamp_an_order():
@@ -159,7 +168,7 @@ def test_version_5_lacks_columns_and_needs_a_billing_address():
     api = Api(version="5.1")
     assert api.status("GET", "Orders?$select=CompletedOn") == 400
     assert api.status("POST", "Orders", {"CustomerId": 1}) == 422
-    assert api.status("POST", "Customers", {}) == 422
+    assert api.status("POST", "Customers", {}) == 500
 
 
 def test_sync_mappings_are_unique():

@@ -1,17 +1,20 @@
 """A request that passed the gate, with the means to read it and to answer it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
 from syncd.sandbox.smartstore.database import Database
-from syncd.sandbox.smartstore.errors import Unserved, invalid
+from syncd.sandbox.smartstore.errors import NoRoute, Refusal, Unserved
 from syncd.sandbox.smartstore.options import Options, parse_options
+from syncd.sandbox.smartstore.session import Session
 from syncd.sandbox.smartstore.table import Row
 from syncd.sandbox.smartstore.values import Column, from_json
 from syncd.sandbox.smartstore.view import View
 from syncd.sandbox.wire import Request, Response
+
+_EXPAND_DEPTH, _FIRST_EXPAND_DEPTH = 8, 2  # the shop's own limit takes effect once the route has answered
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,15 @@ class Call:
     request: Request
     base: str
     path: str
+    route: str  # the verb and the path, without ids
     set_name: str
     id: int = 0
     related_id: int = 0
+
+    @property
+    def session(self) -> Session:
+        assert self.db.session, "a call is served within a request"
+        return self.db.session
 
     @property
     def content_type(self) -> str:
@@ -39,41 +48,58 @@ class Call:
     def row(self) -> Row:
         return self.db.require(self.set_name, self.id)
 
-    def body(self) -> Row:
+    def parameters(self, /, ignore_others: bool = False, **kinds: str) -> Row:
+        """An action's arguments. `kinds` declares them by type, with `ints` for a list of ids."""
         if not self.is_json:
-            raise Unserved(415)
+            raise NoRoute
         try:
-            body = self.request.json()
-        except ValueError as error:
-            raise invalid(f"Invalid JSON. {error}") from None
-        if not isinstance(body, dict):
-            raise invalid("The body must be a JSON object.")
-        return body
+            body = self.request.json() if kinds else {}
+        except ValueError:
+            raise bad_parameter("body") from None
+        if ignore_others and isinstance(body, dict):
+            body = {name: value for name, value in body.items() if name in kinds}
+        return self.arguments(body, kinds)
 
-    def parameters(self, **kinds: str) -> Row:
-        """An action's arguments. `kinds` declares them, with `ints` for a list of ids."""
-        body = self.body()
-        if unknown := body.keys() - kinds.keys():
-            raise invalid(f"The parameter '{min(unknown)}' in the payload is not a valid parameter for the operation.")
-        return {name: self._argument(name, kinds[name], value) for name, value in body.items()}
+    def arguments(self, given: Any, kinds: Mapping[str, str]) -> Row:
+        if not isinstance(given, dict):
+            raise bad_parameter("body")
+        return {name: self._argument(name, kinds.get(name), value) for name, value in given.items()}
 
     def options(self, set_name: str = "") -> Options:
         pairs = parse_qsl(urlsplit(self.request.target).query, keep_blank_values=True)
-        return parse_options(self.db, self.db.model[set_name or self.set_name], pairs)
+        depth = _EXPAND_DEPTH if self.route in self.db.answered_routes else _FIRST_EXPAND_DEPTH
+        return parse_options(self.db, self.db.model[set_name or self.set_name], pairs, depth)
 
     def one(self, row: Row, set_name: str = "", status: int = 200) -> Response:
+        """A write is answered from the server's memory, so with 12.34567 where the database holds 12.3457."""
         options = self.options(set_name)
-        if (shown := View(self.db, self.base).entity(options, row)) is None:
+        name, columns = options.entity_set.name, options.entity_set.columns
+        echoed = {} if self.request.method == "GET" else self.session.echoed.get((name, row["Id"]), {})
+        if (shown := View(self.db, self.base).entity(options, row | echoed if echoed else row)) is None:
             raise Unserved
-        location = {"Location": f"{self.base}{options.entity_set.name}({row['Id']})"} if status == 201 else {}
-        return Response.json(shown, status, location)
+        if options.select is None and options.entity_set.is_open:
+            shown |= {key: value for key, value in echoed.items() if key not in columns}
+        return Response.json(shown, status, {"Location": f"{self.base}{name}({row['Id']})"} if status == 201 else {})
 
     def many(self, options: Options, rows: Iterable[Row], deleted_too: bool = False) -> Response:
         return Response.json(View(self.db, self.base, deleted_too).collection(options, rows, self.path))
 
-    def _argument(self, name: str, kind: str, value: Any) -> Any:
-        if kind != "ints":
-            return from_json(Column(name, kind, nullable=kind == "str"), value, self.quoted_decimals)
-        if not isinstance(value, list):
-            raise invalid(f"The parameter '{name}' must be a collection.")
-        return [from_json(Column(name, "int"), item) for item in value]
+    def _argument(self, name: str, kind: str | None, value: Any) -> Any:
+        if kind is None or (kind in ("ints", "list") and not isinstance(value, list)):
+            raise bad_parameter(name)
+        if kind in ("ints", "list"):
+            return value if kind == "list" else [self._argument(name, "int", item) for item in value]
+        try:
+            nullable = kind == "str" or kind.endswith("?")
+            return from_json(Column(name, kind.rstrip("?"), nullable), value, self.quoted_decimals)
+        except ValueError:
+            raise bad_parameter(name) from None
+
+
+def bad_parameter(name: str) -> Refusal:
+    """The action gets no parameters at all and stumbles over that, so the answer does not name the bad one."""
+    refusal = Refusal(
+        500, "Object reference not set to an instance of an object.", kind="System.NullReferenceException"
+    )
+    refusal.add_note(f"{name} is unknown or mistyped")
+    return refusal

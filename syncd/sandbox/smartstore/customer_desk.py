@@ -9,6 +9,7 @@ from syncd.sandbox.smartstore.table import Row
 
 ADDRESS_COLUMNS = {"phone": "PhoneNumber", "street": "Address1", "city": "City", "postcode": "ZipPostalCode"}
 _SHARED_COLUMNS = {"name": "Company", "email": "Email"}
+_VAT_STATUSES = {0: "unknown", 10: "empty", 20: "valid", 30: "invalid"}
 
 
 def name_of(row: Row) -> str:
@@ -43,6 +44,31 @@ class CustomerDesk(Desk):
     def delete_customer(self, name: str) -> None:
         with self.lock:
             rules_of(self._db, "Customers").delete(self._customer(name))
+
+    @locked
+    def vat_status(self, name: str) -> str:
+        """Unknown, empty, valid or invalid. It decides on reverse charge, and does not follow the number."""
+        return _VAT_STATUSES[self._customer(name)["VatNumberStatusId"]]
+
+    @locked
+    def mark_vat_valid(self, name: str) -> None:
+        self._db.update("Customers", self._customer(name), {"VatNumberStatusId": 20})
+
+    @locked
+    def reward_points(self, name: str) -> int:
+        return sum(
+            row["Points"] for row in self._db.where("RewardPointsHistory", CustomerId=self._customer(name)["Id"])
+        )
+
+    @locked
+    def request_return(self, order_id: str, sku: str, quantity: int) -> None:
+        """As the buyer does. Before 6.4 a return case is called a return request."""
+        order = self._named("Orders", "Id", int(order_id))
+        if not (item := self._db.first("OrderItems", OrderId=order["Id"], Sku=sku)):
+            raise KeyError(f"order {order_id} has no line with the SKU {sku!r}")
+        case = {"CustomerId": order["CustomerId"], "StoreId": 1, "OrderItemId": item["Id"], "Quantity": quantity}
+        wish = {"ReasonForReturn": "Wrong product ordered", "RequestedAction": "Refund"}
+        self._db.insert("ReturnCases" if self.quirks.since(6, 4) else "ReturnRequests", case | wish)
 
     def _is_buyer(self, row: Row) -> bool:
         staff = row["IsSystemAccount"] or has_role(self._db, row, "Administrators")

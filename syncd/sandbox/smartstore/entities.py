@@ -1,15 +1,19 @@
 """The five verbs, on any set."""
 
-from syncd.sandbox.smartstore import catalogue
-from syncd.sandbox.smartstore.accounts import CustomerRules
+from functools import partial
+
+from syncd.sandbox.smartstore import catalogue, rules
+from syncd.sandbox.smartstore.accounts import CustomerRules, account_failure
 from syncd.sandbox.smartstore.call import Call
 from syncd.sandbox.smartstore.database import Database
 from syncd.sandbox.smartstore.drafts import Draft, fulfilled, read_draft, validate
-from syncd.sandbox.smartstore.errors import SaveFailed, Unserved, invalid
+from syncd.sandbox.smartstore.errors import Refusal, SaveFailed, Unserved
 from syncd.sandbox.smartstore.model import VARIANTS, Navigation
 from syncd.sandbox.smartstore.paging import candidates
-from syncd.sandbox.smartstore.rules import AttributeRules, OrderRules, Rules, SyncMappingRules
+from syncd.sandbox.smartstore.rules import Rules
+from syncd.sandbox.smartstore.session import Unsaved
 from syncd.sandbox.smartstore.table import Row
+from syncd.sandbox.smartstore.variants import VariantRules
 from syncd.sandbox.wire import Response
 
 _RULES: dict[str, type[Rules]] = {
@@ -17,12 +21,15 @@ _RULES: dict[str, type[Rules]] = {
     "Categories": catalogue.CategoryRules,
     "QuantityUnits": catalogue.UnitRules,
     "TierPrices": catalogue.TierPriceRules,
-    VARIANTS: catalogue.VariantRules,
+    VARIANTS: VariantRules,
     "ProductMediaFiles": catalogue.PictureRules,
     "Customers": CustomerRules,
-    "GenericAttributes": AttributeRules,
-    "Orders": OrderRules,
-    "SyncMappings": SyncMappingRules,
+    "GenericAttributes": rules.AttributeRules,
+    "Addresses": rules.AddressRules,
+    "Orders": rules.OrderRules,
+    "Manufacturers": rules.SoftDeleteRules,
+    "RecurringPayments": rules.SoftDeleteRules,
+    "SyncMappings": rules.SyncMappingRules,
 }
 
 
@@ -56,15 +63,20 @@ def visible(call: Call) -> Row:
 
 
 def post(call: Call) -> Response:
-    draft = read_draft(call, call.set_name, call.body())
+    db, draft = call.db, read_draft(call, call.set_name)
     validate(call, draft)
-    draft.fields |= fulfilled(call, call.db.blank(call.set_name) | draft.fields)
-    if call.db.quirks.nested_inserts_ignored or _is_anonymous(draft):
+    draft.fields |= fulfilled(call, db.blank(call.set_name) | draft.fields)
+    if _is_anonymous(draft):
         draft.nested.clear()
-    with call.db.inserting_together():
-        row = _insert(call.db, draft)
-    rules_of(call.db, call.set_name).saved(row)
-    return call.one(row, status=201)
+    try:
+        call.session.save()
+        row = _insert_whole(db, draft)
+    except SaveFailed as failure:
+        call.session.unsaved[object()] = Unsaved(
+            partial(_insert_whole, db, draft, keep=False), partial(_insert_whole, db, draft)
+        )
+        raise _as_reported(call, failure) from None
+    return _answer(call, draft, row, 201)
 
 
 def patch(call: Call) -> Response:
@@ -77,11 +89,10 @@ def put(call: Call) -> Response:
 
 
 def delete(call: Call) -> Response:
-    rules = rules_of(call.db, call.set_name)
     if row := call.db.get(call.set_name, call.id):
-        rules.delete(row)
+        rules_of(call.db, call.set_name).delete(row)
     else:
-        rules.delete_unknown(call.id)
+        rules_of(call.db, call.set_name).delete_unknown()
     return Response(204)
 
 
@@ -89,28 +100,82 @@ def _is_anonymous(draft: Draft) -> bool:
     return draft.set_name == "Customers" and not draft.fields.get("Email") and not draft.fields.get("Username")
 
 
+def _insert_whole(db: Database, draft: Draft, keep: bool = True) -> Row:
+    with db.inserting_together(keep):
+        return _insert(db, draft)
+
+
 def _insert(db: Database, draft: Draft) -> Row:
-    references = {nav.column: _insert(db, child)["Id"] for nav, child in draft.nested if not nav.backward}
-    row = rules_of(db, draft.set_name).create(draft.fields | references)
-    for navigation, child in draft.nested:
-        if navigation.join:
-            table, column = navigation.join
-            db.insert(table, {navigation.column: row["Id"], column: _insert(db, child)["Id"]})
-        elif navigation.backward:
-            child.fields[navigation.column] = row["Id"]
-            _insert(db, child)
+    row = rules_of(db, draft.set_name).create(draft.fields | _insert_references(db, draft))
+    _insert_children(db, draft, row)
     return row
 
 
+def _insert_references(db: Database, draft: Draft) -> Row:
+    references = [(navigation, drafts[0]) for navigation, drafts in draft.nested.items() if drafts]
+    return {
+        navigation.column: _insert(db, target)["Id"] for navigation, target in references if not navigation.backward
+    }
+
+
+def _insert_children(db: Database, draft: Draft, parent: Row) -> None:
+    for navigation, children in draft.nested.items():
+        for child in children if navigation.backward else []:
+            if navigation.join:
+                table, column = navigation.join
+                db.insert(table, {navigation.column: parent["Id"], column: _insert(db, child)["Id"]})
+            else:
+                child.fields[navigation.column] = parent["Id"]
+                _insert(db, child)
+
+
 def _change(call: Call, omitted: Row) -> Response:
-    draft = read_draft(call, call.set_name, call.body())
-    if draft.nested:
-        raise invalid("Nested entities cannot be updated.")
-    row, fields, rules = call.row(), omitted | draft.fields, rules_of(call.db, call.set_name)
-    if fields.get("Id", row["Id"]) != row["Id"]:
-        raise SaveFailed("the key cannot be changed")
-    rules.change(row, fields | fulfilled(call, row | fields))
-    if call.db.quirks.idle_patch_stamps:
-        call.db.touch(call.set_name, row)
-    rules.saved(row)
-    return call.one(row) if "return=representation" in call.request.headers.get("prefer", "") else Response(204)
+    """The change is made in memory before it is checked, so a refused one waits for the batch's next save."""
+    db, session, name = call.db, call.session, call.set_name
+    draft, row, shop_rules = read_draft(call, name), call.row(), rules_of(db, name)
+    waiting = session.unsaved.get((name, call.id))
+    fields = (waiting.fields if waiting else {}) | omitted | draft.fields
+    fields = shop_rules.prepare(row, fields | fulfilled(call, row | fields))
+    session.unsaved[name, call.id] = Unsaved(
+        partial(_check_change, db, draft, row, fields), partial(_store_change, db, draft, row, fields), fields
+    )
+    shop_rules.check(row | fields)
+    try:
+        session.save()
+    except SaveFailed as failure:
+        raise _as_reported(call, failure) from None
+    wants_row = "return=representation" in call.request.headers.get("prefer", "")
+    return _answer(call, draft, row, 200 if wants_row else 204)
+
+
+def _check_change(db: Database, draft: Draft, row: Row, fields: Row) -> None:
+    db.check_update(draft.set_name, row, fields)
+    with db.inserting_together(keep=False):
+        _insert_references(db, draft)
+        _insert_children(db, draft, row)
+
+
+def _store_change(db: Database, draft: Draft, row: Row, fields: Row) -> None:
+    """A nested collection replaces the one that the row had."""
+    for navigation in (navigation for navigation in draft.nested if navigation.many):
+        table = navigation.join[0] if navigation.join else navigation.target
+        for child in db.tables[table].among(navigation.column, [row["Id"]]):
+            rules_of(db, table).delete(child)
+    _insert_children(db, draft, row)
+    rules_of(db, draft.set_name).store(row, fields | _insert_references(db, draft))
+
+
+def _as_reported(call: Call, failure: SaveFailed) -> Refusal:
+    return account_failure(call.db, failure, call.request.method == "POST") if call.set_name == "Customers" else failure
+
+
+def _answer(call: Call, draft: Draft, row: Row, status: int) -> Response:
+    try:
+        rules_of(call.db, call.set_name).saved(row)
+    except SaveFailed as failure:
+        call.session.spoil(failure)
+        raise
+    if status == 204:
+        return Response(204)
+    call.session.echoed.setdefault((call.set_name, row["Id"]), {}).update(draft.unknown)
+    return call.one(row, status=status)

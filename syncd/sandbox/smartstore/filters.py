@@ -6,7 +6,7 @@ from typing import Any
 
 from syncd.sandbox.smartstore import terms
 from syncd.sandbox.smartstore.database import Database
-from syncd.sandbox.smartstore.errors import invalid
+from syncd.sandbox.smartstore.errors import invalid, untranslatable
 from syncd.sandbox.smartstore.literals import read_literal, tokenize
 from syncd.sandbox.smartstore.model import EntitySet, Navigation
 from syncd.sandbox.smartstore.table import Row
@@ -95,8 +95,11 @@ class _Parser:
 
     def _literal(self) -> Term:
         if literal := read_literal(self._next()):
-            return terms.constant(*literal)
+            return self._constant(*literal)
         raise invalid("The right operand of 'in' must be a list of literals.")
+
+    def _constant(self, kind: str, value: Any) -> Term:
+        return terms.constant(kind, self._db.storable(value) if kind == "time" else value)
 
     def _primary(self) -> Term:
         token = self._next()
@@ -105,7 +108,7 @@ class _Parser:
             self._expect(")")
             return term
         if literal := read_literal(token):
-            return terms.constant(*literal)
+            return self._constant(*literal)
         if self._take("("):
             return terms.call(self._db, token.lower(), self._list(self._or))
         if token in self._variables:
@@ -114,6 +117,8 @@ class _Parser:
         return self._path(self._variables[""], token, lambda scope: scope[""], 2, own=True)
 
     def _path(self, entity_set: EntitySet, name: str, locate: Locate, nodes: int, own: bool = False) -> Term:
+        if entity_set.is_open and name.isidentifier() and not entity_set.find(name):
+            raise untranslatable()
         member = entity_set.member(name)
         if isinstance(member, Navigation):
             return self._lambda(member, locate, nodes) if member.many else self._reference(member, locate, nodes)
@@ -137,6 +142,8 @@ class _Parser:
         self._expect("/")
         if not (word := self._take("any", "all")):
             raise invalid(f"The collection '{navigation.name}' needs 'any' or 'all'.")
+        if navigation.name == "Addresses":
+            raise untranslatable()
         if len(self._variables) > 1:
             raise invalid("The Any/All nesting limit of '1' has been exceeded.")
         self._expect("(")

@@ -3,6 +3,7 @@
 from decimal import Decimal
 from enum import IntEnum
 
+from syncd.sandbox.smartstore.accounts import has_role
 from syncd.sandbox.smartstore.catalogue import move_stock
 from syncd.sandbox.smartstore.database import Database, Mail
 from syncd.sandbox.smartstore.table import Row
@@ -21,6 +22,7 @@ class Payment(IntEnum):
     PAID = 30
     PARTLY_REFUNDED = 35
     REFUNDED = 40
+    VOIDED = 50
 
 
 class Shipping(IntEnum):
@@ -40,10 +42,13 @@ class Fulfilment:
         plain = {key: int(value) if isinstance(value, IntEnum) else value for key, value in fields.items()}
         self.db.update("Orders", self.order, plain)
 
-    def mail(self, kind: str) -> None:
-        address = self.db.get("Addresses", self.order["BillingAddressId"]) or {}
-        customer = self.db.tables["Customers"].rows[self.order["CustomerId"]]
-        self.db.mails.append(Mail(kind, address.get("Email") or customer["Email"] or "", str(self.order["Id"])))
+    def mail(self, kind: str, shipment: Row | None = None) -> None:
+        """Goes to the account and never to the order's address. That of a deleted customer goes to the API's user."""
+        account = self.db.get("Customers", self.order["CustomerId"]) or self.db.api_user
+        own_address = self.db.get("Addresses", account["BillingAddressId"]) or {}
+        tracking = " ".join(filter(None, [shipment["TrackingNumber"], shipment["TrackingUrl"]])) if shipment else ""
+        to = account["Email"] or own_address.get("Email") or ""
+        self.db.mails.append(Mail(kind, to, str(self.order["Id"]), tracking))
 
     def pay(self) -> None:
         settled = self.order["PaymentStatusId"] in (Payment.PAID, Payment.REFUNDED)
@@ -57,11 +62,16 @@ class Fulfilment:
             self.pay()
 
     def refund(self, amount: Decimal) -> None:
-        left, status = self.order["OrderTotal"] - self.order["RefundedAmount"], self.order["PaymentStatusId"]
-        refundable = status == Payment.PAID or (status == Payment.PARTLY_REFUNDED and amount > 0)
-        if refundable and left > 0 and 0 <= amount <= left:
-            status = Payment.PARTLY_REFUNDED if 0 < amount < left else Payment.REFUNDED
-            self.set(PaymentStatusId=status, RefundedAmount=self.order["RefundedAmount"] + (amount or left))
+        """0 means everything. Parts leave the order partly refunded, even when they add up to its total."""
+        total, refunded, status = (self.order[key] for key in ("OrderTotal", "RefundedAmount", "PaymentStatusId"))
+        if total <= 0:
+            return
+        if not amount and status == Payment.PAID and not refunded:
+            self.set(PaymentStatusId=Payment.REFUNDED, RefundedAmount=total)
+            self._note("Order has been marked as refunded")
+        elif amount and status in (Payment.PAID, Payment.PARTLY_REFUNDED) and amount <= total - refunded:
+            self.set(PaymentStatusId=Payment.PARTLY_REFUNDED, RefundedAmount=refunded + amount)
+            self._note("Order has been marked as partially refunded")
 
     def cancel(self, notify: bool = True) -> None:
         if self.order["OrderStatusId"] == Status.CANCELLED:
@@ -70,6 +80,9 @@ class Fulfilment:
         self._note("Order has been cancelled")
         for item in self._items():
             move_stock(self.db, item, item["Quantity"])
+        self._set_rewards(granted=False)
+        for plan in self.db.where("RecurringPayments", InitialOrderId=self.order["Id"]):
+            self.db.update("RecurringPayments", plan, {"IsActive": False})
         if notify:
             self.mail("cancelled")
 
@@ -96,15 +109,15 @@ class Fulfilment:
         self.db.update("Shipments", shipment, {"ShippedDateUtc": self.db.stamp()})
         self.set(ShippingStatusId=Shipping.SHIPPED if self._all_have("ShippedDateUtc") else Shipping.PARTLY)
         if notify:
-            self.mail("shipped")
+            self.mail("shipped", shipment)
         self._advance()
 
     def deliver(self, shipment: Row, notify: bool = True) -> None:
         self.db.update("Shipments", shipment, {"DeliveryDateUtc": self.db.stamp()})
-        if self._all_have("DeliveryDateUtc"):
+        if self._all_have("ShippedDateUtc") and self._all_have("DeliveryDateUtc"):
             self.set(ShippingStatusId=Shipping.DELIVERED)
         if notify:
-            self.mail("delivered")
+            self.mail("delivered", shipment)
         self._advance()
 
     def shipments(self) -> list[Row]:
@@ -114,14 +127,17 @@ class Fulfilment:
         return self.db.where("OrderItems", OrderId=self.order["Id"])
 
     def _all_have(self, date: str) -> bool:
-        return not self._outside([shipment for shipment in self.shipments() if shipment[date] is not None])
+        """Whether everything is in a shipment, and every shipment has that date."""
+        shipments = self.shipments()
+        return not self._outside(shipments) and all(shipment[date] is not None for shipment in shipments)
 
     def _outside(self, shipments: list[Row]) -> dict[int, int]:
         """The shippable quantity, by order item, that none of these shipments holds."""
-        products = self.db.tables["Products"].rows
-        left = {row["Id"]: row["Quantity"] for row in self._items() if products[row["ProductId"]]["IsShippingEnabled"]}
+        sold = [(item, self.db.get("Products", item["ProductId"])) for item in self._items()]
+        left = {item["Id"]: item["Quantity"] for item, product in sold if product and product["IsShippingEnabled"]}
         for packed in self.db.tables["ShipmentItems"].among("ShipmentId", [row["Id"] for row in shipments]):
-            left[packed["OrderItemId"]] = left.get(packed["OrderItemId"], 0) - packed["Quantity"]
+            if packed["OrderItemId"] in left:
+                left[packed["OrderItemId"]] -= packed["Quantity"]
         return {id: quantity for id, quantity in left.items() if quantity > 0}
 
     def _note(self, text: str) -> None:
@@ -139,3 +155,25 @@ class Fulfilment:
         if self.order["OrderStatusId"] not in (Status.COMPLETE, Status.CANCELLED):
             self.set(OrderStatusId=Status.COMPLETE, CompletedOn=self.db.stamp())
             self.mail("completed")
+            self._set_rewards(granted=True)
+
+    def _set_rewards(self, granted: bool) -> None:
+        """Grants or takes back the points that the order earns and the gift cards that it bought, not what paid it."""
+        db = self.db
+        for card in db.tables["GiftCards"].among("PurchasedWithOrderItemId", [item["Id"] for item in self._items()]):
+            db.update("GiftCards", card, {"IsGiftCardActivated": granted})
+        if self.order["RewardPointsWereAdded"] != granted and (points := self._points_earned()):
+            change, owner = points if granted else -points, {"CustomerId": self.order["CustomerId"]}
+            balance = sum(entry["Points"] for entry in db.where("RewardPointsHistory", **owner)) + change
+            entry = {"Points": change, "PointsBalance": balance, "Message": f"Order {self.order['Id']}"}
+            db.insert("RewardPointsHistory", owner | entry | {"CreatedOnUtc": db.stamp()})
+            self.set(RewardPointsWereAdded=granted)
+
+    def _points_earned(self) -> int:
+        """By default one for every whole 10 of the total. Guests earn none."""
+        db, buyer = self.db, self.db.get("Customers", self.order["CustomerId"])
+        step = Decimal(db.setting("RewardPointsSettings.PointsForPurchases_Amount") or 0)
+        if not db.is_on("RewardPointsSettings.Enabled") or step <= 0 or not buyer or has_role(db, buyer, "Guests"):
+            return 0
+        steps = int(self.order["OrderTotal"] // step)
+        return steps * int(db.setting("RewardPointsSettings.PointsForPurchases_Points") or 0)

@@ -21,11 +21,10 @@ _SETTINGS = {
 }
 
 
-def install(db: Database) -> int:
-    """Returns the id of the API's user."""
+def install(db: Database) -> None:
     _install_store(db)
     _install_places(db)
-    return _install_accounts(db)
+    _install_accounts(db)
 
 
 def _install_store(db: Database) -> None:
@@ -56,14 +55,14 @@ def _install_places(db: Database) -> None:
         db.insert("StateProvinces", {"CountryId": ids[country], "Name": name, "Abbreviation": abbreviation})
 
 
-def _install_accounts(db: Database) -> int:
+def _install_accounts(db: Database) -> None:
     for role in ("Administrators", "ForumModerators", "Registered", "Guests", "InactiveNewCustomers"):
         db.insert("CustomerRoles", {"Name": role, "SystemName": role, "Active": True})
     roles = ["Administrators", "ForumModerators", "Registered"]
-    id: int = open_account(db, roles, Email="admin@shop.example", Username="admin", LastName="Administrator")["Id"]
-    db.insert("GenericAttributes", {"EntityId": id, "KeyGroup": "Customer", "Key": "WebApiUserData", "Value": "keys"})
+    db.api_user = open_account(db, roles, Email="admin@shop.example", Username="admin", LastName="Administrator")
+    owner = {"EntityId": db.api_user["Id"], "KeyGroup": "Customer"}
+    db.insert("GenericAttributes", owner | {"Key": "WebApiUserData", "Value": "keys"})
     for name in ("SearchEngine", "BackgroundTask", "PdfConverter", "WebhookClient"):
         open_account(db, ["Guests"], Email=f"builtin@{name.lower()}.example", SystemName=name, IsSystemAccount=True)
     for _ in range(3):
         open_account(db, ["Guests"])
-    return id

@@ -1,4 +1,4 @@
-"""Each set's entity name, columns and navigation properties. The real shop has more sets, but no fewer columns.
+"""Each set's entity name, columns and navigation properties, as the shop's $metadata has them. It has more sets.
 
 A group of columns is `type: Name Name`. `s40` is a string of that length, `!` required, `?` nullable, `>Set` a foreign
 key and `A|B` an enum. A navigation is `Name>Set.Column` to one row, `Name<Set.Column` to the rows that point here,
@@ -78,6 +78,8 @@ _CATALOGUE = {
     "MediaFiles:MediaFile": f"""s300: Name; s100!: MimeType; s20!: MediaType; s50: Extension;
         s400: Alt Title AdminComment; s: Metadata; int: Size; int?: FolderId PixelSize Width Height MediaStorageId;
         bool: IsTransient; {_STAMPS}""",
+    "FileItemInfo:FileItemInfo": """s: Directory Path Url ThumbUrl Name Extension MimeType MediaType Alt TitleAttribute
+        AdminComment; int: Length; int?: Width Height FolderId; bool: IsTransient; time: CreatedOn LastModified""",
     "MediaFolders:FolderNodeInfo": """int: Order FilesCount; int?: ParentId; bool: IsAlbum HasChildren;
         s: AlbumName Name Path Slug""",
     "ProductMediaFiles:ProductMediaFile": ">Products: ProductId; >MediaFiles: MediaFileId; int: DisplayOrder",
@@ -175,7 +177,12 @@ _SALES = {
 
 COLUMNS = _CATALOGUE | _REFERENCE_DATA | _CUSTOMERS | _SALES
 JOIN_TABLES = {"CustomerAddresses", "ProductTagLinks"}
-WITHOUT_SET = JOIN_TABLES | {"ReturnCases", "ReturnRequests", "WalletHistory"}  # reached only through a navigation
+WITHOUT_SET = JOIN_TABLES | {"ReturnCases", "ReturnRequests", "WalletHistory", "FileItemInfo"}
+
+UNIQUE_INDEXES = {
+    "Customers": [("BillingAddressId",), ("ShippingAddressId",)],
+    "SyncMappings": [("EntityId", "EntityName", "ContextName"), ("SourceKey", "EntityName", "ContextName")],
+}
 
 _ADDRESSES = "BillingAddress>Addresses.BillingAddressId ShippingAddress>Addresses.ShippingAddressId"
 _UNIT_AND_TIME = "QuantityUnit>QuantityUnits.QuantityUnitId DeliveryTime>DeliveryTimes.DeliveryTimeId"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from syncd.sandbox.smartstore.call import Call
 from syncd.sandbox.smartstore.drafts import read_draft
 from syncd.sandbox.smartstore.entities import rules_of
-from syncd.sandbox.smartstore.errors import Unserved
+from syncd.sandbox.smartstore.errors import NoRoute
 from syncd.sandbox.smartstore.model import ADDRESS_BOOK
 from syncd.sandbox.smartstore.table import Row
 from syncd.sandbox.wire import Response
@@ -13,8 +13,8 @@ from syncd.sandbox.wire import Response
 
 def _link_category(call: Call) -> Response:
     if not call.is_json:
-        raise Unserved
-    fields = read_draft(call, "ProductCategories", call.body()).fields if call.request.body else {}
+        raise NoRoute
+    fields = read_draft(call, "ProductCategories").fields if call.request.body else {}
     pair = {"ProductId": call.row()["Id"], "CategoryId": call.related_id}
     if link := call.db.first("ProductCategories", **pair):
         return call.one(link, "ProductCategories")
@@ -32,9 +32,10 @@ def _link_address(call: Call) -> Response:
 
 def _remove(call: Call, set_name: str, owner: str, other: str) -> list[Row]:
     links = [row for row in call.db.where(set_name, **{owner: call.row()["Id"]}) if call.related_id in (0, row[other])]
-    for link in links:
+    removed = links[:1] if call.related_id else links  # id 0 means all, and any other leaves its twins
+    for link in removed:
         rules_of(call.db, set_name).delete(link)
-    return links
+    return removed
 
 
 def _unlink_from_product(set_name: str, other: str) -> Callable[[Call], Response]:

@@ -2,24 +2,25 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
+from mimetypes import MimeTypes
 from pathlib import PurePosixPath
-from urllib.parse import quote
 
 from syncd.sandbox.smartstore.call import Call
 from syncd.sandbox.smartstore.catalogue import PictureRules, pictures
 from syncd.sandbox.smartstore.database import Database
-from syncd.sandbox.smartstore.entities import visible
-from syncd.sandbox.smartstore.errors import Unserved, invalid
+from syncd.sandbox.smartstore.entities import read_all, visible
+from syncd.sandbox.smartstore.errors import NoRoute, Refusal, Unserved, invalid
+from syncd.sandbox.smartstore.model import FILE_INFO
 from syncd.sandbox.smartstore.options import Options
-from syncd.sandbox.smartstore.paging import candidates, paginate
+from syncd.sandbox.smartstore.paging import paginate
 from syncd.sandbox.smartstore.table import Row
-from syncd.sandbox.smartstore.values import format_moment
+from syncd.sandbox.smartstore.view import View
 from syncd.sandbox.wire import Response
 
 _LINKS = "ProductMediaFiles"
-_TYPES = {"jpg": "image/jpeg", "jpeg": "image/jpeg", "png": "image/png", "gif": "image/gif", "webp": "image/webp"}
+_TYPES = MimeTypes().types_map[True] | {".webp": "image/webp"}
 _LOOKUPS = {"sku": "Sku", "gtin": "Gtin", "mpn": "ManufacturerPartNumber"}
 
 
@@ -35,32 +36,36 @@ class Upload:
 
 
 def attach(db: Database, product: Row, upload: Upload) -> None:
-    """Drops, without a word, a file that cannot be saved or that the product already has."""
-    if (
-        upload.extension not in _TYPES
-        or len(upload.name) > 290
-        or not 0 < len(upload.data) <= db.quirks.max_upload_bytes
-    ):
+    """Drops, without a word, a file that cannot be saved or that the product already has. The content is not read."""
+    if len(upload.name) > 290 or len(upload.data) > db.quirks.max_upload_bytes:
         return
     links = pictures(db, product["Id"])
-    owned = {link["MediaFileId"]: db.files.get(link["MediaFileId"]) for link in links}
+    owned = [link["MediaFileId"] for link in links]
     data = upload.data + b"\0" if db.quirks.images_rescaled else upload.data
     if upload.file_id in owned:
-        file = db.require("MediaFiles", upload.file_id)
-        db.update("MediaFiles", file, {"Size": len(data), "UpdatedOnUtc": db.stamp()})
+        db.update_unstamped("MediaFiles", upload.file_id, Size=len(data))
+        db.touch("MediaFiles", db.require("MediaFiles", upload.file_id))
         db.files[upload.file_id] = data
-    elif upload.data not in owned.values():
+    elif not _double(db, upload, owned):
+        namesakes = [file["Id"] for file in db.where("MediaFiles", Name=upload.name)]
+        file_id = _double(db, upload, namesakes) or _store(db, upload, data)
         position = links[-1]["DisplayOrder"] + 1 if links else 1
-        link = {"ProductId": product["Id"], "MediaFileId": _store(db, upload, data), "DisplayOrder": position}
-        PictureRules(db, _LINKS).create(link)
+        PictureRules(db, _LINKS).create({"ProductId": product["Id"], "MediaFileId": file_id, "DisplayOrder": position})
+
+
+def _double(db: Database, upload: Upload, file_ids: list[int]) -> int | None:
+    """The file among these that has the upload's bytes."""
+    compared = (id for id in file_ids if db.quirks.trashed_files_match or id not in db.trashed_files)
+    return next((id for id in compared if db.files.get(id) == upload.data), None)
 
 
 def _store(db: Database, upload: Upload, data: bytes) -> int:
     path = PurePosixPath(upload.name)
     names = (f"{path.stem}-{n}{path.suffix}" if n else path.name for n in count())
     name = next(name for name in names if not db.first("MediaFiles", Name=name))
-    fields = {"Name": name, "Extension": upload.extension, "MimeType": _TYPES[upload.extension], "Size": len(data)}
-    id: int = db.insert("MediaFiles", fields | {"MediaType": "image"})["Id"]
+    mime_type = _TYPES.get(f".{upload.extension}", "application/octet-stream")
+    kind = {"Extension": upload.extension, "MimeType": mime_type, "MediaType": mime_type.partition("/")[0]}
+    id: int = db.insert("MediaFiles", {"Name": name, "Size": len(data), "FolderId": 1, **kind})["Id"]
     db.files[id] = data
     return id
 
@@ -73,7 +78,7 @@ def _attribute(header: str, name: str) -> str:
 def _uploads(call: Call) -> list[Upload]:
     boundary = _attribute(call.request.headers.get("content-type", ""), "boundary")
     if not call.content_type.startswith("multipart/form-data") or not boundary:
-        raise Unserved(415)
+        raise NoRoute
     uploads = []
     for part in (b"\r\n" + call.request.body).split(f"\r\n--{boundary}".encode())[1:-1]:
         head, _, data = part.partition(b"\r\n\r\n")
@@ -94,48 +99,52 @@ def _save_files(call: Call) -> Response:
     if not (uploads := _uploads(call)):
         raise invalid("Missing multipart file data.")
     product = _product(call)
+    if not all(upload.extension for upload in uploads):
+        raise Refusal(422, "Cannot process files without file extension.")
     for upload in uploads:
         attach(call.db, product, upload)
     return call.many(call.options(_LINKS), call.db.where(_LINKS, ProductId=product["Id"]))
 
 
-def _describe(call: Call, file: Row) -> Row:
-    root = call.base.removesuffix("/odata/v1/") if call.db.quirks.absolute_media_urls else call.db.quirks.sub_path
-    url = f"{root}/media/{file['Id']}/catalog/{quote(file['Name'])}"
-    return {
-        **{key: file[key] for key in ("Id", "Name", "MimeType", "Alt")},
+def _describe(db: Database, file: Row) -> Row:
+    """Nothing in it tells a file in the trash from any other."""
+    return db.blank(FILE_INFO) | {
+        **{key: file[key] for key in ("Id", "Name", "MimeType", "MediaType", "Alt", "FolderId", "Width", "Height")},
+        "Directory": "catalog",
         "Path": f"catalog/{file['Name']}",
-        "Url": url,
-        "ThumbUrl": f"{url}?size=256",
         "Extension": f".{file['Extension']}",
         "Length": file["Size"],
-        "Width": 0,
-        "Height": 0,
-        "CreatedOn": format_moment(file["CreatedOnUtc"]),
-        "LastModified": format_moment(file["UpdatedOnUtc"]),
+        "CreatedOn": file["CreatedOnUtc"],
+        "LastModified": file["UpdatedOnUtc"],
     }
 
 
 def _options(call: Call) -> Options:
-    options = call.options()
-    if "$select" in options.given:
-        raise invalid("Query option 'Select' is not allowed.")
-    return options
+    options = call.options(FILE_INFO)
+    if refused := options.given.keys() & {"$select", "$skiptoken"}:
+        raise Refusal(422, f"The query option {min(refused)} cannot be applied to media files.")
+    return replace(options, entity_set=replace(options.entity_set, name="MediaFiles"))
 
 
 def _list(call: Call) -> Response:
-    options = _options(call)
-    page = paginate(call.db, options, candidates(call.db, options))
-    link = page.next_query and f"{call.base}{call.path}?{page.next_query}"
-    body = {"@odata.count": page.count, "value": [_describe(call, row) for row in page.rows], "@odata.nextLink": link}
-    shown = {key: value for key, value in body.items() if value is not None}
-    return Response.json({"@odata.context": f"{call.base}$metadata#MediaFiles", **shown})
+    """On PostgreSQL a list with $top breaks off until one without has filled the cache of folders."""
+    db, options = call.db, _options(call)
+    ids = options.filter and options.filter.among.get("Id")
+    files = db.tables["MediaFiles"].among("Id", ids) if ids else db.where("MediaFiles")
+    described = [_describe(db, file) for file in files]
+    if options.top is None and not db.folders_cached:
+        db.folders_cached = bool(paginate(db, options, described).rows)
+    answer = call.many(options, described)
+    return answer if options.top is None or db.folders_cached or db.quirks.sql_server else answer.broken_off()
+
+
+def _list_folders(call: Call) -> Response:
+    call.db.folders_cached = True
+    return read_all(call)
 
 
 def _read(call: Call) -> Response:
-    _options(call)
-    context = f"{call.base}$metadata#MediaFiles/$entity"
-    return Response.json({"@odata.context": context, **_describe(call, visible(call))})
+    return Response.json(View(call.db, call.base).entity(_options(call), _describe(call.db, visible(call))))
 
 
 def _download(call: Call) -> Response:
@@ -145,20 +154,21 @@ def _download(call: Call) -> Response:
 
 
 def _delete(call: Call) -> Response:
-    permanent, file = call.parameters(permanent="bool").get("permanent"), call.row()
+    permanent, file = call.parameters(permanent="bool", force="bool").get("permanent"), call.row()
     if permanent:
         for link in call.db.where(_LINKS, MediaFileId=file["Id"]):
             PictureRules(call.db, _LINKS).delete(link)
         call.db.remove("MediaFiles", file)
         del call.db.files[file["Id"]]
     else:
-        call.db.update("MediaFiles", file, {"Deleted": True})
+        call.db.trashed_files.add(file["Id"])
     return Response(204)
 
 
 ROUTES: dict[str, Callable[[Call], Response]] = {
     "POST Products()/SaveFiles": _save_files,
     "GET MediaFiles": _list,
+    "GET MediaFolders": _list_folders,
     "GET MediaFiles()": _read,
     "GET MediaFiles/DownloadFile(id=)": _download,
     "POST MediaFiles()/DeleteFile": _delete,

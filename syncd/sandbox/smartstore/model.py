@@ -10,6 +10,7 @@ from syncd.sandbox.smartstore.errors import invalid
 from syncd.sandbox.smartstore.values import Column
 
 ADDRESS_BOOK = "CustomerAddresses"  # a join table, which the API does not show as a set
+FILE_INFO = "FileItemInfo"  # a media file as the set MediaFiles shows it; a navigation gives the stored row
 VARIANTS = "ProductVariantAttributeCombinations"
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from syncd.sandbox.smartstore.database import Database
-from syncd.sandbox.smartstore.errors import invalid
+from syncd.sandbox.smartstore.errors import invalid, untranslatable
 from syncd.sandbox.smartstore.filters import parse_filter, parse_term
 from syncd.sandbox.smartstore.literals import split
 from syncd.sandbox.smartstore.model import EntitySet, Navigation
@@ -36,7 +36,8 @@ class Options:
     expand: dict[Navigation, "Options"] = field(default_factory=dict)
 
 
-def parse_options(db: Database, entity_set: EntitySet, pairs: Iterable[tuple[str, str]], depth: int = 0) -> Options:
+def parse_options(db: Database, entity_set: EntitySet, pairs: Iterable[tuple[str, str]], depth: int) -> Options:
+    """`depth` is how many more levels of $expand are allowed."""
     given = _given(pairs)
     if given.get("$count", "false") not in ("true", "false"):
         raise invalid(f"'{given['$count']}' is not a valid count option.")
@@ -49,7 +50,7 @@ def parse_options(db: Database, entity_set: EntitySet, pairs: Iterable[tuple[str
         top=_top(db, given["$top"]) if "$top" in given else None,
         skip=_natural("$skip", given.get("$skip", "0")),
         count=given.get("$count") == "true",
-        expand=_expand(db, entity_set, given["$expand"], depth + 1) if "$expand" in given else {},
+        expand=_expand(db, entity_set, given["$expand"], depth) if "$expand" in given else {},
     )
 
 
@@ -79,7 +80,8 @@ def _top(db: Database, text: str) -> int:
 
 def _select(entity_set: EntitySet, text: str) -> list[str] | None:
     names = split(text, ",")
-    members = [entity_set.member(name).name for name in names if name != "*"]
+    known = [name for name in names if name != "*" and (entity_set.find(name) or not entity_set.is_open)]
+    members = [entity_set.member(name).name for name in known]
     return None if "*" in names else [name for name in members if name in entity_set.columns]
 
 
@@ -97,8 +99,8 @@ def _order_key(db: Database, entity_set: EntitySet, text: str) -> OrderKey:
 
 
 def _expand(db: Database, entity_set: EntitySet, text: str, depth: int) -> dict[Navigation, Options]:
-    if depth > db.quirks.max_expand_depth:
-        raise invalid(f"The $expand path is too deep. The maximum depth allowed is {db.quirks.max_expand_depth}.")
+    if depth < 1:
+        raise invalid("The request includes a $expand path which is too deep.")
     return dict(_expansion(db, entity_set, item, depth) for item in split(text, ","))
 
 
@@ -110,4 +112,7 @@ def _expansion(db: Database, entity_set: EntitySet, text: str, depth: int) -> tu
     if not all(name.startswith("$") for name, _, _ in nested):
         raise invalid(f"Term '{text}' is not valid in an $expand expression.")
     pairs = [(name, value) for name, _, value in nested]
-    return navigation, parse_options(db, db.model[navigation.target], pairs, depth)
+    options = parse_options(db, db.model[navigation.target], pairs, depth - 1)
+    if not navigation.many and any(below.many for below in options.expand):
+        raise untranslatable()
+    return navigation, options

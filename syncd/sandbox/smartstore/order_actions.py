@@ -11,7 +11,7 @@ from syncd.sandbox.wire import Response
 
 def on_order(step: Callable[[Fulfilment, Row], None], **kinds: str) -> Callable[[Call], Response]:
     def serve(call: Call) -> Response:
-        arguments = call.parameters(**kinds)
+        arguments = call.parameters(False, **kinds)
         step(Fulfilment(call.db, call.row()), arguments)
         return call.one(call.row())
 
@@ -33,8 +33,17 @@ def _paid(order: Fulfilment, arguments: Row) -> None:
     order.pay()
 
 
-def _refund(order: Fulfilment, arguments: Row) -> None:
-    order.refund(arguments.get("amountToRefund", Decimal()) if order.db.quirks.since(6) else Decimal())
+def _refund(call: Call) -> Response:
+    """6.4 reads only capitals, against its own $metadata, so `amountToRefund: 50` refunds everything."""
+    quirks = call.db.quirks
+    if quirks.since(6, 4):
+        given = call.parameters(ignore_others=True, Online="bool", AmountToRefund="dec")
+    else:
+        given = call.parameters(False, online="bool", **({"amountToRefund": "dec"} if quirks.since(6) else {}))
+    arguments, order = {name.lower(): value for name, value in given.items()}, Fulfilment(call.db, call.row())
+    if not arguments.get("online"):  # no payment method here has a gateway that could refund
+        order.refund(arguments.get("amounttorefund", Decimal()))
+    return call.one(order.order)
 
 
 def _add_shipment(call: Call) -> Response:
@@ -51,7 +60,7 @@ ROUTES: dict[str, Callable[[Call], Response]] = {
     "POST Orders()/PaymentPaid": on_order(_paid, paymentMethodName="str"),
     "POST Orders()/PaymentPending": on_order(lambda order, _: order.set(PaymentStatusId=Payment.PENDING)),
     "POST Orders()/PaymentCapture": on_order(lambda order, _: order.capture()),
-    "POST Orders()/PaymentRefund": on_order(_refund, online="bool", amountToRefund="dec"),
+    "POST Orders()/PaymentRefund": _refund,
     "POST Orders()/Cancel": on_order(
         lambda order, arguments: order.cancel(arguments.get("notifyCustomer", True)), notifyCustomer="bool"
     ),

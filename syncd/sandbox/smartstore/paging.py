@@ -51,7 +51,7 @@ def paginate(db: Database, options: Options, rows: Iterable[Row]) -> Page:
         rows = filter(partial(_comes_after, db, options.order, _bounds(db, options)), rows)
     size = db.quirks.max_top if options.top is None else options.top
     page = list(islice(_sorted(db, options.order, rows), options.skip, options.skip + size + 1))
-    linked = len(page) > size > 0 and (options.top is None or db.quirks.next_link_with_top)
+    linked = len(page) > size > 0 and options.top is None
     return Page(page[:size], count, _next_query(options, page[size - 1]) if linked else None)
 
 

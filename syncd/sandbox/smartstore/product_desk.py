@@ -1,19 +1,20 @@
 """A clerk's work on the catalogue."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 
 from syncd.sandbox.clerk import Number, Product
-from syncd.sandbox.smartstore import catalogue
+from syncd.sandbox.smartstore import catalogue, variants
 from syncd.sandbox.smartstore.desk import Desk, locked
 from syncd.sandbox.smartstore.entities import rules_of
 from syncd.sandbox.smartstore.media import Upload, attach
+from syncd.sandbox.smartstore.model import VARIANTS
 from syncd.sandbox.smartstore.table import Row
 from syncd.sandbox.smartstore.taxes import STANDARD_CATEGORY
 
-_SIMPLE, _BUNDLE = 5, 15
 _COLUMNS = {"sku": "Sku", "name": "Name", "barcode": "Gtin"}
 _COMPLETE: Row = {
-    "ProductTypeId": _SIMPLE,
+    "ProductTypeId": catalogue.SIMPLE,
     "Published": True,
     "TaxCategoryId": STANDARD_CATEGORY,
     "ManageInventoryMethodId": catalogue.STOCK_BY_PRODUCT,
@@ -58,6 +59,40 @@ class ProductDesk(Desk):
             rules_of(self._db, "Products").delete(self._product(sku))
 
     @locked
+    def restore_product(self, sku: str) -> None:
+        """Takes it out of the recycle bin."""
+        binned = [row for row in self._db.where("Products", True, Sku=sku) if row["Deleted"]]
+        if not binned:
+            raise KeyError(f"no product in the recycle bin has the SKU {sku!r}")
+        catalogue.restore(self._db, binned[0])
+
+    @locked
+    def add_variant(
+        self, parent: str, sku: str, values: Mapping[str, str], stock: int = 0, price: Number | None = None
+    ) -> str:
+        """`values` are such as {"Size": "L"}, and `price` is net. The parent then counts its stock by variant."""
+        db, row = self._db, self._product(parent)
+        db.update("Products", row, {"ManageInventoryMethodId": catalogue.STOCK_BY_VARIANT})
+        chosen = [
+            variants.ensure_value(db, variants.ensure_attribute(db, row, name), {"Name": value})
+            for name, value in values.items()
+        ]
+        listed = None if price is None else self._taxes.listed(row, Decimal(price))
+        fields = {"ProductId": row["Id"], "Sku": sku, "StockQuantity": stock, "Price": listed}
+        return str(self._create(VARIANTS, fields | {"RawAttributes": variants.write_selection(chosen)})["Id"])
+
+    @locked
+    def slug(self, sku: str) -> str | None:
+        """None if the product has no page."""
+        record = self._db.first("UrlRecords", EntityId=self._product(sku)["Id"], EntityName="Product", IsActive=True)
+        return record["Slug"] if record else None
+
+    @locked
+    def set_slug(self, sku: str, slug: str) -> None:
+        """It lasts until the product's next POST or PATCH."""
+        catalogue.set_slug(self._db, "Product", self._product(sku)["Id"], slug)
+
+    @locked
     def set_price(self, sku: str, net: Number) -> None:
         row = self._product(sku)
         self._db.update("Products", row, {"Price": self._taxes.listed(row, Decimal(net))})
@@ -71,6 +106,24 @@ class ProductDesk(Desk):
     def gross_price(self, sku: str) -> Decimal:
         row = self._product(sku)
         return self._taxes.gross(row, row["Price"])
+
+    @locked
+    def price_charged(self, sku: str, role: str | None = None, quantity: int = 1) -> Decimal:
+        """The net price of a piece in the cart, for a product or a variant.
+
+        A special price replaces the product's or the variant's, even if it is higher. A tier does so only if lower.
+        """
+        db, variant = self._db, self._find(VARIANTS, "Sku", sku)
+        row = self._named("Products", "Id", variant["ProductId"]) if variant else self._product(sku)
+        due = variant["Price"] if variant and variant["Price"] is not None else row["Price"]
+        now, start, end = db.stamp(), row["SpecialPriceStartDateTimeUtc"], row["SpecialPriceEndDateTimeUtc"]
+        if row["SpecialPrice"] is not None and (start or now) <= now <= (end or now):
+            due = row["SpecialPrice"]
+        roles = (None, self._role(role)["Id"] if role else None)
+        tiers = [tier for tier in db.where("TierPrices", ProductId=row["Id"]) if tier["CustomerRoleId"] in roles]
+        due = min([due, *(_tier_amount(row, tier) for tier in tiers if 1 <= tier["Quantity"] <= quantity)])
+        chosen = variants.chosen_values(db, row["Id"], variant["RawAttributes"]) if variant else []
+        return self._taxes.net(row, due + sum(value["PriceAdjustment"] for value in chosen))
 
     @locked
     def add_role(self, name: str) -> str:
@@ -104,7 +157,16 @@ class ProductDesk(Desk):
 
     @locked
     def stock(self, sku: str) -> Decimal:
-        return Decimal(self._product(sku)["StockQuantity"])
+        """Of a product, or else of a variant."""
+        row = self._find("Products", "Sku", sku) or self._find(VARIANTS, "Sku", sku) or self._product(sku)
+        return Decimal(row["StockQuantity"])
+
+    @locked
+    def is_sold_out(self, sku: str) -> bool:
+        """Whether the cart refuses the product for lack of stock."""
+        row = self._product(sku)
+        counted = row["ManageInventoryMethodId"] == catalogue.STOCK_BY_PRODUCT
+        return bool(counted and not row["BackorderModeId"] and row["StockQuantity"] <= 0)
 
     @locked
     def is_buyable(self, sku: str) -> bool:
@@ -113,7 +175,7 @@ class ProductDesk(Desk):
         offered = row["Published"] and row["Visibility"] != "Hidden" and not row["DisableBuyButton"]
         priced = row["Price"] > 0 and not row["CallForPrice"]
         countable = 1 <= row["OrderMinimumQuantity"] < row["OrderMaximumQuantity"] and row["QuantityStep"] >= 1
-        return bool(offered and priced and countable and row["ProductTypeId"] in (_SIMPLE, _BUNDLE))
+        return bool(offered and priced and countable and row["ProductTypeId"] in (catalogue.SIMPLE, catalogue.BUNDLE))
 
     @locked
     def add_category(self, name: str, parent: str | None = None) -> str:
@@ -133,8 +195,22 @@ class ProductDesk(Desk):
 
     @locked
     def images(self, sku: str) -> list[bytes]:
-        """The main picture comes first."""
-        return [self._db.files[link["MediaFileId"]] for link in catalogue.pictures(self._db, self._product(sku)["Id"])]
+        """What the product's page shows, in order. A file in the media trash is linked, but not shown."""
+        return [self._db.files[id] for id in self._file_ids(sku) if id not in self._db.trashed_files]
+
+    @locked
+    def main_image(self, sku: str) -> bytes | None:
+        """What lists of products show. A stock write can lose it, and leave the picture's link in place."""
+        id = self._product(sku)["MainPictureId"]
+        return None if id in self._db.trashed_files else self._db.files.get(id)
+
+    @locked
+    def trash_images(self, sku: str) -> None:
+        """Moves the product's files to the media trash, where the API goes on listing them."""
+        self._db.trashed_files.update(self._file_ids(sku))
+
+    def _file_ids(self, sku: str) -> list[int]:
+        return [link["MediaFileId"] for link in catalogue.pictures(self._db, self._product(sku)["Id"])]
 
     def _product(self, sku: str) -> Row:
         return self._named("Products", "Sku", sku)
@@ -171,10 +247,12 @@ class ProductDesk(Desk):
         if category:
             self._create("ProductCategories", {"ProductId": product["Id"], "CategoryId": self._category_id(category)})
 
+    def _role(self, name: str) -> Row:
+        return self._find("CustomerRoles", "Name", name) or self._named("CustomerRoles", "SystemName", name)
+
     def _tiers(self, product: Row, role: str) -> list[Row]:
-        found = self._find("CustomerRoles", "Name", role) or self._named("CustomerRoles", "SystemName", role)
-        tiers = self._db.where("TierPrices", ProductId=product["Id"], CustomerRoleId=found["Id"])
-        return [tier for tier in tiers if tier["Quantity"] <= 1]
+        tiers = self._db.where("TierPrices", ProductId=product["Id"], CustomerRoleId=self._role(role)["Id"])
+        return [tier for tier in tiers if tier["Quantity"] == 1]
 
 
 def whole(quantity: Number) -> int:

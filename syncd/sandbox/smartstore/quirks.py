@@ -10,40 +10,30 @@ Denial = Literal[
 
 @dataclass
 class Quirks:
-    """Each may be changed while the shop runs."""
+    """Each may be changed while the shop runs. The defaults are those of 6.4.0 on PostgreSQL."""
 
     version: str = "6.4"  # 5.1 or later
     sub_path: str = ""  # such as /shop
     max_top: int = 120
-    max_expand_depth: int = 2
     max_request_line: int = 8192
-    case_sensitive: bool = False  # as on PostgreSQL, where trailing blanks count too
-    stamp_digits: int = 7  # 6 on MySQL and PostgreSQL
+    sql_server: bool = False  # keeps seven digits of a stamp, ignores trailing blanks, refuses over-long strings
+    case_sensitive: bool = False  # a collation that tells `tea` from `TEA`
     prices_include_tax: bool = True
     default_settings_stored: bool = True  # or a setting at its default has no row
     eu_vat: bool = False  # copies the buyer's VAT number to the order
 
     denial: Denial | None = None
-    accept_headers_required: bool = True  # or a wrong Accept only turns errors into HTML
+    missing_permissions: set[str] = field(default_factory=set)  # such as catalog.product.update, or all of `order`
+    forbidden_sets: set[str] = field(default_factory=set)  # lacks whatever permission a request to these sets needs
     settings_permission_missing: bool = False
-    forbidden_sets: set[str] = field(default_factory=set)
-    permission_status: Literal[401, 500] = 500
-    not_found_body: Literal["html", "json", "empty"] = "html"
+    expand_needs_permission: bool = False  # $expand=GiftCardUsageHistory needs the right to read gift cards
 
-    nested_inserts_ignored: bool = False
-    tree_path_required: bool = True
-    idle_patch_stamps: bool = False  # a PATCH that changes nothing moves UpdatedOnUtc
     slug_save_fails: bool = False  # 422 after the product or category was stored
-    deleted_reference_drops_row: bool = True
-    next_link_with_top: bool = False
-
-    batch_failure_lingers: bool = True  # a failed save also fails the batch's later writes
-    batch_denial_hidden: bool = True  # parts after a denied one say 200
-    batch_quota_checked_late: bool = False  # an oversize batch runs before it fails
+    stock_write_seconds: float = 0  # between a stock write's two saves, during which other requests are served
 
     max_upload_bytes: int = 100 * 1024 * 1024
     images_rescaled: bool = False  # every upload counts as over 2,048 px, so its bytes change
-    absolute_media_urls: bool = False
+    trashed_files_match: bool = True  # an upload is skipped or linked even if its double is in the media trash
 
     @property
     def release(self) -> tuple[int, int]:

@@ -1,22 +1,28 @@
 """The shop as one simulator: its clerk, and the way in for requests."""
 
+import threading
+from collections.abc import Callable
 from urllib.parse import unquote
 
 from syncd.sandbox.smartstore.batch import Batch, read_parts
-from syncd.sandbox.smartstore.errors import Refusal, Unserved
+from syncd.sandbox.smartstore.desk import locked
+from syncd.sandbox.smartstore.errors import NoRoute, Refusal, Unserved
 from syncd.sandbox.smartstore.gate import Gate
 from syncd.sandbox.smartstore.installation import install
 from syncd.sandbox.smartstore.metadata import csdl
 from syncd.sandbox.smartstore.order_desk import OrderDesk
 from syncd.sandbox.smartstore.quirks import Quirks
-from syncd.sandbox.smartstore.routes import dispatch
+from syncd.sandbox.smartstore.routes import Route, find_route, is_query
+from syncd.sandbox.smartstore.session import Session
 from syncd.sandbox.wire import Request, Response
 
 
 class Smartstore(OrderDesk):
     def __init__(self, public_key: str = "public", secret_key: str = "secret", quirks: Quirks | None = None) -> None:
         super().__init__(quirks or Quirks())
-        self.gate = Gate(self._db, install(self._db), public_key, secret_key)
+        install(self._db)
+        self.gate = Gate(self._db, public_key, secret_key)
+        self._interruptions: list[Callable[[], object]] = []
         self._taxes.follow_quirks()
 
     @property
@@ -31,48 +37,64 @@ class Smartstore(OrderDesk):
             "secret_key": self.gate.secret_key,
         }
 
+    @locked
+    def restart(self) -> None:
+        """Empties the caches, as they are in a new shop. A list of media files with $top then breaks off."""
+        self._db.folders_cached = False
+        self._db.answered_routes.clear()
+
+    @locked
+    def during_next_stock_write(self, action: Callable[[], object]) -> None:
+        """Runs `action` between the write's two saves, so the second undoes what it does to that product's row."""
+        self._interruptions.append(action)
+
     def is_write(self, request: Request) -> bool:
         if self._path(request) != "$batch":
-            return request.method != "GET"
+            return request.method != "GET" and not is_query(request, self._path(request))
         try:
-            return any(part.request.method != "GET" for part in read_parts(request))
-        except Refusal:
+            return any(self.is_write(part.request) for part in read_parts(request))
+        except Unserved:
             return False
 
     def handle(self, request: Request) -> Response:
         self._taxes.follow_quirks()
         if len(f"{request.method} {request.target} HTTP/1.1\r\n".encode()) > self.quirks.max_request_line:
             return Response(414)
-        match request.method, self._path(request):
-            case _, None:
-                return Unserved().response(self.quirks)
-            case "GET", "$metadata":
-                return Response(200, csdl(self._db.model), {"Content-Type": "application/xml"})
-            case "POST", "$batch":
-                return self._answer(request, batch=True)
-        return self.gate.deny(request) or self.gate.sign(self._answer(request, batch=False))
+        self._db.session = Session(self._pause)
+        try:
+            match request.method, self._path(request):
+                case "GET", "$metadata":
+                    return Response(200, csdl(self.quirks.release), {"Content-Type": "application/xml"})
+                case "POST", "$batch":
+                    return Batch(self.gate, self._route).run(request)
+            return self.gate.admit(self._route(request))
+        except Unserved as unserved:
+            return unserved.response(request)
+        except Refusal as refusal:
+            return refusal.response(request)
+        finally:
+            self._db.session = None
 
     @property
     def _root(self) -> str:
         return f"{self.quirks.sub_path}/odata/v1/"
 
-    def _path(self, request: Request) -> str | None:
+    def _path(self, request: Request) -> str:
         path = unquote(request.path)
-        return path[len(self._root) :] if path.lower().startswith(self._root.lower()) else None
+        return path[len(self._root) :] if path.lower().startswith(self._root.lower()) else ""
 
-    def _answer(self, request: Request, batch: bool) -> Response:
-        wants_json = request.headers.get("accept", "").lower().startswith("application/json")
-        wants_utf8 = "utf-8" in request.headers.get("accept-charset", "").lower()
-        if self.quirks.accept_headers_required and not (wants_json and wants_utf8):
-            return Response.html(406, "Send Accept: application/json and Accept-Charset: UTF-8")
-        try:
-            return Batch(self._db, self.gate, self._serve).run(request) if batch else self._serve(request)
-        except Refusal as refusal:
-            return refusal.response() if wants_json else Response.html(refusal.status, "Error")
+    def _route(self, request: Request) -> Route:
+        if not (path := self._path(request)):
+            raise NoRoute
+        return find_route(self._db, request, f"https://{request.headers.get('host', 'shop.example')}{self._root}", path)
 
-    def _serve(self, request: Request) -> Response:
-        base = f"https://{request.headers.get('host', 'shop.example')}{self._root}"
+    def _pause(self) -> None:
+        session, self._db.session = self._db.session, None
         try:
-            return dispatch(self._db, request, base, self._path(request) or "")
-        except Unserved as unserved:
-            return unserved.response(self.quirks)
+            if self._interruptions:
+                self._interruptions.pop(0)()
+            if self.quirks.stock_write_seconds:
+                with (unlocked := threading.Condition(self.lock)):
+                    unlocked.wait(self.quirks.stock_write_seconds)  # gives up the lock, however often it is held
+        finally:
+            self._db.session = session

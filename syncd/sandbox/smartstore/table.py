@@ -10,7 +10,7 @@ _MINUTE = 60 * 10**7  # ticks
 
 
 def fold(value: Any) -> Any:
-    """A value as SQL Server compares it."""
+    """A value as SQL Server compares it, which is the loosest way."""
     return value.rstrip(" ").lower() if isinstance(value, str) else value
 
 
@@ -22,10 +22,13 @@ class Table:
         self._by_minute: defaultdict[int, set[int]] = defaultdict(set)  # of the stamp
 
     def add(self, row: Row) -> Row:
-        row["Id"] = self.last_id = self.last_id + 1
-        self.rows[self.last_id] = row
+        id = row["Id"] = row["Id"] or self.last_id + 1
+        self.rows[id] = row
+        if id < self.last_id:
+            self.rows = dict(sorted(self.rows.items()))
+        self.last_id = max(id, self.last_id)
         for column, index in self._indexes.items():
-            index.setdefault(fold(row[column]), []).append(self.last_id)
+            index.setdefault(fold(row[column]), []).append(id)
         self._stamped_like(row).add(row["Id"])
         return row
 
@@ -44,6 +47,8 @@ class Table:
             index[fold(row[column])].remove(row["Id"])
 
     def after(self, id: int) -> Iterator[Row]:
+        if self.last_id > 10 * len(self.rows):  # too many gaps to try each id
+            return (row for row in list(self.rows.values()) if row["Id"] > id)
         return (self.rows[n] for n in range(max(id, 0) + 1, self.last_id + 1) if n in self.rows)
 
     def among(self, column: str, values: Iterable[Any]) -> list[Row]:

@@ -15,7 +15,7 @@ _SEARCHES: dict[str, Callable[[str, str], bool]] = {
     "startswith": str.startswith,
     "endswith": str.endswith,
 }
-_CASES: dict[str, Callable[[str], str]] = {"tolower": str.lower, "toupper": str.upper}
+_EDITS: dict[str, Callable[[str], str]] = {"tolower": str.lower, "toupper": str.upper, "trim": str.strip}
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def compare(db: Database, word: str, left: Term, right: Term) -> Term:
             return word in ("eq", "ne") and test(a, b)
         return bool(test(key(a), key(b)))
 
-    converted = left.kind != right.kind or left.nullable != right.nullable
+    converted = left.kind != right.kind or (left.nullable != right.nullable and left.kind != "str")
     bound = right.value({}) if left.column and right.constant else None
     after_id = bound - (word == "ge") if left.column == "Id" and word in ("gt", "ge") and type(bound) is int else 0
     among = {left.column: frozenset([bound])} if word == "eq" and bound is not None else {}
@@ -90,9 +90,9 @@ def negate(term: Term) -> Term:
 
 def call(db: Database, name: str, arguments: list[Term]) -> Term:
     kinds, nodes = [term.kind for term in arguments], 1 + sum(term.nodes for term in arguments)
-    if name in _CASES and kinds == ["str"]:
+    if name in _EDITS and kinds == ["str"]:
         read = arguments[0].value
-        return Term("str", lambda scope: (text := read(scope)) and _CASES[name](text), nodes, nullable=True)
+        return Term("str", lambda scope: (text := read(scope)) and _EDITS[name](text), nodes, nullable=True)
     if name in _SEARCHES and kinds == ["str", "str"]:
         return Term("bool", lambda scope: _search(db, name, *(term.value(scope) for term in arguments)), nodes)
     raise invalid(f"No function signature for the function with name '{name}' matches the specified arguments.")

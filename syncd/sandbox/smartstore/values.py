@@ -6,8 +6,6 @@ from datetime import UTC, datetime, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
-from syncd.sandbox.smartstore.errors import invalid
-
 GUID = r"[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}"
 MOMENT = r"(\d{4}-\d\d-\d\dT\d\d:\d\d(?::\d\d)?)(?:\.(\d{1,12}))?(Z|[+-]\d\d:\d\d)"
 _YEAR_ONE = datetime(1, 1, 1, tzinfo=UTC)
@@ -63,24 +61,25 @@ def to_json(column: Column, value: Any) -> Any:
 
 
 def from_json(column: Column, value: Any, quoted_decimals: bool = False) -> Any:
+    """Raises ValueError unless the value has the column's type. A decimal is not rounded yet."""
     try:
         return _convert(column, value, quoted_decimals)
     except (ValueError, ArithmeticError):
-        raise invalid(f"Cannot convert the literal '{value}' to the type of '{column.name}'.", column.name) from None
+        raise ValueError(f"{column.name} cannot hold {value!r}") from None
 
 
 def _convert(column: Column, value: Any, quoted_decimals: bool) -> Any:
     match column.kind, value:
-        case _, None if column.nullable:
+        case _, None if column.nullable and not column.required:
             return None
         case ("bool", bool()) | ("str", str()):
             return value
         case "int", int() if type(value) is int and -(2**31) <= value < 2**31:
             return value
-        case "dec", int() | Decimal() if not isinstance(value, bool):
-            return rounded(value)
-        case "dec", str() if quoted_decimals and Decimal(value).is_finite():
-            return rounded(value)
+        case "dec", int() | Decimal() if not isinstance(value, bool) and abs(Decimal(value)) < 2**96:
+            return Decimal(value)
+        case "dec", str() if quoted_decimals and abs(Decimal(value)) < 2**96:
+            return Decimal(value)
         case "time", str():
             return parse_moment(value)
         case "guid", str() if re.fullmatch(GUID, value):

@@ -44,7 +44,7 @@ class View:
         for navigation, nested in options.expand.items():
             shown |= self._expanded(options, row, navigation, nested)
             required = not navigation.backward and not columns[navigation.column].nullable
-            if required and shown[navigation.name] is None and self.db.quirks.deleted_reference_drops_row:
+            if required and shown[navigation.name] is None:
                 return None
         return shown
 
@@ -52,5 +52,5 @@ class View:
         related = self.db.related(row, navigation, self.deleted_too)
         if not navigation.many:
             return {navigation.name: self._show(nested, related[0]) if related else None}
-        path = f"{options.entity_set.name}({row['Id']})/{navigation.name}"
+        path = f"{options.entity_set.name}/{row['Id']}/{navigation.name}"  # which no route serves
         return self._page(nested, paginate(self.db, nested, related), path, navigation.name)
