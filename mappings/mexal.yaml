@@ -1,5 +1,5 @@
 # Passepartout Mexal and Passcom. docs/mappings.md explains the lines, docs/mexal.md the resources.
-# Mexal does not tell how long its fields are: if yours differ, change `max`.
+# Mexal tells the lengths of only a few fields, which `syncd check --live` compares. If others differ, change `max`.
 # It may lose letters that are not Western European, hence `charset`.
 
 unit:
@@ -21,7 +21,7 @@ agent:
 
 product:
   resource: articoli
-  only: {tipologia: A}           # goods, not labour (L) or expenses (S)
+  only: {tipologia: [A, C, Z]}   # goods, kits and services. Rows of expenses, labour and deposits are an order's fee
   fields:
     sku:      {field: codice, case: upper, max: 32, pattern: "^[ -~]+$", required: true}
     name:     {read: descr_completa, write: {descrizione: 16, descrizione_agg: 56}, charset: cp1252, required: true}
@@ -103,27 +103,32 @@ order:
       note:      {field: nota, max: 27, charset: cp1252}         # what the marker leaves of 50 characters
       lines:
         field: lines
-        except: {charge: [shipping, fee]}                        # the rows of `shipping_article` and `fee_article`
+        except: {charge: [shipping, fee]}                        # the rows that are shipping or a fee
         fields:
           product:  codice_articolo
           quantity: {field: quantita, decimals: 6}
           price:    {field: net_price, decimals: 6}
           discount: {field: sconto, decimals: 6}
           vat_rate: vat_rate
-      gross:     gross           # read: worked out from the rows. Written: what the rows must come to
+      gross:     gross           # read: Mexal's own total. Written: what the rows must come to
       total:     total
     status:
       field: status
       values: {new: new, partly_shipped: partly_shipped, delivered: delivered, cancelled: cancelled}
       # Only a delivery moves an order on. All that Mexal can be told is to cancel it.
       write_values: {confirmed: keep, partly_shipped: keep, shipped: keep, delivered: keep}
-    shipping:      {field: shipping, decimals: 6}
-    fee:           {field: fee, decimals: 6}
+    shipping:          {field: shipping, decimals: 6}
+    shipping_vat_rate: shipping_vat_rate
+    fee:               {field: fee, decimals: 6}
+    fee_vat_rate:      fee_vat_rate
     ship_name:     {field: ship_name, max: 60, charset: cp1252}
+    ship_contact:  {field: ship_contact, max: 60, charset: cp1252}
     ship_street:   {field: ship_street, max: 60, charset: cp1252}
     ship_postcode: {field: ship_postcode, max: 9, case: upper, charset: cp1252}
     ship_city:     {field: ship_city, max: 40, charset: cp1252}
+    ship_province: {field: ship_province, max: 4, case: upper, charset: cp1252}
     ship_country:  {field: ship_country, case: upper}
+    ship_phone:    {field: ship_phone, max: 20, charset: cp1252}
   on_create: &terms
     codice_agente: $agent
     id_pagamento:  $payment_terms

@@ -154,6 +154,7 @@ def test_one_invoice_for_two_orders_is_shared_out(site, arrays_in_lists):
 
 
 def test_lines_that_an_invoice_mixes_up_are_not_sent_again(site):
+    site.erp.quirks.orders_named_once = True
     for number in (1, 2):
         site.mexal.write(ORDERS, [order(f"SY3AB-{number}", lines=[line("A", 5)])])
     invoice_together(site, *(site.erp.deliver(key, {"A": 1}) for key in ("OC+1+1", "OC+1+1", "OC+1+2")))
@@ -185,16 +186,19 @@ def test_an_order_keeps_its_year_when_numbers_start_again(any_site):
     assert (new.data["status"], quantities(new)) == ("new", [("C", 1)])
 
 
-def test_many_orders_take_few_requests(site):
+def test_many_orders_take_few_requests_besides_one_for_each_new_total(site):
     for number in range(600):
-        placed = site.erp.place_order("Alfa", {"A": 1, "B": 2})
+        placed = site.erp.place_order("Alfa", {"A": 1, "B": 2}, {"A": 5})
         if number % 3 == 0:
             site.erp.deliver(placed.id)
     site.wait()
     first, second = site.mexal.read(ORDERS)
     assert (len(first.rows), len(second.rows)) == (500, 100)
-    assert len(site.erp.requests) <= 20
+    assert len(site.erp.requests) <= 600 + 20
+    site.erp.requests.clear()
+    site.mexal = site.connect()
     assert list(site.read(ORDERS, bookmark=first.bookmark)[0].values()) == second.rows
+    assert len(site.erp.requests) <= 10
     site.erp.requests.clear()
     assert site.read(ORDERS, second.cursor)[0] == {}
     assert len(site.erp.requests) == 2

@@ -40,7 +40,7 @@ def test_number_zero_makes_twins_and_a_taken_number_is_refused(api):
     "flaw",
     [
         {"stato_riga": [[1, "E"]]}, {"nota": "x"}, {"cod_iva": []}, {"codice_articolo": [[1, "NONE"]]},
-        {"data_documento": "20250101"}, {"cod_conto": "501.00009"}, {"id_riga": [[1, 0]]}, {"sconto": [[1, "1.5"]]},
+        {"data_documento": "20250101"}, {"cod_conto": "501.00009"}, {"id_riga": [[1, 0]]}, {"sconto": [[1, "1,555"]]},
     ],
 )  # fmt: skip
 def test_a_flawed_order_takes_no_number(api, flaw):
@@ -138,7 +138,10 @@ def test_a_new_year_restarts_numbers_and_movements_but_keeps_open_orders(api):
     assert [order.status for order in api.erp.orders] == ["delivered", "new"]
 
 
-def test_a_price_list_may_include_vat(api):
+def test_the_type_of_a_document_says_whether_it_includes_vat(api):
     api.erp.set_native("clienti", "501.00001", cod_listino=3)
-    order = api.erp.place_order("Alfa", {"TEA": 1}, {"TEA": 10})
-    assert (order.total, api.erp.native(ORDERS, order.id)["prezzo"]) == (10, {1: Decimal("12.2")})
+    for kind, price in [("OC", 10), ("OX", Decimal("12.2"))]:
+        order = api.erp.place_order("Alfa", {"TEA": 1}, {"TEA": 10}, kind=kind)
+        whole = api.get(f"{ORDERS}/{order.id}")
+        assert (order.total, whole["prezzo"], whole["tot_documento"]) == (10, [[1, price]], [[1, Decimal("12.2")]])
+        assert api.get(f"{MOVEMENTS}/{api.erp.deliver(order.id)}")["prezzo"] == [[1, 10]]

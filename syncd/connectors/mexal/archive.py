@@ -36,6 +36,10 @@ class Archive(ABC):
     @abstractmethod
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]: ...
 
+    def latest(self, resource: Resource, count: int) -> list[Row]:
+        """Only orders and credit notes have totals to check."""
+        return []
+
     def delete(self, resource: Resource, rows: Sequence[Row]) -> list[Outcome]:
         return [Refused(f"syncd does not delete {resource.name}. Do it in the ERP.") for _ in rows]
 

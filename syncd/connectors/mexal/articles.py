@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from syncd.connectors.mexal.archive import CodedArchive
+from syncd.connectors.mexal.company import Company
 from syncd.connectors.mexal.descriptions import description_of, rows_for
+from syncd.connectors.mexal.failures import nothing_stored
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.tariffs import Tariffs
@@ -16,6 +18,7 @@ from syncd.model.rows import Native, Page, Resource, Row, Write
 
 ARTICLES = "articoli"
 UNIT = "um_principale"
+NAME_SPLIT = 16  # descrizione holds this much of a name, and descrizione_agg the rest
 
 
 class Articles(CodedArchive):
@@ -27,9 +30,10 @@ class Articles(CodedArchive):
         "vat_rate": "alq_iva",
     }
 
-    def __init__(self, session: Session, search: Search, units: Sightings | None = None) -> None:
+    def __init__(self, session: Session, search: Search, company: Company, units: Sightings | None = None) -> None:
         super().__init__(session, search)
         self.tariffs = Tariffs(self.settings, search)
+        self.company = company
         self._units = units
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
@@ -54,6 +58,10 @@ class Articles(CodedArchive):
         code = article_code(data.get("codice"))
         if not code:
             return Refused("an article needs a code. Give the product a SKU.")
+        with nothing_stored():
+            longest = self.company.code_length
+        if longest and len(code) > longest:  # a server that cuts it could give two products one code
+            return Refused(f"the company's article codes have {longest} characters at most. Shorten the SKU {code}.")
         given = {name: value for name, value in self.changes(data, {}).items() if value is not None}
         defaults = {"descrizione_agg": "", "alq_iva": self.settings.vat_rate, "um_principale": self.settings.unit}
         try:
@@ -71,6 +79,11 @@ class Articles(CodedArchive):
             changes["gest_annullato"] = "N" if active else "S"
         if active and current.get("gest_precanc") == "S":
             changes["gest_precanc"] = "N"
+        if changes.get("descrizione_agg"):
+            with nothing_stored():
+                longest = self.company.name_length
+            rest = wire_text("descrizione_agg", changes["descrizione_agg"])
+            changes["descrizione_agg"] = rest[: max(0, longest - NAME_SPLIT)] if longest else rest
         if "description" in changes:
             rows = rows_for(wire_text("description", changes.pop("description")))
             changes["descr_estesa"] = {at: row for at, row in rows.items() if row or current} or None

@@ -13,6 +13,7 @@ from syncd.connectors.mexal.balances import Balances
 from syncd.connectors.mexal.by_hand import call_by_hand
 from syncd.connectors.mexal.checks import check
 from syncd.connectors.mexal.choices import OFFERS, choices
+from syncd.connectors.mexal.company import Company
 from syncd.connectors.mexal.credit_notes import CreditNotes
 from syncd.connectors.mexal.describing import Descriptions
 from syncd.connectors.mexal.images import Images
@@ -48,16 +49,18 @@ class Mexal(Connector[MexalSettings]):
         "balances": Can.READ,
     }
     offers = OFFERS
+    short_references = ("clienti", "fornitori")
 
     def __init__(self, settings: MexalSettings, gate: Gate, options: Any) -> None:
         super().__init__(settings, gate, options)
         self._session = session = Session(settings, gate)
         search = Search(session)
-        self._company = session.in_warehouse(None)  # a wrong `warehouse` in the header could fail every request
-        self._descriptions = Descriptions(self._company)
+        self._unplaced = session.in_warehouse(None)  # a wrong `warehouse` in the header could fail every request
+        self._company = company = Company(self._unplaced)
+        self._descriptions = Descriptions(self._unplaced, company)
         units = Sightings(gate, settings.dataset)
-        articles, suppliers = Articles(session, search, units), Suppliers(session, search)
-        book = OrderBook(session, search, gate)
+        articles, suppliers = Articles(session, search, company, units), Suppliers(session, search)
+        book = OrderBook(session, search, gate, company)
         self._images = Images(articles, gate)
         self._archives: dict[str, Archive] = {
             "articoli": articles,
@@ -68,7 +71,7 @@ class Mexal(Connector[MexalSettings]):
             "fornitori": suppliers,
             "agents": suppliers,
             "prices": Prices(articles),
-            "stock": Stock(session, search),
+            "stock": Stock(session, search, company),
             "images": self._images,
             "credit-notes": CreditNotes(book),
             "payments": Payments(book, gate),
@@ -76,16 +79,19 @@ class Mexal(Connector[MexalSettings]):
         }
 
     def check(self) -> list[str]:
-        return check(self.settings, self._company)
+        return check(self.settings, self._unplaced)
 
     def describe(self, resource: Resource) -> Shape:
         return self._descriptions.of(resource)
 
     def choices(self, what: str) -> list[Choice]:
-        return choices(self.settings, Search(self._company), what)
+        return choices(self.settings, Search(self._unplaced), what)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
         return self._archives[resource.name].read(resource, cursor, bookmark)
+
+    def latest(self, resource: Resource, count: int) -> list[Row]:
+        return self._archives[resource.name].latest(resource, count)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         return self._archives[resource.name].fetch(resource, ids)

@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from syncd.connectors.mexal.archive import Archive
-from syncd.connectors.mexal.documents import MOVEMENTS, DocumentId, split_note
-from syncd.connectors.mexal.lines import ROW_FIELDS, added, lines_of
+from syncd.connectors.mexal.documents import MOVEMENTS, Document, DocumentId, split_note
+from syncd.connectors.mexal.lines import ROW_FIELDS, added
 from syncd.connectors.mexal.order_book import OrderBook
 from syncd.connectors.mexal.order_writes import OrderWrites
 from syncd.connectors.mexal.orders import YEARS_WITHOUT_SINCE, bearing
-from syncd.connectors.mexal.presentation import header_fields, line_fields
+from syncd.connectors.mexal.presentation import Sale, header_fields, line_fields
 from syncd.connectors.mexal.search import Filters, among, changed_since, where
 from syncd.connectors.mexal.stamps import DAY, cursor_at, year_of
 from syncd.connectors.mexal.values import text_of, wire_text
@@ -61,6 +61,11 @@ class CreditNotes(Archive):
         headers = self._headers(resource, years, bearing(markers))
         return self._rows(resource, {id: header for id, header in headers.items() if split_note(header)[0] in markers})
 
+    def latest(self, resource: Resource, count: int) -> list[Row]:
+        headers = self._headers(resource, self._book.years_from(self.session.now.year - 1), [[]])
+        newest = sorted(headers, key=lambda id: (headers[id]["data_documento"], id), reverse=True)[:count]
+        return self._rows(resource, {id: headers[id] for id in newest})
+
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return _CreditNoteWrites(self._book, writes).send()
 
@@ -71,16 +76,15 @@ class CreditNotes(Archive):
 
     def _rows(self, resource: Resource, headers: dict[DocumentId, Native]) -> list[Row]:
         rows = self._book.movements.rows_by_id(headers, ROW_FIELDS | line_fields(resource))
-        return self._book.presentation.complete([_row(resource, id, headers[id], rows[id]) for id in headers])
+        return self._book.presentation.rows(resource, [_sale(resource, id, headers[id], rows[id]) for id in headers])
 
 
-def _row(resource: Resource, id: DocumentId, header: Native, rows: list[Native]) -> Row:
+def _sale(resource: Resource, id: DocumentId, header: Native, rows: list[Native]) -> Sale:
     marker, note = split_note(header)
     data = {name: header.get(name) for name in header_fields(resource)} | {
         "nota": note,
         "marker": marker,
         "number": id.key.label,
         "status": "delivered",
-        "lines": lines_of([], [rows], line_fields(resource)),
     }
-    return Row(str(id), data, id.ids)
+    return Sale(id, data, Document(MOVEMENTS, id, header, rows), header)

@@ -10,11 +10,12 @@ from syncd.connectors.mexal.values import text_of
 from syncd.model.rows import Native
 
 ORIGIN = (
-    *("sigla_ordine", "serie_ordine", "numero_ordine"),
+    *("sigla_ordine", "serie_ordine", "numero_ordine", "data_ordine"),
     *("sigla_doc_orig", "serie_doc_orig", "numero_doc_orig", "data_doc_orig"),
 )
 ORIGIN_OF_ROW = "id_rif_testata"
-_OUTGOING = ("BC", "FT", "CO")
+OUTGOING = ("BC", "BS", "FT", "CO", "SL")
+_INCOMING = ("BF", "FF", "CL", "NC", "RC")  # a movement of any other type is not known to be either
 _SALES_ORDERS = ("OC", "OX")
 
 
@@ -27,21 +28,22 @@ class Delivery:
     order: Key
     source: Key  # the order itself, or the delivery note that this invoice was made from
     source_date: str
+    order_date: str  # blank where the server does not tell
     position: int | None  # of the source among the movement's; None where the rows cannot be told apart
     marker: str
     is_shared: bool  # the movement has other sources or orders
 
     @property
-    def order_date(self) -> str | None:
-        return self.source_date if self.source == self.order and year_of(self.source_date) else None
+    def latest_order_date(self) -> str:
+        return self.order_date or self.latest_source_date
 
     @property
-    def latest_order_date(self) -> str:
+    def latest_source_date(self) -> str:
         return self.source_date if year_of(self.source_date) else text_of(self.header, "data_documento")
 
 
 def deliveries_in(header: Native) -> Iterator[Delivery]:
-    if text_of(header, "sigla") not in _OUTGOING:
+    if text_of(header, "sigla") in _INCOMING:
         return
     columns = {name: value if isinstance(value := header.get(name), dict) else {"1": value} for name in ORIGIN}
     positions = sorted(columns["sigla_ordine"] | columns["sigla_doc_orig"], key=int)
@@ -52,25 +54,29 @@ def deliveries_in(header: Native) -> Iterator[Delivery]:
         dated = position or source == order
         source_date = text_of(origin, "data_doc_orig") if dated else ""
         marker = "" if index else split_note(header)[0]  # there is room for the note of one order
+        named = [each for each in (origin, *origins.values()) if Key.of(each, "_ordine") == order]
+        days = [*([source_date] if source == order else []), *(text_of(each, "data_ordine") for each in named)]
+        order_date = next(filter(year_of, days), "")
         if order.sigla in _SALES_ORDERS:
+            is_shared = len(origins) > 1
             yield Delivery(
-                DocumentId.of(header), header, order, source, source_date, position, marker, len(origins) > 1
+                DocumentId.of(header), header, order, source, source_date, order_date, position, marker, is_shared
             )
 
 
 def delivered_rows(deliveries: Sequence[Delivery], rows: Mapping[DocumentId, list[Native]]) -> list[list[Native]]:
     """One order's rows, delivery by delivery. An invoice adds nothing while its delivery note is still there."""
-    return [part for delivery in _counted(deliveries) for part in _by_source(delivery, rows[delivery.id])]
+    return [part for delivery in counted(deliveries) for part in _by_source(delivery, rows[delivery.id])]
 
 
-def _counted(deliveries: Sequence[Delivery]) -> list[Delivery]:
+def counted(deliveries: Sequence[Delivery]) -> list[Delivery]:
     present = {delivery.id for delivery in deliveries}
-    return [d for d in deliveries if DocumentId(d.source, year_of(d.latest_order_date)) not in present - {d.id}]
+    return [d for d in deliveries if DocumentId(d.source, year_of(d.latest_source_date)) not in present - {d.id}]
 
 
 def awaits_invoice(deliveries: Sequence[Delivery]) -> bool:
     invoiced = {delivery.source for delivery in deliveries}
-    return any(delivery.id.key.sigla == "BC" and delivery.id.key not in invoiced for delivery in deliveries)
+    return any(d.id.key.sigla in ("BC", "BS") and d.id.key not in invoiced for d in deliveries)
 
 
 def _by_source(delivery: Delivery, rows: list[Native]) -> list[list[Native]]:

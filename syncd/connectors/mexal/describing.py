@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from syncd.connectors.description import PLAIN, Shape
-from syncd.connectors.mexal.articles import ARTICLES, Articles
+from syncd.connectors.mexal.articles import ARTICLES, NAME_SPLIT, Articles
+from syncd.connectors.mexal.company import Company
 from syncd.connectors.mexal.documents import MOVEMENTS, ORDERS
 from syncd.connectors.mexal.layout import Layout
 from syncd.connectors.mexal.presentation import DERIVED, VIRTUAL, line_fields
@@ -25,7 +26,8 @@ _NOT_ASKED = "name it in the entity's `options: {line_fields: [...]}`"
 
 
 class Descriptions:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, company: Company) -> None:
+        self._company = company
         self._session = session
         self._layouts: dict[str, Layout] = {}
 
@@ -37,7 +39,14 @@ class Descriptions:
             return self._described("numero", path).plus(*VIRTUAL).plus(lines=self._lines(path, resource))
         if path == CATEGORIES:
             return self._categories().plus("path")
-        return self._described("codice", path).plus(*(Articles.virtual if path == ARTICLES else ()))
+        return self._articles() if path == ARTICLES else self._described("codice", path)
+
+    def _articles(self) -> Shape:
+        """With the lengths that the company's parameters give."""
+        code, name = self._company.code_length, self._company.name_length
+        lengths = {"codice": code, "descrizione_agg": name and max(1, name - NAME_SPLIT)}
+        limited = {field: replace(PLAIN, length=length) for field, length in lengths.items() if length}
+        return self._described("codice", ARTICLES).plus(*Articles.virtual, **limited)
 
     def _lines(self, path: str, resource: Resource) -> Shape:
         """A build may describe the rows only as the arrays of the whole document."""

@@ -69,11 +69,28 @@ class DocumentId(NamedTuple):
         return f"{self.key}/{self.year}"
 
 
+class Document(NamedTuple):
+    """An open order or a movement, as the lists give it."""
+
+    path: str
+    id: DocumentId
+    header: Native
+    rows: list[Native]
+
+
 def rows_of(document: Native, fields: Iterable[str]) -> list[Native]:
-    """A whole document holds each row field as an array, indexed by the row's position."""
-    columns = {name: column for name in fields if isinstance(column := document.get(name), dict)}
+    """The rows of a whole document, as a list of rows would give them.
+
+    Each row field is an array, indexed by the row's position. The document's own discount may stand only in the first
+    place, and lots have a running number of their own.
+    """
+    names = {*fields, "tp_riga", "nr_righe_lotto"} - {"id_lotto"}
+    columns = {name: column for name in names if isinstance(column := document.get(name), dict)}
+    discount = document.get("sc_merce_doc")
+    shared = {"sc_merce_doc": next(filter(None, discount.values()), 0) if isinstance(discount, dict) else discount}
+    shared["sigla"] = document.get("sigla")
     positions = sorted(document.get("tp_riga") or (), key=int)
-    return [{name: column.get(position) for name, column in columns.items()} for position in positions]
+    return [{name: column.get(position) for name, column in columns.items()} | shared for position in positions]
 
 
 def as_columns(rows: Iterable[Native], spell: Callable[[str, Any], Any]) -> Native:

@@ -25,5 +25,11 @@ def codes_in(ids: Iterable[str], names: Collection[str]) -> set[str]:
     return {id.removesuffix(f" {name}") for id in ids for name in names if id.endswith(f" {name}")}
 
 
-def goods(articles: Iterable[Row]) -> list[Row]:
+def products(articles: Iterable[Row]) -> list[Row]:
+    """Goods, kits and services."""
+    return [article for article in articles if text_of(article.data, "tipologia") in ("A", "C", "Z", "")]
+
+
+def stocked(articles: Iterable[Row]) -> list[Row]:
+    """Kits and services have no stock of their own."""
     return [article for article in articles if text_of(article.data, "tipologia") in ("A", "")]

@@ -17,6 +17,10 @@ class TooSlow(NoAnswer):
     """The server gave up on the request."""
 
 
+class TurnedAway(NotSent):
+    """Something before the ERP, such as a proxy, did not let the request through."""
+
+
 class NoCompany(NotSent):
     """The company cannot be opened, which is no fault of the record being written."""
 
@@ -46,7 +50,7 @@ def failure_of(reply: Reply, secrets: Iterable[str]) -> CallFailed:
     if reply.status >= 500 or code == "5001":
         return NoAnswer(f"the server failed ({said}). If this lasts, have its WebAPI service restarted.")
     if reply.status != 400 or not detail or code == "1001":
-        return NotSent(f"the request was turned away ({said}). Check `url`, `company` and any proxy in between.")
+        return TurnedAway(f"the request was turned away ({said}). Check `url`, `company` and any proxy in between.")
     return _refusal("; ".join(re.findall(r"\[(.+?)\](?=\s*(?:\[|$))", detail)) or detail)
 
 

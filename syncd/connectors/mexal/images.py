@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from syncd.connectors.gate import Gate
 from syncd.connectors.mexal.archive import ReadOnly, coded
 from syncd.connectors.mexal.articles import ARTICLES, Articles
-from syncd.connectors.mexal.facets import goods
+from syncd.connectors.mexal.facets import products
 from syncd.connectors.mexal.failures import NotFound
 from syncd.connectors.mexal.session import at_once, record_path
 from syncd.connectors.mexal.stamps import DAY, year_of
@@ -47,7 +47,7 @@ class Images(ReadOnly):
 
     def _rows(self, articles: Sequence[Row]) -> list[Row]:
         name, today = f"images {self.settings.dataset}", self.session.now.strftime(DAY)
-        pictured = [article for article in goods(articles) if _kind(article)]
+        pictured = [article for article in products(articles) if _kind(article)]
         known = {code: _Hash(*entry) for code, entry in (self._gate.recall(name) or {}).items()} if pictured else {}
         taken = at_once(lambda article: self._hash(article, known.get(article.id), today), pictured)
         hashes = {article.id: entry for article, entry in zip(pictured, taken, strict=True) if entry}

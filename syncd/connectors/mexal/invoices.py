@@ -4,15 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
 
-from syncd.connectors.mexal.documents import ORDERS, DocumentId, Key
-from syncd.connectors.mexal.lines import LINE_FIELDS, ROW_FIELDS, lines_of
+from syncd.connectors.mexal.documents import MOVEMENTS, ORDERS, Document, DocumentId, Key
+from syncd.connectors.mexal.lines import ROW_FIELDS
 from syncd.connectors.mexal.order_book import OrderBook
+from syncd.connectors.mexal.presentation import Sale, header_fields
 from syncd.connectors.mexal.schedule import Entry
 from syncd.connectors.mexal.search import Filters, among, where
 from syncd.connectors.mexal.values import text_of
 from syncd.model.rows import Resource, Row
 
-_HEADER = frozenset({"cod_conto", "acconto_pagato", "val_spese_sped"})
+_INVOICES = Resource(MOVEMENTS, frozenset({"acconto_pagato", "total", "gross"}))
 
 
 def orders_of(book: OrderBook, entries: Sequence[Entry]) -> dict[DocumentId, Row]:
@@ -38,12 +39,12 @@ def deducted_prepayments(book: OrderBook, entries: Sequence[Entry]) -> dict[Docu
     if not entries:
         return {}
     due = {entry.invoice: sum(i.amount for i in entry.instalments) for entry in entries}
-    headers = book.movements.headers({id.year for id in due}, _ways(entries), _HEADER)
+    headers = book.movements.headers({id.year for id in due}, _ways(entries), header_fields(_INVOICES))
     prepaid = {id: header for id, header in headers.items() if id in due and header.get("acconto_pagato")}
     rows = book.movements.rows_by_id(prepaid, ROW_FIELDS)
-    invoices = [Row(str(id), prepaid[id] | {"lines": lines_of([], [rows[id]], LINE_FIELDS)}) for id in prepaid]
+    invoices = [Sale(id, header, Document(MOVEMENTS, id, header, rows[id]), header) for id, header in prepaid.items()]
     deducted = {}
-    for id, invoice in zip(prepaid, book.presentation.complete(invoices), strict=True):
+    for id, invoice in zip(prepaid, book.presentation.rows(_INVOICES, invoices), strict=True):
         gross, prepayment = invoice.data["gross"], invoice.data["acconto_pagato"]
         if gross is not None and gross - due[id] > _margin(invoice, prepayment):
             deducted[id] = prepayment
@@ -51,7 +52,7 @@ def deducted_prepayments(book: OrderBook, entries: Sequence[Entry]) -> dict[Docu
 
 
 def _margin(invoice: Row, prepayment: Decimal | int) -> Decimal:
-    """The VAT on the header's charge is only assumed, and must not pass for a small prepayment."""
+    """Where Mexal gives no total, the VAT on the header's charge is a guess, and must not pass for a prepayment."""
     total, gross = invoice.data["total"], invoice.data["gross"]
     assumed = Decimal(invoice.data.get("val_spese_sped") or 0) * (gross - total) / total if total else 0
     return Decimal(prepayment) / 2 + min(assumed, Decimal(prepayment) * Decimal("0.4"))

@@ -15,7 +15,7 @@ from syncd.model.rows import Native
 _NUMBERS = """
     coeff_conv decimali_qta prz_listino nr_cat_sta cos_std cos_ult peso_medio_unit cod_listino valuta cod_pagamento
     serie numero id_magazzino id_pagamento id_valuta acconto_pagato id_causale val_spese_sped
-    id_riga quantita prezzo id_mag_riga qta_inventario qta_carico qta_scarico ord_cli_e ord_cli_sps
+    nr_colli id_riga quantita prezzo id_mag_riga qta_inventario qta_carico qta_scarico ord_cli_e ord_cli_sps
 """
 _TEXTS = """
     codice data_ult_mod descrizione descrizione_agg descr_completa descr_estesa alq_iva um_principale um_secondaria
@@ -23,8 +23,8 @@ _TEXTS = """
     ragione_sociale tp_nazionalita cod_paese partita_iva ext_piva_estera codice_fiscale gest_no_piva gest_per_fisica
     cognome nome indirizzo cap localita provincia telefono fax email pec url codice_sdi cod_agente descr_nota
     conto_precanc sigla cod_conto data_documento codice_agente cod_modulo nota cod_anag_sped tp_porto descr_porto
-    tp_spese_sped cod_vettore nr_tracking tp_riga descr_riga codice_articolo cod_iva sconto tipo_stato_riga
-    tp_um_articolo dt_sca_riga dt_variaz_img img_art_disp img_cat_disp img_icona_disp
+    tp_spese_sped assog_iva cod_vettore nr_tracking tp_riga descr_riga codice_articolo cod_iva sconto tipo_stato_riga
+    tp_um_articolo dt_sca_riga dt_variaz_img img_art_disp img_cat_disp img_icona_disp id_ind_sped
 """
 _IS_NUMBER = dict.fromkeys(_NUMBERS.split(), True) | dict.fromkeys(_TEXTS.split(), False)
 _ARRAYS = frozenset({"prz_listino", "descr_estesa", "descr_nota"})

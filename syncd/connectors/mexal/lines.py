@@ -1,15 +1,48 @@
 """An order's lines and status, from its open and delivered rows; and the rows that new lines call for. No I/O."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
+from syncd.connectors.mexal.tariffs import with_vat, without_vat
+from syncd.connectors.mexal.totals import CENT, WITH_VAT, Number, amount, is_computable
 from syncd.connectors.mexal.values import tidy
 from syncd.model.errors import UnfitValue
 from syncd.model.rows import Native
 
 LINE_FIELDS = frozenset({"codice_articolo", "quantita", "prezzo", "sconto", "cod_iva"})
-ROW_FIELDS = LINE_FIELDS | {"id_riga", "tp_riga", "tipo_stato_riga"}
+ROW_FIELDS = LINE_FIELDS.union(
+    ("id_riga", "tp_riga", "tipo_stato_riga", "nr_colli", "sc_merce_doc", "id_mag_riga"),
+    ("tp_um_articolo", "coeff_conv", "id_misuraltern", "cod_taglia", "qta_taglia", "id_lotto", "qta_cauzione"),
+)
+TEXT_TYPES = ("T", "D", "V")  # of articles
+_AMOUNT_OFF = re.compile(r"- *([0-9]{1,12}(?:[.,][0-9]{1,6})?)")
+
+
+def article_of(row: Native) -> str:
+    return str(row.get("codice_articolo") or "").rstrip()
+
+
+def quantity_of(row: Native) -> Number:
+    """With packs, `quantita` is what one of them holds."""
+    packs, quantity = row.get("nr_colli") or 1, row.get("quantita") or 0
+    return tidy(quantity * packs if packs > 0 or quantity > 0 else quantity)
+
+
+def in_units(row: Native, article_type: str) -> Native:
+    """The row with its packs multiplied out, and with its own discount and the document's as one percentage."""
+    price, left, unread = row.get("prezzo") or 0, Decimal(1), {}
+    for name in ("sconto",) if article_type == "S" else ("sconto", "sc_merce_doc"):  # expenses are spared the latter
+        discount = row.get(name) or 0
+        if name == "sconto" and (off := _AMOUNT_OFF.fullmatch(str(discount))) and price > 0:
+            discount = Decimal(off[1].replace(",", ".")) * 100 / price
+        if isinstance(discount, Decimal | int) and 0 <= discount <= 100:
+            left *= 1 - Decimal(discount) / 100
+        else:
+            unread[name] = str(row[name])
+    terms = {"quantita": quantity_of(row), "prezzo": price, "sconto": tidy(round(100 - left * 100, 12))}
+    return row | terms | {"unread_discounts": unread, "has_stock": article_type in ("A", "C", "")}
 
 
 def is_line(row: Native) -> bool:
@@ -28,14 +61,20 @@ def status_of(rows: Sequence[Native], delivered: bool) -> str:
     return "cancelled" if any(map(is_line, rows)) else "new"
 
 
-def lines_of(rows: Sequence[Native], deliveries: Sequence[Sequence[Native]], fields: Iterable[str]) -> list[Native]:
-    """Open plus delivered quantities. A movement numbers its rows as it likes, so they are matched by their terms."""
+def lines_of(
+    rows: Sequence[Native], deliveries: Sequence[Sequence[Native]], fields: Iterable[str], includes_vat: bool
+) -> list[Native]:
+    """Open plus delivered quantities, from rows as `in_units` gives them. Prices are as on the order itself."""
     counts = is_line if status_of(rows, bool(deliveries)) == "cancelled" else is_open
     lines = [_line(row, fields) for row in rows if counts(row)]
     for movement in deliveries:
         unmatched = list(lines)
-        for row in (_line(row, fields) for row in movement if is_line(row)):
-            alike = [at for at, line in enumerate(unmatched) if _terms(line) == _terms(row)]
+        for moved in movement:
+            is_converted = (moved["sigla"] in WITH_VAT) != includes_vat and is_computable([moved])
+            row = _line(moved, fields) | {"id": moved.get("id_riga_orig") or moved.get("id_riga") or 0}
+            if is_converted:
+                row["prezzo"] = (with_vat if includes_vat else without_vat)(row["prezzo"], row["vat_rate"])
+            alike = [at for at, line in enumerate(unmatched) if _is_part_of(row, line, is_converted)]
             if alike:
                 line = unmatched.pop(next((at for at in alike if unmatched[at]["id"] == row["id"]), alike[0]))
             else:
@@ -47,8 +86,8 @@ def lines_of(rows: Sequence[Native], deliveries: Sequence[Sequence[Native]], fie
 
 def still_open(lines: Sequence[Native], rows: Sequence[Native]) -> bool:
     """Whether `rows` are what was open when `lines` were read. A stamp misses a delivery within the same second."""
-    then = Counter((_terms(line), line["quantita"] - line["delivered"]) for line in lines)
-    now = Counter((_terms(row), row.get("quantita") or 0) for row in rows if is_open(row))
+    then = Counter((article_of(line), line["quantita"] - line["delivered"]) for line in lines)
+    now = Counter((article_of(row), quantity_of(row)) for row in rows if is_open(row))
     return all(quantity == 0 for _, quantity in (then - now) + (now - then))
 
 
@@ -76,7 +115,8 @@ def revised(rows: Sequence[Native], before: Sequence[Native], wanted: Sequence[N
     partners: dict[int, Native] = {}
     for closeness in (3, 1):  # on the same terms first, then by article alone
         for at, row in enumerate(rows):
-            alike = [line for line in left if _terms(line)[:closeness] == _terms(row)[:closeness]]
+            terms = _terms(in_units(row, ""))[:closeness]
+            alike = [line for line in left if _terms(line)[:closeness] == terms]
             if alike and is_open(row) and at not in partners:
                 partners[at] = left.pop(left.index(alike[0]))
     staying = [(row, partners.get(at, {})) for at, row in enumerate(rows) if at in partners or not is_open(row)]
@@ -101,14 +141,32 @@ def _undelivered(wanted: Sequence[Native], before: Sequence[Native]) -> list[Nat
 
 
 def _differences(row: Native, line: Native) -> Native:
-    """Sending only these keeps a cascade of discounts as the clerk typed it."""
-    return {name: value for name, value in line.items() if (value or None) != (row.get(name) or None)}
+    """Sending only these keeps packs and a cascade of discounts as the clerk typed them."""
+    held = in_units(row, "")
+    changes = {name: value for name, value in line.items() if (value or None) != (held.get(name) or None)}
+    if "prezzo" in changes and isinstance(row.get("sconto"), str):  # an amount off is another share of the new price
+        changes["sconto"] = line.get("sconto") or 0
+    if "quantita" in changes and row.get("nr_colli"):  # a new quantita alone would count for each pack
+        packs, rest = divmod(changes["quantita"], row.get("quantita") or 1)
+        in_packs = packs > 0 and not rest and row.get("quantita")
+        changes |= {"nr_colli": int(packs), "quantita": row["quantita"]} if in_packs else {"nr_colli": 0}
+    return changes
 
 
 def _line(row: Native, fields: Iterable[str]) -> Native:
-    numbers = {name: row.get(name) or 0 for name in ("quantita", "prezzo", "sconto")}
+    numbers = {name: row[name] for name in ("quantita", "prezzo", "sconto", "vat_rate")}
     return {name: row.get(name) or None for name in fields} | numbers | {"delivered": 0, "id": row.get("id_riga") or 0}
 
 
-def _terms(line: Native) -> tuple[str, Decimal | int, Decimal | int]:
-    return str(line.get("codice_articolo")).rstrip(), line.get("prezzo") or 0, line.get("sconto") or 0
+def _is_part_of(row: Native, line: Native, is_converted: bool) -> bool:
+    """A movement numbers its rows as it likes, so they are matched by their terms. A converted price is rounded."""
+    if (article_of(row), row["vat_rate"]) != (article_of(line), line["vat_rate"]):
+        return False
+    if not is_converted:
+        return _terms(row) == _terms(line)
+    for_one = abs(amount(row | {"quantita": 1}) - amount(line | {"quantita": 1}))
+    return bool(abs(row["prezzo"] - line["prezzo"]) < CENT and for_one < 2 * CENT)
+
+
+def _terms(line: Native) -> tuple[str, Number, Number]:
+    return article_of(line), line.get("prezzo") or 0, line.get("sconto") or 0

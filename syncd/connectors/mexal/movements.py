@@ -6,15 +6,15 @@ from collections.abc import Collection, Iterable, Sequence
 from syncd.connectors.mexal.deliveries import ORIGIN, ORIGIN_OF_ROW, Delivery, deliveries_in
 from syncd.connectors.mexal.documents import IDENTITY, MOVEMENTS, DocumentId, by_document, rows_of
 from syncd.connectors.mexal.failures import NotFound, UnopenedYear
-from syncd.connectors.mexal.layout import Layout
 from syncd.connectors.mexal.search import Filters, Search, among, where
 from syncd.connectors.mexal.session import Session, at_once
-from syncd.connectors.mexal.values import plain_record
+from syncd.connectors.mexal.values import plain_record, text_of
 from syncd.model.errors import Rejected
 from syncd.model.rows import Native
 
 _HEADER = IDENTITY | {"cod_conto", "nota", "data_ult_mod", *ORIGIN}
-_ONLY_ON_ORDERS = frozenset({"tipo_stato_riga", "id_mag_riga"})
+_ONLY_ON_ORDERS = frozenset({"tp_riga", "id_mag_riga", "dt_sca_riga", "qta_cauzione"})
+_ONLY_ON_MOVEMENTS = frozenset({ORIGIN_OF_ROW, "id_riga_orig", "id_mag_da_riga"})
 _ORIGINS_KEPT = 50_000
 
 _Version = tuple[DocumentId, object]
@@ -24,7 +24,6 @@ class Movements:
     def __init__(self, session: Session, search: Search) -> None:
         self._session = session
         self._search = search
-        self._layout = Layout(session, f"{MOVEMENTS}/righe")
         self._lists_rows = True
         self._indexed = {"numero_ordine", "numero_doc_orig"}  # until the server shows otherwise
         self._origins: dict[_Version, Native | None] = {}
@@ -58,7 +57,7 @@ class Movements:
     def rows_by_id(
         self, ids: Collection[DocumentId], fields: frozenset[str], shared: Collection[DocumentId] = ()
     ) -> dict[DocumentId, list[Native]]:
-        """A movement that has vanished in the meantime has none."""
+        """The rows that are lines. A movement that has vanished in the meantime has none."""
         by_year = defaultdict(set)
         for id in ids:
             by_year[id.year].add(id.key.numero)
@@ -66,8 +65,8 @@ class Movements:
         rows = by_document(row for found in listed for row in found)
         unclear = [id for id in ids if _unclear(rows.get(id, []), id in shared)]
         for id, document in zip(unclear, at_once(self.whole, unclear), strict=True):
-            rows[id] = rows_of(document, fields | {ORIGIN_OF_ROW})
-        return rows
+            rows[id] = rows_of(document, fields | _ONLY_ON_MOVEMENTS)
+        return {id: [row | {"tipo_stato_riga": "E"} for row in rows[id] if _is_line(row)] for id in ids}
 
     def _with_all_origins(self, headers: list[Native], year: int) -> list[Native]:
         """A list may show only the first of the documents that a movement was made from."""
@@ -102,18 +101,23 @@ class Movements:
     def _listed(self, year: int, numbers: Collection[int], fields: frozenset[str]) -> list[Native]:
         if not self._lists_rows:
             return []
-        asked = IDENTITY | (fields - _ONLY_ON_ORDERS) | ({ORIGIN_OF_ROW} & self._layout.described().keys())
+        asked = IDENTITY | (fields - _ONLY_ON_ORDERS) | _ONLY_ON_MOVEMENTS
         try:
-            return self._search.all(f"{MOVEMENTS}/righe", asked, among("numero", numbers), year)
+            rows = self._search.all(f"{MOVEMENTS}/righe", asked, among("numero", numbers), year)
         except Rejected:
             self._lists_rows = False
             return []
+        return [row | {"tp_riga": "R" if text_of(row, "codice_articolo") else "D"} for row in rows]  # the list has none
 
     def whole(self, id: DocumentId) -> Native:
         try:
             return plain_record(self._session.get(f"{MOVEMENTS}/{id.key}", id.year))
         except NotFound:
             return {}
+
+
+def _is_line(row: Native) -> bool:
+    return row["tp_riga"] == "R" and bool(row.get("quantita") or row.get("cod_taglia") or row.get("prezzo"))
 
 
 def _version(header: Native) -> _Version:

@@ -3,23 +3,39 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 from syncd.connectors.mexal import lines
-from syncd.connectors.mexal.addresses import ADDRESS
+from syncd.connectors.mexal.addresses import ADDRESS, is_redirected
 from syncd.connectors.mexal.archive import send_each
 from syncd.connectors.mexal.documents import ORDERS, DocumentId, Key, as_columns, join_note, rows_of, split_note
-from syncd.connectors.mexal.drafts import Drafts
+from syncd.connectors.mexal.drafts import Drafts, Money
 from syncd.connectors.mexal.failures import UnopenedYear, nothing_stored
 from syncd.connectors.mexal.order_book import OrderBook
 from syncd.connectors.mexal.register import Entry
 from syncd.connectors.mexal.stamps import DAY, year_of
+from syncd.connectors.mexal.totals import Totals
 from syncd.connectors.mexal.values import text_of, wire_text
 from syncd.model.errors import BadReply, Rejected, SyncdError, UnfitValue
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unsent
 from syncd.model.rows import Native, Row, Write
 
 _UNOPENED_YEAR_SECONDS = 600
+_QUOTED = (
+    "sigla",
+    "serie",
+    "cod_conto",
+    "data_documento",
+    "id_magazzino",
+    "id_valuta",
+    "id_pagamento",
+    "codice_agente",
+)
+_GOODS_HAVE_LEFT = (
+    "goods have already been delivered to the old address, so it can no longer change. Tell the carrier, correct what "
+    "is still open in the ERP, and then run `syncd retry`."
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +53,7 @@ class OrderWrites:
         self._book = book
         self._writes = writes
         self._settings = book.session.settings
-        self._drafts = Drafts(book.session, book.search, book.presentation.tariffs, writes)
+        self._drafts = Drafts(book, writes)
         self._created: dict[DocumentId, Entry] = {}
 
     def numbering(self) -> Native:
@@ -62,15 +78,25 @@ class OrderWrites:
             return _Postponed(str(unopened))
 
     def _create(self, write: Write) -> Outcome:
-        rows = as_columns(map(self.new_row, self._drafts.lines(write.data, {})), self._book.layout.scalar)
         given = self._drafts.header(write.data, {}) | {"data_documento": self._date(write.data)}
-        given |= self._drafts.address(write.data, {})
-        header = self.numbering() | {name: value for name, value in given.items() if value not in (None, "")}
+        header = self.numbering() | _filled(given)
+        money = self._drafts.money(write.data, {}, partial(self._quote, header))
+        if money.missed_by and header["sigla"] == "OC":
+            # No net amount at 22% comes to 10.06: 8.24 gives 10.05, and 8.25 gives 10.07. An OX holds the gross itself.
+            gross_header = header | {"sigla": "OX"}
+            gross = self._drafts.money(write.data | {"sigla": "OX"}, {}, partial(self._quote, gross_header))
+            if gross.missed_by == 0:
+                with suppress(Rejected):  # the company may not use that type
+                    return self._post(write, gross_header, gross)
+        return self._post(write, header, money)
+
+    def _post(self, write: Write, header: Native, money: Money) -> Done:
+        rows = as_columns(map(self.new_row, money.lines), self._book.layout.scalar)
+        header = header | _filled(money.header | self._drafts.address(write.data, {}))
         marker = text_of(write.data, "marker") or write.reference or ""
         header["nota"] = join_note(marker, text_of(write.data, "nota"), self._settings.note_length) or None
         year = year_of(header["data_documento"])
-        body = self._book.layout.encode(header) | rows
-        key = Key.parse(self._session.post(self.path, body, year))
+        key = Key.parse(self._session.post(self.path, self._book.layout.encode(header) | rows, year))
         if not key or not key.numero:
             raise BadReply("the reply does not give the new document's number. Check that no proxy drops `Location`.")
         id = DocumentId(key, year)
@@ -79,12 +105,16 @@ class OrderWrites:
         return Done(str(id), id.ids)
 
     def _update(self, data: Native, current: Row) -> Outcome:
-        id = DocumentId.of(current.data)
+        id, left = DocumentId.of(current.data), tuple[str, ...]()
+        if current.data["status"] in ("partly_shipped", "delivered"):
+            if is_redirected(data, current.data, self._drafts.account_of(current.data)):
+                left = tuple(name for name in data if name in ADDRESS)
+            data = {name: value for name, value in data.items() if name not in ADDRESS}
         header = self._drafts.header(data, current.data)
-        new_lines = self._drafts.changes_lines(data, current.data)
+        new_lines = self._drafts.changes_money(data, current.data)
         cancel = data.get("status") == "cancelled" and current.data["status"] != "cancelled"
         if not (header or cancel or new_lines or data.keys() & ADDRESS.keys()):
-            return Done(current.id, current.ids)
+            return Refused(_GOODS_HAVE_LEFT) if left else Done(current.id, current.ids)
         if obstacle := _obstacle(current.data, cancel, new_lines):
             return Refused(obstacle)
         if "data_documento" in header and year_of(self._date(header)) != id.year:
@@ -94,7 +124,10 @@ class OrderWrites:
             return Outdated()
         if "nota" in header:
             header["nota"] = join_note(split_note(document)[0], text_of(header, "nota"), self._settings.note_length)
-        wanted = self._drafts.lines(data, current.data) if new_lines and not cancel else None
+        wanted = None
+        if new_lines and not cancel:
+            charges, wanted, _ = self._drafts.money(data, current.data, partial(self._quote, document | header))
+            header |= charges
         rows = _declared(document, current, wanted, cancel)
         if "id_magazzino" in header:  # a row has a warehouse of its own
             rows = [row | {"id_mag_riga": header["id_magazzino"]} if lines.is_line(row) else row for row in rows]
@@ -108,7 +141,14 @@ class OrderWrites:
             if self._unchanged(id, current) is None:
                 return Outdated()
             raise
-        return Done(current.id, current.ids)
+        return Done(current.id, current.ids, left)
+
+    def _quote(self, header: Native, charges: Native, wanted: list[Native]) -> Totals | None:
+        """Asks about an unsaved document, which for a partly delivered order has all its lines."""
+        layout = self._book.layout
+        given = _filled({name: header.get(name) or None for name in _QUOTED} | charges) | {"numero": 0}
+        body = layout.encode(given) | as_columns(map(self.new_row, wanted), layout.scalar)
+        return self._book.own_totals.of_draft(body, year_of(self._date(header)))
 
     def _unchanged(self, id: DocumentId, current: Row) -> Native | None:
         """The whole document, if it is still as `current` shows it."""
@@ -124,6 +164,10 @@ class OrderWrites:
         if not year_of(day):
             raise UnfitValue(f'"{day}" is not a date. Give its line in the mapping `format: "{DAY}"`.')
         return day
+
+
+def _filled(header: Native) -> Native:
+    return {name: value for name, value in header.items() if value not in (None, "")}
 
 
 def _declared(document: Native, current: Row, wanted: list[Native] | None, cancel: bool) -> list[Native]:
@@ -143,6 +187,8 @@ def _obstacle(order: Native, cancel: bool, new_lines: bool) -> str | None:
         return "part of the order has been delivered. Cancel its open rows in the ERP, and issue a credit note."
     if status == "cancelled" and new_lines:
         return "the order has been cancelled, so its lines can no longer change. Enter a new order."
-    if new_lines and not order["lines_known"]:
-        return "an invoice mixes its deliveries with those of other orders. Change the lines in the ERP."
+    if new_lines and not cancel and order["lines_locked"]:
+        return (
+            f"its rows in the ERP have terms that syncd cannot keep ({order['lines_locked']}). Change the lines there."
+        )
     return None

@@ -66,6 +66,18 @@ class Orders(Archive):
         years = self._book.years_from(min(found.values(), default=years[0]), years[-1])
         return [row for row in self._book.orders(resource, found, years) if row.data["marker"] in markers]
 
+    def latest(self, resource: Resource, count: int) -> list[Row]:
+        """Among the open orders, and those delivered this year or the last."""
+        headers = self.search.all(ORDERS, IDENTITY)
+        deliveries = self._book.movements.deliveries(self._book.years_from(self.session.now.year - 1), [[]])
+        dated = {(d.latest_order_date, d.order) for d in deliveries}
+        dated |= {(text_of(header, "data_documento"), Key.of(header)) for header in headers}
+        keys = list(dict.fromkeys(key for _, key in sorted(dated, reverse=True)))[:count]
+        years = _earliest_years(headers, deliveries)
+        first = min((years[key] for key in keys), default=self.session.now.year)
+        rows = self._book.orders(resource, keys, self._book.years_from(first))
+        return sorted(rows, key=lambda row: (row.data["data_documento"], Key.of(row.data)), reverse=True)[:count]
+
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return OrderWrites(self._book, writes).send()
 

@@ -1,78 +1,244 @@
-"""The virtual fields that orders and credit notes share: net prices, charges, totals, warehouse and address."""
+"""Turns orders and credit notes as Mexal stores them into rows: lines, charges, totals, warehouse, address, remarks."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 
-from syncd.connectors.mexal.addresses import ADDRESS, addresses_by_id
-from syncd.connectors.mexal.charges import CHARGE_FIELDS, CHARGES, charges_in
-from syncd.connectors.mexal.documents import IDENTITY
-from syncd.connectors.mexal.lines import LINE_FIELDS
+from syncd.connectors.mexal import lines, remarks
+from syncd.connectors.mexal.addresses import ADDRESS, address_id, addresses_by_id
+from syncd.connectors.mexal.articles import ARTICLES
+from syncd.connectors.mexal.charges import CHARGE_FIELDS, CHARGES, RATES, charge_of, charges_on, is_percentage
+from syncd.connectors.mexal.company import Company
+from syncd.connectors.mexal.documents import IDENTITY, Document, DocumentId
+from syncd.connectors.mexal.own_totals import OwnTotals
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.settings import MexalSettings
 from syncd.connectors.mexal.tariffs import Tariffs, without_vat
-from syncd.connectors.mexal.totals import Bill, amount
-from syncd.connectors.mexal.values import text_of, wire_number
+from syncd.connectors.mexal.totals import WITH_VAT, Bill, Rounding, Totals, is_computable, rounding_limit
+from syncd.connectors.mexal.values import key_of, text_of
 from syncd.model.entities import MAIN
-from syncd.model.rows import Native, Resource, Row
+from syncd.model.rows import Native, Remark, Resource, Row
 
-_SOURCES = {
-    "warehouse": frozenset({"id_magazzino"}),
-    **dict.fromkeys((*CHARGES, "total", "gross"), CHARGE_FIELDS),
-    **dict.fromkeys(ADDRESS, frozenset({"cod_anag_sped"})),
-}
-VIRTUAL = frozenset({"lines", "lines_known", "marker", "number", "status", "invoices", "invoiced", *_SOURCES})
+_ALWAYS_READ = IDENTITY.union(
+    CHARGE_FIELDS,
+    remarks.EXTRA_CHARGES,
+    ("cod_conto", "nota", "data_ult_mod", "id_valuta", "id_pagamento", "id_magazzino", "cod_anag_sped", "id_ind_sped"),
+)
+VIRTUAL = frozenset(
+    {"marker", "number", "status", "invoices", "invoiced", "warehouse", *remarks.CONTENT, *ADDRESS}
+    | {"header_charges", "header_vat_rate", "lines_locked"}  # for the connector's own use when it updates an order
+)
 DERIVED = ("delivered", "net_price", "vat_rate", "charge")  # in a line
+_FEE_TYPES = ("S", "L", "P")  # expenses, labour and deposits: priced, but no products
+_TARE = "gest_pesolordo_tara_pesonetto"
+
+
+@dataclass
+class Sale:
+    """An order or a credit note, with all that has been read of it."""
+
+    id: DocumentId
+    data: Native  # the header's fields, and those that the connector makes up
+    entered: Document | None  # the credit note, or what is still open of the order
+    charged: Native  # the header that holds the shipping
+    delivered: list[list[Native]] = field(default_factory=list)  # the order's rows in each of its deliveries
+    movements: list[Document] = field(default_factory=list)  # the deliveries that hold nothing else
+    remarks: list[Remark] = field(default_factory=list)
+    # An order's totals and the sequence of its articles before any delivery, which `Presentation.rows` keeps current.
+    # None for an order that a release without Mexal's own totals has read.
+    before_delivery: Native | None = field(default_factory=dict)
+
+    @property
+    def documents(self) -> list[Document]:
+        return [*([self.entered] if self.entered else []), *self.movements]
+
+
+def mapped_fields(resource: Resource) -> frozenset[str]:
+    return resource.fields - VIRTUAL
 
 
 def header_fields(resource: Resource) -> frozenset[str]:
-    sources = (_SOURCES[name] for name in resource.fields & _SOURCES.keys())
-    return (resource.fields - VIRTUAL).union(IDENTITY, {"cod_conto", "nota", "data_ult_mod"}, *sources)
+    return mapped_fields(resource) | _ALWAYS_READ
 
 
 def line_fields(resource: Resource) -> frozenset[str]:
     more = resource.options.get("line_fields") or ()
-    return LINE_FIELDS.union([more] if isinstance(more, str) else more)
+    return lines.LINE_FIELDS.union([more] if isinstance(more, str) else more)
 
 
 class Presentation:
-    def __init__(self, settings: MexalSettings, search: Search) -> None:
+    def __init__(self, settings: MexalSettings, search: Search, company: Company, own_totals: OwnTotals) -> None:
         self._settings = settings
         self._search = search
+        self._company = company
+        self._own_totals = own_totals
         self.tariffs = Tariffs(settings, search)
 
-    def complete(self, rows: Sequence[Row]) -> list[Row]:
-        gross = self.tariffs.gross_customers({text_of(row.data, "cod_conto") for row in rows})
-        addresses = addresses_by_id(self._search, {text_of(row.data, "cod_anag_sped") for row in rows})
+    def rows(self, resource: Resource, sales: Sequence[Sale]) -> list[Row]:
+        """Nothing is looked up for a resource that maps neither lines nor totals."""
+        if resource.fields.isdisjoint(remarks.CONTENT):
+            return [Row(str(sale.id), sale.data, sale.id.ids) for sale in sales]
+        parts = [part for sale in sales for part in (sale.entered.rows if sale.entered else [], *sale.delivered)]
+        codes = {lines.article_of(row) for part in parts for row in part if lines.is_line(row)}
+        articles = self._search.having(ARTICLES, ("codice", "tipologia"), "codice", codes - {""})
+        types = {key_of(article, "codice"): text_of(article, "tipologia") for article in articles}
+        addresses = addresses_by_id(self._search, {address_id(sale.data) for sale in sales})
+        own = self._own_totals.of([document for sale in sales for document in sale.documents])
+        return [self._row(resource, sale, types, addresses, own) for sale in sales]
+
+    def _row(
+        self,
+        resource: Resource,
+        sale: Sale,
+        types: Mapping[str, str],
+        addresses: Mapping[str, Native],
+        own: Mapping[DocumentId, Totals],
+    ) -> Row:
+        entered = self._in_units(sale.entered.rows if sale.entered else [], types)
+        delivered = [self._in_units(part, types) for part in sale.delivered]
+        gone = [row for part in delivered for row in part]
+        waiting = list(filter(lines.is_open, entered))
+        includes_vat = sale.id.key.sigla in WITH_VAT
+        merged = lines.lines_of(entered, delivered, line_fields(resource), includes_vat)
+        merged = [self._line(line, sale, types) for line in _in_sequence(merged, sale)]
+
+        has_tare = any(row.get("coeff_conv") for row in waiting + gone) and bool(self._company.switch(_TARE))
+        on_rows = [remark for row in waiting + gone for remark in remarks.on_row(row, has_tare)]
+        on_rows += remarks.on_lots(waiting)
+        found = [*sale.remarks, *on_rows, *self._on_header(resource, sale, merged, own)]
+        if not any(remark.effect == "parks" for remark in found):
+            found += self._on_totals(sale, types, own)
+        warehouse, on_warehouse = self._warehouse(sale, waiting, gone)
+        found += on_warehouse if "warehouse" in resource.fields else []
+        address, on_address = _address(sale.data, addresses)
+        found += on_address if resource.fields & ADDRESS.keys() else []
+
+        locking = [remark.field for remark in (*sale.remarks, *on_rows) if remark.effect == "parks"]
+        locking += ["sc_merce_doc" for row in waiting if row.get("sc_merce_doc")]
+        data = sale.data | self._money(sale, merged, own) | address
+        data |= {"warehouse": warehouse, "lines_locked": locking[0] if locking else None}
+        first_of_each = {remark.field: remark for remark in reversed(found)}
+        return Row(str(sale.id), data, sale.id.ids, remarks=tuple(reversed(first_of_each.values())))
+
+    def _in_units(self, rows: Sequence[Native], types: Mapping[str, str]) -> list[Native]:
+        typed = ((row, types.get(lines.article_of(row), "")) for row in rows if lines.is_line(row))
         return [
-            replace(
-                row,
-                data=row.data
-                | self._money(row.data, text_of(row.data, "cod_conto") in gross)
-                | addresses.get(text_of(row.data, "cod_anag_sped"), {})
-                | {"warehouse": self._warehouse(row.data.get("id_magazzino"))},
-            )
-            for row in rows
+            lines.in_units(row, kind) | {"vat_rate": self.tariffs.rate(row.get("cod_iva"))}
+            for row, kind in typed
+            if kind not in lines.TEXT_TYPES
         ]
 
-    def _money(self, data: Native, includes_vat: bool) -> Native:
-        lines = [self._line(line, includes_vat) for line in data["lines"]]
-        charges = charges_in(data)
-        for line in lines:
-            if line["charge"]:
-                charges[line["charge"]] += amount(line | {"prezzo": line["net_price"]})
-        bill = Bill(includes_vat, data.get("val_spese_sped") or 0, self._settings.shipping_vat_rate)
-        return (
-            {name: wire_number(name, charges[name]) or None for name in CHARGES} | bill.totals(lines) | {"lines": lines}
-        )
-
-    def _line(self, line: Native, includes_vat: bool) -> Native:
-        rate = self.tariffs.rate(line["cod_iva"])
-        price = without_vat(line["prezzo"], rate) if includes_vat else line["prezzo"]
-        code, is_plain = text_of(line, "codice_articolo"), str not in (type(price), type(line["sconto"]))
+    def _line(self, line: Native, sale: Sale, types: Mapping[str, str]) -> Native:
+        """On a document that syncd wrote, every other row is a product that it was given."""
+        code, price = lines.article_of(line), line["prezzo"]
         charge = next((name for name, article in self._settings.charge_articles.items() if article == code), None)
-        return line | {"vat_rate": rate, "net_price": price, "charge": charge if is_plain else None}
+        if not charge and types.get(code) in _FEE_TYPES and not sale.data.get("marker"):
+            charge = "fee"
+        if sale.id.key.sigla in WITH_VAT and is_computable([line]):
+            price = without_vat(price, line["vat_rate"])
+        return line | {"net_price": price, "charge": charge}
 
-    def _warehouse(self, id: object) -> str | None:
+    def _bill(self, id: DocumentId, header: Native, rows: Sequence[Native]) -> Bill:
+        rate = self._settings.shipping_vat_rate
+        bill = Bill(id.key.sigla in WITH_VAT, 0, "shared" if rate is None else rate)
+        return replace(bill, charge=charge_of(header, rows, bill))
+
+    def _money(self, sale: Sale, merged: list[Native], own: Mapping[DocumentId, Totals]) -> Native:
+        if not is_computable(merged):
+            return dict.fromkeys(remarks.CONTENT) | {"lines": merged}
+        bill = self._bill(sale.id, sale.charged, merged)
+        totals = _totals(sale, merged, bill, own)
+        bill = bill.explaining(merged, totals) or bill
+        charges = charges_on(sale.charged, merged, bill)
+        return charges | {"lines": merged, "total": totals.net, "gross": totals.gross}
+
+    def _on_totals(self, sale: Sale, types: Mapping[str, str], own: Mapping[DocumentId, Totals]) -> Iterator[Remark]:
+        """Bank charges and the like on an invoice are no part of its order, so such a one is not compared."""
+        for document in sale.documents:
+            rows = list(filter(lines.is_open, self._in_units(document.rows, types)))
+            if document.id not in own or not rows or any(map(document.header.get, remarks.EXTRA_CHARGES)):
+                continue
+            bill = self._bill(document.id, document.header, rows)
+            bills = [bill, replace(bill, charge=0)] if sale.delivered else [bill]  # shipping is charged only once
+            if is_computable(rows) and not any(each.explaining(rows, own[document.id]) for each in bills):
+                yield remarks.on_total(document, bill.totals(rows), own[document.id])
+
+    def _on_header(
+        self, resource: Resource, sale: Sale, merged: list[Native], own: Mapping[DocumentId, Totals]
+    ) -> Iterator[Remark]:
+        yield from remarks.on_currency(sale.data, self._settings.currency_id)
+        yield from remarks.on_extra_charges(sale.entered.header if sale.entered else {})
+        value, letter = sale.charged.get("val_spese_sped"), text_of(sale.charged, "tp_spese_sped")
+        if value and is_percentage(sale.charged) and not any(document.id in own for document in sale.documents):
+            cause = f'its shipping of {value} is not an amount (tp_spese_sped "{letter}"), and Mexal gives no total'
+            yield Remark("tp_spese_sped", f"{cause} to check it by. Retype it as an amount, {remarks.BY_HAND}")
+        charged = next((lines.article_of(line) for line in merged if line["charge"]), value and "val_spese_sped")
+        if sale.id.key.sigla == "NC" and charged and resource.fields.isdisjoint((*CHARGES, *RATES)):
+            cause = f"it credits shipping or an expense ({charged}), and a return holds only goods"
+            yield Remark("val_spese_sped", f"{cause}. Credit that on a note of its own, {remarks.BY_HAND}")
+
+    def _warehouse(self, sale: Sale, waiting: list[Native], gone: list[Native]) -> tuple[str | None, list[Remark]]:
+        """A row's own warehouse comes before the header's."""
+        goods = [row for row in waiting if row["has_stock"]] or [row for row in gone if row["has_stock"]][:1]
+        header = sale.data.get("id_magazzino")
+        ids = sorted({row.get("id_mag_riga") or row.get("id_mag_da_riga") or header or 0 for row in goods}) or [header]
+        names = {id: self._name_of(id) if id else MAIN for id in ids}
+        name = "id_magazzino" if ids == [header] else "id_mag_riga" if sale.id.key.sigla != "NC" else "id_mag_da_riga"
+        if goods and (unnamed := [id for id in ids if names[id] is None]):
+            cause = f"it is for warehouse {unnamed[0]} ({name}), which is not among `warehouses`. Name it there."
+            return None, [Remark(name, cause)]
+        if len(set(names.values())) > 1:
+            cause = (
+                f"its rows are for the warehouses {' and '.join(map(str, ids))} ({name}). Split it, {remarks.BY_HAND}"
+            )
+            return None, [Remark(name, cause)]
+        return (None if names[ids[0]] == MAIN else names[ids[0]]), []
+
+    def _name_of(self, warehouse: Decimal | int) -> str | None:
         """Of the names that include it, the one that includes least else."""
-        names = [(len(ids), name != MAIN, name) for name, ids in self._settings.warehouse_ids.items() if id in ids]
-        return min(names)[2] if names and min(names)[2] != MAIN else None
+        names = [
+            (len(ids), name != MAIN, name) for name, ids in self._settings.warehouse_ids.items() if warehouse in ids
+        ]
+        return min(names)[2] if names else None
+
+
+def _totals(sale: Sale, merged: list[Native], bill: Bill, own: Mapping[DocumentId, Totals]) -> Totals:
+    """Mexal's own. Each delivery is rounded by itself, so an order keeps the totals that it had before the first."""
+    whole = sale.documents[0].id if len(sale.documents) == 1 and len(sale.delivered) == len(sale.movements) else None
+    is_cancelled = sale.data.get("status") == "cancelled"  # it keeps its lines, and Mexal does not count them
+    stated = own.get(whole) if whole and not is_cancelled else None
+    if sale.before_delivery is None and not sale.data.get("marker"):
+        released = replace(bill, rounding=Rounding.ONCE).totals(merged)
+        if not stated or stated.distance(released) <= rounding_limit(merged):
+            return released  # a cent's difference would be sent on as an edit of every old order
+    if not sale.delivered and not is_cancelled:
+        totals = stated or bill.totals(merged)
+        sale.before_delivery = {"totals": list(totals), "articles": list(map(lines.article_of, merged))}
+        return totals
+    before = Totals(*sale.before_delivery["totals"]) if sale.before_delivery else None
+    return next((known for known in (before, stated) if known and bill.explaining(merged, known)), bill.totals(merged))
+
+
+def _in_sequence(merged: list[Native], sale: Sale) -> list[Native]:
+    """A delivery numbers its rows afresh, and lines that change places would count as an edit."""
+    articles = list(sale.before_delivery["articles"]) if sale.delivered and sale.before_delivery else []
+    waiting = list(merged)
+    known = []
+    for code in articles:
+        if line := next((line for line in waiting if lines.article_of(line) == code), None):
+            known.append(waiting.pop(waiting.index(line)))
+    return known + waiting
+
+
+def _address(header: Native, addresses: Mapping[str, Native]) -> tuple[Native, list[Remark]]:
+    id, other = address_id(header), text_of(header, "id_ind_sped").lstrip("0")
+    name = "cod_anag_sped" if text_of(header, "cod_anag_sped") else "id_ind_sped"
+    address = addresses.get(id, {})
+    if id and (not address or (name == "id_ind_sped" and address["cod_conto"] != header.get("cod_conto"))):
+        cause = f'its delivery address "{id}" ({name}) is not in indirizzi-spedizione. Choose one of the customer\'s.'
+        return dict.fromkeys(ADDRESS), [Remark(name, cause)]
+    parts = {part: address.get(part) for part in ADDRESS}
+    if other and other != id.lstrip("0"):
+        cause = f'it names two delivery addresses, "{id}" (cod_anag_sped) and "{other}" (id_ind_sped). Clear one.'
+        return parts, [Remark("id_ind_sped", cause)]
+    return parts, []

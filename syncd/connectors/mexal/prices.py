@@ -2,15 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
 from syncd.connectors.mexal.archive import Archive
 from syncd.connectors.mexal.articles import ARTICLES, Articles
-from syncd.connectors.mexal.facets import codes_in, facet, goods, ids_of, subject_of
+from syncd.connectors.mexal.facets import codes_in, facet, ids_of, products, subject_of
 from syncd.connectors.mexal.failures import nothing_stored
 from syncd.connectors.mexal.tariffs import PriceList, with_vat, without_vat
-from syncd.connectors.mexal.values import wire_number
+from syncd.connectors.mexal.values import tidy, wire_number
 from syncd.model.errors import UnfitValue
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused
 from syncd.model.rows import Page, Resource, Row, Write
@@ -40,7 +40,8 @@ class Prices(Archive):
         subjects = [subject_of(write) for write in writes]
         with nothing_stored():
             lists = self._articles.tariffs.price_lists()
-            articles = {row.id: row for row in goods(self._articles.fetch(_PRICED, {code for code, _ in subjects}))}
+            places = self._articles.company.price_decimals
+            articles = {row.id: row for row in products(self._articles.fetch(_PRICED, {code for code, _ in subjects}))}
         stopped: dict[int, Outcome] = {}
         prices: dict[str, dict[int, Decimal | int]] = defaultdict(dict)
         for at, (write, (code, name)) in enumerate(zip(writes, subjects, strict=True)):
@@ -50,7 +51,7 @@ class Prices(Archive):
                 stopped[at] = Outdated()
             else:
                 try:
-                    prices[code][lists[name].id] = _stored(write, articles[code], lists[name])
+                    prices[code][lists[name].id] = _stored(write, articles[code], lists[name], places)
                 except UnfitValue as unfit:
                     stopped[at] = Refused(str(unfit))
         updates = [Write({"prz_listino": given}, articles[code]) for code, given in prices.items()]
@@ -61,7 +62,7 @@ class Prices(Archive):
 def _rows(articles: Iterable[Row], lists: Mapping[str, PriceList]) -> list[Row]:
     return [
         facet(article.id, name, {"amount": amount})
-        for article in goods(articles)
+        for article in products(articles)
         for name, price_list in lists.items()
         if (amount := _net(article, price_list)) is not None
     ]
@@ -72,10 +73,14 @@ def _net(article: Row, price_list: PriceList) -> Decimal | int | str | None:
     return without_vat(price, article.data["vat_rate"]) if price and price_list.includes_vat else price
 
 
-def _stored(write: Write, article: Row, price_list: PriceList) -> Decimal | int:
-    if not (price := wire_number("the price", write.data.get("amount"))):
-        raise UnfitValue("Mexal takes a price of 0 as no price. Give the product a price, or clear it in the ERP.")
-    return with_vat(price, article.data["vat_rate"]) if price_list.includes_vat else price
+def _stored(write: Write, article: Row, price_list: PriceList, places: int) -> Decimal | int:
+    price = wire_number("the price", write.data.get("amount"))
+    if price and price_list.includes_vat:
+        price = with_vat(price, article.data["vat_rate"])
+    if not (rounded := tidy(Decimal(price).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP))):
+        cause = f"the company keeps {places} decimals, and Mexal" if price else "Mexal"
+        raise UnfitValue(f"{cause} takes a price of 0 as no price. Give the product a price, or clear it in the ERP.")
+    return rounded
 
 
 def _outcome(of_article: Outcome, name: str) -> Outcome:

@@ -1,11 +1,10 @@
-"""The date, customer and marker of each order that we have seen.
+"""What is gone once an order has been delivered: its date, customer, marker and totals.
 
-An invoice made from a delivery note gives its order's number but not the year, and by then the order and the note may
-both be gone. Without this register the year can only be inferred.
+Where a movement has no `data_ordine`, it gives its order's number but not the year, which this register then tells.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from syncd.connectors.gate import Gate
 from syncd.connectors.mexal.deliveries import Delivery
@@ -33,16 +32,22 @@ class Register:
     def __init__(self, gate: Gate, dataset: str) -> None:
         self._gate = gate
         self._dataset = dataset
-        self._volumes: dict[str, dict[str, dict[str, list[str]]]] = {}
+        self._volumes: dict[str, dict[str, dict[str, list[Any]]]] = {}
         self._changed: set[str] = set()
 
     def years(self, key: Key) -> Mapping[int, Entry]:
-        return {int(year): Entry(*entry) for year, entry in self._volume(key).get(str(key.numero), {}).items()}
+        return {int(year): Entry(*entry[:3]) for year, entry in self._volume(key).get(str(key.numero), {}).items()}
 
     def enter(self, id: DocumentId, entry: Entry) -> None:
-        if self.years(id.key).get(id.year) != entry:
-            self._volume(id.key).setdefault(str(id.key.numero), {})[str(id.year)] = list(entry)
-            self._changed.add(self._name(id.key))
+        self._store(id, [*entry, self.before_delivery(id)])
+
+    def before_delivery(self, id: DocumentId) -> Native | None:
+        """See `Sale.before_delivery`. An entry of an earlier release has only three parts."""
+        stored = self._volume(id.key).get(str(id.key.numero), {}).get(str(id.year))
+        return {} if stored is None else stored[3] if len(stored) > 3 else None
+
+    def keep(self, id: DocumentId, before_delivery: Native | None) -> None:
+        self._store(id, [*self.years(id.key)[id.year], before_delivery])
 
     def identify(self, delivery: Delivery) -> DocumentId:
         """The order that was delivered, which is in the register from now on."""
@@ -64,7 +69,13 @@ class Register:
             self._gate.remember(name, self._volumes[name])
         self._changed.clear()
 
-    def _volume(self, key: Key) -> dict[str, dict[str, list[str]]]:
+    def _store(self, id: DocumentId, parts: list[Any]) -> None:
+        years = self._volume(id.key).setdefault(str(id.key.numero), {})
+        if years.get(str(id.year)) != parts:
+            years[str(id.year)] = parts
+            self._changed.add(self._name(id.key))
+
+    def _volume(self, key: Key) -> dict[str, dict[str, list[Any]]]:
         name = self._name(key)
         if name not in self._volumes:
             self._volumes[name] = self._gate.recall(name) or {}

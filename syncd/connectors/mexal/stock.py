@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from syncd.connectors.mexal.archive import Archive
 from syncd.connectors.mexal.articles import ARTICLES, Articles
 from syncd.connectors.mexal.checks import missing_warehouses
+from syncd.connectors.mexal.company import Company
 from syncd.connectors.mexal.documents import MOVEMENTS, as_columns
-from syncd.connectors.mexal.facets import codes_in, facet, goods, ids_of
+from syncd.connectors.mexal.facets import codes_in, facet, ids_of, stocked
 from syncd.connectors.mexal.failures import nothing_stored
 from syncd.connectors.mexal.layout import Layout
 from syncd.connectors.mexal.search import Search
@@ -34,12 +35,12 @@ class _Move(NamedTuple):
 
 
 class Stock(Archive):
-    def __init__(self, session: Session, search: Search) -> None:
+    def __init__(self, session: Session, search: Search, company: Company) -> None:
         super().__init__(session, search)
         self._layout = Layout(session, MOVEMENTS)
         self._names = self.settings.warehouse_ids
         views = {id: session.in_warehouse(id) for ids in self._names.values() for id in ids}
-        self._articles = {id: Articles(view, Search(view)) for id, view in views.items()}
+        self._articles = {id: Articles(view, Search(view), company) for id, view in views.items()}
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         """The warehouses' lists advance together, so only the articles that some have yet to give are held."""
@@ -48,13 +49,13 @@ class Stock(Archive):
         held: _Held = {id: {} for id in self._articles}
         while any(pages := at_once(lambda pages: next(pages, None), lists)):
             for counted, page in zip(held.values(), pages, strict=True):
-                counted.update({row.id: row for row in goods(page.rows if page else ())})
+                counted.update({row.id: row for row in stocked(page.rows if page else ())})
             yield Page(self._take_rows(held))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         self._require_warehouses()
         codes, wanted = codes_in(ids, self._names), set(ids)
-        answers = at_once(lambda articles: goods(articles.fetch(_COUNTED, codes)), self._articles.values())
+        answers = at_once(lambda articles: stocked(articles.fetch(_COUNTED, codes)), self._articles.values())
         held = {id: {row.id: row for row in rows} for id, rows in zip(self._articles, answers, strict=True)}
         return [row for row in self._take_rows(held) if row.id in wanted]
 

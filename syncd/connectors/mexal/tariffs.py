@@ -3,14 +3,13 @@
 import math
 import re
 import time
-from collections.abc import Collection
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.settings import MexalSettings
-from syncd.connectors.mexal.values import key_of, text_of, tidy, wire_number
+from syncd.connectors.mexal.values import text_of, tidy, wire_number
 from syncd.model.errors import Rejected, UnfitValue
 from syncd.model.rows import Native
 
@@ -58,13 +57,6 @@ class Tariffs:
     def complaints(self) -> list[str]:
         return self._complaints(self._lists())
 
-    def gross_customers(self, codes: Collection[str]) -> set[str]:
-        """Those whose documents hold prices with VAT."""
-        gross = {id for id, entry in self._lists().items() if _includes_vat(entry)} if codes else set()
-        wanted = set(codes) - {""} if gross else set()
-        accounts = self._search.having("clienti", ("codice", "cod_listino"), "codice", wanted)
-        return {key_of(account, "codice") for account in accounts if account.get("cod_listino") in gross}
-
     def _lists(self) -> dict[int, Native]:
         return {int(entry.get("id") or 0): entry for entry in self._search.all("dati-generali/listini", ())}
 
@@ -106,7 +98,7 @@ def without_vat(price: Decimal | int, rate: object) -> Decimal | int | str:
 
 def with_vat(price: Decimal | int, rate: object) -> Decimal | int:
     if not isinstance(rate, Decimal | int):
-        raise UnfitValue(f'the price list includes VAT, and the VAT code "{rate or ""}" is unknown. Correct it.')
+        raise UnfitValue(f'the price includes VAT, and the VAT code "{rate or ""}" is unknown. Correct it.')
     return wire_number("the price", Decimal(price) * (100 + rate) / 100)
 
 

@@ -17,16 +17,19 @@ from syncd.model.rows import Native
 # Header fields of a document that travel as [[1, value]], although the server describes them as scalars.
 _BOXED = """
     nota id_causale cod_anag_sped tp_porto descr_porto tp_spese_sped val_spese_sped cod_vettore nr_tracking
-    rif_sgl_attuale rif_nr_attuale rif_dt_attuale
+    rif_sgl_attuale rif_nr_attuale rif_dt_attuale tp_trasporto nr_colli_sped peso_spedizione dt_spedizione
+    ora_spedizione tot_documento tot_iva
 """
 BOXED = frozenset(_BOXED.split())
-_VAT = frozenset({"alq_iva", "cod_iva"})
-_RESPELT = _VAT | {"sconto"}  # all other text stays as it is
+_VAT = frozenset({"alq_iva", "cod_iva", "assog_iva"})
+_DISCOUNTS = frozenset({"sconto", "sc_merce_doc"})
+_RESPELT = _VAT | _DISCOUNTS  # all other text stays as it is
 _PLAIN = frozenset({str, int, bool, type(None)})
 _ACCOUNTS = frozenset({"cod_ricavo", "cod_costo", "cod_conto", "cod_agente", "codice_agente", "cod_vettore"})
 _MOST_DIGITS = 100
 _FRACTION = re.compile(r"[0-9]+[.,][0-9]+")
-_PERCENT = re.compile(r"-?[0-9]{1,6}(\.[0-9]{1,12})?")
+_PERCENT = re.compile(r"[0-9]{1,2}(\.[0-9]{0,12})?|\.[0-9]{1,12}")
+_FREE_GOODS = re.compile(r"10[0-9](\.0*)?|SC\.MERCE", re.IGNORECASE)
 
 
 def plain_record(record: Native) -> Native:
@@ -67,7 +70,7 @@ def _index(value: Any) -> str:
 def _plain(name: str, value: Any) -> Any:
     if type(value) is not str:
         return tidy(value) if type(value) is Decimal else value
-    return _rate(value) if name in _VAT else _discount(value) if name == "sconto" else value
+    return _rate(value) if name in _VAT else _discount(value) if name in _DISCOUNTS else value
 
 
 def tidy(number: Decimal | int) -> Decimal | int:
@@ -86,11 +89,13 @@ def _rate(text: str) -> str:
 
 
 def _discount(text: str) -> Decimal | int | str:
-    """Anything but percentages stays text, and becomes a problem of that one order."""
-    left = Decimal(1)
-    for step in filter(None, text.replace(" ", "").replace(",", ".").split("+")):
+    """As one percentage, which is 100 for free goods. All else stays text, such as "-10" for an amount off."""
+    compact, left = text.replace(" ", "").replace(",", "."), Decimal(1)
+    if _FREE_GOODS.fullmatch(compact):
+        return 100
+    for step in filter(None, compact.split("+")):
         if not _PERCENT.fullmatch(step):
-            return text
+            return text.strip()
         left *= 1 - Decimal(step) / 100
     return tidy((1 - left) * 100)
 
@@ -115,7 +120,7 @@ def wire_text(name: str, value: object) -> str:
             return discounts.spelt(value)
         case Decimal() if name in _ACCOUNTS:
             return f"{value:09.5f}"
-    text = f"{value:f}" if isinstance(value, Decimal) else str(value)
+    text = f"{value:f}" if isinstance(value, Decimal) else str(value).replace("\r\n", "\n").replace("\r", "\n")
     return _rate(text).replace(".", ",") if name in _VAT and _FRACTION.fullmatch(text.strip()) else text
 
 

@@ -37,6 +37,8 @@ class Accounts(Resource):
         require(":" not in record.get("cod_alternativo", ""), "Carattere non ammesso nel codice alternativo")
         company.check_reference("pagamenti", record.get("cod_pagamento"), "Pagamento inesistente")
         company.check_reference("fornitori", record.get("cod_agente"), "Agente inesistente")
+        if record.get("assog_iva"):
+            company.check_vat(record["assog_iva"])
         self._check_tax_ids(record)
 
     def store(self, record: Record, old: Record) -> None:
@@ -75,8 +77,11 @@ class Accounts(Resource):
 
 class Addresses(Resource):
     def complete(self, context: Context, values: Record) -> Record:
-        require(not values.get("id"), "Il campo 'id' viene assegnato dal gestionale")
-        return values | {"id": str(self.company.counters[(self.layout.name,)] + 1)}
+        if self.company.quirks.address_id_required:
+            require(values.get("id"), "Campo 'id' obbligatorio")
+            return values
+        require(not values.get("id") or context.at_screen, "Il campo 'id' viene assegnato dal gestionale")
+        return values | {"id": values.get("id") or str(self.company.counters[(self.layout.name,)] + 1)}
 
     def check(self, record: Record, old: Record) -> None:
         key, archives = (record.get("cod_conto", ""),), self.company.archives
@@ -84,8 +89,9 @@ class Addresses(Resource):
         _check_country(record)
 
     def store(self, record: Record, old: Record) -> None:
-        if not old:
-            self.company.count(self.layout.name)
+        if record["id"].isdecimal():
+            counter = (self.layout.name,)
+            self.company.counters[counter] = max(self.company.counters[counter], int(record["id"]))
         super().store(record, old)
 
 

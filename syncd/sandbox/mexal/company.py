@@ -22,17 +22,18 @@ _FRESH: dict[str, list[Record]] = {
         {"id": 2, "descrizione": "Rivenditori", "valuta": 1},
         {"id": 3, "descrizione": "Pubblico", "valuta": 1, "gest_con_iva": "S"},
     ],
-    "valute": [{"id": 1, "descrizione": "Euro"}],
+    "valute": [{"id": 1, "sigla": "EUR", "descrizione": "Euro", "cambio_euro": 1, "nr_dec_importi": 2}],
     "esenzioni-iva": [
         {"codice": "E10", "descrizione": "Esente art. 10", "codice_natura": "N4"},
         {"codice": "N08", "descrizione": "Non imponibile art. 8", "codice_natura": "N3.1"},
         {"codice": "N41", "descrizione": "Non imponibile art. 41", "codice_natura": "N3.2"},
     ],
     "pagamenti": [
-        {"id": 1, "descrizione": "Rimessa diretta", "_days": (0,)},
-        {"id": 2, "descrizione": "Bonifico 30 giorni", "_days": (30,)},
-        {"id": 3, "descrizione": "Ri.Ba. 30/60/90 giorni", "_days": (30, 60, 90)},
+        {"id": 1, "descrizione": "Rimessa diretta", "giorni_scadenza": {1: 0}},
+        {"id": 2, "descrizione": "Bonifico 30 giorni", "giorni_scadenza": {1: 30}},
+        {"id": 3, "descrizione": "Ri.Ba. 30/60/90 giorni", "giorni_scadenza": {1: 30, 2: 60, 3: 90}},
     ],
+    "omaggi-abbuoni": [{"codice": 100, "descrizione": "Sconto merce"}, {"codice": 130, "descrizione": "Omaggio"}],
     "causali-movimenti": [{"id": 1, "descrizione": "Vendita"}, {"id": 2, "descrizione": "Rettifica"}],
 }
 

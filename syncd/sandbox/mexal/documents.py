@@ -2,19 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 
 from syncd.sandbox.mexal.archive import Archive, Entry, Key, Record
 from syncd.sandbox.mexal.company import Company, Context
 from syncd.sandbox.mexal.errors import require
 from syncd.sandbox.mexal.fields import Field, Layout, merged
-from syncd.sandbox.mexal.layouts import MAX_ROWS, array
+from syncd.sandbox.mexal.layouts import LOT_POSITIONS, LOTS, MAX_ROWS, ORIGINS, REPEATED_IN_ROWS, WHOLE_DOCUMENT, array
 from syncd.sandbox.mexal.resource import Resource
 from syncd.sandbox.mexal.rows import as_arrays, checked_row, lines, take_rows, with_rows
 from syncd.sandbox.mexal.stock import Posting
+from syncd.sandbox.mexal.totals import net_amount, totals
 
 LAST_NUMBER = 999_999
 SUPPLIERS_OWN = ("BF", "FF")  # these bear the number that the supplier gave them
-_ARCHIVES = dict.fromkeys(("OC", "OX", "BC", "FT", "CO", "NC"), ("clienti",))
+_ARCHIVES = dict.fromkeys(("OC", "OX", "BC", "BS", "FT", "CO", "NC", "RC"), ("clienti",))
 _ARCHIVES |= dict.fromkeys(("OF", "BF", "FF"), ("fornitori",))
 _INTERNAL = ("CL", "SL")
 
@@ -22,7 +24,7 @@ _INTERNAL = ("CL", "SL")
 class Documents(Resource, ABC):
     def __init__(self, company: Company, header: Layout, row: dict[str, Field], kinds: tuple[str, ...]) -> None:
         arrays = {name: array(field, MAX_ROWS) for name, field in row.items()}
-        super().__init__(company, Layout(header.name, header.keys, header.fields | arrays))
+        super().__init__(company, Layout(header.name, header.keys, header.fields | arrays | WHOLE_DOCUMENT))
         self.listed = header
         self.row = row
         self.kinds = kinds
@@ -46,12 +48,20 @@ class Documents(Resource, ABC):
 
     def read(self, context: Context, key: Key) -> Record:
         document = self.find(context, key)
-        return document | as_arrays(document["_rows"], self.row)
+        worth = totals(self.company, document)
+        whole = document | as_arrays(document["_rows"], self.row)
+        if self.company.quirks.discount_on_each_row:
+            whole["sc_merce_doc"] = dict.fromkeys(whole["id_riga"], document.get("sc_merce_doc", {}).get(1))
+        return whole | {"tot_documento": {1: worth.gross}, "tot_iva": {1: worth.vat}}
 
-    def create(self, context: Context, body: Record) -> Key:
+    def draft(self, context: Context, body: Record) -> Record:
+        """The document that `body` would make. Nothing is stored."""
         values = self.values(context, body)
         rows = take_rows(values, self.row)
-        document = with_rows(self.complete(context, values), self._checked(rows, {}))
+        return self._with_free_shipping(with_rows(self.complete(context, values), self._checked(rows, {})))
+
+    def create(self, context: Context, body: Record) -> Key:
+        document = self.draft(context, body)
         self.store(self.company.stamped(document, context), {})
         return self.layout.key(document)
 
@@ -66,7 +76,7 @@ class Documents(Resource, ABC):
             known = {row["id_riga"]: row for row in old["_rows"]}
             rows = [_revised(known, row) for row in take_rows(values, self.row)]
             document = with_rows(document, self._checked(rows, known))
-        self.store(self.company.stamped(document, context), old)
+        self.store(self.company.stamped(self._with_free_shipping(document), context), old)
 
     def delete(self, context: Context, key: Key) -> None:
         self.remove(self.find(context, key))
@@ -79,10 +89,9 @@ class Documents(Resource, ABC):
             "cod_conto": "",
             "data_documento": self.company.today(),
             "id_magazzino": context.warehouse or 1,
-            "id_valuta": 1,
+            "id_valuta": account.get("valuta", 1),
             "id_pagamento": account.get("cod_pagamento", 0),
             "_year": context.year,
-            "_includes_vat": self.company.includes_vat(account.get("cod_listino", 0)),
         }
         document = defaults | values
         _check_date(document, context.year)
@@ -99,8 +108,8 @@ class Documents(Resource, ABC):
         company.check_reference("fornitori", record.get("cod_vettore", {}).get(1), "Vettore inesistente")
         company.check_reference("causali-movimenti", record.get("id_causale", {}).get(1), "Causale inesistente")
         if address := record.get("cod_anag_sped", {}).get(1):
-            owner = (company.archives["indirizzi-spedizione"].get((address,)) or {}).get("cod_conto")
-            require(owner == record["cod_conto"], "Indirizzo di spedizione errato")
+            place = company.archives["indirizzi-spedizione"].get((address,)) or {}
+            require(place.get("cod_conto") == record["cod_conto"], "Indirizzo di spedizione errato")
         if company.quirks.agent_required and _ARCHIVES.get(record["sigla"]) == ("clienti",):
             require(record.get("codice_agente"), "Codice agente obbligatorio")
 
@@ -128,6 +137,14 @@ class Documents(Resource, ABC):
     def _checked(self, rows: list[Record], known: dict[int, Record]) -> list[Record]:
         return [checked_row(self.company, row, at, known.get(row["id_riga"], {})) for at, row in enumerate(rows, 1)]
 
+    def _with_free_shipping(self, document: Record) -> Record:
+        """Above the customer's fino_spese_sped the header's shipping is zeroed, whatever was written."""
+        account = self.company.archives["clienti"].get((document["cod_conto"],)) or {}
+        limit = account.get("fino_spese_sped")
+        if limit and sum(net_amount(self.company, document, row) for row in lines(document)) > limit:
+            return document | {"val_spese_sped": {}}
+        return document
+
     def _check_account(self, document: Record) -> None:
         if code := document["cod_conto"]:
             archives = _ARCHIVES.get(document["sigla"], ("clienti", "fornitori"))
@@ -145,21 +162,33 @@ class Documents(Resource, ABC):
 
 
 class Rows(Resource):
-    """The rows of all documents, as one flat list."""
+    """The rows of all documents, as one flat list. That of the movements has no tp_riga."""
 
     def __init__(self, documents: Documents) -> None:
         header = documents.listed
-        self._inherited = (*header.keys, "data_documento", "data_ult_mod")
-        fields = {name: header.fields[name] for name in self._inherited} | documents.row
+        self._repeated = (*header.keys, *REPEATED_IN_ROWS)
+        self._origins = [name for name in ORIGINS if name in header.fields]
+        unlisted = (*LOT_POSITIONS, "tp_riga") if self._origins else LOT_POSITIONS
+        fields = {name: header.fields[name] for name in (*self._repeated, *self._origins)}
+        fields |= {name: field for name, field in documents.row.items() if name not in unlisted}
+        fields |= {name: WHOLE_DOCUMENT[name] for name in (*LOTS, "sc_merce_doc")}
+        fields |= {name: replace(fields[name], size=0, boxed=False) for name in (*self._origins, *LOTS, "sc_merce_doc")}
         super().__init__(documents.company, Layout(f"{header.name}/righe", (*header.keys, "id_riga"), fields))
         self._documents = documents
+        self._arrays = [name for name, field in fields.items() if field.size]
 
     def scan(self, context: Context, after: Key) -> Iterator[Entry]:
         for place, document in self._documents.shelf(context.year).starting_at(after[:-1]):
-            header = {name: document[name] for name in self._inherited}
+            header = {name: document.get(name) for name in self._repeated}
+            header["sc_merce_doc"] = document.get("sc_merce_doc", {}).get(1)
             for position, row in enumerate(document["_rows"]):
                 if (key := (*place, position)) > after:
-                    yield key, header | row
+                    yield key, header | row | self._looked_up(document, row)
+
+    def _looked_up(self, document: Record, row: Record) -> Record:
+        origins = {name: document.get(name, {}).get(row.get("id_rif_testata")) for name in self._origins}
+        lots = {name: document.get(name, {}).get(row.get("pos_righe_lotto")) for name in LOTS}
+        return origins | lots | {name: {1: row[name]} for name in self._arrays if name in row}
 
 
 def _series(document: Record) -> Key:

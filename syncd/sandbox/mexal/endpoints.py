@@ -11,6 +11,7 @@ from syncd.sandbox.mexal.documents import Documents
 from syncd.sandbox.mexal.errors import Missing
 from syncd.sandbox.mexal.layouts import PROGRESSIVES
 from syncd.sandbox.mexal.modules import Modules
+from syncd.sandbox.mexal.orders import Orders
 from syncd.sandbox.mexal.paging import Pager
 from syncd.sandbox.mexal.resource import Resource
 from syncd.sandbox.mexal.search import Filter, read_filters
@@ -29,15 +30,17 @@ class Endpoints:
 
     def browse(self, resource: Resource, call: Call) -> Response:
         if call.asks("info") and resource.layout.name not in _IGNORE_INFO:
-            return Response.json({"dati": resource.layout.describe()})
+            return Response.json({"dati": resource.listed.describe()})
         return self._listing(resource, call, [])
 
     def search(self, resource: Resource, call: Call) -> Response:
         return self._listing(resource, call, read_filters(resource.listed, call.body, self.company.quirks))
 
     def read(self, resource: Resource, call: Call) -> Response:
-        names = resource.layout.pick(call.query.get("fields"))
+        names = resource.layout.pick(call.query.get("fields"), self.company.quirks)
         record = resource.read(call.context, call.key(resource))
+        if isinstance(resource, Orders) and not self.company.quirks.orders_have_totals:
+            names = [name for name in names if name not in ("tot_documento", "tot_iva")]
         return Response.json(resource.layout.write(record, names, self.company.quirks))
 
     def create(self, resource: Resource, call: Call) -> Response:
@@ -66,8 +69,6 @@ class Endpoints:
         raise Missing(call.request.path.removeprefix(RESOURCES))
 
     def progressives(self, call: Call) -> Response:
-        if call.asks("info"):
-            return Response.json({"dati": PROGRESSIVES.describe()})
         context = call.context
         return self._columns(call, lambda after: self.company.stock.entries(after, context.year, context.warehouse))
 
@@ -83,6 +84,27 @@ class Endpoints:
     def installation(self, call: Call) -> Response:
         return Response.json({"codice_prodotto": "2.9.17", "versione_prodotto": self.company.quirks.build})
 
+    def parameters(self, call: Call) -> Response:
+        quirks = self.company.quirks
+        if not quirks.knows_parameters:
+            raise Missing(call.request.path)
+        accounting = {
+            "giorno_inizio_anno_contabile": 1,
+            "mese_inizio_anno_contabile": 1,
+            "gest_codice_alternativo_nel_piano_dei_conti": "S" if quirks.account_alternative_codes else "N",
+        }
+        warehouse = {
+            "dim_max_codice_articolo": quirks.code_length,
+            "dimensione_descrizione": quirks.name_length,
+            "decimali_in_prezzo": quirks.price_decimals,
+            "decimali_standard_in_quantita": 0,
+            "gest_codice_alternativo": "S" if quirks.article_alternative_codes else "N",
+            "gest_pesolordo_tara_pesonetto": "S" if quirks.tare else "N",
+            **dict.fromkeys(("gest_taglie", "gest_lotti", "gest_altre_unita_di_misura"), "S"),
+        }
+        sections = {"parametri_contabili": accounting, "parametri_magazzino": warehouse, "parametri_produzione": {}}
+        return Response.json({"parametri_aziendali": sections})
+
     def companies(self, call: Call) -> Response:
         return Response.json({"dati": [{"sigla": self.company.code}], "data_ric_elab": self.company.stamp()})
 
@@ -94,7 +116,9 @@ class Endpoints:
 
     def _listing(self, resource: Resource, call: Call, filters: list[Filter]) -> Response:
         quirks, layout = self.company.quirks, resource.listed
-        names = [name for name in layout.pick(call.query.get("fields")) if name not in quirks.missing_from_lists]
+        names = [
+            name for name in layout.pick(call.query.get("fields"), quirks) if name not in quirks.missing_from_lists
+        ]
         question = (call.request.path, call.context, filters)
         records, closing = self.pager.page(question, call.query, lambda after: _matches(resource, call, filters, after))
         write = partial(layout.write, names=names, quirks=quirks, listed=True)
@@ -106,7 +130,7 @@ class Endpoints:
         return Response.json({"dati": [write(record) for record in records], **closing})
 
     def _columns(self, call: Call, scan: Callable[[Key], Iterator[Entry]]) -> Response:
-        names = PROGRESSIVES.pick(call.query.get("fields"))
+        names = PROGRESSIVES.pick(call.query.get("fields"), self.company.quirks)
         records, closing = self.pager.page((call.request.path, call.context), call.query, scan)
         entries = list(enumerate((PROGRESSIVES.write(record, names, self.company.quirks) for record in records), 1))
         columns = {

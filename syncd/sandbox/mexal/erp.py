@@ -97,7 +97,8 @@ class Mexal(OrderDesk):
         if path != f"{RESOURCES}/help":
             self._gate.verify(login, self.username, self.password, self.quirks)
         if path == SERVICES:
-            return services.serve(self.books, Call(request, coordinates(request, self.books, self.username), {}).body)
+            context = coordinates(request, self.books, self.username)
+            return services.serve(self._modules, context, Call(request, context, {}).body)
         route, parts = self._routes.find(request.method, path.removeprefix(RESOURCES))
         context = coordinates(request, self.books, self.username) if route.in_company else Context(self.username)
         return route.answer(Call(request, context, parts))

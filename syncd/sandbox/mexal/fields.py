@@ -8,7 +8,7 @@ from typing import Any
 from syncd.sandbox.mexal.archive import Key, Record
 from syncd.sandbox.mexal.errors import Refusal, require
 from syncd.sandbox.mexal.quirks import Quirks
-from syncd.sandbox.mexal.values import BLANKS, NUMERIC, Kind, is_number, read_number, read_text
+from syncd.sandbox.mexal.values import BLANKS, FREE_GOODS, NUMERIC, Kind, is_number, read_number, read_text, rounded
 
 _TYPE_NAMES = {
     Kind.INTEGER: "Numerico",
@@ -48,23 +48,27 @@ class Layout:
     def key(self, record: Record) -> Key:
         return tuple(record.get(name, self.fields[name].blank) for name in self.keys)
 
-    def pick(self, names: str | None) -> list[str]:
+    def pick(self, names: str | None, quirks: Quirks) -> list[str]:
         picked = names.split(",") if names else list(self.fields)
-        for name in picked:
-            self.field(name)
-        return picked
+        if not quirks.ignore_unknown_fields:
+            for name in picked:
+                self.field(name)
+        return [name for name in picked if name in self.fields]
 
     def describe(self) -> list[Record]:
         return [self._describe(name, field) for name, field in self.fields.items()]
 
     def read(self, body: Record, quirks: Quirks, *, privileged: bool = False) -> Record:
-        values = {}
+        values: Record = {}
         for name, value in body.items():
             field = self.field(name)
             if field.read_only and not privileged:
                 require(not quirks.refuse_read_only, f"Campo '{name}' di sola lettura")
             else:
                 values[name] = (self._array if field.size else self._scalar)(name, value, quirks)
+        has_codes = quirks.article_alternative_codes if self.name == "articoli" else quirks.account_alternative_codes
+        if not has_codes and values.pop("cod_alternativo", None):
+            require(not quirks.refuse_beyond_parameters, "Codice alternativo non gestito")
         return values
 
     def write(self, record: Record, names: Iterable[str], quirks: Quirks, *, listed: bool = False) -> Record:
@@ -92,12 +96,16 @@ class Layout:
 
     def _scalar(self, name: str, value: Any, quirks: Quirks) -> Decimal | int | str:
         field = self.fields[name]
+        if name == "sc_merce_doc" and is_number(value):
+            value = str(value)
         require(field.takes(value), f"Tipo di dato errato per il campo '{name}'")
+        if name in ("prezzo", "prz_listino"):
+            return _price(name, Decimal(read_number(name, field.kind, value)), quirks)
         if field.kind in NUMERIC:
             return read_number(name, field.kind, value)
         text = _as_stored(read_text(name, field.kind, value), quirks)
         require(not field.choices or text in field.choices, f"Valore '{text}' non ammesso per il campo '{name}'")
-        length = quirks.lengths.get(f"{self.name}.{name}", field.length) or len(text)
+        length = quirks.length_of(f"{self.name}.{name}") or field.length or len(text)
         require(len(text) <= length or quirks.cut_long_text, f"Il campo '{name}' supera {length} caratteri")
         return text[:length].rstrip(" ")
 
@@ -114,6 +122,12 @@ def as_body(values: Record) -> Record:
         name: [list(pair) for pair in value.items()] if isinstance(value, dict) else value
         for name, value in values.items()
     }
+
+
+def _price(name: str, price: Decimal, quirks: Quirks) -> Decimal:
+    stored = rounded(price, quirks.price_decimals)
+    require(stored == price or not quirks.refuse_beyond_parameters, f"Troppi decimali nel campo '{name}'")
+    return stored
 
 
 def _as_stored(text: str, quirks: Quirks) -> str:
@@ -133,6 +147,8 @@ def _written(field: Field, value: Any, quirks: Quirks, unbox: bool) -> Any:
 
 def _element(field: Field, value: Any, quirks: Quirks) -> Any:
     value = value or field.blank
+    if field.kind is Kind.DISCOUNT and value == "100" and quirks.free_goods_as_word:
+        return FREE_GOODS
     if isinstance(value, str):
         return value
     if value == int(value):

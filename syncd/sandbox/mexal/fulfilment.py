@@ -7,17 +7,29 @@ from syncd.sandbox.mexal.archive import Key, Record
 from syncd.sandbox.mexal.company import Context
 from syncd.sandbox.mexal.documents import Documents
 from syncd.sandbox.mexal.errors import Refusal, require
-from syncd.sandbox.mexal.layouts import TRANSFORMATION
+from syncd.sandbox.mexal.layouts import LOTS, TRANSFORMATION
 from syncd.sandbox.mexal.movements import Movements
 from syncd.sandbox.mexal.orders import Orders
-from syncd.sandbox.mexal.rows import check_decimals, lines, take_rows, warehouse_of, with_rows
+from syncd.sandbox.mexal.rows import (
+    check_decimals,
+    lines,
+    quantity_of,
+    take_rows,
+    warehouse_of,
+    with_quantity,
+    with_rows,
+)
+from syncd.sandbox.mexal.totals import converted, converted_shipping
 
 ORIGIN_FIELDS = ("sigla_doc_orig", "serie_doc_orig", "numero_doc_orig", "data_doc_orig")
-_ORDER_FIELDS = ("sigla_ordine", "serie_ordine", "numero_ordine")
-_CARRIED = ("nota", "id_magazzino", "id_pagamento", "id_valuta", "codice_agente", "cod_anag_sped", "_includes_vat")
-_CHARGED_ONCE = ("acconto_pagato", "tp_porto", "descr_porto", "tp_spese_sped", "val_spese_sped")
-_SALES = ("BC", "FT", "CO")
-_TARGETS = {"OC": _SALES, "OX": _SALES, "BC": ("FT",), "OF": ("BF", "FF"), "BF": ("FF",)}
+_ORDER_FIELDS = ("sigla_ordine", "serie_ordine", "numero_ordine", "data_ordine")
+_CARRIED = (
+    *("nota", "id_magazzino", "id_pagamento", "id_valuta", "cambio_vlt_euro", "codice_agente", "cod_anag_sped"),
+    *("sc_merce_doc", "cod_vettore", "nr_tracking", *LOTS),
+)
+_SHIPPING = ("tp_porto", "descr_porto", "tp_spese_sped", "val_spese_sped")
+_SALES = ("BC", "BS", "FT", "CO", "BD")
+_TARGETS = {"OC": _SALES, "OX": _SALES, "BC": ("FT", "BS"), "BS": ("FT",), "OF": ("BF", "FF"), "BF": ("FF",)}
 
 
 @dataclass
@@ -39,8 +51,8 @@ class Fulfilment:
         require(values.get("sigla") == kind, "La sigla differisce da sigla_trasformazione")
         origins = self._origins(values, values.pop("dt_ult_mod_orig", {}))
         wanted = take_rows(values, [*self._movements.row, "quantita_trs"])
-        rows = [self._take(origins, row, f" (riga {position})") for position, row in enumerate(wanted, 1)]
-        header = self._movements.complete(context, _inherited(origins, rows) | values)
+        rows = [self._take(origins, row, kind, f" (riga {position})") for position, row in enumerate(wanted, 1)]
+        header = self._movements.complete(context, self._inherited(origins, rows, kind) | values)
         self._movements.store(self._company.stamped(with_rows(header, rows), context), {})
         for origin in origins.values():
             self._leave_remainder(context, origin)
@@ -68,29 +80,52 @@ class Fulfilment:
                 return _Origin(resource, document, {row["id_riga"]: row for row in document["_rows"]})
         raise Refusal(f"Documento di origine {kind}{series}/{number} non trovato")
 
-    def _take(self, origins: dict[int, _Origin], wanted: Record, where: str) -> Record:
+    def _take(self, origins: dict[int, _Origin], wanted: Record, kind: str, where: str) -> Record:
         require(wanted.get("id_rif_testata") in origins, f"id_rif_testata errato{where}")
         origin = origins[wanted["id_rif_testata"]]
-        row = origin.left.pop(wanted["id_riga"], {})
+        row = origin.left.pop(wanted["id_riga"] or wanted.get("id_riga_orig", 0), {})
         require(row.get("tp_riga") == wanted["tp_riga"], f"Riga non presente nel documento di origine{where}")
-        taken = row | {"id_riga": 0, "id_rif_testata": wanted["id_rif_testata"]}
+        taken = row | {"id_riga": 0, "id_riga_orig": row["id_riga"], "id_rif_testata": wanted["id_rif_testata"]}
         if row["tp_riga"] != "R":
             return taken
         quantity = self._quantity(row, wanted.get("quantita_trs"), where)
-        if quantity != row["quantita"]:
-            origin.left[row["id_riga"]] = row | {"quantita": row["quantita"] - quantity}
+        if quantity != quantity_of(row):
+            origin.left[row["id_riga"]] = with_quantity(row, quantity_of(row) - quantity)
         if isinstance(origin.resource, Orders):
             taken["_order"] = origin.resource.place(origin.document)
+            taken["_entered"] = origin.document, row
         taken.pop("id_mag_riga", None)
-        return taken | {"quantita": quantity, "id_mag_da_riga": warehouse_of(row)}
+        taken = converted(self._company, with_quantity(taken, quantity), origin.document["sigla"], kind)
+        return taken | {"id_mag_da_riga": warehouse_of(row)}
 
     def _quantity(self, row: Record, part: Decimal | None, where: str) -> Decimal:
         require(row["tipo_stato_riga"] == "E", f"Riga non evadibile{where}")
         if not part:
-            return Decimal(row["quantita"])
-        require(0 < part <= row["quantita"], f"Quantita' da trasformare errata{where}")
+            return quantity_of(row)
+        require(0 < part <= quantity_of(row), f"Quantita' da trasformare errata{where}")
         check_decimals(self._company.archives["articoli"].get((row["codice_articolo"],)) or {}, part, where)
         return part
+
+    def _inherited(self, origins: dict[int, _Origin], rows: list[Record], kind: str) -> Record:
+        """A prepayment and an amount of shipping go with the first delivery, and a percentage with each."""
+        first = next(iter(origins.values())).document
+        is_amount = first.get("tp_spese_sped", {}).get(1) == "V"
+        names = _CARRIED + (() if is_amount and first.get("_charged") else _SHIPPING)
+        names += () if first.get("_charged") else ("acconto_pagato",)
+        header = {name: first[name] for name in names if name in first}
+        if is_amount and (shipping := header.get("val_spese_sped", {}).get(1)):
+            header["val_spese_sped"] = {1: converted_shipping(self._company, first, shipping, kind)}
+        named = [
+            (row["id_rif_testata"], (*row["_order"][:3], row["_entered"][0]["data_documento"]))
+            for row in rows
+            if "_order" in row
+        ]
+        orders = dict(named)
+        if self._company.quirks.orders_named_once or len(orders) < len(set(named)):
+            orders = dict(enumerate(dict.fromkeys(order for _, order in named), 1))
+        for part, name in enumerate(_ORDER_FIELDS):
+            header[name] = {at: order[part] for at, order in orders.items()}
+        return header
 
     def _leave_remainder(self, context: Context, origin: _Origin) -> None:
         old = origin.document
@@ -100,13 +135,3 @@ class Fulfilment:
             origin.resource.store(self._company.stamped(remainder, context), old)
         else:
             origin.resource.remove(old)
-
-
-def _inherited(origins: dict[int, _Origin], rows: list[Record]) -> Record:
-    first = next(iter(origins.values())).document
-    names = _CARRIED if first.get("_charged") else _CARRIED + _CHARGED_ONCE
-    orders = dict.fromkeys(row["_order"] for row in rows if "_order" in row)
-    references = {
-        name: {at: order[part] for at, order in enumerate(orders, 1)} for part, name in enumerate(_ORDER_FIELDS)
-    }
-    return {name: first[name] for name in names if name in first} | references

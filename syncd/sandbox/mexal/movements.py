@@ -6,11 +6,11 @@ from syncd.sandbox.mexal.company import Company, Context
 from syncd.sandbox.mexal.documents import SUPPLIERS_OWN, Documents
 from syncd.sandbox.mexal.errors import Missing, require
 from syncd.sandbox.mexal.layouts import MOVEMENT_HEADER, MOVEMENT_ROW, layout
-from syncd.sandbox.mexal.rows import lines, warehouse_of
+from syncd.sandbox.mexal.rows import lines, stock_moved, warehouse_of
 from syncd.sandbox.mexal.stock import Posting
 
-OUTGOING = ("BC", "FT", "CO", "SL")
-INCOMING = ("BF", "FF", "CL", "NC")
+OUTGOING = ("BC", "BS", "FT", "CO", "SL", "BD")
+INCOMING = ("BF", "FF", "CL", "NC", "RC")
 
 
 class Movements(Documents):
@@ -40,7 +40,7 @@ class Movements(Documents):
     def posting(self, document: Record, row: Record) -> Posting:
         counter = "qta_scarico" if document["sigla"] in OUTGOING else "qta_carico"
         warehouse = warehouse_of(row) or document["id_magazzino"]
-        quantity = row["quantita"] * row["_units"]
+        quantity = stock_moved(row)
         return Posting(row["codice_articolo"], warehouse, counter, quantity, document["_year"], row.get("_lot", 0))
 
     def book(self, document: Record, sign: int) -> None:

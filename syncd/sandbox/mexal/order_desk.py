@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from syncd.sandbox.clerk import Number, Order
-from syncd.sandbox.mexal import rows, schedule
+from syncd.sandbox.mexal import rows, schedule, totals
 from syncd.sandbox.mexal.account_desk import AccountDesk
 from syncd.sandbox.mexal.archive import Key, Record
 from syncd.sandbox.mexal.desk import key_text, locked
@@ -14,10 +14,18 @@ from syncd.sandbox.mexal.errors import Missing, require
 from syncd.sandbox.mexal.fields import as_body
 from syncd.sandbox.mexal.fulfilment import ORIGIN_FIELDS
 from syncd.sandbox.mexal.product_desk import ProductDesk
-from syncd.sandbox.mexal.values import vat_rate
+from syncd.sandbox.mexal.values import rounded, vat_rate
 
 ORDERS = "ordini-clienti"
-_MILLIONTH = Decimal("0.000001")
+_DESTINATION = {
+    "contact": "riferimento",
+    "street": "indirizzo",
+    "postcode": "cap",
+    "city": "localita",
+    "province": "provincia",
+    "country": "cod_paese",
+    "phone": "telefono",
+}
 Line = tuple[Record, Record]  # a document and one of its rows
 
 
@@ -34,25 +42,75 @@ class OrderDesk(ProductDesk, AccountDesk, ABC):
     def order(self, order_id: str) -> Order:
         return self._order(self._place(order_id))
 
-    def place_order(
-        self, customer: str, lines: Mapping[str, Number], prices: Mapping[str, Number] | None = None
-    ) -> Order:
-        with self.lock:
-            account = self._account(customer)
-            entered = [self._row(account, sku, quantity, (prices or {}).get(sku)) for sku, quantity in lines.items()]
-            header = self._new_header("OC") | {"cod_conto": account["codice"], "codice_agente": self._agent(account)}
-            return self.order(self.add_native(ORDERS, **header, **rows.as_arrays(entered, self._modules.sales.row)))
+    @locked
+    def gross(self, order_id: str) -> Decimal:
+        """What the ERP makes of the whole order, with shipping and VAT, however much of it has been delivered."""
+        place = self._place(order_id)
+        entered: dict[int, Record] = {}
+        for document, row in self._lines(place):
+            header, original = row.get("_entered", (document, row))
+            before = rows.quantity_of(entered[original["id_riga"]]) if original["id_riga"] in entered else 0
+            quantity = {"quantita": before + rows.quantity_of(row), "nr_colli": 0, "tipo_stato_riga": "E"}
+            entered[original["id_riga"]] = original | quantity
+        return totals.totals(self.books, header | {"_rows": list(entered.values()), "_charged": False}).gross
 
     @locked
-    def deliver(self, order_id: str, lines: Mapping[str, Number] | None = None) -> str:
-        """Delivers these quantities by SKU, or all that is ready. Returns the key of the BC."""
+    def destination(self, order_id: str) -> dict[str, str]:
+        """Where the goods go: the order's own delivery address, or else its customer's as it is now.
+
+        The keys are name, contact, street, postcode, city, province, country and phone.
+        """
+        document = self._lines(self._place(order_id))[-1][0]
+        own = self._modules.addresses.archive.get((document.get("cod_anag_sped", {}).get(1, ""),))
+        place = own or self._modules.customers.archive[(document["cod_conto"],)]
+        name = place.get("descrizione" if own else "ragione_sociale", "")
+        return {"name": name} | {part: place.get(native, "") for part, native in _DESTINATION.items()}
+
+    def place_order(
+        self,
+        customer: str,
+        lines: Mapping[str, Number],
+        prices: Mapping[str, Number] | None = None,
+        *,
+        packs: Mapping[str, int] | None = None,
+        discounts: Mapping[str, str] | None = None,
+        shipping: Number = 0,
+        ship_to: Mapping[str, str] | None = None,
+        kind: str = "OC",
+    ) -> Order:
+        """For a SKU in `packs`, `lines` says what one pack holds: 3 packs of 12 are 36.
+
+        `discounts` are as typed, such as "10", "50+10" or "-2". `ship_to` has the keys of `destination`. `prices` are
+        net also for an OX, which stores them with VAT; `shipping` is stored as it is given.
+        """
+        with self.lock:
+            account = self._account(customer)
+            entered = [
+                self._row(account, sku, quantity, (prices or {}).get(sku), kind)
+                | {"nr_colli": (packs or {}).get(sku, 0), "sconto": (discounts or {}).get(sku, "")}
+                for sku, quantity in lines.items()
+            ]
+            header = self._new_header(kind) | {"cod_conto": account["codice"], "codice_agente": self._agent(account)}
+            if shipping:
+                header |= {"tp_porto": {1: "D"}, "tp_spese_sped": {1: "V"}, "val_spese_sped": {1: Decimal(shipping)}}
+            if ship_to:
+                header["cod_anag_sped"] = {1: self._add_address(account, ship_to)}
+            columns = {
+                name: column for name, column in rows.as_arrays(entered, self._modules.sales.row).items() if column
+            }
+            return self.order(self.add_native(ORDERS, **header, **columns))
+
+    @locked
+    def deliver(self, order_id: str, lines: Mapping[str, Number] | None = None, kind: str = "BC") -> str:
+        """Delivers these quantities by SKU, in units and not packs, or all that is ready. Returns the new key."""
         order = self._open_order(order_id)
-        return self._transform("BC", [order], _ready(order) if lines is None else _parts(order, lines))
+        return self._transform(kind, [order], _ready(order) if lines is None else _parts(order, lines))
 
     @locked
     def invoice(self, order_id: str) -> str:
         """Invoices the order's delivery notes or, if it has none, the order itself. Returns the key of the FT."""
-        origins = self._later(self._place(order_id), "BC") or [self._open_order(order_id)]
+        place = self._place(order_id)
+        origins = self._later(place, "BC") + self._later(place, "BS") or [self._open_order(order_id)]
         taken = [row | {"id_rif_testata": at} for at, origin in enumerate(origins, 1) for row in _ready(origin)]
         return self._transform("FT", origins, taken)
 
@@ -94,14 +152,20 @@ class OrderDesk(ProductDesk, AccountDesk, ABC):
             return str(account.get("cod_agente", ""))
         return str(next(iter(self._modules.suppliers.archive), {}).get("codice") or self.add_supplier("Agente").id)
 
-    def _row(self, account: Record, sku: str, quantity: Number, net_price: Number | None) -> Record:
-        vat, price_list = self._article(sku)["alq_iva"], account["cod_listino"]
+    def _add_address(self, account: Record, parts: Mapping[str, str]) -> str:
+        native = {(_DESTINATION | {"name": "descrizione"})[part]: value for part, value in parts.items()}
+        id_ = str(self.books.counters[("indirizzi-spedizione",)] + 1)
+        return self.add_native("indirizzi-spedizione", id=id_, cod_conto=account["codice"], **native)
+
+    def _row(self, account: Record, sku: str, quantity: Number, net_price: Number | None, kind: str) -> Record:
+        own_vat, price_list = self._article(sku)["alq_iva"], account["cod_listino"]
+        vat = account.get("assog_iva") or own_vat
         if net_price is None:
-            price = self.price(sku, price_list) or Decimal(0)
-        else:
-            price = Decimal(net_price) * (1 + vat_rate(vat) if self.books.includes_vat(price_list) else 1)
+            net_price = self.price(sku, price_list) or Decimal(0)
+            net_price /= 1 + vat_rate(own_vat) if self.books.includes_vat(price_list) else 1
+        price = Decimal(net_price) * (1 + vat_rate(vat) if kind in totals.WITH_VAT else 1)
         row = {"id_riga": 0, "tp_riga": "R", "codice_articolo": sku, "cod_iva": vat}
-        return row | {"quantita": Decimal(quantity), "prezzo": price.quantize(_MILLIONTH)}
+        return row | {"quantita": Decimal(quantity), "prezzo": rounded(price, self.quirks.price_decimals)}
 
     def _transform(self, kind: str, origins: list[Record], taken: list[Record]) -> str:
         sources = ("sigla", "serie", "numero", "data_documento", "data_ult_mod")
@@ -112,28 +176,34 @@ class OrderDesk(ProductDesk, AccountDesk, ABC):
         body["codice_agente"] = origins[0].get("codice_agente") or self._agent({})
         return key_text(self._modules.fulfilment.transform(self._context(), kind, as_body(body))[:3])
 
-    def _order(self, place: Key) -> Order:
-        order, later = self._modules.sales.archive.get(place), list(self.books.fulfilled.get(place, {}).values())
+    def _lines(self, place: Key) -> list[Line]:
+        """What has gone, and then what is waiting. A cancelled order keeps the rows that it had."""
+        order, later = self._modules.sales.archive.get(place), self.books.fulfilled.get(place, {}).values()
         entered = [(order, row) for row in rows.lines(order)] if order else []
         waiting = [(document, row) for document, row in entered if row["tipo_stato_riga"] != "N"]
         gone = [(document, row) for document in later for row in rows.lines(document) if row.get("_order") == place]
-        lines = gone + waiting or entered
-        account = self._modules.customers.archive[((order or later[0])["cod_conto"],)]
-        total = rows.in_cents(sum((rows.net_amount(*line) for line in lines), Decimal(0)))
-        status = _status(gone=bool(gone), waiting=bool(waiting) or not (entered or gone))
-        return Order(key_text(place[:3]), account["ragione_sociale"], _quantities(lines), total, status)
+        return gone + waiting or entered
+
+    def _order(self, place: Key) -> Order:
+        lines = self._lines(place)
+        document = lines[-1][0] if lines else self._modules.sales.archive[place]
+        account = self._modules.customers.archive[(document["cod_conto"],)]
+        total = rounded(sum((totals.net_amount(self.books, *line) for line in lines), Decimal(0)))
+        return Order(key_text(place[:3]), account["ragione_sociale"], _quantities(lines), total, _status(lines))
 
 
-def _status(*, gone: bool, waiting: bool) -> str:
-    if gone:
+def _status(lines: list[Line]) -> str:
+    waiting = not lines or any("_order" not in row and row["tipo_stato_riga"] != "N" for _, row in lines)
+    if any("_order" in row for _, row in lines):
         return "shipped" if waiting else "delivered"
     return "new" if waiting else "cancelled"
 
 
 def _quantities(lines: list[Line]) -> dict[str, Decimal]:
+    """In main units."""
     quantities: dict[str, Decimal] = defaultdict(Decimal)
     for _, row in lines:
-        quantities[row["codice_articolo"]] += row["quantita"]
+        quantities[row["codice_articolo"]] += rows.quantity_of(row) * (row["_units"] or 1)
     return dict(quantities)
 
 
@@ -147,7 +217,7 @@ def _parts(order: Record, quantities: Mapping[str, Number]) -> list[Record]:
     wanted = {sku: Decimal(quantity) for sku, quantity in quantities.items()}
     parts = []
     for row in rows.lines({"_rows": _ready(order)}):
-        if (part := min(wanted.get(row["codice_articolo"], 0), row["quantita"])) > 0:
+        if (part := min(wanted.get(row["codice_articolo"], 0), rows.quantity_of(row))) > 0:
             wanted[row["codice_articolo"]] -= part
             parts.append(row | {"quantita_trs": part})
     require(not any(wanted.values()), "Quantita' superiore al residuo dell'ordine")

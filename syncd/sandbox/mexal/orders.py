@@ -4,14 +4,14 @@ from syncd.sandbox.mexal.archive import Archive, Key, Record
 from syncd.sandbox.mexal.company import Company, Context
 from syncd.sandbox.mexal.documents import Documents
 from syncd.sandbox.mexal.errors import Missing, Refusal
-from syncd.sandbox.mexal.layouts import HEADER, ORDER_ROW, layout
-from syncd.sandbox.mexal.rows import warehouse_of
+from syncd.sandbox.mexal.layouts import ORDER_HEADER, ORDER_ROW, layout
+from syncd.sandbox.mexal.rows import stock_moved, warehouse_of
 from syncd.sandbox.mexal.stock import Posting
 
 
 class Orders(Documents):
     def __init__(self, company: Company, name: str, *kinds: str) -> None:
-        super().__init__(company, layout(name, "sigla+serie+numero", **HEADER), ORDER_ROW, kinds)
+        super().__init__(company, layout(name, "sigla+serie+numero", **ORDER_HEADER), ORDER_ROW, kinds)
 
     def shelf(self, year: int) -> Archive:
         return self.archive
@@ -35,4 +35,4 @@ class Orders(Documents):
             return None
         counter = "ord_fornitori" if document["sigla"] == "OF" else "ord_cli_e" if state == "E" else "ord_cli_sps"
         warehouse = warehouse_of(row) or document["id_magazzino"]
-        return Posting(row["codice_articolo"], warehouse, counter, row["quantita"] * row["_units"])
+        return Posting(row["codice_articolo"], warehouse, counter, stock_moved(row))

@@ -66,6 +66,7 @@ class Routes:
         yield Route("GET", "/aziende", on.companies, "Aziende", in_company=False)
         yield Route("GET", "/dati-generali/installazione", on.installation, "Installazione", in_company=False)
         yield Route("GET", "/dati-generali/utenti", on.users, "Utenti", in_company=False)
+        yield Route("GET", "/dati-generali/parametri-aziendali", on.parameters, "Parametri aziendali")
 
     def _business(self) -> Iterator[Route]:
         modules = self._endpoints.modules

@@ -1,14 +1,14 @@
-"""A document's rows: how arrays become rows, what a row must satisfy, and what it is worth."""
+"""A document's rows: how arrays become rows, and what a row must satisfy."""
 
 from collections.abc import Iterable
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 
 from syncd.sandbox.mexal.archive import Record
 from syncd.sandbox.mexal.company import Company
 from syncd.sandbox.mexal.errors import Refusal, require
-from syncd.sandbox.mexal.values import decimals, discounted, vat_rate
+from syncd.sandbox.mexal.values import decimals
 
-CENT = Decimal("0.01")
+_WITHOUT_STOCK = ("C", "L", "Z", "S")  # kits, labour, services and expenses
 
 
 def take_rows(values: Record, names: Iterable[str]) -> list[Record]:
@@ -53,7 +53,10 @@ def checked_row(company: Company, row: Record, position: int, old: Record) -> Re
     company.check_vat(row.get("cod_iva"), where)
     company.check_reference("magazzini", warehouse_of(row), f"Magazzino inesistente{where}")
     row = {"tipo_stato_riga": "E", "tp_um_articolo": "1"} | row
-    return row | {"_units": _units(article, row["tp_um_articolo"], where)}
+    if row["tp_um_articolo"] == "2":
+        require(article.get("um_secondaria") and article.get("coeff_conv"), f"Seconda unita' non gestita{where}")
+        row["coeff_conv"] = row.get("coeff_conv") or article["coeff_conv"]
+    return row | {"_type": article["tipologia"], "_units": _units(company, row)}
 
 
 def check_decimals(article: Record, quantity: Decimal, where: str) -> None:
@@ -68,23 +71,24 @@ def lines(document: Record) -> list[Record]:
     return [row for row in document["_rows"] if row["tp_riga"] == "R"]
 
 
-def net_amount(document: Record, row: Record) -> Decimal:
-    amount = discounted(row["quantita"] * row.get("prezzo", 0), row.get("sconto", ""))
-    return amount / (1 + vat_rate(row["cod_iva"])) if document["_includes_vat"] else amount
+def quantity_of(row: Record) -> Decimal:
+    """In the row's own unit. With packs, `quantita` is what one of them holds."""
+    return Decimal(row["quantita"] * (row.get("nr_colli") or 1))
 
 
-def gross_total(document: Record) -> Decimal:
-    amounts = (net_amount(document, row) * (1 + vat_rate(row["cod_iva"])) for row in lines(document))
-    return in_cents(sum(amounts, Decimal(document.get("val_spese_sped", {}).get(1, 0))))
+def with_quantity(row: Record, quantity: Decimal) -> Record:
+    """Part of a row stays in packs if it divides, and is otherwise in units."""
+    if row.get("nr_colli") and not quantity % row["quantita"]:
+        return row | {"nr_colli": int(quantity / row["quantita"])}
+    return row | {"nr_colli": 0, "quantita": quantity}
 
 
-def in_cents(amount: Decimal) -> Decimal:
-    return amount.quantize(CENT, ROUND_HALF_UP)
+def stock_moved(row: Record) -> Decimal:
+    return Decimal(quantity_of(row) * row["_units"]) if row["_type"] not in _WITHOUT_STOCK else Decimal(0)
 
 
-def _units(article: Record, unit: str, where: str) -> Decimal:
-    """How many main units of stock one unit of the row moves."""
-    if unit == "2":
-        require(article.get("um_secondaria") and article.get("coeff_conv"), f"Seconda unita' non gestita{where}")
-        return Decimal(article["coeff_conv"])
-    return Decimal(unit == "1")
+def _units(company: Company, row: Record) -> Decimal:
+    """How many main units one unit of the row stands for."""
+    if row["tp_um_articolo"] == "2":
+        return 1 / Decimal(row["coeff_conv"]) if company.quirks.second_unit_divides else Decimal(row["coeff_conv"])
+    return Decimal(row["tp_um_articolo"] == "1")

@@ -4,9 +4,13 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from syncd.sandbox.mexal.archive import Record
-from syncd.sandbox.mexal.company import Company
-from syncd.sandbox.mexal.errors import Refusal, require
-from syncd.sandbox.mexal.layouts import ACCOUNT, ARTICLE_CODE, DATE, DECIMAL, INTEGER, array, layout
+from syncd.sandbox.mexal.company import Company, Context
+from syncd.sandbox.mexal.errors import Missing, Refusal, require
+from syncd.sandbox.mexal.layouts import ACCOUNT, ARTICLE_CODE, DATE, DECIMAL, INTEGER, array, code, layout
+from syncd.sandbox.mexal.modules import Modules
+from syncd.sandbox.mexal.rows import lines, quantity_of
+from syncd.sandbox.mexal.totals import net_amount, totals
+from syncd.sandbox.mexal.values import rounded
 from syncd.sandbox.wire import Request, Response
 
 _SCRIPT_NAME = ("codice_app", "nome_collage", "etichetta_collage")
@@ -20,15 +24,26 @@ _EXPLOSION = layout(
     quantita_taglie=array(DECIMAL, 32),
     **dict.fromkeys(("codice", "cod_sottobolla", "nr_rif_pf", "id_riga_oc"), INTEGER),
 )
+_DOCUMENT_KEY = layout(
+    "totali_documento",
+    "in_sigla+in_serie+in_numero",
+    in_sigla=code(2),
+    in_serie=INTEGER,
+    in_numero=INTEGER,
+    in_cod_conto=ACCOUNT,
+)
 
 
-def serve(company: Company, body: Record) -> Response:
+def serve(modules: Modules, context: Context, body: Record) -> Response:
+    company = modules.company
     require(isinstance(body.get("dati"), dict), "Oggetto 'dati' obbligatorio")
     match body.get("cmd"):
         case "esec_collage_server_remoto":
             return _run_script(company, body)
         case "sviluppo_distinta_base":
             return _explode(company, _EXPLOSION.read(body["dati"], company.quirks))
+        case "totali_documento" if company.quirks.knows_totals_service:
+            return _totals(company, _document(modules, context, body["dati"]))
         case command:
             raise Refusal(f"Comando '{command}' non valido")
 
@@ -40,6 +55,29 @@ def may_write(request: Request) -> bool:
         return bool(body["cmd"] == "esec_collage_server_remoto" or body["dati"]["id_riga_oc"])
     except (ValueError, LookupError, TypeError):
         return False
+
+
+def _document(modules: Modules, context: Context, given: Record) -> Record:
+    """A stored one by its key, or an unsaved one as it would be posted."""
+    unsaved = given.get("in_documento")
+    kind = unsaved.get("sigla") if isinstance(unsaved, dict) else given.get("in_sigla")
+    documents = next((each for each in (modules.sales, modules.purchases) if kind in each.kinds), modules.movements)
+    if isinstance(unsaved, dict):
+        return documents.draft(context, unsaved)
+    try:
+        return documents.find(context, _DOCUMENT_KEY.key(_DOCUMENT_KEY.read(given, modules.company.quirks)))
+    except Missing:
+        raise Refusal("Documento non trovato") from None
+
+
+def _totals(company: Company, document: Record) -> Response:
+    worth = totals(company, document)
+    rows = [
+        {"imponibile": rounded(net_amount(company, document, row)), "quantita": quantity_of(row)}
+        for row in lines(document)
+    ]
+    sums = {"tot_imponibile": worth.net, "tot_imposta": worth.vat, "spese_trasporto": worth.shipping}
+    return Response.json(sums | {"totali_righe": rows})
 
 
 def _run_script(company: Company, body: Record) -> Response:
@@ -63,15 +101,15 @@ def _explode(company: Company, values: Record) -> Response:
 
 
 def _components(company: Company, parent: Record, quantity: Decimal, path: tuple[str, ...]) -> Iterator[Record]:
-    for code, each in parent["_components"].items():
-        article = company.archives["articoli"].get((code,)) or {}
-        require(article and code not in path, f"Componente {code} errato")
+    for part, each in parent["_components"].items():
+        article = company.archives["articoli"].get((part,)) or {}
+        require(article and part not in path, f"Componente {part} errato")
         if article.get("_components"):
-            yield from _components(company, article, quantity * each, (*path, code))
+            yield from _components(company, article, quantity * each, (*path, part))
         else:
             yield {
                 "fase": Decimal("1.0"),
-                "codice_componente": code,
+                "codice_componente": part,
                 "quantita_totale": quantity * each + Decimal("0.0"),
                 "descrizione_um": article.get("um_principale", ""),
                 "tp_articolo": article["tipologia"],

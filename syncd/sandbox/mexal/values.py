@@ -2,12 +2,13 @@
 
 import re
 from datetime import date
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 from enum import Enum, auto
 
 from syncd.sandbox.mexal.errors import Refusal, require
 
 NEVER = "00000000 000000"
+FREE_GOODS = "SC.MERCE"
 
 
 class Kind(Enum):
@@ -27,14 +28,14 @@ class Kind(Enum):
 NUMERIC = (Kind.INTEGER, Kind.DECIMAL)
 BLANKS: dict[Kind, str | int] = {Kind.FLAG: "N", Kind.STAMP: NEVER, Kind.INTEGER: 0, Kind.DECIMAL: 0}
 _RATE = re.compile(r" *([0-9]{1,2})(?:,([0-9]))?")
-_PERCENTAGE = r"(100|[0-9]{1,2}(,[0-9]{1,2})?)"
+_PERCENTAGE = r" *[0-9]{1,2}([,.][0-9]{1,2})? *"
 _PATTERNS = {
     Kind.EXACT: re.compile(r"[ -`{-~]*"),
     Kind.FLAG: re.compile(r"[SN]"),
     Kind.DATE: re.compile(r"([0-9]{8})?"),
     Kind.STAMP: re.compile(r"[0-9]{8} [0-9]{6}"),
     Kind.ACCOUNT: re.compile(r"([0-9]{3}\.[0-9]{5})?"),
-    Kind.DISCOUNT: re.compile(rf"({_PERCENTAGE}(\+{_PERCENTAGE})*)?"),
+    Kind.DISCOUNT: re.compile(rf"({_PERCENTAGE}(\+{_PERCENTAGE}){{0,8}}|-[0-9]+([,.][0-9]+)?|1[03][0-9]|SC\.MERCE)?"),
 }
 
 
@@ -44,6 +45,10 @@ def is_number(value: object) -> bool:
 
 def decimals(number: Decimal | int) -> int:
     return max(0, -int(Decimal(number).normalize().as_tuple().exponent))
+
+
+def rounded(number: Decimal, places: int = 2) -> Decimal:
+    return number.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
 
 
 def read_number(name: str, kind: Kind, value: Decimal | int) -> Decimal | int:
@@ -73,9 +78,3 @@ def read_date(text: str) -> date:
 def vat_rate(code: str) -> Decimal:
     """As a fraction. An exemption code has none."""
     return Decimal(code.replace(",", ".")) / 100 if _RATE.fullmatch(code) else Decimal(0)
-
-
-def discounted(price: Decimal, discount: str) -> Decimal:
-    for step in filter(None, discount.split("+")):
-        price *= 1 - Decimal(step.replace(",", ".")) / 100
-    return price
