@@ -144,9 +144,9 @@ def test_a_gap_that_no_rate_explains_is_left_to_be_seen(site):
 
 
 def test_shipping_keeps_its_gross_when_the_goods_change(site):
-    written(site, lines=[line("B", 1, 100)], shipping=5, shipping_vat_rate=22, gross=D("116.10"))
-    site.update(ORDERS, FIRST, lines=[line("B", 1, 100), line("C", 1, 100)], gross=D("220.10"))
-    assert site.erp.gross("OC+1+1") == D("220.10")
+    written(site, lines=[line("B", 1, 90)], shipping=6, shipping_vat_rate=22, gross=D("106.32"))
+    site.update(ORDERS, FIRST, lines=[line("B", 1, 90), line("C", 1, 100)], gross=D("210.32"))
+    assert site.erp.gross("OC+1+1") == D("210.32")
 
 
 def test_each_customer_gets_the_exemption_that_is_its_own(site):

@@ -67,7 +67,7 @@ class Resource:
         return values
 
     def check_lock(self, record: Record, stamp: str | None) -> None:
-        unchanged = stamp in (None, record["data_ult_mod"])
+        unchanged = stamp in (None, record.get("data_ult_mod"))
         require(unchanged or not self.company.quirks.optimistic_lock, "Dati modificati da un altro terminale")
 
     def complete(self, context: Context, values: Record) -> Record:
