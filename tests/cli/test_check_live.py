@@ -72,13 +72,15 @@ def options(system, setting):
 
 
 def test_the_packaged_mappings_fit_every_system_empty_or_filled(world, check):
+    world.settings["field"] |= {"prices_include_vat": False, "status_4": "refused"}
     status, systems = check()
     assert status == 0
     assert [name for name in ALL if systems[name]["notices"]] == ["books"]
     (no_total,) = (notice for notice in systems["books"]["notices"] if "no row to compare with" not in notice)
     assert "no total" in no_total
     assert set(systems["erp"]["compared"]) == set(systems["field"]["compared"]) == {"agent", *EVERYTHING}
-    assert max(len(simulator.requests) for simulator in world.simulators.values()) < 25
+    assert max(len(simulator.requests) for name, simulator in world.simulators.items() if name != "field") < 25
+    assert len(world.field.requests) < 65  # each method can be disabled by itself, so each is tried
 
     fill(world)
     status, systems = check()

@@ -389,8 +389,8 @@ def test_the_latest_documents_are_found_without_reading_the_oldest(site):
     for days in (2000, 30, 0):
         site.sim.skew = timedelta(days=-days)
         made += enter(site.sim, ORDER, 3)
-    assert [row.id for row in site.worker().latest(replace(ORDER, since=TODAY), 5)] == made[:3:-1]
-    assert all("period" in body["params"]["filter"] for body in site.sent("getOrder"))
+    assert [row.id for row in site.worker(page_limit=4).latest(replace(ORDER, since=TODAY), 5)] == made[:3:-1]
+    assert all("period" in body["params"]["filter"] for body in site.sent("getOrder") if body["params"]["limit"] > 1)
     assert len(site.worker().latest(ORDER, 50)) == 9
 
 

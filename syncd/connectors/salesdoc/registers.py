@@ -9,7 +9,7 @@ from syncd.connectors.salesdoc.api import Api
 from syncd.connectors.salesdoc.census import Census
 from syncd.connectors.salesdoc.kinds import Kind
 from syncd.connectors.salesdoc.lookup import Lookup, note_since
-from syncd.connectors.salesdoc.paging import Listing
+from syncd.connectors.salesdoc.paging import Listing, read_sheet
 from syncd.connectors.salesdoc.values import day_of
 from syncd.connectors.salesdoc.writing import Writer
 from syncd.model.outcomes import Outcome
@@ -46,7 +46,9 @@ class Register:
     def latest(self, count: int) -> list[Row]:
         """Documents cannot be sorted by the server, so ever longer periods are read until one holds enough."""
         today = datetime.now(self._api.settings.zone).date()
-        for since in (*(today - timedelta(days=days) for days in _DAYS_BACK), None):
+        total = read_sheet(self._api, self._kind, self._kind.query(), page=1, limit=1).total
+        is_short = total is not None and total <= self._api.settings.page_limit
+        for since in (*(today - timedelta(days=days) for days in _DAYS_BACK if not is_short), None):
             rows = self._shown(list(Listing(self._api, self._kind, self._kind.everything(since)).rows()))
             if len(rows) >= count:
                 break
