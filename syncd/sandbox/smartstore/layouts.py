@@ -179,7 +179,7 @@ COLUMNS = _CATALOGUE | _REFERENCE_DATA | _CUSTOMERS | _SALES
 JOIN_TABLES = {"CustomerAddresses", "ProductTagLinks"}
 WITHOUT_SET = JOIN_TABLES | {"ReturnCases", "ReturnRequests", "WalletHistory", "FileItemInfo"}
 
-UNIQUE_INDEXES = {
+UNIQUE_INDEXES: dict[str, list[tuple[str, ...]]] = {
     "Customers": [("BillingAddressId",), ("ShippingAddressId",)],
     "SyncMappings": [("EntityId", "EntityName", "ContextName"), ("SourceKey", "EntityName", "ContextName")],
 }
