@@ -91,7 +91,7 @@ _REFERENCE_DATA = {
     "TaxCategories:TaxCategory": "s400!: Name; int: DisplayOrder",
     "MeasureWeights:MeasureWeight": "s: Name SystemKeyword; dec: Ratio; int: DisplayOrder",
     "MeasureDimensions:MeasureDimension": "s100!: Name SystemKeyword; dec: Ratio; int: DisplayOrder",
-    "Countries:Country": """s100: Name; s2: TwoLetterIsoCode; s3: ThreeLetterIsoCode; s: AddressFormat;
+    "Countries:Country": """s4000: Name; s2: TwoLetterIsoCode; s3: ThreeLetterIsoCode; s: AddressFormat;
         int: NumericIsoCode DisplayOrder; int?: DiallingCode DefaultCurrencyId;
         bool: AllowsBilling AllowsShipping SubjectToVat Published DisplayCookieManager LimitedToStores""",
     "StateProvinces:StateProvince": """>Countries: CountryId; s100!: Name; s100: Abbreviation; bool: Published;

@@ -9,11 +9,18 @@ from syncd.sandbox.smartstore.values import Column
 
 _SPACE = "Smartstore"
 _EDM = {"int": "Int32", "dec": "Decimal", "bool": "Boolean", "str": "String", "time": "DateTimeOffset", "guid": "Guid"}
+_UNLIMITED = """Country.AddressFormat GenericAttribute.Value MediaFile.Metadata OrderNote.Note OrderItem.RawAttributes
+    OrderItem.BundleData Order.CustomerOrderComment ProductAttribute.ExportMappings ProductVariantAttribute.CustomData
+    ProductVariantAttributeCombination.RawAttributes ProductBundleItem.ShortDescription Product.FullDescription
+    Category.Description Category.BottomDescription Category.DefaultViewMode Manufacturer.Description
+    Manufacturer.BottomDescription Setting.Value SyncMapping.CustomString"""
+_NEVER_NULL = """TierPrice.ProductId ProductBundleItem.BundleProductId ProductVariantAttribute.ProductId
+    ProductVariantAttributeCombination.ProductId Store.DefaultCurrencyId Store.PrimaryExchangeRateCurrencyId
+    GiftCardUsageHistory.UsedWithOrderId RecurringPayment.InitialOrderId Order.BillingAddressId"""
 
 
 @cache
 def csdl(version: tuple[int, int]) -> bytes:
-    """Like the real one, it does not give the lengths of strings."""
     model = build_model(version)
     root = Element("edmx:Edmx", {"Version": "4.0", "xmlns:edmx": "http://docs.oasis-open.org/odata/ns/edmx"})
     services = SubElement(root, "edmx:DataServices")
@@ -37,13 +44,19 @@ def _entity_type(model: Model, entity_set: EntitySet) -> Element:
     SubElement(SubElement(element, "Key"), "PropertyRef", Name="Id")
     for column in entity_set.columns.values():
         kind = f"{_SPACE}.{column.name}" if column.members else f"Edm.{_EDM[column.kind]}"
-        facets = {} if column.nullable and not column.required else {"Nullable": "false"}
-        SubElement(element, "Property", {"Name": column.name, "Type": kind, **facets})
+        SubElement(element, "Property", {"Name": column.name, "Type": kind, **_facets(entity_set, column)})
     for navigation in entity_set.navigations.values():
         kind = f"{_SPACE}.{model[navigation.target].entity}"
         kind = f"Collection({kind})" if navigation.many else kind
         SubElement(element, "NavigationProperty", Name=navigation.name, Type=kind)
     return element
+
+
+def _facets(entity_set: EntitySet, column: Column) -> dict[str, str]:
+    """As in the real one: no limit of a string, but -1 for some that have none, and most foreign keys nullable."""
+    name = f"{entity_set.entity}.{column.name}"
+    nullable = (column.nullable and not column.required) or (column.references and name not in _NEVER_NULL.split())
+    return ({} if nullable else {"Nullable": "false"}) | ({"MaxLength": "-1"} if name in _UNLIMITED.split() else {})
 
 
 def _enum_type(column: Column) -> Element:
