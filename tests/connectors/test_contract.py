@@ -47,12 +47,15 @@ class Subject:
         return self.connector.write(self.resource(entity), writes)
 
 
-@pytest.fixture(params=SYSTEMS)
+@pytest.fixture(params=[*SYSTEMS, "shop 5.1"])
 def name(request, world):
-    everyone = [request.param, "field" if request.param == "erp" else "erp"]
+    name, _, version = request.param.partition(" ")
+    if version:
+        world.shop.quirks.version = version
+    everyone = [name, "field" if name == "erp" else "erp"]
     world.flows = {"product": {"between": everyone}, "customer": {"between": everyone}}
     world.write_config()
-    return request.param
+    return name
 
 
 @pytest.fixture
