@@ -92,22 +92,27 @@ order:
         discount: discount
         vat_rate: {field: TaxRate, filled: true}
     shipping: {field: shipping, decimals: 4, zero_is_blank: true}
-    fee:      {field: fee, decimals: 4, zero_is_blank: true}
-    gross:    {field: gross}                           # OrderTotal, and any credit balance that was used
+    fee:      {field: fee, decimals: 4, zero_is_blank: true}   # with gift wrapping and other checkout attributes
+    shipping_vat_rate: {field: shipping_vat_rate, filled: true}
+    fee_vat_rate:      {field: fee_vat_rate, filled: true}
+    gross:    {field: gross}                           # OrderTotal, and what gift cards, points and credit paid
     total:    {field: total}
     ship_name:     {field: ShippingAddress.name, max: 255}
-    ship_street:   {field: ShippingAddress.Address1, max: 500}
+    ship_contact:  {field: ShippingAddress.contact, max: 225}
+    ship_street:   {field: ShippingAddress.Address1, max: 500}   # read together with Address2
     ship_postcode: {field: ShippingAddress.ZipPostalCode, max: 50}
     ship_city:     {field: ShippingAddress.City, max: 100}
+    ship_province: ShippingAddress.province
     ship_country:  {field: ShippingAddress.country, case: upper}
+    ship_phone:    {field: ShippingAddress.PhoneNumber, max: 100}
   on_create:
     PaymentMethodSystemName: Payments.Invoice
 
 return:
-  unsupported: the Smartstore Web API has no returns or credit notes
+  unsupported: Smartstore's return cases cannot be written and have no prices; syncd lists each on its order
 
 payment:
-  resource: Payments                                   # one for each paid order
+  resource: Payments                                   # one for each paid order, and one for its gift cards and points
   reference: reference                                 # a hidden note on the order
   takes: {settles: true}                               # the shop cannot record a part
   fields:

@@ -215,21 +215,21 @@ def test_an_edit_goes_back_to_where_the_value_came_from(shop):
     assert ann.data["BillingAddress"]["City"] == "Roma"
 
 
-@pytest.mark.parametrize("step", range(3))
-def test_an_order_is_made_once_whichever_reply_is_lost(shop, site, step):
+def test_an_order_is_made_once_when_its_reply_is_lost(shop, site):
     _, write = new_order(shop)
-    lose_reply(site, step)
+    site.lose_next_reply()
     assert isinstance(shop.write(ORDERS, [write])[0], Unknown)
     assert isinstance(recover(shop, ORDERS, write), Done)
     [row] = read(shop, ORDERS)
     assert [{name: line[name] for name in write.data["lines"][0]} for line in row.data["lines"]] == write.data["lines"]
-    assert len(ask(shop, "Addresses?$filter=City eq 'Roma'")) == 2
+    assert len(ask(shop, "Addresses?$filter=City eq 'Roma'")) == 3  # the account's, and the order's two
 
 
-def test_a_half_posted_order_is_watched_until_it_is_whole(shop, site):
+def test_an_order_that_an_earlier_release_left_half_posted_is_watched_until_it_is_whole(shop):
     _, write = new_order(shop)
-    site.drop_next_request(lambda request: request.path.endswith("batch"))
-    shop.write(ORDERS, [write])
+    create(shop, ORDERS, write)
+    for item in ask(shop, "OrderItems"):
+        ask(shop, f"OrderItems({item['Id']})", verb="DELETE")
     [page] = shop.read(ORDERS)
     assert page.rows[0].data["lines"] is None
     recover(shop, ORDERS, write)

@@ -146,7 +146,7 @@ def test_a_discount_on_the_total_and_rounding_reach_the_lines(shop, site, header
 def test_an_order_follows_its_edits_until_it_is_paid(shop, site):
     site.place_order("Alfa", {"TEA": 1})
     [sold] = read(shop, ORDERS)
-    assert sold.data["ShippingAddress"] is None
+    assert sold.data["ShippingAddress"]["name"] == "Alfa"
     line = {"ProductId": "1", "Quantity": 2, "price": D(10), "TaxRate": D(10)}
     data = {"customer": sold.data["customer"], "OrderNumber": "SY3AB.9", "shipping": D(5), "gross": D("50.1")}
     id_ = put(shop, ORDERS, lines=[line, line], ShippingAddress={"name": "Depot", "City": "Bari"}, **data).id

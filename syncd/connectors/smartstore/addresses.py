@@ -1,10 +1,12 @@
 """Addresses, which have neither an owner nor a place for our reference."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 
 from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.columns import changes, fitted, without_blanks
-from syncd.connectors.smartstore.queries import Query
+from syncd.connectors.smartstore.failures import Forbidden
+from syncd.connectors.smartstore.queries import Query, literal
 from syncd.connectors.smartstore.shop import Shop
 from syncd.model.rows import Native
 
@@ -12,6 +14,8 @@ COLUMNS = (
     *("Salutation", "Title", "FirstName", "LastName", "Company", "Email", "PhoneNumber", "FaxNumber"),
     *("Address1", "Address2", "ZipPostalCode", "City", "CountryId", "StateProvinceId"),
 )
+_OWNERS = ("BillingAddressId", "ShippingAddressId")  # the columns of an order or an account that point to one
+_TELLING = ("Email", "Address1", "Company", "LastName", "City")
 
 
 class Addresses:
@@ -19,6 +23,7 @@ class Addresses:
         self._api = api
         self._shop = shop
         self._query = Query(api, "Addresses", COLUMNS)
+        self._provinces = Query(api, "StateProvinces", ("Name", "Abbreviation"))
 
     def by_id(self, ids: Iterable[int | None]) -> dict[int, Native]:
         return self._query.by_id(ids)
@@ -38,10 +43,62 @@ class Addresses:
             columns["CountryId"] = self._shop.country_id(data["country"]) if data["country"] else None
         return fitted("Addresses", columns)
 
-    def create(self, columns: Native, created: str, fresh: bool) -> int:
-        """`created` is the same on every attempt, which is how an address whose reply was lost is found again."""
-        for address in [] if fresh else self._query.where(f"CreatedOnUtc eq {created}").rows():
-            if not changes(dict.fromkeys(COLUMNS) | columns, address):
-                return int(address["Id"])
-        body = without_blanks(columns) | {"CreatedOnUtc": created}
-        return int(self._api.save(Request("POST", "Addresses", body))["Id"])
+    def of_customer(self, id_: int) -> list[Native]:
+        """Its address book, oldest first."""
+        account = Query(self._api, "Customers", ("Id",), expanded=("Addresses",)).by_id([id_]).get(id_, {})
+        return sorted(account.get("Addresses") or (), key=lambda address: address["Id"])
+
+    def provinces(self, ids: Iterable[int | None]) -> dict[int, str]:
+        """The abbreviation of each. Empty for an API user who may not read countries, and has `country_ids`."""
+        with suppress(Forbidden):
+            return {id_: row["Abbreviation"] or row["Name"] for id_, row in self._provinces.by_id(ids).items()}
+        return {}
+
+    def province_id(self, country_id: int | None, province: str | None) -> int | None:
+        """None if the shop does not list it. A new shop lists provinces only for the US and Canada."""
+        with suppress(Forbidden):
+            for row in self._provinces.among("CountryId", [country_id] if province else []):
+                if str(province).casefold() in (str(row[name]).casefold() for name in ("Abbreviation", "Name")):
+                    return int(row["Id"])
+        return None
+
+    def create(self, columns: Native, fresh: bool, besides: Collection[int] = ()) -> int:
+        """Unless this is `fresh`, an earlier attempt may have stored the address, and that one is taken."""
+        if not fresh and (lost := self._unused(columns, besides)):
+            return lost
+        return int(self._api.save(Request("POST", "Addresses", without_blanks(columns)))["Id"])
+
+    def detach_orders(self, id_: int) -> None:
+        """Gives each order that uses this address of an account a copy, so that an edit cannot move its goods.
+
+        Checkout and syncd make copies from the start, but an import or another client of the API may not.
+        """
+        try:
+            orders = Query(self._api, "Orders", _OWNERS).matching(dict.fromkeys(_OWNERS, (id_,)))
+        except Forbidden:  # no orders are synced either
+            return
+        for order in orders:
+            shared = self.by_id([id_])[id_]
+            copy = self.create({name: shared[name] for name in COLUMNS}, fresh=False, besides=[id_])
+            body = {name: copy for name in _OWNERS if order[name] == id_}
+            self._api.save(Request("PATCH", f"Orders({order['Id']})", body))
+
+    def _unused(self, columns: Native, besides: Collection[int]) -> int | None:
+        """The newest address with these very values that no order or account points to.
+
+        Nothing else can mark it: the shop replaces even the CreatedOnUtc that is sent.
+        """
+        terms = [f"{name} eq {literal(columns[name])}" for name in _TELLING if columns.get(name)]
+        wanted = dict.fromkeys(COLUMNS) | {name: value for name, value in columns.items() if name in COLUMNS}
+        ids = {row["Id"] for row in self._query.where(*terms[:2]).rows() if not changes(wanted, row)} - {*besides}
+        for name in ("Customers", "Orders"):
+            with suppress(Forbidden):
+                owners = Query(self._api, name, _OWNERS).matching(dict.fromkeys(_OWNERS, sorted(ids)))
+                ids -= {owner[column] for owner in owners for column in _OWNERS}
+        return max(ids, default=None)
+
+
+def street_of(address: Native) -> str | None:
+    """Both lines, since the house number is often typed into the second."""
+    lines = (str(address.get(name) or "").strip() for name in ("Address1", "Address2"))
+    return ", ".join(filter(None, lines)) or None

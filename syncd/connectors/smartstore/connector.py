@@ -15,6 +15,7 @@ from syncd.connectors.smartstore.choices import OFFERS, choices
 from syncd.connectors.smartstore.customers import Customers
 from syncd.connectors.smartstore.describing import Descriptions
 from syncd.connectors.smartstore.images import Images
+from syncd.connectors.smartstore.order_headers import OrderBook
 from syncd.connectors.smartstore.orders import Orders
 from syncd.connectors.smartstore.payments import Payments
 from syncd.connectors.smartstore.prices import Prices
@@ -59,6 +60,10 @@ class Smartstore(Connector[SmartstoreSettings]):
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
         return self._book(resource).read(cursor, bookmark)
+
+    def latest(self, resource: Resource, count: int) -> list[Row]:
+        book = self._book(resource)
+        return book.latest(count) if isinstance(book, OrderBook) else []
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         return self._book(resource).fetch(ids)

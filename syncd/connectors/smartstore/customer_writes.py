@@ -6,7 +6,7 @@ from functools import partial
 
 from syncd.connectors.smartstore.addresses import Addresses
 from syncd.connectors.smartstore.api import Api, Request
-from syncd.connectors.smartstore.columns import changes, fitted, moment, without_blanks
+from syncd.connectors.smartstore.columns import changes, fitted, without_blanks
 from syncd.connectors.smartstore.failures import Gone, SaveFailed
 from syncd.connectors.smartstore.guids import guid_of
 from syncd.connectors.smartstore.queries import Query, literal, stamp
@@ -86,14 +86,18 @@ class CustomerWrites:
         # Orders are addressed from it, so what only repeated the account goes on doing so.
         followed = {name: account[name] for name in _ON_ADDRESS if name in account and old[name] == current[name]}
         request = Request("PATCH", f"Addresses({current['BillingAddressId']})", followed | edited)
-        return [partial(self._api.save, request)] if request.body else []
+        return [partial(self._edit_address, current["BillingAddressId"], request)] if request.body else []
+
+    def _edit_address(self, id_: int, request: Request) -> None:
+        self._addresses.detach_orders(id_)
+        self._api.save(request)
 
     def _address_of(self, account: Native, data: Native) -> Native:
         names = {name: account.get(name) for name in _ON_ADDRESS}
         return self._addresses.columns(names | (data.get("BillingAddress") or {}))
 
     def _add_address(self, account: Native, columns: Native, fresh: bool) -> None:
-        address = self._addresses.create(columns, stamp(moment(account["CreatedOnUtc"])), fresh)
+        address = self._addresses.create(columns, fresh)
         self._api.save(Request("POST", f"Customers({account['Id']})/Addresses({address})", {}))
         ids = {"BillingAddressId": address, "ShippingAddressId": account["ShippingAddressId"] or address}
         self._api.save(Request("PATCH", f"Customers({account['Id']})", ids))

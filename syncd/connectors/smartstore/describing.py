@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from syncd.connectors.description import Shape
-from syncd.connectors.smartstore import addresses
+from syncd.connectors.smartstore import addresses, deliveries
 from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.book import Book
 from syncd.connectors.smartstore.metadata import sets_in
@@ -22,7 +22,7 @@ class Descriptions:
         row = replace(columns, fields={name: replace(shape, any_case=True) for name, shape in columns.fields.items()})
         parts = {
             "BillingAddress": self._part("Addresses", addresses.COLUMNS).plus("country"),
-            "ShippingAddress": self._part("Addresses", addresses.COLUMNS).plus("country", "name"),
+            "ShippingAddress": self._part("Addresses", addresses.COLUMNS).plus(*deliveries.FIELDS),
             "lines": self._part("OrderItems", LINE_COLUMNS).plus("price", "discount"),
         }
         return row.plus(*book.virtual, **{name: part for name, part in parts.items() if name in book.virtual})

@@ -1,30 +1,68 @@
-"""What an order's row and its payment's row both say, so that they say it alike."""
+"""What an order's row and its payments' rows both say, so that they say it alike."""
 
+from abc import ABC
+from dataclasses import replace
 from datetime import date, datetime, time
 from decimal import Decimal
 
-from syncd.connectors.smartstore.api import Api
+from syncd.connectors.smartstore.api import Api, Request
+from syncd.connectors.smartstore.book import Book
 from syncd.connectors.smartstore.columns import amount, moment, rounded
-from syncd.connectors.smartstore.customers import GUEST, real_ids
-from syncd.connectors.smartstore.queries import stamp
+from syncd.connectors.smartstore.queries import Query, stamp
 from syncd.connectors.smartstore.shop import Shop
 from syncd.model.errors import Rejected
-from syncd.model.rows import Native
+from syncd.model.rows import Native, Resource, Row
 
-COLUMNS = ("OrderNumber", "CustomerId", "CreatedOnUtc", "OrderTotal", "CreditBalance")
+COLUMNS = (
+    *("OrderNumber", "CustomerId", "BillingAddressId", "CreatedOnUtc", "OrderTotal", "CreditBalance"),
+    *("OrderStatusId", "ShippingStatusId", "PaymentStatusId", "RefundedAmount"),
+)
+_CARDS, _POINTS = "GiftCardUsageHistory", "RedeemedRewardPointsEntry"
+
+
+class OrderBook(Book, ABC):
+    """A resource that is read from the shop's orders."""
+
+    name = "Orders"
+    stamped = True
+    has_money = True
+
+    def __init__(self, api: Api, shop: Shop, resource: Resource) -> None:
+        super().__init__(api, shop, resource)
+        # Read through the order, these need none of the permissions that their own sets do.
+        self.query = replace(self.query, expanded=(_CARDS, _POINTS))
+
+    def latest(self, count: int) -> list[Row]:
+        return self.rows(self.query.among("Id", self.query.newest_ids(count)))[::-1]
+
+    def notes(self, start: str, order_ids: list[int]) -> dict[int, str]:
+        """By order, the rest of the hidden note that begins with these words."""
+        notes = Query(self.api, "OrderNotes", ("OrderId", "Note"), (f"startswith(Note,'{start}')",))
+        return {note["OrderId"]: str(note["Note"])[len(start) :].strip() for note in notes.among("OrderId", order_ids)}
+
+    def add_note(self, order_id: int, start: str, rest: str) -> None:
+        now = time_on(self.api, parse_day(self.api, None))
+        note = {"OrderId": order_id, "Note": f"{start} {rest}", "DisplayToCustomer": False, "CreatedOnUtc": now}
+        self.api.save(Request("POST", "OrderNotes", note))
 
 
 def number_of(order: Native) -> str:
     return str(order["OrderNumber"] or order["Id"])
 
 
+def tenders_of(order: Native) -> dict[str, Decimal]:
+    """What was paid at checkout by other means than money, and is therefore not in OrderTotal."""
+    used = {
+        "gift cards": sum((amount(use, "UsedValue") for use in order[_CARDS] or ()), Decimal(0)),
+        "reward points": amount(order[_POINTS], "UsedAmount") if order[_POINTS] else Decimal(0),
+        "wallet credit": amount(order, "CreditBalance"),
+    }
+    return {name: value for name, value in used.items() if value}
+
+
 def gross_of(order: Native) -> Decimal:
-    return rounded(amount(order, "OrderTotal") + amount(order, "CreditBalance"), 2)
-
-
-def buyers_of(api: Api, shop: Shop, orders: list[Native]) -> dict[int, str]:
-    real = real_ids(api, shop, [order["CustomerId"] for order in orders])
-    return {o["Id"]: str(o["CustomerId"]) if o["CustomerId"] in real else f"{GUEST}{o['Id']}" for o in orders}
+    """What the buyer was charged, by all tenders."""
+    return rounded(amount(order, "OrderTotal") + sum(tenders_of(order).values()), 2)
 
 
 def day_of(api: Api, text: str) -> str | None:

@@ -1,91 +1,114 @@
-"""Orders with their lines: read, created step by step, and moved on in status."""
+"""Orders with their lines: read, created, and moved on in status."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
-from syncd.connectors.smartstore import deliveries, order_amounts, order_edits, order_headers, order_status, stock
+from syncd.connectors.smartstore import (
+    deliveries,
+    order_amounts,
+    order_edits,
+    order_headers,
+    order_remarks,
+    order_status,
+    stock,
+)
 from syncd.connectors.smartstore.addresses import Addresses
 from syncd.connectors.smartstore.api import Request
-from syncd.connectors.smartstore.batches import send_all
-from syncd.connectors.smartstore.book import Book, done, row_of
+from syncd.connectors.smartstore.book import done, row_of
 from syncd.connectors.smartstore.columns import changes, fitted, without_blanks
 from syncd.connectors.smartstore.failures import Gone
 from syncd.connectors.smartstore.guids import guid_of
-from syncd.connectors.smartstore.order_drafts import draft_of
+from syncd.connectors.smartstore.order_buyers import buyers_of
+from syncd.connectors.smartstore.order_drafts import draft_of, item_guid
 from syncd.connectors.smartstore.order_lines import ITEM_COLUMNS
 from syncd.connectors.smartstore.queries import Query
-from syncd.model.errors import CallFailed, NoAnswer, Rejected
-from syncd.model.outcomes import Outcome, Refused, Unknown
+from syncd.model.errors import NoAnswer, Rejected
+from syncd.model.outcomes import Outcome
 from syncd.model.reference import PATTERN
-from syncd.model.rows import Native, Row, Write
+from syncd.model.rows import Native, Page, Row, Write
 
 _FIXED = ("date", "customer")
+_ADDRESSES = ("BillingAddressId", "ShippingAddressId")
+_STILL_TO_DO = "Cancelled by syncd. Still to do:"
 
 
-class Orders(Book):
-    name = "Orders"
-    columns = ("OrderGuid", *order_headers.COLUMNS, *order_amounts.COLUMNS, *order_status.COLUMNS, *deliveries.COLUMNS)
-    virtual = ("number", "status", "gross", "total", "ShippingAddress", *order_edits.AMOUNTS, *_FIXED)
-    stamped = True
-    has_money = True
+class Orders(order_headers.OrderBook):
+    columns = (
+        "OrderGuid",
+        "ShippingAddressId",
+        "RewardPointsWereAdded",
+        *order_headers.COLUMNS,
+        *order_amounts.COLUMNS,
+    )
+    virtual = ("number", "status", *order_edits.CONTENT, *_FIXED)
 
     def listing(self) -> Query:
         since = order_headers.start_of(self.api, self.resource.since)
         return self.query.where(f"CreatedOnUtc ge {since}") if since else self.query
 
+    def read(self, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        if cursor:
+            returned = order_remarks.ReturnCases(self.api).orders_changed(cursor["since"])
+            cursor = cursor | {"watched": [*cursor["watched"], *map(str, returned)]}
+        return super().read(cursor, bookmark)
+
     def rows(self, entities: list[Native]) -> list[Row]:
-        items = Query(self.api, "OrderItems", ITEM_COLUMNS).grouped("OrderId", [order["Id"] for order in entities])
-        buyers = order_headers.buyers_of(self.api, self.shop, entities)
-        elsewhere = deliveries.deliveries_of(Addresses(self.api, self.shop), entities)
-        return [
-            row_of(
+        items = self._items([order["Id"] for order in entities])
+        addresses = Addresses(self.api, self.shop)
+        found = addresses.by_id(order[column] for order in entities for column in _ADDRESSES)
+        buyers = buyers_of(self.api, self.shop, entities, found)
+        destinations = deliveries.deliveries_of(addresses, entities, found)
+        variants = order_remarks.variants_among(self.api, [item for group in items.values() for item in group])
+        cases = order_remarks.ReturnCases(self.api).of_customers([order["CustomerId"] for order in entities])
+        to_do = self.notes(_STILL_TO_DO, [o["Id"] for o in entities if o["OrderStatusId"] == order_status.CANCELLED])
+        rows = []
+        for order in entities:
+            id_, stage, ours = order["Id"], order_status.stage_of(order), self._is_ours(order)
+            amounts, remarks = order_amounts.amounts_of(order, items[id_], ours)
+            remarks += [] if ours else [*order_remarks.on_goods(items[id_], variants), *buyers[id_].remarks]
+            remarks += order_remarks.on_returns(items[id_], cases)
+            if stage == "cancelled":  # its content no longer matters
+                remarks = [remark for remark in remarks if remark.effect == "parks"]
+                remarks += [order_remarks.on_cancellation(to_do[id_])] if id_ in to_do else []
+            row = row_of(
                 order,
                 number=order_headers.number_of(order),
                 date=order_headers.day_of(self.api, order["CreatedOnUtc"]),
-                customer=buyers[order["Id"]],
-                status=order_status.stage_of(order),
-                ShippingAddress=elsewhere.get(order["Id"]),
-                **order_amounts.amounts_of(order, items[order["Id"]]),
+                customer=buyers[id_].id,
+                status=stage,
+                ShippingAddress=destinations.get(id_),
+                **amounts,
             )
-            for order in entities
-        ]
+            rows.append(replace(row, remarks=(*remarks, *order_remarks.on_money(order))))
+        return rows
 
     def is_unfinished(self, row: Row) -> bool:
-        return row.data["lines"] is None
+        is_short = any(remark.field == order_amounts.UNFINISHED for remark in row.remarks)
+        return row.data["status"] != "cancelled" and (row.data["lines"] is None or is_short)
 
     def find(self, creates: Sequence[Write]) -> list[Row]:
         return self.rows(self.with_reference(creates))
 
     def save(self, write: Write) -> Outcome:
-        return self._update(write.data, write.current) if write.current else self._create(write)
+        if write.current:
+            return self._update(write.data, write.current)
+        body = draft_of(self.api, self.shop, write) | without_blanks(fitted(self.name, self.plain(write.data)))
+        return done(self.api.save(Request("POST", self.name, body))["Id"])
 
     def complete(self, create: Write, id_: int, fresh: bool) -> None:
+        """An order is stored whole, but an earlier release posted its lines one by one, and may have left off."""
         there = Query(self.api, "OrderItems", ("OrderItemGuid",)).among("OrderId", [id_])
         guids = {str(item["OrderItemGuid"]).lower() for item in there}
-        if all(_item_guid(create, id_, n) in guids for n, _ in enumerate(create.data.get("lines") or ())):
+        positions = range(len(create.data.get("lines") or ()))
+        if len(there) >= len(positions) or any(item_guid(create, at) in guids for at in positions):
             return
-        for request in self._item_requests(create, id_, draft_of(self.api, self.shop, create).items):
-            if request.body["OrderItemGuid"] not in guids:
-                self.api.save(request)
+        for at, item in enumerate(draft_of(self.api, self.shop, create)["OrderItems"]):
+            if (guid := guid_of(f"{create.reference}/{id_}/{at}")) not in guids:
+                self.api.save(Request("POST", "OrderItems", item | {"OrderId": id_, "OrderItemGuid": guid}))
 
-    def _create(self, create: Write) -> Outcome:
-        """The items are not nested in the header's request, because no version promises to take them there."""
-        draft = draft_of(self.api, self.shop, create)
-        header = draft.header | without_blanks(fitted(self.name, self.plain(create.data)))
-        addresses, fresh = Addresses(self.api, self.shop), not create.tried
-        billing = addresses.create(draft.address, draft.address_stamp, fresh)
-        shipping = addresses.create(draft.delivery, draft.address_stamp, fresh) if draft.delivery else billing
-        header |= {"BillingAddressId": billing, "ShippingAddressId": shipping}
-        id_ = self.api.save(Request("POST", self.name, header))["Id"]
-        for result in send_all(self.api, self._item_requests(create, id_, draft.items)):
-            if isinstance(result, CallFailed):
-                return Unknown(f"it is there as {id_}, but without all its lines: {result}")
-        return done(id_)
-
-    def _item_requests(self, create: Write, id_: int, items: list[Native]) -> list[Request]:
-        return [
-            Request("POST", "OrderItems", item | {"OrderId": id_, "OrderItemGuid": _item_guid(create, id_, n)})
-            for n, item in enumerate(items)
-        ]
+    def _items(self, ids: list[int]) -> dict[int, list[Native]]:
+        return Query(self.api, "OrderItems", ITEM_COLUMNS).grouped("OrderId", ids)
 
     def _update(self, data: Native, current: Row) -> Outcome:
         if fixed := [name for name in _FIXED if name in data and data[name] != current.data[name]]:
@@ -95,15 +118,36 @@ class Orders(Book):
             raise Gone("the order has been deleted meanwhile.")
         status = order_status.moved_to(data.get("status"), order)
         columns = fitted(self.name, self.plain(data), order)
+        news = order_edits.news_in(data, current.data)
         # The status goes through even when an edit cannot, or the one would hold up the other for good.
-        if not (hindrance := order_edits.hindrance(data, order, self._took_stock(order))):
-            columns |= order_edits.edit(self.api, self.shop, data, current.data)
-        restock = status.get("OrderStatusId") == order_status.CANCELLED and self._restocks(order)
-        if body := changes(columns | ({} if restock else status), order):
-            self.api.save(Request("PATCH", f"Orders({current.id})", body))
-        if restock:
-            self._cancel(current.id)
-        return Refused(hindrance) if hindrance else done(current.id)
+        if not (hindrance := order_edits.hindrance(news, order, self._took_stock(order))):
+            columns |= order_edits.edit(self.api, self.shop, news, current.data)
+        self._patch_and_move(order, columns, status)
+        left = tuple(name for name in data if name in order_edits.CONTENT)
+        if hindrance and len(left) == len(data):
+            return hindrance
+        return replace(done(current.id), left=left if hindrance else ())
+
+    def _patch_and_move(self, order: Native, columns: Native, status: Native) -> None:
+        """The shop's own action is taken where it does no harm, since it also handles points, gift cards and mail."""
+        goal, action = status.get("OrderStatusId"), None
+        if goal == order_status.COMPLETE:
+            action = Request("POST", f"Orders({order['Id']})/CompleteOrder", {})
+        elif goal == order_status.CANCELLED and self._restocks(order):
+            action = Request("POST", f"Orders({order['Id']})/Cancel", {"notifyCustomer": False})
+        elif goal == order_status.CANCELLED:
+            self._note_what_is_left(order)
+        if body := changes(columns if action else columns | status, order):
+            self.api.save(Request("PATCH", f"Orders({order['Id']})", body))
+        if action and self.api.save(action).get("OrderStatusId") != goal:
+            raise NoAnswer(f"the shop took {action} but does not show it. Look at the order there.")
+
+    def _note_what_is_left(self, order: Native) -> None:
+        """The note is what lists the order, so it comes before the status."""
+        id_ = order["Id"]
+        left = order_remarks.left_by_cancelling(self.api, order, self._items([id_])[id_])
+        if left and not self.notes(_STILL_TO_DO, [id_]):
+            self.add_note(id_, _STILL_TO_DO, left)
 
     def _restocks(self, order: Native) -> bool:
         """Where syncd sets the figure, that brings the goods back, and may have done so already."""
@@ -111,15 +155,7 @@ class Orders(Book):
 
     def _took_stock(self, order: Native) -> bool:
         """Only checkout lowers the stock, and it always gives the order a GUID."""
-        ours = PATTERN.fullmatch(str(order.get(self.resource.reference or "OrderNumber")))
-        return not ours and bool(str(order["OrderGuid"] or "").strip("0-"))
+        return not self._is_ours(order) and bool(str(order["OrderGuid"] or "").strip("0-"))
 
-    def _cancel(self, id_: str) -> None:
-        """The action restocks, and does nothing to an order that is cancelled already."""
-        answer = self.api.save(Request("POST", f"Orders({id_})/Cancel", {"notifyCustomer": False}))
-        if answer.get("OrderStatusId") != order_status.CANCELLED:
-            raise NoAnswer("the shop took the cancellation but does not show it. Cancel the order there.")
-
-
-def _item_guid(create: Write, order_id: int, position: int) -> str:
-    return guid_of(f"{create.reference}/{order_id}/{position}")
+    def _is_ours(self, order: Native) -> bool:
+        return bool(PATTERN.fullmatch(str(order.get(self.resource.reference or "OrderNumber"))))

@@ -1,49 +1,62 @@
-"""The shop has no payments, only paid orders. Each is one row, under the order's id."""
+"""The shop has no payments, only paid orders. Each is one row, under the order's id.
 
-from collections.abc import Sequence
+What gift cards and reward points paid is a second row, since it is paid at checkout, and the rest may come later.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
 
 from syncd.connectors.smartstore import order_headers as headers
 from syncd.connectors.smartstore import order_status
+from syncd.connectors.smartstore.addresses import Addresses
 from syncd.connectors.smartstore.api import Request
-from syncd.connectors.smartstore.book import Book, row_of
+from syncd.connectors.smartstore.book import row_of
+from syncd.connectors.smartstore.columns import amount, rounded
+from syncd.connectors.smartstore.order_buyers import buyers_of
 from syncd.connectors.smartstore.queries import Query, id_of
 from syncd.model.errors import NoAnswer, Rejected
 from syncd.model.outcomes import Outcome, Refused
-from syncd.model.rows import Native, Row, Write
+from syncd.model.rows import Native, Page, Row, Write
 
-_NOTE = "Payment reported by syncd: "
-_IS_PAID = f"PaymentStatusId in ({','.join(map(str, order_status.PAID))})"
+_NOTE = "Payment reported by syncd:"
+_TENDERS = "-T"  # after the order's id, for the row of gift cards and points
 
 
-class Payments(Book):
-    name = "Orders"
-    columns = (*headers.COLUMNS, *order_status.COLUMNS, "PaidDateUtc")
+class Payments(headers.OrderBook):
+    columns = (*headers.COLUMNS, "PaidDateUtc")
     virtual = ("number", "date", "customer", "order", "amount", "settles", "reference")
-    stamped = True
-    has_money = True
 
     def listing(self) -> Query:
         since = headers.start_of(self.api, self.resource.since)
-        recent = f"(PaidDateUtc ge {since} or (PaidDateUtc eq null and CreatedOnUtc ge {since}))"
-        return self.query.where(_IS_PAID, *([recent] if since else []))
+        return self.query.where(f"(PaidDateUtc ge {since} or CreatedOnUtc ge {since})") if since else self.query
 
     def rows(self, entities: list[Native]) -> list[Row]:
-        orders = [order for order in entities if order["PaymentStatusId"] in order_status.PAID]
-        buyers = headers.buyers_of(self.api, self.shop, orders)
-        references = self._references([order["Id"] for order in orders])
-        return [
-            row_of(
-                order,
-                number=headers.number_of(order),
-                date=headers.day_of(self.api, order["PaidDateUtc"] or order["CreatedOnUtc"]),
-                customer=buyers[order["Id"]],
-                order=str(order["Id"]),
-                amount=headers.gross_of(order),
-                settles=True,
-                reference=references.get(order["Id"]),
-            )
-            for order in orders
-        ]
+        orders = [order for order in entities if _money(order) or _cards_and_points(order)]
+        billing = Addresses(self.api, self.shop).by_id(order["BillingAddressId"] for order in orders)
+        buyers = buyers_of(self.api, self.shop, orders, billing)
+        references = self.notes(_NOTE, [order["Id"] for order in orders])
+        rows = []
+        for order in orders:
+            id_, money = str(order["Id"]), _money(order)
+            both = order | {"number": headers.number_of(order), "customer": buyers[order["Id"]].id, "order": id_}
+            if money:
+                day = headers.day_of(self.api, order["PaidDateUtc"] or order["CreatedOnUtc"])
+                rows.append(row_of(both, date=day, amount=money, settles=True, reference=references.get(order["Id"])))
+            if tenders := _cards_and_points(order):
+                day, settles = headers.day_of(self.api, order["CreatedOnUtc"]), tenders == headers.gross_of(order)
+                data = both | {"date": day, "amount": tenders, "settles": settles, "reference": None}
+                rows.append(Row(id_ + _TENDERS, data, {"Id": id_ + _TENDERS}))
+        return rows
+
+    def read(self, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        since = self.resource.since.isoformat() if self.resource.since else ""
+        for page in super().read(cursor, bookmark):
+            yield replace(page, rows=[row for row in page.rows if (row.data["date"] or since) >= since])
+
+    def fetch(self, ids: Collection[str]) -> list[Row]:
+        return [row for row in super().fetch({id_.removesuffix(_TENDERS) for id_ in ids}) if row.id in ids]
 
     def find(self, creates: Sequence[Write]) -> list[Row]:
         return self.fetch([str(create.data.get("order")) for create in creates])
@@ -54,13 +67,13 @@ class Payments(Book):
         order = self._order(id_of(write.data.get("order")) or 0)
         headers.parse_day(self.api, write.data.get("date"))
         id_, paid = order["Id"], order["PaymentStatusId"] in order_status.PAID
-        noted = self._references([id_]).get(id_) == write.reference
+        noted = self.notes(_NOTE, [id_]).get(id_) == write.reference
         if paid and not noted:
             return Refused(f"order {headers.number_of(order)} is paid already. See that it was paid once.", str(id_))
         if not paid:
             _require_payable(order)
             if not noted and write.reference:  # first, so that the row never shows without our reference
-                self._note(id_, write.reference)
+                self.add_note(id_, _NOTE, write.reference)
             self._pay(id_)
         return self.finish(write, id_, fresh=not paid)
 
@@ -78,15 +91,6 @@ class Payments(Book):
             return order
         raise Rejected(f"its order ({id_ or 'none'}) is not in the shop, which records payments only on orders.")
 
-    def _references(self, ids: list[int]) -> dict[int, str]:
-        notes = Query(self.api, "OrderNotes", ("OrderId", "Note"), (f"startswith(Note,'{_NOTE.strip()}')",))
-        return {note["OrderId"]: str(note["Note"])[len(_NOTE) :].strip() for note in notes.among("OrderId", ids)}
-
-    def _note(self, id_: int, reference: str) -> None:
-        now = headers.time_on(self.api, headers.parse_day(self.api, None))
-        note = {"OrderId": id_, "Note": _NOTE + reference, "DisplayToCustomer": False, "CreatedOnUtc": now}
-        self.api.save(Request("POST", "OrderNotes", note))
-
     def _pay(self, id_: int) -> None:
         """Without `paymentMethodName`, which would replace the gateway's."""
         answer = self.api.save(Request("POST", f"Orders({id_})/PaymentPaid", {}))
@@ -94,8 +98,19 @@ class Payments(Book):
             raise NoAnswer("the shop took the payment but does not show it. Look at the order there.")
 
 
+def _money(order: Native) -> Decimal:
+    """With wallet credit. A partial refund does not lower it, and is listed on the order."""
+    is_paid = order["PaymentStatusId"] in order_status.PAID and not order_status.is_unpaid_again(order)
+    return rounded(amount(order, "OrderTotal") + amount(order, "CreditBalance"), 2) if is_paid else Decimal(0)
+
+
+def _cards_and_points(order: Native) -> Decimal:
+    if order_status.stage_of(order) == "cancelled" and order["PaymentStatusId"] not in order_status.PAID:
+        return Decimal(0)
+    return headers.gross_of(order) - rounded(amount(order, "OrderTotal") + amount(order, "CreditBalance"), 2)
+
+
 def _require_payable(order: Native) -> None:
-    cancelled = order["OrderStatusId"] == order_status.CANCELLED
-    if cancelled or order["PaymentStatusId"] == order_status.REFUNDED:
-        state = "cancelled" if cancelled else "refunded"
+    if order["OrderStatusId"] == order_status.CANCELLED or order_status.is_unpaid_again(order):
+        state = "cancelled" if order["OrderStatusId"] == order_status.CANCELLED else "refunded or voided"
         raise Rejected(f"order {headers.number_of(order)} is {state} in the shop. Settle the payment by hand.")

@@ -44,6 +44,7 @@ class Query:
     columns: Collection[str] = ()  # none means all
     conditions: tuple[str, ...] = ()
     children: "Query | None" = None  # a row holds them under their set's name, if they came with it
+    expanded: tuple[str, ...] = ()  # navigations that a row holds whole; only to rows that are never soft-deleted
 
     def where(self, *conditions: str) -> "Query":
         return replace(self, conditions=(*self.conditions, *conditions))
@@ -61,6 +62,18 @@ class Query:
 
     def first(self) -> Native | None:
         return next(iter(self._sheet(0, top=1).rows), None)
+
+    def newest_ids(self, count: int) -> list[int]:
+        """The highest ids, in descending order."""
+        ids: list[int] = []
+        while len(ids) < count:
+            below = replace(self, columns=("Id",), children=None, expanded=()).where(*(f"Id lt {i}" for i in ids[-1:]))
+            request = Request("GET", below._path({"$orderby": "Id desc", "$top": min(count, self.api.page_size or 1)}))
+            self.api.require_success(request, reply := self.api.send(request))
+            if not (rows := _rows_in(request, reply.json())):
+                break
+            ids += [row["Id"] for row in rows]
+        return ids[:count]
 
     def among(self, column: str, values: Iterable[int | str | None]) -> list[Native]:
         """The rows whose column has one of these values, oldest first."""
@@ -85,7 +98,10 @@ class Query:
         """No condition applies, but the shop's own rows stay hidden."""
         flag = _SYSTEM_FLAGS.get(self.name, "")
         select = ",".join(sorted({"Id", flag, *self.columns} - {""}))
-        request = Request("GET", f"{self.name}({id_})" + (f"?$select={_encoded(select)}" if self.columns else ""))
+        expand = f"&$expand={','.join(self.expanded)}" if self.expanded else ""
+        request = Request(
+            "GET", f"{self.name}({id_})" + (f"?$select={_encoded(select)}{expand}" if self.columns else "")
+        )
         reply = self.api.send(request)
         if reply.status == 404:
             return None
@@ -137,10 +153,7 @@ class Query:
             self.api.longest_target = _SHORT_TARGET
             raise _TooLong(f"{request} has too long an address for the web server. Raise its limit.")
         self.api.require_success(request, reply)
-        body = reply.json()
-        rows = body.get("value") if isinstance(body, dict) else None
-        if not isinstance(rows, list) or not all(has_id(row) for row in rows):
-            raise BadReply(f"{request} was not answered with a list of rows. Check `url`, and any proxy in between.")
+        rows = _rows_in(request, body := reply.json())
         ids = [after, *(row["Id"] for row in rows)]
         if ids != sorted(set(ids)) or (not rows and "@odata.nextLink" in body):
             raise BadReply(f"{request} was not paged as asked, so rows could be missed. Check any proxy or cache.")
@@ -153,7 +166,7 @@ class Query:
         options = {
             "$filter": " and ".join(self.conditions),
             "$select": self._select(),
-            "$expand": children and f"{children.name}($select={children._select()})",
+            "$expand": f"{children.name}($select={children._select()})" if children else ",".join(self.expanded),
             "$orderby": "Id",
             **paging,
         }
@@ -166,12 +179,13 @@ class Query:
         """Under the names as asked for, since the shop takes them in any letter case."""
         if not self.columns:
             return row
+        expanded = {name: row.get(name) for name in self.expanded}
         with suppress(KeyError):
-            return {name: row[name] for name in ("Id", *self.columns)}
+            return {name: row[name] for name in ("Id", *self.columns)} | expanded
         folded = {name.lower(): value for name, value in row.items() if "@" not in name}
         if missing := [name for name in self.columns if name.lower() not in folded]:
             raise BadReply(f"a row of {self.name} came without {missing[0]}. Only plain columns can be mapped.")
-        return {"Id": row["Id"], **{name: folded[name.lower()] for name in self.columns}}
+        return {"Id": row["Id"], **{name: folded[name.lower()] for name in self.columns}} | expanded
 
     def _children_in(self, row: Native) -> Native:
         if not (query := self.children) or not isinstance(held := row.get(query.name), list):
@@ -200,6 +214,13 @@ def spellings(texts: Iterable[object]) -> list[str]:
 
 def id_of(text: object) -> int | None:
     return int(str(text)) if re.fullmatch(r"[0-9]{1,10}", str(text)) and int(str(text)) < 2**31 else None
+
+
+def _rows_in(request: Request, body: object) -> list[Native]:
+    rows = body.get("value") if isinstance(body, dict) else None
+    if not isinstance(rows, list) or not all(has_id(row) for row in rows):
+        raise BadReply(f"{request} was not answered with a list of rows. Check `url`, and any proxy in between.")
+    return rows
 
 
 def _any_of(pairs: list[tuple[str, int | str]], most: int, room: int) -> Iterator[str]:
