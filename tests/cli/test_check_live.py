@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from syncd.cli import output
 from syncd.cli.main import app
+from syncd.model.errors import ConfigError
 from syncd.sandbox.wire import Response
 
 ALL = ["erp", "field", "shop", "books"]
@@ -200,3 +201,37 @@ def test_a_system_that_hangs_does_not_hide_the_others(world, run, monkeypatch):
     done = run()
     assert done.exit_code == 1
     assert re.search(r"books: logged in.*erp: \S+ closed the connection", done.stdout, re.DOTALL)
+
+
+def test_the_report_has_names_types_and_statuses_and_none_of_the_data(world, run, tmp_path):
+    fill(world)
+    world.shop.place_order("Alfa Srl", {"TEA": 1}, {"TEA": "4711.13"}, ship_to={"street": "Molo 4", "city": "Genova"})
+    assert run("--report", str(tmp_path / "report.json")).exit_code == 0
+    text = (tmp_path / "report.json").read_text()
+    systems = {system["type"]: system for system in json.loads(text)["systems"]}
+    assert systems["mexal"]["field_types"]["customer"]["ragione_sociale"] == ["text"]
+    assert all(system["http_statuses"]["200"] and system["probes"] for system in systems.values())
+    totals = [probe for system in systems.values() for probe in system["probes"] if probe["name"] == "totals of order"]
+    assert [(probe["verdict"], probe["facts"]["different"]) for probe in totals] == [("passed", 0)] * 3
+    keys = ("url", "password", "secret_key", "public_key", "private_key")
+    private = [settings[key] for settings in world.settings.values() for key in keys if key in settings]
+    private += [
+        "Alfa",
+        "alfa@",
+        "00000000018",
+        "Green tea",
+        "TEA",
+        "4711",
+        "Molo",
+        "Genova",
+        "127.0.0.1",
+        str(tmp_path),
+    ]
+    assert [word for word in private if word in text] == []
+
+
+def test_a_report_needs_live_and_a_place(world, run, tmp_path):
+    arguments = ["check", "-c", str(world.write_config()), "--report", str(tmp_path / "report.json")]
+    assert CliRunner().invoke(app, arguments).exit_code == 2
+    with pytest.raises(ConfigError, match="the report cannot be written"):
+        run("--report", str(tmp_path / "missing" / "report.json"))

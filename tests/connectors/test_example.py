@@ -102,9 +102,10 @@ def test_the_public_api_keeps_its_names_and_arguments():
         "NotSent": "message retry_after",
         "Page": "rows cursor bookmark",
         "Refused": "cause holder",
+        "Remark": "field cause effect withholds",
         "Reply": "status headers body",
         "Resource": "name fields reference since options",
-        "Row": "id data ids incidental",
+        "Row": "id data ids incidental remarks",
         "Shape": "fields complete",
         "Shape.of": "paths complete",
         "Shape.sampled": "rows",
@@ -113,7 +114,7 @@ def test_the_public_api_keeps_its_names_and_arguments():
         "Write": "data current reference tried",
         "write_each": "writes send at_once",
     }
-    assert len(api) == 29
+    assert len(api) == 30
     for path, names in arguments.items():
         owner, _, member = path.partition(".")
         found = inspect.signature(getattr(api[owner], member) if member else api[owner]).parameters

@@ -39,6 +39,9 @@ def compiled(tmp_path_factory):
         ("name: {field: [a, b], join: ' '}", "Alfa Beta Srl", {"a": "Alfa", "b": "Beta Srl"}, "Alfa Beta Srl"),
         ("name: {field: [a, b]}", "x", {"a": "x", "b": "x"}, "x"),
         ("name: {field: a, case: upper, max: 4}", "tea time", {"a": "TEA"}, "TEA"),
+        ("name: {field: a, max: 4}", "tea🍵", {"a": "tea"}, "tea"),
+        ("name: {field: a, max: 5}", "tea🍵!", {"a": "tea🍵"}, "tea🍵"),
+        ("name: a", "one\r\ntwo\rthree", {"a": "one\r\ntwo\rthree"}, "one\ntwo\nthree"),
         ("name: {field: a, charset: cp1250}", "Caffè čaj чай", {"a": "Caffe čaj chay"}, "Caffe čaj chay"),
         ("live: {field: a, values: {N: true, S: false}}", False, {"a": "S"}, False),
         ("name: {field: a, values: {1: x, '2': y, 3: x}}", "x", {"a": 1}, "x"),
@@ -127,3 +130,6 @@ def test_a_reference_fits_the_smallest_slot_and_names_one_row(one, other, datase
     made = [reference.reference_to(reference.tag_of(dataset), id_) for id_ in (one, other)]
     assert all(reference.PATTERN.fullmatch(text) and len(text) <= 20 and text == text.upper() for text in made)
     assert (made[0] == made[1]) == (one == other)
+    short = [reference.reference_to(reference.tag_of(dataset), id_, short=True) for id_ in (one, other)]
+    assert all(reference.PATTERN.fullmatch(text) and len(text) <= 16 for text in short)
+    assert (short[0] == short[1]) == (one == other)

@@ -208,3 +208,11 @@ def test_a_sweep_translates_and_rewrites_only_what_has_changed(world, monkeypatc
     world.erp.edit_product("JAM", name="Fig jam")
     assert world.sync(full=True)
     assert set(translated) == {"JAM", world.field.product("JAM").id}
+
+
+def test_skus_that_differ_only_in_case_are_one_product_to_the_shop(world):
+    world.flows = {"product": {"between": ["field", "shop"]}}
+    world.shop.add_product("case-1", "Case")
+    world.field.add_product("CASE-1", "Case")
+    world.settle()
+    assert [product.sku for system in (world.shop, world.field) for product in system.products] == ["case-1", "CASE-1"]

@@ -92,6 +92,17 @@ def test_a_first_sync_that_would_zero_a_channels_stock_waits(world, approved):
     assert [world.field.stock(sku) for sku in SKUS[:2]] == [0 if approved else 7, 3]
 
 
+def test_starting_to_count_stock_at_zero_waits_but_not_for_new_products(world):
+    world.flows = {"product": {"from": "erp", "to": "shop"}}
+    assert world.sync()
+    world.flows["stock"] = {"from": "erp", "to": "shop"}
+    held(world, "shop/stock", f"{len(SKUS)} would lose their stock")
+    world.decide(approved=True)
+    for sku in MANY:
+        world.erp.add_product(f"NEW-{sku}", "Novelty")
+    assert world.sync()
+
+
 def test_stock_that_falls_to_zero_in_bulk_waits(world):
     world.flows["stock"] = {"from": "field", "to": "erp"}
     for quantity in (7, 0):

@@ -128,3 +128,11 @@ def test_a_category_tree_keeps_its_shape_and_is_flat_in_the_field(world):
     assert sorted(tree.values()) == [("", "Drinks"), ("", "Food"), ("Drinks", "Bio"), ("Food", "Bio")]
     assert [tree[link["CategoryId"]] for link in world.shop.natives("ProductCategories")] == [("Food", "Bio")]
     assert world.field.product(TEA).category == "Bio"
+
+
+def test_a_listed_price_is_named_by_its_sku_and_list(world):
+    world.erp.set_price(TEA, 1, price_list=2)
+    world.settings["erp"] |= {"price_lists": {"wholesale": 2}}
+    world.settings["field"] |= {"price_lists": {"wholesale": world.field.add_price_type("Trade")}, "round_to": 100}
+    assert not world.sync()
+    assert [(problem.entity, problem.key) for problem in world.problems] == [("price", f"{TEA} (wholesale)")]

@@ -1,0 +1,150 @@
+# Passepartout Mexal and Passcom. docs/mappings.md explains the lines, docs/mexal.md the resources.
+# Mexal does not tell how long its fields are: if yours differ, change `max`.
+# It may lose letters that are not Western European, hence `charset`.
+
+unit:
+  resource: units                # not a table: the units that articles use
+  fields:
+    code: {field: codice, case: upper, max: 2}
+
+category:
+  resource: dati-generali/gruppi-merceologici
+  fields:
+    name:   {read: descrizione, shared: true}   # the API cannot write categories
+    path:   {read: path}
+    parent: {read: cod_grp_merc}
+
+agent:
+  resource: agents               # all the suppliers: nothing marks the agents among them
+  fields:
+    name: {read: [ragione_sociale, codice], shared: true}
+
+product:
+  resource: articoli
+  only: {tipologia: A}           # goods, not labour (L) or expenses (S)
+  fields:
+    sku:      {field: codice, case: upper, max: 32, pattern: "^[ -~]+$", required: true}
+    name:     {read: descr_completa, write: {descrizione: 16, descrizione_agg: 56}, charset: cp1252, required: true}
+    barcode:  {field: cod_alternativo, case: upper, max: 32}
+    active:   active             # neither gest_annullato nor gest_precanc
+    unit:     um_principale
+    category: cod_grp_merc
+    description: {field: description, max: 360, charset: cp1252}   # descr_estesa, line breaks included
+    weight:   {field: peso_medio_unit, decimals: 6, zero_is_blank: true}
+    vat_rate: {field: vat_rate, filled: true}                      # alq_iva; an exemption code is 0
+  on_create:
+    tipologia:     A
+    um_principale: $unit
+    alq_iva:       $vat_rate
+    decimali_qta:  3             # or an order for 2.5 kg is refused
+    cod_ricavo:    $revenue_account
+    cod_costo:     $cost_account
+
+price:
+  resource: prices
+  fields:
+    product: codice
+    list:    name
+    amount:  {field: amount, decimals: 6}   # net, also where the list includes VAT
+
+stock:
+  resource: stock
+  fields:
+    product:   codice
+    warehouse: name
+    quantity:  {field: quantity, decimals: 6, minus: $stock_margin}
+
+image:
+  resource: images
+  fields:
+    product: {read: codice}
+    image:   {read: image}
+
+customer:
+  resource: clienti
+  reference: cod_alternativo
+  fields:
+    <<: &account
+      name:     {field: ragione_sociale, max: 60, charset: cp1252, required: true}
+      vat:      {field: partita_iva, max: 24, case: upper}
+      email:    {field: email, max: 80}
+      phone:    {field: telefono, max: 20, charset: cp1252}
+      street:   {field: indirizzo, max: 60, charset: cp1252}
+      postcode: {field: cap, max: 9, case: upper, charset: cp1252}
+      city:     {field: localita, max: 40, charset: cp1252}
+      country:  {field: cod_paese, case: upper, filled: true}   # from the VAT prefix, else the `country` setting
+      active:   {field: conto_precanc, values: {N: true, S: false}, otherwise: true}
+    agent: cod_agente
+  on_create:
+    cod_agente:    $agent
+    cod_pagamento: $payment_terms
+
+supplier:
+  resource: fornitori
+  reference: cod_alternativo
+  fields: *account
+
+balance:
+  resource: balances
+  fields:
+    customer: {read: codice}
+    amount:   {read: amount}
+
+order:
+  resource: documenti/ordini-clienti
+  reference: marker              # kept at the start of the note, as <SY...>
+  fields:
+    <<: &document
+      number:    {read: number}  # Mexal numbers its documents itself
+      date:      {field: data_documento, format: "%Y%m%d", filled: true}
+      customer:  cod_conto
+      agent:     codice_agente
+      warehouse: warehouse
+      note:      {field: nota, max: 27, charset: cp1252}         # what the marker leaves of 50 characters
+      lines:
+        field: lines
+        except: {charge: [shipping, fee]}                        # the rows of `shipping_article` and `fee_article`
+        fields:
+          product:  codice_articolo
+          quantity: {field: quantita, decimals: 6}
+          price:    {field: net_price, decimals: 6}
+          discount: {field: sconto, decimals: 6}
+          vat_rate: vat_rate
+      gross:     gross           # read: worked out from the rows. Written: what the rows must come to
+      total:     total
+    status:
+      field: status
+      values: {new: new, partly_shipped: partly_shipped, delivered: delivered, cancelled: cancelled}
+      # Only a delivery moves an order on. All that Mexal can be told is to cancel it.
+      write_values: {confirmed: keep, partly_shipped: keep, shipped: keep, delivered: keep}
+    shipping:      {field: shipping, decimals: 6}
+    fee:           {field: fee, decimals: 6}
+    ship_name:     {field: ship_name, max: 60, charset: cp1252}
+    ship_street:   {field: ship_street, max: 60, charset: cp1252}
+    ship_postcode: {field: ship_postcode, max: 9, case: upper, charset: cp1252}
+    ship_city:     {field: ship_city, max: 40, charset: cp1252}
+    ship_country:  {field: ship_country, case: upper}
+  on_create: &terms
+    codice_agente: $agent
+    id_pagamento:  $payment_terms
+
+return:
+  resource: credit-notes
+  reference: marker
+  takes: {status: delivered}
+  fields:
+    <<: *document
+    status: {read: status}
+  on_create: *terms
+
+payment:
+  resource: payments             # read: paid instalments. Written: a prepayment on the order
+  reference: marker
+  books: true
+  fields:
+    number:   {read: number}
+    date:     {field: date, format: "%Y%m%d", filled: true}
+    customer: cod_conto
+    order:    order
+    amount:   {field: amount, decimals: 2}
+    settles:  {read: settles}

@@ -1,0 +1,139 @@
+# The shared model: what syncd knows about each entity, in no system's words.
+# To sync one more field, add it here and to the mapping of each system that has it. docs/mappings.md has the keys.
+
+unit:
+  on_demand: true                         # created wherever another record needs it, even if not listed under `sync`
+  keys: [code]                            # what identifies it across systems, strongest first
+  label: code                             # what names it in logs, and tells two with one key apart
+  fields:
+    code: {type: text, compare: any_case}
+    name: text
+
+category:
+  on_demand: true
+  keys: [path, name]
+  label: name
+  fields:
+    name:   {type: text, compare: any_case}
+    path:   {type: text, compare: any_case}   # "Drinks / Tea"; only read, and only where categories form a tree
+    parent: {ref: category}
+
+agent:
+  keys: [name]
+  label: name
+  fields:
+    name: {type: text, compare: any_case}
+
+product:
+  keys: [sku, barcode]
+  label: name
+  fields:
+    sku:      {type: text, fixed: true}   # a changed SKU is a problem for a person, not an edit
+    name:     text
+    barcode:  text
+    active:   flag
+    unit:     {ref: unit}
+    category: {ref: category}
+    description: text                     # plain text
+    weight:   number                      # kg
+    vat_rate: number                      # percent
+
+price:
+  of: product                             # one for each product
+  per: {list: price_lists}                # and each list: "main", and those that this setting names
+  seeds: true                             # a new product's price goes to the price's owner with it
+  fields:
+    product: {ref: product, required: true}
+    list:    text
+    amount:  money                        # net
+
+stock:
+  of: product
+  per: {warehouse: warehouses}
+  less: order                             # what is published allows for orders that the owner does not count yet
+  fields:
+    product:   {ref: product, required: true}
+    warehouse: text
+    quantity:  number                     # free to sell
+
+image:
+  of: product
+  fields:
+    product: {ref: product, required: true}
+    image:   file
+
+customer:
+  on_demand: true
+  keys: [vat, email]
+  label: name
+  fields:
+    <<: &partner
+      name:     text
+      vat:      {type: text, compare: tax_number}
+      email:    {type: text, compare: any_case}
+      phone:    text
+      street:   text
+      postcode: text
+      city:     text
+      country:  text                      # ISO 3166, two letters
+      active:   flag
+    agent: {ref: agent}
+
+supplier:
+  keys: [vat, name]
+  label: name
+  fields: *partner
+
+balance:
+  of: customer
+  less: payment                           # what is published allows for payments that the owner has not booked yet
+  fields:
+    customer: {ref: customer, required: true}
+    amount:   money                       # what the customer owes
+
+order:
+  document: true                          # it belongs to the system where it was entered; only its status comes back
+  label: number
+  fields:
+    <<: &document
+      number:    text                     # what it is called where it was entered
+      date:      date
+      customer:  {ref: customer, required: true}
+      agent:     {ref: agent}
+      warehouse: text                     # a name from the `warehouses` setting; blank is "main"
+      note:      text
+      status:    {stages: [new, confirmed, partly_shipped, shipped, delivered, cancelled], void: cancelled}
+      lines:
+        required: true
+        lines:
+          product:  {ref: product, required: true}
+          quantity: number
+          price:    money                 # net, for one unit, before the discount
+          discount: number                # percent
+          vat_rate: number                # percent; blank is the product's
+      # Each copy is checked against the first of these that it and the origin both have.
+      gross:     {type: money, check: true}   # what was charged, with VAT
+      total:     {type: money, check: true}   # the same without VAT: lines, shipping and fee
+    shipping:      money                  # net
+    fee:           money                  # net
+    ship_name:     text                   # blank unless it goes elsewhere than the customer's address
+    ship_street:   text
+    ship_postcode: text
+    ship_city:     text
+    ship_country:  text
+
+return:
+  document: true
+  label: number
+  fields: *document                       # quantities and amounts are positive
+
+payment:
+  document: true
+  label: number
+  fields:
+    number:   text
+    date:     date
+    customer: {ref: customer, required: true}
+    order:    {ref: order}
+    amount:   {type: money, required: true}
+    settles:  flag                        # with it, the order is paid in full

@@ -1,0 +1,131 @@
+# SalesDoc. Fields go by the names under which they are read; the connector knows where a write differs.
+# code_1C is the one slot for an outside code. It is filled only while empty, since a 1C may own it.
+
+unit:
+  resource: unit
+  reference: code_1C
+  fields:
+    code: {read: [short, name], write: short}
+    name: {field: name, filled: true}                  # a unit without a name is called by its code
+
+category:
+  resource: productCategory
+  reference: code_1C
+  fields:
+    name: {field: name, shared: true}                  # categories are flat, so two branches of a tree may meet
+
+agent:
+  resource: agent
+  fields:
+    name: {read: [name, code_1C], shared: true}
+
+product:
+  resource: product
+  write_back: {code_1C: sku}
+  fields:
+    # There is no SKU field: integrations use code_1C, and clerks part_number.
+    sku:      {read: [code_1C, part_number], write: [code_1C, part_number], mode: create, required: true}
+    name:     {field: name, required: true}
+    barcode:  barCode
+    active:   active
+    unit:     {field: unit.SD_id, filled: true}
+    category: {field: category.SD_id, filled: true}    # SalesDoc files a product without one under "Other"
+    weight:   {field: weight, zero_is_blank: true}
+  on_create:
+    unit.short: PZ                                     # for a product without a unit; found or created
+    active:     true
+
+price:                                                 # net: SalesDoc knows no VAT
+  resource: price
+  fields:
+    product: product.SD_id
+    list:    list
+    amount:  {field: price, round_to: $round_to, decimals: 2}
+
+stock:
+  resource: stock
+  fields:
+    product:   product.SD_id
+    warehouse: warehouse
+    quantity:  {field: quantity, minus: $stock_margin, at_least: 0}
+
+image:
+  resource: photo
+  fields:
+    product: product.SD_id
+    image:   image
+
+customer:                                              # a client has no e-mail, postcode or town
+  resource: client
+  reference: code_1C
+  write_back: {code_1C: reference}
+  fields:
+    name:    {field: name, required: true}
+    vat:     {field: inn, shared: true}                # the outlets of one firm
+    phone:   tel
+    street:  address
+    country: {constant: $country}
+    active:  active
+    agent:   {read: "agents[1].id", write: agent.SD_id}
+  on_create:
+    clientCategory.name: $client_category              # SalesDoc demands one; found or created
+    active:              true
+    agent.SD_id:         $agent_id
+
+supplier:
+  resource: shipper
+  fields:
+    name:   {read: name}
+    active: {read: active}
+
+balance:
+  resource: balance
+  fields:
+    customer: client.SD_id
+    amount:   {field: amount, decimals: 2}             # what the client owes
+
+order:                                                 # there is no field for a delivery address
+  resource: order
+  reference: code_1C                                   # never written back: a code hides an order from a 1C
+  fields:
+    <<: &document
+      number:    {read: number}
+      date:      date
+      customer:  client.SD_id
+      agent:     agent.SD_id
+      warehouse: warehouse
+      note:      comment
+      total:     total
+      status:
+        field: status
+        # 4 is "closed", and is never written. Where it is used for "returned", say cancelled and list it after 5.
+        values:       {1: new, 2: shipped, 3: delivered, 4: delivered, 5: cancelled}
+        write_values: {confirmed: keep, partly_shipped: keep}
+      lines:
+        field: lines                                   # with bonus goods at price 0, and the header's discount
+        fields:
+          product:  product.SD_id
+          quantity: quantity
+          price:    price
+          discount: discount
+    shipping: shipping                                 # a line of `shipping_article`, or else left out
+    fee:      fee                                      # a line of `fee_article`, or else left out
+  on_create:
+    agent.SD_id: $agent_id
+
+return:
+  resource: orderDefect
+  reference: code_1C
+  fields: *document
+  on_create:
+    agent.SD_id: $agent_id
+
+payment:
+  resource: payment
+  reference: code_1C
+  fields:
+    number:   {read: number}
+    date:     date
+    customer: client.SD_id
+    order:    order.SD_id
+    amount:   {field: amount, decimals: 2}

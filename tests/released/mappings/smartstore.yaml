@@ -1,0 +1,119 @@
+# Smartstore. A name with a capital is a column, and any other plain column can be added the same way.
+# A name in lower case is worked out by the connector.
+
+unit:
+  resource: QuantityUnits
+  fields:
+    code: {field: Name, max: 50, required: true}
+    name: {field: Description, max: 50}
+
+category:
+  resource: Categories
+  reference: Alias
+  fields:
+    name:   {field: Name, max: 400, required: true, shared: true}
+    path:   {read: path}
+    parent: ParentId
+
+agent:
+  unsupported: Smartstore has no sales agents
+
+product:
+  resource: Products
+  fields:
+    sku:      {field: Sku, max: 400, required: true}
+    name:     {field: Name, max: 400, required: true}
+    barcode:  {field: Gtin, max: 400}
+    active:   {field: active, mode: push}              # Published, once it has a price; the shop also unpublishes by itself
+    unit:     QuantityUnitId
+    category: category                                 # the first link; further ones are left alone
+    description: {field: ShortDescription, max: 4000}  # FullDescription is the shopkeeper's HTML, and is left alone
+    weight:   {field: Weight, decimals: 4, zero_is_blank: true}
+    vat_rate: {field: vat_rate, filled: true}          # the rate of its tax category
+
+price:
+  resource: Prices
+  fields:
+    product: product
+    list:    list
+    amount:  {field: amount, decimals: 4, round_to: $round_to}   # net, whatever the shop lists
+
+stock:
+  resource: Stock
+  counts_orders: never                                 # only a checkout lowers it
+  fields:
+    product:   product
+    warehouse: warehouse
+    quantity:  {field: quantity, minus: $stock_margin, at_least: 0, decimals: 0, round: down}
+
+image:
+  resource: Images
+  fields:
+    product: product
+    image:   image
+
+customer:
+  resource: Customers
+  reference: CustomerNumber
+  fields:
+    name:     {field: name, max: 255, required: true}  # Company, else the person's name
+    vat:      VatNumber                                # a generic attribute
+    email:    {field: Email, max: 255, required: true}
+    phone:    {field: BillingAddress.PhoneNumber, max: 100}
+    street:   {field: BillingAddress.Address1, max: 500}
+    postcode: {field: BillingAddress.ZipPostalCode, max: 50}
+    city:     {field: BillingAddress.City, max: 100}
+    country:  {field: BillingAddress.country, case: upper}
+    active:   Active
+  on_create:
+    Active: true
+
+supplier:
+  unsupported: Smartstore has no suppliers
+
+balance:
+  unsupported: Smartstore keeps no account of what a customer owes
+
+order:
+  resource: Orders
+  reference: OrderNumber
+  fields:
+    number:   {read: number}                           # OrderNumber, else the Id
+    date:     {field: date, mode: create, filled: true}
+    customer: {field: customer, mode: create}
+    note:     CustomerOrderComment
+    status:   status
+    lines:
+      field: lines                                     # with their share of discounts on the whole, and of rounding
+      fields:
+        product:  ProductId
+        quantity: {field: Quantity, whole: true}
+        price:    {field: price, decimals: 4}
+        discount: discount
+        vat_rate: {field: TaxRate, filled: true}
+    shipping: {field: shipping, decimals: 4, zero_is_blank: true}
+    fee:      {field: fee, decimals: 4, zero_is_blank: true}
+    gross:    {field: gross}                           # OrderTotal, and any credit balance that was used
+    total:    {field: total}
+    ship_name:     {field: ShippingAddress.name, max: 255}
+    ship_street:   {field: ShippingAddress.Address1, max: 500}
+    ship_postcode: {field: ShippingAddress.ZipPostalCode, max: 50}
+    ship_city:     {field: ShippingAddress.City, max: 100}
+    ship_country:  {field: ShippingAddress.country, case: upper}
+  on_create:
+    PaymentMethodSystemName: Payments.Invoice
+
+return:
+  unsupported: the Smartstore Web API has no returns or credit notes
+
+payment:
+  resource: Payments                                   # one for each paid order
+  reference: reference                                 # a hidden note on the order
+  takes: {settles: true}                               # the shop cannot record a part
+  fields:
+    number:   {read: number}
+    date:     {field: date, filled: true}
+    customer: {read: customer}
+    order:    {field: order, required: true}
+    amount:   {read: amount}
+    settles:  {read: settles}

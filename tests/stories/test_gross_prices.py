@@ -1,0 +1,90 @@
+"""SalesDoc's prices include VAT, and it knows no rates."""
+
+from decimal import Decimal
+
+import pytest
+
+TEA, JAM = "TEA-250", "JAM-1"  # at 22% and 10%
+
+
+@pytest.fixture
+def world(world):
+    world.flows = {
+        "product": {"between": ["erp", "field"]},
+        "price": {"from": "erp", "to": "field"},
+        "order": {"from": "field", "to": "erp", "since": "2020-01-01"},
+    }
+    for system in (world.erp, world.field):
+        system.add_product(TEA, "Green tea")
+        system.add_product(JAM, "Fig jam")
+    world.erp.set_native("articoli", JAM, alq_iva="10")
+    world.field.add_customer("Corner shop")
+    world.settings["field"] |= {"prices_include_vat": True}
+    return world
+
+
+def test_each_price_and_line_is_converted_with_its_products_rate(world):
+    world.erp.set_price(TEA, 100)
+    world.erp.set_price(JAM, "8.1818")
+    world.field.set_price(TEA, 122)
+    order = world.field.place_order("Corner shop", {TEA: 1, JAM: 2}, {TEA: 122, JAM: 11})
+    world.settle()
+    assert (world.field.price(TEA), world.field.price(JAM)) == (122, 9)
+    assert [order.total for order in world.erp.orders] == [120]
+
+    world.field.edit_order(order.id, {TEA: 2, JAM: 2})
+    world.erp.set_price(TEA, 122)  # the number that SalesDoc already shows, but net
+    world.settle()
+    assert (world.field.price(TEA), world.erp.orders[0].total) == (Decimal("148.84"), 220)
+
+
+def test_a_new_rate_moves_the_gross_price_and_no_order(world):
+    world.erp.set_price(TEA, 100)
+    world.field.place_order("Corner shop", {TEA: 1}, {TEA: 122})
+    world.sync()
+    world.erp.set_native("articoli", TEA, alq_iva="10")
+    world.settle()
+    assert (world.field.price(TEA), world.erp.price(TEA), world.erp.orders[0].total) == (110, 100, 100)
+
+
+def test_a_price_that_salesdoc_owns_keeps_its_gross_at_a_new_rate(world):
+    world.flows["price"] = {"from": "field", "to": "erp"}
+    world.field.set_price(TEA, "134.20")
+    world.sync()
+    assert world.erp.price(TEA) == 110
+    world.erp.set_native("articoli", TEA, alq_iva="10")
+    world.settle()
+    assert (world.field.price(TEA), world.erp.price(TEA)) == (Decimal("134.20"), 122)
+
+
+def test_an_order_reaches_salesdoc_with_vat(world):
+    world.flows["order"] |= {"from": "erp", "to": "field"}
+    world.erp.add_customer("Beta Spa")
+    for sku in (TEA, JAM):
+        world.field.set_stock(sku, 9)
+    world.erp.place_order("Beta Spa", {TEA: 3, JAM: 1}, {TEA: 10, JAM: 20})
+    world.settle()
+    assert [order.total for order in world.field.orders] == [Decimal("58.60")]
+
+
+def test_without_any_rate_an_order_waits_for_the_setting(world):
+    world.edit_mapping("mexal", "    vat_rate: {field: vat_rate, filled: true}", "    #")
+    world.field.place_order("Corner shop", {TEA: 1}, {TEA: 122})
+    assert not world.sync()
+    assert ("Set `vat_rate` for field" in world.problems[0].cause, world.erp.orders) == (True, [])
+    world.settings["field"]["vat_rate"] = 22
+    world.settle()
+    assert [order.total for order in world.erp.orders] == [100]
+
+
+def test_turning_it_on_mends_prices_and_open_orders_and_leaves_delivered_ones(world):
+    world.settings["field"]["prices_include_vat"] = False
+    world.erp.set_price(TEA, 100)
+    for quantity in (1, 2):
+        world.field.place_order("Corner shop", {TEA: quantity}, {TEA: 122})
+    world.sync()
+    world.erp.deliver(next(order.id for order in world.erp.orders if order.total == 244))
+    world.sync()
+    world.settings["field"]["prices_include_vat"] = True
+    world.settle()
+    assert (world.field.price(TEA), sorted(order.total for order in world.erp.orders)) == (122, [100, 244])
