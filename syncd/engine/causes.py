@@ -21,8 +21,8 @@ ADVICE = {
     "or set one aside with `syncd unlink {entity} {row}`.",
     Kind.KEY_CHANGED: "Change it back in {system}, or accept it with `syncd link {entity} {row} SYSTEM:ID`.",
     Kind.UNREADABLE: "Correct the value in {system}, or the field's line in its mapping.",
-    Kind.UNSUPPORTED: "Change it in {system}. Or enter it by hand where it was to go, pair the two with "
-    "`syncd link {entity} {row} SYSTEM:ID`, and run `{retry}`.",
+    Kind.UNSUPPORTED: "Change it in {system}. Or enter it by hand where it was to go, and take it off the list: with "
+    "`syncd unlink {entity} {row}` if syncd has made no copy of it, or else with `{retry}`.",
     Kind.UNFIT: "Correct the value where it was entered, or the field's line in the mapping of {system}.",
     Kind.LOSS: "Declare what {system} keeps in its mapping (`max`, `case`, `charset`), or enter the value again.",
     Kind.REFUSED: "Correct the record, and it goes by itself. If the fault was in {system}, mend it and run `{retry}`.",

@@ -37,10 +37,11 @@ def to_unlinking(
     _to_unsettled(_with_facets(ledger, group))
     _to_unsettled(link for document in documents for link in document.links.values())
     is_original = row.system == group.record.origin or (not group.record.origin and rules.parties[row.system].source)
-    if rules.entity.document and (row.ours or row.reference or is_original):
+    is_stuck = not group.is_copied and any(link.is_listed for link in group.links.values())  # so nothing is doubled
+    if rules.entity.document and (row.ours or row.reference or (is_original and not is_stuck)):
         raise ConfigError(
             f"unlinking {spelt(row)} could lose or double the {row.entity}. Only a copy that was typed in by hand can "
-            "be unlinked. Cancel or correct it in the system where it was entered."
+            "be unlinked, or an original that is listed and has no copy. Cancel or correct it in the system where it was entered."
         )
     if separate and len(group.existing) == 1:
         raise ConfigError(f"{spelt(row)} is a record of its own already. Without --separate it is set aside.")

@@ -160,6 +160,11 @@ class Link(Struct, eq=False):
         return Ruling.ASIDE in self.agreed
 
     @property
+    def is_listed(self) -> bool:
+        """With a problem, and not just a notice."""
+        return any(problem["kind"] != Kind.NOTICE for problem in self.problems.values())
+
+    @property
     def is_parked(self) -> bool:
         """Whether its connector says that the row cannot be copied faithfully."""
         return bool(self.problems) and any(topic.startswith(PARKED) for topic in self.problems)

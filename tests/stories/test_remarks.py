@@ -71,6 +71,20 @@ def test_a_parked_order_leaves_the_list_once_it_is_typed_in_and_linked(world, re
     assert [order.lines for order in world.erp.orders] == [{TEA: 12}]
 
 
+def test_a_parked_order_that_is_set_aside_is_never_copied_unless_it_is_taken_up_again(world, remarks):
+    order = place(world)
+    remarks["field", order] = [LOTS]
+    assert not world.sync()
+    command(world, "unlink", "order", f"field:{order}")
+    world.settle()
+    remarks.clear()
+    world.settle()
+    assert world.erp.orders == []
+    command(world, "unlink", "order", f"field:{order}", "--separate")
+    world.settle()
+    assert len(world.erp.orders) == 1
+
+
 def test_what_is_listed_goes_through_and_is_listed_anew_when_its_cause_changes(world, remarks):
     order = place(world)
     remarks["field", order] = [Remark("refund", "5.00 was refunded.", "lists")]
