@@ -6,7 +6,7 @@ from abc import abstractmethod
 from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -138,6 +138,10 @@ class SystemSettings(BaseModel):
     @abstractmethod
     def dataset(self) -> str:
         """Address and company, branch or whatever else tells this system's data from another's. Not the login."""
+
+    def with_shared_currency(self, shared: str | None) -> Self:
+        """`shared` is that of the systems without a `rate`, if any states it."""
+        return self.model_copy(update={"currency": self.currency or shared})
 
     @property
     def writes_ids_back(self) -> bool:

@@ -83,12 +83,7 @@ def with_currencies(systems: Mapping[str, System]) -> dict[str, System]:
     for system in systems.values():
         if system.settings.rate and not system.settings.currency:
             raise system.node.table()["rate"].key_at.error('a rate needs a "currency" beside it. Add it.')
-    return {
-        name: replace(
-            system, settings=system.settings.model_copy(update={"currency": system.settings.currency or shared})
-        )
-        for name, system in systems.items()
-    }
+    return {name: replace(of, settings=of.settings.with_shared_currency(shared)) for name, of in systems.items()}
 
 
 def own_or_packaged(folder: Path, name: str) -> Path:

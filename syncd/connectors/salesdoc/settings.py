@@ -1,7 +1,7 @@
 """The settings of a SalesDoc system."""
 
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field
@@ -67,6 +67,9 @@ class SalesDocSettings(SystemSettings):
         """The SKU that stands for each charge."""
         named = {"shipping": self.shipping_article, "fee": self.fee_article}
         return {charge: sku for charge, sku in named.items() if sku}
+
+    def with_shared_currency(self, shared: str | None) -> Self:
+        return super().with_shared_currency(shared).model_copy(update={"rate_currency": self.rate_currency or shared})
 
     def price_setting(self, name: str) -> str:
         return "price_type_id" if name == MAIN and name not in self.price_lists else f"price_lists.{name}"
