@@ -404,12 +404,11 @@ def amiss(probes):
 
 def test_the_probes_try_each_method_that_the_flows_need_and_change_nothing(site):
     everything = uses(**dict.fromkeys(SalesDoc.resources, "from to"))
-    worker, before = site.worker(), site.sim._site.revision
+    worker = site.worker()
     assert amiss(worker.probes(everything)) == {}
-    assert site.sim._site.revision == before
+    assert site.sim.writes == []
     site.sim.quirks.disabled_methods = {"setOrder", "setStatus", "getPayment", "getOrderReplace", "setStock"}
     assert amiss(worker.probes(uses(order="from", orderDefect="from", payment="to", stock="from"))) == {
-        "permission to call setStatus": "failed",
         "permission to call getPayment": "failed",
         "permission to call getOrderReplace": "notice",
     }

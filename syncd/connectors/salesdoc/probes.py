@@ -30,25 +30,11 @@ _READS: Mapping[str, tuple[Kind, ...]] = {
     "payment": (kinds.PAYMENT, *_MONEY),
 }
 _READS_OF_A_TARGET = {"product": kinds.UNIT, "client": kinds.CLIENT_CATEGORY, "balance": kinds.PAYMENT}
-_WRITES = {  # each method with the group of its rows
-    "unit": ("setUnit", "unit"),
-    "productCategory": ("setProductCategory", "productCategory"),
-    "product": ("setProduct", "product"),
-    "client": ("setClient", "client"),
-    "price": ("setPrice", "product"),
-    "stock": ("setStock", "warehouse"),
-    "photo": ("setPhoto", "product"),
-    "balance": ("setCurrentBalance", "currentBalance"),
-    "order": ("setOrder", "order"),
-    "orderDefect": ("setOrderDefect", "orderDefect"),
-    "payment": ("setPayment", "payment"),
-}
 _DONE_WITHOUT = {
     "getOrderReplace": "Until then exchanges are not listed.",
     "getDefectWarehouse": "Until then no defect warehouse can be named.",
     "getValyutaType": "Until then the currency of a price type cannot be checked.",
     "getPaymentType": "Until then only price types tell the currency of a payment.",
-    "setClientCategory": "It is needed only if `client_category` does not exist yet.",
 }
 
 
@@ -82,7 +68,7 @@ def _is_synced(uses: Mapping[str, Use], *names: str) -> bool:
 
 
 def _calls(settings: SalesDocSettings, uses: Mapping[str, Use]) -> dict[str, Native]:
-    """A harmless request for each method that the flows need. A set method is sent no row, so it stores nothing."""
+    """A request for each get method that the flows need. No request to a set method is known to change nothing."""
     targets = [name for name, use in uses.items() if use.target]
     lists = [kind for name in uses for kind in _READS[name]]
     lists += [_READS_OF_A_TARGET[name] for name in targets if name in _READS_OF_A_TARGET]
@@ -91,14 +77,11 @@ def _calls(settings: SalesDocSettings, uses: Mapping[str, Use]) -> dict[str, Nat
         calls["getPrice"] = {"params": {"priceType": {"SD_id": next(iter(settings.price_types.values()), None)}}}
     if "photo" in uses and uses["photo"].source:
         calls["getPhoto"] = {"params": {}}
-    writes = [_WRITES[name] for name in targets if name in _WRITES]
-    writes += [("setStatus", "order")] if _is_synced(uses, "order") else []
-    writes += [("setClientCategory", "clientCategory")] if "client" in targets else []
-    return calls | {method: {"data": {group: []}} for method, group in writes}
+    return calls
 
 
 def _permission(api: Api, method: str, content: Native) -> Probe:
-    """A method that objects to the empty request has been let in."""
+    """A method that objects to the request's data has been let in."""
     name = f"permission to call {method}"
     try:
         answer = api.call(method, content)

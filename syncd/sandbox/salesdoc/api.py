@@ -78,11 +78,7 @@ class SalesDoc(NativeScreens):
         return ""
 
     def is_write(self, request: Request) -> bool:
-        """A set method that is sent no row asks for no change."""
-        if not is_write_method(self.method_of(request)):
-            return False
-        data = _parse(request).get("data")
-        return any(data.values()) if isinstance(data, dict) else bool(data)
+        return is_write_method(self.method_of(request))
 
     def handle(self, request: Request) -> Response:
         user_agent = request.headers.get("user-agent", "")
