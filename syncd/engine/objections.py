@@ -41,7 +41,7 @@ def to_unlinking(
     if rules.entity.document and (row.ours or row.reference or (is_original and not is_stuck)):
         raise ConfigError(
             f"unlinking {spelt(row)} could lose or double the {row.entity}. Only a copy that was typed in by hand can "
-            "be unlinked, or an original that is listed and has no copy. Cancel or correct it in the system where it was entered."
+            "be unlinked, or an original that is listed and has no copy. Cancel or correct it where it was entered."
         )
     if separate and len(group.existing) == 1:
         raise ConfigError(f"{spelt(row)} is a record of its own already. Without --separate it is set aside.")
