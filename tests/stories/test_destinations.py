@@ -26,11 +26,7 @@ def books(world):
 
 
 def streets(erp):
-    """Where each open order in Mexal goes, the oldest first."""
-    own = {address["id"]: address["indirizzo"] for address in erp.natives("indirizzi-spedizione")}
-    accounts = {account["codice"]: account["indirizzo"] for account in erp.natives("clienti")}
-    orders = sorted(erp.natives("documenti/ordini-clienti"), key=lambda order: order["numero"])
-    return [own.get(order["cod_anag_sped"].get(1)) or accounts[order["cod_conto"]] for order in orders]
+    return [erp.destination(order.id)["street"] for order in erp.orders]
 
 
 def test_an_agents_order_stays_where_it_was_to_go_when_the_outlet_moves(world):

@@ -52,6 +52,7 @@ def test_released_mappings_sync_and_the_change_to_the_shipped_ones_lists_nothing
 def test_a_guests_account_is_known_by_either_form_of_our_reference(world, is_short, length):
     order = world.shop.guest_order("Ada Verdi", "ada@shop.example", {TEA: 1}, {TEA: 10})
     reference = reference_to(load_setup(world.write_config()).systems["shop"].tag, f"guest:{order.id}", is_short)
+    world.erp.quirks.lengths["clienti.cod_alternativo"] = length
     account = world.erp.add_customer("Verdi, by another name")
     world.erp.set_native("clienti", account.id, cod_alternativo=reference)
     world.settle()
