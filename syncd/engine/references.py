@@ -139,6 +139,9 @@ class Outgoing:
             link = self._ledger.new_link_in(group, self._system)
         if link is None and (gone := [k.system for k in group.links.values() if k.absent == Absent.DELETED]):
             return known(why_not=f"it was deleted in {gone[0]}. {_cure(entity, gone[0])}")
+        held_up = self._is_meant_to_come(group, rules)
+        if link is None and held_up:
+            return known(held_up=True, why_not="it has a problem of its own.")
         if link is None:
             return known(why_not="syncd does not create it there.")
         if link.exists or link.stand_in:
@@ -147,7 +150,7 @@ class Outgoing:
             return known(why_not="its row there was unlinked, and `syncd link` has not given it another.")
         if link.absent:
             return known(why_not=f"it was {link.absent} there.")
-        return known(coming=link.is_coming, why_not=link.obstacle or "it has a problem of its own.")
+        return known(coming=link.is_coming, held_up=held_up, why_not=link.obstacle or "it has a problem of its own.")
 
     def buyer_of(self, document: Group) -> Buyer | None:
         customer = self.groups.get(document.record.values.get(_CUSTOMER) or 0)
@@ -157,6 +160,11 @@ class Outgoing:
         if account and account.stand_in and not account.exists:
             account = self._ledger.links_at(self._system, _CUSTOMER, [account.stand_in]).get(account.stand_in)
         return Buyer(customer, self._rules[_CUSTOMER], account if account and account.exists else None)
+
+    def _is_meant_to_come(self, group: Group, rules: Rules) -> bool:
+        """A payment waits for such an order. Booked by hand meanwhile, it would be booked twice."""
+        party = rules.parties.get(self._system)
+        return bool(rules.entity.document and party and party.target and party.can_create and not is_void(group, rules))
 
     def _may_create(self, group: Group, rules: Rules) -> bool:
         return rules.entity.on_demand and rules.parties[self._system].can_create and not is_void(group, rules)

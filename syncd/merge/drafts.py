@@ -23,6 +23,7 @@ class Counterpart:
     name: str  # for messages
     remote_id: str | None = None
     coming: bool = False  # it is about to be created there
+    held_up: bool = False  # a document that is created there once its own problem is mended
     why_not: str = ""
     state: Any = None  # changes when the row does, which may be the end of a refusal
 
@@ -151,7 +152,7 @@ def _do_without(result: Draft, link: Link, line: Line, missing: _Missing) -> Non
     if counterpart.coming:
         result.blocked |= link.remote_id is None
         result.problems[name] = Kind.WAITING, f"{what} yet. This follows by itself once it is."
-    elif missing.ref.required or line.field.lines or (line.required and line.default is None):
+    elif missing.ref.required or line.field.lines or counterpart.held_up or (line.required and line.default is None):
         result.blocked |= link.remote_id is None
         result.problems[name] = Kind.WAITING, f"{what}: {counterpart.why_not} This follows by itself once it is."
     else:

@@ -145,3 +145,41 @@ def test_the_type_of_a_document_says_whether_it_includes_vat(api):
         whole = api.get(f"{ORDERS}/{order.id}")
         assert (order.total, whole["prezzo"], whole["tot_documento"]) == (10, [[1, price]], [[1, Decimal("12.2")]])
         assert api.get(f"{MOVEMENTS}/{api.erp.deliver(order.id)}")["prezzo"] == [[1, 10]]
+
+
+def test_the_rows_of_movements_have_no_type(api):
+    api.erp.deliver(ID)
+    path = f"{MOVEMENTS}/righe?fields=tp_riga,codice_articolo,numero_ordine"
+    assert "'tp_riga' non valido" in api.refusal("GET", path)
+    api.erp.quirks.ignore_unknown_fields = True
+    assert api.get(path)["dati"] == [{"codice_articolo": code, "numero_ordine": 1} for code in ("TEA", "")]
+    api.refusal(
+        "POST", f"{MOVEMENTS}/righe/ricerca", {"filtri": [{"campo": "tp_riga", "condizione": "=", "valore": "R"}]}
+    )
+    assert {"tot_documento", "sc_merce_doc", "quantita"}.isdisjoint(
+        f["nome"] for f in api.get(f"{ORDERS}?info=true")["dati"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("discount", "net", "vat"),
+    [("", 200, 44), ("10,48", "179.04", "39.39"), ("50+10", 90, "19.8"), ("-10", 180, "39.6"), ("109", 0, 0), ("130", 0, 44)],
+)  # fmt: skip
+def test_the_service_totals_a_document_without_storing_it(api, discount, net, vat):
+    draft = ORDER | {"quantita": [[1, 2]], "prezzo": [[1, 100]], "sconto": [[1, discount]]}
+    totals = api.ok("POST", "/webapi/servizi", {"cmd": "totali_documento", "dati": {"in_documento": draft}})
+    assert (totals["tot_imponibile"], totals["tot_imposta"], len(api.erp.orders)) == (Decimal(net), Decimal(vat), 1)
+
+
+def test_what_is_left_of_a_row_stays_in_packs_if_it_divides(api):
+    order = api.erp.place_order("Alfa", {"TEA": 12}, {"TEA": 1}, packs={"TEA": 3})
+    for part, packs, each, total in [(12, [[1, 2]], 12, "29.28"), (5, [], 19, "23.18")]:
+        api.erp.deliver(order.id, {"TEA": part})
+        left = api.get(f"{ORDERS}/{order.id}")
+        assert (left["nr_colli"], left["quantita"], left["tot_documento"]) == (
+            packs,
+            [[1, each]],
+            [[1, Decimal(total)]],
+        )
+    assert (api.erp.order(order.id).lines, api.erp.gross(order.id)) == ({"TEA": 36}, Decimal("43.92"))
+    assert (api.erp.on_hand("TEA"), api.erp.free_stock("TEA")) == (-17, -46)

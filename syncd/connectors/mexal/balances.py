@@ -1,6 +1,7 @@
 """What each customer still owes."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -9,7 +10,7 @@ from syncd.connectors.mexal.schedule import SALES_INVOICE, Entry, Schedule
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.values import tidy
-from syncd.model.rows import Page, Resource, Row
+from syncd.model.rows import Page, Remark, Resource, Row
 
 _CREDIT_NOTE = "NC"
 
@@ -34,8 +35,19 @@ class Balances(ReadOnly):
 
     def _rows(self, accounts: Collection[str], entries: Sequence[Entry]) -> list[Row]:
         owed, today = dict.fromkeys(sorted(accounts), Decimal(0)), self._schedule.today
+        remarks: dict[str, dict[str, Remark]] = {account: {} for account in owed}
         for entry in entries:
             if entry.account in owed:
-                still_open = Decimal(sum(i.amount for i in entry.instalments if not i.is_paid(today)))
+                unpaid = [instalment for instalment in entry.instalments if not instalment.is_paid(today)]
+                still_open = Decimal(sum(instalment.amount for instalment in unpaid))
                 owed[entry.account] += -abs(still_open) if entry.cause == _CREDIT_NOTE else still_open
-        return [coded(account, {"codice": account, "amount": tidy(amount)}) for account, amount in owed.items()]
+                for field, cause in entry.doubts(unpaid, self.settings.currency_id):
+                    remarks[entry.account].setdefault(field, _remark(field, cause))
+        rows = (coded(account, {"codice": account, "amount": tidy(amount)}) for account, amount in owed.items())
+        return [replace(row, remarks=tuple(remarks[row.id].values())) for row in rows]
+
+
+def _remark(field: str, cause: str) -> Remark:
+    if field == "stato_pagamento":
+        return Remark(field, f"{cause}, and counts as unpaid. Check the balance in the ERP.", "lists")
+    return Remark(field, f"{cause}. The balance is not passed on until that is paid.", "lists", withholds=("amount",))

@@ -19,13 +19,16 @@ from syncd.connectors.mexal.describing import Descriptions
 from syncd.connectors.mexal.images import Images
 from syncd.connectors.mexal.order_book import OrderBook
 from syncd.connectors.mexal.orders import Orders
+from syncd.connectors.mexal.own_totals import OwnTotals
 from syncd.connectors.mexal.payments import Payments
 from syncd.connectors.mexal.prices import Prices
+from syncd.connectors.mexal.probes import Probes
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.session import Session
 from syncd.connectors.mexal.settings import MexalSettings
 from syncd.connectors.mexal.stock import Stock
 from syncd.connectors.mexal.tables import Categories, Units
+from syncd.connectors.probes import Probe, Use
 from syncd.connectors.sightings import Sightings
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
@@ -80,6 +83,9 @@ class Mexal(Connector[MexalSettings]):
 
     def check(self) -> list[str]:
         return check(self.settings, self._unplaced)
+
+    def probes(self, uses: Mapping[str, Use]) -> Iterator[Probe]:
+        return iter(Probes(self._unplaced, self._company, OwnTotals(self._unplaced, self.gate), uses))
 
     def describe(self, resource: Resource) -> Shape:
         return self._descriptions.of(resource)

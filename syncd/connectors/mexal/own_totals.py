@@ -56,7 +56,7 @@ class OwnTotals:
         return {id: Totals(*own) for id, (version, *own) in entries.items() if own and version == versions[str(id)]}
 
     def _ask(self, document: Document) -> Totals | tuple[()] | None:
-        """Empty if the server has no total for this version of the document, and None if there is a newer one."""
+        """Empty if the server has no total for this version of the document, and None to ask again next time."""
         id = document.id
         try:
             whole = plain_record(self._session.get(f"{document.path}/{id.key}", id.year))
@@ -70,7 +70,12 @@ class OwnTotals:
         if gross and vat is not None and "tot_iva" in whole:
             return Totals(cents(gross - vat), cents(gross))
         key = {f"in_{name}": value for name, value in id.key._asdict().items()}
-        return self._service(key | {"in_cod_conto": text_of(whole, "cod_conto")}, id.year) or ()
+        try:
+            return self._service(key | {"in_cod_conto": text_of(whole, "cod_conto")}, id.year) or ()
+        except NoAnswer:
+            if "tot_documento" not in whole:
+                raise
+            return None  # its total is empty, which the service was only to confirm as zero
 
     def _service(self, data: Native, year: int | None) -> Totals | None:
         if time.monotonic() < self._paused_until:

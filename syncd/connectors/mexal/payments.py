@@ -12,9 +12,9 @@ from syncd.connectors.mexal.invoices import deducted_prepayments, orders_of
 from syncd.connectors.mexal.order_book import OrderBook
 from syncd.connectors.mexal.prepayments import Prepayments, is_prepayment
 from syncd.connectors.mexal.schedule import SALES_INVOICE, Entry, Instalment, Schedule
-from syncd.connectors.mexal.stamps import DAY
+from syncd.connectors.mexal.stamps import DAY, year_of
 from syncd.model.outcomes import Outcome
-from syncd.model.rows import Page, Resource, Row, Write
+from syncd.model.rows import Page, Remark, Resource, Row, Write
 
 _PREPAID = 0  # the number of the instalment that stands for a deducted prepayment
 
@@ -58,7 +58,23 @@ class Payments(Archive):
         settling = {_settling(order, by_invoice, today) for order in orders.values()}
         paid = [(entry, i) for entry in entries for i in entry.instalments if i.is_paid(today)]
         days = self._first_seen(paid)
-        return [_row(e, i, days[_id(e, i)], orders.get(e.invoice), _id(e, i) in settling) for e, i in paid]
+        return [self._row(e, i, days[_id(e, i)], orders.get(e.invoice), _id(e, i) in settling) for e, i in paid]
+
+    def _row(self, entry: Entry, instalment: Instalment, day: str, order: Row | None, settles: bool) -> Row:
+        part = "prepaid" if instalment.number == _PREPAID else f"#{instalment.number}"
+        data = {
+            "number": f"{entry.invoice.key.label} {part}",
+            "date": day,
+            "cod_conto": entry.account,
+            "amount": instalment.amount,
+            "order": order.id if order else None,
+            "settles": settles,
+        }
+        remarks = tuple(
+            Remark(field, f"{cause}. Record the payment in the other system by hand.", withholds=("amount",))
+            for field, cause in entry.doubts([instalment], self.settings.currency_id)
+        )
+        return Row(_id(entry, instalment), data, entry.invoice.ids, remarks=remarks)
 
     def _siblings(
         self, entries: list[Entry], orders: Mapping[DocumentId, Row], others: list[Entry] | None
@@ -107,23 +123,13 @@ def _settling(order: Row, entries: Mapping[str, Entry], today: str) -> str | Non
 
 
 def _day_paid(entry: Entry, instalment: Instalment) -> str:
+    """dt_sca_pg where the due date has moved aside for it, and otherwise the day on which the entry changed."""
     if instalment.number == _PREPAID:
         return entry.date
+    if instalment.state == "P" and year_of(instalment.first_due) and "" < instalment.due <= entry.changed:
+        return instalment.due
     return max(entry.date, entry.changed, instalment.due if instalment.state == "E" else "")
 
 
 def _id(entry: Entry, instalment: Instalment) -> str:
     return f"{entry.id}/{instalment.number}"
-
-
-def _row(entry: Entry, instalment: Instalment, day: str, order: Row | None, settles: bool) -> Row:
-    part = "prepaid" if instalment.number == _PREPAID else f"#{instalment.number}"
-    data = {
-        "number": f"{entry.invoice.key.label} {part}",
-        "date": day,
-        "cod_conto": entry.account,
-        "amount": instalment.amount,
-        "order": order.id if order else None,
-        "settles": settles,
-    }
-    return Row(_id(entry, instalment), data, entry.invoice.ids)

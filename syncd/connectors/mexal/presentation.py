@@ -107,7 +107,7 @@ class Presentation:
         on_rows += remarks.on_lots(waiting)
         found = [*sale.remarks, *on_rows, *self._on_header(resource, sale, merged, own)]
         if not any(remark.effect == "parks" for remark in found):
-            found += self._on_totals(sale, types, own)
+            found += self._on_totals(sale, merged, types, own)
         warehouse, on_warehouse = self._warehouse(sale, waiting, gone)
         found += on_warehouse if "warehouse" in resource.fields else []
         address, on_address = _address(sale.data, addresses)
@@ -152,16 +152,28 @@ class Presentation:
         charges = charges_on(sale.charged, merged, bill)
         return charges | {"lines": merged, "total": totals.net, "gross": totals.gross}
 
-    def _on_totals(self, sale: Sale, types: Mapping[str, str], own: Mapping[DocumentId, Totals]) -> Iterator[Remark]:
-        """Bank charges and the like on an invoice are no part of its order, so such a one is not compared."""
+    def _on_totals(
+        self, sale: Sale, merged: list[Native], types: Mapping[str, str], own: Mapping[DocumentId, Totals]
+    ) -> Iterator[Remark]:
+        """Bank charges and the like on an invoice are no part of its order, so such an invoice is not compared."""
         for document in sale.documents:
-            rows = list(filter(lines.is_open, self._in_units(document.rows, types)))
-            if document.id not in own or not rows or any(map(document.header.get, remarks.EXTRA_CHARGES)):
+            header, typed = document.header, self._in_units(document.rows, types)
+            rows = list(filter(lines.is_open, typed))
+            if document.id not in own or not rows or any(map(header.get, remarks.EXTRA_CHARGES)):
                 continue
-            bill = self._bill(document.id, document.header, rows)
-            bills = [bill, replace(bill, charge=0)] if sale.delivered else [bill]  # shipping is charged only once
-            if is_computable(rows) and not any(each.explaining(rows, own[document.id]) for each in bills):
-                yield remarks.on_total(document, bill.totals(rows), own[document.id])
+            # It is not known whether an order's total counts its cancelled rows, or what has been delivered.
+            readings = [(header, rows), (header, typed)]
+            if sale.delivered:
+                readings += [({}, rows), *([(sale.charged, merged)] if document is sale.entered else [])]
+            bills = (
+                (self._bill(document.id, charged, part), part) for charged, part in readings if is_computable(part)
+            )
+            if any(bill.explaining(part, own[document.id]) for bill, part in bills):
+                continue
+            effect = self.tariffs.effect_of_terms(header.get("id_pagamento"))
+            if effect != "charges" or document is sale.entered:
+                ours = self._bill(document.id, header, rows).totals(rows)
+                yield remarks.on_total(document, ours, own[document.id], effect)
 
     def _on_header(
         self, resource: Resource, sale: Sale, merged: list[Native], own: Mapping[DocumentId, Totals]
@@ -205,13 +217,15 @@ class Presentation:
 def _totals(sale: Sale, merged: list[Native], bill: Bill, own: Mapping[DocumentId, Totals]) -> Totals:
     """Mexal's own. Each delivery is rounded by itself, so an order keeps the totals that it had before the first."""
     whole = sale.documents[0].id if len(sale.documents) == 1 and len(sale.delivered) == len(sale.movements) else None
-    is_cancelled = sale.data.get("status") == "cancelled"  # it keeps its lines, and Mexal does not count them
-    stated = own.get(whole) if whole and not is_cancelled else None
+    stated = own.get(whole) if whole else None
+    has_cancelled_rows = sale.entered and any(row.get("tipo_stato_riga") == "N" for row in sale.entered.rows)
+    if stated and has_cancelled_rows and not bill.explaining(merged, stated):
+        stated = None  # Mexal may count them or not, and a cancelled order keeps its lines
     if sale.before_delivery is None and not sale.data.get("marker"):
         released = replace(bill, rounding=Rounding.ONCE).totals(merged)
         if not stated or stated.distance(released) <= rounding_limit(merged):
             return released  # a cent's difference would be sent on as an edit of every old order
-    if not sale.delivered and not is_cancelled:
+    if not sale.delivered and sale.data.get("status") != "cancelled":
         totals = stated or bill.totals(merged)
         sale.before_delivery = {"totals": list(totals), "articles": list(map(lines.article_of, merged))}
         return totals

@@ -72,14 +72,17 @@ def on_currency(header: Native, currency_id: int) -> Iterator[Remark]:
         yield Remark("id_valuta", f"{cause}. Retype it in that currency, {BY_HAND}")
 
 
-def on_total(document: Document, ours: Totals, own: Totals) -> Remark:
-    name, terms = document.id.key.label, document.header.get("id_pagamento")
+def on_total(document: Document, ours: Totals, own: Totals, effect_of_terms: str | None) -> Remark:
     cause = (
-        f"the rows of {name} come to {ours.gross:.2f} ({ours.net:.2f} net), but Mexal's total (tot_documento) is "
-        f"{own.gross:.2f} ({own.net:.2f} net)."
+        f"the rows of {document.id.key.label} come to {ours.gross:.2f} ({ours.net:.2f} net), but Mexal's total "
+        f"(tot_documento) is {own.gross:.2f} ({own.net:.2f} net)"
     )
-    hint = f" Its payment terms (id_pagamento {terms}) may have a discount or charges." if terms else ""
-    return Remark(TOTAL, f"{cause}{hint} Put the difference on a row, {BY_HAND}")
+    if effect_of_terms:
+        terms = f"its payment terms (id_pagamento {document.header.get('id_pagamento')}) have {effect_of_terms}"
+        return Remark(
+            "id_pagamento", f"{cause}: {terms}. Choose other terms and put the difference on a row, {BY_HAND}"
+        )
+    return Remark(TOTAL, f"{cause}. Put the difference on a row, {BY_HAND}")
 
 
 def _is_set(value: object) -> bool:

@@ -22,8 +22,10 @@ from syncd.model.errors import BadReply, LockedOut, Rejected
 from syncd.model.rows import Native
 
 SLOTS = 5
+SCHEDULE = "scadenzario"
 _TRUST_SECONDS = 1
 _UNOPENED_SECONDS = 300
+_PATIENCE = 5
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -35,6 +37,7 @@ class Session:
         self.server_time: datetime | None = None
         self._gate = gate
         self._http = Http(settings)
+        self._patient: list[Http] = []  # made when it is first needed, and shared with every view
         self._tokens = [_token(settings.username, settings.password)]
         if settings.os_username and settings.os_password:
             self._tokens.append(_token(settings.os_username, settings.os_password))
@@ -97,7 +100,8 @@ class Session:
         _stored(self.call("DELETE", path)[0])
 
     def close(self) -> None:
-        self._http.close()
+        for http in (self._http, *self._patient):
+            http.close()
 
     def _guarded(self, method: str, url: str, content: bytes | None, year: int) -> Reply:
         """A few wrong passwords lock the user, so a password that has not just worked is tried by one worker alone."""
@@ -111,11 +115,19 @@ class Session:
                 if self._trusted():  # the wait for a slot may have been long
                     return self._send(method, url, content, year)
 
+    def _client_for(self, url: str) -> Http:
+        """A search of the scadenzario may take minutes. By default it gets as long as the server will work on it."""
+        if not url.startswith(self.settings.root + SCHEDULE):
+            return self._http
+        if not self._patient:
+            self._patient.append(Http(self.settings.model_copy(update={"timeout": self.settings.timeout * _PATIENCE})))
+        return self._patient[0]
+
     def _trusted(self) -> bool:
         return time.monotonic() < self._trusted_until
 
     def _send(self, method: str, url: str, content: bytes | None, year: int) -> Reply:
-        reply = self._http.send(method, url, self._headers(year), content)
+        reply = self._client_for(url).send(method, url, self._headers(year), content)
         if 200 <= reply.status < 300:
             self._trusted_until = time.monotonic() + _TRUST_SECONDS
             return reply

@@ -1,11 +1,12 @@
-"""VAT codes and price lists: what turns the company's prices into net ones."""
+"""VAT codes, price lists and payment terms: the company's tables that decide what a price comes to."""
 
 import math
 import re
 import time
+from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from syncd.connectors.mexal.search import Search
 from syncd.connectors.mexal.settings import MexalSettings
@@ -29,6 +30,8 @@ class Tariffs:
         self._search = search
         self._exemptions: set[str] = set()
         self._loaded_at = -math.inf
+        self._terms: dict[object, Native] = {}
+        self._terms_loaded_at = -math.inf
 
     def rate(self, code: object) -> Decimal | int | str | None:
         """In percent. An unknown code stays text, so that the record is listed with it."""
@@ -56,6 +59,16 @@ class Tariffs:
 
     def complaints(self) -> list[str]:
         return self._complaints(self._lists())
+
+    def effect_of_terms(self, id: object) -> Literal["a discount", "charges"] | None:
+        """What these payment terms do to a document's total."""
+        if id and time.monotonic() > self._terms_loaded_at + _RELOAD_SECONDS:
+            with suppress(Rejected):
+                self._terms = {entry.get("id"): entry for entry in self._search.all("dati-generali/pagamenti", ())}
+            self._terms_loaded_at = time.monotonic()
+        terms = self._terms.get(id, {})
+        has_charges = any(text_of(terms, name) not in ("", "N") for name in ("gest_spese_inc", "gest_spese_bol"))
+        return "a discount" if terms.get("sconto_perc") else "charges" if has_charges else None
 
     def _lists(self) -> dict[int, Native]:
         return {int(entry.get("id") or 0): entry for entry in self._search.all("dati-generali/listini", ())}

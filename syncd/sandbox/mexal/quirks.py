@@ -33,6 +33,7 @@ class Quirks:
     # What a document is worth
     rounding: Literal["rate", "row", "once"] = "rate"  # VAT is rounded for each rate, for each row, or in the total
     shipping_vat: Literal["shared", "highest"] | int = "shared"  # among the rows' rates, or a rate that is fixed
+    cancelled_rows_count: bool = False  # in an order's total
     second_unit_divides: bool = False  # main units are second units divided by coeff_conv, and not multiplied
 
     # Lists

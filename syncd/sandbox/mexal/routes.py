@@ -80,7 +80,7 @@ class Routes:
         for documents in (modules.sales, modules.purchases, modules.movements):
             yield from self._lists(f"/documenti/{documents.layout.name}/righe", Rows(documents))
             yield from self._collection(f"/documenti/{documents.layout.name}", documents)
-        yield from self._lists("/scadenzario", modules.schedule)
+        yield from self._lists("/scadenzario", modules.schedule, build=85000)
         for table in modules.tables:
             yield from self._lists(f"/dati-generali/{table.layout.name}", table)
 

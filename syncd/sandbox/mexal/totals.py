@@ -59,7 +59,7 @@ def converted_shipping(company: Company, document: Record, shipping: Decimal, ta
 
 
 def totals(company: Company, document: Record) -> Totals:
-    rows = [row for row in lines(document) if row["tipo_stato_riga"] != "N"]
+    rows = [row for row in lines(document) if row["tipo_stato_riga"] != "N" or company.quirks.cancelled_rows_count]
     terms = company.archives["pagamenti"].get((document["id_pagamento"],)) or {}
     left = 1 - Decimal(terms.get("sconto_perc", 0)) / 100
     goods = [(amount(company, document, row) * left, vat_rate(row["cod_iva"])) for row in rows]

@@ -1,0 +1,59 @@
+"""Orders between a shop and Mexal, with what real companies do to them."""
+
+from decimal import Decimal
+
+import pytest
+
+ORDERS = "ordini-clienti"
+SINCE = "2020-01-01"
+
+
+@pytest.fixture
+def world(world):
+    world.flows = {"product": {"from": "erp", "to": "shop"}, "order": {"from": "shop", "to": "erp", "since": SINCE}}
+    for sku in ("TEA", "JAM"):
+        world.erp.add_product(sku, sku.title())
+        world.shop.add_product(sku, sku.title())
+    return world
+
+
+def test_orders_typed_in_the_erp_arrive_right_or_are_listed_and_deliveries_change_nothing(world):
+    world.flows["order"] |= {"from": "erp", "to": "shop"}
+    erp = world.erp
+    erp.add_customer("Alfa Srl", email="alfa@example.com", street="Via Po 1", city="Torino", cod_listino=3)
+    for sku, kind in [("KIT", "C"), ("FIT", "Z"), ("WRAP", "S")]:
+        erp.add_product(sku, sku.title(), tipologia=kind)
+    packed = erp.place_order(
+        "Alfa Srl", {"TEA": 12, "JAM": 1}, {"TEA": 1, "JAM": 200}, packs={"TEA": 3}, discounts={"JAM": "-10"}
+    )
+    erp.place_order("Alfa Srl", {"KIT": 1, "FIT": 1, "WRAP": 1}, {"KIT": 50, "FIT": 20, "WRAP": 5})
+    erp.place_order("Alfa Srl", {"TEA": 1}, {"TEA": 100}, kind="OX")
+    erp.place_order("Alfa Srl", {"JAM": 9}, {"JAM": 50}, discounts={"JAM": "130"})
+
+    def in_shop():
+        return sorted((round(world.shop.charged(order.id), 2), order.lines) for order in world.shop.orders)
+
+    world.sync()
+    expected = [(Decimal("91.50"), {"KIT": 1, "FIT": 1}), (122, {"TEA": 1}), (Decimal("275.72"), {"TEA": 36, "JAM": 1})]
+    assert in_shop() == expected
+    erp.deliver(packed.id, {"JAM": 1, "TEA": 20})
+    world.sync()
+    assert in_shop() == expected
+    assert ['sconto "130"' in problem.cause for problem in world.problems] == [True]
+    world.assert_at_rest()
+
+
+def test_a_payment_waits_for_an_order_that_is_refused(world):
+    world.flows["payment"] = {"from": "shop", "to": "erp"}
+    world.erp.quirks.agent_required = True
+    world.shop.add_customer("Alfa Srl", street="Via Po 1", city="Torino")
+    orders = [world.shop.place_order("Alfa Srl", {"TEA": n}, {"TEA": 100}) for n in (1, 2)]
+    for order in orders:
+        world.shop.pay(order.id)
+    assert not world.sync()
+    waiting = [entry.cause for entry in world.listed if entry.entity == "payment"]
+    assert ["follows by itself" in cause and "by hand" not in cause for cause in waiting] == [True, True]
+    world.settings["erp"]["agent"] = world.erp.add_supplier("Agency").id
+    world.retry()
+    world.settle()
+    assert sorted(order["acconto_pagato"] for order in world.erp.natives(ORDERS)) == [122, 244]
