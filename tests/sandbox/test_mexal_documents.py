@@ -163,7 +163,10 @@ def test_the_rows_of_movements_have_no_type(api):
 
 @pytest.mark.parametrize(
     ("discount", "net", "vat"),
-    [("", 200, 44), ("10,48", "179.04", "39.39"), ("50+10", 90, "19.8"), ("-10", 180, "39.6"), ("109", 0, 0), ("130", 0, 44)],
+    [
+        ("", 200, 44), ("10,48", "179.04", "39.39"), ("50+10", 90, "19.8"), ("-10", 180, "39.6"), ("109", 0, 0),
+        ("130", 0, 44),
+    ],
 )  # fmt: skip
 def test_the_service_totals_a_document_without_storing_it(api, discount, net, vat):
     draft = ORDER | {"quantita": [[1, 2]], "prezzo": [[1, 100]], "sconto": [[1, discount]]}
