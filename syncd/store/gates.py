@@ -2,8 +2,8 @@
 
 import hashlib
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from syncd.model.text import printable
 from syncd.store import shared
 from syncd.store.database import Database, Sql
 from syncd.store.relay import Relay
+from syncd.store.row_locks import RowLocks
 
 LONGEST_WAIT = 6.0  # seconds; a window that opens later is waited for in the queue, not in a worker
 WINDOW_MARGIN = 0.15  # seconds; the server counts a request when it arrives, and we when it leaves
@@ -31,6 +32,7 @@ class PostgresGate:
         self._settings = settings
         self._account = f"{settings.type} {settings.account}"
         self._relays: dict[int, Relay] = {}
+        self._rows = RowLocks(database, f"{settings.type} {settings.dataset}", settings.settle.total_seconds())
 
     @contextmanager
     def slot(self, limit: int) -> Iterator[None]:
@@ -49,9 +51,12 @@ class PostgresGate:
             self._require_open(self.recall("lock-out"))
             yield
 
+    def lock_rows(self, names: Collection[str], partly: bool = False) -> AbstractContextManager[set[str]]:
+        return self._rows.hold(names, partly) if names else nullcontext(set())
+
     def pace(self, name: str, calls: int, seconds: float) -> None:
         with self._database.transaction(f"{self._account} {name}") as sql:
-            now = _now(sql)
+            now = shared.now(sql)
             starts = [float(start) for start in shared.recall(sql, self._account, f"window {name}") or ()][-calls:]
             opens = starts[0] + seconds + WINDOW_MARGIN if len(starts) == calls else now
             start = max(now, opens, float(shared.recall(sql, self._account, f"shut {name}") or 0))
@@ -62,7 +67,7 @@ class PostgresGate:
 
     def hold_back(self, name: str, seconds: float) -> None:
         with self._database.transaction(f"{self._account} {name}") as sql:
-            until = max(_now(sql) + seconds, float(shared.recall(sql, self._account, f"shut {name}") or 0))
+            until = max(shared.now(sql) + seconds, float(shared.recall(sql, self._account, f"shut {name}") or 0))
             shared.remember(sql, self._account, f"shut {name}", until)
 
     def lock_out(self, cause: str) -> LockedOut:
@@ -147,11 +152,7 @@ class PostgresGate:
 
     def _keep_taken(self, slot: str, seconds: float) -> None:
         with self._database.autocommit() as sql:
-            shared.remember(sql, self._account, slot, _now(sql) + seconds)
-
-
-def _now(sql: Sql) -> float:
-    return float(sql.value("select extract(epoch from clock_timestamp())"))
+            shared.remember(sql, self._account, slot, shared.now(sql) + seconds)
 
 
 def _locked_out(cause: str) -> LockedOut:

@@ -19,6 +19,8 @@ class LocalGate:
         self._alone = threading.Lock()
         self._slots = {}
         self._memory = {}
+        self._rows = set()
+        self._row_freed = threading.Condition()
 
     @contextmanager
     def slot(self, limit):
@@ -31,6 +33,20 @@ class LocalGate:
         with self._alone:
             self._require_open()
             yield
+
+    @contextmanager
+    def lock_rows(self, names, partly=False):
+        names = set(names)
+        with self._row_freed:
+            self._row_freed.wait_for(lambda: not names & self._rows or (partly and names - self._rows))
+            taken = names - self._rows
+            self._rows |= taken
+        try:
+            yield taken
+        finally:
+            with self._row_freed:
+                self._rows -= taken
+                self._row_freed.notify_all()
 
     def pace(self, name, calls, seconds):
         pass

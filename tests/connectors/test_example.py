@@ -93,6 +93,7 @@ def test_the_public_api_keeps_its_names_and_arguments():
         "Gate.alone": "self",
         "Gate.hold_back": "self name seconds",
         "Gate.lock_out": "self cause",
+        "Gate.lock_rows": "self names partly",
         "Gate.pace": "self name calls seconds",
         "Gate.recall": "self name",
         "Gate.remember": "self name value",

@@ -1,4 +1,6 @@
+import random
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 import pytest
@@ -66,6 +68,72 @@ def test_a_call_that_timed_out_keeps_its_place(make_gate):
         raise TimedOut("no answer")
     with pytest.raises(NotSent, match="may still be running"), make_gate(settings()).slot(1):
         pass
+
+
+def test_rows_are_locked_across_gates_and_logins(make_gate):
+    one, other, entered = make_gate(settings()), make_gate(settings(username="OTHER")), threading.Event()
+
+    def take_all():
+        with other.lock_rows(["a", "c"]):
+            entered.set()
+
+    waiting = threading.Thread(target=take_all)
+    with one.lock_rows(["a", "b"]):
+        waiting.start()
+        for gate in (one, other):
+            with gate.lock_rows(["a", "b", "c"], partly=True) as held:  # so the waiting thread does not keep c
+                assert held == {"c"}
+        assert not entered.is_set()
+    waiting.join()
+    assert entered.is_set()
+
+
+def test_row_locks_share_one_connection_and_give_it_back(make_gate, database):
+    def holders():
+        with database.autocommit() as sql:
+            return sql.value(
+                """select count(distinct pid) from pg_locks where locktype = 'advisory'
+                   and database = (select oid from pg_database where datname = current_database())"""
+            )
+
+    gate = make_gate(settings())
+    with gate.lock_rows(["a"]), gate.lock_rows(["b"]), gate.lock_rows(["c"]):
+        assert holders() == 1
+    assert holders() == 0
+
+
+def test_threads_that_want_the_same_rows_and_places_all_get_through(make_gate):
+    gates, inside = [make_gate(settings()) for _ in range(2)], set()
+
+    def write(number):
+        gate, names = gates[number % 2], random.Random(number).sample("abcde", 3)
+        with gate.lock_rows(names, partly=number % 3 == 0) as held, gate.slot(2):
+            assert held and inside.isdisjoint(held)
+            inside.update(held)
+            gate.recall("anything")  # lets the other threads run
+            inside.difference_update(held)
+
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(write, range(30)))
+
+
+def test_a_lost_connection_frees_its_rows_and_does_not_hide_how_the_call_ended(make_gate, database):
+    gate = make_gate(settings())
+    with gate.lock_rows(["a"]), database.autocommit() as sql:
+        sql.run(
+            """select pg_terminate_backend(pid, 5000) from pg_locks where locktype = 'advisory'
+               and database = (select oid from pg_database where datname = current_database())"""
+        )
+    with gate.lock_rows(["a"]) as held:
+        assert held == {"a"}
+
+
+@pytest.mark.parametrize("settle", ["0s", "2m"])
+def test_rows_stay_locked_after_a_time_out_until_it_has_settled(make_gate, settle):
+    with pytest.raises(TimedOut), make_gate(settings(settle=settle)).lock_rows(["a"]):
+        raise TimedOut("no answer")
+    with make_gate(settings()).lock_rows(["a", "b"], partly=True) as held:
+        assert held == ({"b"} if settle == "2m" else {"a", "b"})
 
 
 def test_a_full_window_says_when_it_opens(make_gate):
