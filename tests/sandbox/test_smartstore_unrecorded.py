@@ -193,9 +193,10 @@ def test_the_next_link_of_media_files_is_refused():
 def test_a_file_in_the_trash_is_listed_like_any_other(matched, shown):
     api = stocked(1, trashed_files_match=matched)
     upload(api, "Products(1)/SaveFiles", "a.png", b"one")
-    before = api.get("MediaFiles")
+    [before] = api.get("MediaFiles")["value"]
     api.shop.trash_images("P1")
-    assert (api.get("MediaFiles"), api.shop.images("P1")) == (before, [])
+    [after] = api.get("MediaFiles")["value"]
+    assert ({name for name in after if after[name] != before[name]}, api.shop.images("P1")) == ({"LastModified"}, [])
     upload(api, "Products(1)/SaveFiles", "a.png", b"one")
     assert api.shop.images("P1") == shown
 

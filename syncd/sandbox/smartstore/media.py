@@ -161,8 +161,28 @@ def _delete(call: Call) -> Response:
         call.db.remove("MediaFiles", file)
         del call.db.files[file["Id"]]
     else:
-        call.db.trashed_files.add(file["Id"])
+        trash(call.db, file["Id"])
     return Response(204)
+
+
+def trash(db: Database, file_id: int) -> None:
+    """The API shows nothing of it but the new stamp."""
+    db.trashed_files.add(file_id)
+    db.touch("MediaFiles", db.require("MediaFiles", file_id))
+
+
+def _search(call: Call) -> Response:
+    """By name, in or outside the trash. Version 5 spells the query's properties in another way."""
+    names = ("Deleted", "Term", "ExactMatch") if call.db.quirks.since(6) else ("deleted", "term", "exact")
+    query = call.arguments(call.request.json().get("query", {}), dict(zip(names, ("bool", "str", "bool"), strict=True)))
+    deleted, term, exact = map(query.get, names)
+    found = [
+        _describe(call.db, file)
+        for file in call.db.where("MediaFiles")
+        if (file["Id"] in call.db.trashed_files) == bool(deleted)
+        and (file["Name"] == term if exact else (term or "") in file["Name"])
+    ]
+    return call.many(_options(call), found)
 
 
 ROUTES: dict[str, Callable[[Call], Response]] = {
@@ -171,5 +191,6 @@ ROUTES: dict[str, Callable[[Call], Response]] = {
     "GET MediaFolders": _list_folders,
     "GET MediaFiles()": _read,
     "GET MediaFiles/DownloadFile(id=)": _download,
+    "POST MediaFiles/SearchFiles": _search,
     "POST MediaFiles()/DeleteFile": _delete,
 }

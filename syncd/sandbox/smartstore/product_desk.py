@@ -7,7 +7,7 @@ from syncd.sandbox.clerk import Number, Product
 from syncd.sandbox.smartstore import catalogue, variants
 from syncd.sandbox.smartstore.desk import Desk, locked
 from syncd.sandbox.smartstore.entities import rules_of
-from syncd.sandbox.smartstore.media import Upload, attach
+from syncd.sandbox.smartstore.media import Upload, attach, trash
 from syncd.sandbox.smartstore.model import VARIANTS
 from syncd.sandbox.smartstore.table import Row
 from syncd.sandbox.smartstore.taxes import STANDARD_CATEGORY
@@ -207,7 +207,8 @@ class ProductDesk(Desk):
     @locked
     def trash_images(self, sku: str) -> None:
         """Moves the product's files to the media trash, where the API goes on listing them."""
-        self._db.trashed_files.update(self._file_ids(sku))
+        for id in self._file_ids(sku):
+            trash(self._db, id)
 
     def _file_ids(self, sku: str) -> list[int]:
         return [link["MediaFileId"] for link in catalogue.pictures(self._db, self._product(sku)["Id"])]

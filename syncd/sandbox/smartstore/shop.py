@@ -49,8 +49,10 @@ class Smartstore(OrderDesk):
         self._interruptions.append(action)
 
     def is_write(self, request: Request) -> bool:
-        if self._path(request) != "$batch":
-            return request.method != "GET" and not is_query(request, self._path(request))
+        if (path := self._path(request)) != "$batch":
+            is_read = request.method == "GET" or is_query(request, path) or path == "MediaFiles/SearchFiles"
+            has_no_row = path.endswith("(0)") and request.method != "DELETE"  # which is how a permission is tried
+            return not (is_read or has_no_row or request.body == b"{")
         try:
             return any(self.is_write(part.request) for part in read_parts(request))
         except Unserved:
