@@ -20,6 +20,7 @@ PRODUCTS = 5000
 CHANGED = 100
 TARGET = 1.1
 _KEY_BYTES = len(f"'{catalogue.sku(0)}','{catalogue.barcode(0)}',")
+_SKU_BYTES = len(f"'{catalogue.sku(0)}',")
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ FEWEST = {
     "smartstore": Fewest(
         page=120,
         tables=2,
-        creates=lambda n: 4 + ceil(n * _KEY_BYTES / 8000) + 2 * ceil(n / 100),
+        creates=lambda n: 4 + ceil(n * _KEY_BYTES / 8000) + 2 * ceil(n * _SKU_BYTES / 8000) + 2 * ceil(n / 100),
         updates=lambda k: ceil(k / 120) + ceil(k / 100),
         facts=2,
     ),

@@ -28,7 +28,7 @@ product:
     unit:     QuantityUnitId
     category: category                                 # the first link; further ones are left alone
     description: {field: ShortDescription, max: 4000}  # FullDescription is the shopkeeper's HTML, and is left alone
-    weight:   {field: Weight, decimals: 4, zero_is_blank: true}
+    weight:   {field: weight, decimals: 4, zero_is_blank: true}   # kg, whatever the shop weighs in
     vat_rate: {field: vat_rate, filled: true}          # the rate of its tax category
 
 price:
@@ -58,9 +58,9 @@ customer:
   fields:
     name:     {field: name, max: 255, required: true}  # Company, else the person's name
     vat:      VatNumber                                # a generic attribute
-    email:    {field: Email, max: 255, required: true}
+    email:    {field: Email, max: 255, required: true} # the login; changed only on accounts that syncd created
     phone:    {field: BillingAddress.PhoneNumber, max: 100}
-    street:   {field: BillingAddress.Address1, max: 500}
+    street:   {field: BillingAddress.Address1, max: 500}   # with Address2 after a comma
     postcode: {field: BillingAddress.ZipPostalCode, max: 50}
     city:     {field: BillingAddress.City, max: 100}
     country:  {field: BillingAddress.country, case: upper}

@@ -74,13 +74,16 @@ def options(system, setting):
 
 def test_the_packaged_mappings_fit_every_system_empty_or_filled(world, check):
     world.settings["field"] |= {"prices_include_vat": False, "status_4": "refused"}
+    world.settings["shop"] |= {"tax_rates": {1: 22, 2: 22, 3: 22}}
+    world.shop.set_setting("SeoSettings.AllowUnicodeCharsInUrls", True)
     status, systems = check()
     assert status == 0
     assert [name for name in ALL if systems[name]["notices"]] == ["books"]
     (no_total,) = (notice for notice in systems["books"]["notices"] if "no row to compare with" not in notice)
     assert "no total" in no_total
     assert set(systems["erp"]["compared"]) == set(systems["field"]["compared"]) == {"agent", *EVERYTHING}
-    assert max(len(simulator.requests) for name, simulator in world.simulators.items() if name != "field") < 25
+    assert max(len(simulator.requests) for name, simulator in world.simulators.items() if name in ("erp", "books")) < 25
+    assert len(world.shop.requests) < 65  # one for each permission
     assert len(world.field.requests) < 65  # each method can be disabled by itself, so each is tried
 
     fill(world)
@@ -144,7 +147,7 @@ def test_what_may_be_right_is_only_a_notice(world, check):
     assert status == 0
     assert verdicts(systems["field"]) == {("barcode", "unconfirmed", "barCode"), ("orentir", "unread", None)}
     assert verdicts(systems["shop"]) == {("gtin", "too_long", None), ("ShortDescription", "too_long", None)}
-    assert 'holds 4000 characters, and the mapping allows 5000. Set "max: 4000".' in systems["shop"]["notices"][1]
+    assert 'holds 4000 characters, and the mapping allows 5000. Set "max: 4000".' in str(systems["shop"]["notices"])
     assert verdicts(systems["erp"]) == {("lines.dt_sca_riga", "unread", None)}
     assert verdicts(systems["books"]) == {("grupa", "unconfirmed", None)}
 

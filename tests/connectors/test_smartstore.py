@@ -6,6 +6,7 @@ from decimal import Decimal as D
 
 import pytest
 
+from syncd.connectors.probes import Use
 from syncd.connectors.smartstore import Smartstore
 from syncd.model.errors import BadReply, ConfigError, LockedOut, NotSent
 from syncd.model.outcomes import Done, Refused, Unknown, Unsent
@@ -288,11 +289,15 @@ def test_an_old_shop_under_a_sub_path_takes_a_whole_order(shop):
 
 
 def test_a_setting_stands_in_for_a_missing_permission(connect, site):
+    def failed_probes(shop):
+        uses = {"Products": Use(Resource("Products", frozenset({"vat_rate"})), source=False, target=True)}
+        return [probe.text for probe in shop.probes(uses) if probe.verdict == "failed"]
+
     site.quirks.settings_permission_missing = True
     with connect() as shop:
-        rates, gross = shop.check()
+        rates, gross = failed_probes(shop)
     with connect(tax_rates={1: 22}, prices_include_tax=True) as shop:
-        assert shop.check() == []
+        assert shop.check() == failed_probes(shop) == []
         create(shop, PRODUCTS, {"Sku": "A", "Name": "A"})
     assert "`tax_rates`" in rates
     assert "`prices_include_tax`" in gross
@@ -322,7 +327,7 @@ def test_a_batch_of_filed_products_takes_a_request_for_each_step(shop, site):
     assert shop.find(PRODUCTS, writes) == []
     shop.write(PRODUCTS, writes)
     assert [row.data["category"] for row in read(shop, PRODUCTS)] == [None, *[category] * 30]
-    assert len([request for request in site.requests if not request.path.endswith("/Categories")]) == 4
+    assert len([request for request in site.requests if not request.path.endswith("/Categories")]) == 6
 
 
 @pytest.mark.parametrize("deleted", [False, True])

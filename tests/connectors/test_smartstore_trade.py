@@ -7,6 +7,7 @@ from decimal import Decimal as D
 
 import pytest
 
+from syncd.connectors.probes import Use
 from syncd.connectors.smartstore import Smartstore
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outdated, Unknown
@@ -82,7 +83,8 @@ def test_a_tier_price_is_made_once_and_does_not_drift(shop, site):
 @pytest.mark.parametrize(("setting", "word"), [({"currency": "USD"}, "USD"), ({"price_lists": {"x": "Nope"}}, "Nope")])
 def test_a_wrong_currency_or_role_is_named(connect, setting, word):
     with connect(**setting) as shop:
-        assert word in "".join(shop.check())
+        probes = shop.probes({"Prices": Use(PRICES, source=True, target=False)})
+        assert word in "".join([*shop.check(), *(probe.text for probe in probes)])
         with pytest.raises(Rejected, match=word):
             read(shop, PRICES)
 
@@ -90,7 +92,7 @@ def test_a_wrong_currency_or_role_is_named(connect, setting, word):
 def test_stock_is_set_but_not_over_a_sale_or_variants(shop, site):
     shop.call("Products(1)", {"ManageInventoryMethodId": 0}, "PATCH")
     assert read(shop, STOCK)[0].data["quantity"] is None
-    put(shop, STOCK, product="1", quantity=D(5))
+    shop.write(STOCK, [Write({"product": "1", "quantity": D(5)}, ours=True)])
     [row] = read(shop, STOCK)
     site.place_order("Alfa", {"TEA": 2})
     assert (put(shop, STOCK, row, quantity=6), site.stock("TEA")) == (Outdated(), 3)
@@ -115,7 +117,7 @@ def test_a_picture_replaces_the_main_one_whichever_reply_is_lost(shop, site, ste
     site.quirks.images_rescaled = True
     site.intercept(site.run, times=step)
     site.lose_next_reply()
-    assert [type(put(shop, IMAGES, before, BLUE)) for _ in range(2)] == [Unknown, Done]
+    assert [type(shop.write(IMAGES, [Write({}, before, tried=n, file=BLUE)])[0]) for n in (0, 1)] == [Unknown, Done]
     assert site.images("TEA") == [shop.download(IMAGES, before.id), RED]
     assert site.images("TEA")[0].startswith(BLUE)
     assert read(shop, IMAGES)[0].data["image"] != before.data["image"]

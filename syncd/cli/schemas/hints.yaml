@@ -108,6 +108,7 @@ smartstore:
   tax_category: A name or id, for new products without a VAT rate.
   tax_rates: Percent by tax category id. Set it if the shop taxes by region.
   prices_include_tax: Whether catalogue prices are gross. By default the shop is asked.
+  weight_unit: What the shop weighs in. By default the shop is asked.
   country_ids: The shop's id for each ISO code.
 
 infoapi:

@@ -73,14 +73,21 @@ class Book(ABC):
         return self.rows(self.query.existing(map(id_of, ids)))
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
-        return write_each(writes, self._attempt, self.api.settings.concurrency)
+        return write_each(writes, self._attempt, self.writes_at_once())
+
+    def writes_at_once(self) -> int:
+        return self.api.settings.concurrency
+
+    def request(self, verb: str, id_: str, body: Native | None = None) -> Request:
+        """For one row."""
+        return Request(verb, f"{self.name}({id_})", body, products=(int(id_),) if self.name == "Products" else ())
 
     def delete(self, rows: Sequence[Row]) -> list[Outcome]:
         return write_each(rows, self.remove, self.api.settings.concurrency)
 
     def remove(self, row: Row) -> Outcome:
         try:
-            self.api.save(Request("DELETE", f"{self.name}({row.id})"))
+            self.api.save(self.request("DELETE", row.id))
         except Gone:
             pass
         except SaveFailed as failure:  # or a row that the shop cannot let go of would be tried for ever

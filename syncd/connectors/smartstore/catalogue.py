@@ -21,8 +21,16 @@ class Catalogue(Book):
     def new(self, data: Native) -> Native:
         """The columns of a new row."""
 
-    def edited(self, data: Native, current: Native) -> Native:
-        return data
+    def edited(self, write: Write, current: Native) -> Native:
+        """The columns that an update gives the row."""
+        return write.data
+
+    def stored(self, row: Row) -> Native:
+        """The row's columns as the shop holds them."""
+        return row.data
+
+    def goes_alone(self, write: Write) -> bool:
+        return write.tried
 
     def refusals(self, writes: Sequence[Write]) -> dict[int, Outcome]:
         """What the shop would fail to save, by position."""
@@ -51,7 +59,7 @@ class Catalogue(Book):
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
         outcomes = self.refusals(writes)
-        fresh = {n: write for n, write in enumerate(writes) if n not in outcomes and not write.tried}
+        fresh = {n: write for n, write in enumerate(writes) if n not in outcomes and not self.goes_alone(write)}
         outcomes |= self._together(fresh)
         alone = {n: write for n, write in enumerate(writes) if n not in outcomes}
         outcomes |= dict(zip(alone, super().write(list(alone.values())), strict=True))
@@ -73,10 +81,10 @@ class Catalogue(Book):
     def _request(self, write: Write) -> Request | None:
         if not write.current:
             return Request("POST", self.name, without_blanks(fitted(self.name, {"Name": None} | self.new(write.data))))
-        current = write.current.data
+        current = self.stored(write.current)
         # Even a PATCH that changes nothing replaces the slug.
-        body = changes(fitted(self.name, self.edited(write.data, current), current), current)
-        return Request("PATCH", f"{self.name}({write.current.id})", body) if body else None
+        body = changes(fitted(self.name, self.edited(write, current), current), current)
+        return self.request("PATCH", write.current.id, body) if body else None
 
 
 class Table(Catalogue):
@@ -106,5 +114,6 @@ class Units(Table):
     def new(self, data: Native) -> Native:
         return {"NamePlural": data.get("Name")} | data
 
-    def edited(self, data: Native, current: Native) -> Native:
-        return self.new(data) if "Name" in data and current["NamePlural"] == current["Name"] else data
+    def edited(self, write: Write, current: Native) -> Native:
+        is_renamed = "Name" in write.data and current["NamePlural"] == current["Name"]
+        return self.new(write.data) if is_renamed else write.data

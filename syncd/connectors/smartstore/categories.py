@@ -1,25 +1,36 @@
 """Categories as a tree. They are read in full, because a new name changes the paths below it without a stamp."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from syncd.connectors.smartstore.book import row_of
 from syncd.connectors.smartstore.catalogue import Table
 from syncd.connectors.smartstore.queries import Query, id_of
 from syncd.model.outcomes import Outcome, Refused
-from syncd.model.rows import Native, Row, Write
+from syncd.model.rows import Native, Remark, Row, Write
 
 
 class Categories(Table):
     name = "Categories"
-    columns = ("Name", "ParentId")
+    columns = ("Name", "ParentId", "TreePath")
     virtual = ("path",)
 
     def rows(self, entities: list[Native]) -> list[Row]:
         tree = self._with_ancestors({entity["Id"]: entity for entity in entities}, [])
-        return [row_of(entity, path=_path(entity["Id"], tree)) for entity in entities]
+        return [
+            replace(row_of(entity, path=_path(entity["Id"], tree)), remarks=_wrong_tree_path(entity, tree))
+            for entity in entities
+        ]
 
     def new(self, data: Native) -> Native:
         return {"Published": True, "TreePath": "/"} | data  # the path is demanded, and then computed
+
+    def goes_alone(self, write: Write) -> bool:
+        """The parts of a batch work with the paths that earlier parts loaded, which a move makes stale."""
+        return write.tried or (write.current is not None and "ParentId" in write.data)
+
+    def writes_at_once(self) -> int:
+        return 1  # each move computes its paths from those before it
 
     def refusals(self, writes: Sequence[Write]) -> dict[int, Outcome]:
         parents = {n: id_of(w.data["ParentId"]) or 0 for n, w in enumerate(writes) if w.data.get("ParentId")}
@@ -48,6 +59,16 @@ def _lineage(id_: int, tree: dict[int, Native]) -> list[int]:
         line.append(id_)
         id_ = tree[id_]["ParentId"]
     return line
+
+
+def _wrong_tree_path(category: Native, tree: dict[int, Native]) -> tuple[Remark, ...]:
+    """The shop finds a category's products by it, and computes it anew only at a move."""
+    lineage = _lineage(category["Id"], tree)
+    right, stored = "/" + "".join(f"{id_}/" for id_ in reversed(lineage)), category["TreePath"]
+    if tree[lineage[-1]]["ParentId"] or stored in (right, "/", "", None):  # below a deleted one, or not yet computed
+        return ()
+    cause = f"its TreePath in the shop is {stored}, and should be {right}. Move it elsewhere and back in the shop."
+    return (Remark("TreePath", cause, "notes"),)
 
 
 def _path(id_: int, tree: dict[int, Native]) -> str:

@@ -83,6 +83,8 @@ def _fit(set_name: str, name: str, value: Any, current: Any) -> Any:
     except (ValueError, KeyError, InvalidOperation):
         words = {int: "a whole number", Decimal: "a number", bool: "true or false", datetime: "a date"}
         raise Rejected(f'{name} takes {words[kind]} within its range, and "{value}" is not that.') from None
+    if isinstance(value, Decimal) and value == value.to_integral_value() and not _TYPES[Decimal].fullmatch(name):
+        return int(value)  # it may be an integer column, which cannot read 3.0000, while a decimal one takes 3
     if width and len(value.encode("utf-16-le", "replace")) > 2 * width:
         raise Rejected(f"{name} holds {width} characters at most. Shorten it, or set `max` in the mapping.")
     return value

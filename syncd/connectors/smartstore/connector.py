@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 from syncd.connectors.contract import Can, Connector
 from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
-from syncd.connectors.smartstore import checks
+from syncd.connectors.probes import Probe, Use
+from syncd.connectors.smartstore import checks, probes
 from syncd.connectors.smartstore.api import MOST_PARTS, Api
 from syncd.connectors.smartstore.book import Book
 from syncd.connectors.smartstore.catalogue import Units
 from syncd.connectors.smartstore.categories import Categories
-from syncd.connectors.smartstore.choices import OFFERS, choices
 from syncd.connectors.smartstore.customers import Customers
 from syncd.connectors.smartstore.describing import Descriptions
 from syncd.connectors.smartstore.images import Images
@@ -40,7 +40,7 @@ class Smartstore(Connector[SmartstoreSettings]):
         "Payments": Can.READ | Can.CREATE,
     }
     ignores_case = ("Sku",)
-    offers = OFFERS
+    offers = checks.OFFERS
 
     def __init__(self, settings: SmartstoreSettings, gate: Gate, options: Any) -> None:
         super().__init__(settings, gate, options)
@@ -52,11 +52,14 @@ class Smartstore(Connector[SmartstoreSettings]):
     def check(self) -> list[str]:
         return checks.check(self._api)
 
+    def probes(self, uses: Mapping[str, Use]) -> Iterator[Probe]:
+        return probes.probes(self._api, uses)
+
     def describe(self, resource: Resource) -> Shape:
         return self._descriptions.of(_BOOKS[resource.name])
 
     def choices(self, what: str) -> list[Choice]:
-        return choices(self.settings, self._shop, what)
+        return checks.choices(self.settings, self._shop, what)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
         return self._book(resource).read(cursor, bookmark)

@@ -1,5 +1,6 @@
 """The requests that make and change a customer. Each step after the insert can be taken twice."""
 
+import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
@@ -17,6 +18,8 @@ from syncd.model.rows import Native, Write
 _ON_ADDRESS = ("Company", "FirstName", "LastName", "Email")
 _ACCOUNT = (*_ON_ADDRESS, "CreatedOnUtc", "BillingAddressId", "ShippingAddressId")
 _NO_EMAIL = "a customer of the shop needs an e-mail address. Give it one."
+STORED_ADDRESS = "BillingAddress as stored"  # in a customer's row, whose BillingAddress has the street in one line
+_VAT_UNKNOWN, _VAT_EMPTY = 0, 10  # of VatNumberStatusId
 
 
 class CustomerWrites:
@@ -67,8 +70,12 @@ class CustomerWrites:
         if "Email" in columns and not columns["Email"]:
             raise Rejected(_NO_EMAIL)
         account = changes(fitted("Customers", _renamed(data, current) | columns, current), current)
-        if "Email" in account and current["Username"] == current["Email"]:
-            account.setdefault("Username", account["Email"])
+        if "Email" in account and current["Username"] == current["Email"] and not current["LastLoginDateUtc"]:
+            account.setdefault("Username", account["Email"])  # nobody knows it yet, and it would keep the e-mail taken
+        if "VatNumber" in data and not _is_same_number(data["VatNumber"], current["VatNumber"]):
+            # The status decides on reverse charge, so it goes before the number that it was given for.
+            status = {"VatNumberStatusId": _VAT_UNKNOWN if data["VatNumber"] else _VAT_EMPTY}
+            account |= {} if "VatNumberStatusId" in columns else changes(status, current)
         steps: list[Callable[[], object]] = []
         if account:
             steps.append(partial(self._api.save, Request("PATCH", f"Customers({current['Id']})", account)))
@@ -77,8 +84,10 @@ class CustomerWrites:
         return steps + self._address_edits(account, data, current)
 
     def _address_edits(self, account: Native, data: Native, current: Native) -> list[Callable[[], object]]:
-        old = current["BillingAddress"]
-        edited = changes(self._addresses.columns(data.get("BillingAddress") or {}), old)
+        old = current[STORED_ADDRESS]
+        edited = changes(self._addresses.columns(_in_two_lines(data.get("BillingAddress") or {}, old)), old)
+        if "CountryId" in edited and old["StateProvinceId"]:
+            edited.setdefault("StateProvinceId", None)
         if not current["BillingAddressId"]:
             kept = without_blanks({name: value for name, value in old.items() if name != "country"})
             whole = self._address_of(current | account, {"BillingAddress": kept | edited})
@@ -135,6 +144,23 @@ def name_of(party: Native) -> str | None:
 
 def _text(party: Native, column: str) -> str:
     return str(party.get(column) or "").strip()
+
+
+def _is_same_number(new: object, old: object) -> bool:
+    """DE 123 456 789 is DE123456789, and so is 123456789."""
+    one, other = (re.sub(r"[\W_]", "", str(number or "")).upper() for number in (new, old))
+    shorter, longer = sorted((one, other), key=len)
+    return one == other or (bool(shorter) and longer[2:] == shorter and longer[:2].isalpha())
+
+
+def _in_two_lines(address: Native, old: Native) -> Native:
+    """The second line stays where it is as long as the new street ends with it."""
+    second = _text(old, "Address2")
+    if "Address1" not in address or "Address2" in address or not second:
+        return address
+    if (street := _text(address, "Address1")).endswith(f", {second}"):
+        return address | {"Address1": street.removesuffix(f", {second}")}
+    return address | {"Address2": None}
 
 
 def _renamed(data: Native, current: Native) -> Native:

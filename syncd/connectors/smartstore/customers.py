@@ -1,21 +1,30 @@
 """Customers as one row each, put together from the account, its attributes and its billing address."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 
-from syncd.connectors.smartstore.addresses import Addresses
+from syncd.connectors.smartstore.addresses import Addresses, street_of
 from syncd.connectors.smartstore.api import Api
 from syncd.connectors.smartstore.book import Book, distinct, done, row_of
-from syncd.connectors.smartstore.customer_writes import CustomerWrites, name_of
+from syncd.connectors.smartstore.customer_writes import STORED_ADDRESS, CustomerWrites, name_of
 from syncd.connectors.smartstore.failures import BadAccount
 from syncd.connectors.smartstore.queries import Query, id_of, spellings
 from syncd.connectors.smartstore.shop import Shop
 from syncd.model.errors import CallFailed
 from syncd.model.outcomes import Done, Outcome, Refused, Unknown
+from syncd.model.reference import PATTERN
 from syncd.model.rows import Native, Row, Write
 
 GUEST = "guest:"
 _REGISTERED = ("IsSystemAccount eq false", "Email ne null")
-_FORM = {"Phone": "PhoneNumber", "StreetAddress": "Address1", "ZipPostalCode": "ZipPostalCode", "City": "City"}
+_FORM = {
+    "Phone": "PhoneNumber",
+    "StreetAddress": "Address1",
+    "StreetAddress2": "Address2",
+    "ZipPostalCode": "ZipPostalCode",
+    "City": "City",
+}
+_LOGIN = ("Email", "Username")
 
 
 class Customers(Book):
@@ -27,6 +36,8 @@ class Customers(Book):
         "FirstName",
         "LastName",
         "CreatedOnUtc",
+        "LastLoginDateUtc",
+        "VatNumberStatusId",
         "BillingAddressId",
         "ShippingAddressId",
     )
@@ -41,7 +52,7 @@ class Customers(Book):
         forms = self._forms([customer["Id"] for customer in customers if customer["BillingAddressId"] not in billing])
         shown = addresses.shown([billing.get(c["BillingAddressId"]) or forms[c["Id"]] for c in customers])
         return [
-            row_of(c, name=name_of(c) or name_of(address), VatNumber=vat.get(c["Id"]), BillingAddress=address)
+            row_of(c, name=name_of(c) or name_of(address), VatNumber=vat.get(c["Id"]), **_billing(address))
             for c, address in zip(customers, shown, strict=True)
         ]
 
@@ -82,7 +93,14 @@ class Customers(Book):
     def _update(self, write: Write, current: Row) -> Outcome:
         if current.incidental:
             return Refused("the buyer of a guest's order has no account to change.")
-        for taken, step in enumerate(self._writes.edits(self.plain(write.data), write.data, current.data)):
+        kept = dict(self._kept(write, current.data))
+        data = {name: value for name, value in write.data.items() if name not in kept}
+        if "BillingAddress" in kept:  # only its street
+            data["BillingAddress"] = {k: v for k, v in write.data["BillingAddress"].items() if k != "Address1"}
+        steps = self._writes.edits(self.plain(data), data, current.data)
+        if kept and not steps:
+            return Refused(" ".join(kept.values()), harmless=kept.keys().isdisjoint(_LOGIN))
+        for taken, step in enumerate(steps):
             try:
                 step()
             except CallFailed as failure:
@@ -91,7 +109,26 @@ class Customers(Book):
                     if taken
                     else self.outcome(write, failure)
                 )
-        return done(current.id)
+        return replace(done(current.id), left=tuple(kept))
+
+    def _kept(self, write: Write, current: Native) -> Iterator[tuple[str, str]]:
+        """What the buyer typed and syncd does not overwrite: each field, with the cause."""
+        is_ours = write.ours or PATTERN.fullmatch(str(current.get(self.resource.reference or "")))
+        for name in () if is_ours else _LOGIN:
+            if name in write.data and _folded(write.data[name]) != _folded(current[name]):
+                cause = (
+                    f'the buyer logs in to the shop with the {name} "{current[name]}", so syncd does not change it to '
+                    f'"{write.data[name] or ""}". Make the two agree, there or in the other system.'
+                )
+                yield name, cause
+        given, old = write.data.get("BillingAddress") or {}, current[STORED_ADDRESS]
+        is_first_line = "Address2" not in given and _folded(given.get("Address1")) == _folded(old["Address1"])
+        if is_first_line and given.get("Address1") and _folded(old["Address2"]):
+            cause = (
+                f'the shop has a second street line (Address2: "{old["Address2"]}") that the other system lacks. It is '
+                "kept. Add it there, or clear it in the shop."
+            )
+            yield "BillingAddress", cause
 
     def _taken(self, create: Write, cause: str) -> Outcome:
         holder = next(iter(self.rows(self.query.among("Email", spellings([create.data.get("Email")])))), None)
@@ -126,8 +163,17 @@ class Customers(Book):
 
     def _guest(self, order_id: int, address: Native, vat: str | None) -> Row:
         data = {name: address.get(name) for name in self.query.columns}
-        data |= {"name": name_of(address), "VatNumber": vat, "BillingAddress": address, "Active": True}
+        data |= {"name": name_of(address), "VatNumber": vat, "Active": True} | _billing(address)
         return Row(f"{GUEST}{order_id}", data, incidental=True)
+
+
+def _billing(address: Native) -> Native:
+    """Address1 holds both street lines, so that a mapping which names only that column loses neither."""
+    return {"BillingAddress": address | {"Address1": street_of(address), "Address2": None}, STORED_ADDRESS: address}
+
+
+def _folded(text: object) -> str:
+    return str(text or "").strip().casefold()
 
 
 def real_ids(api: Api, shop: Shop, ids: Iterable[int]) -> set[int]:

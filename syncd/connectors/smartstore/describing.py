@@ -2,15 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property
 
 from syncd.connectors.description import Shape
 from syncd.connectors.smartstore import addresses, deliveries
-from syncd.connectors.smartstore.api import Api, Request
+from syncd.connectors.smartstore.api import Api
 from syncd.connectors.smartstore.book import Book
-from syncd.connectors.smartstore.metadata import sets_in
 from syncd.connectors.smartstore.order_lines import LINE_COLUMNS
-from syncd.model.errors import CallFailed, LockedOut
 
 
 class Descriptions:
@@ -32,21 +29,7 @@ class Descriptions:
 
     def _set(self, name: str, certain: Collection[str]) -> Shape:
         """A description that lacks a column which every shop has is abridged."""
-        if isinstance(sets := self._sets, CallFailed):
-            raise sets
-        shape = sets.get(name.lower(), Shape())
+        shape = self._api.model().shape(name)
         if shape.complete and shape.fields.keys() >= set(certain):
             return shape
         return replace(shape, complete=False, unknown=f"$metadata does not describe all of {name}")
-
-    @cached_property
-    def _sets(self) -> dict[str, Shape] | CallFailed:
-        """Asked for once, whatever comes of it."""
-        request = Request("GET", "$metadata")
-        try:
-            self._api.require_success(request, reply := self._api.send(request))
-            return sets_in(reply.body)
-        except LockedOut:
-            raise
-        except CallFailed as failure:
-            return failure

@@ -3,12 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any, ClassVar
 
 from syncd.connectors.contract import side_by_side
 from syncd.connectors.smartstore.api import MOST_PARTS, Request
-from syncd.connectors.smartstore.batches import Result, send_all
+from syncd.connectors.smartstore.batches import Result, send_plans
 from syncd.connectors.smartstore.book import Book
 from syncd.connectors.smartstore.queries import id_of
 from syncd.model.entities import MAIN
@@ -49,11 +48,15 @@ class Figure(Facet):
     """A facet that plain requests set, so that it travels in batches."""
 
     @abstractmethod
-    def requests(self, write: Write, product: Native) -> list[Request] | Outdated:
+    def requests(self, write: Write, product: Native) -> list[Request] | Outcome:
         """None at all if the shop has the figure already."""
 
     def subjects(self, writes: Sequence[Write]) -> dict[int, Native]:
         return self.query.by_id(subject_of(self.row_id(write)) for write in writes)
+
+    def send(self, plans: dict[int, list[Request]], products: dict[int, Native]) -> dict[int, list[Result]]:
+        """Both are by the position of the write."""
+        return send_plans(self.api, plans)
 
     def save(self, write: Write) -> Outcome:
         return self.write([write])[0]
@@ -76,14 +79,12 @@ class Figure(Facet):
 
     def _write(self, writes: Sequence[Write]) -> list[Outcome]:
         products = self.subjects(writes)
-        plans = [self._plan(write, products.get(subject_of(self.row_id(write)))) for write in writes]
-        results = iter(send_all(self.api, [request for plan in plans if isinstance(plan, list) for request in plan]))
-        return [
-            self._conclude(write, list(islice(results, len(plan)))) if isinstance(plan, list) else plan
-            for write, plan in zip(writes, plans, strict=True)
-        ]
+        subjects = {n: products.get(subject_of(self.row_id(write)), {}) for n, write in enumerate(writes)}
+        plans = [self._plan(write, subjects[n]) for n, write in enumerate(writes)]
+        results = self.send({n: plan for n, plan in enumerate(plans) if isinstance(plan, list)}, subjects)
+        return [self._conclude(writes[n], results[n]) if isinstance(p, list) else p for n, p in enumerate(plans)]
 
-    def _plan(self, write: Write, product: Native | None) -> list[Request] | Outcome:
+    def _plan(self, write: Write, product: Native) -> list[Request] | Outcome:
         try:
             return self.hopeless(write) or (self.requests(write, product) if product else self.without_product(write))
         except Rejected as refusal:

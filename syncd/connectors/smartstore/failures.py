@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from syncd.connectors.http import Reply
 from syncd.connectors.quoting import quoted
 from syncd.model.errors import BadReply, CallFailed, NoAnswer, NotSent, Rejected
+from syncd.model.rows import Native
 
 _PERMISSION_RETRY = 60  # seconds
 _DENIALS = {
@@ -28,6 +29,13 @@ _ACCOUNT_FAULTS = {
     "InvalidEmail": "the e-mail address is missing or malformed (InvalidEmail). Correct it.",
     "InvalidUserName": "the user name, normally the e-mail, is not accepted (InvalidUserName). Correct it.",
 }
+_UNEXPLAINED_ACCOUNT = (
+    "the shop refused the account without a reason, as version 5 does. Most likely its e-mail address is malformed, "
+    f"or another account has it. {_DELETED_TOO}"
+)
+# The shop goes on without a row, and trips over that before it saves.
+_NO_ROW = re.compile(r"ArgumentNullException|Value cannot be null")
+_NO_CHANGES = re.compile(r"NullReferenceException|Object reference not set")
 _PERMISSION = re.compile(
     r"(?i:permission|authorization to|not authori[sz]ed|access ?denied|berechtigung)"
     r"|\b(catalog|customer|order|configuration|system)(\.[a-z]+)*\.(read|create|update|delete|edit[a-z]+)\b"
@@ -40,6 +48,10 @@ class Forbidden(NotSent):
 
 class Gone(Rejected):
     """The row has been deleted."""
+
+
+class Unreadable(Rejected):
+    """The shop could not make a row of the body: a column is unknown, or a value has the wrong type."""
 
 
 class BadAccount(Rejected):
@@ -71,7 +83,8 @@ def failure_of(reply: Reply, what: str, secrets: Sequence[str]) -> CallFailed:
     """For a reply that is neither a success nor a denial. `what` is the verb and the set."""
     complaint, status = _complaint(reply), reply.status
     said = quoted(complaint or "", secrets, 400).rstrip(".") or "no reason given"
-    if status == 401 or (status in (403, 500) and _PERMISSION.search(complaint or "")):
+    exception = _exception(reply)
+    if status == 401 or (status in (403, 500) and _PERMISSION.search(f"{exception} {complaint}")):
         cure = "Grant it to one of that user's customer roles."
         return Forbidden(f"the API user lacks the permission for {what} ({said}). {cure}", _PERMISSION_RETRY)
     if status == 429:
@@ -79,32 +92,46 @@ def failure_of(reply: Reply, what: str, secrets: Sequence[str]) -> CallFailed:
     if status == 409:
         return NotSent(f"{what} collided with another change (HTTP 409). It is tried again.")
     if status == 422:
-        return _unprocessable(what, said)
+        return _unprocessable(what, said, exception)
+    if status == 500 and what == "POST Customers" and exception.endswith("ODataErrorException"):
+        return BadAccount(_UNEXPLAINED_ACCOUNT)
     if status >= 500:
         return NoAnswer(f"{what} failed with HTTP {status} ({said}). If it goes on, look in the shop's log.")
     if status in (413, 414):
         return Rejected(f"{what} is too large for the web server (HTTP {status}). Raise its limit.")
+    if status == 404 and (complaint is not None or "smartstore-api-maxtop" in reply.headers):
+        return Gone(f"{what} found no such row ({said}).")  # an unknown route has neither
     if complaint is None:
         cure = "Check `url`, and that the Web API plugin is installed and active."
         return BadReply(f"{what} got HTTP {status} and something other than the API's answer. {cure}")
-    if status == 404:
-        return Gone(f"{what} found no such row ({said}).")
     return Rejected(f"{what} was refused with HTTP {status}: {said}. Check the data and the mapping's field names.")
 
 
-def _unprocessable(what: str, said: str) -> CallFailed:
+def _unprocessable(what: str, said: str, exception: str) -> CallFailed:
     if faults := [words for code, words in _ACCOUNT_FAULTS.items() if code in said]:
         return BadAccount(faults[0])
+    if _NO_ROW.search(words := f"{exception} {said}") or (what.startswith("PATCH") and _NO_CHANGES.search(words)):
+        return Unreadable(f"the shop cannot read {what} ({said}). Check the mapping's columns and their types.")
     return SaveFailed(f"{what} could not be saved (HTTP 422: {said}). The shop's log has the details.")
 
 
-def _complaint(reply: Reply) -> str | None:
-    """What an OData error says, or None if the body is something else."""
+def _error(reply: Reply) -> Native | None:
     try:
         body = reply.json()
     except BadReply:
         return None
-    if not isinstance(body, dict) or not isinstance(error := body.get("error"), dict):
+    return error if isinstance(body, dict) and isinstance(error := body.get("error"), dict) else None
+
+
+def _exception(reply: Reply) -> str:
+    """Its type, which unlike its message is not translated."""
+    inner = (_error(reply) or {}).get("innererror")
+    return str(inner.get("type") or "") if isinstance(inner, dict) else ""
+
+
+def _complaint(reply: Reply) -> str | None:
+    """What an OData error says, or None if the body is something else."""
+    if (error := _error(reply)) is None:
         return None
     details = error["details"] if isinstance(error.get("details"), list) else []
     parts = [part for part in (error, *details, error.get("innererror")) if isinstance(part, dict)]

@@ -1,27 +1,28 @@
-"""Products, with their category link and the rule that nothing is published without a price."""
+"""Products, with their category link, their weight in kg, and the rule that nothing is published without a price."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from itertools import islice
+from functools import cached_property
 
-from syncd.connectors.smartstore import taxes
-from syncd.connectors.smartstore.api import Api, Request
-from syncd.connectors.smartstore.batches import Result, send_all
+from syncd.connectors.smartstore import publishing, taxes
+from syncd.connectors.smartstore.api import Api, Request, product_patch
+from syncd.connectors.smartstore.batches import Result, failure_in, send_plans
 from syncd.connectors.smartstore.book import row_of
 from syncd.connectors.smartstore.catalogue import Catalogue
-from syncd.connectors.smartstore.columns import amount, fitted
+from syncd.connectors.smartstore.columns import amount, fitted, rounded
 from syncd.connectors.smartstore.failures import Forbidden, Gone
 from syncd.connectors.smartstore.queries import Query, id_of, spellings
-from syncd.connectors.smartstore.shop import Shop
-from syncd.connectors.smartstore.tiers import tiers_of
-from syncd.model.errors import BadReply, CallFailed, Rejected
-from syncd.model.outcomes import Outcome, Refused, Unknown
-from syncd.model.rows import Native, Resource, Row, Write
+from syncd.connectors.smartstore.shop import KILOGRAMS, RatesUnknown, Shop
+from syncd.connectors.smartstore.stock import SIMPLE, may_count
+from syncd.model.errors import CallFailed, Rejected
+from syncd.model.outcomes import Done, Outcome, Refused, Unknown, outcome_of
+from syncd.model.rows import Native, Remark, Resource, Row, Write
 
 _BUYABLE = {
-    "ProductTypeId": 5,
+    "ProductTypeId": SIMPLE,
     "Visibility": "Full",
     "Published": False,
     "OrderMinimumQuantity": 1,
@@ -32,12 +33,21 @@ _BUYABLE = {
 }
 _LINKS = "ProductCategories"
 _NAMED = {"QuantityUnitId": ("QuantityUnits", "unit"), "category": ("Categories", "category")}
+_WEIGHTS = ("weight", "Weight")  # both are in kg, since older mappings name the column
+_STORED_WEIGHT = "Weight as stored"
+_NO_PAGE = Remark(
+    "Name",
+    "it is published but has no page, since the shop makes no URL slug from its Name, and switches a typed one off at "
+    "every write. Turn SeoSettings.AllowUnicodeCharsInUrls on and save the product there, or put a digit or a Latin "
+    "letter in its name.",
+    "lists",
+)
 
 
 class Products(Catalogue):
     name = "Products"
-    columns = ("Sku", "Published", "Price", "ManageInventoryMethodId", *taxes.COLUMNS)
-    virtual = ("active", "category", "vat_rate")
+    columns = ("Sku", "Name", "Weight", "ProductTypeId", *publishing.COLUMNS, *taxes.COLUMNS, *taxes.PRICE_COLUMNS)
+    virtual = ("active", "category", "vat_rate", "weight")
     conditions = ("IsSystemProduct eq false",)
     stamped = True
     in_order = False
@@ -51,15 +61,14 @@ class Products(Catalogue):
     def rows(self, entities: list[Native]) -> list[Row]:
         came = {entity["Id"]: entity.pop(_LINKS) for entity in entities if _LINKS in entity}
         links = self._links([entity["Id"] for entity in entities], came) if "category" in self.resource.fields else {}
-        return [
-            row_of(
-                entity,
-                vat_rate=taxes.rate_of(self.shop, entity) if "vat_rate" in self.resource.fields else None,
-                active=_active(entity),
-                category=next((str(link["CategoryId"]) for link in links.get(entity["Id"], ())), None),
-            )
-            for entity in entities
-        ]
+        notes, pageless = publishing.notes_on(self.api, entities), self._without_page(entities)
+        rows = []
+        for entity in entities:
+            category = next((str(link["CategoryId"]) for link in links.get(entity["Id"], ())), None)
+            row = row_of(entity, active=publishing.active_of(entity, notes), category=category)
+            remarks = [*self._add_rate(row.data), *self._add_weight(row.data)]
+            rows.append(replace(row, remarks=(*remarks, _NO_PAGE) if entity["Id"] in pageless else tuple(remarks)))
+        return rows
 
     def find(self, creates: Sequence[Write]) -> list[Row]:
         keys: dict[str, Sequence[str | None]] = {
@@ -72,24 +81,48 @@ class Products(Catalogue):
         found = Query(self.api, self.name, ("Id",), self.conditions).matching(keys)
         return self.fetch([str(row["Id"]) for row in found])
 
-    def new(self, data: Native) -> Native:
-        tax = {} if "TaxCategoryId" in data else {"TaxCategoryId": self.shop.tax_category()}
-        return _BUYABLE | tax | self.edited(data, {})
+    def write(self, writes: Sequence[Write]) -> list[Outcome]:
+        """A rate or weight that cannot be written holds up no other change, such as taking the product off sale."""
+        if any("vat_rate" in w.data or not (w.current or "TaxCategoryId" in w.data) for w in writes):
+            with suppress(Rejected):  # so that a shop that does not answer is asked once, and not for each product
+                self.shop.tax_category()
+        hindered = [dict(self._hindrances(write)) for write in writes]
+        feasible = {
+            n: replace(write, data={name: value for name, value in write.data.items() if name not in hindered[n]})
+            for n, write in enumerate(writes)
+            if not hindered[n] or (write.current and write.data.keys() - hindered[n].keys())
+        }
+        self._note_wishes(list(feasible.values()))
+        outcomes = dict(zip(feasible, super().write(list(feasible.values())), strict=True))
+        return [_leaving(outcomes.get(n), left) for n, left in enumerate(hindered)]
 
-    def edited(self, data: Native, current: Native) -> Native:
-        columns = fitted(self.name, self.plain(data), current)
-        if data.get("vat_rate") is not None:
-            columns = self._taxed(Decimal(data["vat_rate"]), current) | columns
-        if data.get("active") is False or (data.get("active") and (current | columns).get("Price", 0) > 0):
-            columns["Published"] = data["active"]
-        if data.get("StockQuantity") is not None and not current.get("ManageInventoryMethodId"):
-            columns.setdefault("ManageInventoryMethodId", 1)
+    def new(self, data: Native) -> Native:
+        columns = self._columns(data, {})
+        if "TaxCategoryId" not in columns:
+            columns["TaxCategoryId"] = self.shop.tax_category()
+        counted = {"ManageInventoryMethodId": publishing.BY_PRODUCT} if data.get("StockQuantity") is not None else {}
+        return _BUYABLE | counted | {"Published": bool(data.get("active")) and columns.get("Price", 0) > 0} | columns
+
+    def edited(self, write: Write, current: Native) -> Native:
+        data, columns = write.data, self._columns(write.data, current)
+        if (
+            data.get("StockQuantity") is not None
+            and not current["ManageInventoryMethodId"]
+            and may_count(write, current)
+        ):
+            columns.setdefault("ManageInventoryMethodId", publishing.BY_PRODUCT)
+        after = current | columns
+        if data.get("active") is False:
+            columns["Published"] = False
+        elif data.get("active") and after["Price"] > 0 and not publishing.is_sold_out(after):
+            columns["Published"] = True
         return columns
 
+    def stored(self, row: Row) -> Native:
+        return row.data | {"Weight": row.data.get(_STORED_WEIGHT, row.data["Weight"])}
+
     def refusals(self, writes: Sequence[Write]) -> dict[int, Outcome]:
-        if any("vat_rate" in w.data or not (w.current or "TaxCategoryId" in w.data) for w in writes):
-            self._try_tax_category()
-        refusals = self._in_recycle_bin(writes)
+        refusals = self._twins(writes)
         for field, (name, what) in _NAMED.items():
             named = {n: write.data[field] for n, write in enumerate(writes) if write.data.get(field)}
             if any(write.tried for write in writes):
@@ -98,7 +131,7 @@ class Products(Catalogue):
             for n, id_ in named.items():
                 if id_of(id_) not in there:
                     refusals[n] = Refused(f"its {what} ({id_}) is no longer in the shop. Give it another.")
-        return refusals
+        return refusals | self._retax_parts({n: write for n, write in enumerate(writes) if n not in refusals})
 
     def complete(self, create: Write, id_: int, fresh: bool) -> None:
         if not fresh and (category := create.data.get("category")):
@@ -118,36 +151,97 @@ class Products(Catalogue):
         return unfiled | super().conclude_all({n: write for n, write in writes.items() if n not in unfiled}, results)
 
     def conclude(self, write: Write, result: Result) -> Outcome:
-        if write.current and write.data.get("vat_rate") is not None and not isinstance(result, CallFailed):
+        if write.current and "StockQuantity" in write.data and not isinstance(result, CallFailed):
             try:
-                self._retax_tiers(Decimal(write.data["vat_rate"]), write.current.data)
+                self._keep_off_sale(write.data, write.current.data)
             except CallFailed as failure:
-                return Unknown(f"its tier prices have not followed its VAT rate: {failure}")
+                return Unknown(f"its new stock may have put it on sale: {failure}")
         return super().conclude(write, result)
 
-    def _taxed(self, rate: Decimal, current: Native) -> Native:
-        """The price goes in the same request, so that its net never reads as changed."""
-        columns = taxes.columns_for(self.shop, rate, current)
-        if columns and current:
-            columns["Price"] = taxes.retaxed(self.shop, amount(current, "Price"), current, current | columns)
-        return columns
+    def _add_rate(self, product: Native) -> Iterator[Remark]:
+        product["vat_rate"] = None
+        try:
+            if "vat_rate" in self.resource.fields:
+                product["vat_rate"] = taxes.rate_of(self.shop, product)
+        except RatesUnknown as failure:
+            yield Remark("TaxCategoryId", f"its VAT rate is not synced: {failure}", "lists", withholds=("vat_rate",))
 
-    def _retax_tiers(self, rate: Decimal, before: Native) -> None:
-        after = before | taxes.columns_for(self.shop, rate, before)
-        tiers = tiers_of(self.api, self.shop, [before["Id"]], self.shop.price_roles().values())
-        requests = [
-            Request("PATCH", f"TierPrices({tier['Id']})", {"Price": price})
-            for tier in (tier for group in tiers.values() for tier in group)
-            if (price := taxes.retaxed(self.shop, amount(tier, "Price"), before, after)) != tier["Price"]
-        ]
-        for result in send_all(self.api, requests):
-            if isinstance(result, CallFailed):
-                raise result
+    def _add_weight(self, product: Native) -> Iterator[Remark]:
+        product["weight"] = product[_STORED_WEIGHT] = stored = amount(product, "Weight")
+        if not stored or self.resource.fields.isdisjoint(_WEIGHTS):
+            return
+        if isinstance(factor := self._kilograms, CallFailed):
+            yield Remark("Weight", f"its Weight is not synced: {factor}", "notes", withholds=_WEIGHTS)
+        else:
+            product |= dict.fromkeys(_WEIGHTS, rounded(stored * factor, 4))
 
-    def _try_tax_category(self) -> None:
-        """So that a shop that does not answer is asked once for the batch, and not once for each product."""
-        with suppress(Rejected):
-            self.shop.tax_category()
+    @cached_property
+    def _kilograms(self) -> Decimal | CallFailed:
+        """In one of the shop's units of weight, or why that is not known."""
+        try:
+            return KILOGRAMS[self.shop.weight_unit()]
+        except (Forbidden, Rejected) as failure:
+            return failure
+
+    def _without_page(self, products: list[Native]) -> set[int]:
+        """Any Latin letter or digit in a name gives a slug, so only the others are looked up."""
+        ids = {p["Id"] for p in products if p["Published"] and not re.search("[A-Za-z0-9]", str(p["Name"] or ""))}
+        slugs = Query(self.api, "UrlRecords", ("EntityId", "Slug"), ("EntityName eq 'Product'", "IsActive eq true"))
+        try:
+            return ids - {row["EntityId"] for row in slugs.among("EntityId", ids) if row["Slug"]}
+        except Forbidden:
+            return set()
+
+    def _columns(self, data: Native, current: Native) -> Native:
+        """The prices go in the same request as a new rate, so that their net never reads as changed."""
+        columns = fitted(
+            self.name, self.plain(data) | ({"Weight": data["weight"]} if "weight" in data else {}), current
+        )
+        if columns.get("Weight") and isinstance(factor := self._kilograms, Decimal):
+            columns["Weight"] = rounded(columns["Weight"] / factor, 4)
+        if data.get("vat_rate") is None:
+            return columns
+        tax = taxes.columns_for(self.shop, Decimal(data["vat_rate"]), current)
+        return tax | (taxes.retaxed_columns(self.shop, current, current | tax) if tax and current else {}) | columns
+
+    def _hindrances(self, write: Write) -> Iterator[tuple[str, str]]:
+        """The fields that cannot be written, each with the cause."""
+        for name in _WEIGHTS:
+            if write.data.get(name) and isinstance(self._kilograms, CallFailed):
+                yield name, f"its weight cannot be converted: {self._kilograms}"
+        try:
+            self._columns({"vat_rate": write.data.get("vat_rate")}, write.current.data if write.current else {})
+        except Rejected as refusal:
+            yield "vat_rate", str(refusal)
+
+    def _note_wishes(self, writes: list[Write]) -> None:
+        """A sold-out product is unpublished whether it is active or not, so its next stock write needs to be told."""
+        wishes = {
+            write.current.id: None if write.data["active"] else publishing.KEEP_OFF
+            for write in writes
+            if write.current and write.data.get("active") is not None and publishing.follows_stock(write.current.data)
+        }
+        publishing.note(self.api, wishes)
+
+    def _keep_off_sale(self, data: Native, before: Native) -> None:
+        """For a mapping that has the stock among the product's own fields."""
+        stays_off = publishing.must_stay_off(before, publishing.notes_on(self.api, [before]))
+        is_wanted = data.get("active") and Decimal(data.get("Price") or before["Price"]) > 0
+        if publishing.follows_stock(before) and (data.get("active") is False or (stays_off and not is_wanted)):
+            publishing.note(self.api, {str(before["Id"]): publishing.KEEP_OFF})
+            self.api.save(product_patch(before["Id"], {"Published": False}))
+
+    def _retax_parts(self, writes: dict[int, Write]) -> dict[int, Outcome]:
+        """The outcomes of the writes whose further prices could not be made to follow their new VAT rate."""
+        changed: dict[int, tuple[Native, Native]] = {}
+        for n, write in writes.items():
+            if write.current and write.data.get("vat_rate") is not None:
+                with suppress(Rejected):  # the write itself will be refused, so its prices stay
+                    before = self.stored(write.current)
+                    if taxes.moves_prices(self.shop, before, after := before | self.edited(write, before)):
+                        changed[n] = before, after
+        failures = taxes.retax_parts(self.api, self.shop, {pair[0]["Id"]: pair for pair in changed.values()})
+        return {n: outcome_of(failures[old["Id"]]) for n, (old, _) in changed.items() if old["Id"] in failures}
 
     def _links(self, ids: list[int], came: dict[int, list[Native]]) -> dict[int, list[Native]]:
         """Without the links that the shop's rules make, and those to a deleted category."""
@@ -163,29 +257,43 @@ class Products(Catalogue):
         except CallFailed as failure:
             return dict.fromkeys(ids, failure)
         plans = {n: _move(id_, links[id_], id_of(writes[n].data["category"])) for n, id_ in ids.items()}
-        results = iter(send_all(self.api, [request for plan in plans.values() for request in plan], in_order=False))
-        return {
-            n: result
-            for n, plan in plans.items()
-            for result in islice(results, len(plan))
-            if isinstance(result, CallFailed)
-        }
+        results = send_plans(self.api, plans, in_order=False)
+        return {n: first for n in plans if (first := failure_in(results[n]))}
 
-    def _in_recycle_bin(self, writes: Sequence[Write]) -> dict[int, Outcome]:
-        """A create whose reply was lost may have been stored, and deleted by someone since."""
-        skus = {n: write.data.get("Sku") for n, write in enumerate(writes) if write.tried and not write.current}
-        try:
-            deleted = {
-                row["Sku"] for row in Query(self.api, "Products/RecycleBin", ("Sku",)).among("Sku", skus.values())
-            }
-        except (Forbidden, Rejected, BadReply):
-            return {}  # a product in the bin is no twin, so not knowing does no harm
-        cause = "a product with this SKU is in the recycle bin. Restore it or delete it for good, then `syncd retry`."
-        return {n: Refused(cause) for n, sku in skus.items() if sku in deleted}
+    def _twins(self, writes: Sequence[Write]) -> dict[int, Outcome]:
+        """Refuses creates whose SKU is where `find` does not look: in the recycle bin, or on a variant."""
+        skus = {n: str(w.data["Sku"]) for n, w in enumerate(writes) if not w.current and w.data.get("Sku")}
+        wanted = {"Sku": skus.values()}
+        variants = Query(self.api, "ProductVariantAttributeCombinations", ("Sku", "ProductId")).matching(wanted)
+        # A combination stays listed after its product is deleted.
+        parents = Query(self.api, self.name, ("Sku", "Name")).by_id(variant["ProductId"] for variant in variants)
+        causes = {
+            _folded(row["Sku"]): "a product with this SKU is in the shop's recycle bin, and a second one would be on "
+            "sale beside it once it is restored. Restore it; or delete it for good, then run `syncd retry`."
+            for row in Query(self.api, "Products/RecycleBin", ("Sku",)).matching(wanted)
+        } | {
+            _folded(variant["Sku"]): f'this SKU belongs to a variant of "{parent["Sku"] or parent["Name"]}" in the '
+            "shop (ProductVariantAttributeCombinations), and variants are not synced. No second product is created. "
+            "Keep the variant's stock and price by hand, or filter the article out in its system's mapping."
+            for variant in variants
+            if (parent := parents.get(variant["ProductId"]))
+        }
+        return {n: Refused(causes[_folded(sku)]) for n, sku in skus.items() if _folded(sku) in causes}
+
+
+def _leaving(outcome: Outcome | None, left: dict[str, str]) -> Outcome:
+    """For a write that went without these fields, or did not go at all because of them."""
+    if outcome is None:
+        return Refused(" ".join(left.values()))
+    return replace(outcome, left=tuple(left)) if isinstance(outcome, Done) else outcome
+
+
+def _folded(sku: object) -> str:
+    return str(sku).strip().casefold()
 
 
 def _link(id_: int, category: int | str) -> Request:
-    return Request("POST", f"Products({id_})/{_LINKS}({category})", {"DisplayOrder": 0})
+    return Request("POST", f"Products({id_})/{_LINKS}({category})", {"DisplayOrder": 0}, products=(id_,))
 
 
 def _move(id_: int, links: list[Native], category: int | None) -> list[Request]:
@@ -193,14 +301,10 @@ def _move(id_: int, links: list[Native], category: int | None) -> list[Request]:
     if not links:
         return [_link(id_, category)] if category else []
     first, *others = links
-    if not category:
-        return [Request("DELETE", f"{_LINKS}({first['Id']})")]
     if first["CategoryId"] == category:
         return []
-    twins = [Request("DELETE", f"{_LINKS}({link['Id']})") for link in others if link["CategoryId"] == category]
-    return [Request("PATCH", f"{_LINKS}({first['Id']})", {"CategoryId": category}), *twins]
-
-
-def _active(product: Native) -> bool | None:
-    """Blank while it waits for a price."""
-    return bool(product["Published"]) if product["Published"] or amount(product, "Price") > 0 else None
+    moved = [Request("PATCH", f"{_LINKS}({first['Id']})", {"CategoryId": category}, products=(id_,))]
+    gone = [link for link in others if link["CategoryId"] == category] if category else [first]
+    return (moved if category else []) + [
+        Request("DELETE", f"{_LINKS}({link['Id']})", products=(id_,)) for link in gone
+    ]

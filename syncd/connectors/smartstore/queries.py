@@ -13,7 +13,7 @@ from math import ceil
 from urllib.parse import quote
 
 from syncd.connectors.contract import side_by_side
-from syncd.connectors.smartstore.api import LARGEST_PAGE, Api, Request, clock_of, has_id
+from syncd.connectors.smartstore.api import LARGEST_PAGE, Api, Request, clock_of, has_id, rows_in
 from syncd.connectors.smartstore.grouping import groups_of
 from syncd.model.errors import BadReply, Rejected
 from syncd.model.rows import Native
@@ -70,7 +70,7 @@ class Query:
             below = replace(self, columns=("Id",), children=None, expanded=()).where(*(f"Id lt {i}" for i in ids[-1:]))
             request = Request("GET", below._path({"$orderby": "Id desc", "$top": min(count, self.api.page_size or 1)}))
             self.api.require_success(request, reply := self.api.send(request))
-            if not (rows := _rows_in(request, reply.json())):
+            if not (rows := rows_in(request, reply.json())):
                 break
             ids += [row["Id"] for row in rows]
         return ids[:count]
@@ -113,6 +113,20 @@ class Query:
     def by_id(self, ids: Iterable[int | None]) -> dict[int, Native]:
         return {row["Id"]: row for row in self.among("Id", ids)}
 
+    def unpaged(self, ids: Iterable[int | None]) -> dict[int, Native]:
+        """As `by_id` for MediaFiles, whose list breaks off with $top on a shop that has just started."""
+        found: dict[int, Native] = {}
+        wanted = sorted(set(filter(None, ids)))
+        while wanted:
+            asked = wanted[: min(self.api.page_size or 1, _SHORT_TARGET // 20)]
+            request = Request("GET", f"{self.name}?$filter={_encoded(_one_of('Id', [str(id_) for id_ in asked]))}")
+            self.api.require_success(request, reply := self.api.send(request))
+            rows = rows_in(request, body := reply.json())
+            found |= {row["Id"]: row for row in rows}
+            is_cut = "@odata.nextLink" in body and not found.keys().isdisjoint(asked)  # and the link does not work
+            wanted = [id_ for id_ in wanted if id_ not in (found if is_cut else asked)]
+        return found
+
     def grouped(self, column: str, ids: Iterable[int]) -> dict[int, list[Native]]:
         groups: dict[int, list[Native]] = {id_: [] for id_ in ids}
         for row in self.among(column, groups):
@@ -153,7 +167,7 @@ class Query:
             self.api.longest_target = _SHORT_TARGET
             raise _TooLong(f"{request} has too long an address for the web server. Raise its limit.")
         self.api.require_success(request, reply)
-        rows = _rows_in(request, body := reply.json())
+        rows = rows_in(request, body := reply.json())
         ids = [after, *(row["Id"] for row in rows)]
         if ids != sorted(set(ids)) or (not rows and "@odata.nextLink" in body):
             raise BadReply(f"{request} was not paged as asked, so rows could be missed. Check any proxy or cache.")
@@ -184,7 +198,7 @@ class Query:
             return {name: row[name] for name in ("Id", *self.columns)} | expanded
         folded = {name.lower(): value for name, value in row.items() if "@" not in name}
         if missing := [name for name in self.columns if name.lower() not in folded]:
-            raise BadReply(f"a row of {self.name} came without {missing[0]}. Only plain columns can be mapped.")
+            raise BadReply(f"a row of {self.name} came without {missing[0]}. `syncd check --live` names the columns.")
         return {"Id": row["Id"], **{name: folded[name.lower()] for name in self.columns}} | expanded
 
     def _children_in(self, row: Native) -> Native:
@@ -214,13 +228,6 @@ def spellings(texts: Iterable[object]) -> list[str]:
 
 def id_of(text: object) -> int | None:
     return int(str(text)) if re.fullmatch(r"[0-9]{1,10}", str(text)) and int(str(text)) < 2**31 else None
-
-
-def _rows_in(request: Request, body: object) -> list[Native]:
-    rows = body.get("value") if isinstance(body, dict) else None
-    if not isinstance(rows, list) or not all(has_id(row) for row in rows):
-        raise BadReply(f"{request} was not answered with a list of rows. Check `url`, and any proxy in between.")
-    return rows
 
 
 def _any_of(pairs: list[tuple[str, int | str]], most: int, room: int) -> Iterator[str]:

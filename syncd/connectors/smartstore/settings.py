@@ -3,7 +3,7 @@
 import re
 from base64 import b64encode
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field
@@ -26,6 +26,7 @@ class SmartstoreSettings(SystemSettings):
     tax_category: NameOrId | None = None
     tax_rates: dict[Id, Annotated[Decimal, Field(ge=0, le=100)]] | None = None
     prices_include_tax: bool | None = None
+    weight_unit: Literal["kg", "g", "lb", "oz"] | None = None
     country_ids: dict[Country, Id] | None = None
 
     @property

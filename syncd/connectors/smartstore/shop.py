@@ -1,4 +1,4 @@
-"""The shop's reference data. A setting takes the place of each look-up, for an API user who may not make it."""
+"""The shop's reference data. A setting can take the place of a look-up that the API user may not make."""
 
 import time
 from collections import defaultdict
@@ -10,27 +10,44 @@ from syncd.connectors.smartstore.failures import Forbidden
 from syncd.connectors.smartstore.queries import Query, id_of
 from syncd.model.errors import BadReply, Rejected
 from syncd.model.rows import Native
+from syncd.model.text import printable
 
 _KEPT_SECONDS = 60
 _PRESENT_SECONDS = 10
 _RATE = "Tax.TaxProvider.FixedRate.TaxCategoryId{}"
 _GROSS = "TaxSettings.PricesIncludeTax"
-_SETS = {
-    "Stores": ("store_id` and `currency", ()),
+_PROVIDER = "TaxSettings.ActiveTaxProviderSystemName"
+_CURRENCY = "CurrencySettings.PrimaryCurrencyId"
+_WEIGHT = "MeasureSettings.BaseWeightId"
+_UNICODE = "SeoSettings.AllowUnicodeCharsInUrls"
+FIXED_RATE = "Tax.FixedRate"
+KILOGRAMS = {"kg": Decimal(1), "g": Decimal("0.001"), "lb": Decimal("0.45359237"), "oz": Decimal("0.028349523125")}
+_SETTING = ("Name", "Value", "StoreId")
+_SETS = {  # the setting that stands in for each look-up, and the columns that are read
+    "Stores": ("store_id", ()),
     "Languages": ("language_id", ("LanguageCulture",)),
-    "Currencies": ("currency", ("CurrencyCode",)),
-    "CustomerRoles": ("registered_role_id` and `administrator_role_id", ("Name", "SystemName")),
+    "Currencies": ("currency", ("CurrencyCode", "Published")),
+    "CustomerRoles": ("", ("Name", "SystemName")),
     "TaxCategories": ("tax_rates` and an id in `tax_category", ("Name",)),
-    "Settings": ("tax_rates", ("Name", "Value", "StoreId")),
-    _GROSS: ("prices_include_tax", ("Name", "Value", "StoreId")),
+    "Settings": ("tax_rates", _SETTING),
+    _GROSS: ("prices_include_tax", _SETTING),
+    _CURRENCY: ("currency", _SETTING),
+    _WEIGHT: ("weight_unit", _SETTING),
+    _UNICODE: ("", _SETTING),
+    "MeasureWeights": ("weight_unit", ("SystemKeyword",)),
     "Countries": ("country_ids", ("TwoLetterIsoCode",)),
 }
+
+
+class RatesUnknown(Rejected):
+    """The shop's tax provider keeps its rates where the API does not show them."""
 
 
 class Shop:
     def __init__(self, api: Api) -> None:
         self._api = api
         self._settings = api.settings
+        self.has_own_rates = api.settings.tax_rates is not None
         self._kept: dict[str, tuple[float, list[Native]]] = {}
         self._present_until: dict[str, dict[int, float]] = defaultdict(dict)
 
@@ -65,21 +82,46 @@ class Shop:
         """Fails if the setting names another, since every amount would then be wrong."""
         wanted = self._settings.currency
         try:
-            actual = self._store_currency()
+            actual = self.primary_currency()
         except Forbidden:
-            if not wanted:
-                raise
-            return wanted
+            return wanted or self._store_currency()
         if wanted and actual.upper() != wanted:
-            raise Rejected(f"currency: the shop's amounts are in {actual}, not {wanted}. Correct the setting.")
+            raise Rejected(
+                f"currency: the shop's amounts are in its primary currency, which is {actual} and not {wanted}, "
+                "whatever its store shows first. Correct the setting, and give a `rate` if the other systems differ."
+            )
         return actual
+
+    def primary_currency(self) -> str:
+        id_, rows = id_of(self._setting(_CURRENCY)), self.table("Currencies")
+        if not (candidates := [row for row in rows if row["Id"] == id_] + [row for row in rows if row["Published"]]):
+            raise Rejected(f"the shop has no primary currency. Set {_CURRENCY} there.")
+        return str(candidates[0]["CurrencyCode"])
+
+    def weight_unit(self) -> str:
+        """A key of KILOGRAMS. The ratios that the shop stores follow no one rule, so only the keyword counts."""
+        if self._settings.weight_unit:
+            return self._settings.weight_unit
+        if not (id_ := id_of(self._setting(_WEIGHT))):
+            return "lb"
+        unit = next((str(row["SystemKeyword"]) for row in self.table("MeasureWeights") if row["Id"] == id_), "none")
+        if unit.strip().lower() not in KILOGRAMS:
+            raise Rejected(
+                f'the shop\'s unit of weight ({_WEIGHT}) is "{unit}", which cannot be converted from kg. '
+                f"Set `weight_unit` to one of {', '.join(KILOGRAMS)}."
+            )
+        return unit.strip().lower()
+
+    def allows_unicode_slugs(self) -> bool:
+        return self._setting(_UNICODE).lower() == "true"
+
+    def tax_provider(self) -> str:
+        return self._setting(_PROVIDER, "Settings") or FIXED_RATE
 
     def prices_include_tax(self) -> bool:
         if self._settings.prices_include_tax is not None:
             return self._settings.prices_include_tax
-        values = {row["StoreId"]: row["Value"] for row in self.table(_GROSS)}
-        store = self.store_id() if any(values) else 0
-        return str(values.get(store, values.get(0))).strip().lower() != "false"
+        return self._setting(_GROSS).lower() != "false"
 
     def price_roles(self) -> dict[str, int]:
         """The customer role of each further price list."""
@@ -88,17 +130,22 @@ class Shop:
         return {name: id_of(role) or self._named_role(role) for name, role in self._settings.price_lists.items()}
 
     def registered_role(self) -> int:
-        return self._settings.registered_role_id or self._role("Registered")
+        return self._settings.registered_role_id or self._role("Registered", "registered_role_id")
 
     def administrator_role(self) -> int:
-        return self._settings.administrator_role_id or self._role("Administrators")
+        return self._settings.administrator_role_id or self._role("Administrators", "administrator_role_id")
 
     def tax_rates(self) -> dict[int, Decimal]:
         """Percent, by tax category."""
         if self._settings.tax_rates is not None:
             return self._settings.tax_rates
+        if (provider := self.tax_provider()).lower() != FIXED_RATE.lower():
+            raise RatesUnknown(
+                f"the shop's tax provider is {printable(provider, 80)}, whose rates the API does not show. "
+                "Set `tax_rates` to the rate of each tax category in the shop's own country, such as {1: 22, 2: 10}."
+            )
         rows = sorted(self.table("Settings"), key=lambda row: not row["StoreId"])  # the global row has the last word
-        rates = {str(row["Name"]).lower(): _percent(row) for row in rows}
+        rates = {name: _percent(row) for row in rows if (name := str(row["Name"]).lower()) != _PROVIDER.lower()}
         return {
             row["Id"]: rates.get(_RATE.format(row["Id"]).lower(), Decimal(0)) for row in self.table("TaxCategories")
         }
@@ -140,7 +187,15 @@ class Shop:
         names = ", ".join(str(row["Name"]) for row in roles)
         raise Rejected(f'price_lists: there is no customer role "{wanted}". Use one of: {names}.')
 
+    def _setting(self, name: str, table: str | None = None) -> str:
+        """The store's value, else the global one. Empty where the shop goes by its default."""
+        rows = [row for row in self.table(table or name) if str(row["Name"]).lower() == name.lower()]
+        values = {row["StoreId"]: row["Value"] for row in rows}
+        store = self.store_id() if any(values) else 0
+        return str(values.get(store, values.get(0)) or "").strip()
+
     def _store_currency(self) -> str:
+        """What visitors see first: the best guess for an API user who may not read settings."""
         store = next((row for row in self.table("Stores") if row["Id"] == self.store_id()), {})
         codes = {row["Id"]: row["CurrencyCode"] for row in self.table("Currencies")}
         return str(codes.get(store.get("DefaultCurrencyId")) or codes[self._first_id("Currencies")])
@@ -150,10 +205,10 @@ class Shop:
             return self._settings.country_ids
         return {str(row["TwoLetterIsoCode"]).upper(): row["Id"] for row in reversed(self.table("Countries"))}
 
-    def _role(self, name: str) -> int:
+    def _role(self, name: str, setting: str) -> int:
         if role := next((row for row in self.table("CustomerRoles") if row["SystemName"] == name), None):
             return int(role["Id"])
-        raise Rejected(f"no customer role has the system name {name}. Set `{_SETS['CustomerRoles'][0]}`.")
+        raise Rejected(f"no customer role has the system name {name}. Set `{setting}`.")
 
     def _first_id(self, name: str) -> int:
         if rows := self.table(name):
@@ -162,14 +217,17 @@ class Shop:
 
     def _read(self, name: str) -> list[Native]:
         setting, columns = _SETS[name]
-        query = Query(self._api, "Settings" if name == _GROSS else name, columns)
         # Settings are asked for by name, because others among them hold secrets.
-        names = [_RATE.format(row["Id"]) for row in self.table("TaxCategories")] if name == "Settings" else None
-        names = [_GROSS] if name == _GROSS else names
+        names = [name] if columns is _SETTING else []
+        if name == "Settings":
+            names = [_PROVIDER, *(_RATE.format(row["Id"]) for row in self.table("TaxCategories"))]
+        query = Query(self._api, "Settings" if names else name, columns)
         try:
-            return query.rows() if names is None else query.among("Name", [*names, *map(str.lower, names)])
+            return query.among("Name", [*names, *map(str.lower, names)]) if names else query.rows()
         except Forbidden as failure:
-            raise Forbidden(f"{failure} Or set `{setting}`.", failure.retry_after) from None
+            raise Forbidden(
+                f"{failure} Or set `{setting}`." if setting else str(failure), failure.retry_after
+            ) from None
 
 
 def _percent(setting: Native) -> Decimal:

@@ -2,52 +2,96 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
-from syncd.connectors.smartstore.api import Api, Request
+from syncd.connectors.smartstore import publishing
+from syncd.connectors.smartstore.api import Api, Request, product_patch
+from syncd.connectors.smartstore.batches import Result, failure_in
 from syncd.connectors.smartstore.columns import changes, fitted
 from syncd.connectors.smartstore.facets import Figure, part_of
+from syncd.connectors.smartstore.publishing import BY_PRODUCT, BY_VARIANT, KEEP_OFF, Notes, quantity_of
 from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
-from syncd.model.outcomes import Outcome, Outdated
-from syncd.model.rows import Native, Row, Write
+from syncd.model.outcomes import Outcome, Outdated, Refused
+from syncd.model.rows import Native, Remark, Row, Write
 
-_BY_PRODUCT, _BY_VARIANT = 1, 2
+SIMPLE = 5  # of ProductTypeId
 _LAST_SET = "stock set at"
 _A_WEEK = 7 * 86400  # seconds
+_UNCOUNTED = (
+    "the shop does not count this product's stock, and syncd leaves it so. To have it synced, set its inventory "
+    "method in the shop to track stock."
+)
+_WRONGLY_ON_SALE = Remark(
+    "Published",
+    "the shop put this product on sale when its stock changed (LowStockActivityId), and the request to take it off "
+    "again failed. That is tried again; or unpublish it in the shop.",
+    "lists",
+)
 
 
 class Stock(Figure):
-    columns = ("Sku", "StockQuantity", "ManageInventoryMethodId")
+    columns = ("Sku", "ProductTypeId", *publishing.COLUMNS)
     virtual = ("product", "warehouse", "quantity")
     part = "warehouse"
 
     def rows(self, entities: list[Native]) -> list[Row]:
-        return [self.row(product, MAIN, quantity=_quantity(product)) for product in entities]
+        notes = publishing.notes_on(self.api, entities)
+        return [self._row(product, notes) for product in entities]
+
+    def subjects(self, writes: Sequence[Write]) -> dict[int, Native]:
+        products = super().subjects(writes)
+        notes = publishing.notes_on(self.api, products.values())
+        return {
+            id_: product | {"row": self._row(product, notes), "stays_off": publishing.must_stay_off(product, notes)}
+            for id_, product in products.items()
+        }
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
         self.api.gate.remember(_LAST_SET, int(time.time()))
         return super().write(writes)
 
-    def requests(self, write: Write, product: Native) -> list[Request] | Outdated:
+    def requests(self, write: Write, product: Native) -> list[Request] | Outcome:
         if (name := part_of(self.row_id(write))) != MAIN:
             raise Rejected(f'the shop has one stock figure, and no warehouse "{name}". Take it out of `warehouses`.')
-        if product["ManageInventoryMethodId"] == _BY_VARIANT:
+        if product["ManageInventoryMethodId"] == BY_VARIANT:
             what = product["Sku"] or product["Id"]
             raise Rejected(f'the stock of "{what}" is managed by variant. Set it in the shop, or manage it by product.')
         if write.data.get("quantity") is None:
             return []
-        wanted = fitted(self.name, {"StockQuantity": write.data["quantity"], "ManageInventoryMethodId": _BY_PRODUCT})
-        if not (body := changes(wanted, product)):
-            return []
-        if write.current and write.current.data["quantity"] != _quantity(product):  # a sale, which this would undo
-            return Outdated()
-        return [Request("PATCH", f"Products({product['Id']})", body)]
+        if product["ManageInventoryMethodId"] != BY_PRODUCT and not may_count(write, product):
+            return Refused(_UNCOUNTED, harmless=True)
+        wanted = fitted(self.name, {"StockQuantity": write.data["quantity"], "ManageInventoryMethodId": BY_PRODUCT})
+        body = changes(wanted, product)
+        if body and write.current and write.current.data["quantity"] != product["row"].data["quantity"]:
+            return Outdated()  # a sale, which this would undo
+        requests = [product_patch(product["Id"], body)] if body else []
+        is_published = wanted["StockQuantity"] > product["MinStockQuantity"] if body else product["Published"]
+        if product["stays_off"] and is_published:  # the shop would overrule it in the same request
+            requests.append(product_patch(product["Id"], {"Published": False}))
+        return requests
+
+    def send(self, plans: dict[int, list[Request]], products: dict[int, Native]) -> dict[int, list[Result]]:
+        """Notes first which products must stay off sale, in case the worker dies between their two requests."""
+        off = {n: str(products[n]["Id"]) for n, plan in plans.items() if plan and products[n]["stays_off"]}
+        publishing.note(self.api, {id_: {"was": products[n]["row"].data["quantity"]} for n, id_ in off.items()})
+        results = super().send(plans, products)
+        publishing.note(self.api, {id_: KEEP_OFF for n, id_ in off.items() if not failure_in(results[n])})
+        return results
+
+    def _row(self, product: Native, notes: Notes) -> Row:
+        """A write that has left the product on sale reads as not arrived, so that the engine sends it again."""
+        unfinished = notes.get(str(product["Id"]))
+        if unfinished and product["Published"] and quantity_of(product) != unfinished["was"]:
+            return replace(self.row(product, MAIN, quantity=unfinished["was"]), remarks=[_WRONGLY_ON_SALE])
+        return self.row(product, MAIN, quantity=quantity_of(product))
+
+
+def may_count(write: Write, product: Native) -> bool:
+    """Counting would sell out a download, gift card, bundle or group, for which an ERP has no stock."""
+    return write.ours and product["ProductTypeId"] == SIMPLE
 
 
 def is_set_by_syncd(api: Api) -> bool:
     """The mark lapses, because a connector is not told when a flow is taken away."""
     return bool(time.time() - (api.gate.recall(_LAST_SET) or 0) < _A_WEEK)
-
-
-def _quantity(product: Native) -> int | None:
-    return product["StockQuantity"] if product["ManageInventoryMethodId"] == _BY_PRODUCT else None
