@@ -2,8 +2,8 @@
 
 A product can be set to leave the shop when it sells out. The shop then sets `Published` anew at every change of its
 stock, whatever the reason for which it was false. `Published` alone cannot tell a sold-out product from a discontinued
-one, so the connector notes those that are off sale for another reason. A sold-out product without a note reads as blank.
-Once the engine has seen that, it corrects the product at the first poll after the shop has published it.
+one, so the connector notes those that are off sale for another reason. A sold-out product without a note reads as
+blank. Once the engine has seen that, it corrects the product at the first poll after the shop has published it.
 """
 
 import threading
