@@ -16,7 +16,7 @@ def new_guid(db: Database, name: str) -> str:
 
 
 def has_role(db: Database, customer: Row, system_name: str) -> bool:
-    mappings = db.where("CustomerRoleMappings", CustomerId=customer["Id"])
+    mappings = db.tables["CustomerRoleMappings"].among("CustomerId", [customer["Id"]])
     return any(db.require("CustomerRoles", link["CustomerRoleId"])["SystemName"] == system_name for link in mappings)
 
 

@@ -150,9 +150,10 @@ def _change(call: Call, omitted: Row) -> Response:
 
 def _check_change(db: Database, draft: Draft, row: Row, fields: Row) -> None:
     db.check_update(draft.set_name, row, fields)
-    with db.inserting_together(keep=False):
-        _insert_references(db, draft)
-        _insert_children(db, draft, row)
+    if draft.nested:
+        with db.inserting_together(keep=False):
+            _insert_references(db, draft)
+            _insert_children(db, draft, row)
 
 
 def _store_change(db: Database, draft: Draft, row: Row, fields: Row) -> None:

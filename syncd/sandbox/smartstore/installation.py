@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from syncd.sandbox.smartstore.accounts import open_account
 from syncd.sandbox.smartstore.database import Database
-from syncd.sandbox.smartstore.places import COUNTRIES, PROVINCES
+from syncd.sandbox.smartstore.places import COUNTRIES, EU_MEMBERS, PROVINCES
 from syncd.sandbox.smartstore.taxes import RATE_SETTING
 
 # A real shop's ratios follow no single rule, so these are of no use for converting either.
@@ -47,12 +47,14 @@ def _install_store(db: Database) -> None:
 
 
 def _install_places(db: Database) -> None:
-    ids = {}
+    ids, members = {}, EU_MEMBERS.split()
     for two, three, number, name in (entry.strip().split(maxsplit=3) for entry in COUNTRIES.split(";")):
         codes = {"TwoLetterIsoCode": two, "ThreeLetterIsoCode": three, "NumericIsoCode": int(number)}
-        ids[two] = db.insert("Countries", {"Name": name, **codes})["Id"]
+        served = {"Published": True, "AllowsBilling": True, "AllowsShipping": True, "SubjectToVat": two in members}
+        ids[two] = db.insert("Countries", {"Name": name, **codes, **served})["Id"]
     for country, abbreviation, name in (entry.strip().split(maxsplit=2) for entry in PROVINCES.split(";")):
-        db.insert("StateProvinces", {"CountryId": ids[country], "Name": name, "Abbreviation": abbreviation})
+        province = {"CountryId": ids[country], "Name": name, "Abbreviation": abbreviation, "Published": True}
+        db.insert("StateProvinces", province)
 
 
 def _install_accounts(db: Database) -> None:

@@ -57,7 +57,7 @@ _EDIT_OF = {name.lower(): permission for permission, names in _EDITS.items() for
 def check_permissions(call: Call, operation: str) -> None:
     """`operation` is what follows the set in the path, such as `Cancel` or `OrderItems`."""
     if call.request.method != "GET":
-        _require(call, call.set_name, _to_write(call, operation))
+        _require(call, _to_write(call, operation))
         return
     member = call.db.model[call.set_name].find(operation)
     set_name = member.target if isinstance(member, Navigation) else call.set_name
@@ -81,20 +81,15 @@ def _check_expansions(call: Call, options: Options) -> None:
 
 def _require_read(call: Call, set_name: str) -> None:
     group = _GROUP_OF.get(set_name)
-    _require(call, set_name, group and f"{group}.read")
+    _require(call, group and f"{group}.read")
 
 
-def _require(call: Call, set_name: str, permission: str | None) -> None:
+def _require(call: Call, permission: str | None) -> None:
     db, quirks = call.db, call.db.quirks
-    if set_name in quirks.forbidden_sets or (set_name == "Settings" and quirks.settings_permission_missing):
-        raise _denied(permission or set_name.lower())
     if not permission:
         return
     withdrawn = any(f"{permission}.".startswith(f"{name}.") for name in quirks.missing_permissions)
+    withdrawn |= quirks.settings_permission_missing and permission.startswith("configuration.setting.")
     if withdrawn or not has_role(db, db.api_user, "Registered"):
-        raise _denied(permission)
-
-
-def _denied(permission: str) -> Refusal:
-    message = f"You do not have authorization to perform this operation. System name: {permission}"
-    return Refusal(500, message, kind="Smartstore.Core.Security.AccessDeniedException")
+        message = f"You do not have authorization to perform this operation. System name: {permission}"
+        raise Refusal(500, message, kind="Smartstore.Core.Security.AccessDeniedException")

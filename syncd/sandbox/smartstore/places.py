@@ -29,6 +29,8 @@ COUNTRIES = """
     US USA 840 United States; UY URY 858 Uruguay; UZ UZB 860 Uzbekistan; VN VNM 704 Vietnam; IT ITA 380 Italy
 """
 
+EU_MEMBERS = "AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK"
+
 # Michigan and California come before Milano and Cagliari, which share their abbreviations.
 PROVINCES = """
     US MI Michigan; US CA California; US NY New York; IT MI Milano; IT CA Cagliari; IT RM Roma; IT TO Torino;

@@ -1,6 +1,7 @@
 """Where one shop differs from another, and where the real behaviour is not known."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Literal
 
 Denial = Literal[
@@ -24,7 +25,6 @@ class Quirks:
 
     denial: Denial | None = None
     missing_permissions: set[str] = field(default_factory=set)  # such as catalog.product.update, or all of `order`
-    forbidden_sets: set[str] = field(default_factory=set)  # lacks whatever permission a request to these sets needs
     settings_permission_missing: bool = False
     expand_needs_permission: bool = False  # $expand=GiftCardUsageHistory needs the right to read gift cards
 
@@ -37,8 +37,13 @@ class Quirks:
 
     @property
     def release(self) -> tuple[int, int]:
-        major, minor, *_ = [*self.version.split("."), "0"]
-        return int(major), int(minor)
+        return _major_and_minor(self.version)
 
     def since(self, major: int, minor: int = 0) -> bool:
         return self.release >= (major, minor)
+
+
+@cache
+def _major_and_minor(version: str) -> tuple[int, int]:
+    major, minor, *_ = [*version.split("."), "0"]
+    return int(major), int(minor)
