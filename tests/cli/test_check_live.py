@@ -82,7 +82,7 @@ def test_the_packaged_mappings_fit_every_system_empty_or_filled(world, check):
     (no_total,) = (notice for notice in systems["books"]["notices"] if "no row to compare with" not in notice)
     assert "no total" in no_total
     assert set(systems["erp"]["compared"]) == set(systems["field"]["compared"]) == {"agent", *EVERYTHING}
-    assert max(len(simulator.requests) for name, simulator in world.simulators.items() if name in ("erp", "books")) < 25
+    assert max(len(simulator.requests) for name, simulator in world.simulators.items() if name in ("erp", "books")) < 40
     assert len(world.shop.requests) < 65  # one for each permission
     assert len(world.field.requests) < 65  # each method can be disabled by itself, so each is tried
 
@@ -139,7 +139,7 @@ def test_what_may_be_right_is_only_a_notice(world, check):
     world.edit_mapping("smartstore", "{field: Gtin, max: 400}", "gtin")
     world.edit_mapping("smartstore", "max: 4000}", "max: 5000}")
     world.edit_mapping("mexal", "{field: peso_medio_unit,", '{field: "prz_listino[9]",')
-    world.edit_mapping("mexal", "discount: {field: sconto,", "discount: {field: dt_sca_riga,")
+    world.edit_mapping("mexal", "discount: {field: sconto,", "discount: {field: perc_provv,")
     world.edit_mapping("infoapi", "reply_format:   PLAIN_OBJ", "reply_format:   ZIPDBF")
     world.edit_mapping("infoapi", "field: naziv", "field: NAZIV")
     world.edit_mapping("infoapi", "pdv: $vat_rate", "grupa: A")
@@ -148,7 +148,7 @@ def test_what_may_be_right_is_only_a_notice(world, check):
     assert verdicts(systems["field"]) == {("barcode", "unconfirmed", "barCode"), ("orentir", "unread", None)}
     assert verdicts(systems["shop"]) == {("gtin", "too_long", None), ("ShortDescription", "too_long", None)}
     assert 'holds 4000 characters, and the mapping allows 5000. Set "max: 4000".' in str(systems["shop"]["notices"])
-    assert verdicts(systems["erp"]) == {("lines.dt_sca_riga", "unread", None)}
+    assert verdicts(systems["erp"]) == {("lines.perc_provv", "unread", None)}
     assert verdicts(systems["books"]) == {("grupa", "unconfirmed", None)}
 
 

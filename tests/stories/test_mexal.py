@@ -57,3 +57,16 @@ def test_a_payment_waits_for_an_order_that_is_refused(world):
     world.retry()
     world.settle()
     assert sorted(order["acconto_pagato"] for order in world.erp.natives(ORDERS)) == [122, 244]
+
+
+def test_a_guests_order_arrives_by_a_mapping_without_the_newer_lines(world):
+    """Also the guest's reference has to fit the 16 characters of cod_alternativo."""
+    for name in ("shipping_vat_rate", "fee_vat_rate", "ship_contact", "ship_province", "ship_phone"):
+        world.edit_mapping("mexal", f"    {name}:", f"    # {name}:")
+    world.erp.add_product("POST", "Postage", tipologia="S", alq_iva="10")
+    world.settings["erp"] |= {"shipping_article": "POST", "vat_exemption": "E10"}
+    order = world.shop.guest_order("Ada Verdi", "ada.verdi@example.com", {"TEA": 3}, {"TEA": "8.1885"}, shipping=5)
+    world.settle()
+    [copy], [account] = world.erp.orders, world.erp.natives("clienti")
+    assert world.erp.gross(copy.id) == round(world.shop.charged(order.id), 2)
+    assert (world.erp.destination(copy.id)["street"], 0 < len(account["cod_alternativo"]) <= 16) == ("Via Roma 1", True)
