@@ -3,6 +3,7 @@ from collections import defaultdict
 import psycopg
 import pytest
 
+from syncd.sandbox import smartstore
 from tests.connectors.shortcuts import LocalGate, skip_sockets
 
 
@@ -21,6 +22,12 @@ def database_url(reused_database):
     url, empty = reused_database
     empty()
     return url
+
+
+@pytest.fixture(params=["6.4", "5.1"])
+def new_shop(request):
+    """Makes a simulated Smartstore. A test that uses it runs once with each version."""
+    return lambda: smartstore.Smartstore(quirks=smartstore.Quirks(version=request.param))
 
 
 @pytest.fixture

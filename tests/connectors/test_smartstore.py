@@ -33,8 +33,8 @@ def anything(_):
 
 
 @pytest.fixture
-def site():
-    return smartstore.Smartstore()
+def site(new_shop):
+    return new_shop()
 
 
 @pytest.fixture
@@ -260,9 +260,9 @@ def test_the_buyer_of_an_order_without_a_customer_is_incidental(shop):
     assert read(shop, CUSTOMERS) == []
 
 
-def test_a_shop_order_reaches_the_erp_and_another_shop(world, local_gate):
-    world.add("shop", smartstore.Smartstore())
-    other = world.add("outlet", smartstore.Smartstore())
+def test_a_shop_order_reaches_the_erp_and_another_shop(world, local_gate, new_shop):
+    world.add("shop", new_shop())
+    other = world.add("outlet", new_shop())
     world.flows = {
         "product": {"between": ["shop", "outlet", "erp"]},
         "customer": {"between": ["shop", "outlet", "erp"]},

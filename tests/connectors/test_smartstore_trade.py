@@ -12,7 +12,6 @@ from syncd.connectors.smartstore import Smartstore
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outdated, Unknown
 from syncd.model.rows import Resource, Write
-from syncd.sandbox import smartstore
 from syncd.sandbox.server import Server
 
 CATEGORIES = Resource("Categories", frozenset({"Name", "path"}))
@@ -23,9 +22,9 @@ PAYMENTS = Resource("Payments", reference="reference")
 RED, BLUE, GREEN = (b"\x89PNG" + colour for colour in (b"red", b"blue", b"green!"))
 
 
-@pytest.fixture(params=["5.1", "6.4"])
-def site(request):
-    site = smartstore.Smartstore(quirks=smartstore.Quirks(version=request.param))
+@pytest.fixture
+def site(new_shop):
+    site = new_shop()
     site.add_product("TEA", "Tea", 10)
     site.add_customer("Alfa")
     site.add_role("Resellers")
@@ -183,8 +182,8 @@ def test_a_cancelled_order_takes_no_payment(shop, site):
     assert "cancelled" in put(shop, PAYMENTS, order="1").cause
 
 
-def test_the_whole_trade_passes_between_two_shops(direct, world):
-    main, outlet = world.add("shop", smartstore.Smartstore()), world.add("outlet", smartstore.Smartstore())
+def test_the_whole_trade_passes_between_two_shops(direct, world, new_shop):
+    main, outlet = world.add("shop", new_shop()), world.add("outlet", new_shop())
     out, back = {"from": "shop", "to": "outlet"}, {"from": "outlet", "to": "shop", "since": "2020-01-01"}
     world.flows = dict.fromkeys(("category", "product", "price", "stock", "image"), out)
     main.add_category("Drinks")

@@ -3,13 +3,12 @@ from contextlib import ExitStack, closing
 import pytest
 
 from syncd.connectors.smartstore import Smartstore
-from syncd.sandbox import smartstore
 from syncd.sandbox.server import Server
 
 
-@pytest.fixture(params=["6.4", "5.1"])
-def site(request):
-    return smartstore.Smartstore(quirks=smartstore.Quirks(version=request.param))
+@pytest.fixture
+def site(new_shop):
+    return new_shop()
 
 
 @pytest.fixture
