@@ -267,6 +267,14 @@ def test_amounts_are_in_the_primary_currency_whichever_the_store_shows():
     assert settings["tax.taxprovider.fixedrate.taxcategoryid1"] == "22"
 
 
+def test_the_fixed_rates_mean_nothing_under_another_tax_provider():
+    api = with_order()
+    api.shop.tax_by_region()
+    rates = api.get("Settings?$filter=startswith(Name,'Tax.TaxProvider.FixedRate')")["value"]
+    assert [rate["Value"] for rate in rates] == ["0"] * 3
+    assert api.shop.charged(api.shop.place_order("Alfa", {"P1": 100}).id) == 122
+
+
 def test_a_vat_number_stays_valid_after_it_is_cleared():
     api = with_order()
     api.shop.mark_vat_valid("Alfa")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from decimal import Decimal
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -10,12 +11,14 @@ from syncd.sandbox.smartstore.database import Database, Mail
 from syncd.sandbox.smartstore.entities import rules_of
 from syncd.sandbox.smartstore.quirks import Quirks
 from syncd.sandbox.smartstore.table import Row
-from syncd.sandbox.smartstore.taxes import Taxes
+from syncd.sandbox.smartstore.taxes import RATE_SETTING, Taxes
 from syncd.sandbox.smartstore.values import from_json, ticks, to_json
 
 D = TypeVar("D", bound=Simulator)
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_PROVIDER = "TaxSettings.ActiveTaxProviderSystemName"
 
 
 def locked(action: Callable[Concatenate[D, P], R]) -> Callable[Concatenate[D, P], R]:
@@ -27,11 +30,23 @@ def locked(action: Callable[Concatenate[D, P], R]) -> Callable[Concatenate[D, P]
     return run
 
 
+class _TaxProviders(Taxes):
+    """Any provider but the fixed one keeps its rates where the API does not show them."""
+
+    def __init__(self, db: Database) -> None:
+        super().__init__(db)
+        self.regional_rates: dict[int, Decimal] = {}
+
+    def category_rate(self, id: int) -> Decimal:
+        is_fixed = self._db.setting(_PROVIDER) in (None, "Tax.FixedRate")
+        return super().category_rate(id) if is_fixed else self.regional_rates.get(id, Decimal())
+
+
 class Desk(Simulator):
     def __init__(self, quirks: Quirks) -> None:
         super().__init__()
         self._db = Database(self.now, quirks)
-        self._taxes = Taxes(self._db)
+        self._taxes = _TaxProviders(self._db)
 
     @property
     def quirks(self) -> Quirks:
@@ -81,6 +96,14 @@ class Desk(Simulator):
         self.set_setting("CurrencySettings.PrimaryCurrencyId", self._named("Currencies", "CurrencyCode", primary)["Id"])
         shown = self._named("Currencies", "CurrencyCode", shown_first or primary)
         self.set_native("Stores", 1, DefaultCurrencyId=shown["Id"])
+
+    @locked
+    def tax_by_region(self) -> None:
+        """Changes the tax provider. Buyers pay the same rates as before, and the unused fixed ones now say 0."""
+        for category in self._db.where("TaxCategories"):
+            self._taxes.regional_rates[category["Id"]] = self._taxes.category_rate(category["Id"])
+            self.set_setting(f"{RATE_SETTING}{category['Id']}".lower(), 0)
+        self.set_setting(_PROVIDER, "Tax.CountryStateZip")
 
     @locked
     def set_weight_unit(self, keyword: str) -> None:
