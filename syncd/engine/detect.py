@@ -1,12 +1,14 @@
 """Reads one entity in one system, and keeps what is new on its links for the merge."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 from syncd.engine.holds import judge
 from syncd.engine.pages import interpret_all, news_in, slice_of
-from syncd.engine.reconcile import BATCH, merge_at_once
+from syncd.engine.reconcile import BATCH, merge_at_once, reconcile
 from syncd.engine.shift import Shift
+from syncd.merge import destinations
 from syncd.merge.reading import Reading, bury, is_news, stage
 from syncd.model.errors import BadReply, NotSent, Rejected
 from syncd.model.records import Absent, Link
@@ -148,12 +150,34 @@ def _pause(shift: Shift, checkpoint: Checkpoint, last: Page, met: list[str], sin
 
 def _take_news(shift: Shift, news: Sequence[Reading], began: int, size: int, meanwhile: Callable[[], None]) -> None:
     """`meanwhile` starts work for the time when Postgres is storing, and Python would be idle."""
+    _read_buyers(shift, news)
     for start in range(0, len(news), size):
         with shift.ledger() as ledger:
             readings = {reading.row.id: reading for reading in news[start : start + size]}
             take_in(shift, ledger, readings, began)
             merge_at_once(shift, ledger)
             meanwhile()
+
+
+def _read_buyers(shift: Shift, news: Sequence[Reading]) -> None:
+    """A new order without an address of its own goes to its customer's, which may have changed since the last poll."""
+    system, entity, rules = shift.job.system, shift.job.entity, shift.rules
+    if not (news and destinations.sends_orders(system, rules)):
+        return
+    originals = {r.row.id: r.values for r in news if r.admitted and not r.reference and r.values.get("customer")}
+    buyers = {id_: order["customer"] for id_, order in originals.items() if not destinations.has_own_address(order)}
+    with shift.glance() as glance:
+        is_first_read = not shift.unswept(glance).isdisjoint({(system, entity), (system, "customer")})
+        new = buyers.keys() - glance.links_at(system, entity, buyers).keys()
+    if is_first_read or not new:
+        return
+    customers = shift.beside(system, "customer")
+    began = customers.begin_read()
+    with suppress(Rejected):  # then the customers' own read is failing, and says so
+        rows = customers.connector.fetch(customers.resource, {buyers[order] for order in new})
+        with customers.ledger() as ledger:
+            take_in(customers, ledger, interpret_all(customers, rows), began)
+            reconcile(customers, ledger, [link for link in ledger.loaded_links if link.merge_due])
 
 
 def _end(ledger: Ledger, checkpoint: Checkpoint, last: Page, unmet: list[str], busy_seconds: float) -> None:

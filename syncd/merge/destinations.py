@@ -43,6 +43,10 @@ def in_step(names: list[str], party: Party) -> list[str]:
     return list(dict.fromkeys([*names, *address]))
 
 
+def sends_orders(system: str, rules: Rules) -> bool:
+    return _STREET in rules.entity.fields and rules.parties[system].source
+
+
 def is_routed(group: Group, link: Link, rules: Rules) -> bool:
     """Whether it is an order's copy, whose goods must go where the origin says."""
     return _STREET in rules.entity.fields and rules.parties[link.system].target and link.system != group.record.origin
@@ -56,7 +60,7 @@ def needs_watching(group: Group, link: Link, rules: Rules) -> bool:
     if _TOPIC in link.problems or stores_address(party):
         return _TOPIC in link.problems
     is_corrected = any(link.agreed.get(name, order.get(name)) != order.get(name) for name in _PLACE)
-    return is_corrected or (_has_own(order) and not has_left(order))
+    return is_corrected or (has_own_address(order) and not has_left(order))
 
 
 def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None:
@@ -66,7 +70,7 @@ def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None
     person has accepted that, the order goes, with the address at the start of its note.
     """
     order, party = group.record.values, rules.parties[link.system]
-    is_own = _has_own(order)
+    is_own = has_own_address(order)
     address = order if is_own else _address_of(buyer, group.record.origin, rules)
     if stores_address(party) and (is_own or _fits(address, party)):
         link.clear(_TOPIC)
@@ -76,7 +80,7 @@ def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None
             return {}
         link.agreed.update((name, order.get(name)) for name in _PLACE)  # so that a later correction is noticed
     account = buyer.account
-    may_differ = account and (is_own or account is not buyer.group.links.get(link.system)) and _has_own(address)
+    may_differ = account and (is_own or account is not buyer.group.links.get(link.system)) and has_own_address(address)
     if not (account and may_differ and _is_elsewhere(address, account, buyer)):
         link.clear(_TOPIC)
         return {}
@@ -85,7 +89,7 @@ def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None
     return {"note": " ".join(filter(None, [f"Deliver to: {_spelt(address)}.", order.get("note")]))}
 
 
-def _has_own(order: Values) -> bool:
+def has_own_address(order: Values) -> bool:
     return any(order.get(name) for name in DESTINATION)
 
 

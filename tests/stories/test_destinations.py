@@ -1,6 +1,10 @@
 """An order's goods go to the address that was given with it, whatever becomes of the customer's account."""
 
+from contextlib import closing
+
 import pytest
+
+from syncd.engine.jobs import Job
 
 TEA, VAT = "TEA-250", "IT00000000018"
 HARBOUR = {"street": "Molo 4", "city": "Genova", "postcode": "16100"}
@@ -36,6 +40,11 @@ def test_an_agents_order_stays_where_it_was_to_go_when_the_outlet_moves(world):
     world.sync()
     world.field.edit_customer("Corner shop", street="Via Seconda 2")
     world.field.place_order("Corner shop", {TEA: 2}, {TEA: 5})
+    with closing(world.engine()) as engine:  # the order is on its way before the customers are polled
+        engine.request_reads("field", urgent=True)
+        for job in (Job("read", "field", "order"), Job("merge", "", "order"), Job("push", "erp", "order")):
+            engine.run(job)
+    assert len(world.erp.orders) == 2
     world.settle()
     assert (streets(world.erp), world.erp.customer("Corner shop").street) == (
         ["Via Prima 1", "Via Seconda 2"],
