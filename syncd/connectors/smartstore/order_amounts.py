@@ -155,7 +155,8 @@ def _mismatch(order: Native, missing: Decimal, gross: Decimal) -> Remark:
     charged = gross_of(order)
     figures = f"it comes to {gross}, and {charged} was charged, a difference of {abs(charged - gross)}."
     if not missing:
-        return Remark(TOTAL, f"its amounts do not explain its OrderTotal: {figures} Correct its totals in the shop.")
+        cure = "Correct its totals in the shop. If a gift card paid the rest, let the API user read gift cards."
+        return Remark(TOTAL, f"its amounts do not explain its OrderTotal: {figures} {cure}")
     if missing > 0 and order["OrderStatusId"] <= PENDING:
         cure = "If no more lines follow, correct its totals in the shop."
         return Remark(UNFINISHED, f"its OrderItems fall short of its subtotal: {figures} {cure}")

@@ -1,17 +1,17 @@
 """What an order's row and its payments' rows both say, so that they say it alike."""
 
 from abc import ABC
-from dataclasses import replace
+from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
 
 from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.book import Book
 from syncd.connectors.smartstore.columns import amount, moment, rounded
+from syncd.connectors.smartstore.failures import Forbidden
 from syncd.connectors.smartstore.queries import Query, stamp
-from syncd.connectors.smartstore.shop import Shop
 from syncd.model.errors import Rejected
-from syncd.model.rows import Native, Resource, Row
+from syncd.model.rows import Native, Row
 
 COLUMNS = (
     *("OrderNumber", "CustomerId", "BillingAddressId", "CreatedOnUtc", "OrderTotal", "CreditBalance"),
@@ -27,10 +27,17 @@ class OrderBook(Book, ABC):
     stamped = True
     has_money = True
 
-    def __init__(self, api: Api, shop: Shop, resource: Resource) -> None:
-        super().__init__(api, shop, resource)
-        # Read through the order, these need none of the permissions that their own sets do.
-        self.query = replace(self.query, expanded=(_CARDS, _POINTS))
+    def with_tenders(self, orders: list[Native]) -> list[Native]:
+        """Read through the order, they need none of the permissions that their own sets do.
+
+        Should a shop refuse even that, an order that they paid for does not add up, and is parked.
+        """
+        found: dict[int, Native] = {}
+        for expanded in ((_CARDS, _POINTS), (_POINTS,), (_CARDS,)):
+            with suppress(Forbidden):
+                found = Query(self.api, "Orders", ("Id",), expanded=expanded).by_id(order["Id"] for order in orders)
+                break
+        return [{_CARDS: None, _POINTS: None} | order | found.get(order["Id"], {}) for order in orders]
 
     def latest(self, count: int) -> list[Row]:
         return self.rows(self.query.among("Id", self.query.newest_ids(count)))[::-1]

@@ -54,6 +54,7 @@ class Orders(order_headers.OrderBook):
         return super().read(cursor, bookmark)
 
     def rows(self, entities: list[Native]) -> list[Row]:
+        entities = self.with_tenders(entities)
         items = self._items([order["Id"] for order in entities])
         addresses = Addresses(self.api, self.shop)
         found = addresses.by_id(order[column] for order in entities for column in _ADDRESSES)
@@ -116,6 +117,7 @@ class Orders(order_headers.OrderBook):
         # Others of the batch came first, and a status set over a cancellation would reopen the order.
         if not (order := self.query.by_id([int(current.id)]).get(int(current.id))):
             raise Gone("the order has been deleted meanwhile.")
+        [order] = self.with_tenders([order])
         status = order_status.moved_to(data.get("status"), order)
         columns = fitted(self.name, self.plain(data), order)
         news = order_edits.news_in(data, current.data)

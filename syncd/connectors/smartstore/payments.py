@@ -33,7 +33,7 @@ class Payments(headers.OrderBook):
         return self.query.where(f"(PaidDateUtc ge {since} or CreatedOnUtc ge {since})") if since else self.query
 
     def rows(self, entities: list[Native]) -> list[Row]:
-        orders = [order for order in entities if _money(order) or _cards_and_points(order)]
+        orders = [order for order in self.with_tenders(entities) if _money(order) or _cards_and_points(order)]
         billing = Addresses(self.api, self.shop).by_id(order["BillingAddressId"] for order in orders)
         buyers = buyers_of(self.api, self.shop, orders, billing)
         references = self.notes(_NOTE, [order["Id"] for order in orders])
@@ -88,7 +88,7 @@ class Payments(headers.OrderBook):
 
     def _order(self, id_: int) -> Native:
         if order := self.query.by_id([id_]).get(id_):
-            return order
+            return self.with_tenders([order])[0]
         raise Rejected(f"its order ({id_ or 'none'}) is not in the shop, which records payments only on orders.")
 
     def _pay(self, id_: int) -> None:

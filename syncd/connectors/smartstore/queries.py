@@ -44,7 +44,7 @@ class Query:
     columns: Collection[str] = ()  # none means all
     conditions: tuple[str, ...] = ()
     children: "Query | None" = None  # a row holds them under their set's name, if they came with it
-    expanded: tuple[str, ...] = ()  # navigations that a row holds whole; only to rows that are never soft-deleted
+    expanded: tuple[str, ...] = ()  # navigations that the rows of a list hold; none to rows that are soft-deleted
 
     def where(self, *conditions: str) -> "Query":
         return replace(self, conditions=(*self.conditions, *conditions))
@@ -98,10 +98,7 @@ class Query:
         """No condition applies, but the shop's own rows stay hidden."""
         flag = _SYSTEM_FLAGS.get(self.name, "")
         select = ",".join(sorted({"Id", flag, *self.columns} - {""}))
-        expand = f"&$expand={','.join(self.expanded)}" if self.expanded else ""
-        request = Request(
-            "GET", f"{self.name}({id_})" + (f"?$select={_encoded(select)}{expand}" if self.columns else "")
-        )
+        request = Request("GET", f"{self.name}({id_})" + (f"?$select={_encoded(select)}" if self.columns else ""))
         reply = self.api.send(request)
         if reply.status == 404:
             return None

@@ -1,0 +1,176 @@
+"""Orders from the shop's checkout reach the ERP with the right buyer, address, goods, VAT codes and total."""
+
+import random
+from collections import defaultdict
+from decimal import Decimal as D
+
+import pytest
+
+from syncd.sandbox import smartstore
+from tests.checkouts import COUNTRIES, PRODUCTS, RECORDED, add_product, rate_of, shop_with_recorded_orders
+from tests.connectors.shortcuts import skip_sockets
+
+ORDERS, EXEMPT, CENT = "documenti/ordini-clienti", "N41", D("0.01")
+SINCE = {"from": "shop", "to": "erp", "since": "2020-01-01"}
+
+
+@pytest.fixture
+def world(world, monkeypatch):
+    skip_sockets(monkeypatch)
+    world.flows = {"order": SINCE, "payment": SINCE}
+    for sku in ("SHIP", "FEE"):
+        world.erp.add_product(sku, sku.title())
+    world.settings["erp"] |= {"shipping_article": "SHIP", "fee_article": "FEE", "vat_exemption": EXEMPT}
+    return world
+
+
+def add_articles(erp, rates):
+    for sku, rate in rates.items():
+        erp.add_product(sku, sku.title())
+        erp.set_native("articoli", sku, alq_iva=str(rate or "E10"))
+
+
+def copies(erp):
+    """The ERP's orders, by the id in the shop that their reference names."""
+    return {erp.native(ORDERS, order.id)["nota"][1].partition(">")[0].partition(".")[2]: order for order in erp.orders}
+
+
+def goods(erp, order):
+    """Each article with its quantity and VAT code."""
+    document = erp.native(ORDERS, order.id)
+    codes = {row: code.strip().removesuffix(",0") for row, code in document["cod_iva"].items()}
+    return {sku: (document["quantita"][row], codes[row]) for row, sku in document["codice_articolo"].items() if sku}
+
+
+def prepaid(erp, order):
+    return erp.native(ORDERS, order.id).get("acconto_pagato") or 0
+
+
+def causes(world):
+    found = defaultdict(str)
+    for problem in world.problems:
+        found[problem.key] += f"{problem.entity}: {problem.cause}\n"
+    return found
+
+
+@pytest.mark.parametrize("version", ["6.4", "5.1"])
+def test_the_recorded_orders(world, version):
+    shop, ids = shop_with_recorded_orders(version)
+    erp = world.erp
+    world.add("shop", shop)
+    add_articles(erp, {product["Sku"]: rate_of(product["Sku"]) for product in PRODUCTS.values()})
+    shop.request_return(ids[2], "MOKA", 1)
+    world.sync()
+    world.assert_at_rest()
+
+    listed, there = causes(world), copies(erp)
+    expected = {
+        4: "8.99 of its 47.35 has been refunded",
+        13: "2 of GREMBIULE-S for 39.80, 1 of GREMBIULE-L for 21.90",
+        14: "take 2 of MOKA, 4 of BISCOTTI out of stock",
+        28: "it comes to 44.36, and 34.37 was charged",
+        36: "it comes to 36.87, and 46.86 was charged",
+        37: "it comes to 31.80, and 51.78 was charged",
+    }
+    assert listed.keys() - {ids[8]} == {ids[number] for number in expected}, dict(listed)
+    assert all(words in listed[ids[number]] for number, words in expected.items()), dict(listed)
+    assert {number for number in RECORDED if ids[number] not in there} == {5, 8, 13}  # cancelled, refunded, variants
+    for number, recorded in RECORDED.items():
+        if not (copy := there.get(ids[number])):
+            continue
+        real = recorded["order"]
+        billing, place = real["BillingAddress"], real["ShippingAddress"] or real["BillingAddress"]
+        assert copy.customer == (billing["Company"] or f"{billing['FirstName']} {billing['LastName']}"), number
+        destination = erp.destination(copy.id)
+        assert [destination[part] for part in ("name", "street", "postcode", "city", "country", "phone")] == [
+            place["Company"] or f"{place['FirstName']} {place['LastName']}",
+            *(place[column] for column in ("Address1", "ZipPostalCode", "City")),
+            *(COUNTRIES[place["CountryId"]], place["PhoneNumber"]),
+        ], number
+        rows, taxed = goods(erp, copy), bool(real["OrderTax"])
+        assert {sku: row for sku, row in rows.items() if sku not in ("SHIP", "FEE")} == {
+            item["Sku"]: (item["Quantity"], str(rate_of(item["Sku"]) or "E10") if taxed else EXEMPT)
+            for item in real["OrderItems"]
+        }, number
+        if real["OrderShippingInclTax"]:
+            assert rows["SHIP"][1] == ("22" if taxed and number != 11 else EXEMPT), number
+        total = {28: D("44.36"), 36: D("36.87"), 37: D("31.80")}.get(number, recorded["charged"])
+        assert abs(erp.gross(copy.id) - total) <= CENT, number
+        assert prepaid(erp, copy) == (recorded["charged"] if real["PaidDateUtc"] else 0), number
+
+
+RATES = {f"P{number}": rate for number, rate in enumerate([22, 22, 22, 10, 10, 4, 4])}
+BUYERS = {"Home": "IT", "Firm": "DE", "Abroad": "CH", "Charity": "IT"}
+
+
+def random_shop(dice):
+    gross = dice.random() < 0.5
+    shop = smartstore.Smartstore(quirks=smartstore.Quirks(prices_include_tax=gross, eu_vat=True))
+    for sku, rate in RATES.items():
+        add_product(shop, sku, D(dice.randint(29, dice.choice([300, 9999]))) / 100, rate)
+    add_product(shop, "FREE", 0)
+    for name in BUYERS:
+        shop.add_customer(name, street="Via Po 1", city="Torino", postcode="10100")
+    shop.edit_customer("Firm", vat="DE123456788")
+    shop.mark_vat_valid("Firm")
+    shop.set_native("Customers", shop.customer("Charity").id, IsTaxExempt=True)
+    return shop
+
+
+def random_order(dice, shop):
+    """Returns the order, and the goods, the street and the prepayment that the ERP must have."""
+
+    def money(most):
+        return D(dice.randint(1, most * 100)) / 100
+
+    def sometimes(chance, **choices):
+        return choices if dice.random() < chance else {}
+
+    shop.set_setting("TaxSettings.TaxDisplayType", dice.choice(["IncludingTax", "ExcludingTax"]))
+    shop.set_setting("CurrencySettings.RoundOrderItemsEnabled", dice.random() < 0.3)
+    shop.set_currencies("EUR", dice.choice(["EUR", "EUR", "CHF"]))
+    lines = {sku: dice.choice([1, 2, 3, 7, 33, 900]) for sku in dice.sample(sorted(RATES), dice.randint(1, 5))}
+    buyer, street = dice.choice([*BUYERS, "Home", "Home", "guest", "guest"]), f"Via Nuova {dice.randint(1, 999)}"
+    extras = {
+        "vat_rates": {"shipping": dice.choice([22, 0]), "fee": dice.choice([22, 0])},
+        "ship_to": {"street": street, "country": BUYERS.get(buyer, "IT")},
+        "paid": dice.random() < 0.5,
+        **sometimes(0.8, shipping=money(15) / dice.choice([1, D("1.22")])),
+        **sometimes(0.3, fee=money(4) / dice.choice([1, D("1.22")])),
+        **sometimes(0.3, wrapping=money(5) / dice.choice([1, D("1.22")])),
+        **sometimes(0.3, discounts={dice.choice(sorted(lines)): dice.choice([5, 15, 33, 50])}),
+        **(sometimes(0.2, order_discount=money(20)) or sometimes(0.2, subtotal_percent=dice.choice([10, 15, 100]))),
+        **(sometimes(0.2, total_discount=money(20)) or sometimes(0.2, total_percent=dice.choice([10, 20, 100]))),
+        **sometimes(0.2, gift_card=money(80)),
+        **sometimes(0.2, points=money(20)),
+        **sometimes(0.1, credit=money(20), paid=True),
+        **sometimes(0.2, round_to=dice.choice(["0.05", "0.5"])),
+    }
+    lines |= sometimes(0.2, FREE=1)
+    if buyer == "guest":
+        order = shop.guest_order("Ada Neri", "ada@neri.example", lines, **extras)
+    else:
+        order = shop.place_order(buyer, lines, **extras)
+    taxed = buyer in ("Home", "guest")
+    rows = {sku: (quantity, str(RATES.get(sku, 22)) if taxed else EXEMPT) for sku, quantity in lines.items()}
+    rows |= {"FREE": (1, "22")} if "FREE" in lines else {}  # the ERP gives a free row its article's rate, always
+    left_to_pay = 0 if shop.is_paid(order.id) else shop.native("Orders", order.id)["OrderTotal"]
+    return order, rows, street, shop.charged(order.id) - left_to_pay
+
+
+@pytest.mark.parametrize("seed", [1])
+def test_any_mix_of_rates_coupons_fees_tenders_exemptions_and_rounding(world, seed):
+    dice = random.Random(seed)
+    shop, erp = world.add("shop", random_shop(dice)), world.erp
+    add_articles(erp, RATES | {"FREE": 22})
+    placed = [random_order(dice, shop) for _ in range(60)]
+    world.sync()
+    assert not causes(world), [(shop.native("Orders", key), cause) for key, cause in causes(world).items()][:1]
+    world.assert_at_rest()
+    there = copies(erp)
+    for order, rows, street, paid in placed:
+        copy, stored = there[order.id], shop.native("Orders", order.id)
+        assert {sku: row for sku, row in goods(erp, copy).items() if sku in rows} == rows, stored
+        assert (copy.customer, erp.destination(copy.id)["street"]) == (order.customer, street)
+        assert abs(erp.gross(copy.id) - shop.charged(order.id)) <= CENT, stored
+        assert prepaid(erp, copy) == paid, stored
