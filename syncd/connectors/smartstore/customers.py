@@ -154,7 +154,9 @@ class Customers(Book):
         orders = Query(self.api, "Orders", ("CustomerId", "BillingAddressId", "VatNumber")).among("Id", order_ids)
         addresses = Addresses(self.api, self.shop)
         billing = addresses.by_id(order["BillingAddressId"] for order in orders)
-        vat = self._attribute("VatNumber", [order["CustomerId"] for order in orders])
+        rows = {order["CustomerId"] for order in orders}
+        # A guest's row that has become an account holds the VAT number of whoever registered.
+        vat = self._attribute("VatNumber", rows - real_ids(self.api, self.shop, rows))
         shown = addresses.shown([billing.get(order["BillingAddressId"], {}) for order in orders])
         return [
             self._guest(order["Id"], address, order["VatNumber"] or vat.get(order["CustomerId"]))

@@ -12,7 +12,6 @@ from syncd.connectors.smartstore.failures import Forbidden
 from syncd.connectors.smartstore.order_headers import gross_of, tenders_of
 from syncd.connectors.smartstore.order_lines import is_gift_card
 from syncd.connectors.smartstore.queries import Query
-from syncd.model.errors import Rejected
 from syncd.model.rows import Native, Remark
 
 _RETRY = "and run `syncd retry`."
@@ -100,12 +99,10 @@ class ReturnCases:
         return {item["OrderId"] for item in Query(self._api, "OrderItems", ("OrderId",)).among("Id", item_ids)}
 
     def _read(self, ids: list[int], since: str | None) -> list[Native]:
-        try:
-            return self._read_as("ReturnCase", ids, since)
-        except Rejected:  # their name before 6.4
-            return self._read_as("ReturnRequest", ids, since)
-
-    def _read_as(self, kind: str, ids: list[int], since: str | None) -> list[Native]:
+        if not self._api.version:  # any reply tells it
+            Query(self._api, "Orders", ("Id",)).first()
+        release = [int(part) for part in (self._api.version or "6.4").split(".")]
+        kind = "ReturnCase" if release >= [6, 4] else "ReturnRequest"
         customers = Query(self._api, "Customers", ("Id",), expanded=(f"{kind}s",))
         changed = customers.where(f"{kind}s/any(r:r/UpdatedOnUtc gt {since})")
         try:

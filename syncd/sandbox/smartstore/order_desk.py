@@ -142,9 +142,9 @@ class OrderDesk(ProductDesk, CustomerDesk):
     @locked
     def charged(self, order_id: str) -> Decimal:
         """By all tenders."""
-        order, used = self._order(order_id).order, {"UsedWithOrderId": int(order_id)}
-        cards = sum(use["UsedValue"] for use in self._db.where("GiftCardUsageHistory", **used))
-        points = sum(entry["UsedAmount"] for entry in self._db.where("RewardPointsHistory", **used))
+        order, id = self._order(order_id).order, int(order_id)
+        cards = sum(use["UsedValue"] for use in self._db.where("GiftCardUsageHistory", UsedWithOrderId=id))
+        points = sum(entry["UsedAmount"] for entry in self._db.where("RewardPointsHistory", UsedWithOrderId=id))
         return Decimal(order["OrderTotal"] + order["CreditBalance"] + cards + points)
 
     def _order(self, id: str) -> Fulfilment:
