@@ -12,7 +12,7 @@ from syncd.model.errors import BadReply, Rejected
 from syncd.model.rows import Native
 
 _PERSON = {"FirstName": 225, "LastName": 225, "Company": 255, "Salutation": 50, "Title": 100}
-_WIDTHS = {
+WIDTHS = {
     "Products": dict.fromkeys(("Name", "Sku", "Gtin", "ManufacturerPartNumber"), 400) | {"ShortDescription": 4000},
     "Categories": {"Name": 400, "FullName": 400, "Alias": 100},
     "QuantityUnits": dict.fromkeys(("Name", "NamePlural", "Description", "DisplayLocale"), 50),
@@ -74,7 +74,7 @@ def _same(name: str, new: Any, old: Any) -> bool:
 
 
 def _fit(set_name: str, name: str, value: Any, current: Any) -> Any:
-    width = _WIDTHS.get(set_name, {}).get(name)
+    width = WIDTHS.get(set_name, {}).get(name)
     kind = str if width else _type_of(name, current)
     if value is None or value == "":
         return _blank(name, kind)

@@ -3,10 +3,11 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from syncd.connectors.description import Shape
+from syncd.connectors.description import PLAIN, Shape
 from syncd.connectors.smartstore import addresses, deliveries
 from syncd.connectors.smartstore.api import Api
 from syncd.connectors.smartstore.book import Book
+from syncd.connectors.smartstore.columns import WIDTHS
 from syncd.connectors.smartstore.order_lines import LINE_COLUMNS
 
 
@@ -17,8 +18,9 @@ class Descriptions:
     def of(self, book: type[Book]) -> Shape:
         columns = self._set(book.name, book.columns)
         row = replace(columns, fields={name: replace(shape, any_case=True) for name, shape in columns.fields.items()})
+        billing = self._part("Addresses", addresses.COLUMNS)
         parts = {
-            "BillingAddress": self._part("Addresses", addresses.COLUMNS).plus("country"),
+            "BillingAddress": billing.plus("country", Address2=replace(PLAIN, unread="Address1 holds both lines")),
             "ShippingAddress": self._part("Addresses", addresses.COLUMNS).plus(*deliveries.FIELDS),
             "lines": self._part("OrderItems", LINE_COLUMNS).plus("price", "discount"),
         }
@@ -29,7 +31,9 @@ class Descriptions:
 
     def _set(self, name: str, certain: Collection[str]) -> Shape:
         """A description that lacks a column which every shop has is abridged."""
-        shape = self._api.model().shape(name)
+        shape, widths = self._api.model().shape(name), WIDTHS.get(name, {})  # which $metadata leaves out
+        fields = {key: replace(column, length=column.length or widths.get(key)) for key, column in shape.fields.items()}
+        shape = replace(shape, fields=fields)
         if shape.complete and shape.fields.keys() >= set(certain):
             return shape
         return replace(shape, complete=False, unknown=f"$metadata does not describe all of {name}")

@@ -305,6 +305,20 @@ def test_a_picture_in_the_media_trash_is_sent_again(shop, site, variation):
     assert site.main_image("TEA").startswith(RED) and len(site.natives("ProductMediaFiles")) == 1
 
 
+def test_a_sweep_mends_lost_and_trashed_pictures_and_comes_to_rest(trade, site):
+    trade.flows = {entity: {"from": "erp", "to": "shop"} for entity in ("product", "image")}
+    pictures = {"LOST": RED, "TRASHED": BLUE}
+    for sku, picture in pictures.items():
+        trade.erp.add_product(sku, sku.title())
+        trade.erp.set_image(sku, picture)
+    assert trade.sync()
+    site.set_native("Products", site.product("LOST").id, MainPictureId=None)
+    site.trash_images("TRASHED")
+    assert trade.sync(full=True)
+    assert {sku: site.main_image(sku) for sku in pictures} == pictures
+    trade.assert_at_rest()
+
+
 def test_a_picture_that_is_only_touched_stays(shop, site):
     id_ = product(site, "TEA")
     put(shop, IMAGES, file=RED, product=id_)
