@@ -80,8 +80,10 @@ def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
     name, rate = checked[0], rules.parties[link.system].lines[checked[0]].rate
     there, meant = read[name] * rate, (link.agreed.get(name) or charged[name]) * rate
     link.clear("gap")
-    if abs(there - meant) >= CENT:
-        cause = f"its {name} is {there:.2f} there, and {meant:.2f} was charged"
+    cause = f"its {name} is {there:.2f} there, and {meant:.2f} was charged"
+    if name == "gross" and CENT <= abs(there - meant) < 2 * CENT:  # no net amount comes to 10.06 at 22%
+        link.flag("gap", Kind.NOTICE, f"{cause}. That is VAT, rounded.")
+    elif abs(there - meant) >= CENT:
         link.flag("gap", Kind.GAP, f"{cause}. Correct it by hand, or accept it with `syncd retry`.")
 
 

@@ -67,6 +67,15 @@ def test_an_order_reaches_salesdoc_with_vat(world):
     assert [order.total for order in world.field.orders] == [Decimal("58.60")]
 
 
+def test_a_cent_that_no_net_amount_can_reach_is_only_a_notice(world):
+    order = world.field.place_order("Corner shop", {TEA: 1}, {TEA: "5.03"})
+    world.sync()
+    world.field.edit_order(order.id, {TEA: 2})
+    world.settle()
+    assert abs(world.erp.gross(world.erp.orders[0].id) - Decimal("10.06")) == Decimal("0.01")
+    assert [entry.kind for entry in world.listed if "10.06 was charged" in entry.cause] == ["notice"]
+
+
 def test_without_any_rate_an_order_waits_for_the_setting(world):
     world.edit_mapping("mexal", "    vat_rate: {field: vat_rate, filled: true}", "    #")
     world.field.place_order("Corner shop", {TEA: 1}, {TEA: 122})

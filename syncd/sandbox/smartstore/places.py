@@ -26,7 +26,8 @@ COUNTRIES = """
     SK SVK 703 Slovakia; SI SVN 705 Slovenia; ZA ZAF 710 South Africa; KR KOR 410 South Korea; ES ESP 724 Spain;
     SE SWE 752 Sweden; CH CHE 756 Switzerland; TJ TJK 762 Tajikistan; TH THA 764 Thailand; TN TUN 788 Tunisia;
     TR TUR 792 Turkey; TM TKM 795 Turkmenistan; UA UKR 804 Ukraine; GB GBR 826 United Kingdom;
-    US USA 840 United States; UY URY 858 Uruguay; UZ UZB 860 Uzbekistan; VN VNM 704 Vietnam; IT ITA 380 Italy
+    US USA 840 United States; UY URY 858 Uruguay; UZ UZB 860 Uzbekistan; VE VEN 862 Venezuela;
+    VN VNM 704 Vietnam; IT ITA 380 Italy
 """
 
 EU_MEMBERS = "AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK"
