@@ -19,8 +19,8 @@ import structlog
 
 from benchmarks.results import NotDone
 from syncd.daemon import servers
-from syncd.engine.core import Engine
-from syncd.engine.setup import load_setup
+from syncd.engine.scheduler import Engine
+from syncd.setup.loading import load_setup
 from syncd.store.database import Database
 
 Answer = TypeVar("Answer")

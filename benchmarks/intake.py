@@ -7,9 +7,9 @@ from pathlib import Path
 from benchmarks.costs import Cost, cost_of
 from benchmarks.installation import Installation, opened
 from benchmarks.results import expect
-from syncd.engine.core import Engine
-from syncd.engine.jobs import Job
 from syncd.engine.once import sync_once
+from syncd.engine.scheduler import Engine
+from syncd.setup.loading import Job
 
 PRODUCTS = {"product": {"between": ["erp", "other"]}}
 MERGED = "select count(*) from link where entity = 'product' and system = 'erp' and record_id is not null"

@@ -24,7 +24,7 @@ from benchmarks.offices import Clerks, Office, open_offices
 from benchmarks.results import Figure, NotDone, Result, expect, scaled
 from benchmarks.simulated import Simulated
 from syncd.daemon.startup import prepare_database
-from syncd.engine.setup import load_setup
+from syncd.setup.loading import load_setup
 
 WORKERS, CONCURRENCY = 3, 3
 SECONDS_METERED = 2 * POLL_SECONDS  # longer than a lane's claim, so at rest a lost task would have been sent again

@@ -5,15 +5,15 @@ from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
 from importlib.metadata import entry_points
 
-from syncd.engine.core import Engine
 from syncd.engine.once import sync_once
-from syncd.engine.overview import listed, overview
-from syncd.engine.setup import load_setup
-from syncd.engine.verdicts import decide, holds_of
+from syncd.engine.scheduler import Engine
 from syncd.model.packaged import packaged
 from syncd.model.reference import tag_of
+from syncd.operations.holds import decide, holds_of
+from syncd.operations.status import listed, overview
 from syncd.sandbox import infoapi, mexal, salesdoc, smartstore
 from syncd.sandbox.server import Server
+from syncd.setup.loading import load_setup
 from syncd.store import gates, reports
 from syncd.store.database import Database
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from syncd.cli.output import say
-from syncd.engine.causes import Cause
-from syncd.engine.overview import Listed
 from syncd.model.text import printable
+from syncd.operations.problems import Cause
+from syncd.operations.status import Listed
 
 MOST_CAUSES = 15
 MOST_NOTICES = 5

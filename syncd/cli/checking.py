@@ -10,9 +10,9 @@ from syncd.cli.options import ConfigOption, JsonOption, config_path
 from syncd.model.errors import ConfigError
 
 if TYPE_CHECKING:
-    from syncd.engine.comparison import Finding
-    from syncd.engine.inspection import Offer, Report
-    from syncd.engine.setup import Setup
+    from syncd.operations.check import Offer, Report
+    from syncd.operations.mapped_fields import Finding
+    from syncd.setup.loading import Setup
 
 _MOST_CHOICES = 30
 _LIVE = "Also log in to each system, try what the flows need of it, and list the ids to choose from."
@@ -38,8 +38,8 @@ def check(
       syncd check --live --json | jq '.systems[].choices'
     """
     from syncd.cli import output
-    from syncd.engine.inspection import Report, advice_on
-    from syncd.engine.setup import load_setup
+    from syncd.operations.check import Report, advice_on
+    from syncd.setup.loading import load_setup
 
     if report_file and not live:
         raise typer.BadParameter("it saves what --live finds, so add --live.", param_hint="--report")
@@ -67,7 +67,7 @@ def check(
 
 def _inspect(config: Path | None, shown: bool, with_types: bool) -> "dict[str, Report]":
     from syncd.cli.opening import open_engine
-    from syncd.engine.inspection import inspect_all
+    from syncd.operations.check import inspect_all
 
     reports = {}
     with open_engine(config) as engine:
@@ -80,7 +80,7 @@ def _inspect(config: Path | None, shown: bool, with_types: bool) -> "dict[str, R
 
 def _save(file: Path, setup: "Setup", reports: list["Report"], shown: bool) -> None:
     from syncd.cli import output
-    from syncd.engine.bug_report import bug_report
+    from syncd.operations.check import bug_report
 
     try:
         file.write_text(json.dumps(bug_report(setup, reports), indent=1) + "\n", encoding="utf-8")

@@ -23,7 +23,7 @@ def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
-    from syncd.engine.verdicts import holds_of
+    from syncd.operations.holds import holds_of
 
     with open_engine(config) as engine:
         found = holds_of(engine)
@@ -74,7 +74,7 @@ def _decide(config: Path | None, name: str | None, key: str | None, every: bool,
     from syncd.cli import output
     from syncd.cli.opening import open_engine
     from syncd.config.nodes import suggest
-    from syncd.engine.verdicts import decide, holds_of
+    from syncd.operations.holds import decide, holds_of
 
     with open_engine(config) as engine:
         found = {hold.id: hold for hold in holds_of(engine)}

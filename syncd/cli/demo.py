@@ -15,6 +15,6 @@ def demo(
       syncd demo
       syncd demo --once
     """
-    from syncd.cli.showcase.show import perform
+    from syncd.demo.show import perform
 
     perform(once)

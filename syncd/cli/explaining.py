@@ -12,7 +12,7 @@ from syncd.model.errors import ConfigError
 from syncd.model.text import printable
 
 if TYPE_CHECKING:
-    from syncd.engine.explanation import Cell, Comparison, Event, Explanation
+    from syncd.operations.explain import Cell, Comparison, Event, Explanation
 
 
 def explain(
@@ -37,12 +37,12 @@ def explain(
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
-    from syncd.engine import explanation
-    from syncd.engine.jobs import Job
+    from syncd.operations import explain
+    from syncd.setup.loading import Job
 
     with open_engine(config) as engine, engine.shift(Job("merge", "", entity)).glance() as ledger:
-        records, more = explanation.explain(ledger, engine.setup, entity, key, system, last)
-        errors = explanation.hindrances(engine.setup, engine.database, records)
+        records, more = explain.explain(ledger, engine.setup, entity, key, system, last)
+        errors = explain.hindrances(engine.setup, engine.database, records)
     if not records:
         raise ConfigError(
             f'no {entity}{f" in {system}" if system else ""} goes by "{printable(key)}". Give an id, a key or the '

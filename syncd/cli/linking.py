@@ -30,7 +30,7 @@ def link(
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
-    from syncd.engine.linking import link_rows
+    from syncd.operations.link import link_rows
 
     named = [_named(row) for row in rows]
     with open_engine(config) as engine:
@@ -70,7 +70,7 @@ def unlink(
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
-    from syncd.engine.linking import unlink_row
+    from syncd.operations.link import unlink_row
 
     system, key = _named(row)
     with open_engine(config) as engine:

@@ -8,8 +8,8 @@ import typer
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
 
 if TYPE_CHECKING:
-    from syncd.engine.core import Engine
-    from syncd.engine.overview import Listed
+    from syncd.engine.scheduler import Engine
+    from syncd.operations.status import Listed
 
 EntityArgument = Annotated[str | None, typer.Argument(help="Only this entity.")]
 SystemOption = Annotated[
@@ -34,8 +34,8 @@ def problems(
     """
     from syncd.cli import causes, output
     from syncd.cli.opening import open_engine
-    from syncd.engine.causes import by_cause
-    from syncd.engine.overview import overview
+    from syncd.operations.problems import by_cause
+    from syncd.operations.status import overview
 
     with open_engine(config) as engine:
         entries, state = _listed(engine, entity, system), overview(engine.setup, engine.database)
@@ -84,8 +84,8 @@ def retry(
 
 
 def _listed(engine: "Engine", entity: str | None, system: str | None) -> list["Listed"]:
-    from syncd.engine.lookup import check_names
-    from syncd.engine.overview import listed
+    from syncd.operations.lookup import check_names
+    from syncd.operations.status import listed
 
     check_names(engine.setup, entity, system)
     entries = listed(engine.setup, engine.database)
@@ -94,8 +94,8 @@ def _listed(engine: "Engine", entity: str | None, system: str | None) -> list["L
 
 def _links_named(engine: "Engine", entity: str, key: str) -> set[int]:
     """All of the record's, since the id may be one system's and the refusal another's."""
-    from syncd.engine.jobs import Job
-    from syncd.engine.lookup import find_links
+    from syncd.operations.lookup import find_links
+    from syncd.setup.loading import Job
 
     with engine.shift(Job("merge", "", entity)).glance() as ledger:
         found = find_links(ledger, engine.setup, entity, key)

@@ -8,9 +8,9 @@ from syncd.cli.options import config_path
 from syncd.config.document import Servers, read_servers
 from syncd.daemon.logs import configure_logs
 from syncd.daemon.servers import database_url
-from syncd.engine.core import Engine
-from syncd.engine.setup import Setup, load_setup
+from syncd.engine.scheduler import Engine
 from syncd.model.errors import ConfigError
+from syncd.setup.loading import Setup, load_setup
 from syncd.store.database import Database
 
 

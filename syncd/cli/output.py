@@ -12,8 +12,8 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from syncd.engine.overview import Listed, Overview
 from syncd.model.text import printable
+from syncd.operations.status import Listed, Overview
 
 MOST_LISTED = 10
 

@@ -23,8 +23,8 @@ def pause(system: SystemArgument = None, config: ConfigOption = None) -> None:
     """
     from syncd.cli import output
     from syncd.cli.opening import open_despite_errors, setup_or_error
-    from syncd.engine import pausing
-    from syncd.engine.overview import last_good_outline
+    from syncd.operations import pause
+    from syncd.operations.status import last_good_outline
 
     path = config_path(config).absolute()
     with open_despite_errors(path) as database, output.waiting("Waiting for the calls under way"):
@@ -35,7 +35,7 @@ def pause(system: SystemArgument = None, config: ConfigOption = None) -> None:
         else:
             raise setup
         names = _named(lanes, system)
-        pausing.pause(database, {name: lanes[name] for name in names})
+        pause.pause(database, {name: lanes[name] for name in names})
     output.say(f"Paused {', '.join(names)}. `syncd resume{f' {system}' if system else ''}` goes on.")
 
 
@@ -49,11 +49,11 @@ def resume(system: SystemArgument = None, config: ConfigOption = None) -> None:
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
-    from syncd.engine import pausing
+    from syncd.operations import pause
 
     with open_engine(config) as engine:
         names = _named(engine.setup.systems, system)
-        pausing.resume(engine, names)
+        pause.resume(engine, names)
     output.say(f"Resumed {', '.join(names)}.")
 
 

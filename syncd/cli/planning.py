@@ -12,7 +12,7 @@ from syncd.cli.options import WORK_LEFT, ConfigOption, FullOption, JsonOption
 from syncd.cli.wording import worded
 
 if TYPE_CHECKING:
-    from syncd.engine.planning import Action, Match, Plan
+    from syncd.operations.plan import Action, Match, Plan
 
 MOST_SHOWN = 20
 
@@ -36,13 +36,13 @@ def plan(
     from syncd.cli import output
     from syncd.cli.opening import open_engine
     from syncd.cli.progress import progress
-    from syncd.engine import planning
+    from syncd.operations import plan
 
     logger = logging.getLogger("syncd")
     with open_engine(config) as engine, progress(engine, writing=False) as tally:
         logger.disabled = True  # or it would tell of writes and conflicts as if they had happened
         try:
-            found = planning.plan(engine, full, tally)
+            found = plan.plan(engine, full, tally)
         finally:
             logger.disabled = False
     clear = not (found.problems or found.holds)

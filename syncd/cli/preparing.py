@@ -25,7 +25,7 @@ def init(
       syncd init
       syncd init /srv/syncd
     """
-    from syncd.cli.schemas.catalogue import schemas_for
+    from syncd.setup.schemas.catalogue import schemas_for
 
     for name, content in _files().items():
         print(f"{'wrote' if _create(folder / name, content) else 'kept '} {folder / name}")

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from syncd.engine.core import Engine
 from syncd.engine.once import Tally
+from syncd.engine.scheduler import Engine
 from syncd.model.errors import DatabaseDown
 from syncd.store import reports
 

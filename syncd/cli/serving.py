@@ -14,7 +14,7 @@ from syncd.cli.options import ConfigOption, JsonOption, config_path
 
 if TYPE_CHECKING:
     from syncd.config.document import Servers
-    from syncd.engine.setup import Setup
+    from syncd.setup.loading import Setup
     from syncd.store.database import Database
 
 PORT_HELP = "Flower's port, or 0 for any free one. Default: SYNCD_FLOWER_PORT, then 5555."
@@ -192,7 +192,7 @@ def _database(config: Path | None) -> Iterator["Database"]:
 
 def _load(config: Path | None) -> "Setup":
     from syncd.daemon.logs import configure_logs
-    from syncd.engine.setup import load_setup
+    from syncd.setup.loading import load_setup
 
     setup = load_setup(config_path(config))
     configure_logs(setup.config.secrets)

@@ -16,7 +16,7 @@ from syncd.model.errors import ConfigError
 from syncd.model.text import printable
 
 if TYPE_CHECKING:
-    from syncd.engine.undo import Item, Progress, Request, Run, Undo
+    from syncd.operations.undo import Item, Progress, Request, Run, Undo
 
 MOST_RUNS = 20
 MOST_ROWS = 50
@@ -52,7 +52,7 @@ def undo(
     """
     from syncd.cli import output
     from syncd.cli.opening import open_engine
-    from syncd.engine.undo import Request, carry_out, preview, recent_runs
+    from syncd.operations.undo import Request, carry_out, preview, recent_runs
 
     request = Request(run, _moment("--since", since), _moment("--until", until), system, entity, key)
     _check(request, yes)

@@ -16,7 +16,7 @@ from syncd.model.errors import ConfigError
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
 
-    from syncd.engine.overview import Overview, StreamState
+    from syncd.operations.status import Overview, StreamState
 
 WATCH_SECONDS = 2
 _HEADERS = ("system", "entity", "last read", "lag", "linked", "owed", "waiting", "parked", "held")
@@ -51,7 +51,7 @@ def status(
 def _looks(path: Path) -> Generator[Look, None, None]:
     """While the files are broken, it goes by the last good ones, as a running daemon does."""
     from syncd.cli.opening import open_despite_errors, setup_or_error
-    from syncd.engine.overview import last_good_overview, overview
+    from syncd.operations.status import last_good_overview, overview
 
     with open_despite_errors(path) as database:
         while True:

@@ -13,8 +13,8 @@ from syncd.daemon.app import make_app
 from syncd.daemon.following import Follower
 from syncd.daemon.installation import Installation
 from syncd.daemon.outage import Outage
-from syncd.engine.setup import Setup
 from syncd.model.errors import DatabaseDown
+from syncd.setup.loading import Setup
 from syncd.store import meters
 from syncd.store.database import Database
 

@@ -8,7 +8,7 @@ from kombu import Connection, Exchange, Producer
 from kombu.exceptions import KombuError
 
 from syncd.daemon.broker import TIMEOUT_SECONDS, TRANSPORT_OPTIONS, tls_options
-from syncd.engine.events import Event, routing_key
+from syncd.daemon.events import Event, routing_key
 from syncd.model import wire
 from syncd.model.errors import SyncdError
 

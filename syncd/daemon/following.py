@@ -15,9 +15,9 @@ from syncd.config.files import Snapshot, read_bytes
 from syncd.daemon.installation import Installation
 from syncd.daemon.logs import configure_logs
 from syncd.daemon.repeating import repeating
-from syncd.engine.setup import Setup, load_setup
 from syncd.model.errors import ConfigError, DatabaseDown
 from syncd.model.masking import Mask
+from syncd.setup.loading import Setup, load_setup
 from syncd.store import agenda, meters
 from syncd.store.database import Database
 

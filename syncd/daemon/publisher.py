@@ -4,8 +4,8 @@ import time
 from datetime import datetime, timedelta
 
 from syncd.daemon import exchange
-from syncd.engine.core import Engine
-from syncd.engine.events import events_of
+from syncd.daemon.events import events_of
+from syncd.engine.scheduler import Engine
 from syncd.store import outbox, shared
 from syncd.store.database import Sql
 

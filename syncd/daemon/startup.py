@@ -8,7 +8,7 @@ from syncd.daemon import servers
 from syncd.daemon.broker import check_broker, kombu_url
 from syncd.daemon.following import board_with
 from syncd.daemon.installation import Installation
-from syncd.engine.setup import Setup
+from syncd.setup.loading import Setup
 from syncd.store.database import Database, Sql
 
 

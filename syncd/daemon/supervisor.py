@@ -17,7 +17,7 @@ from syncd.daemon.installation import Installation
 from syncd.daemon.listener import Listener, flower_listener, url_of, web_listener
 from syncd.daemon.repeating import repeating
 from syncd.daemon.startup import installed
-from syncd.engine.setup import Setup
+from syncd.setup.loading import Setup
 
 PARTS = ("worker", "flower", "web", "beat")
 STOP_SECONDS = 20

@@ -12,11 +12,11 @@ from kombu.exceptions import OperationalError
 from syncd.daemon import publisher
 from syncd.daemon.exchange import NotPublished
 from syncd.daemon.outage import Outage
-from syncd.engine.core import Engine
 from syncd.engine.holds import note_moves
-from syncd.engine.jobs import Job
+from syncd.engine.scheduler import Engine
 from syncd.model.errors import DatabaseDown, SyncdError
 from syncd.model.text import printable
+from syncd.setup.loading import Job
 from syncd.store import agenda, meters
 
 Counts = dict[str, int]

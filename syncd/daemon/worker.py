@@ -12,7 +12,7 @@ from syncd.daemon import tasks
 from syncd.daemon.app import make_app
 from syncd.daemon.following import Follower
 from syncd.daemon.installation import Installation
-from syncd.engine.core import Engine
+from syncd.engine.scheduler import Engine
 from syncd.store.database import Database
 
 

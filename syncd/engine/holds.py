@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from syncd.engine.shift import Shift, log
-from syncd.engine.versions import moved_systems
+from syncd.engine.context import Shift, log
 from syncd.merge.documents import CENT
 from syncd.model.entities import Values
 from syncd.model.records import Group, Harm, Intent, Link
+from syncd.setup.versions import moved_systems
 from syncd.store import checkpoints, holds, shared
-from syncd.store.ledger import Ledger
+from syncd.store.unit_of_work import Ledger
 
 
 def judge(shift: Shift) -> None:

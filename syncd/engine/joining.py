@@ -7,7 +7,7 @@ from syncd.merge.matching import Cluster, match
 from syncd.merge.rules import Rules
 from syncd.model.records import Absent, Awaits, Group, Kind, Link, Record
 from syncd.store import key_index
-from syncd.store.ledger import Ledger
+from syncd.store.unit_of_work import Ledger
 
 _MOST_HOLDERS = 100
 

@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
-from syncd.engine.core import Engine
-from syncd.engine.jobs import Job
+from syncd.engine.scheduler import Engine
+from syncd.setup.loading import Job
 
 LONGEST_WAIT = 30.0  # seconds; what is due later is left for the next run
 MOST_FAILURES = 5  # in a row, of one job

@@ -1,18 +1,48 @@
 """Sifts the pages of a read for what may be news, while the page before is being stored."""
 
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-from syncd.engine.ahead import Ahead
-from syncd.engine.shift import Shift
-from syncd.engine.turns import lets_units_in
+from syncd.engine.context import Shift
+from syncd.engine.scheduler import lets_units_in
 from syncd.merge.reading import Reading, interpret, is_news
 from syncd.model import wire
 from syncd.model.rows import Page, Row
 from syncd.store import fingerprints
 
 _WORTH_A_THREAD = 100  # rows
+T = TypeVar("T")
+
+
+class Ahead(Generic[T]):
+    """Gets an iterator's next item in another thread, while the present one is being worked on.
+
+    It gets ahead only when told to, and only past an item that `allows` it. No item may be None.
+    """
+
+    def __init__(self, items: Iterator[T], allows: Callable[[T], bool]) -> None:
+        self._items, self._allows = items, allows
+        self._thread = ThreadPoolExecutor(1)
+        self._present: T | None = None
+        self._coming: Future[T | None] | None = None
+
+    def __iter__(self) -> Iterator[T]:
+        while (item := self._coming.result() if self._coming else self._next()) is not None:
+            self._present, self._coming = item, None
+            yield item
+
+    def begin_next(self) -> None:
+        if self._coming is None and self._present is not None and self._allows(self._present):
+            self._coming = self._thread.submit(self._next)
+
+    def close(self) -> None:
+        """Waits for an item that has been begun."""
+        self._thread.shutdown()
+
+    def _next(self) -> T | None:
+        return next(self._items, None)
 
 
 class Step(NamedTuple):

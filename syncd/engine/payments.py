@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 
-from syncd.engine.allowances import accounts_of, restate
-from syncd.engine.shift import Shift
+from syncd.engine.context import Shift
+from syncd.engine.deductions import accounts_of, restate
 from syncd.merge import money
 from syncd.model.allowances import PAYMENT
 from syncd.model.records import Group, Link
-from syncd.store import allowances
-from syncd.store.ledger import Ledger
+from syncd.store import deductions
+from syncd.store.unit_of_work import Ledger
 
 
 def book(shift: Shift, ledger: Ledger, groups: Collection[Group]) -> None:
@@ -20,7 +20,7 @@ def book(shift: Shift, ledger: Ledger, groups: Collection[Group]) -> None:
     ledger.flush()
     restate(shift.setup, ledger, PAYMENT)
     subjects = accounts_of(ledger, instalments, shift.rules)
-    unbooked = allowances.on_subjects(ledger.sql, PAYMENT, subjects.values())
+    unbooked = deductions.on_subjects(ledger.sql, PAYMENT, subjects.values())
     payments = ledger.groups({allowance.document_id for found in unbooked.values() for allowance in found})
     orders = ledger.groups({id_ for group in payments.values() if (id_ := group.record.values.get("order"))})
     for instalment in sorted(subjects, key=lambda group: group.record.values.get("order") is None):

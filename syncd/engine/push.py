@@ -1,28 +1,30 @@
 """Sends one system what it is owed: look, commit the intent, write, and record the outcome."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import TypeVar
 
-from syncd.engine import figures
-from syncd.engine.detect import catch_up, take_in
-from syncd.engine.files import with_files
+from syncd.engine import quantities
+from syncd.engine.context import Shift
 from syncd.engine.joining import placeholders
 from syncd.engine.pages import interpret_all
-from syncd.engine.preparing import prepare
+from syncd.engine.prepare import prepare
+from syncd.engine.read import catch_up, take_in
 from syncd.engine.reconcile import merge_staged, reconcile
 from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle
-from syncd.engine.shift import Shift
 from syncd.merge.keys import keys_in
 from syncd.merge.reading import Reading
 from syncd.merge.twins import Twins
-from syncd.model.errors import CallFailed, NotSent
-from syncd.model.outcomes import Outcome, Unsent
-from syncd.model.records import Intent, Link
+from syncd.model.errors import CallFailed, NotSent, Rejected
+from syncd.model.outcomes import Outcome, Refused, Unsent
+from syncd.model.records import Group, Intent, Link
 from syncd.model.rows import Resource, Write
-from syncd.store.ledger import Ledger
+from syncd.store.unit_of_work import Ledger
 
 FILES_AT_ONCE = 10
 T = TypeVar("T")
+MAX_FILE_BYTES = 20_000_000
+_LATER = 60  # seconds
 
 
 def push(shift: Shift) -> None:
@@ -76,12 +78,12 @@ def merge_around(shift: Shift, ledger: Ledger, planned: Collection[Link]) -> Non
 
 def _after_documents(shift: Shift, planned: Collection[Link]) -> bool:
     """Stock is read before the orders that lower it, or a sale would be undone. Returns whether to go on."""
-    for system, entity in figures.documents_to_read(shift, planned):
+    for system, entity in quantities.documents_to_read(shift, planned):
         beside = shift.beside(system, entity)
         catch_up(beside)
         while merge_staged(beside):
             pass
-    return not figures.put_off(shift, planned)
+    return not quantities.put_off(shift, planned)
 
 
 def _is_current(link: Link, readings: dict[str, Reading]) -> bool:
@@ -135,3 +137,32 @@ def _call(
         return dict(zip(items, send(shift.resource, list(items.values())), strict=True)) if items else {}
     except CallFailed as failure:  # nothing was written
         return dict.fromkeys(items, Unsent(str(failure), failure.retry_after if isinstance(failure, NotSent) else None))
+
+
+def with_files(shift: Shift, writes: dict[Link, Write]) -> tuple[dict[Link, Write], dict[Link, Outcome]]:
+    """The writes that have their file, and the outcomes of the others."""
+    with shift.glance() as glance:
+        groups = glance.groups_of(writes)
+    ready: dict[Link, Write] = {}
+    failed: dict[Link, Outcome] = {}
+    for link, write in writes.items():
+        try:
+            ready[link] = replace(write, file=_download(shift, groups[link]))
+        except Rejected as refusal:
+            failed[link] = Refused(f"the file cannot be had: {refusal}")
+        except CallFailed as failure:  # the source is in trouble, which is no reason for this system to back off
+            failed[link] = Unsent(f"the file cannot be had yet: {failure}", _LATER)
+    return ready, failed
+
+
+def _download(shift: Shift, group: Group) -> bytes:
+    entity = shift.rules.entity
+    source = group.links.get(group.record.authors.get(entity.figure, ""))
+    if source is None or not source.exists or source.system not in shift.rules.parties:
+        raise Rejected("the system that it came from no longer has it.")
+    file = shift.connect(source.system).download(
+        shift.setup.resource(source.system, entity.name), str(source.remote_id)
+    )
+    if len(file) > MAX_FILE_BYTES:
+        raise Rejected(f"it is larger than {MAX_FILE_BYTES // 1_000_000} MB. Use a smaller one in {source.system}.")
+    return file

@@ -3,21 +3,21 @@
 from collections import Counter
 from collections.abc import Callable, Collection
 
-from syncd.engine import figures, payments, vat
+from syncd.engine import payments, quantities, vat
+from syncd.engine.context import Shift, log
 from syncd.engine.joining import combine, displace, join
 from syncd.engine.references import Incoming
-from syncd.engine.shift import Shift, log
 from syncd.merge import deletions, dues
 from syncd.merge.documents import merge_document
 from syncd.merge.fields import merge
-from syncd.merge.figures import merge_figure, vet
 from syncd.merge.keys import subject_key
+from syncd.merge.quantities import merge_figure, vet
 from syncd.merge.rules import Rules
 from syncd.model.allowances import PAYMENT
 from syncd.model.entities import Values
 from syncd.model.records import Awaits, Change, Group, Harm, Link, Record
 from syncd.store import key_index
-from syncd.store.ledger import Ledger
+from syncd.store.unit_of_work import Ledger
 
 BATCH = 250  # links in one transaction. An order waits for the ledger about as long as that takes
 TURN_SECONDS = 0.5
@@ -91,17 +91,17 @@ def _merge_groups(shift: Shift, ledger: Ledger, groups: list[Group]) -> None:
     incoming = Incoming(ledger, spreading, rules, shift.unswept(ledger))
     unmerged = [group for group in groups if not group.record.values]
     if rules.entity.less:
-        figures.take_readings(shift, ledger, groups)
+        quantities.take_readings(shift, ledger, groups)
     products = ledger.groups(incoming.record_ids) if rules.has_gross_prices else {}
     converter, rates = vat.Converter(ledger, shift.setup, rules.entity.name, products), vat.rates_of(groups)
     for group in groups:
         _merge_group(shift, ledger, group, incoming, converter)
     vat.reprice(ledger, shift.setup, groups, before=rates)
     if rules.entity.less:
-        figures.publish(shift, ledger, groups)
+        quantities.publish(shift, ledger, groups)
     if rules.entity.name == PAYMENT:
         payments.book(shift, ledger, unmerged)
-    unlimited = figures.sold_uncounted(shift, ledger, groups) if rules.entity.less else set()
+    unlimited = quantities.sold_uncounted(shift, ledger, groups) if rules.entity.less else set()
     for group in groups:
         mark_dues(ledger, group, rules, unlimited)
 

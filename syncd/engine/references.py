@@ -10,7 +10,7 @@ from syncd.merge.dues import is_void
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
 from syncd.model.records import Absent, Awaits, Group, Kind, Link, Ruling
-from syncd.store.ledger import Ledger
+from syncd.store.unit_of_work import Ledger
 
 _CUSTOMER = "customer"
 

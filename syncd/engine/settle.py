@@ -2,11 +2,11 @@
 
 from datetime import datetime, timedelta
 
-from syncd.engine.detect import take_in
+from syncd.engine.context import Shift, log
 from syncd.engine.joining import displace
 from syncd.engine.pages import interpret_all
+from syncd.engine.read import take_in
 from syncd.engine.reconcile import mark_dues
-from syncd.engine.shift import Shift, log
 from syncd.merge import intents
 from syncd.merge.reading import Reading, bury
 from syncd.model.errors import CallFailed, NotSent
@@ -14,7 +14,7 @@ from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unse
 from syncd.model.records import Absent, Awaits, Group, Intent, Kind, Link
 from syncd.model.rows import Write
 from syncd.model.text import printable, storable
-from syncd.store.ledger import Ledger
+from syncd.store.unit_of_work import Ledger
 
 SUSPECT_AFTER = 3  # writes in a row without a clear outcome
 LISTED_AFTER = 5

@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping
 from decimal import Decimal
 from functools import cached_property, partial
 
-from syncd.engine.setup import Setup
 from syncd.merge import vat
 from syncd.merge.keys import keys_of, subject_key
 from syncd.model.entities import Values
 from syncd.model.records import Awaits, Group, Kind, Link
-from syncd.store.ledger import Ledger
+from syncd.setup.loading import Setup
+from syncd.store.unit_of_work import Ledger
 
 _TOPIC = "vat"
 

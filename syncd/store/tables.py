@@ -12,7 +12,7 @@ from sqlalchemy import BigInteger, DateTime, Index, Sequence, Text, text
 from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 from sqlmodel import Field, SQLModel
 
-from syncd.store.ledger import ID_BLOCK
+from syncd.store.unit_of_work import ID_BLOCK
 
 Sequence("id_block", increment=ID_BLOCK, metadata=SQLModel.metadata)  # records and links take ids a block at a time
 Sequence("tick", metadata=SQLModel.metadata)  # orders reads and writes without trusting any clock

@@ -1,11 +1,11 @@
 import pytest
 
-from syncd.cli.showcase import stage
-from syncd.cli.showcase.cast import assembled
-from syncd.cli.showcase.narrator import Narrator
-from syncd.cli.showcase.scenes import first_sync
-from syncd.engine.setup import load_setup
+from syncd.demo import stage
+from syncd.demo.cast import assembled
+from syncd.demo.narrator import Narrator
+from syncd.demo.scenes import first_sync
 from syncd.model.errors import SyncdError
+from syncd.setup.loading import load_setup
 
 
 def test_the_demo_verifies_its_story_and_leaves_nothing(syncd, tmp_path, left_running):

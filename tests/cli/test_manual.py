@@ -11,9 +11,9 @@ import typer
 from ruamel.yaml import YAML
 
 from syncd.cli.main import app
-from syncd.engine.setup import load_setup
 from syncd.sandbox.mexal import Mexal
 from syncd.sandbox.server import Server
+from syncd.setup.loading import load_setup
 from tests.manual import PAGES, ROOT, blocks, exchanges, headings, inlines
 
 SYNCD = typer.main.get_command(app)

@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 from syncd.cli import watching
 from syncd.cli.main import app
-from syncd.engine.planning import plan
 from syncd.model.errors import SyncdError
+from syncd.operations.plan import plan
 from syncd.store.database import Database
 
 

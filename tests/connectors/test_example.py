@@ -10,7 +10,7 @@ from urllib.parse import parse_qs, urlsplit
 
 from hatchling.build import build_wheel
 
-from syncd.engine.inspection import inspect_all
+from syncd.operations.check import inspect_all
 from syncd.sandbox.simulator import Simulator
 from syncd.sandbox.wire import Response
 

@@ -6,10 +6,10 @@ import pytest
 from typer.testing import CliRunner
 
 from syncd.cli.main import app
-from syncd.engine.jobs import Job
 from syncd.engine.once import sync_once
 from syncd.model.errors import NEXT_ROUND, Deferred
 from syncd.sandbox.infoapi import InfoApi
+from syncd.setup.loading import Job
 from tests.connectors.test_infoapi_site import item, kinds, partner, site_fixture  # noqa: F401
 
 CRITICAL = ["UNDEFINED", "APPLICATION_ERROR", "RATE_LIMIT_EXCEEDED", "UNKNOWN_FUNCTION", "CARDINAL", "ERR", "SURPRISE"]

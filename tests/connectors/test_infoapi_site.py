@@ -9,11 +9,11 @@ import pytest
 from syncd.connectors.deferrals import Deferrals
 from syncd.connectors.infoapi.envelope import checksum
 from syncd.connectors.probes import Use
-from syncd.engine.setup import load_setup
 from syncd.model.errors import ConfigError
 from syncd.model.rows import Resource, Write
 from syncd.sandbox.infoapi.schema import TABLES
 from syncd.sandbox.wire import Response
+from syncd.setup.loading import load_setup
 from tests.world import World
 
 FLOWS = {

@@ -14,11 +14,10 @@ from kombu import Connection, Exchange, Queue
 
 from syncd.daemon import publisher, servers
 from syncd.daemon.exchange import NotPublished
-from syncd.engine.core import Engine
 from syncd.engine.holds import note_moves
-from syncd.engine.jobs import Job
-from syncd.engine.setup import load_setup
+from syncd.engine.scheduler import Engine
 from syncd.sandbox.server import Server
+from syncd.setup.loading import Job, load_setup
 from syncd.store import outbox, shared
 from tests.daemon.site import eventually
 

@@ -8,8 +8,8 @@ from flower.events import EventsState
 
 from syncd.daemon.flower import Sieve
 from syncd.daemon.tasks import Runner, TaskFailed
-from syncd.engine.jobs import Job
 from syncd.model.masking import Mask
+from syncd.setup.loading import Job
 
 
 def test_routine_is_listed_once_and_work_every_time():

@@ -11,11 +11,10 @@ from syncd.daemon.beat import FollowingTicker
 from syncd.daemon.following import Follower, Watcher, board_with
 from syncd.daemon.installation import Installation
 from syncd.daemon.worker import PoolSize
-from syncd.engine.detect import detect
-from syncd.engine.jobs import Job
-from syncd.engine.overview import last_good_overview
-from syncd.engine.setup import load_setup
-from syncd.engine.shift import Superseded
+from syncd.engine.context import Superseded
+from syncd.engine.read import detect
+from syncd.operations.status import last_good_overview
+from syncd.setup.loading import Job, load_setup
 from syncd.store import checkpoints
 
 

@@ -21,14 +21,13 @@ from syncd.daemon.beat import LONGEST_QUEUE
 from syncd.daemon.installation import Installation
 from syncd.daemon.listener import url_of
 from syncd.daemon.servers import broker_url
-from syncd.daemon.web import errand, hooks, listen, sender
-from syncd.daemon.web.desk import Desk
-from syncd.daemon.web.handlers import LARGEST_BODY
-from syncd.engine.core import Engine
-from syncd.engine.jobs import Job
-from syncd.engine.setup import load_setup
+from syncd.engine.scheduler import Engine
+from syncd.setup.loading import Job, load_setup
 from syncd.store import meters, pauses
 from syncd.store.database import Database
+from syncd.web import errand, hooks, listen, sender
+from syncd.web.desk import Desk
+from syncd.web.handlers import LARGEST_BODY
 from tests.daemon.site import eventually
 
 TOKEN = "open+sesame"

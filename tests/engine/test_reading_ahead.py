@@ -6,11 +6,11 @@ from contextlib import closing
 import pytest
 
 from syncd.engine import pages
-from syncd.engine.ahead import Ahead
-from syncd.engine.jobs import Job
-from syncd.engine.shift import Shift
+from syncd.engine.context import Shift
+from syncd.engine.pages import Ahead
 from syncd.model.errors import NotSent
 from syncd.model.rows import Page, Row
+from syncd.setup.loading import Job
 from syncd.store import checkpoints
 
 READ = Job("read", "erp", "product")

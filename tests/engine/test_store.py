@@ -10,15 +10,15 @@ from msgspec.structs import astuple
 from psycopg import IntegrityError
 from sqlmodel import SQLModel
 
-from syncd.engine.overview import overview
-from syncd.engine.setup import load_setup
 from syncd.model.errors import ConfigError, DatabaseDown
 from syncd.model.packaged import packaged
 from syncd.model.records import Kind, Link, Record
+from syncd.operations.status import overview
+from syncd.setup.loading import load_setup
 from syncd.store import tables
 from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.database import REVISION, Database, Sql
-from syncd.store.ledger import Ledger
+from syncd.store.unit_of_work import Ledger
 
 
 def test_the_migrations_build_exactly_the_schema(database):

@@ -9,11 +9,10 @@ from unittest.mock import patch
 
 import structlog.testing
 
-from syncd.engine.core import Engine
-from syncd.engine.jobs import Job
-from syncd.engine.overview import listed
-from syncd.engine.setup import load_setup
-from syncd.engine.shift import Shift
+from syncd.engine.context import Shift
+from syncd.engine.scheduler import Engine
+from syncd.operations.status import listed
+from syncd.setup.loading import Job, load_setup
 from syncd.store.database import Database, Sql
 from tests.simulation.clerks import Clerks
 from tests.simulation.systems import MAPPINGS, MODEL, SETTLE, InMemory, System
@@ -225,7 +224,7 @@ def _setup(folder, systems, entities):
     (folder / "syncd.yaml").write_text(
         json.dumps({"systems": systems, "sync": {name: flows[name] for name in entities}})
     )
-    with patch("syncd.engine.systems.connector_named", lambda _: InMemory):
+    with patch("syncd.setup.systems.connector_named", lambda _: InMemory):
         return load_setup(folder / "syncd.yaml")
 
 

@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from syncd.engine import detect, settle
+from syncd.engine import read, settle
 from syncd.merge import intents
 from tests.simulation.story import Lockless, tell
 from tests.simulation.truth import EDITABLE
@@ -52,7 +52,7 @@ def skip_the_look_up(monkeypatch):
 
 
 def believe_stale_reads(monkeypatch):
-    monkeypatch.setattr(detect, "is_out_of_date", lambda link, began: False)
+    monkeypatch.setattr(read, "is_out_of_date", lambda link, began: False)
 
 
 @pytest.mark.parametrize("sabotage", [forget_echoes, skip_the_look_up, believe_stale_reads])

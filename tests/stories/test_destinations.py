@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from syncd.engine.jobs import Job
+from syncd.setup.loading import Job
 
 TEA, VAT = "TEA-250", "IT00000000018"
 HARBOUR = {"street": "Molo 4", "city": "Genova", "postcode": "16100"}

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from syncd.engine.setup import load_setup
 from syncd.model.errors import ConfigError
+from syncd.setup.loading import load_setup
 from tests.world import SIMULATORS
 
 NAMES = {"mexal": "erp", "salesdoc": "field", "smartstore": "shop", "infoapi": "books"}

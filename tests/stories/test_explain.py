@@ -1,8 +1,8 @@
 import pytest
 
-from syncd.engine.jobs import Job
-from syncd.engine.lookup import find_links
 from syncd.model.errors import ConfigError
+from syncd.operations.lookup import find_links
+from syncd.setup.loading import Job
 
 TEA, ALFA = "TEA-250", "Alfa Srl"
 

@@ -2,7 +2,7 @@ from contextlib import closing
 from decimal import Decimal
 
 from syncd.engine import pages
-from syncd.engine.jobs import Job
+from syncd.setup.loading import Job
 
 VAT = "00000000018"
 

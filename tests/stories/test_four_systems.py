@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from syncd.engine.jobs import Job
+from syncd.setup.loading import Job
 
 EVERYONE = ["erp", "field", "shop", "books"]
 

@@ -16,7 +16,7 @@ from PIL import Image
 from syncd.cli import output
 from syncd.connectors.http import MAX_REPLY_BYTES
 from syncd.engine import once
-from syncd.engine.files import MAX_FILE_BYTES
+from syncd.engine.push import MAX_FILE_BYTES
 from syncd.model.errors import BadReply, CallFailed
 from syncd.sandbox import infoapi, mexal, salesdoc, smartstore
 from syncd.sandbox.infoapi import erp as infoapi_erp

@@ -8,11 +8,11 @@ import pytest
 from typer.testing import CliRunner
 
 from syncd.cli.main import app
-from syncd.engine.causes import ADVICE, by_cause
-from syncd.engine.jobs import Job
-from syncd.engine.overview import Listed
 from syncd.model.errors import SyncdError
 from syncd.model.records import Harm, Kind
+from syncd.operations.problems import ADVICE, by_cause
+from syncd.operations.status import Listed
+from syncd.setup.loading import Job
 
 VAT = "00000000018"
 

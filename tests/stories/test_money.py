@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from syncd.engine.jobs import Job
+from syncd.setup.loading import Job
 
 TEA, OUTLET = "TEA-250", "Corner shop"
 

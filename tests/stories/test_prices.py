@@ -5,8 +5,8 @@ from decimal import Decimal
 import pytest
 from PIL import Image
 
-from syncd.engine.setup import load_setup
 from syncd.model.errors import ConfigError
+from syncd.setup.loading import load_setup
 
 TEA = "TEA-250"
 

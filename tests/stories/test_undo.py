@@ -3,10 +3,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from syncd.cli import undoing
-from syncd.engine import undo
-from syncd.engine.jobs import Job
 from syncd.merge.reversals import Stays
 from syncd.model.errors import ConfigError
+from syncd.operations import undo
+from syncd.setup.loading import Job
 
 TEA, ALFA = "TEA-250", "Alfa Srl"
 

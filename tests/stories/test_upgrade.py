@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from syncd.engine.setup import load_setup
 from syncd.model.reference import reference_to
+from syncd.setup.loading import load_setup
 
 RELEASED = Path(__file__).parents[1] / "released" / "mappings"
 TEA = "TEA-250"

@@ -1,0 +1,101 @@
+"""Keeps the allowances in step with the documents, in the transaction that changes them."""
+
+from collections.abc import Collection
+from decimal import Decimal
+
+from syncd.merge.keys import subject_key
+from syncd.merge.money import NOTHING, unbooked
+from syncd.merge.quantities import uncounted
+from syncd.merge.rules import Rules
+from syncd.model.allowances import ORDER, PAYMENT, Allowance
+from syncd.model.entities import Values
+from syncd.model.records import Group, Link
+from syncd.setup.loading import Setup
+from syncd.store import deductions
+from syncd.store.unit_of_work import Ledger
+
+Open = dict[tuple[str, int], Decimal]  # by subject and document
+
+
+def restate(setup: Setup, ledger: Ledger, entity: str) -> None:
+    """An allowance grows at once. It shrinks only with the owner's next reading, which is asked for here."""
+    figure = setup.figure_less(entity)
+    ids = ledger.touched.pop(entity, set())
+    if not ids or not (figure or entity == PAYMENT):
+        return
+    groups = {id_: group for id_, group in ledger.groups(ids).items() if group.record.id == id_}
+    rules = setup.rules[entity]
+    open_ = (
+        _orders(ledger, groups.values(), figure, rules)
+        if figure and entity == ORDER
+        else _payments(ledger, groups.values(), rules)
+    )
+    old = {(a.subject, a.document_id): a for a in deductions.of_documents(ledger.sql, ids)}
+    changed, outdated = [], set()
+    for subject, id_ in sorted(open_.keys() | old.keys()):
+        before = old.get((subject, id_), Allowance(entity, subject, id_, NOTHING, NOTHING, False))
+        amount = open_.get((subject, id_), NOTHING)
+        in_flight = entity == ORDER and _is_in_flight(groups.get(id_), figure)
+        after = Allowance(entity, subject, id_, amount, max(amount, before.deducted) if figure else amount, in_flight)
+        if after != before:
+            changed.append(after)
+        if after.open < before.open or (before.in_flight and not in_flight):
+            outdated.add(subject)
+    deductions.save(ledger.sql, changed)
+    if figure and changed:
+        _reconsider(ledger, figure, {allowance.subject for allowance in changed}, outdated)
+
+
+def _reconsider(ledger: Ledger, figure: Rules, subjects: set[str], outdated: set[str]) -> None:
+    for link in ledger.links_with_keys(figure.entity.name, subjects):
+        link.merge_due = True
+        if link.system == figure.owner and link.exists and not outdated.isdisjoint(link.keys):
+            link.fresh, link.recheck, link.tick = None, True, ledger.tick
+
+
+def _is_in_flight(group: Group | None, stock: Rules | None) -> bool:
+    copy = group.links.get(stock.owner) if group and stock else None
+    return bool(copy and copy.intent and stock and stock.parties[stock.owner].mapping.reserves)
+
+
+def _orders(ledger: Ledger, groups: Collection[Group], stock: Rules, orders: Rules) -> Open:
+    """From what the origin last showed, merged or not: an order that waits for its customer has still been sold."""
+    origins = {group: link for group in groups if (link := group.links.get(group.record.origin or "")) and link.exists}
+    products = {
+        system: ledger.links_at(
+            system,
+            orders.entity.fields["lines"].lines["product"].ref,
+            {line["product"] for k in origins.values() if k.system == system for line in _lines(k) if line["product"]},
+            replaced=True,
+        )
+        for system in {link.system for link in origins.values()}
+    }
+    open_: Open = {}
+    for group, link in origins.items():
+        known = products[link.system]
+        lines = [
+            {**line, "product": known[line["product"]].record_id} for line in _lines(link) if line["product"] in known
+        ]
+        for product, quantity in uncounted(group, lines, link.latest.get("status"), stock, orders).items():
+            open_[subject_key(product, link.latest.get("warehouse")), group.record.id] = quantity
+    return open_
+
+
+def _payments(ledger: Ledger, groups: Collection[Group], rules: Rules) -> Open:
+    accounts = accounts_of(ledger, [group for group in groups if unbooked(group, rules)], rules)
+    return {(subject, group.record.id): unbooked(group, rules) for group, subject in accounts.items()}
+
+
+def accounts_of(ledger: Ledger, payments: Collection[Group], rules: Rules) -> dict[Group, str]:
+    """The subject that each payment counts toward: the customer that holds its account in the books."""
+    paying = {group: id_ for group in payments if (id_ := group.record.values.get("customer"))}
+    customers = ledger.groups(set(paying.values()))
+    books, entity = rules.books or "", rules.entity.fields["customer"].ref
+    stand_ins = {id_: k.stand_in for id_, group in customers.items() if (k := group.links.get(books)) and k.stand_in}
+    holders = ledger.links_at(books, entity, stand_ins.values())
+    accounts = {id_: holders[held_by].record_id for id_, held_by in stand_ins.items() if held_by in holders}
+    return {group: subject_key(accounts.get(id_) or customers[id_].record.id) for group, id_ in paying.items()}
+
+
+def _lines(link: Link) -> list[Values]:
+    return link.latest.get("lines") or []

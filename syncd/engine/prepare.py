@@ -1,0 +1,113 @@
+"""Decides, for each link that is due, whether there is anything to send, and lists what stands in the way."""
+
+from syncd.engine import holds, payments, quantities, vat
+from syncd.engine.context import Shift
+from syncd.engine.references import Outgoing
+from syncd.merge import destinations, dues
+from syncd.merge.drafts import Draft, draft, intent_of
+from syncd.merge.intents import CHECK_FIRST, keys_to_be
+from syncd.merge.rules import Rules
+from syncd.merge.twins import Twins
+from syncd.model.allowances import PAYMENT
+from syncd.model.entities import Values
+from syncd.model.records import Awaits, Group, Intent, Kind, Link
+from syncd.store.unit_of_work import Ledger
+
+_DELETION = Intent(values={}, expected={}, files=[], data={}, reference=None, digest="delete", delete=True)
+
+
+def prepare(shift: Shift, ledger: Ledger, links: list[Link], twins: Twins | None = None) -> dict[Link, Intent]:
+    """The links that have something to send stay due; the rest are not looked at again until something changes."""
+    rules = shift.rules
+    groups = ledger.groups_of(links)
+    is_payment = rules.entity.name == PAYMENT
+    lookup = Outgoing(ledger, groups.values(), shift.job.system, shift.setup.rules, not (rules.entity.of or is_payment))
+    unsure = quantities.publish(shift, ledger, groups.values()) if rules.entity.less else set()
+    amounts = payments.amounts_due(shift, ledger, groups, lookup.groups) if is_payment else {}
+    converter = vat.Converter(ledger, shift.setup, rules.entity.name, lookup.groups)
+    intents = {}
+    for link, group in groups.items():
+        if link.remote_id is None and (amounts.get(link) == 0 or not _is_wanted(group, link, rules, lookup)):
+            ledger.drop(link)
+            continue
+        is_ready = group not in unsure and _may_be_sent(group, link, rules)  # else it is due again after a read
+        instead = converter.to_gross(group, link) if is_ready else None
+        if instead is not None and link in amounts:
+            instead = {"amount": amounts[link]}
+        if instead is not None and (intent := _intent(group, link, rules, lookup, twins, instead)):
+            intents[link] = intent
+        else:
+            link.push_at = None
+    return holds.without_retyped(shift, ledger, intents, groups) if rules.entity.document else intents
+
+
+def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool:
+    party, entity = rules.parties[link.system], rules.entity
+    if not party.can_create or dues.is_void(group, rules):
+        return False
+    if entity.seeds and entity.of and not party.target:  # the owner is seeded only where we gave it the subject too
+        subject = lookup.groups[group.record.values[entity.of]].links.get(link.system)
+        return subject is not None and (subject.ours or subject.remote_id is None)
+    return party.target or entity.on_demand
+
+
+def _may_be_sent(group: Group, link: Link, rules: Rules) -> bool:
+    if link.absent or link.is_held or link.fresh is not None or "bounce" in link.problems:
+        return False
+    return link.remote_id is not None or dues.is_settled(group, rules)
+
+
+def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, instead: Values) -> Draft:
+    """An order is not created where its goods would go astray."""
+    buyer = lookup.buyer_of(group) if destinations.is_routed(group, link, rules) else None
+    if buyer is None:
+        return draft(group, link, rules, lookup, instead)
+    address = destinations.route(group, link, buyer, rules)
+    result = draft(group, link, rules, lookup, instead | (address or {}))
+    result.blocked |= address is None and link.remote_id is None
+    if address is None or destinations.needs_watching(group, link, rules):  # it is looked at when the account changes
+        result.awaits_account = True
+        result.named_ids += [buyer.group.record.id, *([buyer.account.id] if buyer.account else [])]
+    return result
+
+
+def _intent(
+    group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twins | None, instead: Values
+) -> Intent | None:
+    new = link.remote_id is None
+    result = _draft(group, link, rules, lookup, instead)
+    _list_problems(link, result, wanted_only=new and not rules.parties[link.system].target and not rules.entity.of)
+    if result.blocked:
+        if any(problem["cause"].endswith(CHECK_FIRST) for problem in link.problems.values()):
+            return None  # it may be partly stored, so it stays parked
+        link.clear("write")
+        if result.awaits_reference:  # if it was refused for naming what is not there, that will be mended
+            link.refused = None
+        return None
+    if not (new or result.natives) and dues.is_to_be_deleted(group, link, rules):
+        link.agreed.update(result.values)
+        return None if link.refused == _DELETION["digest"] else _DELETION.copy()
+    if not (new or result.natives or result.ids):  # the system already holds all that it can
+        link.agreed.update(result.values)
+        link.clear("write")
+        link.refused = None
+        return None
+    intent = intent_of(result, group, link, rules)
+    if intent["digest"] == link.refused:
+        link.awaits = Awaits.REFERENCE.value
+        return None
+    if new and twins:
+        if twins.stop(group, link):
+            return None
+        link.keys = keys_to_be(intent, group, rules)
+        twins.add(link, group)
+    return intent
+
+
+def _list_problems(link: Link, result: Draft, wanted_only: bool) -> None:
+    """What is created only on demand is no problem in itself. The record that needs it may be."""
+    link.clear(*(topic for topic in link.problems if topic.startswith("write ")))
+    for name, (kind, cause) in result.problems.items():
+        link.flag(f"write {name}", Kind.NOTICE if wanted_only and kind == Kind.UNFIT else kind, cause)
+    link.awaits = Awaits.REFERENCE.value if result.awaits_reference or result.awaits_account else None
+    link.awaited = sorted(set(result.named_ids))

@@ -1,0 +1,280 @@
+"""The engine as the daemon and the commands see it: what is due, and running one slice of it."""
+
+import gc
+import random
+import threading
+import uuid
+from collections.abc import Callable, Collection, Iterable, Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from syncd.connectors.contract import Connector
+from syncd.connectors.deferrals import Deferrals, Rounds
+from syncd.connectors.http import take_request_counts
+from syncd.connectors.quoting import quoted
+from syncd.engine.context import Shift, Superseded, log
+from syncd.engine.push import push
+from syncd.engine.read import detect
+from syncd.engine.reconcile import merge_staged
+from syncd.model.errors import NEXT_ROUND, CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
+from syncd.setup import versions
+from syncd.setup.loading import Job, Setup, load_setup
+from syncd.setup.systems import System
+from syncd.store import agenda, checkpoints, history, meters, outbox, pauses, shared
+from syncd.store.agenda import JobState
+from syncd.store.database import Database, Sql
+from syncd.store.gates import PostgresGate
+
+CLAIM = timedelta(seconds=10)
+LONGEST_BACK_OFF = 60.0  # seconds
+_YOUNG_OBJECTS = 100_000  # more than a batch makes. Looking for cycles among them would take a third of the time
+_NEVER = datetime.min.replace(tzinfo=UTC)
+UNIT = "unit"
+
+
+class Engine:
+    """Holds no state that matters: any number of these may work on one database."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        database: Database,
+        clock: Callable[[], datetime] | None = None,
+        run: str | None = None,
+        latest: Callable[[], Setup] | None = None,
+    ) -> None:
+        """`latest` gives the files as they are now, for when another process has taken up edited ones."""
+        gc.set_threshold(_YOUNG_OBJECTS)
+        self._latest = latest or (lambda: load_setup(setup.config.path))
+        self.setup = setup
+        self.database = database
+        self.clock = clock or (lambda: datetime.now(UTC))
+        self.dice = random.Random()
+        self._run = run
+        self._verbs: dict[str, Callable[[Shift], object]] = {"read": detect, "merge": merge_staged, "push": push}
+        self._versions: versions.Versions | None = None
+        self._connectors: dict[str, Connector[Any]] = {}
+        self._lock = threading.RLock()
+        self._stopping = False
+        self._rounds = Rounds()
+
+    def begin_sync(self) -> None:
+        """A person is trying again, so nothing waits, and each deferred call may be made once more."""
+        self._rounds.own.clear()
+        with self.database.autocommit() as sql:
+            agenda.end_back_offs(sql, self.clock())
+
+    def request_reads(self, system: str, urgent: bool = False, full: bool = False) -> None:
+        """Unless it is `urgent` this is the daemon's poll, after which each deferred call may be made once more."""
+        self.adopt()
+        if system in self.setup.systems:
+            if not urgent:
+                Deferrals(self.gate(system)).clear()
+            sweep = timedelta() if full else self.setup.systems[system].settings.sweep
+            with self.database.autocommit() as sql:
+                checkpoints.request_reads(sql, system, self.clock(), sweep, urgent)
+                if not self.setup.config.events.publish:
+                    outbox.pass_over(sql)
+                history.prune(sql, self.clock() - self.setup.config.journal.keep)
+
+    def schedule(self) -> dict[Job, datetime]:
+        """When each job with work to do may run. The one that has waited longest for its turn comes first."""
+        self.adopt()
+        with self.database.autocommit() as sql:
+            backlogs = {(backlog.system, backlog.entity): backlog for backlog in agenda.backlogs(sql)}
+            stopped = self._stopped(sql, backlogs.values())
+            states = {Job(*key): state for key, state in agenda.job_states(sql).items()}
+        times: dict[Job, datetime | None] = {}
+        unswept = {stream[1] for stream in self.setup.streams if not backlogs[stream].swept}
+        for entity, rules in self.setup.rules.items():
+            own = [backlogs[system, entity] for system in rules.parties]
+            ready = unswept.isdisjoint(self.setup.prerequisites[entity])
+            times[Job("merge", "", entity)] = _NEVER if own[0].merge_matched or (ready and own[0].merge_any) else None
+            for backlog in (backlog for backlog in own if backlog.system not in stopped):
+                judging = backlog.unjudged and not (rules.entity.less and backlog.merge_any)
+                times[Job("read", backlog.system, entity)] = _NEVER if backlog.read or judging else None
+                times[Job("push", backlog.system, entity)] = (
+                    backlog.push_at if ready else None if rules.entity.less else backlog.update_at
+                )
+        turns = in_turn(times, states, self.setup, [s for s in self.setup.streams if not backlogs[s].swept])
+        retries = {job: state.retry_at for job, state in states.items() if state.retry_at}
+        return {job: max(time, retries.get(job, _NEVER)) for job in turns if (time := times[job])}
+
+    def claim_jobs(self) -> list[Job]:
+        """The next job of each lane for which no task is queued or running."""
+        schedule, now = self.schedule(), self.clock()
+        firsts = {self.setup.lane_of(job): job for job, time in reversed(schedule.items()) if time <= now}
+        with self.database.autocommit() as sql:
+            return [firsts[lane] for lane in agenda.claim_lanes(sql, firsts, now, CLAIM)] if firsts else []
+
+    def run(self, job: Job) -> dict[str, int]:
+        """Returns what it did, with "failed" if a system let it down and "busy" if its lane is taken.
+
+        "deferred" beside "failed" says that the system answered, and forbids trying again in this round.
+        """
+        self._follow_files()
+        if job.entity not in self.setup.rules or job.system not in ("", *self.setup.rules[job.entity].parties):
+            return {}
+        with self.database.lock(f"lane {self.setup.lane_of(job)}", wait=False) as held:
+            return self._run_slice(job) if held else {"busy": 1}
+
+    def run_claimed(self, job: Job) -> dict[str, int]:
+        """For a job from `claim_jobs`. If its lane was taken, the claim stands for whoever is in it."""
+        self._rounds.shared = True  # only the daemon claims jobs, and any of its workers may get the next
+        counts = self.run(job)
+        if "busy" not in counts and job.entity in self.setup.rules:
+            with self.database.autocommit() as sql:
+                agenda.release_lane(sql, self.setup.lane_of(job))
+        self.database.shed()
+        return counts
+
+    def shift(self, job: Job) -> Shift:
+        with self._lock, self.database.autocommit() as sql:
+            setup, adopted, stopped = self.setup, self.adopt(), self._stopped(sql, checkpoints.versions(sql))
+
+        def connect(system: str) -> Connector[Any]:
+            if system in stopped:
+                raise NotSent(stopped[system])
+            return self._connector(setup.systems[system])
+
+        def is_current(sql: Sql) -> bool:
+            return versions.are_current(checkpoints.versions(sql), adopted)
+
+        run = self._run or uuid.uuid4().hex[:8]
+        return Shift(job, setup, self.database, connect, self.clock, run, lambda: self._stopping, is_current, adopted)
+
+    def connector(self, system: str) -> Connector[Any]:
+        return self._connector(self.setup.systems[system])
+
+    def gate(self, system: str) -> PostgresGate:
+        return self._gate(self.setup.systems[system])
+
+    def take_up(self, setup: Setup) -> None:
+        with self._lock:
+            if setup is not self.setup:
+                self.setup, self._versions = setup, None
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def close(self) -> None:
+        with self._lock:
+            while self._connectors:
+                self._connectors.popitem()[1].close()
+
+    def _run_slice(self, job: Job) -> dict[str, int]:
+        with self.database.autocommit() as sql:
+            last = agenda.job_state(sql, job.verb, job.system, job.entity)
+            if job.system in pauses.paused(sql):
+                return {}
+        if last and last.retry_at and last.retry_at > self.clock():  # a task that was delivered twice
+            return {}
+        shift = self.shift(job)
+        state = JobState(verb=job.verb, system=job.system, entity=job.entity, ran_at=self.clock())
+        try:
+            self._verbs[job.verb](shift)
+        except DatabaseDown:
+            raise
+        except Superseded:
+            return dict(+shift.counts)
+        except Exception as error:
+            progressed = shift.counts["created"] or shift.counts["updated"]
+            self._back_off(state, error, None if progressed else last)
+            shift.counts["failed"] = 1
+            shift.counts["deferred"] = int(_is_deferred(error))
+        if last and last.error and not state.error:
+            log.info(f"{job.verb}.recovered", system=job.system, entity=job.entity)
+        with self.database.autocommit() as sql:
+            agenda.save_job(sql, state)
+            for name, system in shift.setup.systems.items():
+                meters.count_requests(sql, name, take_request_counts(system.settings))
+        return dict(+shift.counts)
+
+    def _back_off(self, state: JobState, error: Exception, last: JobState | None) -> None:
+        expected = isinstance(error, CallFailed)
+        state.error = self.masked(str(error) if expected else f"unexpected {type(error).__name__}: {error}")
+        state.failures = last.failures + 1 if last else 1
+        delay = min(0.25 * 2 ** min(state.failures, 20), LONGEST_BACK_OFF) * self.dice.uniform(0.75, 1)
+        if isinstance(error, NotSent):
+            delay = LONGEST_BACK_OFF if isinstance(error, LockedOut) else max(delay, error.retry_after or 0)
+        if _is_deferred(error) and (system := self.setup.systems.get(state.system)):
+            delay = min(system.settings.poll.total_seconds(), LONGEST_BACK_OFF)
+        state.retry_at = self.clock() + timedelta(seconds=delay)
+        where = {"system": state.system, "entity": state.entity}
+        news = last is None or last.error != state.error
+        (log.error if news else log.debug)(f"{state.verb}.failed", **where, cause=state.error, retry_in=round(delay, 1))
+        if not expected:
+            log.debug("job.traceback", **where, exc_info=error)
+
+    def masked(self, text: str) -> str:
+        return quoted(text, self.setup.config.secrets)
+
+    def adopt(self) -> versions.Versions:
+        """Brings the database in line with the files, once."""
+        with self._lock:
+            if self._versions is None:
+                wanted = versions.versions_of(self.setup)
+                with self.database.transaction("ledger") as sql:
+                    versions.adopt(sql, wanted)
+                    shared.remember(sql, "syncd", "outline", versions.outline_of(self.setup))
+                self._versions = wanted
+            return self._versions
+
+    def _follow_files(self) -> None:
+        """If another process has taken up edited files, so must we."""
+        with self._lock, self.database.autocommit() as sql:
+            adopted = self.adopt()
+            if not versions.are_current(checkpoints.versions(sql), adopted):
+                try:
+                    self.setup = self._latest()
+                except ConfigError as error:
+                    log.error("config.broken", cause=str(error))
+                self._versions = None
+                self.adopt()
+
+    def _stopped(self, sql: Sql, streams: Iterable[Any]) -> dict[str, str]:
+        """The systems that must not be called, and why."""
+        moved = versions.moved_systems(streams, self.setup)
+        return {name: f"{name} is paused. `syncd resume {name}` goes on." for name in pauses.paused(sql)} | {
+            name: f"{name} has another address or company than before. See `syncd holds`." for name in moved
+        }
+
+    def _connector(self, system: System) -> Connector[Any]:
+        """One for each version of a system's settings, since a slice may still be using the old one."""
+        with self._lock:
+            if system.digest not in self._connectors:
+                gate = self._rounds.around(self._gate(system), f"{system.settings.type} {system.settings.account}")
+                self._connectors[system.digest] = system.connector(system.settings, gate, system.options)
+            return self._connectors[system.digest]
+
+    def _gate(self, system: System) -> PostgresGate:
+        return PostgresGate(self.database, system.settings)
+
+
+def _is_deferred(error: Exception) -> bool:
+    """By `retry_after`, which survives the way through a write's outcome as the error's class does not."""
+    return isinstance(error, NotSent) and error.retry_after == NEXT_ROUND
+
+
+def in_turn(
+    jobs: Iterable[Job], states: Mapping[Job, JobState], setup: Setup, unswept: Collection[tuple[str, str]]
+) -> list[Job]:
+    """The one that has waited longest, with two exceptions.
+
+    A first read keeps its turn over those that name its rows, which would otherwise be merged twice. And units follow
+    products, since in some systems they are only text on the products, and come free with a read of those.
+    """
+    needed = {(system, name) for system, entity in unswept for name in setup.rules[entity].entity.needs}
+
+    def turn(job: Job) -> tuple[int, float]:
+        if job not in states:
+            return 0, job.entity == UNIT
+        stream = job.system, job.entity
+        return 1 if job.verb == "read" and stream in needed and stream in unswept else 2, states[job].ran_at.timestamp()
+
+    return sorted(jobs, key=turn)
+
+
+def lets_units_in(system: str, entity: str, setup: Setup, unswept: Collection[tuple[str, str]]) -> bool:
+    """Whether a read should pause after one page, so that the units which its rows name are known for the rest."""
+    return UNIT in setup.rules[entity].entity.needs and (system, UNIT) in unswept

@@ -1,0 +1,169 @@
+"""All that the database knows of one record: its rows, its values side by side, and how they came about."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from syncd.merge.differences import State, compare
+from syncd.merge.rules import Rules
+from syncd.model.entities import Field
+from syncd.model.records import Absent, Group, Link, Problem, Record
+from syncd.operations.lookup import Names, find_links
+from syncd.operations.status import overview
+from syncd.setup.loading import Setup
+from syncd.store import history
+from syncd.store.database import Database
+from syncd.store.unit_of_work import Ledger
+
+MOST_RECORDS = 10
+_TO_BE_CREATED = "not created yet"
+
+
+@dataclass(frozen=True)
+class Row:
+    system: str
+    id: str | None
+    ids: dict[str, str]
+    reference: str | None
+    state: str
+    problems: list[Problem]
+
+
+@dataclass(frozen=True)
+class Cell:
+    value: Any
+    state: State
+    why: str | None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    field: str
+    value: Any
+    author: str | None
+    systems: dict[str, Cell]
+
+
+@dataclass(frozen=True)
+class Event:
+    at: datetime
+    run: str
+    system: str
+    event: str
+    record: int  # another than the one explained, if that was joined into it
+    field: str | None = None
+    old: Any = None
+    new: Any = None
+    because: str | None = None
+    lost: Any = None
+
+
+@dataclass(frozen=True)
+class Explanation:
+    key: str
+    record: int | None  # None for a row that has not been matched
+    origin: str | None
+    deleted_in: str | None
+    joined: list[int]
+    links: list[Row]
+    fields: list[Comparison]
+    history: list[Event]
+    history_cut: bool
+
+
+def explain(
+    ledger: Ledger, setup: Setup, entity: str, key: str, system: str | None, entries: int
+) -> tuple[list[Explanation], int]:
+    """The first records that the key names, each with its last `entries` of the journal, and how many more it names."""
+    hits: dict[int, list[Link]] = {}
+    for link in find_links(ledger, setup, entity, key, system):
+        hits.setdefault(link.record_id or link.id, []).append(link)
+    shown = list(hits.values())[:MOST_RECORDS]
+    groups = ledger.groups_of([links[0] for links in shown])
+    joined = history.joined_into(ledger.sql, [group.record.id for group in groups.values()])
+    rules, names = setup.rules[entity], Names(ledger, setup)
+    found = []
+    for links in shown:
+        group = groups.get(links[0]) or Group(Record(0, entity), {links[0].system: links[0]})
+        record = group.record
+        parts = sorted(part for part, whole in joined.items() if whole == record.id)
+        past = history.latest_of(ledger.sql, [record.id, *parts], entries + 1)
+        found.append(
+            Explanation(
+                names.of(group),
+                record.id or None,
+                record.origin,
+                record.deleted["by"] if record.deleted else None,
+                parts,
+                _rows(group, links, rules),
+                [_comparison(group, field, rules, names) for field in rules.entity.fields.values()],
+                [event for entry in past[max(0, len(past) - entries) :] for event in _events(entry, rules, names)],
+                len(past) > entries,
+            )
+        )
+    return found, len(hits) - len(shown)
+
+
+def hindrances(setup: Setup, database: Database, records: list[Explanation]) -> list[str]:
+    """What is wrong with the systems to which these records owe something."""
+    cells = (cell for record in records for field in record.fields for cell in field.systems.items())
+    owed = {system for system, cell in cells if cell.state == State.OWED}
+    owed |= {row.system for record in records for row in record.links if row.state == _TO_BE_CREATED}
+    systems = [system for system in overview(setup, database).systems if system.name in owed] if owed else []
+    paused = [f"{system.name} is paused." for system in systems if system.paused]
+    return [f"{system.name}: {error}" for system in systems for error in system.errors] + paused
+
+
+def _rows(group: Group, hits: list[Link], rules: Rules) -> list[Row]:
+    current = [group.links.get(system) or system for system in rules.parties if group.record.id]
+    return [
+        Row(link, None, {}, None, "not there", []) if isinstance(link, str) else _row(link, rules)
+        for link in dict.fromkeys([*current, *group.links.values(), *hits])
+    ]
+
+
+def _row(link: Link, rules: Rules) -> Row:
+    ids = {name: value for name, value in link.ids.items() if value}
+    state = _state(link, rules) + (f", held as {link.harm}" if link.is_held else "")
+    return Row(link.system, link.remote_id or link.stand_in, ids, link.reference, state, list(link.problems.values()))
+
+
+def _state(link: Link, rules: Rules) -> str:
+    if link.system not in rules.parties:
+        return "no longer synced"
+    if link.absent:
+        return "filtered out" if link.absent == Absent.FILTERED else link.absent
+    if link.remote_id is None:
+        return "stood in for" if link.stand_in else "being created" if link.intent else _TO_BE_CREATED
+    if link.record_id is None:
+        return "set aside" if link.is_aside else "not matched" if link.latest else "not read yet"
+    return "only named by a document" if link.incidental else "created by syncd" if link.ours else "linked"
+
+
+def _comparison(group: Group, field: Field, rules: Rules, names: Names) -> Comparison:
+    shared = names.current(field, group.record.values.get(field.name))
+    cells = {}
+    for link in rules.links(group):
+        there = names.from_system(link.system, field, link.latest.get(field.name))
+        cells[link.system] = Cell(names.shown(field, there), *compare(group, link, field.name, there, shared, rules))
+    return Comparison(field.name, names.shown(field, shared), group.record.authors.get(field.name) or None, cells)
+
+
+def _events(entry: Any, rules: Rules, names: Names) -> list[Event]:
+    head, detail, fields = (
+        (entry.at, entry.run, entry.system, entry.event, entry.record_id),
+        entry.detail,
+        rules.entity.fields,
+    )
+    decisions = [_decision(head, change, fields.get(change["field"]), names) for change in detail.get("changes", ())]
+    if entry.event == "merged":
+        return decisions
+    if entry.event == "written" and (sent := detail.get("values")):
+        return [Event(*head, name, new=names.shown(fields.get(name), value)) for name, value in sent.items()]
+    said = ", ".join(f"{name} {value}" for name, value in detail.items() if isinstance(value, str))
+    return [Event(*head, because=detail.get("cause") or said or None), *decisions]
+
+
+def _decision(head: tuple[datetime, str, str, str, int], change: Any, field: Field | None, names: Names) -> Event:
+    old, new, lost = (names.shown(field, change.get(side)) for side in ("old", "new", "lost"))
+    return Event(*head, change["field"], old, new, change["because"], lost)

@@ -1,0 +1,112 @@
+"""From whatever a person calls a record to its links."""
+
+from collections.abc import Callable, Collection, Iterable
+from typing import Any
+
+from syncd.config.nodes import suggest
+from syncd.merge.keys import keys_of, subject_key
+from syncd.merge.rules import Rules
+from syncd.model.entities import MAIN, Entity, Field
+from syncd.model.errors import ConfigError
+from syncd.model.records import Group, Link
+from syncd.model.text import printable, storable
+from syncd.setup.loading import Setup
+from syncd.store import search
+from syncd.store.unit_of_work import Ledger
+
+_Way = Callable[[Ledger, Rules, str, Collection[str]], list[Link]]
+
+
+def find_links(ledger: Ledger, setup: Setup, entity: str, key: str, system: str | None = None) -> list[Link]:
+    """The links that an id, a key, our reference or a label names, oldest first. A facet also goes by its subject's.
+
+    Tombstones and unmatched rows are among them, and they may belong to several records.
+    """
+    check_names(setup, entity, system)
+    rules, text = setup.rules[entity], storable(key).strip()
+    systems = [system] if system else list(rules.parties)
+    for way in (_indexed, _scanned) if text else ():
+        found = [*way(ledger, rules, text, systems), *_by_subject(ledger, setup, rules, text, way)]
+        if links := {link for link in found if link.system in systems}:
+            return sorted(links, key=lambda link: link.id)
+    return []
+
+
+def check_names(setup: Setup, entity: str | None, system: str | None) -> None:
+    if entity is not None and entity not in setup.rules:
+        raise ConfigError(f'"{printable(entity)}" is not synced. {suggest(entity, setup.rules)}')
+    if system is not None and system not in setup.systems:
+        raise ConfigError(f'there is no system "{printable(system)}". {suggest(system, setup.systems)}')
+    if entity and system and system not in (parties := setup.rules[entity].parties):
+        raise ConfigError(f"{system} takes no part in syncing {entity}. These do: {', '.join(parties)}.")
+
+
+def _indexed(ledger: Ledger, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
+    entity = rules.entity
+    keys = keys_of({name: [text] for name in entity.keys}, [text.upper()], rules)
+    rows = [link for system in systems for link in ledger.links_at(system, entity.name, [text], replaced=True).values()]
+    return rows + ledger.links_with_keys(entity.name, keys)
+
+
+def _scanned(ledger: Ledger, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
+    entity = rules.entity
+    buried = search.tombstone_keys(ledger.sql, entity.name, systems, entity.keys) if entity.keys else []
+    ids = [row.id for row in buried if rules.fold(row.name, row.value) == rules.fold(row.name, text)]
+    return ledger.links(ids + search.links_called(ledger.sql, entity.name, systems, text, entity.label))
+
+
+def _by_subject(ledger: Ledger, setup: Setup, rules: Rules, text: str, way: _Way) -> list[Link]:
+    entity = rules.entity
+    if not entity.of or not (subjects := setup.rules.get(entity.fields[entity.of].ref)):
+        return []
+    records = {link.record_id for link in way(ledger, subjects, text, subjects.parties) if link.record_id}
+    parts = {None, *(part for party in rules.parties.values() for part in party.parts)}
+    return ledger.links_with_keys(entity.name, {subject_key(id_, part) for id_ in records for part in parts})
+
+
+class Names:
+    def __init__(self, ledger: Ledger, setup: Setup) -> None:
+        self._ledger, self._setup = ledger, setup
+        self._groups: dict[int, Group] = {}
+
+    def expect(self, values: Iterable[tuple[Field | None, Any]]) -> None:
+        """Loads all the records that these values name at once."""
+        ids = {id_ for field, value in values if field for _, id_ in field.named_in(value) if isinstance(id_, int)}
+        self._groups |= self._ledger.groups(ids - self._groups.keys())
+
+    def of(self, group: Group) -> str:
+        entity, values = self._entity(group), group.record.values
+        if entity.of and (subject := values.get(entity.of)):
+            part = values.get(entity.per or "") or MAIN
+            return self.of(self._group(subject)) + ("" if part == MAIN else f" ({part})")
+        links = group.links.values()
+        names = [entity.describe(values), *(entity.describe(k.latest) for k in links), *(k.remote_id for k in links)]
+        return next(filter(None, names), f"record {group.record.id}")
+
+    def shown(self, field: Field | None, value: Any) -> Any:
+        """The value with a name for each record's id in it. What is a system's own id stays."""
+        if field is None:
+            return value
+        return field.with_ids(value, lambda _, id_: self.of(self._group(id_)) if isinstance(id_, int) else id_)
+
+    def current(self, field: Field, value: Any) -> Any:
+        """The value with each record that was joined into another replaced by that one."""
+        return field.with_ids(value, lambda _, id_: self._group(id_).record.id if isinstance(id_, int) else id_)
+
+    def from_system(self, system: str, field: Field, value: Any) -> Any:
+        """A value as it was seen, with records' ids for those of the system that have been matched."""
+
+        def record_id(ref: Field, remote_id: str) -> int | str:
+            link = self._ledger.links_at(system, ref.ref, [remote_id], replaced=True).get(remote_id)
+            return link.record_id if link and link.record_id else remote_id
+
+        return self.current(field, field.with_ids(value, record_id))
+
+    def _group(self, record_id: int) -> Group:
+        if record_id not in self._groups:
+            self._groups |= self._ledger.groups([record_id])
+        return self._groups[record_id]
+
+    def _entity(self, group: Group) -> Entity:
+        rules = self._setup.rules.get(group.record.entity)
+        return rules.entity if rules else Entity(group.record.entity, {})

@@ -1,0 +1,229 @@
+"""What a sync would link, create and change, found by rehearsing it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import islice
+from typing import Any, TypeVar
+
+from syncd.engine.context import Shift
+from syncd.engine.once import Tally, sync_once
+from syncd.engine.pages import interpret_all
+from syncd.engine.prepare import prepare
+from syncd.engine.push import merge_around, twins_of
+from syncd.engine.read import take_in
+from syncd.engine.scheduler import Engine
+from syncd.engine.settle import record_outcomes
+from syncd.merge.reading import Reading
+from syncd.model import reference
+from syncd.model.entities import MAIN, Entity, Values
+from syncd.model.errors import SyncdError
+from syncd.model.outcomes import Done, Outcome
+from syncd.model.records import Group, Intent, Link
+from syncd.model.rows import Write
+from syncd.operations.holds import Hold, holds_of
+from syncd.operations.status import Listed, listed, overview
+from syncd.setup.loading import Job
+from syncd.setup.systems import System
+from syncd.store import pauses, reports
+from syncd.store.gates import PostgresGate
+from syncd.store.rehearsal import Copy, RehearsalGate, copy_of
+from syncd.store.unit_of_work import Ledger
+
+T = TypeVar("T")
+BATCH = 1000
+
+
+@dataclass
+class Rehearsed:
+    """All that would be written to one row. A reference holds a record's id."""
+
+    system: str
+    entity: str
+    record_id: int
+    remote_id: str | None  # None for a row that would be created
+    changes: dict[str, tuple[Any, ...]] = field(default_factory=dict)  # old and new, by field
+    delete: bool = False
+
+
+class Rehearsal(Engine):
+    """The engine on a copy of the database: it reads and merges for real, and takes each write as done."""
+
+    def __init__(self, real: Engine, copy: Copy) -> None:
+        super().__init__(real.setup, copy, real.clock, "plan")
+        self.allows: Callable[[Job], bool] = lambda job: True
+        self.writes: dict[int, Rehearsed] = {}  # by link
+        self.unsettled = 0  # writes of unknown outcome, which only a real sync can look into
+        self._real = real.database
+        self._lock = copy.turn  # two locks could be taken in either order
+        self._verbs = {**self._verbs, "push": self._push}
+
+    def schedule(self) -> dict[Job, datetime]:
+        return {job: due for job, due in super().schedule().items() if self.allows(job)}
+
+    def _gate(self, system: System) -> PostgresGate:
+        return RehearsalGate(self._real, system.settings)
+
+    def _push(self, shift: Shift) -> None:
+        with shift.ledger() as ledger:
+            due = ledger.links_to_push(shift.job.system, shift.job.entity, BATCH, creates=shift.is_ready(ledger))
+            for link in (link for link in due if link.intent):
+                link.push_at, self.unsettled = None, self.unsettled + 1
+            planned = prepare(shift, ledger, [link for link in due if not link.intent])
+        began, found = shift.begin_read(), _rows_already_there(shift, self._findable(shift, planned))
+        with shift.ledger() as ledger:
+            known = ledger.links_at(shift.job.system, shift.job.entity, found)
+            take_in(shift, ledger, {id_: reading for id_, reading in found.items() if id_ not in known}, began)
+            merge_around(shift, ledger, planned)
+            links = [link for link in ledger.links([link.id for link in planned]) if link.push_at]
+            intents = prepare(shift, ledger, links, twins_of(shift, ledger, links, found))
+            for link, intent in intents.items():
+                self._note(shift, link, intent)
+                link.intent = intent
+        outcomes: dict[Link, Outcome] = {link: Done(link.remote_id or f"new-{link.id}") for link in intents}
+        record_outcomes(shift, outcomes)
+
+    def _findable(self, shift: Shift, planned: dict[Link, Intent]) -> list[Write]:
+        """What has no key of its own cannot be there yet if it names a row that is not."""
+        unborn = {w.record_id for w in self.writes.values() if w.system == shift.job.system and not w.remote_id}
+        return [
+            Write(intent["data"], None, intent["reference"])
+            for link, intent in planned.items()
+            if not link.remote_id and (shift.rules.entity.keys or unborn.isdisjoint(link.awaited))
+        ]
+
+    def _note(self, shift: Shift, link: Link, intent: Intent) -> None:
+        write = self.writes.setdefault(
+            link.id, Rehearsed(link.system, link.entity, link.record_id or 0, link.remote_id)
+        )
+        write.delete = "delete" in intent
+        for name, value in intent["values"].items():
+            known = shift.rules.entity.fields.get(name)
+            if not known and reference.PATTERN.fullmatch(value):  # it may name a row that has no id yet
+                value = "our reference"
+            is_plain = known and not known.refs and name in intent["expected"]
+            before: Values = link.seen if is_plain else link.agreed
+            old = write.changes.get(name, (before.get(name),))[0]
+            if (new := intent["expected"][name] if is_plain else value) != old:
+                write.changes[name] = old, new
+
+
+@dataclass(frozen=True)
+class Match:
+    entity: str
+    key: str | None
+    ids: dict[str, str]  # by system
+
+
+@dataclass(frozen=True)
+class Action:
+    action: str  # create, change or delete
+    system: str
+    entity: str
+    key: str | None
+    id: str | None
+    changes: list[dict[str, Any]]  # field, old and new. A reference is given by its name
+
+
+@dataclass(frozen=True)
+class Plan:
+    links: list[Match]
+    writes: list[Action]
+    problems: list[Listed]
+    holds: list[Hold]
+    unsettled: int
+
+
+def plan(engine: Engine, full: bool = False, tally: Tally | None = None) -> Plan:
+    """Once a write is only taken as done, the systems no longer show what the copy expects. So all reads come first.
+
+    Stock and balances go before the documents, whose arrival would call for a new reading and leave them the same.
+    """
+    rules = engine.setup.rules
+    with copy_of(engine.database) as copy, closing(Rehearsal(engine, copy)) as rehearsal:
+        with copy.autocommit() as sql:
+            pauses.set_paused(sql, engine.setup.systems, False)
+        steps: list[Callable[[Job], bool]] = [
+            lambda job: job.verb != "push",
+            lambda job: job.verb == "merge" or (job.verb == "push" and not rules[job.entity].entity.document),
+            lambda job: job.verb != "read" and not rules[job.entity].entity.less,
+        ]
+        for step in steps:
+            rehearsal.allows = step
+            sync_once(rehearsal, full, tally)
+            _require_answers(rehearsal)
+        with copy.autocommit() as sql:
+            matched = reports.newly_linked(sql)
+        return Plan(
+            [match for ids in _batches(matched) for match in _matches(rehearsal, ids)],
+            [action for writes in _batches(rehearsal.writes.values()) for action in _actions(rehearsal, writes)],
+            [entry for entry in listed(engine.setup, copy) if entry.is_problem],
+            holds_of(rehearsal),
+            rehearsal.unsettled,
+        )
+
+
+def _require_answers(rehearsal: Rehearsal) -> None:
+    state = overview(rehearsal.setup, rehearsal.database)
+    if errors := [f"{system.name}: {error}" for system in state.systems for error in system.errors]:
+        raise SyncdError("\n".join(["There is no plan, since a system could not be read.", *errors]))
+
+
+def _batches(items: Iterable[T]) -> Iterator[list[T]]:
+    rest = iter(items)
+    while batch := list(islice(rest, BATCH)):
+        yield batch
+
+
+def _matches(rehearsal: Rehearsal, record_ids: list[int]) -> Iterator[Match]:
+    with rehearsal.database.autocommit() as sql:
+        groups = Ledger(sql, rehearsal.clock(), "plan").groups(record_ids)
+    for group in dict.fromkeys(groups.values()):
+        entity = rehearsal.setup.rules[group.record.entity].entity
+        old = [k for k in group.existing if k.id not in rehearsal.writes or rehearsal.writes[k.id].remote_id]
+        if len(old) > 1 and not entity.of:
+            yield Match(entity.name, entity.describe(group.record.values), {k.system: str(k.remote_id) for k in old})
+
+
+def _actions(rehearsal: Rehearsal, writes: list[Rehearsed]) -> Iterator[Action]:
+    rules = rehearsal.setup.rules
+    with rehearsal.database.autocommit() as sql:
+        ledger = Ledger(sql, rehearsal.clock(), "plan")
+        groups = ledger.groups({write.record_id for write in writes})
+        named = {
+            id_ for write in writes for id_ in _named_by(write, rules[write.entity].entity, groups[write.record_id])
+        }
+        groups |= ledger.groups(named)
+
+    def name(record_id: int) -> str | None:
+        record = groups[record_id].record
+        entity = rules[record.entity].entity
+        if not entity.of:
+            return entity.describe(record.values)
+        part = record.values.get(entity.per or "")
+        return f"{name(record.values[entity.of])}{'' if part in (None, MAIN) else f' ({part})'}"
+
+    for write in writes:
+        entity = rules[write.entity].entity
+        changes = []
+        for changed, pair in write.changes.items():
+            if changed in entity.fields:
+                pair = tuple(entity.fields[changed].with_ids(value, lambda _, id_: name(id_)) for value in pair)
+            if changed not in (entity.of, entity.per):
+                changes.append({"field": changed, "old": pair[0], "new": pair[1]})
+        action = "delete" if write.delete else "change" if write.remote_id else "create"
+        yield Action(action, write.system, write.entity, name(write.record_id), write.remote_id, changes)
+
+
+def _named_by(write: Rehearsed, entity: Entity, group: Group) -> Iterator[int]:
+    for name, shared in entity.fields.items():
+        for value in (*write.changes.get(name, ()), group.record.values.get(name)) if shared.refs else ():
+            yield from (id_ for _, id_ in shared.named_in(value))
+
+
+def _rows_already_there(shift: Shift, creates: list[Write]) -> dict[str, Reading]:
+    """As before a real create: a row that the mapping filters out may hold the key, and no list shows a prepayment."""
+    size = shift.connector.batch_size
+    batches = [creates[start : start + size] for start in range(0, len(creates), size)]
+    return interpret_all(shift, (row for batch in batches for row in shift.connector.find(shift.resource, batch)))

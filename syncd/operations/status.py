@@ -1,0 +1,140 @@
+"""The state of the sync, as `status` and `problems` show it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from syncd.model.entities import MAIN, Values
+from syncd.model.records import Kind
+from syncd.model.text import printable
+from syncd.setup.loading import Setup
+from syncd.setup.versions import moved_systems, outline_of
+from syncd.store import agenda, checkpoints, meters, pauses, reports, shared
+from syncd.store.database import Database
+from syncd.store.gates import PostgresGate
+
+
+@dataclass(frozen=True)
+class StreamState:
+    system: str
+    entity: str
+    last_read: datetime | None
+    lag: float | None  # seconds since the last read, or since the oldest owed write fell due if that is longer
+    linked: int = 0
+    owed: int = 0
+    waiting: int = 0
+    parked: int = 0
+    held: int = 0
+    notices: int = 0
+
+
+@dataclass(frozen=True)
+class SystemState:
+    name: str
+    type: str
+    tag: str
+    errors: list[str]
+    paused: bool
+
+
+@dataclass(frozen=True)
+class Overview:
+    systems: list[SystemState]
+    entities: list[StreamState]
+    errors: list[str]  # those of no one system
+    running: bool  # beat and a worker have given a sign of life lately
+
+    @property
+    def in_agreement(self) -> bool:
+        left = any(stream.owed or stream.waiting or stream.parked or stream.held for stream in self.entities)
+        return not (left or self.errors or any(system.errors or system.paused for system in self.systems))
+
+
+@dataclass(frozen=True)
+class Listed:
+    link: int
+    system: str
+    entity: str
+    key: str
+    id: str | None
+    kind: str
+    cause: str
+
+    @property
+    def is_problem(self) -> bool:
+        return self.kind != Kind.NOTICE
+
+
+def overview(setup: Setup, database: Database) -> Overview:
+    with database.autocommit() as sql:
+        moved = moved_systems(checkpoints.versions(sql), setup)
+
+    def why_stopped(name: str) -> str | None:
+        if name in moved:
+            return "it has another address or company than before, and is stopped. See `syncd holds`."
+        return PostgresGate(database, setup.systems[name].settings).locked_out()
+
+    return _overview(database, outline_of(setup), why_stopped)
+
+
+def last_good_overview(database: Database) -> Overview | None:
+    """For when the files are broken: by those that were last taken up, if any were."""
+    outline = last_good_outline(database)
+    return _overview(database, outline, lambda name: None) if outline else None
+
+
+def last_good_outline(database: Database) -> dict[str, Any] | None:
+    with database.autocommit() as sql:
+        outline: dict[str, Any] | None = shared.recall(sql, "syncd", "outline")
+    return outline
+
+
+def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable[[str], str | None]) -> Overview:
+    with database.autocommit() as sql:
+        counts, stored, jobs = reports.link_counts(sql), checkpoints.load_all(sql), agenda.job_states(sql).values()
+        lags, paused, pulses = reports.lags(sql), pauses.paused(sql), meters.pulses(sql)
+    streams = [(system, entity) for system, entity in outline["streams"]]
+    current = {*streams, *(("", entity) for _, entity in streams)}
+    failed = [(job.system, job.error) for job in jobs if job.error and (job.system, job.entity) in current]
+    troubles = [pulse.trouble for pulse in pulses.values() if pulse.is_fresh and pulse.trouble]
+
+    def errors(name: str) -> list[str]:
+        stopped = why_stopped(name) if name else None
+        return [stopped] if stopped else sorted({error for system, error in failed if system == name})
+
+    def state(stream: tuple[str, str]) -> StreamState:
+        read_at = stored[stream].read_at if stream in stored else None
+        return StreamState(*stream, read_at, lags.get(stream), **counts.get(stream, {}))
+
+    return Overview(
+        [SystemState(name, type_, tag, errors(name), name in paused) for name, type_, tag in outline["systems"]],
+        [state(stream) for stream in streams],
+        [*errors(""), *troubles],
+        running=all(part in pulses and pulses[part].is_fresh for part in ("beat", "worker")),
+    )
+
+
+def listed(setup: Setup, database: Database) -> list[Listed]:
+    """Every problem and notice."""
+    with database.autocommit() as sql:
+        rows = [row for row in reports.listed_links(sql) if (row.system, row.entity) in setup.streams]
+        subjects = reports.values_of(sql, {id_ for row in rows if (id_ := _subject_of(setup, row))})
+    found = []
+    for row in rows:
+        key = printable(_name_of(setup, row, subjects) or row.remote_id or "")
+        found += [Listed(row.id, row.system, row.entity, key, row.remote_id, **p) for p in row.problems.values()]
+    return found
+
+
+def _subject_of(setup: Setup, row: Any) -> int | None:
+    """The id of the product that a price, stock or image is of, or of a balance's customer."""
+    return (row.shared or {}).get(setup.rules[row.entity].entity.of)
+
+
+def _name_of(setup: Setup, row: Any, subjects: dict[int, Values]) -> str | None:
+    entity = setup.rules[row.entity].entity
+    if not (entity.of and (subject := subjects.get(_subject_of(setup, row) or 0))):
+        return entity.describe(row.shared or {}) or entity.describe(row.held)
+    name, part = setup.rules[entity.fields[entity.of].ref].entity.describe(subject), row.shared.get(entity.per)
+    return name if not name or part in (None, MAIN) else f"{name} ({part})"

@@ -1,0 +1,189 @@
+"""Puts back the values that a run or a time span changed. The next sync sends them, like any other edit."""
+
+import uuid
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any
+
+from syncd.engine import vat
+from syncd.engine.context import Shift
+from syncd.engine.scheduler import Engine
+from syncd.merge.reversals import LEARNT, Stays, Step, Verdict, out_of_reach, reverse
+from syncd.model.entities import Entity
+from syncd.model.errors import ConfigError
+from syncd.model.records import Group, Link
+from syncd.model.text import printable, storable
+from syncd.operations.lookup import Names, check_names, find_links
+from syncd.setup.loading import Job, Setup
+from syncd.store import history
+from syncd.store.history import Selection
+from syncd.store.unit_of_work import Ledger
+
+BATCH = 500
+Progress = Callable[[int, int], None]  # records done, and in all
+
+
+@dataclass(frozen=True)
+class Request:
+    run: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+    system: str | None = None  # where the changes were made
+    entity: str | None = None
+    key: str | None = None
+
+    def __str__(self) -> str:
+        times = [("since", self.since), ("until", self.until)]
+        span = " ".join(f"{word} {time.isoformat(timespec='seconds')}" for word, time in times if time)
+        return f"run {self.run}" if self.run else f"the changes {span}"
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    """A verdict on one field, with names for references."""
+
+    entity: str
+    record: int
+    key: str
+    verdict: Verdict
+
+
+@dataclass
+class Undo:
+    request: Request
+    selection: Selection
+    run: str | None = None  # its own, once it has been carried out
+    changes: list[Item] = field(default_factory=list)
+    left: list[Item] = field(default_factory=list)
+    passed_over: Counter[tuple[str, Stays]] = field(default_factory=Counter)  # records too many to list, by entity
+
+
+@dataclass(frozen=True)
+class Run:
+    run: str
+    at: datetime
+    changes: int
+    systems: list[str]
+    entities: list[str]
+    fields: list[str]
+
+
+def preview(engine: Engine, request: Request, progress: Progress = lambda *_: None) -> Undo:
+    with engine.shift(Job("merge", "", "")).glance() as ledger:
+        undo = Undo(request, _select(ledger, engine.setup, request))
+        records = history.merged_records(ledger.sql, undo.selection)
+    for entity in list(records):
+        if stays := out_of_reach(engine.setup.rules[entity]):
+            undo.passed_over[entity, stays] = len(records.pop(entity))
+    _work_through(engine, undo, records, progress)
+    return undo
+
+
+def carry_out(engine: Engine, previewed: Undo, progress: Progress = lambda *_: None) -> Undo:
+    """Each record is judged again as it is changed, since the sync has gone on meanwhile."""
+    records = defaultdict(set)
+    for item in previewed.changes:
+        records[item.entity].add(item.record)
+    undo = Undo(previewed.request, previewed.selection, run=uuid.uuid4().hex[:8])
+    _work_through(engine, undo, {entity: sorted(ids) for entity, ids in records.items()}, progress)
+    undo.left += [item for item in previewed.left if item.record not in records[item.entity]]
+    undo.passed_over = previewed.passed_over
+    return undo
+
+
+def recent_runs(engine: Engine, request: Request, most: int) -> list[Run]:
+    """Those that changed values of a kind that can be put back, newest first."""
+    parts: dict[str, list[Any]] = {}
+    with engine.shift(Job("merge", "", "")).glance() as ledger:
+        selection = _select(ledger, engine.setup, request)
+        entities = [entity for entity in selection.entities if not out_of_reach(engine.setup.rules[entity])]
+        for rows in history.edits_by_run(ledger.sql, replace(selection, entities=entities), but=LEARNT):
+            if len(parts) == most and parts.keys().isdisjoint(row.run for row in rows):
+                break
+            for row in sorted(rows, key=lambda row: -row.last):
+                if row.run in parts or len(parts) < most:
+                    parts.setdefault(row.run, []).append(row)
+    return [_run(run, rows) for run, rows in parts.items()]
+
+
+def _run(run: str, rows: list[Any]) -> Run:
+    def union(column: str) -> list[str]:
+        return sorted({name for row in rows for name in getattr(row, column) if name})
+
+    return Run(run, rows[-1].at, sum(row.changes for row in rows), *map(union, ("systems", "entities", "fields")))
+
+
+def _select(ledger: Ledger, setup: Setup, request: Request) -> Selection:
+    check_names(setup, request.entity, request.system)
+    entities = [request.entity] if request.entity else list(setup.rules)
+    if request.run is None:
+        ids = history.ids_between(ledger.sql, request.since, request.until)
+    elif found := history.ids_of_run(ledger.sql, storable(request.run)):
+        ids = found
+    else:
+        raise ConfigError(f'the journal has nothing of a run "{printable(request.run)}". `syncd undo` lists the runs.')
+    records = None if request.key is None else _records_called(ledger, setup, entities, request.key)
+    return Selection(*ids, entities, request.run, request.system, records)
+
+
+def _records_called(ledger: Ledger, setup: Setup, entities: list[str], key: str) -> list[int]:
+    links = [link for entity in entities for link in find_links(ledger, setup, entity, key)]
+    if not links:
+        raise ConfigError(f'no record goes by "{printable(key)}". Give an id, a key or the whole name.')
+    records = {link.record_id for link in links if link.record_id}
+    return [*records, *history.joined_into(ledger.sql, records)]
+
+
+def _work_through(engine: Engine, undo: Undo, records: dict[str, list[int]], progress: Progress) -> None:
+    """A preview does the very same work, on a ledger that is never stored."""
+    done, total = 0, sum(map(len, records.values()))
+    for entity, ids in records.items():
+        shift = engine.shift(Job("merge", "", entity))
+        for start in range(0, len(ids), BATCH):
+            batch = ids[start : start + BATCH]
+            with replace(shift, run=undo.run).ledger() if undo.run else shift.glance() as ledger:
+                _report(undo, Names(ledger, shift.setup), shift.rules.entity, _reverse(ledger, shift, undo, batch))
+            done += len(batch)
+            progress(done, total)
+
+
+def _reverse(ledger: Ledger, shift: Shift, undo: Undo, ids: list[int]) -> list[tuple[Group, Verdict]]:
+    groups, steps = ledger.groups(ids), _steps(ledger, undo.selection, ids)
+    rules, rates, found = shift.rules, vat.rates_of(groups.values()), []
+    for id_ in ids:
+        group, entity = groups[id_], rules.entity.name
+        if group.record.id != id_:
+            undo.passed_over[entity, Stays.JOINED] += 1
+            continue
+        verdicts, changes = reverse(group, steps[id_], rules, str(undo.request))
+        if changes:  # no system made them
+            ledger.note("merged", Link(0, "", entity, record_id=id_), changes=changes)
+        if any(verdict.stays == Stays.LEARNT for verdict in verdicts):
+            undo.passed_over[entity, Stays.LEARNT] += 1
+        found += [(group, verdict) for verdict in verdicts if verdict.stays != Stays.LEARNT]
+    vat.reprice(ledger, shift.setup, groups.values(), before=rates)
+    return found
+
+
+def _steps(ledger: Ledger, selection: Selection, ids: list[int]) -> dict[int, list[Step]]:
+    steps: dict[int, list[Step]] = defaultdict(list)
+    for entry in history.changes_to(ledger.sql, ids):
+        in_span = selection.spans(entry)
+        chosen = in_span and entry.event == "merged" and selection.system in (None, entry.system)
+        steps[entry.record_id] += [
+            Step(change["field"], change["old"], change["new"], change["because"], change.get("lost"), in_span, chosen)
+            for change in entry.detail["changes"]
+        ]
+    return steps
+
+
+def _report(undo: Undo, names: Names, entity: Entity, found: list[tuple[Group, Verdict]]) -> None:
+    names.expect((entity.fields.get(v.field), value) for _, v in found for value in (v.now, v.earlier))
+    names.expect((entity.fields[entity.of], group.record.values.get(entity.of)) for group, _ in found if entity.of)
+    for group, verdict in found:
+        kind = entity.fields.get(verdict.field)
+        shown = replace(verdict, now=names.shown(kind, verdict.now), earlier=names.shown(kind, verdict.earlier))
+        item = Item(entity.name, group.record.id, names.of(group), shown)
+        (undo.left if verdict.stays else undo.changes).append(item)

@@ -1,0 +1,1 @@
+"""Turns the operator's files into systems, flows and rules, and takes up edited ones."""

@@ -1,0 +1,96 @@
+"""Brings the stored state in line with files that have changed."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from syncd.model import wire
+from syncd.setup.loading import Setup
+from syncd.store import checkpoints
+from syncd.store.checkpoints import Checkpoint
+from syncd.store.database import Sql
+
+# Neither what a read finds nor what a write holds depends on these.
+_CONNECTION = {"url", "ca_file", "fingerprint", "poll", "sweep", "timeout", "settle"}
+# Raised by a release that reads rows or their keys differently, so that all are read once more after the upgrade.
+_REVISION = 2
+Versions = dict[tuple[str, str], dict[str, Any]]  # by system and entity
+
+
+def versions_of(setup: Setup) -> Versions:
+    versions = {stream: _version(setup, *stream) for stream in setup.streams}
+    return {stream: {**version, "digest": wire.digest(version)} for stream, version in versions.items()}
+
+
+def are_current(streams: Iterable[Any], versions: Versions) -> bool:
+    """Whether no other process has adopted other files since."""
+    stored = {(stream.system, stream.entity): stream.digest for stream in streams}
+    return all(stored.get(stream) == version["digest"] for stream, version in versions.items())
+
+
+def adopt(sql: Sql, versions: Versions) -> None:
+    _follow_systems(sql, {system: version["dataset"] for (system, _), version in versions.items()})
+    stored = checkpoints.load_all(sql)
+    for (system, entity), new in versions.items():
+        checkpoint = stored.get((system, entity))
+        if checkpoint is None:
+            checkpoints.add(sql, Checkpoint(system=system, entity=entity, dataset=new["dataset"], version=new))
+        elif checkpoint.version != new:
+            _change(sql, checkpoint, checkpoint.version, new)
+
+
+def moved_systems(streams: Iterable[Any], setup: Setup) -> dict[str, str]:
+    """The systems whose links are to rows at another address or of another company, with what that was."""
+    known = (stream for stream in streams if stream.system in setup.systems)
+    return {s.system: s.dataset for s in known if s.dataset != setup.systems[s.system].dataset}
+
+
+def outline_of(setup: Setup) -> dict[str, Any]:
+    """As much of the files as `status` and `pause` need while they are broken."""
+    systems = [(name, system.settings.type, system.tag) for name, system in setup.systems.items()]
+    return {"systems": systems, "streams": setup.streams, "lanes": setup.lanes_calling}
+
+
+def _follow_systems(sql: Sql, datasets: dict[str, str]) -> None:
+    """A system keeps its links under a new name, and may move freely while it has none."""
+    stored = {(row.system, row.dataset) for row in checkpoints.versions(sql)}
+    former = {dataset: name for name, dataset in stored if name not in datasets}
+    for name, dataset in datasets.items():
+        if dataset in former and all(name != known for known, _ in stored):
+            checkpoints.rename(sql, former[dataset], name)
+        elif (name, dataset) not in stored and not checkpoints.has_links(sql, name):
+            checkpoints.move(sql, name, dataset)
+
+
+def _change(sql: Sql, checkpoint: Checkpoint, old: dict[str, Any], new: dict[str, Any]) -> None:
+    if changed := [name for name, digest in old["lines"].items() if new["lines"].get(name) != digest]:
+        checkpoints.forget_fields(sql, checkpoint.system, checkpoint.entity, changed)
+    if (old["reading"], old["lines"]) != (new["reading"], new["lines"]):
+        checkpoints.change(sql, checkpoint, sweep_due=True, bookmark=None)
+    if (new["since"] or "") < (old["since"] or ""):  # the older documents are met as at a first start
+        checkpoints.change(sql, checkpoint, first_ids=None, swept_at=None, sweeping=False)
+    if new["owns"] and not old["owns"]:  # a target's figure was never taken for a reading
+        checkpoints.restage(sql, checkpoint.system, checkpoint.entity)
+    checkpoints.reconsider(sql, checkpoint.system, checkpoint.entity, new["repeats"])
+    checkpoints.change(sql, checkpoint, version=new)
+
+
+def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
+    rules = setup.rules[entity]
+    party = rules.parties[system]
+    settings = setup.systems[system].settings.model_dump(exclude=_CONNECTION)  # secrets come out as stars
+    roles = [(other.source, other.target, bool(other.mapping.reference)) for other in rules.parties.values()]
+    figure = setup.figure_less(entity)
+    keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
+    return {
+        "lines": {name: line.digest for name, line in party.lines.items()},
+        "reading": wire.digest(
+            [_REVISION, party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]
+        ),
+        "writing": wire.digest(
+            [rules.owners, rules.deletes, figure and figure.owner, setup.systems[system].options_digest]
+        ),
+        "dataset": setup.systems[system].dataset,
+        "since": rules.since and rules.since.isoformat(),
+        "owns": bool(rules.entity.less) and rules.owner == system,
+        "repeats": party.may_repeat_refused,
+    }
