@@ -40,8 +40,8 @@ def explain(
     from syncd.operations import explain
     from syncd.setup.loading import Job
 
-    with open_engine(config) as engine, engine.shift(Job("merge", "", entity)).glance() as ledger:
-        records, more = explain.explain(ledger, engine.setup, entity, key, system, last)
+    with open_engine(config) as engine, engine.job_context(Job("merge", "", entity)).read_only() as work:
+        records, more = explain.explain(work, engine.setup, entity, key, system, last)
         errors = explain.hindrances(engine.setup, engine.database, records)
     if not records:
         raise ConfigError(

@@ -97,7 +97,7 @@ def _links_named(engine: "Engine", entity: str, key: str) -> set[int]:
     from syncd.operations.lookup import find_links
     from syncd.setup.loading import Job
 
-    with engine.shift(Job("merge", "", entity)).glance() as ledger:
-        found = find_links(ledger, engine.setup, entity, key)
-        groups = ledger.groups_of(found).values()
+    with engine.job_context(Job("merge", "", entity)).read_only() as work:
+        found = find_links(work, engine.setup, entity, key)
+        groups = work.groups_of(found).values()
     return {link.id for link in found} | {link.id for group in groups for link in group.links.values()}

@@ -9,7 +9,7 @@ from typing import Any
 
 from syncd.model.entities import MAIN, Entity, Field, Values
 from syncd.model.masking import Mask
-from syncd.model.records import Kind
+from syncd.model.records import ProblemKind
 from syncd.setup.loading import Setup
 from syncd.store import outbox
 from syncd.store.database import Sql
@@ -93,7 +93,7 @@ class _Telling:
                 yield self._event("change", happened, fields=self._taken(detail["changes"]))
             case "linked_by_hand":
                 yield self._event("change", "linked")
-            case "problem" if detail["kind"] != Kind.NOTICE:
+            case "problem" if detail["kind"] != ProblemKind.NOTICE:
                 yield self._event("problem", "raised", reason=detail["kind"], cause=self.mask(detail["cause"]))
             case "held" | "cleared":
                 facts = {name: detail[name] for name in ("reason", "records", "like") if name in detail}

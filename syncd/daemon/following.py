@@ -98,7 +98,7 @@ class Watcher:
         self._trouble: str | None = None
         self._pulse_at = 0.0
 
-    def glance(self) -> None:
+    def work(self) -> None:
         """An edit counts once the files have stood still for a glance, so a save that is under way does not."""
         before, self._seen = self._seen, self._on_disk()
         due = time.monotonic() >= self._pulse_at
@@ -150,5 +150,5 @@ _SERVERS = ("database_url", "broker_url", "home")
 def watching(setup: Setup, installation: Installation) -> Iterator[None]:
     with closing(Database(installation.database_url)) as database:
         watcher = Watcher(setup, Board(installation.board), database)
-        with repeating(watcher.glance, GLANCE_SECONDS):
+        with repeating(watcher.work, GLANCE_SECONDS):
             yield

@@ -46,7 +46,7 @@ class Runner:
     def poll(self, system: str) -> Counts:
         with self._reported(system=system):
             self._engine().request_reads(system)
-            note_moves(self._engine().shift(Job("read", system, "")))
+            note_moves(self._engine().job_context(Job("read", system, "")))
             return {"queued": self._enqueue_due()}
 
     def run(self, job: Job) -> Counts:

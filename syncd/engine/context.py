@@ -16,13 +16,13 @@ from syncd.connectors.contract import Connector
 from syncd.engine.deductions import restate
 from syncd.merge.rules import Rules
 from syncd.model.errors import SyncdError
-from syncd.model.records import Kind, Link
+from syncd.model.records import Link, ProblemKind
 from syncd.model.rows import Resource
 from syncd.setup.loading import Job, Setup
 from syncd.setup.versions import Versions
 from syncd.store import checkpoints
 from syncd.store.database import Database, Sql
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 SLICE_SECONDS = 3.0
 log = structlog.get_logger("syncd")
@@ -33,7 +33,7 @@ class Superseded(SyncdError):
 
 
 @dataclass
-class Shift:
+class JobContext:
     job: Job
     setup: Setup
     database: Database
@@ -45,7 +45,7 @@ class Shift:
     versions: Versions
     counts: Counter[str] = field(default_factory=Counter)
     _unswept: set[tuple[str, str]] | None = None
-    _asked_in: Ledger | None = None
+    _asked_in: UnitOfWork | None = None
     _began: float = field(default_factory=time.monotonic)
 
     @cached_property
@@ -72,68 +72,72 @@ class Shift:
         return self.stopping() or time.monotonic() - self._began > seconds
 
     @contextmanager
-    def ledger(self, even_if_superseded: bool = False) -> Iterator[Ledger]:
+    def unit_of_work(self, even_if_superseded: bool = False) -> Iterator[UnitOfWork]:
         """One transaction. Records and links have one writer at a time, so no decision rests on a stale row."""
         with self.database.transaction("ledger") as sql:
             if not (even_if_superseded or self.is_current(sql)):
                 raise Superseded("the files have just changed. Try again.")
-            ledger = Ledger(sql, self.clock(), self.run)
-            yield ledger
+            work = UnitOfWork(sql, self.clock(), self.run)
+            yield work
             if self.rules.entity.document:
-                ledger.flush()
-                restate(self.setup, ledger, self.job.entity)
-            ledger.flush(last=True)
-            self._journal_problems(ledger)
-            ledger.wake()
-        for link, problem in ledger.new_problems:
-            self._log_problem(self.about(ledger, link), Kind(problem["kind"]), problem["cause"])
+                work.flush()
+                restate(self.setup, work, self.job.entity)
+            work.flush(last=True)
+            self._journal_problems(work)
+            work.wake()
+        for link, problem in work.new_problems:
+            self._log_problem(self.about(work, link), ProblemKind(problem["kind"]), problem["cause"])
 
     @contextmanager
-    def glance(self) -> Iterator[Ledger]:
+    def read_only(self) -> Iterator[UnitOfWork]:
         """For looking only."""
         with self.database.autocommit() as sql:
-            yield Ledger(sql, self.clock(), self.run)
+            yield UnitOfWork(sql, self.clock(), self.run)
 
     def begin_read(self) -> int:
         """The tick that a read which is about to be sent goes by."""
         with self.database.autocommit() as sql:
             return sql.next_tick()
 
-    def unswept(self, ledger: Ledger) -> set[tuple[str, str]]:
+    def unswept(self, work: UnitOfWork) -> set[tuple[str, str]]:
         """The systems and entities whose first full read has not ended."""
-        if self._unswept is None or (self._unswept and ledger is not self._asked_in):  # once none are, that stays so
-            self._unswept, self._asked_in = set(self.setup.streams) - checkpoints.swept(ledger.sql), ledger
+        if self._unswept is None or (self._unswept and work is not self._asked_in):  # once none are, that stays so
+            self._unswept, self._asked_in = set(self.setup.streams) - checkpoints.swept(work.sql), work
         return self._unswept
 
-    def is_ready(self, ledger: Ledger) -> bool:
+    def is_ready(self, work: UnitOfWork) -> bool:
         """Nothing is matched or created before every system's rows are known."""
-        return self.setup.prerequisites[self.job.entity].isdisjoint(entity for _, entity in self.unswept(ledger))
+        return self.setup.prerequisites[self.job.entity].isdisjoint(entity for _, entity in self.unswept(work))
 
-    def is_last_to_be_read(self, ledger: Ledger) -> bool:
+    def is_last_to_be_read(self, work: UnitOfWork) -> bool:
         """Whether all rows that this job's could match are known, but for its own."""
-        others = self.unswept(ledger) - {(self.job.system, self.job.entity)}
+        others = self.unswept(work) - {(self.job.system, self.job.entity)}
         return self.setup.prerequisites[self.job.entity].isdisjoint(entity for _, entity in others)
 
-    def beside(self, system: str, entity: str) -> "Shift":
+    def beside(self, system: str, entity: str) -> "JobContext":
         """For a look at another entity, on which this job's writes depend."""
         return replace(self, job=Job("read", system, entity), counts=Counter())
 
-    def key_of(self, ledger: Ledger, link: Link) -> str | None:
+    def key_of(self, work: UnitOfWork, link: Link) -> str | None:
         """What a person would call it."""
         entity = self.setup.rules[link.entity].entity
-        return entity.describe(ledger.values_of(link)) or entity.describe(link.fresh or link.seen) or link.remote_id
+        return entity.describe(work.values_of(link)) or entity.describe(link.staged or link.seen) or link.remote_id
 
-    def about(self, ledger: Ledger, link: Link) -> dict[str, str | None]:
+    def about(self, work: UnitOfWork, link: Link) -> dict[str, str | None]:
         """How a log line names it."""
-        return {"system": link.system, "entity": link.entity, "key": self.key_of(ledger, link)}
+        return {"system": link.system, "entity": link.entity, "key": self.key_of(work, link)}
 
-    def _journal_problems(self, ledger: Ledger) -> None:
-        for link, problem in ledger.new_problems:
-            if problem["kind"] != Kind.WAITING:
-                ledger.note("problem", link, id=link.remote_id, key=self.key_of(ledger, link), **problem)
-        ledger.write_journal()
+    def _journal_problems(self, work: UnitOfWork) -> None:
+        for link, problem in work.new_problems:
+            if problem["kind"] != ProblemKind.WAITING:
+                work.note("problem", link, id=link.remote_id, key=self.key_of(work, link), **problem)
+        work.write_journal()
 
-    def _log_problem(self, about: dict[str, str | None], kind: Kind, cause: str) -> None:
-        level = {Kind.WAITING: log.debug, Kind.NOTICE: log.info}.get(kind, log.warning)
-        event = {Kind.REFUSED: "write.refused", Kind.WAITING: "record.waiting", Kind.NOTICE: "record.notice"}
+    def _log_problem(self, about: dict[str, str | None], kind: ProblemKind, cause: str) -> None:
+        level = {ProblemKind.WAITING: log.debug, ProblemKind.NOTICE: log.info}.get(kind, log.warning)
+        event = {
+            ProblemKind.REFUSED: "write.refused",
+            ProblemKind.WAITING: "record.waiting",
+            ProblemKind.NOTICE: "record.notice",
+        }
         level(event.get(kind, "record.problem"), **about, kind=kind.value, cause=cause)

@@ -7,50 +7,52 @@ from syncd.merge.keys import subject_key
 from syncd.merge.money import NOTHING, unbooked
 from syncd.merge.quantities import uncounted
 from syncd.merge.rules import Rules
-from syncd.model.allowances import ORDER, PAYMENT, Allowance
+from syncd.model.deductions import ORDER, PAYMENT, PendingDeduction
 from syncd.model.entities import Values
 from syncd.model.records import Group, Link
 from syncd.setup.loading import Setup
 from syncd.store import deductions
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 Open = dict[tuple[str, int], Decimal]  # by subject and document
 
 
-def restate(setup: Setup, ledger: Ledger, entity: str) -> None:
+def restate(setup: Setup, work: UnitOfWork, entity: str) -> None:
     """An allowance grows at once. It shrinks only with the owner's next reading, which is asked for here."""
-    figure = setup.figure_less(entity)
-    ids = ledger.touched.pop(entity, set())
+    figure = setup.quantity_less(entity)
+    ids = work.touched.pop(entity, set())
     if not ids or not (figure or entity == PAYMENT):
         return
-    groups = {id_: group for id_, group in ledger.groups(ids).items() if group.record.id == id_}
+    groups = {id_: group for id_, group in work.groups(ids).items() if group.record.id == id_}
     rules = setup.rules[entity]
     open_ = (
-        _orders(ledger, groups.values(), figure, rules)
+        _orders(work, groups.values(), figure, rules)
         if figure and entity == ORDER
-        else _payments(ledger, groups.values(), rules)
+        else _payments(work, groups.values(), rules)
     )
-    old = {(a.subject, a.document_id): a for a in deductions.of_documents(ledger.sql, ids)}
+    old = {(a.subject, a.document_id): a for a in deductions.of_documents(work.sql, ids)}
     changed, outdated = [], set()
     for subject, id_ in sorted(open_.keys() | old.keys()):
-        before = old.get((subject, id_), Allowance(entity, subject, id_, NOTHING, NOTHING, False))
+        before = old.get((subject, id_), PendingDeduction(entity, subject, id_, NOTHING, NOTHING, False))
         amount = open_.get((subject, id_), NOTHING)
         in_flight = entity == ORDER and _is_in_flight(groups.get(id_), figure)
-        after = Allowance(entity, subject, id_, amount, max(amount, before.deducted) if figure else amount, in_flight)
+        after = PendingDeduction(
+            entity, subject, id_, amount, max(amount, before.deducted) if figure else amount, in_flight
+        )
         if after != before:
             changed.append(after)
         if after.open < before.open or (before.in_flight and not in_flight):
             outdated.add(subject)
-    deductions.save(ledger.sql, changed)
+    deductions.save(work.sql, changed)
     if figure and changed:
-        _reconsider(ledger, figure, {allowance.subject for allowance in changed}, outdated)
+        _reconsider(work, figure, {deduction.subject for deduction in changed}, outdated)
 
 
-def _reconsider(ledger: Ledger, figure: Rules, subjects: set[str], outdated: set[str]) -> None:
-    for link in ledger.links_with_keys(figure.entity.name, subjects):
+def _reconsider(work: UnitOfWork, figure: Rules, subjects: set[str], outdated: set[str]) -> None:
+    for link in work.links_with_keys(figure.entity.name, subjects):
         link.merge_due = True
         if link.system == figure.owner and link.exists and not outdated.isdisjoint(link.keys):
-            link.fresh, link.recheck, link.tick = None, True, ledger.tick
+            link.staged, link.recheck, link.tick = None, True, work.tick
 
 
 def _is_in_flight(group: Group | None, stock: Rules | None) -> bool:
@@ -58,11 +60,11 @@ def _is_in_flight(group: Group | None, stock: Rules | None) -> bool:
     return bool(copy and copy.intent and stock and stock.parties[stock.owner].mapping.reserves)
 
 
-def _orders(ledger: Ledger, groups: Collection[Group], stock: Rules, orders: Rules) -> Open:
+def _orders(work: UnitOfWork, groups: Collection[Group], stock: Rules, orders: Rules) -> Open:
     """From what the origin last showed, merged or not: an order that waits for its customer has still been sold."""
     origins = {group: link for group in groups if (link := group.links.get(group.record.origin or "")) and link.exists}
     products = {
-        system: ledger.links_at(
+        system: work.links_at(
             system,
             orders.entity.fields["lines"].lines["product"].ref,
             {line["product"] for k in origins.values() if k.system == system for line in _lines(k) if line["product"]},
@@ -81,18 +83,18 @@ def _orders(ledger: Ledger, groups: Collection[Group], stock: Rules, orders: Rul
     return open_
 
 
-def _payments(ledger: Ledger, groups: Collection[Group], rules: Rules) -> Open:
-    accounts = accounts_of(ledger, [group for group in groups if unbooked(group, rules)], rules)
+def _payments(work: UnitOfWork, groups: Collection[Group], rules: Rules) -> Open:
+    accounts = accounts_of(work, [group for group in groups if unbooked(group, rules)], rules)
     return {(subject, group.record.id): unbooked(group, rules) for group, subject in accounts.items()}
 
 
-def accounts_of(ledger: Ledger, payments: Collection[Group], rules: Rules) -> dict[Group, str]:
+def accounts_of(work: UnitOfWork, payments: Collection[Group], rules: Rules) -> dict[Group, str]:
     """The subject that each payment counts toward: the customer that holds its account in the books."""
     paying = {group: id_ for group in payments if (id_ := group.record.values.get("customer"))}
-    customers = ledger.groups(set(paying.values()))
+    customers = work.groups(set(paying.values()))
     books, entity = rules.books or "", rules.entity.fields["customer"].ref
     stand_ins = {id_: k.stand_in for id_, group in customers.items() if (k := group.links.get(books)) and k.stand_in}
-    holders = ledger.links_at(books, entity, stand_ins.values())
+    holders = work.links_at(books, entity, stand_ins.values())
     accounts = {id_: holders[held_by].record_id for id_, held_by in stand_ins.items() if held_by in holders}
     return {group: subject_key(accounts.get(id_) or customers[id_].record.id) for group, id_ in paying.items()}
 

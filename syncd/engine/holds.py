@@ -2,55 +2,53 @@
 
 from collections.abc import Mapping
 
-from syncd.engine.context import Shift, log
+from syncd.engine.context import JobContext, log
 from syncd.merge.documents import CENT
 from syncd.model.entities import Values
 from syncd.model.records import Group, Harm, Intent, Link
 from syncd.setup.versions import moved_systems
 from syncd.store import checkpoints, holds, shared
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 
-def judge(shift: Shift) -> None:
+def judge(context: JobContext) -> None:
     """Once a read has ended. A hold stays until all of the data is back: what returns bit by bit may yet be whole."""
-    system, entity = shift.job.system, shift.job.entity
-    with shift.database.autocommit() as sql:
+    system, entity = context.job.system, context.job.entity
+    with context.database.autocommit() as sql:
         before = holds.standing(sql, system, entity)
     if bool(before.harmed) == bool(before.held_at):
         return
-    with shift.ledger() as ledger:
-        now = holds.standing(ledger.sql, system, entity)
-        if now.reading or bool(now.harmed) == bool(now.held_at) or (shift.rules.entity.less and now.merging):
+    with context.unit_of_work() as work:
+        now = holds.standing(work.sql, system, entity)
+        if now.reading or bool(now.harmed) == bool(now.held_at) or (context.rules.entity.less and now.merging):
             return
-        many = now.harmed >= shift.rules.hold.least and shift.rules.hold.is_passed(
-            now.harmed, holds.linked(ledger.sql, system, entity)
+        many = now.harmed >= context.rules.hold.least and context.rules.hold.is_passed(
+            now.harmed, holds.linked(work.sql, system, entity)
         )
         if not many:
-            holds.release(ledger.sql, system, entity)
-        checkpoints.change(
-            ledger.sql, checkpoints.load(ledger.sql, system, entity), held_at=ledger.now if many else None
-        )
+            holds.release(work.sql, system, entity)
+        checkpoints.change(work.sql, checkpoints.load(work.sql, system, entity), held_at=work.now if many else None)
         if many:
-            ledger.note("held", _all_of(system, entity), reason="many", records=now.harmed)
+            work.note("held", _all_of(system, entity), reason="many", records=now.harmed)
         elif now.held_at:
-            ledger.note("cleared", _all_of(system, entity), reason="many")
+            work.note("cleared", _all_of(system, entity), reason="many")
     if many:
         log.error("hold.raised", system=system, entity=entity, records=now.harmed, cure="see `syncd holds`")
     elif now.held_at:
         log.info("hold.cleared", system=system, entity=entity)
 
 
-def note_moves(shift: Shift) -> None:
+def note_moves(context: JobContext) -> None:
     """The hold on a system with a new address follows from the files, so the journal must be told of it."""
-    with shift.database.autocommit() as sql:
-        moved = set(moved_systems(checkpoints.versions(sql), shift.setup))
+    with context.database.autocommit() as sql:
+        moved = set(moved_systems(checkpoints.versions(sql), context.setup))
         if moved == set(shared.recall(sql, "holds", "moved") or ()):
             return
-    with shift.database.transaction("ledger") as sql:
-        noted, ledger = set(shared.recall(sql, "holds", "moved") or ()), Ledger(sql, shift.clock(), shift.run)
+    with context.database.transaction("ledger") as sql:
+        noted, work = set(shared.recall(sql, "holds", "moved") or ()), UnitOfWork(sql, context.clock(), context.run)
         for system in sorted(moved ^ noted):
-            ledger.note("held" if system in moved else "cleared", _all_of(system), reason="moved")
-        ledger.flush()
+            work.note("held" if system in moved else "cleared", _all_of(system), reason="moved")
+        work.flush()
         shared.remember(sql, "holds", "moved", sorted(moved))
     for system in moved - noted:
         log.error("hold.raised", system=system, cure="see `syncd holds`")
@@ -64,24 +62,24 @@ def _all_of(system: str, entity: str = "") -> Link:
 
 
 def without_retyped(
-    shift: Shift, ledger: Ledger, intents: dict[Link, Intent], groups: Mapping[Link, Group]
+    context: JobContext, work: UnitOfWork, intents: dict[Link, Intent], groups: Mapping[Link, Group]
 ) -> dict[Link, Intent]:
     """Before syncd came, clerks retyped documents. One that seems to be there already is held, not doubled."""
     new = [link for link in intents if link.remote_id is None and not link.vetted]
     if not new:
         return intents
     firsts = {
-        system: c.first_ids or 0 for (system, e), c in checkpoints.load_all(ledger.sql).items() if e == shift.job.entity
+        system: c.first_ids or 0 for (system, e), c in checkpoints.load_all(work.sql).items() if e == context.job.entity
     }
     early = [k for k in new if (origin := groups[k].links[groups[k].record.origin or ""]).id < firsts[origin.system]]
     dates = {intents[link]["expected"].get("date") or "" for link in early}
-    unmarked = ledger.unmarked_documents(shift.job.system, shift.job.entity, dates) if early else []
+    unmarked = work.unmarked_documents(context.job.system, context.job.entity, dates) if early else []
     for link in early:
-        if twin := next((k for k in unmarked if _look_alike(intents[link]["expected"], k.fresh or k.seen)), None):
+        if twin := next((k for k in unmarked if _look_alike(intents[link]["expected"], k.staged or k.seen)), None):
             unmarked.remove(twin)
             link.harm, link.awaited, link.push_at, link.keys = Harm.RETYPED.value, [twin.id], None, []
-            ledger.note("held", link, reason="retyped", like=twin.remote_id)
-            log.error("hold.raised", **shift.about(ledger, link), like=twin.remote_id)
+            work.note("held", link, reason="retyped", like=twin.remote_id)
+            log.error("hold.raised", **context.about(work, link), like=twin.remote_id)
     return {link: intent for link, intent in intents.items() if not link.is_held}
 
 

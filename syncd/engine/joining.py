@@ -5,68 +5,70 @@ from collections.abc import Collection
 from syncd.merge.keys import keys_in, name_of
 from syncd.merge.matching import Cluster, match
 from syncd.merge.rules import Rules
-from syncd.model.records import Absent, Awaits, Group, Kind, Link, Record
+from syncd.model.records import Absent, Awaits, Group, Link, ProblemKind, Record
 from syncd.store import key_index
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 _MOST_HOLDERS = 100
 
 
-def join(ledger: Ledger, links: Collection[Link], rules: Rules) -> list[Group]:
+def join(work: UnitOfWork, links: Collection[Link], rules: Rules) -> list[Group]:
     """Matches these links, and whichever share a key with them. Returns the groups that they are in now."""
-    groups, ignored = _neighbourhood(ledger, links, rules)
+    groups, ignored = _neighbourhood(work, links, rules)
     clusters = match(groups, rules, ignored)
-    return [group for cluster in clusters if (group := _unite(ledger, cluster, rules))]
+    return [group for cluster in clusters if (group := _unite(work, cluster, rules))]
 
 
-def placeholders(ledger: Ledger, keys: set[str], rules: Rules) -> set[str]:
+def placeholders(work: UnitOfWork, keys: set[str], rules: Rules) -> set[str]:
     """A weak key that very many rows have, such as the barcode 0, identifies none of them."""
     weak = [key for key in keys if name_of(key) in rules.entity.keys[1:]]
-    return key_index.held(ledger.sql, rules.entity.name, weak, by_more_than=_MOST_HOLDERS)
+    return key_index.held(work.sql, rules.entity.name, weak, by_more_than=_MOST_HOLDERS)
 
 
-def _neighbourhood(ledger: Ledger, links: Collection[Link], rules: Rules) -> tuple[list[Group], set[str]]:
+def _neighbourhood(work: UnitOfWork, links: Collection[Link], rules: Rules) -> tuple[list[Group], set[str]]:
     """A link without a record stands in a group of its own, whose record has no id yet."""
     groups: list[Group] = []
     met: set[Link] = set()
     asked: set[str] = set()
     ignored: set[str] = set()
     while new := [link for link in links if link not in met]:
-        found = list(dict.fromkeys(ledger.groups_of(new).values()))
-        found += [Group(Record(0, k.entity), {k.system: k}) for k in new if k.record_id is None and k.fresh is not None]
+        found = list(dict.fromkeys(work.groups_of(new).values()))
+        found += [
+            Group(Record(0, k.entity), {k.system: k}) for k in new if k.record_id is None and k.staged is not None
+        ]
         met.update(new, *(group.links.values() for group in found))
         groups += found
         keys = {key for group in found for key in keys_in(group)} - asked
         asked |= keys
-        ignored |= placeholders(ledger, keys, rules)
+        ignored |= placeholders(work, keys, rules)
         keys -= ignored
-        holders = ledger.links_with_keys(rules.entity.name, keys) if keys else []
+        holders = work.links_with_keys(rules.entity.name, keys) if keys else []
         links = [link for link in holders if link.system in rules.parties]
     return groups, ignored
 
 
-def _unite(ledger: Ledger, cluster: Cluster, rules: Rules) -> Group | None:
+def _unite(work: UnitOfWork, cluster: Cluster, rules: Rules) -> Group | None:
     if cluster.waits and not any(group.record.id for group in cluster.groups):
         for link in cluster.rows:
             link.merge_due, link.awaits = False, Awaits.KEY.value
         return None
-    survivor = combine(ledger, *sorted(cluster.groups, key=seniority))
+    survivor = combine(work, *sorted(cluster.groups, key=seniority))
     for link in survivor.links.values():
         if cluster.doubt and link.exists:
-            link.flag("match", Kind.AMBIGUOUS, cluster.doubt)
+            link.flag("match", ProblemKind.AMBIGUOUS, cluster.doubt)
         elif "match" in link.problems:
             link.clear("match")
             link.merge_due = True
     return survivor
 
 
-def combine(ledger: Ledger, survivor: Group, *others: Group) -> Group:
+def combine(work: UnitOfWork, survivor: Group, *others: Group) -> Group:
     if not survivor.record.id:
-        ledger.enter(survivor.record)
+        work.enter(survivor.record)
         for link in survivor.links.values():
             link.record_id = survivor.record.id
     for other in others:
-        _absorb(ledger, survivor, other)
+        _absorb(work, survivor, other)
     return survivor
 
 
@@ -78,7 +80,7 @@ def _is_writing(group: Group) -> bool:
     return any(link.intent for link in group.links.values())
 
 
-def _absorb(ledger: Ledger, survivor: Group, other: Group) -> None:
+def _absorb(work: UnitOfWork, survivor: Group, other: Group) -> None:
     """The other's rows join as if they had just been read for the first time."""
     if _is_writing(other):
         for link in other.existing:
@@ -86,20 +88,20 @@ def _absorb(ledger: Ledger, survivor: Group, other: Group) -> None:
         return
     if other.record.id:
         other.record.joined_into = survivor.record.id
-        for document in ledger.links_allowing_for(other.record.id):
+        for document in work.links_deducted_from(other.record.id):
             document.merge_due = True
-        for facet in ledger.facets_of(other.record.id):  # they go by their subject's id
-            facet.fresh, facet.merge_due = facet.seen if facet.fresh is None and facet.exists else facet.fresh, True
+        for child in work.children_of(other.record.id):  # they go by their subject's id
+            child.staged, child.merge_due = child.seen if child.staged is None and child.exists else child.staged, True
     for system, link in other.links.items():
         link.record_id, link.merge_due = survivor.record.id, True
         if link.exists:
-            link.fresh = link.latest
+            link.staged = link.latest
             link.forget_agreed()
-            ledger.note("linked", link, id=link.remote_id)
+            work.note("linked", link, id=link.remote_id)
         kept, *displaced = sorted(filter(None, (survivor.links.get(system), link)), key=_claim, reverse=True)
         survivor.links[system] = kept
         for loser in displaced:
-            displace(ledger, loser)
+            displace(work, loser)
 
 
 def _claim(link: Link) -> tuple[bool, ...]:
@@ -107,11 +109,11 @@ def _claim(link: Link) -> tuple[bool, ...]:
     return is_real, link.intent is not None, link.exists, is_unlinked, link.remote_id is not None
 
 
-def displace(ledger: Ledger, link: Link) -> None:
+def displace(work: UnitOfWork, link: Link) -> None:
     """Makes way for another link to the same record or row."""
     if link.remote_id is None or link.record_id is None:
-        ledger.drop(link)
+        work.drop(link)
     else:
         link.absent, link.keys, link.problems = Absent.REPLACED.value, [], {}
-        link.fresh = link.push_at = link.awaits = link.intent = link.harm = None
+        link.staged = link.push_at = link.awaits = link.intent = link.harm = None
         link.merge_due = link.recheck = link.missed = False

@@ -1,15 +1,15 @@
 """Sifts the pages of a read for what may be news, while the page before is being stored."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from typing import Generic, NamedTuple, TypeVar
 
-from syncd.engine.context import Shift
-from syncd.engine.scheduler import lets_units_in
+from syncd.engine.context import JobContext
 from syncd.merge.reading import Reading, interpret, is_news
 from syncd.model import wire
 from syncd.model.rows import Page, Row
+from syncd.setup.loading import Setup
 from syncd.store import fingerprints
 
 _WORTH_A_THREAD = 100  # rows
@@ -51,34 +51,34 @@ class Step(NamedTuple):
     news: Sequence[Reading] = ()  # once it has been sifted
 
 
-def interpret_all(shift: Shift, rows: Iterable[Row]) -> dict[str, Reading]:
-    rules, system, rows = shift.rules, shift.job.system, list(rows)
-    prints = _fingerprints(shift, rows)
+def interpret_all(context: JobContext, rows: Iterable[Row]) -> dict[str, Reading]:
+    rules, system, rows = context.rules, context.job.system, list(rows)
+    prints = _fingerprints(context, rows)
     return {row.id: interpret(row, system, rules, prints[row.id]) for row in rows}
 
 
 @contextmanager
-def slice_of(shift: Shift, read: Iterable[Page]) -> Iterator[Ahead[Step]]:
+def slice_of(context: JobContext, read: Iterable[Page]) -> Iterator[Ahead[Step]]:
     """A page is fetched while the one before is sifted, and sifted when the caller says. None is asked for in vain."""
     with (
-        closing(Ahead(_fetched(shift, read), _allows_more)) as fetched,
-        closing(Ahead(_sifted(shift, fetched), _allows_more)) as sifted,
+        closing(Ahead(_fetched(context, read), _allows_more)) as fetched,
+        closing(Ahead(_sifted(context, fetched), _allows_more)) as sifted,
     ):
         yield sifted
 
 
-def _fetched(shift: Shift, read: Iterable[Page]) -> Iterator[Step]:
-    with shift.glance() as glance:
-        is_brief = lets_units_in(shift.job.system, shift.job.entity, shift.setup, shift.unswept(glance))
+def _fetched(context: JobContext, read: Iterable[Page]) -> Iterator[Step]:
+    with context.read_only() as work:
+        is_brief = lets_units_in(context.job.system, context.job.entity, context.setup, context.unswept(work))
     for page in read:
-        yield Step(page, shift.stopping() or (page.bookmark is not None and (is_brief or shift.is_over)))
+        yield Step(page, context.stopping() or (page.bookmark is not None and (is_brief or context.is_over)))
 
 
-def _sifted(shift: Shift, fetched: Ahead[Step]) -> Iterator[Step]:
+def _sifted(context: JobContext, fetched: Ahead[Step]) -> Iterator[Step]:
     news: list[Reading] = []
     for step in fetched:
         fetched.begin_next()
-        news = news_in(shift, step.page, unstored={reading.row.id for reading in news})
+        news = news_in(context, step.page, unstored={reading.row.id for reading in news})
         yield step._replace(news=news)
 
 
@@ -86,23 +86,28 @@ def _allows_more(step: Step) -> bool:
     return step.page.bookmark is not None and len(step.page.rows) >= _WORTH_A_THREAD and not step.pause
 
 
-def news_in(shift: Shift, page: Page, unstored: Set[str] = frozenset()) -> list[Reading]:
+def news_in(context: JobContext, page: Page, unstored: Set[str] = frozenset()) -> list[Reading]:
     """Most rows are as they were when last read. Those are not translated, take no lock and write nothing.
 
     The links of `unstored` rows may be about to change, so nothing is concluded from them.
     """
-    system, entity, rules = shift.job.system, shift.job.entity, shift.rules
+    system, entity, rules = context.job.system, context.job.entity, context.rules
     rows = {row.id: row for row in page.rows}
-    shift.counts["read"] += len(rows)
-    prints = _fingerprints(shift, rows.values())
-    with shift.glance() as glance:
-        changed = fingerprints.changed(glance.sql, system, entity, prints) | unstored if rows else set()
+    context.counts["read"] += len(rows)
+    prints = _fingerprints(context, rows.values())
+    with context.read_only() as work:
+        changed = fingerprints.changed(work.sql, system, entity, prints) | unstored if rows else set()
         readings = [interpret(row, system, rules, prints[id_]) for id_, row in rows.items() if id_ in changed]
-        filtered = glance.links_at(system, entity, [reading.row.id for reading in readings if not reading.admitted])
+        filtered = work.links_at(system, entity, [reading.row.id for reading in readings if not reading.admitted])
     return [r for r in readings if r.admitted or r.row.id in unstored or is_news(r, filtered.get(r.row.id))]
 
 
-def _fingerprints(shift: Shift, rows: Iterable[Row]) -> dict[str, int | None]:
+def _fingerprints(context: JobContext, rows: Iterable[Row]) -> dict[str, int | None]:
     """They change with the mapping too."""
-    version = shift.versions[shift.job.system, shift.job.entity]["digest"]
+    version = context.versions[context.job.system, context.job.entity]["digest"]
     return {row.id: wire.fingerprint((version, row.data, row.ids, row.incidental)) for row in rows}
+
+
+def lets_units_in(system: str, entity: str, setup: Setup, unswept: Collection[tuple[str, str]]) -> bool:
+    """Whether a read should pause after one page, so that the units which its rows name are known for the rest."""
+    return "unit" in setup.rules[entity].entity.needs and (system, "unit") in unswept

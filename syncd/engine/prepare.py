@@ -1,34 +1,36 @@
 """Decides, for each link that is due, whether there is anything to send, and lists what stands in the way."""
 
 from syncd.engine import holds, payments, quantities, vat
-from syncd.engine.context import Shift
+from syncd.engine.context import JobContext
 from syncd.engine.references import Outgoing
 from syncd.merge import destinations, dues
 from syncd.merge.drafts import Draft, draft, intent_of
 from syncd.merge.intents import CHECK_FIRST, keys_to_be
 from syncd.merge.rules import Rules
 from syncd.merge.twins import Twins
-from syncd.model.allowances import PAYMENT
+from syncd.model.deductions import PAYMENT
 from syncd.model.entities import Values
-from syncd.model.records import Awaits, Group, Intent, Kind, Link
-from syncd.store.unit_of_work import Ledger
+from syncd.model.records import Awaits, Group, Intent, Link, ProblemKind
+from syncd.store.unit_of_work import UnitOfWork
 
 _DELETION = Intent(values={}, expected={}, files=[], data={}, reference=None, digest="delete", delete=True)
 
 
-def prepare(shift: Shift, ledger: Ledger, links: list[Link], twins: Twins | None = None) -> dict[Link, Intent]:
+def prepare(context: JobContext, work: UnitOfWork, links: list[Link], twins: Twins | None = None) -> dict[Link, Intent]:
     """The links that have something to send stay due; the rest are not looked at again until something changes."""
-    rules = shift.rules
-    groups = ledger.groups_of(links)
+    rules = context.rules
+    groups = work.groups_of(links)
     is_payment = rules.entity.name == PAYMENT
-    lookup = Outgoing(ledger, groups.values(), shift.job.system, shift.setup.rules, not (rules.entity.of or is_payment))
-    unsure = quantities.publish(shift, ledger, groups.values()) if rules.entity.less else set()
-    amounts = payments.amounts_due(shift, ledger, groups, lookup.groups) if is_payment else {}
-    converter = vat.Converter(ledger, shift.setup, rules.entity.name, lookup.groups)
+    lookup = Outgoing(
+        work, groups.values(), context.job.system, context.setup.rules, not (rules.entity.of or is_payment)
+    )
+    unsure = quantities.publish(context, work, groups.values()) if rules.entity.less else set()
+    amounts = payments.amounts_due(context, work, groups, lookup.groups) if is_payment else {}
+    converter = vat.Converter(work, context.setup, rules.entity.name, lookup.groups)
     intents = {}
     for link, group in groups.items():
         if link.remote_id is None and (amounts.get(link) == 0 or not _is_wanted(group, link, rules, lookup)):
-            ledger.drop(link)
+            work.drop(link)
             continue
         is_ready = group not in unsure and _may_be_sent(group, link, rules)  # else it is due again after a read
         instead = converter.to_gross(group, link) if is_ready else None
@@ -38,7 +40,7 @@ def prepare(shift: Shift, ledger: Ledger, links: list[Link], twins: Twins | None
             intents[link] = intent
         else:
             link.push_at = None
-    return holds.without_retyped(shift, ledger, intents, groups) if rules.entity.document else intents
+    return holds.without_retyped(context, work, intents, groups) if rules.entity.document else intents
 
 
 def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool:
@@ -52,7 +54,7 @@ def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool
 
 
 def _may_be_sent(group: Group, link: Link, rules: Rules) -> bool:
-    if link.absent or link.is_held or link.fresh is not None or "bounce" in link.problems:
+    if link.absent or link.is_held or link.staged is not None or "bounce" in link.problems:
         return False
     return link.remote_id is not None or dues.is_settled(group, rules)
 
@@ -108,6 +110,6 @@ def _list_problems(link: Link, result: Draft, wanted_only: bool) -> None:
     """What is created only on demand is no problem in itself. The record that needs it may be."""
     link.clear(*(topic for topic in link.problems if topic.startswith("write ")))
     for name, (kind, cause) in result.problems.items():
-        link.flag(f"write {name}", Kind.NOTICE if wanted_only and kind == Kind.UNFIT else kind, cause)
+        link.flag(f"write {name}", ProblemKind.NOTICE if wanted_only and kind == ProblemKind.UNFIT else kind, cause)
     link.awaits = Awaits.REFERENCE.value if result.awaits_reference or result.awaits_account else None
     link.awaited = sorted(set(result.named_ids))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from syncd.engine import quantities
-from syncd.engine.context import Shift
+from syncd.engine.context import JobContext
 from syncd.engine.joining import placeholders
 from syncd.engine.pages import interpret_all
 from syncd.engine.prepare import prepare
@@ -19,7 +19,7 @@ from syncd.model.errors import CallFailed, NotSent, Rejected
 from syncd.model.outcomes import Outcome, Refused, Unsent
 from syncd.model.records import Group, Intent, Link
 from syncd.model.rows import Resource, Write
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 FILES_AT_ONCE = 10
 T = TypeVar("T")
@@ -27,19 +27,19 @@ MAX_FILE_BYTES = 20_000_000
 _LATER = 60  # seconds
 
 
-def push(shift: Shift) -> None:
+def push(context: JobContext) -> None:
     """One batch."""
-    system, entity = shift.job.system, shift.job.entity
-    size = FILES_AT_ONCE if "file" in shift.rules.entity.types else shift.connector.batch_size
-    with shift.ledger() as ledger:
-        due = ledger.links_to_push(system, entity, size, creates=shift.is_ready(ledger))
+    system, entity = context.job.system, context.job.entity
+    size = FILES_AT_ONCE if "file" in context.rules.entity.types else context.connector.batch_size
+    with context.unit_of_work() as work:
+        due = work.links_to_push(system, entity, size, creates=context.is_ready(work))
         unsettled = [link for link in due if link.intent]
-        planned = prepare(shift, ledger, _batch([link for link in due if not link.intent]))
-        ledger.leave_unchanged(planned)  # they stay due, and are prepared again once their rows have been read
+        planned = prepare(context, work, _batch([link for link in due if not link.intent]))
+        work.leave_unchanged(planned)  # they stay due, and are prepared again once their rows have been read
     if unsettled:
-        settle(shift, unsettled)
-    if planned and not shift.stopping():
-        _send(shift, _commit(shift, planned))
+        settle(context, unsettled)
+    if planned and not context.stopping():
+        _send(context, _commit(context, planned))
 
 
 def _batch(due: list[Link]) -> list[Link]:
@@ -47,43 +47,43 @@ def _batch(due: list[Link]) -> list[Link]:
     return [link for link in due if link.attempts < SUSPECT_AFTER] or due[:1]
 
 
-def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
+def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Write]:
     """Reads the rows once more, so that an edit or a row made since the last poll is merged and not overwritten."""
-    began = shift.begin_read()
+    began = context.begin_read()
     asked = [link.remote_id for link in planned if link.remote_id]
     creates = [_write(link, intent, {}) for link, intent in planned.items() if not link.remote_id]
-    rows = shift.connector.fetch(shift.resource, asked) if asked else []
-    readings = interpret_all(shift, [*(shift.connector.find(shift.resource, creates) if creates else []), *rows])
-    if not _after_documents(shift, planned):
+    rows = context.connector.fetch(context.resource, asked) if asked else []
+    readings = interpret_all(context, [*(context.connector.find(context.resource, creates) if creates else []), *rows])
+    if not _after_documents(context, planned):
         return {}
-    with shift.ledger() as ledger:
-        take_in(shift, ledger, readings, began, asked)
-        merge_around(shift, ledger, planned)
-        links = [link for link in ledger.links([link.id for link in planned]) if _is_current(link, readings)]
-        intents = prepare(shift, ledger, links, twins_of(shift, ledger, links, readings))
-        ours = _created_by_us(shift, ledger, intents)
+    with context.unit_of_work() as work:
+        take_in(context, work, readings, began, asked)
+        merge_around(context, work, planned)
+        links = [link for link in work.links([link.id for link in planned]) if _is_current(link, readings)]
+        intents = prepare(context, work, links, twins_of(context, work, links, readings))
+        ours = _created_by_us(context, work, intents)
         writes = {link: _write(link, intent, readings, link in ours) for link, intent in intents.items()}
         for link, intent in intents.items():
             link.intent, link.attempts = intent, link.attempts + 1
     return writes
 
 
-def merge_around(shift: Shift, ledger: Ledger, planned: Collection[Link]) -> None:
+def merge_around(context: JobContext, work: UnitOfWork, planned: Collection[Link]) -> None:
     """Merges what was just read, and any row that shares a key with a record about to be created: it may be a twin."""
-    creates = ledger.links([link.id for link in planned if link.remote_id is None])
-    if keys := {key for group in ledger.groups_of(creates).values() for key in keys_in(group)}:
-        ledger.links_with_keys(shift.job.entity, keys - placeholders(ledger, keys, shift.rules))
-    reconcile(shift, ledger, [link for link in ledger.loaded_links if link.merge_due])
+    creates = work.links([link.id for link in planned if link.remote_id is None])
+    if keys := {key for group in work.groups_of(creates).values() for key in keys_in(group)}:
+        work.links_with_keys(context.job.entity, keys - placeholders(work, keys, context.rules))
+    reconcile(context, work, [link for link in work.loaded_links if link.merge_due])
 
 
-def _after_documents(shift: Shift, planned: Collection[Link]) -> bool:
+def _after_documents(context: JobContext, planned: Collection[Link]) -> bool:
     """Stock is read before the orders that lower it, or a sale would be undone. Returns whether to go on."""
-    for system, entity in quantities.documents_to_read(shift, planned):
-        beside = shift.beside(system, entity)
+    for system, entity in quantities.documents_to_read(context, planned):
+        beside = context.beside(system, entity)
         catch_up(beside)
         while merge_staged(beside):
             pass
-    return not quantities.put_off(shift, planned)
+    return not quantities.put_off(context, planned)
 
 
 def _is_current(link: Link, readings: dict[str, Reading]) -> bool:
@@ -91,22 +91,22 @@ def _is_current(link: Link, readings: dict[str, Reading]) -> bool:
     return link.push_at is not None and not link.intent and is_read
 
 
-def twins_of(shift: Shift, ledger: Ledger, links: list[Link], readings: dict[str, Reading]) -> Twins:
-    groups = ledger.groups_of([link for link in links if link.remote_id is None]).values()
+def twins_of(context: JobContext, work: UnitOfWork, links: list[Link], readings: dict[str, Reading]) -> Twins:
+    groups = work.groups_of([link for link in links if link.remote_id is None]).values()
     keys = {key for group in groups for link in group.links.values() for key in link.keys}
-    ignored = placeholders(ledger, keys, shift.rules)
-    holders = ledger.links_with_keys(shift.job.entity, keys - ignored) if keys else []
-    holders = [link for link in holders if link.system == shift.job.system and not link.incidental]
+    ignored = placeholders(work, keys, context.rules)
+    holders = work.links_with_keys(context.job.entity, keys - ignored) if keys else []
+    holders = [link for link in holders if link.system == context.job.system and not link.incidental]
     filtered = {key for reading in readings.values() if not reading.admitted for key in reading.keys or ()}
-    return Twins(holders, ledger.groups_of(holders), filtered, ignored, shift.rules)
+    return Twins(holders, work.groups_of(holders), filtered, ignored, context.rules)
 
 
-def _created_by_us(shift: Shift, ledger: Ledger, links: Collection[Link]) -> set[Link]:
+def _created_by_us(context: JobContext, work: UnitOfWork, links: Collection[Link]) -> set[Link]:
     """Those whose row syncd created. For a price, stock or image that is its product's row."""
-    if not (of := shift.rules.entity.of):
+    if not (of := context.rules.entity.of):
         return {link for link in links if link.ours}
-    subject_ids = {link: ledger.values_of(link)[of] for link in links}
-    subjects = ledger.groups(set(subject_ids.values()))
+    subject_ids = {link: work.values_of(link)[of] for link in links}
+    subjects = work.groups(set(subject_ids.values()))
     return {link for link, id_ in subject_ids.items() if (row := subjects[id_].links.get(link.system)) and row.ours}
 
 
@@ -115,39 +115,39 @@ def _write(link: Link, intent: Intent, readings: dict[str, Reading], ours: bool 
     return Write(intent["data"], current, intent["reference"], tried=link.attempts > 0, ours=ours)
 
 
-def _send(shift: Shift, writes: dict[Link, Write]) -> None:
+def _send(context: JobContext, writes: dict[Link, Write]) -> None:
     outcomes: dict[Link, Outcome] = {}
-    if writes and "file" in shift.rules.entity.types:
-        writes, outcomes = with_files(shift, writes)
+    if writes and "file" in context.rules.entity.types:
+        writes, outcomes = with_files(context, writes)
     doomed = {
         link: write.current
         for link, write in writes.items()
         if write.current and link.intent and "delete" in link.intent
     }
-    outcomes |= _call(shift, shift.connector.write, {k: write for k, write in writes.items() if k not in doomed})
-    outcomes |= _call(shift, shift.connector.delete, doomed)
+    outcomes |= _call(context, context.connector.write, {k: write for k, write in writes.items() if k not in doomed})
+    outcomes |= _call(context, context.connector.delete, doomed)
     if outcomes:
-        record_outcomes(shift, outcomes)
+        record_outcomes(context, outcomes)
 
 
 def _call(
-    shift: Shift, send: Callable[[Resource, list[T]], list[Outcome]], items: dict[Link, T]
+    context: JobContext, send: Callable[[Resource, list[T]], list[Outcome]], items: dict[Link, T]
 ) -> dict[Link, Outcome]:
     try:
-        return dict(zip(items, send(shift.resource, list(items.values())), strict=True)) if items else {}
+        return dict(zip(items, send(context.resource, list(items.values())), strict=True)) if items else {}
     except CallFailed as failure:  # nothing was written
         return dict.fromkeys(items, Unsent(str(failure), failure.retry_after if isinstance(failure, NotSent) else None))
 
 
-def with_files(shift: Shift, writes: dict[Link, Write]) -> tuple[dict[Link, Write], dict[Link, Outcome]]:
+def with_files(context: JobContext, writes: dict[Link, Write]) -> tuple[dict[Link, Write], dict[Link, Outcome]]:
     """The writes that have their file, and the outcomes of the others."""
-    with shift.glance() as glance:
-        groups = glance.groups_of(writes)
+    with context.read_only() as work:
+        groups = work.groups_of(writes)
     ready: dict[Link, Write] = {}
     failed: dict[Link, Outcome] = {}
     for link, write in writes.items():
         try:
-            ready[link] = replace(write, file=_download(shift, groups[link]))
+            ready[link] = replace(write, file=_download(context, groups[link]))
         except Rejected as refusal:
             failed[link] = Refused(f"the file cannot be had: {refusal}")
         except CallFailed as failure:  # the source is in trouble, which is no reason for this system to back off
@@ -155,13 +155,13 @@ def with_files(shift: Shift, writes: dict[Link, Write]) -> tuple[dict[Link, Writ
     return ready, failed
 
 
-def _download(shift: Shift, group: Group) -> bytes:
-    entity = shift.rules.entity
+def _download(context: JobContext, group: Group) -> bytes:
+    entity = context.rules.entity
     source = group.links.get(group.record.authors.get(entity.figure, ""))
-    if source is None or not source.exists or source.system not in shift.rules.parties:
+    if source is None or not source.exists or source.system not in context.rules.parties:
         raise Rejected("the system that it came from no longer has it.")
-    file = shift.connect(source.system).download(
-        shift.setup.resource(source.system, entity.name), str(source.remote_id)
+    file = context.connect(source.system).download(
+        context.setup.resource(source.system, entity.name), str(source.remote_id)
     )
     if len(file) > MAX_FILE_BYTES:
         raise Rejected(f"it is larger than {MAX_FILE_BYTES // 1_000_000} MB. Use a smaller one in {source.system}.")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from syncd.engine.context import Shift
+from syncd.engine.context import JobContext
 from syncd.engine.holds import judge
 from syncd.engine.pages import interpret_all, news_in, slice_of
 from syncd.engine.reconcile import BATCH, merge_at_once, reconcile
@@ -15,61 +15,61 @@ from syncd.model.records import Absent, Link
 from syncd.model.rows import Page
 from syncd.store import checkpoints
 from syncd.store.checkpoints import Checkpoint
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 REST_FACTOR = 4  # what has no stamps takes up a fifth of the time at most
 FIRST_BATCH = 1000  # rows in one transaction of a first read, whose end the orders wait for anyway
 _UNTIL_SWEPT = timedelta(minutes=1)
 
 
-def detect(shift: Shift) -> None:
-    if _recheck(shift):
-        judge(shift)  # now, because the next read may be a long one
-    if checkpoint := _begin(shift):
+def detect(context: JobContext) -> None:
+    if _recheck(context):
+        judge(context)  # now, because the next read may be a long one
+    if checkpoint := _begin(context):
         try:
-            _read(shift, checkpoint)
+            _read(context, checkpoint)
         except (BadReply, Rejected):
-            with shift.database.autocommit() as sql:  # the bookmark may be what the system objects to
+            with context.database.autocommit() as sql:  # the bookmark may be what the system objects to
                 checkpoints.change(sql, checkpoint, bookmark=None)
             raise
-    judge(shift)
+    judge(context)
 
 
-def catch_up(shift: Shift) -> None:
+def catch_up(context: JobContext) -> None:
     """A poll on the side, which leaves the checkpoint to the lane that owns it."""
-    with shift.database.autocommit() as sql:
-        cursor = checkpoints.load(sql, shift.job.system, shift.job.entity).cursor
-    began = shift.begin_read()
-    for page in shift.connector.read(shift.resource, cursor):
-        _take_news(shift, news_in(shift, page), began, BATCH, lambda: None)
+    with context.database.autocommit() as sql:
+        cursor = checkpoints.load(sql, context.job.system, context.job.entity).cursor
+    began = context.begin_read()
+    for page in context.connector.read(context.resource, cursor):
+        _take_news(context, news_in(context, page), began, BATCH, lambda: None)
 
 
 def take_in(
-    shift: Shift, ledger: Ledger, readings: dict[str, Reading], began: int, asked: Collection[str] = ()
+    context: JobContext, work: UnitOfWork, readings: dict[str, Reading], began: int, asked: Collection[str] = ()
 ) -> None:
     """Stages what a read that began at this tick found, and deals with what was `asked` for by id and is gone."""
-    system, entity = shift.job.system, shift.job.entity
-    links = ledger.links_at(system, entity, {*readings, *asked})
+    system, entity = context.job.system, context.job.entity
+    links = work.links_at(system, entity, {*readings, *asked})
     unconfirmed = harmful = False
     for remote_id in dict.fromkeys((*readings, *asked)):
         reading, link = readings.get(remote_id), links.get(remote_id)
         if not (is_news(reading, link) if reading else link):
             if reading and link and reading.admitted and not link.intent:
-                ledger.vouch(link, reading.fingerprint)
+                work.set_fingerprint(link, reading.fingerprint)
             continue
-        link = link or ledger.new_link(system, entity, remote_id)
+        link = link or work.new_link(system, entity, remote_id)
         if link.intent:  # the push sorts out whether this is its own write
-            link.recheck, link.push_at = False, ledger.now
+            link.recheck, link.push_at = False, work.now
         elif is_out_of_date(link, began):
             link.recheck = True
         elif reading:
-            stage(reading, link, ledger.tick, shift.rules)
-            ledger.vouch(link, reading.fingerprint)
+            stage(reading, link, work.tick, context.rules)
+            work.set_fingerprint(link, reading.fingerprint)
             harmful |= link.is_held
         else:
-            unconfirmed |= not _bury_if_sure(shift, ledger, link)
-    if unconfirmed or (harmful and shift.job.verb == "push"):  # only a whole read shows how far either goes
-        checkpoints.request(ledger.sql, system, entity, sweep=unconfirmed)
+            unconfirmed |= not _bury_if_sure(context, work, link)
+    if unconfirmed or (harmful and context.job.verb == "push"):  # only a whole read shows how far either goes
+        checkpoints.request(work.sql, system, entity, sweep=unconfirmed)
 
 
 def is_out_of_date(link: Link, began: int) -> bool:
@@ -77,33 +77,33 @@ def is_out_of_date(link: Link, began: int) -> bool:
     return link.tick > began
 
 
-def _bury_if_sure(shift: Shift, ledger: Ledger, link: Link) -> bool:
+def _bury_if_sure(context: JobContext, work: UnitOfWork, link: Link) -> bool:
     """A row that we have had is gone only when a whole sweep and a look-up by id both say so."""
     if link.absent:
         link.recheck = False
-    elif link.missed or link.incidental or not (link.seen or link.fresh):
-        bury(link, Absent.DELETED, ledger.tick, shift.rules)
+    elif link.missed or link.incidental or not (link.seen or link.staged):
+        bury(link, Absent.DELETED, work.tick, context.rules)
     else:
-        link.recheck, link.push_at = False, link.push_at and ledger.now + _UNTIL_SWEPT
+        link.recheck, link.push_at = False, link.push_at and work.now + _UNTIL_SWEPT
     return link.absent is not None
 
 
-def _recheck(shift: Shift) -> bool:
-    with shift.glance() as before:
-        links = before.links_to_recheck(shift.job.system, shift.job.entity, shift.connector.batch_size)
+def _recheck(context: JobContext) -> bool:
+    with context.read_only() as before:
+        links = before.links_to_recheck(context.job.system, context.job.entity, context.connector.batch_size)
     if asked := [str(link.remote_id) for link in links]:
-        began = shift.begin_read()
-        readings = interpret_all(shift, shift.connector.fetch(shift.resource, asked))
-        with shift.ledger() as ledger:
-            take_in(shift, ledger, readings, began, asked)
-        shift.counts["read"] += len(readings)
+        began = context.begin_read()
+        readings = interpret_all(context, context.connector.fetch(context.resource, asked))
+        with context.unit_of_work() as work:
+            take_in(context, work, readings, began, asked)
+        context.counts["read"] += len(readings)
     return bool(asked)
 
 
-def _begin(shift: Shift) -> Checkpoint | None:
+def _begin(context: JobContext) -> Checkpoint | None:
     """The checkpoint of the read to make or take up again, if there is one."""
-    stream = shift.job.system, shift.job.entity
-    with shift.database.autocommit() as sql:
+    stream = context.job.system, context.job.entity
+    with context.database.autocommit() as sql:
         checkpoint = checkpoints.load(sql, *stream)
         if checkpoint.bookmark is not None:
             return checkpoint
@@ -117,83 +117,85 @@ def _begin(shift: Shift) -> Checkpoint | None:
         return checkpoint
 
 
-def _read(shift: Shift, checkpoint: Checkpoint) -> None:
+def _read(context: JobContext, checkpoint: Checkpoint) -> None:
     """The checkpoint moves only once the pages that it covers are committed."""
-    cursor, began, since = None if checkpoint.sweeping else checkpoint.cursor, shift.begin_read(), shift.clock()
+    cursor, began, since = None if checkpoint.sweeping else checkpoint.cursor, context.begin_read(), context.clock()
     met: list[str] = []
     page, size = Page([]), BATCH if checkpoint.swept_at else FIRST_BATCH
     try:
-        with slice_of(shift, shift.connector.read(shift.resource, cursor, checkpoint.bookmark)) as steps:
+        with slice_of(context, context.connector.read(context.resource, cursor, checkpoint.bookmark)) as steps:
             for page, pause, news in steps:
-                _take_news(shift, news, began, size, meanwhile=steps.begin_next)
+                _take_news(context, news, began, size, meanwhile=steps.begin_next)
                 met += [row.id for row in page.rows] if checkpoint.sweeping else ()
-                if pause or shift.stopping():
-                    _pause(shift, checkpoint, page, met, since)
+                if pause or context.stopping():
+                    _pause(context, checkpoint, page, met, since)
                     return
     except NotSent:  # a read with more pages than a rate limit allows at once would otherwise never end
-        _pause(shift, checkpoint, page, met, since)
+        _pause(context, checkpoint, page, met, since)
         raise
-    with shift.glance() as glance:  # this reads every link of the stream, so the ledger is left free
-        unmet = checkpoints.unmet(glance.sql, checkpoint.system, checkpoint.entity, met) if checkpoint.sweeping else []
-    with shift.ledger() if checkpoint.sweeping else shift.glance() as ledger:
-        _end(ledger, checkpoint, page, unmet, checkpoint.busy_seconds + (ledger.now - since).total_seconds())
+    with context.read_only() as work:  # this reads every link of the stream, so the ledger is left free
+        unmet = checkpoints.unmet(work.sql, checkpoint.system, checkpoint.entity, met) if checkpoint.sweeping else []
+    with context.unit_of_work() if checkpoint.sweeping else context.read_only() as work:
+        _end(work, checkpoint, page, unmet, checkpoint.busy_seconds + (work.now - since).total_seconds())
 
 
-def _pause(shift: Shift, checkpoint: Checkpoint, last: Page, met: list[str], since: datetime) -> None:
+def _pause(context: JobContext, checkpoint: Checkpoint, last: Page, met: list[str], since: datetime) -> None:
     if last.bookmark is not None:
-        with shift.ledger() as ledger:
+        with context.unit_of_work() as work:
             if checkpoint.sweeping:
-                checkpoints.add_swept(ledger.sql, checkpoint.system, checkpoint.entity, met)
-            busy = checkpoint.busy_seconds + (ledger.now - since).total_seconds()
-            checkpoints.change(ledger.sql, checkpoint, bookmark=last.bookmark, busy_seconds=busy)
+                checkpoints.add_swept(work.sql, checkpoint.system, checkpoint.entity, met)
+            busy = checkpoint.busy_seconds + (work.now - since).total_seconds()
+            checkpoints.change(work.sql, checkpoint, bookmark=last.bookmark, busy_seconds=busy)
 
 
-def _take_news(shift: Shift, news: Sequence[Reading], began: int, size: int, meanwhile: Callable[[], None]) -> None:
+def _take_news(
+    context: JobContext, news: Sequence[Reading], began: int, size: int, meanwhile: Callable[[], None]
+) -> None:
     """`meanwhile` starts work for the time when Postgres is storing, and Python would be idle."""
-    _read_buyers(shift, news)
+    _read_buyers(context, news)
     for start in range(0, len(news), size):
-        with shift.ledger() as ledger:
+        with context.unit_of_work() as work:
             readings = {reading.row.id: reading for reading in news[start : start + size]}
-            take_in(shift, ledger, readings, began)
-            merge_at_once(shift, ledger)
+            take_in(context, work, readings, began)
+            merge_at_once(context, work)
             meanwhile()
 
 
-def _read_buyers(shift: Shift, news: Sequence[Reading]) -> None:
+def _read_buyers(context: JobContext, news: Sequence[Reading]) -> None:
     """A new order without an address of its own goes to its customer's, which may have changed since the last poll."""
-    system, entity, rules = shift.job.system, shift.job.entity, shift.rules
+    system, entity, rules = context.job.system, context.job.entity, context.rules
     if not (news and destinations.sends_orders(system, rules)):
         return
     originals = {r.row.id: r.values for r in news if r.admitted and not r.reference and r.values.get("customer")}
     buyers = {id_: order["customer"] for id_, order in originals.items() if not destinations.has_own_address(order)}
-    with shift.glance() as glance:
-        is_first_read = not shift.unswept(glance).isdisjoint({(system, entity), (system, "customer")})
-        new = buyers.keys() - glance.links_at(system, entity, buyers).keys()
+    with context.read_only() as work:
+        is_first_read = not context.unswept(work).isdisjoint({(system, entity), (system, "customer")})
+        new = buyers.keys() - work.links_at(system, entity, buyers).keys()
     if is_first_read or not new:
         return
-    customers = shift.beside(system, "customer")
+    customers = context.beside(system, "customer")
     began = customers.begin_read()
     with suppress(Rejected):  # then the customers' own read is failing, and says so
         rows = customers.connector.fetch(customers.resource, {buyers[order] for order in new})
-        with customers.ledger() as ledger:
-            take_in(customers, ledger, interpret_all(customers, rows), began)
-            reconcile(customers, ledger, [link for link in ledger.loaded_links if link.merge_due])
+        with customers.unit_of_work() as work:
+            take_in(customers, work, interpret_all(customers, rows), began)
+            reconcile(customers, work, [link for link in work.loaded_links if link.merge_due])
 
 
-def _end(ledger: Ledger, checkpoint: Checkpoint, last: Page, unmet: list[str], busy_seconds: float) -> None:
+def _end(work: UnitOfWork, checkpoint: Checkpoint, last: Page, unmet: list[str], busy_seconds: float) -> None:
     if checkpoint.sweeping:
-        checkpoints.recheck_unmet(ledger.sql, checkpoint.system, checkpoint.entity, unmet)
-        checkpoints.forget_swept(ledger.sql, checkpoint.system, checkpoint.entity)
-        first_ids = checkpoint.first_ids or ledger.sql.value("select nextval('id_block')")
-        checkpoints.change(ledger.sql, checkpoint, first_ids=first_ids, swept_at=ledger.now)
+        checkpoints.recheck_unmet(work.sql, checkpoint.system, checkpoint.entity, unmet)
+        checkpoints.forget_swept(work.sql, checkpoint.system, checkpoint.entity)
+        first_ids = checkpoint.first_ids or work.sql.value("select nextval('id_block')")
+        checkpoints.change(work.sql, checkpoint, first_ids=first_ids, swept_at=work.now)
     rest = timedelta(seconds=busy_seconds * REST_FACTOR)
     checkpoints.change(
-        ledger.sql,
+        work.sql,
         checkpoint,
         cursor=last.cursor,
         bookmark=None,
         reading=False,
         sweeping=False,
-        read_at=ledger.now,
-        rest_until=ledger.now + rest if last.cursor is None or checkpoint.held_at else None,
+        read_at=work.now,
+        rest_until=work.now + rest if last.cursor is None or checkpoint.held_at else None,
     )

@@ -4,118 +4,118 @@ from collections import Counter
 from collections.abc import Callable, Collection
 
 from syncd.engine import payments, quantities, vat
-from syncd.engine.context import Shift, log
+from syncd.engine.context import JobContext, log
 from syncd.engine.joining import combine, displace, join
 from syncd.engine.references import Incoming
 from syncd.merge import deletions, dues
 from syncd.merge.documents import merge_document
 from syncd.merge.fields import merge
 from syncd.merge.keys import subject_key
-from syncd.merge.quantities import merge_figure, vet
+from syncd.merge.quantities import merge_quantity, vet
 from syncd.merge.rules import Rules
-from syncd.model.allowances import PAYMENT
+from syncd.model.deductions import PAYMENT
 from syncd.model.entities import Values
 from syncd.model.records import Awaits, Change, Group, Harm, Link, Record
 from syncd.store import key_index
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 BATCH = 250  # links in one transaction. An order waits for the ledger about as long as that takes
 TURN_SECONDS = 0.5
 
 
-def merge_staged(shift: Shift) -> bool:
+def merge_staged(context: JobContext) -> bool:
     """For a moment only, since other entities want their turn. Returns whether more may be left."""
     while True:
-        with shift.ledger() as ledger:
-            links = ledger.links_to_merge(shift.job.entity, BATCH, unmatched=shift.is_ready(ledger))
-            reconcile(shift, ledger, links)
-        if len(links) < BATCH or shift.has_run(TURN_SECONDS):
+        with context.unit_of_work() as work:
+            links = work.links_to_merge(context.job.entity, BATCH, unmatched=context.is_ready(work))
+            reconcile(context, work, links)
+        if len(links) < BATCH or context.has_run(TURN_SECONDS):
             return len(links) == BATCH
 
 
-def reconcile(shift: Shift, ledger: Ledger, links: Collection[Link]) -> None:
+def reconcile(context: JobContext, work: UnitOfWork, links: Collection[Link]) -> None:
     if not links:
         return
-    rules = shift.rules
-    ledger.flush()
-    ready = shift.is_ready(ledger)
+    rules = context.rules
+    work.flush()
+    ready = context.is_ready(work)
     matchable = [link for link in links if link.system in rules.parties]
     if rules.entity.of:
-        matchable = _with_subjects(shift, ledger, matchable)
-    groups = join(ledger, matchable, rules) if ready else list(dict.fromkeys(ledger.groups_of(matchable).values()))
-    _merge_groups(shift, ledger, [group for group in groups if any(link.merge_due for link in group.links.values())])
+        matchable = _with_subjects(context, work, matchable)
+    groups = join(work, matchable, rules) if ready else list(dict.fromkeys(work.groups_of(matchable).values()))
+    _merge_groups(context, work, [group for group in groups if any(link.merge_due for link in group.links.values())])
     for link in links:
-        link.merge_due = not ready and link.record_id is None and link.fresh is not None and not link.awaits
-    ledger.flush()
+        link.merge_due = not ready and link.record_id is None and link.staged is not None and not link.awaits
+    work.flush()
 
 
-def merge_at_once(shift: Shift, ledger: Ledger) -> None:
+def merge_at_once(context: JobContext, work: UnitOfWork) -> None:
     """Of the rows just staged, those that need no matching are stored merged, and so are written once, not twice."""
-    entity = shift.rules.entity
+    entity = context.rules.entity
     names_its_own_kind = any(ref.ref == entity.name for field in entity.fields.values() for ref in field.refs)
     if not (entity.of or entity.document or names_its_own_kind):
-        staged = [link for link in ledger.loaded_links if link.merge_due]
-        _merge_groups(shift, ledger, [*_matched(ledger, staged), *_strangers(shift, ledger, staged)])
+        staged = [link for link in work.loaded_links if link.merge_due]
+        _merge_groups(context, work, [*_matched(work, staged), *_strangers(context, work, staged)])
 
 
-def _matched(ledger: Ledger, staged: list[Link]) -> list[Group]:
+def _matched(work: UnitOfWork, staged: list[Link]) -> list[Group]:
     """The groups whose rows have the keys that they had, and whose match is not in question."""
 
     def is_settled(link: Link) -> bool:
-        stored = ledger.as_stored(link)
+        stored = work.as_stored(link)
         is_same = (stored.keys, stored.absent, stored.incidental) == (link.keys, link.absent, link.incidental)
         return is_same and not stored.merge_due and "match" not in link.problems and link.awaits != Awaits.KEY
 
-    return [group for group in ledger.groups_of(staged).values() if all(map(is_settled, group.links.values()))]
+    return [group for group in work.groups_of(staged).values() if all(map(is_settled, group.links.values()))]
 
 
-def _strangers(shift: Shift, ledger: Ledger, staged: list[Link]) -> list[Group]:
+def _strangers(context: JobContext, work: UnitOfWork, staged: list[Link]) -> list[Group]:
     """A record for each row that shares no key with any other, once the other systems' rows are known."""
-    name, new = shift.job.entity, [link for link in staged if link.record_id is None and link.fresh is not None]
-    if not new or not shift.is_last_to_be_read(ledger):
+    name, new = context.job.entity, [link for link in staged if link.record_id is None and link.staged is not None]
+    if not new or not context.is_last_to_be_read(work):
         return []
-    counted = Counter([key for link in ledger.loaded_links for key in link.keys])
-    shared = key_index.held(ledger.sql, name, counted) | {key for key, count in counted.items() if count > 1}
-    return [combine(ledger, Group(Record(0, name), {k.system: k})) for k in new if shared.isdisjoint(k.keys)]
+    counted = Counter([key for link in work.loaded_links for key in link.keys])
+    shared = key_index.held(work.sql, name, counted) | {key for key, count in counted.items() if count > 1}
+    return [combine(work, Group(Record(0, name), {k.system: k})) for k in new if shared.isdisjoint(k.keys)]
 
 
-def _merge_groups(shift: Shift, ledger: Ledger, groups: list[Group]) -> None:
+def _merge_groups(context: JobContext, work: UnitOfWork, groups: list[Group]) -> None:
     if not groups:
         return
-    rules = shift.rules
+    rules = context.rules
     members = {group: rules.links(group) for group in groups}
     for group, links in members.items():
         if group.record.origin is None:
             _find_origin(group, links, rules)
     spreading = [link for group, links in members.items() for link in links if _spreads(group, link, rules)]
-    incoming = Incoming(ledger, spreading, rules, shift.unswept(ledger))
+    incoming = Incoming(work, spreading, rules, context.unswept(work))
     unmerged = [group for group in groups if not group.record.values]
     if rules.entity.less:
-        quantities.take_readings(shift, ledger, groups)
-    products = ledger.groups(incoming.record_ids) if rules.has_gross_prices else {}
-    converter, rates = vat.Converter(ledger, shift.setup, rules.entity.name, products), vat.rates_of(groups)
+        quantities.take_readings(context, work, groups)
+    products = work.groups(incoming.record_ids) if rules.has_gross_prices else {}
+    converter, rates = vat.Converter(work, context.setup, rules.entity.name, products), vat.rates_of(groups)
     for group in groups:
-        _merge_group(shift, ledger, group, incoming, converter)
-    vat.reprice(ledger, shift.setup, groups, before=rates)
+        _merge_group(context, work, group, incoming, converter)
+    vat.reprice(work, context.setup, groups, before=rates)
     if rules.entity.less:
-        quantities.publish(shift, ledger, groups)
+        quantities.publish(context, work, groups)
     if rules.entity.name == PAYMENT:
-        payments.book(shift, ledger, unmerged)
-    unlimited = quantities.sold_uncounted(shift, ledger, groups) if rules.entity.less else set()
+        payments.book(context, work, unmerged)
+    unlimited = quantities.sold_uncounted(context, work, groups) if rules.entity.less else set()
     for group in groups:
-        mark_dues(ledger, group, rules, unlimited)
+        mark_dues(work, group, rules, unlimited)
 
 
-def _with_subjects(shift: Shift, ledger: Ledger, links: list[Link]) -> list[Link]:
+def _with_subjects(context: JobContext, work: UnitOfWork, links: list[Link]) -> list[Link]:
     """Gives facets their keys, and returns those that have one."""
-    rules, groups = shift.rules, ledger.groups_of([link for link in links if link.absent])
+    rules, groups = context.rules, work.groups_of([link for link in links if link.absent])
     keyed: list[Link] = []
-    incoming = Incoming(ledger, links, rules, shift.unswept(ledger))
+    incoming = Incoming(work, links, rules, context.unswept(work))
     for link in links:
         if link.absent and (link.record_id is None or rules.parties[link.system].target):
             keyed += groups[link].links.values() if link in groups else ()
-            ledger.drop(link)  # a price that is removed from a target is put back, like any other edit there
-        elif link.fresh is None:
+            work.drop(link)  # a price that is removed from a target is put back, like any other edit there
+        elif link.staged is None:
             keyed.append(link)
         elif (values := incoming.values(link)) and (subject := values.get(rules.entity.of or "")):
             link.keys = [subject_key(subject, values.get(rules.entity.per or ""))]
@@ -124,8 +124,8 @@ def _with_subjects(shift: Shift, ledger: Ledger, links: list[Link]) -> list[Link
             link.awaits = Awaits.REFERENCE.value
     for link in keyed:
         link.merge_due = True
-    ledger.flush()
-    return [link for link in keyed if ledger.holds(link)]
+    work.flush()
+    return [link for link in keyed if work.holds(link)]
 
 
 def _find_origin(group: Group, links: list[Link], rules: Rules) -> None:
@@ -133,39 +133,41 @@ def _find_origin(group: Group, links: list[Link], rules: Rules) -> None:
     for link in links:
         if link.exists and not link.reference and (rules.parties[link.system].source or not rules.entity.document):
             group.record.origin = link.system
-            if link.fresh is None:
-                link.fresh = link.seen  # its system has only now become a source
+            if link.staged is None:
+                link.staged = link.seen  # its system has only now become a source
             return
 
 
 def _spreads(group: Group, link: Link, rules: Rules) -> bool:
-    return link.fresh is not None and (not rules.entity.document or link.system == group.record.origin)
+    return link.staged is not None and (not rules.entity.document or link.system == group.record.origin)
 
 
-def _merge_group(shift: Shift, ledger: Ledger, group: Group, incoming: Incoming, converter: vat.Converter) -> None:
+def _merge_group(
+    context: JobContext, work: UnitOfWork, group: Group, incoming: Incoming, converter: vat.Converter
+) -> None:
     """Deletions come last, since an edit beats them."""
-    rules = shift.rules
+    rules = context.rules
     links = rules.links(group)
     for link in links:
         if link.merge_due:
             link.merge_due, link.awaits = False, Awaits.KEY.value if "match" in link.problems else None
-        if link.fresh is None or link.is_held:
+        if link.staged is None or link.is_held:
             continue
         if (values := _in_shared_terms(group, link, rules, incoming, converter)) is not None:
-            _merge_link(shift, ledger, group, link, values)
+            _merge_link(context, work, group, link, values)
     if tombstones := [link for link in links if link.absent]:
-        _merge_tombstones(shift, ledger, group, tombstones)
+        _merge_tombstones(context, work, group, tombstones)
 
 
-def _merge_tombstones(shift: Shift, ledger: Ledger, group: Group, tombstones: list[Link]) -> None:
-    rules = shift.rules
+def _merge_tombstones(context: JobContext, work: UnitOfWork, group: Group, tombstones: list[Link]) -> None:
+    rules = context.rules
     for link in tombstones:
         if link.missed and not link.is_held:
-            _record(shift, ledger, link, deletions.merge_deletion(group, link, rules), first=False)
+            _record(context, work, link, deletions.merge_deletion(group, link, rules), first=False)
     for link in tombstones:
         if deletions.is_to_be_put_back(group, link, rules):
-            ledger.note("restored", link, id=link.remote_id)
-            displace(ledger, group.links.pop(link.system))
+            work.note("restored", link, id=link.remote_id)
+            displace(work, group.links.pop(link.system))
 
 
 def _in_shared_terms(
@@ -173,43 +175,43 @@ def _in_shared_terms(
 ) -> Values | None:
     """What was read, with records' ids and net amounts if it is to spread. None if it must wait for either."""
     if not _spreads(group, link, rules):
-        return link.fresh
+        return link.staged
     values = incoming.values(link, is_exported=rules.entity.document and group.is_copied)
     return None if values is None else converter.to_net(group, link, values)
 
 
-def _merge_link(shift: Shift, ledger: Ledger, group: Group, link: Link, values: Values) -> None:
-    rules, first = shift.rules, not link.seen
+def _merge_link(context: JobContext, work: UnitOfWork, group: Group, link: Link, values: Values) -> None:
+    rules, first = context.rules, not link.seen
     unaware = deletions.is_unaware(group, link, rules)
     changes = deletions.undo_if_back(group, link, rules)
     changes += _merger(rules)(group, link, values, rules)
-    _record(shift, ledger, link, changes + deletions.undo_if_edited(group, link, changes, unaware), first)
+    _record(context, work, link, changes + deletions.undo_if_edited(group, link, changes, unaware), first)
 
 
 def _merger(rules: Rules) -> Callable[[Group, Link, Values, Rules], list[Change]]:
-    return merge_document if rules.entity.document else merge_figure if rules.entity.less else merge
+    return merge_document if rules.entity.document else merge_quantity if rules.entity.less else merge
 
 
-def _record(shift: Shift, ledger: Ledger, link: Link, changes: list[Change], first: bool) -> None:
+def _record(context: JobContext, work: UnitOfWork, link: Link, changes: list[Change], first: bool) -> None:
     if not changes:
         return
-    ledger.note("merged", link, changes=changes)
-    shift.counts["found" if first else "edited"] += 1
+    work.note("merged", link, changes=changes)
+    context.counts["found" if first else "edited"] += 1
     if conflicts := [change for change in changes if change.conflict]:
-        shift.counts["conflicts"] += len(conflicts)
+        context.counts["conflicts"] += len(conflicts)
         rules_applied = {change.field: change.because for change in conflicts}
-        log.warning("record.conflict", **shift.about(ledger, link), fields=rules_applied)
+        log.warning("record.conflict", **context.about(work, link), fields=rules_applied)
     elif not first:
-        log.info("record.edited", **shift.about(ledger, link), fields=[change.field for change in changes])
+        log.info("record.edited", **context.about(work, link), fields=[change.field for change in changes])
 
 
-def mark_dues(ledger: Ledger, group: Group, rules: Rules, unlimited: Collection[Link] = ()) -> None:
+def mark_dues(work: UnitOfWork, group: Group, rules: Rules, unlimited: Collection[Link] = ()) -> None:
     for system in dues.missing_from(group, rules):
-        ledger.new_link_in(group, system)
+        work.new_link_in(group, system)
     for link in rules.links(group):
         if rules.entity.less:
             vet(group, link, rules, link in unlimited)
-        if link.harm == Harm.REJECTED and link.fresh is None:
+        if link.harm == Harm.REJECTED and link.staged is None:
             link.harm = None
         if link.push_at is None and dues.has_work(group, link, rules):
-            link.push_at = ledger.now
+            link.push_at = work.now

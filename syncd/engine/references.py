@@ -9,8 +9,8 @@ from syncd.merge.drafts import Counterpart
 from syncd.merge.dues import is_void
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
-from syncd.model.records import Absent, Awaits, Group, Kind, Link, Ruling
-from syncd.store.unit_of_work import Ledger
+from syncd.model.records import Absent, Awaits, Group, Link, ProblemKind, Ruling
+from syncd.store.unit_of_work import UnitOfWork
 
 _CUSTOMER = "customer"
 
@@ -19,7 +19,7 @@ class Incoming:
     """From a system's ids to records' ids. A row that we have not met is asked for."""
 
     def __init__(
-        self, ledger: Ledger, links: Iterable[Link], rules: Rules, unswept: Collection[tuple[str, str]]
+        self, work: UnitOfWork, links: Iterable[Link], rules: Rules, unswept: Collection[tuple[str, str]]
     ) -> None:
         self._fields = [field for field in rules.entity.fields.values() if field.refs]
         self._quiet = bool(rules.entity.of)  # the price of what is not synced is no problem
@@ -30,10 +30,10 @@ class Incoming:
                 wanted[link.system, ref.ref].add(remote_id)
             if rules.entity.document and (former := link.seen.get(_CUSTOMER)):
                 wanted[link.system, _CUSTOMER].add(former)
-        self._known = {stream: ledger.links_at(*stream, ids, replaced=True) for stream, ids in wanted.items()}
+        self._known = {stream: work.links_at(*stream, ids, replaced=True) for stream, ids in wanted.items()}
         for stream, ids in wanted.items():
             for remote_id in sorted(ids - self._known[stream].keys()):
-                asked = self._known[stream][remote_id] = ledger.new_link(*stream, remote_id)
+                asked = self._known[stream][remote_id] = work.new_link(*stream, remote_id)
                 asked.recheck = stream not in unswept  # or the sweep will bring it
 
     @property
@@ -42,9 +42,9 @@ class Incoming:
         return {named.record_id for known in self._known.values() for named in known.values() if named.record_id}
 
     def values(self, link: Link, is_exported: bool = False) -> Values | None:
-        """`link.fresh` with records' ids in it, or None if it must wait. Then the link says for what."""
+        """`link.staged` with records' ids in it, or None if it must wait. Then the link says for what."""
         link.clear("names")
-        values, record_ids = dict(link.fresh or {}), {}
+        values, record_ids = dict(link.staged or {}), {}
         if is_exported and self._has_lost_its_account(link):
             del values[_CUSTOMER]
         for ref, remote_id in self._names[link]:
@@ -69,7 +69,7 @@ class Incoming:
         Nobody gave the document to another customer then, so its copies stay with the account that they have.
         """
         known = self._known.get((link.system, _CUSTOMER), {})
-        now, former = (known.get(values.get(_CUSTOMER) or "") for values in (link.fresh or {}, link.seen))
+        now, former = (known.get(values.get(_CUSTOMER) or "") for values in (link.staged or {}, link.seen))
         if now is None or now is former:
             return now is not None and now.absent is not None
         return now.absent is not None or (former is not None and bool(now.incidental or former.incidental))
@@ -82,22 +82,22 @@ class Incoming:
         return (named.agreed[Ruling.ASIDE] or None) if (ref, named.remote_id) in before else None
 
     def _named(self, link: Link) -> list[tuple[Field, str]]:
-        fresh = link.fresh or {}
-        return [named for field in self._fields for named in field.named_in(fresh.get(field.name))]
+        staged = link.staged or {}
+        return [named for field in self._fields for named in field.named_in(staged.get(field.name))]
 
 
 def _explain(link: Link, ref: Field, named: Link) -> None:
     what = f'it names the {ref.ref} "{named.remote_id}", which'
     if named.is_aside and named.exists:
-        link.flag("names", Kind.WAITING, f"{what} is set aside. Name another, or place it with `syncd link`.")
+        link.flag("names", ProblemKind.WAITING, f"{what} is set aside. Name another, or place it with `syncd link`.")
     elif named.absent is None:
-        link.flag("names", Kind.WAITING, f"{what} has not been read and matched yet.")
+        link.flag("names", ProblemKind.WAITING, f"{what} has not been read and matched yet.")
     else:
         why = "is filtered out" if named.absent == Absent.FILTERED else f"{link.system} does not have"
         if ref.required:
-            link.flag("names", Kind.WAITING, f"{what} {why}. {_cure(ref.ref, link.system)}")
+            link.flag("names", ProblemKind.WAITING, f"{what} {why}. {_cure(ref.ref, link.system)}")
         else:
-            link.flag("names", Kind.NOTICE, f"{what} {why}.")
+            link.flag("names", ProblemKind.NOTICE, f"{what} {why}.")
 
 
 def _cure(entity: str, system: str) -> str:
@@ -112,9 +112,9 @@ class Outgoing:
     """From records' ids to one system's ids. What may be created there on demand is, by being looked up."""
 
     def __init__(
-        self, ledger: Ledger, groups: Iterable[Group], system: str, rules: Mapping[str, Rules], demand: bool
+        self, work: UnitOfWork, groups: Iterable[Group], system: str, rules: Mapping[str, Rules], demand: bool
     ) -> None:
-        self._ledger, self._system, self._rules, self._demand = ledger, system, rules, demand
+        self._ledger, self._system, self._rules, self._demand = work, system, rules, demand
         ids = {
             id_
             for group in groups
@@ -122,7 +122,7 @@ class Outgoing:
             if field.refs
             for _, id_ in field.named_in(group.record.values.get(field.name))
         }
-        self.groups = ledger.groups(ids)
+        self.groups = work.groups(ids)
         self._there: dict[int, Counterpart] = {}  # the others may change while a batch is prepared
 
     def __call__(self, entity: str, record_id: int) -> Counterpart:

@@ -12,7 +12,7 @@ from syncd.connectors.contract import Connector
 from syncd.connectors.deferrals import Deferrals, Rounds
 from syncd.connectors.http import take_request_counts
 from syncd.connectors.quoting import quoted
-from syncd.engine.context import Shift, Superseded, log
+from syncd.engine.context import JobContext, Superseded, log
 from syncd.engine.push import push
 from syncd.engine.read import detect
 from syncd.engine.reconcile import merge_staged
@@ -51,7 +51,7 @@ class Engine:
         self.clock = clock or (lambda: datetime.now(UTC))
         self.dice = random.Random()
         self._run = run
-        self._verbs: dict[str, Callable[[Shift], object]] = {"read": detect, "merge": merge_staged, "push": push}
+        self._verbs: dict[str, Callable[[JobContext], object]] = {"read": detect, "merge": merge_staged, "push": push}
         self._versions: versions.Versions | None = None
         self._connectors: dict[str, Connector[Any]] = {}
         self._lock = threading.RLock()
@@ -128,7 +128,7 @@ class Engine:
         self.database.shed()
         return counts
 
-    def shift(self, job: Job) -> Shift:
+    def job_context(self, job: Job) -> JobContext:
         with self._lock, self.database.autocommit() as sql:
             setup, adopted, stopped = self.setup, self.adopt(), self._stopped(sql, checkpoints.versions(sql))
 
@@ -141,7 +141,9 @@ class Engine:
             return versions.are_current(checkpoints.versions(sql), adopted)
 
         run = self._run or uuid.uuid4().hex[:8]
-        return Shift(job, setup, self.database, connect, self.clock, run, lambda: self._stopping, is_current, adopted)
+        return JobContext(
+            job, setup, self.database, connect, self.clock, run, lambda: self._stopping, is_current, adopted
+        )
 
     def connector(self, system: str) -> Connector[Any]:
         return self._connector(self.setup.systems[system])
@@ -169,26 +171,26 @@ class Engine:
                 return {}
         if last and last.retry_at and last.retry_at > self.clock():  # a task that was delivered twice
             return {}
-        shift = self.shift(job)
+        context = self.job_context(job)
         state = JobState(verb=job.verb, system=job.system, entity=job.entity, ran_at=self.clock())
         try:
-            self._verbs[job.verb](shift)
+            self._verbs[job.verb](context)
         except DatabaseDown:
             raise
         except Superseded:
-            return dict(+shift.counts)
+            return dict(+context.counts)
         except Exception as error:
-            progressed = shift.counts["created"] or shift.counts["updated"]
+            progressed = context.counts["created"] or context.counts["updated"]
             self._back_off(state, error, None if progressed else last)
-            shift.counts["failed"] = 1
-            shift.counts["deferred"] = int(_is_deferred(error))
+            context.counts["failed"] = 1
+            context.counts["deferred"] = int(_is_deferred(error))
         if last and last.error and not state.error:
             log.info(f"{job.verb}.recovered", system=job.system, entity=job.entity)
         with self.database.autocommit() as sql:
             agenda.save_job(sql, state)
-            for name, system in shift.setup.systems.items():
+            for name, system in context.setup.systems.items():
                 meters.count_requests(sql, name, take_request_counts(system.settings))
-        return dict(+shift.counts)
+        return dict(+context.counts)
 
     def _back_off(self, state: JobState, error: Exception, last: JobState | None) -> None:
         expected = isinstance(error, CallFailed)
@@ -273,8 +275,3 @@ def in_turn(
         return 1 if job.verb == "read" and stream in needed and stream in unswept else 2, states[job].ran_at.timestamp()
 
     return sorted(jobs, key=turn)
-
-
-def lets_units_in(system: str, entity: str, setup: Setup, unswept: Collection[tuple[str, str]]) -> bool:
-    """Whether a read should pause after one page, so that the units which its rows name are known for the rest."""
-    return UNIT in setup.rules[entity].entity.needs and (system, UNIT) in unswept

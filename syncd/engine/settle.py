@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from syncd.engine.context import Shift, log
+from syncd.engine.context import JobContext, log
 from syncd.engine.joining import displace
 from syncd.engine.pages import interpret_all
 from syncd.engine.read import take_in
@@ -11,10 +11,10 @@ from syncd.merge import intents
 from syncd.merge.reading import Reading, bury
 from syncd.model.errors import CallFailed, NotSent
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent, outcome_of
-from syncd.model.records import Absent, Awaits, Group, Intent, Kind, Link
+from syncd.model.records import Absent, Awaits, Group, Intent, Link, ProblemKind
 from syncd.model.rows import Write
 from syncd.model.text import printable, storable
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 SUSPECT_AFTER = 3  # writes in a row without a clear outcome
 LISTED_AFTER = 5
@@ -23,75 +23,75 @@ _SHORT_DELAY = 30  # seconds; a longer one concerns the record, and a shorter on
 _INTERRUPTED = "the worker died while it was being written."
 
 
-def record_outcomes(shift: Shift, outcomes: dict[Link, Outcome]) -> None:
+def record_outcomes(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
     """Raises NotSent afterwards if the system turned writes away, so that the job backs off."""
     by_id = {link.id: (link.intent, outcome) for link, outcome in outcomes.items()}
     created: list[Link] = []
     updated: list[Link] = []
-    with shift.ledger(even_if_superseded=True) as ledger:
-        links = ledger.links(by_id)
-        groups = ledger.groups_of(links)
+    with context.unit_of_work(even_if_superseded=True) as work:
+        links = work.links(by_id)
+        groups = work.groups_of(links)
         named = {o.id if isinstance(o, Done) else getattr(o, "holder", None) for o in outcomes.values()}
-        known = ledger.links_at(shift.job.system, shift.job.entity, [id_ for id_ in named if id_])
+        known = work.links_at(context.job.system, context.job.entity, [id_ for id_ in named if id_])
         for link in links:
             sent, outcome = by_id[link.id]
             if link.intent and sent and link.intent["digest"] == sent["digest"]:  # else another worker has settled it
                 was_new, was_due = link.remote_id is None, link.merge_due
-                _record(shift, ledger, link, link.intent, outcome, known)
+                _record(context, work, link, link.intent, outcome, known)
                 if isinstance(outcome, Done) and not was_due:
-                    _spare_the_merge(shift, ledger, link, groups[link])
+                    _spare_the_merge(context, work, link, groups[link])
                 if isinstance(outcome, Done):
                     (created if was_new else updated).append(link)
-    _report(shift, ledger, created, updated)
+    _report(context, work, created, updated)
     for outcome in outcomes.values():
         if isinstance(outcome, Unsent) and (outcome.retry_after or 0) <= _SHORT_DELAY:
             raise NotSent(outcome.cause, outcome.retry_after)
 
 
-def _spare_the_merge(shift: Shift, ledger: Ledger, link: Link, group: Group) -> None:
+def _spare_the_merge(context: JobContext, work: UnitOfWork, link: Link, group: Group) -> None:
     """After a plain write, all that a merge would do is to see what is owed now."""
-    is_plain = not (shift.rules.entity.document or shift.rules.entity.less or group.record.deleted)
-    if is_plain and link.exists and link.fresh is None and not link.recheck:
+    is_plain = not (context.rules.entity.document or context.rules.entity.less or group.record.deleted)
+    if is_plain and link.exists and link.staged is None and not link.recheck:
         link.merge_due = False
-        mark_dues(ledger, group, shift.rules)
+        mark_dues(work, group, context.rules)
 
 
-def settle(shift: Shift, links: list[Link]) -> None:
+def settle(context: JobContext, links: list[Link]) -> None:
     """Looks the rows up and adopts what arrived. What is missing is sent again only once it can no longer arrive."""
-    began, now, connector, resource = shift.begin_read(), shift.clock(), shift.connector, shift.resource
+    began, now, connector, resource = context.begin_read(), context.clock(), context.connector, context.resource
     creates = {
         k: Write(k.intent["data"], None, k.intent["reference"], True) for k in links if k.intent and not k.remote_id
     }
     asked = [link.remote_id for link in links if link.remote_id]
     found = connector.find(resource, list(creates.values())) if creates else []
-    readings = interpret_all(shift, [*found, *(connector.fetch(resource, asked) if asked else [])])
-    made = _adoptable(shift, list(creates), readings)
-    outcomes = {link: _resume(shift, creates[link], reading) for link, reading in made.items()}
-    with shift.ledger() as ledger:
-        for link in ledger.links([link.id for link in links if link not in made]):
+    readings = interpret_all(context, [*found, *(connector.fetch(resource, asked) if asked else [])])
+    made = _adoptable(context, list(creates), readings)
+    outcomes = {link: _resume(context, creates[link], reading) for link, reading in made.items()}
+    with context.unit_of_work() as work:
+        for link in work.links([link.id for link in links if link not in made]):
             if link.intent:
-                _judge(shift, ledger, link, link.intent, readings.get(link.remote_id or ""), now, began)
+                _judge(context, work, link, link.intent, readings.get(link.remote_id or ""), now, began)
     if outcomes:
-        record_outcomes(shift, outcomes)
+        record_outcomes(context, outcomes)
 
 
-def _adoptable(shift: Shift, creates: list[Link], readings: dict[str, Reading]) -> dict[Link, Reading]:
+def _adoptable(context: JobContext, creates: list[Link], readings: dict[str, Reading]) -> dict[Link, Reading]:
     """The row that each create made. One that belongs to another record is not ours, whatever its key."""
-    with shift.glance() as glance:
-        taken = glance.links_at(shift.job.system, shift.job.entity, readings) if creates else {}
+    with context.read_only() as work:
+        taken = work.links_at(context.job.system, context.job.entity, readings) if creates else {}
     marked = {
         mark: reading
         for id_, reading in reversed(readings.items())
         if reading.admitted and (reading.reference or id_ not in taken or not taken[id_].record_id)
-        for mark in intents.marks_on(reading, shift.rules)
+        for mark in intents.marks_on(reading, context.rules)
     }
-    marks = {link: intents.mark_of_create(link.intent, shift.rules) for link in creates if link.intent}
+    marks = {link: intents.mark_of_create(link.intent, context.rules) for link in creates if link.intent}
     return {link: marked[mark] for link, mark in marks.items() if mark and mark in marked}
 
 
-def _resume(shift: Shift, create: Write, reading: Reading) -> Outcome:
+def _resume(context: JobContext, create: Write, reading: Reading) -> Outcome:
     try:
-        outcome = shift.connector.resume(shift.resource, create, reading.row)
+        outcome = context.connector.resume(context.resource, create, reading.row)
     except CallFailed as failure:
         outcome = outcome_of(failure)
     # The row exists, so the intent must stand until its last step is done.
@@ -99,30 +99,36 @@ def _resume(shift: Shift, create: Write, reading: Reading) -> Outcome:
 
 
 def _judge(
-    shift: Shift, ledger: Ledger, link: Link, intent: Intent, reading: Reading | None, now: datetime, began: int
+    context: JobContext,
+    work: UnitOfWork,
+    link: Link,
+    intent: Intent,
+    reading: Reading | None,
+    now: datetime,
+    began: int,
 ) -> None:
     """For an update, or a create that was not found by a look-up that began `now`."""
     if "lost_at" not in intent:
         link.intent = intent = {**intent, "lost_at": now.isoformat(), "cause": _INTERRUPTED}
-    there, old = intents.arrived(link, intent, reading, shift.rules) if reading else ([], [])
-    deadline = datetime.fromisoformat(intent["lost_at"]) + shift.settings.settle
+    there, old = intents.arrived(link, intent, reading, context.rules) if reading else ([], [])
+    deadline = datetime.fromisoformat(intent["lost_at"]) + context.settings.settle
     if "delete" in intent and not reading:
-        _confirm_deletion(shift, ledger, link)
+        _confirm_deletion(context, work, link)
     elif reading and intents.is_done(intent, reading, there, old):
-        ledger.note("written", link, values=intent["values"])
+        work.note("written", link, values=intent["values"])
         intents.confirm(link, intent, began)
         link.merge_due, link.push_at = True, None
-        shift.counts["updated"] += 1
+        context.counts["updated"] += 1
     elif now < deadline:
         link.push_at = deadline
         return
     else:
-        _give_up(ledger, link, intent, there + intents.overtaken(intent, reading, there + old, shift.rules), began)
+        _give_up(work, link, intent, there + intents.overtaken(intent, reading, there + old, context.rules), began)
     if link.remote_id:
-        take_in(shift, ledger, {link.remote_id: reading} if reading else {}, began, asked=[link.remote_id])
+        take_in(context, work, {link.remote_id: reading} if reading else {}, began, asked=[link.remote_id])
 
 
-def _give_up(ledger: Ledger, link: Link, intent: Intent, past: list[str], began: int) -> None:
+def _give_up(work: UnitOfWork, link: Link, intent: Intent, past: list[str], began: int) -> None:
     attempts = link.attempts
     if past:
         intents.confirm(link, intents.part_of(intent, past), began)
@@ -131,81 +137,87 @@ def _give_up(ledger: Ledger, link: Link, intent: Intent, past: list[str], began:
     if not intent.get("resend", True) or (cause == _INTERRUPTED and attempts >= LISTED_AFTER):
         _park(link, intent, f"{cause} {intents.CHECK_FIRST}")
     else:
-        _try_again(ledger, link, cause)
+        _try_again(work, link, cause)
 
 
-def _record(shift: Shift, ledger: Ledger, link: Link, intent: Intent, outcome: Outcome, known: dict[str, Link]) -> None:
+def _record(
+    context: JobContext, work: UnitOfWork, link: Link, intent: Intent, outcome: Outcome, known: dict[str, Link]
+) -> None:
     match outcome:
         case Done() if "delete" in intent:
-            _confirm_deletion(shift, ledger, link)
+            _confirm_deletion(context, work, link)
         case Refused(cause) if "delete" in intent:
             _park(link, intent, cause)
-            link.flag("write", Kind.NOTICE, f"it cannot be deleted, and stays inactive: {cause}")
+            link.flag("write", ProblemKind.NOTICE, f"it cannot be deleted, and stays inactive: {cause}")
         case Done():
-            _confirm(shift, ledger, link, intents.without(intent, outcome.left, link, shift.rules), outcome, known)
+            _confirm(context, work, link, intents.without(intent, outcome.left, link, context.rules), outcome, known)
         case Refused(cause, harmless=True):
             _park(link, intent, cause)
-            link.flag("write", Kind.NOTICE, cause)
+            link.flag("write", ProblemKind.NOTICE, cause)
         case Refused(cause, holder):
             _park(link, intent, cause)
-            shift.counts["refused"] += 1
+            context.counts["refused"] += 1
             if holder and holder not in known:  # once it has been read, the match may make the create needless
-                known[holder] = ledger.new_link(link.system, link.entity, holder)
+                known[holder] = work.new_link(link.system, link.entity, holder)
                 known[holder].recheck = True
         case Outdated():
             _withdraw(link)
-            _try_again(ledger, link, "the row keeps changing between our read and our write.")
+            _try_again(work, link, "the row keeps changing between our read and our write.")
         case Unsent(cause, retry_after):
             _withdraw(link)
             link.attempts -= 1
             if retry_after and retry_after > _SHORT_DELAY:
-                link.push_at = ledger.now + timedelta(seconds=retry_after)
-                link.flag("write", Kind.WAITING, cause)
+                link.push_at = work.now + timedelta(seconds=retry_after)
+                link.flag("write", ProblemKind.WAITING, cause)
         case Unknown(cause, resend):
-            _leave_open(ledger, link, intent, printable(cause), resend)
-            shift.counts["unknown"] += 1
-            log.warning("write.unknown", **shift.about(ledger, link), cause=cause)
+            _leave_open(work, link, intent, printable(cause), resend)
+            context.counts["unknown"] += 1
+            log.warning("write.unknown", **context.about(work, link), cause=cause)
 
 
-def _leave_open(ledger: Ledger, link: Link, intent: Intent, cause: str, resend: bool) -> None:
-    link.intent = {**intent, "lost_at": ledger.now.isoformat(), "cause": cause, "resend": resend}
-    link.push_at = ledger.now
+def _leave_open(work: UnitOfWork, link: Link, intent: Intent, cause: str, resend: bool) -> None:
+    link.intent = {**intent, "lost_at": work.now.isoformat(), "cause": cause, "resend": resend}
+    link.push_at = work.now
     if "lost_at" in intent:  # a create of several steps that could not be finished
         link.attempts += 1
-        _try_again(ledger, link, cause)
+        _try_again(work, link, cause)
 
 
-def _confirm(shift: Shift, ledger: Ledger, link: Link, intent: Intent, done: Done, known: dict[str, Link]) -> None:
+def _confirm(
+    context: JobContext, work: UnitOfWork, link: Link, intent: Intent, done: Done, known: dict[str, Link]
+) -> None:
     created, rival = link.remote_id is None, known.get(done.id)
     if created and rival and rival.exists and rival.record_id and not intent["reference"]:
         _park(link, intent, f"it came out as {done.id}, which belongs to another record. Give each its own key.")
         return
     if created and rival:  # a poll met the row first, or the system has used the id of a deleted row again
-        displace(ledger, rival)
+        displace(work, rival)
         link.recheck = True
     if created:
         link.remote_id, link.reference, link.ours, known[done.id] = done.id, intent["reference"], True, link
     link.ids = {**link.ids, **{name: storable(value) for name, value in done.ids.items() if value}}
-    intents.confirm(link, intent, ledger.tick)
-    ledger.note("created" if created else "written", link, id=done.id, values=intent["values"])
-    shift.counts["created" if created else "updated"] += 1
+    intents.confirm(link, intent, work.tick)
+    work.note("created" if created else "written", link, id=done.id, values=intent["values"])
+    context.counts["created" if created else "updated"] += 1
     link.recheck |= "lost_at" in intent  # a poll may have passed over the row while the intent stood
     link.push_at, link.merge_due = None, True  # the record may have moved on
 
 
-def _confirm_deletion(shift: Shift, ledger: Ledger, link: Link) -> None:
+def _confirm_deletion(context: JobContext, work: UnitOfWork, link: Link) -> None:
     link.missed, link.attempts = False, 0
-    bury(link, Absent.DELETED, ledger.tick, shift.rules)
-    ledger.note("deleted", link, id=link.remote_id)
-    shift.counts["updated"] += 1
+    bury(link, Absent.DELETED, work.tick, context.rules)
+    work.note("deleted", link, id=link.remote_id)
+    context.counts["updated"] += 1
 
 
-def _try_again(ledger: Ledger, link: Link, cause: str) -> None:
+def _try_again(work: UnitOfWork, link: Link, cause: str) -> None:
     delay = 0 if link.attempts < SUSPECT_AFTER else min(4 ** min(link.attempts - SUSPECT_AFTER, 9), LONGEST_DELAY)
-    link.push_at = ledger.now + timedelta(seconds=delay)
+    link.push_at = work.now + timedelta(seconds=delay)
     if link.attempts >= LISTED_AFTER:
         link.flag(
-            "write", Kind.UNANSWERED, f"no write of it has gone through, and it is tried ever more rarely: {cause}"
+            "write",
+            ProblemKind.UNANSWERED,
+            f"no write of it has gone through, and it is tried ever more rarely: {cause}",
         )
 
 
@@ -213,7 +225,7 @@ def _park(link: Link, intent: Intent, cause: str) -> None:
     _withdraw(link)
     link.refused, link.attempts, link.push_at, link.awaits = intent["digest"], 0, None, Awaits.REFERENCE.value
     link.merge_due = True  # the record may have moved on
-    link.flag("write", Kind.REFUSED, cause)
+    link.flag("write", ProblemKind.REFUSED, cause)
 
 
 def _withdraw(link: Link) -> None:
@@ -222,7 +234,7 @@ def _withdraw(link: Link) -> None:
         link.keys = []
 
 
-def _report(shift: Shift, ledger: Ledger, created: list[Link], updated: list[Link]) -> None:
+def _report(context: JobContext, work: UnitOfWork, created: list[Link], updated: list[Link]) -> None:
     for event, links in (("write.created", created), ("write.updated", updated)):
-        if keys := [shift.key_of(ledger, link) for link in links[:10]]:
-            log.info(event, system=shift.job.system, entity=shift.job.entity, count=len(links), keys=keys)
+        if keys := [context.key_of(work, link) for link in links[:10]]:
+            log.info(event, system=context.job.system, entity=context.job.entity, count=len(links), keys=keys)

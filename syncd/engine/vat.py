@@ -7,9 +7,9 @@ from functools import cached_property, partial
 from syncd.merge import vat
 from syncd.merge.keys import keys_of, subject_key
 from syncd.model.entities import Values
-from syncd.model.records import Awaits, Group, Kind, Link
+from syncd.model.records import Awaits, Group, Link, ProblemKind
 from syncd.setup.loading import Setup
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 _TOPIC = "vat"
 
@@ -22,8 +22,8 @@ class _NoRate(Exception):
 class Converter:
     """Serves one batch of one entity. Where a rate is missing it gives None, and the link says for what it waits."""
 
-    def __init__(self, ledger: Ledger, setup: Setup, entity: str, products: Mapping[int, Group]) -> None:
-        self._ledger, self._setup, self._rules, self._products = ledger, setup, setup.rules[entity], products
+    def __init__(self, work: UnitOfWork, setup: Setup, entity: str, products: Mapping[int, Group]) -> None:
+        self._ledger, self._setup, self._rules, self._products = work, setup, setup.rules[entity], products
 
     def to_net(self, group: Group, link: Link, read: Values) -> Values | None:
         party, rate_of = self._rules.parties[link.system], partial(self._rate, link.system)
@@ -54,7 +54,7 @@ class Converter:
         if values.get("vat_rate") is not None:
             return Decimal(values["vat_rate"])
         name = f'the product "{self._setup.rules["product"].entity.describe(values)}"' if product else f"its {what}"
-        if product and any(link.fresh is not None and not link.seen for link in product.existing):
+        if product and any(link.staged is not None and not link.seen for link in product.existing):
             raise _NoRate(f"the VAT rate of {name} has not been merged yet.", product)
         if prices.default_rate is None:
             cause = f"prices in {system} include VAT, and {name} has no VAT rate."
@@ -77,18 +77,18 @@ def rates_of(products: Collection[Group]) -> dict[int, Decimal | None]:
     return {group.record.id: group.record.values.get("vat_rate") for group in products}
 
 
-def reprice(ledger: Ledger, setup: Setup, products: Collection[Group], before: Mapping[int, Decimal | None]) -> None:
+def reprice(work: UnitOfWork, setup: Setup, products: Collection[Group], before: Mapping[int, Decimal | None]) -> None:
     """A gross price depends on its product's rate, so it is looked at again where that has changed since `before`."""
     changed = [id_ for id_, rate in rates_of(products).items() if rate != before[id_]]
     for rules in (rules for rules in setup.rules.values() if changed and rules.entity.of):
         parts = {part for party in rules.parties.values() if party.gross for part in party.parts}
         keys = {subject_key(id_, part) for id_ in changed for part in parts}
-        links = ledger.links_with_keys(rules.entity.name, keys) if keys else []
-        for group in set(ledger.groups_of(links).values()):
+        links = work.links_with_keys(rules.entity.name, keys) if keys else []
+        for group in set(work.groups_of(links).values()):
             for link in (link for link in rules.links(group) if rules.parties[link.system].gross):
                 vat.reconsider_price(group, link, rules)
 
 
 def _wait(link: Link, missing: _NoRate) -> None:
-    link.flag(_TOPIC, Kind.WAITING, missing.cause)
+    link.flag(_TOPIC, ProblemKind.WAITING, missing.cause)
     link.awaits, link.awaited = Awaits.REFERENCE.value, [missing.product.record.id] if missing.product else []

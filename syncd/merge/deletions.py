@@ -3,7 +3,7 @@
 from syncd.merge.fields import is_owed
 from syncd.merge.harm import ACTIVE
 from syncd.merge.rules import Rules
-from syncd.model.records import Absent, Change, Group, Harm, Kind, Link
+from syncd.model.records import Absent, Change, Group, Harm, Link, ProblemKind
 
 _PUT_BACK = "put back"  # a tombstone's note to itself, among its agreed values
 
@@ -15,7 +15,7 @@ def merge_deletion(group: Group, link: Link, rules: Rules) -> list[Change]:
         return []
     if rules.entity.document or rules.deletes == "ignore" or not (party.source or party.target):
         if group.existing:
-            link.flag("absent", Kind.NOTICE, f"it was deleted in {link.system}, and is no longer synced there.")
+            link.flag("absent", ProblemKind.NOTICE, f"it was deleted in {link.system}, and is no longer synced there.")
         return []
     if why := _reason_to_keep(group, link, rules):
         link.agreed[_PUT_BACK] = True
@@ -45,7 +45,7 @@ def undo_if_back(group: Group, link: Link, rules: Rules) -> list[Change]:
     """The row has been restored where it was deleted, or somebody has entered it anew."""
     link.agreed.pop(_PUT_BACK, None)
     deleted = group.record.deleted
-    is_new = not (link.seen or link.ours or link.incidental) and (link.fresh or {}).get(ACTIVE) is not False
+    is_new = not (link.seen or link.ours or link.incidental) and (link.staged or {}).get(ACTIVE) is not False
     if deleted and (deleted["by"] == link.system or (is_new and rules.parties[link.system].source)):
         return _undo(group, f"it is back in {link.system}")
     return []

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from syncd.merge.rules import Party, Rules
 from syncd.model.entities import DESTINATION, SHIP, Values
 from syncd.model.errors import UnfitValue
-from syncd.model.records import Group, Kind, Link
+from syncd.model.records import Group, Link, ProblemKind
 
 _TOPIC = "destination"
 _STREET = f"{SHIP}street"
@@ -144,7 +144,7 @@ def _is_accepted(link: Link, address: Values, account: Values, is_over: bool) ->
         + (f'would deliver to the account\'s "{held}". ' if held else "the account there has no address. ")
         + "Correct the account. Or run `syncd retry`, and see to the delivery by hand."
     )
-    is_accepted = link.flag_until_accepted(_TOPIC, Kind.REVIEW, cause)
+    is_accepted = link.flag_until_accepted(_TOPIC, ProblemKind.REVIEW, cause)
     if is_accepted and is_over and link.remote_id:
         link.clear(_TOPIC)
     return is_accepted

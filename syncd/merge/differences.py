@@ -31,7 +31,7 @@ def compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules:
         return State.ABSENT, None
     if link.record_id is None:
         return State.UNMERGED, None if there is None else "the row belongs to no record, so nothing of it is shared."
-    if link.fresh is not None and (not link.seen or link.fresh.get(name) != link.seen.get(name)):
+    if link.staged is not None and (not link.seen or link.staged.get(name) != link.seen.get(name)):
         if link.is_held:
             return State.HELD, f"the change is held as {link.harm}. See `syncd holds`."
         return State.UNMERGED, _cause(link, "match", "names") or "it has been read, and is not merged yet."

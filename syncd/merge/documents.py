@@ -6,40 +6,40 @@ from syncd.merge import vat
 from syncd.merge.destinations import has_left
 from syncd.merge.rules import Rules
 from syncd.model.entities import SHIP, Field, Values
-from syncd.model.records import Change, Group, Kind, Link
+from syncd.model.records import Change, Group, Link, ProblemKind
 
 CENT = Decimal("0.01")
 
 
 def merge_document(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
-    """`values` is `link.fresh`. If the link is the origin, it has records' ids in its references and net amounts."""
-    fresh, link.fresh = link.fresh or {}, None
+    """`values` is `link.staged`. If the link is the origin, it has records' ids in its references and net amounts."""
+    staged, link.staged = link.staged or {}, None
     fields, changes = rules.entity.fields, []
     content = {name: value for name, value in values.items() if not fields[name].stages}
     is_origin, had_left = link.system == group.record.origin, has_left(group.record.values)
     if is_origin and link.is_parked and link.seen and group.is_copied:  # it is merged once it can be believed again
-        content, fresh = {}, {name: value for name, value in fresh.items() if fields[name].stages}
+        content, staged = {}, {name: value for name, value in staged.items() if fields[name].stages}
     for name in [name for name in values if fields[name].stages]:
         changes += _advance(group, link, fields[name], values[name])
     if is_origin:
-        changes += _take_content(group, link, content, fresh, had_left, rules)
+        changes += _take_content(group, link, content, staged, had_left, rules)
     else:
         changes += _note_edits(group, link, content)
-        _check_total(group, link, fresh, rules)
+        _check_total(group, link, staged, rules)
     # What could not be read this time stays as last seen, so that a change to it is still an edit when it can be.
-    link.seen, link.unconfirmed = (link.seen | fresh if is_origin else fresh), {}
+    link.seen, link.unconfirmed = (link.seen | staged if is_origin else staged), {}
     _agree_with_copies(group, rules)
     return changes
 
 
 def _take_content(
-    group: Group, origin: Link, content: Values, fresh: Values, had_left: bool, rules: Rules
+    group: Group, origin: Link, content: Values, staged: Values, had_left: bool, rules: Rules
 ) -> list[Change]:
     shared, changes = group.record.values, []
     is_gross = rules.parties[origin.system].gross is not None
     was_taken_for_net = is_gross and shared.get("gross") is None and not had_left
     for name, value in content.items():
-        if _stays_as_entered(group, origin, rules.entity.fields[name], fresh) and not was_taken_for_net:
+        if _stays_as_entered(group, origin, rules.entity.fields[name], staged) and not was_taken_for_net:
             origin.agreed[name] = shared[name]
             continue
         changes += _take(group, origin, name, value, f"entered in {origin.system}")
@@ -51,10 +51,10 @@ def _take_content(
     return changes
 
 
-def _stays_as_entered(group: Group, link: Link, field: Field, fresh: Values) -> bool:
+def _stays_as_entered(group: Group, link: Link, field: Field, staged: Values) -> bool:
     """Amounts and references are translated when entered or edited. A later rate or link does not change them."""
     is_money = field.type == "money" or any(part.type == "money" for part in field.lines.values())
-    is_edited = field.name in link.seen and fresh[field.name] != link.seen[field.name]
+    is_edited = field.name in link.seen and staged[field.name] != link.seen[field.name]
     return (is_money or bool(field.refs)) and not is_edited and group.record.values.get(field.name) is not None
 
 
@@ -82,9 +82,9 @@ def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
     link.clear("gap")
     cause = f"its {name} is {there:.2f} there, and {meant:.2f} was charged"
     if name == "gross" and CENT <= abs(there - meant) < 2 * CENT:  # no net amount comes to 10.06 at 22%
-        link.flag("gap", Kind.NOTICE, f"{cause}. That is VAT, rounded.")
+        link.flag("gap", ProblemKind.NOTICE, f"{cause}. That is VAT, rounded.")
     elif abs(there - meant) >= CENT:
-        link.flag("gap", Kind.GAP, f"{cause}. Correct it by hand, or accept it with `syncd retry`.")
+        link.flag("gap", ProblemKind.GAP, f"{cause}. Correct it by hand, or accept it with `syncd retry`.")
 
 
 def _advance(group: Group, link: Link, field: Field, stage: str | None) -> list[Change]:

@@ -12,7 +12,7 @@ from syncd.merge.rules import Party, Rules
 from syncd.model import wire
 from syncd.model.entities import DESTINATION, SHIP, Field, Values
 from syncd.model.errors import UnfitValue
-from syncd.model.records import Group, Intent, Kind, Link
+from syncd.model.records import Group, Intent, Link, ProblemKind
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Draft:
     expected: Values = field(default_factory=dict)  # what will be seen
     natives: dict[str, Any] = field(default_factory=dict)  # by shared field; empty if nothing need be sent
     ids: dict[str, str] = field(default_factory=dict)
-    problems: dict[str, tuple[Kind, str]] = field(default_factory=dict)  # by shared field
+    problems: dict[str, tuple[ProblemKind, str]] = field(default_factory=dict)  # by shared field
     named: list[Any] = field(default_factory=list)  # the state of each counterpart
     named_ids: list[int] = field(default_factory=list)
     blocked: bool = False
@@ -69,7 +69,7 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Value
             native = line.encode(_with_remote_ids(result, line.field, sent, lookup) if line.field.refs else sent)
             _add(result, link, line, value, native)
         except UnfitValue as error:
-            result.problems[name] = Kind.UNFIT, f"{name} cannot be written: {error}."
+            result.problems[name] = ProblemKind.UNFIT, f"{name} cannot be written: {error}."
             result.blocked |= new and _is_essential(line, rules)
         except _Missing as missing:
             _do_without(result, link, line, missing)
@@ -101,7 +101,7 @@ def _leave_to_a_person(result: Draft, party: Party) -> None:
         value = result.values[name]
         change = f'is now "{value}"' if isinstance(value, str) and not party.lines[name].field.refs else "has changed"
         result.problems[name] = (
-            Kind.BY_HAND,
+            ProblemKind.BY_HAND,
             f"{name} {change}, and the API cannot follow. Do it by hand, then `syncd retry`.",
         )
         result.leave_out(name)
@@ -151,11 +151,11 @@ def _do_without(result: Draft, link: Link, line: Line, missing: _Missing) -> Non
     result.awaits_reference = True
     if counterpart.coming:
         result.blocked |= link.remote_id is None
-        result.problems[name] = Kind.WAITING, f"{what} yet. This follows by itself once it is."
+        result.problems[name] = ProblemKind.WAITING, f"{what} yet. This follows by itself once it is."
     elif missing.ref.required or line.field.lines or counterpart.held_up or (line.required and line.default is None):
         result.blocked |= link.remote_id is None
-        result.problems[name] = Kind.WAITING, f"{what}: {counterpart.why_not} This follows by itself once it is."
+        result.problems[name] = ProblemKind.WAITING, f"{what}: {counterpart.why_not} This follows by itself once it is."
     else:
-        result.problems[name] = Kind.NOTICE, f"{name} is left out. The {what}: {counterpart.why_not}"
+        result.problems[name] = ProblemKind.NOTICE, f"{name} is left out. The {what}: {counterpart.why_not}"
         if link.remote_id is None:
             _add(result, link, line, None, line.encode(None))

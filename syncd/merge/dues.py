@@ -3,7 +3,7 @@
 from syncd.merge import destinations
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Rules
-from syncd.model.records import Group, Kind, Link, Ruling
+from syncd.model.records import Group, Link, ProblemKind, Ruling
 
 
 def missing_from(group: Group, rules: Rules) -> list[str]:
@@ -45,7 +45,9 @@ def is_void(group: Group, rules: Rules) -> bool:
 def is_settled(group: Group, rules: Rules) -> bool:
     """Whether enough is known of it to create it somewhere. If not, one of its links is listed with the reason."""
     return not any(
-        link.has(Kind.AMBIGUOUS, Kind.UNREADABLE) or link.is_parked or (link.fresh is not None and not link.seen)
+        link.has(ProblemKind.AMBIGUOUS, ProblemKind.UNREADABLE)
+        or link.is_parked
+        or (link.staged is not None and not link.seen)
         for link in rules.links(group)
         if link.exists
     )
@@ -84,7 +86,7 @@ def agreed_id(name: str) -> str:
 
 def has_work(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the push should look at it, if only to withdraw a problem that no longer holds."""
-    if link.absent or link.is_held or (link.incidental and not rules.entity.document) or link.fresh is not None:
+    if link.absent or link.is_held or (link.incidental and not rules.entity.document) or link.staged is not None:
         return False
     if link.remote_id is None or (link.problems and any(topic.startswith("write") for topic in link.problems)):
         return True

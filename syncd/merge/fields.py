@@ -14,7 +14,7 @@ from syncd.merge.keys import keys_of
 from syncd.merge.losses import looks_lossy
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.records import Change, Group, Harm, Kind, Link
+from syncd.model.records import Change, Group, Harm, Link, ProblemKind
 
 MOST_BOUNCES = 3
 
@@ -34,29 +34,29 @@ class Reject:
 
 
 def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
-    """`values` is `link.fresh`, with records' ids in its references."""
-    fresh, link.fresh = link.fresh or {}, None
+    """`values` is `link.staged`, with records' ids in its references."""
+    staged, link.staged = link.staged or {}, None
     lines = rules.parties[link.system].lines
     if link.incidental:
-        link.seen = fresh
+        link.seen = staged
         return _seed(group, link, values)
     if link.unconfirmed:
-        count_bounce(link, fresh, rules)
+        count_bounce(link, staged, rules)
     if not (group.record.values or link.agreed or link.seen):
-        link.seen, link.agreed, link.unconfirmed = fresh, dict(values), {}
+        link.seen, link.agreed, link.unconfirmed = staged, dict(values), {}
         return _found(group, link.system, values)
-    if fresh == link.seen and link.agreed.keys() >= values.keys():  # an echo, or no news
+    if staged == link.seen and link.agreed.keys() >= values.keys():  # an echo, or no news
         link.unconfirmed = {}
         return []
-    rejected = harmed_fields(link, fresh, rules) if link.harm == Harm.REJECTED else {}
+    rejected = harmed_fields(link, staged, rules) if link.harm == Harm.REJECTED else {}
     changes = [
         change
         for name, value in values.items()
-        if (change := _merge_field(group, link, lines[name], fresh[name], value, rules, name in rejected))
+        if (change := _merge_field(group, link, lines[name], staged[name], value, rules, name in rejected))
     ]
-    for name in link.seen.keys() - fresh.keys():  # no longer readable: when it is again, it is merged as new
+    for name in link.seen.keys() - staged.keys():  # no longer readable: when it is again, it is merged as new
         link.agreed.pop(name, None)
-    link.see(fresh)
+    link.see(staged)
     link.unconfirmed = {}
     return changes
 
@@ -109,7 +109,9 @@ def _merge_field(
         return None
     if name in link.unconfirmed and looks_lossy(line.field, read, link.seen[name]):
         cause = f'{name} was sent as "{link.seen[name]}" and came back as "{read or ""}"'
-        link.flag(f"field {name}", Kind.LOSS, f"{cause}. If that is all the system keeps, say so in its mapping.")
+        link.flag(
+            f"field {name}", ProblemKind.LOSS, f"{cause}. If that is all the system keeps, say so in its mapping."
+        )
         return None
     if line.field.fixed and link.agreed[name] is not None and _is_elsewhere(group, link):
         _guard_key(group, link, name, value, rules)
@@ -198,7 +200,7 @@ def _guard_key(group: Group, link: Link, name: str, value: Any, rules: Rules) ->
         cause = (
             f'{name} was changed from "{link.agreed[name]}" to "{value or ""}", which the other systems cannot follow'
         )
-        link.flag(f"field {name}", Kind.KEY_CHANGED, f"{cause}. Change it back, or accept it with `syncd link`.")
+        link.flag(f"field {name}", ProblemKind.KEY_CHANGED, f"{cause}. Change it back, or accept it with `syncd link`.")
 
 
 def _in_step(group: Group, link: Link, name: str) -> list[Link]:
@@ -206,15 +208,17 @@ def _in_step(group: Group, link: Link, name: str) -> list[Link]:
     return [other for other in group.existing if other is not link and other.agreed.get(name) == other.latest.get(name)]
 
 
-def count_bounce(link: Link, fresh: Values, rules: Rules) -> None:
+def count_bounce(link: Link, staged: Values, rules: Rules) -> None:
     """A system that takes a write and keeps its old value would be sent an owned value for ever."""
-    ignored = [n for n, before in link.unconfirmed.items() if link.seen.get(n, before) != before == fresh.get(n)]
+    ignored = [n for n, before in link.unconfirmed.items() if link.seen.get(n, before) != before == staged.get(n)]
     lines = rules.parties[link.system].lines
-    ignored = [n for n in ignored if not (n in lines and lines[n].weak and fresh.get(n) is None)]  # it cannot show yet
+    ignored = [n for n in ignored if not (n in lines and lines[n].weak and staged.get(n) is None)]  # it cannot show yet
     link.bounces = link.bounces + 1 if ignored else 0
     if link.bounces >= MOST_BOUNCES:
         cause = f"{', '.join(ignored)} was written {link.bounces} times and did not change"
-        link.flag("bounce", Kind.UNHEEDED, f"{cause}. Is the field read-only there? Mend it, then run `syncd retry`.")
+        link.flag(
+            "bounce", ProblemKind.UNHEEDED, f"{cause}. Is the field read-only there? Mend it, then run `syncd retry`."
+        )
 
 
 def _apply(decision: Accept | Reject | None, group: Group, name: str, offered: Any) -> Change | None:

@@ -12,11 +12,11 @@ ACTIVE = "active"
 
 def harm_of(link: Link, rules: Rules) -> str | None:
     """Of what was just staged on the link. What would not spread does no harm."""
-    if link.record_id is None or link.incidental or rules.entity.document or link.fresh == link.seen:
+    if link.record_id is None or link.incidental or rules.entity.document or link.staged == link.seen:
         return None
     if link.absent:
         return Harm.DELETED.value if link.missed and not rules.entity.of and rules.deletes != "ignore" else None
-    harms = harmed_fields(link, link.fresh or {}, rules).values()
+    harms = harmed_fields(link, link.staged or {}, rules).values()
     return min(harms, key=list(Harm).index).value if harms else None
 
 

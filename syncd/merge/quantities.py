@@ -7,19 +7,19 @@ from typing import Any
 
 from syncd.merge.fields import count_bounce
 from syncd.merge.rules import Rules
-from syncd.model.allowances import ORDER, Allowance
+from syncd.model.deductions import ORDER, PendingDeduction
 from syncd.model.entities import Values
-from syncd.model.records import Change, Group, Harm, Kind, Link
+from syncd.model.records import Change, Group, Harm, Link, ProblemKind
 
 _GONE = ("shipped", "delivered", "cancelled")
 
 
-def merge_figure(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
+def merge_quantity(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
     """A target agrees to nothing by being read: whatever it shows is compared with what it should be told."""
-    fresh, link.fresh, figure = link.fresh or {}, None, rules.entity.figure
+    staged, link.staged, figure = link.staged or {}, None, rules.entity.figure
     if link.unconfirmed:
-        count_bounce(link, fresh, rules)
-    link.seen, link.unconfirmed = fresh, {}
+        count_bounce(link, staged, rules)
+    link.seen, link.unconfirmed = staged, {}
     if link.system != rules.owner:
         link.agreed = {**values, figure: None}
     elif link.harm != Harm.REJECTED:
@@ -28,12 +28,12 @@ def merge_figure(group: Group, link: Link, values: Values, rules: Rules) -> list
     return []
 
 
-def publish(group: Group, allowances: Iterable[Allowance], rules: Rules) -> Change | None:
+def publish(group: Group, deductions: Iterable[PendingDeduction], rules: Rules) -> Change | None:
     figure, owner = rules.entity.figure, group.links.get(rules.owner)
     if owner is None or not owner.exists or (own := owner.agreed.get(figure)) is None:
         group.record.values[figure] = None  # or the last figure would be put back after each sale
         return None
-    deducted = sum(allowance.deducted for allowance in allowances)
+    deducted = sum(deduction.deducted for deduction in deductions)
     old, new = group.record.values.get(figure), own - deducted
     group.record.values[figure], group.record.authors[figure] = new, owner.system
     less = f", less {deducted} in {rules.entity.less}s that it does not count yet" if deducted else ""
@@ -47,12 +47,12 @@ def vet(group: Group, link: Link, rules: Rules, is_unlimited: bool) -> None:
     """
     figure = rules.entity.figure
     value, shown = group.record.values.get(figure), link.seen.get(figure)
-    if link.system == rules.owner or not link.exists or value is None or link.fresh is not None:
+    if link.system == rules.owner or not link.exists or value is None or link.staged is not None:
         return
     if value > 0:
         link.clear("spared")
     if link.harm == Harm.REJECTED:
-        link.flag("spared", Kind.NOTICE, f"its {figure} is left alone until {rules.owner} shows some.")
+        link.flag("spared", ProblemKind.NOTICE, f"its {figure} is left alone until {rules.owner} shows some.")
         link.vetted = True
     elif not link.vetted:
         sells_out = rules.entity.less == ORDER and value <= 0 and (is_unlimited or (shown or 0) > 0)

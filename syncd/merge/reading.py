@@ -8,7 +8,7 @@ from syncd.merge.keys import keys_of
 from syncd.merge.rules import Rules
 from syncd.merge.rulings import keep_aside
 from syncd.model.entities import Values
-from syncd.model.records import Absent, Kind, Link, Problem, Ruling
+from syncd.model.records import Absent, Link, Problem, ProblemKind, Ruling
 from syncd.model.reference import PATTERN
 from syncd.model.rows import Row
 from syncd.model.text import printable, storable
@@ -91,10 +91,10 @@ def stage(reading: Reading, link: Link, tick: int, rules: Rules) -> None:
     if link.problems:
         link.clear("absent", *(f"read {name}" for name in _errors(link)))
     for name, error in reading.errors.items():
-        link.flag(f"read {name}", Kind.UNREADABLE, error)
+        link.flag(f"read {name}", ProblemKind.UNREADABLE, error)
     if link.problems or reading.remarks:
         remarks.relist(link, _remarks(reading, link))
-    link.fresh, link.ids, link.reference = reading.values, reading.ids, reading.reference
+    link.staged, link.ids, link.reference = reading.values, reading.ids, reading.reference
     link.keys = link.keys if reading.keys is None else reading.keys
     link.absent, link.recheck, link.missed, link.tick = None, False, False, tick
     link.incidental, link.awaits = reading.row.incidental, None
@@ -107,7 +107,7 @@ def stage(reading: Reading, link: Link, tick: int, rules: Rules) -> None:
 def bury(link: Link, why: Absent, tick: int, rules: Rules) -> None:
     """Makes the link a tombstone, to which nothing is written. Only a deletion that a sweep has shown spreads."""
     link.absent, link.tick, link.missed = why.value, tick, link.missed and why == Absent.DELETED
-    link.fresh = link.push_at = link.awaits = link.intent = link.refused = None
+    link.staged = link.push_at = link.awaits = link.intent = link.refused = None
     link.recheck, link.keys, link.unconfirmed, link.problems = False, [], {}, {}
     link.harm = harm_of(link, rules)
     link.merge_due = link.harm is None

@@ -8,12 +8,12 @@ from collections.abc import Iterable
 
 from syncd.merge.rules import Party, Rules
 from syncd.model.entities import Values
-from syncd.model.records import PARKED, Kind, Link, Problem
+from syncd.model.records import PARKED, Link, Problem, ProblemKind
 from syncd.model.rows import Remark
 from syncd.model.text import printable
 
 _REMARK = "remark "
-_KINDS = {"parks": Kind.UNSUPPORTED, "lists": Kind.REVIEW, "notes": Kind.NOTICE}
+_KINDS = {"parks": ProblemKind.UNSUPPORTED, "lists": ProblemKind.REVIEW, "notes": ProblemKind.NOTICE}
 
 
 def withheld_by(remarks: Iterable[Remark], party: Party) -> set[str]:

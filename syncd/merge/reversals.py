@@ -118,7 +118,7 @@ def _obstacle(group: Group, name: str, rules: Rules) -> Stays | None:
     links = rules.links(group)
     if group.record.deleted or any(link.absent and link.missed for link in links):
         return Stays.DELETED
-    for link in (link for link in links if link.fresh and rules.may_edit(link.system, name, group)):
+    for link in (link for link in links if link.staged and rules.may_edit(link.system, name, group)):
         line = rules.parties[link.system].lines.get(name)
         if line and not line.weak and name in link.seen and link.latest.get(name, link.seen[name]) != link.seen[name]:
             return Stays.STAGED

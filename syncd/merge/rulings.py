@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from syncd.merge.rules import Rules
-from syncd.model.records import PARKED, Absent, Change, Group, Kind, Link, Ruling
+from syncd.model.records import PARKED, Absent, Change, Group, Link, ProblemKind, Ruling
 
 _TOPIC = "unlinked"
 
@@ -22,10 +22,10 @@ def are_apart(groups: Collection[Group]) -> bool:
 
 def detach(link: Link) -> None:
     """Leaves it as if its row had just been read for the first time."""
-    link.fresh, link.seen, link.unconfirmed, link.earlier = link.latest, {}, {}, []
+    link.staged, link.seen, link.unconfirmed, link.earlier = link.latest, {}, {}, []
     link.record_id = link.push_at = link.awaits = link.refused = link.harm = None
     link.attempts, link.bounces, link.vetted, link.merge_due = 0, 0, False, True
-    kinds = {"read ": Kind.UNREADABLE, PARKED: Kind.UNSUPPORTED}  # what the row itself gives cause for
+    kinds = {"read ": ProblemKind.UNREADABLE, PARKED: ProblemKind.UNSUPPORTED}  # what the row itself gives cause for
     link.problems = {
         topic: {"kind": kind.value, "cause": problem["cause"]}
         for topic, problem in link.problems.items()
@@ -47,10 +47,12 @@ def set_aside(link: Link, left: Group) -> None:
 
 def keep_aside(link: Link) -> None:
     """What was read of it is kept for the day when it is linked, and is not merged."""
-    link.seen, link.fresh, link.merge_due = link.latest, None, False
+    link.seen, link.staged, link.merge_due = link.latest, None, False
     for topic, problem in list(link.problems.items()):
-        link.flag(topic, Kind.NOTICE, problem["cause"])
-    link.flag(_TOPIC, Kind.NOTICE, "it is set aside, and not synced until `syncd link` or `syncd unlink --separate`.")
+        link.flag(topic, ProblemKind.NOTICE, problem["cause"])
+    link.flag(
+        _TOPIC, ProblemKind.NOTICE, "it is set aside, and not synced until `syncd link` or `syncd unlink --separate`."
+    )
 
 
 def take_back(link: Link) -> None:
@@ -62,7 +64,7 @@ def keep_vacant(link: Link, rules: Rules) -> None:
     """Makes a new link hold the place of a row that was unlinked. For a document that is work left undone."""
     link.absent, link.push_at = Absent.UNLINKED.value, None
     cause = "its row there was unlinked. `syncd link` gives it another, or with --create lets one be created."
-    link.flag(_TOPIC, Kind.WAITING if rules.entity.document else Kind.NOTICE, cause)
+    link.flag(_TOPIC, ProblemKind.WAITING if rules.entity.document else ProblemKind.NOTICE, cause)
 
 
 def tie(group: Group, named: Collection[Link]) -> None:
@@ -70,10 +72,10 @@ def tie(group: Group, named: Collection[Link]) -> None:
     for link in group.existing:
         if Ruling.APART in link.agreed:
             link.agreed[Ruling.APART] = sorted(set(link.agreed[Ruling.APART]) - group.ids)
-        for topic in [topic for topic, problem in link.problems.items() if problem["kind"] == Kind.KEY_CHANGED]:
+        for topic in [topic for topic, problem in link.problems.items() if problem["kind"] == ProblemKind.KEY_CHANGED]:
             link.clear(topic)
             link.agreed.pop(topic.removeprefix("field "), None)
-            link.fresh = link.latest
+            link.staged = link.latest
         link.merge_due = True
     for link in named:
         link.agreed[Ruling.LINKED.value] = True

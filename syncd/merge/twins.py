@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from syncd.merge.keys import contradict, cure_for_twins, keys_in, name_of, stronger
 from syncd.merge.rules import Rules
 from syncd.merge.rulings import are_apart
-from syncd.model.records import Awaits, Group, Kind, Link
+from syncd.model.records import Awaits, Group, Link, ProblemKind
 
 
 class Twins:
@@ -43,7 +43,7 @@ class Twins:
                 link.awaits = Awaits.KEY.value
                 return True
             if key in self._filtered and not own:
-                link.flag("write", Kind.AMBIGUOUS, f"{_spelt(key)} is on a row that the mapping filters out.")
+                link.flag("write", ProblemKind.AMBIGUOUS, f"{_spelt(key)} is on a row that the mapping filters out.")
                 return True
         return False
 
@@ -54,14 +54,16 @@ class Twins:
         ids = ", ".join(rival.remote_id for rival in rivals[:5] if rival.remote_id)
         stand_ins = [rival for rival in rivals if not (rival.is_aside or self._is_ruled_apart(group, rival))]
         if not ids:
-            link.flag("write", Kind.WAITING, f"another record with {_spelt(key)} is being created.")
+            link.flag("write", ProblemKind.WAITING, f"another record with {_spelt(key)} is being created.")
         elif not any(rules.is_shared(other.system, name) for other in (*group.existing, link)):
-            link.flag("write", Kind.AMBIGUOUS, f"{_spelt(key)} is already on {ids}. {cure_for_twins(name)}")
+            link.flag("write", ProblemKind.AMBIGUOUS, f"{_spelt(key)} is already on {ids}. {cure_for_twins(name)}")
         elif len(stand_ins) == 1 and stand_ins[0].remote_id:
             link.stand_in = stand_ins[0].remote_id
-            link.flag("write", Kind.NOTICE, f"it shares {_spelt(key)} with {link.stand_in}, which stands in for it.")
+            link.flag(
+                "write", ProblemKind.NOTICE, f"it shares {_spelt(key)} with {link.stand_in}, which stands in for it."
+            )
         else:
-            link.flag("write", Kind.NOTICE, f"it is not created, since {_spelt(key)} is already on {ids}.")
+            link.flag("write", ProblemKind.NOTICE, f"it is not created, since {_spelt(key)} is already on {ids}.")
         return True
 
     def _is_apart(self, group: Group, rival: Link) -> bool:

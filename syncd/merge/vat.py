@@ -84,7 +84,7 @@ def reconsider_price(group: Group, link: Link, rules: Rules) -> None:
     if link.intent:  # it was worked out at the old rate, so it settles nothing
         link.intent = {**link.intent, "values": {n: v for n, v in link.intent["values"].items() if n != name}}
     if link.exists and group.record.authors.get(name) == link.system and rules.parties[link.system].source:
-        link.fresh = link.latest
+        link.staged = link.latest
         link.agreed.pop(name, None)
     elif name in link.agreed or link.intent:
         link.agreed[name] = None

@@ -18,7 +18,7 @@ def state_digest(values: Values) -> str:
     return wire.digest(values)[:10]
 
 
-class Kind(StrEnum):
+class ProblemKind(StrEnum):
     """Why a link is listed."""
 
     AMBIGUOUS = "ambiguous"
@@ -118,8 +118,8 @@ class Link(Struct, eq=False):
     absent: str | None = None
     incidental: bool = False  # only what a document says of a row. It is never written, and gives way to a real one
 
-    # In `fresh` and `seen` a reference holds the system's id; in `agreed`, a record's.
-    fresh: Values | None = None  # read, and not merged yet
+    # In `staged` and `seen` a reference holds the system's id; in `agreed`, a record's.
+    staged: Values | None = None  # read, and not merged yet
     seen: Values = {}
     agreed: Values = {}
     unconfirmed: Values = {}  # for each field written and not read since, what was seen before
@@ -149,7 +149,7 @@ class Link(Struct, eq=False):
     @property
     def latest(self) -> Values:
         """What the row last showed, merged or not."""
-        return self.seen if self.fresh is None else self.fresh
+        return self.seen if self.staged is None else self.staged
 
     @property
     def is_held(self) -> bool:
@@ -162,7 +162,7 @@ class Link(Struct, eq=False):
     @property
     def is_listed(self) -> bool:
         """With a problem, and not just a notice."""
-        return any(problem["kind"] != Kind.NOTICE for problem in self.problems.values())
+        return any(problem["kind"] != ProblemKind.NOTICE for problem in self.problems.values())
 
     @property
     def is_parked(self) -> bool:
@@ -172,7 +172,7 @@ class Link(Struct, eq=False):
     @property
     def obstacle(self) -> str | None:
         """What keeps its row from being created, unless that is about to be tried again."""
-        harmless = (Kind.WAITING, Kind.NOTICE) if self.has(Kind.WAITING) else ()
+        harmless = (ProblemKind.WAITING, ProblemKind.NOTICE) if self.has(ProblemKind.WAITING) else ()
         causes = (problem["cause"] for problem in self.problems.values() if problem["kind"] not in harmless)
         return None if self.push_at else next(causes, None)
 
@@ -191,12 +191,12 @@ class Link(Struct, eq=False):
             self.earlier = [*self.earlier[1 - _EARLIER :], state_digest(self.seen)]
         self.seen = values
 
-    def flag(self, topic: str, kind: Kind, cause: str) -> None:
+    def flag(self, topic: str, kind: ProblemKind, cause: str) -> None:
         self.problems[topic] = {"kind": kind.value, "cause": printable(cause)}
 
-    def flag_until_accepted(self, topic: str, kind: Kind, cause: str) -> bool:
+    def flag_until_accepted(self, topic: str, kind: ProblemKind, cause: str) -> bool:
         """Returns whether a person has accepted this very cause with `syncd retry`, which made a notice of it."""
-        if self.problems.get(topic) == {"kind": Kind.NOTICE, "cause": printable(cause)}:
+        if self.problems.get(topic) == {"kind": ProblemKind.NOTICE, "cause": printable(cause)}:
             return True
         self.flag(topic, kind, cause)
         return False
@@ -205,7 +205,7 @@ class Link(Struct, eq=False):
         for topic in topics:
             self.problems.pop(topic, None)
 
-    def has(self, *kinds: Kind) -> bool:
+    def has(self, *kinds: ProblemKind) -> bool:
         return bool(self.problems) and any(problem["kind"] in kinds for problem in self.problems.values())
 
 

@@ -13,7 +13,7 @@ from syncd.operations.status import overview
 from syncd.setup.loading import Setup
 from syncd.store import history
 from syncd.store.database import Database
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 MOST_RECORDS = 10
 _TO_BE_CREATED = "not created yet"
@@ -72,22 +72,22 @@ class Explanation:
 
 
 def explain(
-    ledger: Ledger, setup: Setup, entity: str, key: str, system: str | None, entries: int
+    work: UnitOfWork, setup: Setup, entity: str, key: str, system: str | None, entries: int
 ) -> tuple[list[Explanation], int]:
     """The first records that the key names, each with its last `entries` of the journal, and how many more it names."""
     hits: dict[int, list[Link]] = {}
-    for link in find_links(ledger, setup, entity, key, system):
+    for link in find_links(work, setup, entity, key, system):
         hits.setdefault(link.record_id or link.id, []).append(link)
     shown = list(hits.values())[:MOST_RECORDS]
-    groups = ledger.groups_of([links[0] for links in shown])
-    joined = history.joined_into(ledger.sql, [group.record.id for group in groups.values()])
-    rules, names = setup.rules[entity], Names(ledger, setup)
+    groups = work.groups_of([links[0] for links in shown])
+    joined = history.joined_into(work.sql, [group.record.id for group in groups.values()])
+    rules, names = setup.rules[entity], Names(work, setup)
     found = []
     for links in shown:
         group = groups.get(links[0]) or Group(Record(0, entity), {links[0].system: links[0]})
         record = group.record
         parts = sorted(part for part, whole in joined.items() if whole == record.id)
-        past = history.latest_of(ledger.sql, [record.id, *parts], entries + 1)
+        past = history.latest_of(work.sql, [record.id, *parts], entries + 1)
         found.append(
             Explanation(
                 names.of(group),

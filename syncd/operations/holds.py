@@ -16,7 +16,7 @@ from syncd.model.text import printable
 from syncd.setup.loading import Job
 from syncd.setup.versions import moved_systems
 from syncd.store import checkpoints, holds
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 _SAID = {
     Harm.DELETED: "were deleted",
@@ -58,34 +58,32 @@ def decide(engine: Engine, hold: Hold, approved: bool, key: str | None = None) -
     if hold.entity is None:
         _decide_move(engine, hold, approved)
         return 0
-    shift = engine.shift(Job("merge", "", hold.entity))
-    with shift.ledger() as ledger:
-        links = [
-            link for link in ledger.links([id_ for id_, k in hold.keys.items() if key in (None, k)]) if link.is_held
-        ]
-        ledger.groups_of(links)
-        twins = [twin for link in links if (twin := _decide(ledger, link, approved))]
-        reconcile(shift, ledger, twins)
-        ledger.flush()
-        if not holds.standing(ledger.sql, hold.system, hold.entity).harmed:
-            checkpoints.change(ledger.sql, checkpoints.load(ledger.sql, hold.system, hold.entity), held_at=None)
+    context = engine.job_context(Job("merge", "", hold.entity))
+    with context.unit_of_work() as work:
+        links = [link for link in work.links([id_ for id_, k in hold.keys.items() if key in (None, k)]) if link.is_held]
+        work.groups_of(links)
+        twins = [twin for link in links if (twin := _decide(work, link, approved))]
+        reconcile(context, work, twins)
+        work.flush()
+        if not holds.standing(work.sql, hold.system, hold.entity).harmed:
+            checkpoints.change(work.sql, checkpoints.load(work.sql, hold.system, hold.entity), held_at=None)
     return len(links)
 
 
-def _decide(ledger: Ledger, link: Link, approved: bool) -> Link | None:
+def _decide(work: UnitOfWork, link: Link, approved: bool) -> Link | None:
     """Returns the retyped document that is to be the copy, if that is the verdict."""
-    ledger.note("approved" if approved else "rejected", link, harm=link.harm)
+    work.note("approved" if approved else "rejected", link, harm=link.harm)
     if approved or link.harm != Harm.RETYPED:
         link.harm, link.vetted, link.merge_due = None if approved else Harm.REJECTED.value, approved, True
         return None
-    [twin] = ledger.links(link.awaited)
-    if twin.record_id is not None and len(ledger.groups_of([twin])[twin].links) > 1:
+    [twin] = work.links(link.awaited)
+    if twin.record_id is not None and len(work.groups_of([twin])[twin].links) > 1:
         raise ConfigError(f"{twin.remote_id} has been synced as an order of its own. Approve the hold, or cancel one.")
-    displace(ledger, link)
-    ledger.flush()
+    displace(work, link)
+    work.flush()
     if twin.is_aside:
         rulings.take_back(twin)
-    twin.record_id, twin.fresh, twin.merge_due = link.record_id, twin.fresh or twin.seen, True
+    twin.record_id, twin.staged, twin.merge_due = link.record_id, twin.staged or twin.seen, True
     twin.agreed = {Ruling.LINKED.value: True}
     return twin
 

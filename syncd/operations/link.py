@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from syncd.engine.context import Shift
+from syncd.engine.context import JobContext
 from syncd.engine.joining import combine, seniority
 from syncd.engine.reconcile import reconcile
 from syncd.engine.scheduler import Engine
 from syncd.merge import rulings
 from syncd.model.entities import Entity
 from syncd.model.errors import ConfigError
-from syncd.model.records import Absent, Group, Kind, Link, Record, Ruling
+from syncd.model.records import Absent, Group, Link, ProblemKind, Record, Ruling
 from syncd.model.text import printable
 from syncd.operations import link_checks
 from syncd.operations.link_checks import spelt
 from syncd.operations.lookup import check_names, find_links
 from syncd.setup.loading import Job
 from syncd.store import unsent
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 Named = tuple[str, str]  # a system, and any id or key of a row there
 
@@ -35,61 +35,61 @@ class Result:
 
 
 def link_rows(engine: Engine, entity: str, named: Sequence[Named], create: bool = False) -> Result:
-    shift = _shift(engine, entity)
-    with shift.ledger() as ledger:
-        rows = list(dict.fromkeys(_find(shift, ledger, *name) for name in named))
+    context = _context(engine, entity)
+    with context.unit_of_work() as work:
+        rows = list(dict.fromkeys(_find(context, work, *name) for name in named))
         if len(rows) < 2 and not create:
             raise ConfigError("name two rows or more, each in another system.")
-        groups = _homes(ledger, rows)
-        link_checks.to_linking(ledger, rows, groups, shift.rules)
-        accepted = [spelt(k) for group in groups for k in group.existing if k.has(Kind.KEY_CHANGED)]
-        changed = len(groups) > 1 or bool(accepted) or any(row.fresh is not None and not row.seen for row in rows)
-        is_document = shift.rules.entity.document
-        group = combine(ledger, *sorted(groups, key=lambda g: (is_document and not g.record.origin, seniority(g))))
-        result = Result([spelt(k) for k in shift.rules.links(group) if k.exists], changed, accepted=accepted)
+        groups = _homes(work, rows)
+        link_checks.to_linking(work, rows, groups, context.rules)
+        accepted = [spelt(k) for group in groups for k in group.existing if k.has(ProblemKind.KEY_CHANGED)]
+        changed = len(groups) > 1 or bool(accepted) or any(row.staged is not None and not row.seen for row in rows)
+        is_document = context.rules.entity.document
+        group = combine(work, *sorted(groups, key=lambda g: (is_document and not g.record.origin, seniority(g))))
+        result = Result([spelt(k) for k in context.rules.links(group) if k.exists], changed, accepted=accepted)
         if changed:
             rulings.tie(group, rows)
         if create:
-            result.released = [system for system in list(group.links) if _release(ledger, group, system)]
+            result.released = [system for system in list(group.links) if _release(work, group, system)]
         if changed or result.released:
-            ledger.note("linked_by_hand", rows[0], rows=result.rows, create=result.released)
-            reconcile(shift, ledger, list(group.links.values()))
+            work.note("linked_by_hand", rows[0], rows=result.rows, create=result.released)
+            reconcile(context, work, list(group.links.values()))
     return result
 
 
 def unlink_row(engine: Engine, entity: str, named: Named, separate: bool = False) -> Result:
-    shift = _shift(engine, entity)
-    with shift.ledger() as ledger:
-        row = _find(shift, ledger, *named)
+    context = _context(engine, entity)
+    with context.unit_of_work() as work:
+        row = _find(context, work, *named)
         result = Result([spelt(row)], changed=not row.is_aside or separate)
         if not row.is_aside:
-            result.documents = _set_aside(shift, ledger, row, separate)
-        left = _left_by(ledger, row)
-        result.left = [spelt(link) for link in shift.rules.links(left) if link.exists]
+            result.documents = _set_aside(context, work, row, separate)
+        left = _left_by(work, row)
+        result.left = [spelt(link) for link in context.rules.links(left) if link.exists]
         if separate:
-            result.released = [row.system] if _release(ledger, left, row.system) else []
-            combine(ledger, _home(ledger, row))
-            ledger.note("separated", row, id=row.remote_id)
-        reconcile(shift, ledger, [row, *left.existing])
+            result.released = [row.system] if _release(work, left, row.system) else []
+            combine(work, _home(work, row))
+            work.note("separated", row, id=row.remote_id)
+        reconcile(context, work, [row, *left.existing])
     return result
 
 
-def _shift(engine: Engine, entity: str) -> Shift:
+def _context(engine: Engine, entity: str) -> JobContext:
     check_names(engine.setup, entity, None)
     if subject := engine.setup.rules[entity].entity.of:
         raise ConfigError(f"each {entity} follows its {subject}. Link or unlink the {subject} instead.")
     engine.adopt()
-    return engine.shift(Job("merge", "", entity))
+    return engine.job_context(Job("merge", "", entity))
 
 
-def _find(shift: Shift, ledger: Ledger, system: str, key: str) -> Link:
+def _find(context: JobContext, work: UnitOfWork, system: str, key: str) -> Link:
     """A row's own id comes before another's key, so that each row can be named."""
-    entity = shift.job.entity
-    found = find_links(ledger, shift.setup, entity, key, system)
+    entity = context.job.entity
+    found = find_links(work, context.setup, entity, key, system)
     rows = [link for link in found if link.exists and link.latest]
     rows = [link for link in rows if link.remote_id == key] or rows
     if len(rows) > 1:
-        label = shift.rules.entity.label or ""
+        label = context.rules.entity.label or ""
         choices = ", ".join(f"{spelt(row)} ({printable(row.latest.get(label) or 'no name')})" for row in rows[:10])
         raise ConfigError(f'{len(rows):,} rows in {system} go by "{printable(key)}". Name one by its id: {choices}.')
     if not rows:
@@ -99,81 +99,81 @@ def _find(shift: Shift, ledger: Ledger, system: str, key: str) -> Link:
     return rows[0]
 
 
-def _homes(ledger: Ledger, rows: Sequence[Link]) -> list[Group]:
-    homes = {row: _home(ledger, row) for row in rows}
+def _homes(work: UnitOfWork, rows: Sequence[Link]) -> list[Group]:
+    homes = {row: _home(work, row) for row in rows}
     return list({group.record.id or row.id: group for row, group in homes.items()}.values())
 
 
-def _home(ledger: Ledger, row: Link) -> Group:
+def _home(work: UnitOfWork, row: Link) -> Group:
     """A row that was set aside returns to its record if it was the last there, so what named that record follows."""
     if row.is_aside:
-        left = _left_by(ledger, row)
+        left = _left_by(work, row)
         rulings.take_back(row)
         if left.record.id and not left.existing and row.system not in left.links:
             row.record_id = left.record.id
-        ledger.flush()
-    return ledger.groups_of([row]).get(row) or Group(Record(0, row.entity), {row.system: row})
+        work.flush()
+    return work.groups_of([row]).get(row) or Group(Record(0, row.entity), {row.system: row})
 
 
-def _left_by(ledger: Ledger, row: Link) -> Group:
+def _left_by(work: UnitOfWork, row: Link) -> Group:
     id_ = row.agreed[Ruling.ASIDE]
-    return ledger.groups([id_])[id_] if id_ else Group(Record(0, row.entity))
+    return work.groups([id_])[id_] if id_ else Group(Record(0, row.entity))
 
 
-def _release(ledger: Ledger, group: Group, system: str) -> bool:
+def _release(work: UnitOfWork, group: Group, system: str) -> bool:
     """Lets the record be created where its row was unlinked."""
     if system not in group.links or group.links[system].absent != Absent.UNLINKED:
         return False
-    ledger.drop(group.links.pop(system))
-    ledger.flush()
+    work.drop(group.links.pop(system))
+    work.flush()
     for link in group.existing:
         link.merge_due = True
     return True
 
 
-def _set_aside(shift: Shift, ledger: Ledger, row: Link, separate: bool) -> int:
+def _set_aside(context: JobContext, work: UnitOfWork, row: Link, separate: bool) -> int:
     """Returns how many unsent documents name it."""
-    group, documents = _home(ledger, row), _unsent_documents(shift, ledger, row)
-    link_checks.to_unlinking(ledger, row, group, documents, shift.rules, separate)
+    group, documents = _home(work, row), _unsent_documents(context, work, row)
+    link_checks.to_unlinking(work, row, group, documents, context.rules, separate)
     del group.links[row.system]
-    changes = rulings.disown(group, row.system, shift.rules)
-    ledger.note("unlinked", row, id=row.remote_id, rows=[spelt(link) for link in group.existing], changes=changes)
+    changes = rulings.disown(group, row.system, context.rules)
+    work.note("unlinked", row, id=row.remote_id, rows=[spelt(link) for link in group.existing], changes=changes)
     rulings.set_aside(row, group)
-    ledger.flush()
+    work.flush()
     if group.existing:
-        rulings.keep_vacant(ledger.new_link_in(group, row.system), shift.rules)
+        rulings.keep_vacant(work.new_link_in(group, row.system), context.rules)
     else:
         for link in [link for link in group.links.values() if link.remote_id is None and not link.absent]:
-            ledger.drop(link)
-    _detach_facets(shift, ledger, group.record, row.system)
+            work.drop(link)
+    _detach_children(context, work, group.record, row.system)
     for document in documents:
-        _take_in_again(document, shift.setup.rules[document.record.entity].entity)
-    for link in ledger.links_allowing_for(group.record.id):
+        _take_in_again(document, context.setup.rules[document.record.entity].entity)
+    for link in work.links_deducted_from(group.record.id):
         link.merge_due = True
-    ledger.flush()
+    work.flush()
     return len(documents)
 
 
-def _detach_facets(shift: Shift, ledger: Ledger, subject: Record, system: str) -> None:
+def _detach_children(context: JobContext, work: UnitOfWork, subject: Record, system: str) -> None:
     """The row's prices and stock leave with it, and wait until it has a record again."""
-    facets = [link for link in ledger.facets_of(subject.id) if link.system == system and link.exists]
-    for facet, group in ledger.groups_of(facets).items():
+    children = [link for link in work.children_of(subject.id) if link.system == system and link.exists]
+    for child, group in work.groups_of(children).items():
         del group.links[system]
-        rulings.detach(facet)
-        facet.keys = []
-        if rules := shift.setup.rules.get(facet.entity):
+        rulings.detach(child)
+        child.keys = []
+        if rules := context.setup.rules.get(child.entity):
             rulings.disown(group, system, rules)
 
 
-def _unsent_documents(shift: Shift, ledger: Ledger, row: Link) -> list[Group]:
+def _unsent_documents(context: JobContext, work: UnitOfWork, row: Link) -> list[Group]:
     """Those that name the row, and have no copy yet."""
     found = []
-    for name, rules in shift.setup.rules.items():
+    for name, rules in context.setup.rules.items():
         if rules.entity.document and row.entity in rules.entity.needs:
-            ids = unsent.mentioning(ledger.sql, row.system, name, str(row.remote_id), list(rules.parties))
+            ids = unsent.mentioning(work.sql, row.system, name, str(row.remote_id), list(rules.parties))
             found += [
                 group
-                for origin, group in ledger.groups_of(ledger.links(ids)).items()
+                for origin, group in work.groups_of(work.links(ids)).items()
                 if len(group.existing) == 1 and _names(origin, row, rules.entity)
             ]
     return found
@@ -190,6 +190,6 @@ def _take_in_again(document: Group, entity: Entity) -> None:
     record.values = {n: v for n, v in record.values.items() if n not in entity.fields or entity.fields[n].stages}
     for link in document.links.values():
         if link.exists:
-            link.fresh, link.seen, link.merge_due = link.latest, {}, True
+            link.staged, link.seen, link.merge_due = link.latest, {}, True
         elif not (link.absent or link.refused):  # a parked write may be partly stored, and must not simply go again
             link.problems = {}

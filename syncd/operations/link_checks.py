@@ -8,7 +8,7 @@ from syncd.merge.rules import Rules
 from syncd.model.errors import ConfigError, SyncdError
 from syncd.model.records import Group, Harm, Link
 from syncd.model.text import printable
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 
 def spelt(link: Link) -> str:
@@ -16,9 +16,9 @@ def spelt(link: Link) -> str:
     return shlex.quote(printable(f"{link.system}:{link.remote_id}"))
 
 
-def to_linking(ledger: Ledger, rows: Collection[Link], groups: Collection[Group], rules: Rules) -> None:
+def to_linking(work: UnitOfWork, rows: Collection[Link], groups: Collection[Group], rules: Rules) -> None:
     for group in groups:
-        _to_unsettled(_with_facets(ledger, group))
+        _to_unsettled(_with_children(work, group))
     if rules.entity.document and len(groups) > 1:
         _to_documents(groups, rules)
     _to_second_rows(rows, groups, rules)
@@ -32,9 +32,9 @@ def to_linking(ledger: Ledger, rows: Collection[Link], groups: Collection[Group]
 
 
 def to_unlinking(
-    ledger: Ledger, row: Link, group: Group, documents: Iterable[Group], rules: Rules, separate: bool
+    work: UnitOfWork, row: Link, group: Group, documents: Iterable[Group], rules: Rules, separate: bool
 ) -> None:
-    _to_unsettled(_with_facets(ledger, group))
+    _to_unsettled(_with_children(work, group))
     _to_unsettled(link for document in documents for link in document.links.values())
     is_original = row.system == group.record.origin or (not group.record.origin and rules.parties[row.system].source)
     is_stuck = not group.is_copied and any(link.is_listed for link in group.links.values())  # so nothing is doubled
@@ -47,8 +47,8 @@ def to_unlinking(
         raise ConfigError(f"{spelt(row)} is a record of its own already. Without --separate it is set aside.")
 
 
-def _with_facets(ledger: Ledger, group: Group) -> list[Link]:
-    return [*group.links.values(), *ledger.facets_of(group.record.id)]
+def _with_children(work: UnitOfWork, group: Group) -> list[Link]:
+    return [*group.links.values(), *work.children_of(group.record.id)]
 
 
 def _to_unsettled(links: Iterable[Link]) -> None:

@@ -12,12 +12,12 @@ from syncd.model.records import Group, Link
 from syncd.model.text import printable, storable
 from syncd.setup.loading import Setup
 from syncd.store import search
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
-_Way = Callable[[Ledger, Rules, str, Collection[str]], list[Link]]
+_Way = Callable[[UnitOfWork, Rules, str, Collection[str]], list[Link]]
 
 
-def find_links(ledger: Ledger, setup: Setup, entity: str, key: str, system: str | None = None) -> list[Link]:
+def find_links(work: UnitOfWork, setup: Setup, entity: str, key: str, system: str | None = None) -> list[Link]:
     """The links that an id, a key, our reference or a label names, oldest first. A facet also goes by its subject's.
 
     Tombstones and unmatched rows are among them, and they may belong to several records.
@@ -26,7 +26,7 @@ def find_links(ledger: Ledger, setup: Setup, entity: str, key: str, system: str 
     rules, text = setup.rules[entity], storable(key).strip()
     systems = [system] if system else list(rules.parties)
     for way in (_indexed, _scanned) if text else ():
-        found = [*way(ledger, rules, text, systems), *_by_subject(ledger, setup, rules, text, way)]
+        found = [*way(work, rules, text, systems), *_by_subject(work, setup, rules, text, way)]
         if links := {link for link in found if link.system in systems}:
             return sorted(links, key=lambda link: link.id)
     return []
@@ -41,32 +41,32 @@ def check_names(setup: Setup, entity: str | None, system: str | None) -> None:
         raise ConfigError(f"{system} takes no part in syncing {entity}. These do: {', '.join(parties)}.")
 
 
-def _indexed(ledger: Ledger, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
+def _indexed(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
     entity = rules.entity
     keys = keys_of({name: [text] for name in entity.keys}, [text.upper()], rules)
-    rows = [link for system in systems for link in ledger.links_at(system, entity.name, [text], replaced=True).values()]
-    return rows + ledger.links_with_keys(entity.name, keys)
+    rows = [link for system in systems for link in work.links_at(system, entity.name, [text], replaced=True).values()]
+    return rows + work.links_with_keys(entity.name, keys)
 
 
-def _scanned(ledger: Ledger, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
+def _scanned(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
     entity = rules.entity
-    buried = search.tombstone_keys(ledger.sql, entity.name, systems, entity.keys) if entity.keys else []
+    buried = search.tombstone_keys(work.sql, entity.name, systems, entity.keys) if entity.keys else []
     ids = [row.id for row in buried if rules.fold(row.name, row.value) == rules.fold(row.name, text)]
-    return ledger.links(ids + search.links_called(ledger.sql, entity.name, systems, text, entity.label))
+    return work.links(ids + search.links_called(work.sql, entity.name, systems, text, entity.label))
 
 
-def _by_subject(ledger: Ledger, setup: Setup, rules: Rules, text: str, way: _Way) -> list[Link]:
+def _by_subject(work: UnitOfWork, setup: Setup, rules: Rules, text: str, way: _Way) -> list[Link]:
     entity = rules.entity
     if not entity.of or not (subjects := setup.rules.get(entity.fields[entity.of].ref)):
         return []
-    records = {link.record_id for link in way(ledger, subjects, text, subjects.parties) if link.record_id}
+    records = {link.record_id for link in way(work, subjects, text, subjects.parties) if link.record_id}
     parts = {None, *(part for party in rules.parties.values() for part in party.parts)}
-    return ledger.links_with_keys(entity.name, {subject_key(id_, part) for id_ in records for part in parts})
+    return work.links_with_keys(entity.name, {subject_key(id_, part) for id_ in records for part in parts})
 
 
 class Names:
-    def __init__(self, ledger: Ledger, setup: Setup) -> None:
-        self._ledger, self._setup = ledger, setup
+    def __init__(self, work: UnitOfWork, setup: Setup) -> None:
+        self._ledger, self._setup = work, setup
         self._groups: dict[int, Group] = {}
 
     def expect(self, values: Iterable[tuple[Field | None, Any]]) -> None:

@@ -7,7 +7,7 @@ from datetime import datetime
 from itertools import islice
 from typing import Any, TypeVar
 
-from syncd.engine.context import Shift
+from syncd.engine.context import JobContext
 from syncd.engine.once import Tally, sync_once
 from syncd.engine.pages import interpret_all
 from syncd.engine.prepare import prepare
@@ -29,7 +29,7 @@ from syncd.setup.systems import System
 from syncd.store import pauses, reports
 from syncd.store.gates import PostgresGate
 from syncd.store.rehearsal import Copy, RehearsalGate, copy_of
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 T = TypeVar("T")
 BATCH = 1000
@@ -65,41 +65,41 @@ class Rehearsal(Engine):
     def _gate(self, system: System) -> PostgresGate:
         return RehearsalGate(self._real, system.settings)
 
-    def _push(self, shift: Shift) -> None:
-        with shift.ledger() as ledger:
-            due = ledger.links_to_push(shift.job.system, shift.job.entity, BATCH, creates=shift.is_ready(ledger))
+    def _push(self, context: JobContext) -> None:
+        with context.unit_of_work() as work:
+            due = work.links_to_push(context.job.system, context.job.entity, BATCH, creates=context.is_ready(work))
             for link in (link for link in due if link.intent):
                 link.push_at, self.unsettled = None, self.unsettled + 1
-            planned = prepare(shift, ledger, [link for link in due if not link.intent])
-        began, found = shift.begin_read(), _rows_already_there(shift, self._findable(shift, planned))
-        with shift.ledger() as ledger:
-            known = ledger.links_at(shift.job.system, shift.job.entity, found)
-            take_in(shift, ledger, {id_: reading for id_, reading in found.items() if id_ not in known}, began)
-            merge_around(shift, ledger, planned)
-            links = [link for link in ledger.links([link.id for link in planned]) if link.push_at]
-            intents = prepare(shift, ledger, links, twins_of(shift, ledger, links, found))
+            planned = prepare(context, work, [link for link in due if not link.intent])
+        began, found = context.begin_read(), _rows_already_there(context, self._findable(context, planned))
+        with context.unit_of_work() as work:
+            known = work.links_at(context.job.system, context.job.entity, found)
+            take_in(context, work, {id_: reading for id_, reading in found.items() if id_ not in known}, began)
+            merge_around(context, work, planned)
+            links = [link for link in work.links([link.id for link in planned]) if link.push_at]
+            intents = prepare(context, work, links, twins_of(context, work, links, found))
             for link, intent in intents.items():
-                self._note(shift, link, intent)
+                self._note(context, link, intent)
                 link.intent = intent
         outcomes: dict[Link, Outcome] = {link: Done(link.remote_id or f"new-{link.id}") for link in intents}
-        record_outcomes(shift, outcomes)
+        record_outcomes(context, outcomes)
 
-    def _findable(self, shift: Shift, planned: dict[Link, Intent]) -> list[Write]:
+    def _findable(self, context: JobContext, planned: dict[Link, Intent]) -> list[Write]:
         """What has no key of its own cannot be there yet if it names a row that is not."""
-        unborn = {w.record_id for w in self.writes.values() if w.system == shift.job.system and not w.remote_id}
+        unborn = {w.record_id for w in self.writes.values() if w.system == context.job.system and not w.remote_id}
         return [
             Write(intent["data"], None, intent["reference"])
             for link, intent in planned.items()
-            if not link.remote_id and (shift.rules.entity.keys or unborn.isdisjoint(link.awaited))
+            if not link.remote_id and (context.rules.entity.keys or unborn.isdisjoint(link.awaited))
         ]
 
-    def _note(self, shift: Shift, link: Link, intent: Intent) -> None:
+    def _note(self, context: JobContext, link: Link, intent: Intent) -> None:
         write = self.writes.setdefault(
             link.id, Rehearsed(link.system, link.entity, link.record_id or 0, link.remote_id)
         )
         write.delete = "delete" in intent
         for name, value in intent["values"].items():
-            known = shift.rules.entity.fields.get(name)
+            known = context.rules.entity.fields.get(name)
             if not known and reference.PATTERN.fullmatch(value):  # it may name a row that has no id yet
                 value = "our reference"
             is_plain = known and not known.refs and name in intent["expected"]
@@ -178,7 +178,7 @@ def _batches(items: Iterable[T]) -> Iterator[list[T]]:
 
 def _matches(rehearsal: Rehearsal, record_ids: list[int]) -> Iterator[Match]:
     with rehearsal.database.autocommit() as sql:
-        groups = Ledger(sql, rehearsal.clock(), "plan").groups(record_ids)
+        groups = UnitOfWork(sql, rehearsal.clock(), "plan").groups(record_ids)
     for group in dict.fromkeys(groups.values()):
         entity = rehearsal.setup.rules[group.record.entity].entity
         old = [k for k in group.existing if k.id not in rehearsal.writes or rehearsal.writes[k.id].remote_id]
@@ -189,12 +189,12 @@ def _matches(rehearsal: Rehearsal, record_ids: list[int]) -> Iterator[Match]:
 def _actions(rehearsal: Rehearsal, writes: list[Rehearsed]) -> Iterator[Action]:
     rules = rehearsal.setup.rules
     with rehearsal.database.autocommit() as sql:
-        ledger = Ledger(sql, rehearsal.clock(), "plan")
-        groups = ledger.groups({write.record_id for write in writes})
+        work = UnitOfWork(sql, rehearsal.clock(), "plan")
+        groups = work.groups({write.record_id for write in writes})
         named = {
             id_ for write in writes for id_ in _named_by(write, rules[write.entity].entity, groups[write.record_id])
         }
-        groups |= ledger.groups(named)
+        groups |= work.groups(named)
 
     def name(record_id: int) -> str | None:
         record = groups[record_id].record
@@ -222,8 +222,8 @@ def _named_by(write: Rehearsed, entity: Entity, group: Group) -> Iterator[int]:
             yield from (id_ for _, id_ in shared.named_in(value))
 
 
-def _rows_already_there(shift: Shift, creates: list[Write]) -> dict[str, Reading]:
+def _rows_already_there(context: JobContext, creates: list[Write]) -> dict[str, Reading]:
     """As before a real create: a row that the mapping filters out may hold the key, and no list shows a prepayment."""
-    size = shift.connector.batch_size
+    size = context.connector.batch_size
     batches = [creates[start : start + size] for start in range(0, len(creates), size)]
-    return interpret_all(shift, (row for batch in batches for row in shift.connector.find(shift.resource, batch)))
+    return interpret_all(context, (row for batch in batches for row in context.connector.find(context.resource, batch)))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from syncd.model.records import Kind
+from syncd.model.records import ProblemKind
 from syncd.model.text import printable
 from syncd.operations.status import Listed
 
@@ -17,22 +17,22 @@ _WORD = re.compile(r"\w(?:[\w.@+/=-]*\w)?")
 _VALUE = re.compile(r"[\d@]")
 
 ADVICE = {
-    Kind.AMBIGUOUS: "Correct the keys, pair the rows with `syncd link {entity} {row} SYSTEM:ID`, "
+    "ambiguous": "Correct the keys, pair the rows with `syncd link {entity} {row} SYSTEM:ID`, "
     "or set one aside with `syncd unlink {entity} {row}`.",
-    Kind.KEY_CHANGED: "Change it back in {system}, or accept it with `syncd link {entity} {row} SYSTEM:ID`.",
-    Kind.UNREADABLE: "Correct the value in {system}, or the field's line in its mapping.",
-    Kind.UNSUPPORTED: "Change it in {system}. Or enter it by hand where it was to go, and take it off the list: with "
+    "key_changed": "Change it back in {system}, or accept it with `syncd link {entity} {row} SYSTEM:ID`.",
+    "unreadable": "Correct the value in {system}, or the field's line in its mapping.",
+    "unsupported": "Change it in {system}. Or enter it by hand where it was to go, and take it off the list: with "
     "`syncd unlink {entity} {row}` if syncd has made no copy of it, or else with `{retry}`.",
-    Kind.UNFIT: "Correct the value where it was entered, or the field's line in the mapping of {system}.",
-    Kind.LOSS: "Declare what {system} keeps in its mapping (`max`, `case`, `charset`), or enter the value again.",
-    Kind.REFUSED: "Correct the record, and it goes by itself. If the fault was in {system}, mend it and run `{retry}`.",
-    Kind.UNHEEDED: "Make the field writable in {system}, or only read it in the mapping. Then run `{retry}`.",
-    Kind.UNANSWERED: "Look for the cause in the log of {system}. `{retry}` tries again at once.",
-    Kind.GAP: "Correct the total in {system}, or accept it with `{retry}`.",
-    Kind.BY_HAND: "Make the change in {system}, then run `{retry}`.",
-    Kind.REVIEW: "Do what it says. Then take it off the list with `{retry}`.",
-    Kind.WAITING: "Mend what it waits for, if that is listed too or missing. It then goes by itself.",
-    Kind.NOTICE: "Nothing, unless you want it otherwise.",
+    "unfit": "Correct the value where it was entered, or the field's line in the mapping of {system}.",
+    "loss": "Declare what {system} keeps in its mapping (`max`, `case`, `charset`), or enter the value again.",
+    "refused": "Correct the record, and it goes by itself. If the fault was in {system}, mend it and run `{retry}`.",
+    "unheeded": "Make the field writable in {system}, or only read it in the mapping. Then run `{retry}`.",
+    "unanswered": "Look for the cause in the log of {system}. `{retry}` tries again at once.",
+    "gap": "Correct the total in {system}, or accept it with `{retry}`.",
+    "by_hand": "Make the change in {system}, then run `{retry}`.",
+    "review": "Do what it says. Then take it off the list with `{retry}`.",
+    "waiting": "Mend what it waits for, if that is listed too or missing. It then goes by itself.",
+    "notice": "Nothing, unless you want it otherwise.",
 }
 
 
@@ -46,7 +46,7 @@ class Cause:
 
     @property
     def is_problem(self) -> bool:
-        return self.kind != Kind.NOTICE
+        return self.kind != ProblemKind.NOTICE
 
     @property
     def advice(self) -> str:
@@ -54,7 +54,7 @@ class Cause:
         row = shlex.quote(printable(f"{self.system}:{first.id}")) if first.id else f"{self.system}:ID"
         only = f" {shlex.quote(first.key)}" if len(self.entries) == 1 and first.key else ""
         retry = f"syncd retry {self.entity}{only} --system {self.system}"
-        return ADVICE[Kind(self.kind)].format(system=self.system, entity=self.entity, row=row, retry=retry)
+        return ADVICE[self.kind].format(system=self.system, entity=self.entity, row=row, retry=retry)
 
 
 def by_cause(entries: Iterable[Listed]) -> list[Cause]:

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from syncd.model.entities import MAIN, Values
-from syncd.model.records import Kind
+from syncd.model.records import ProblemKind
 from syncd.model.text import printable
 from syncd.setup.loading import Setup
 from syncd.setup.versions import moved_systems, outline_of
@@ -63,7 +63,7 @@ class Listed:
 
     @property
     def is_problem(self) -> bool:
-        return self.kind != Kind.NOTICE
+        return self.kind != ProblemKind.NOTICE
 
 
 def overview(setup: Setup, database: Database) -> Overview:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from syncd.engine import vat
-from syncd.engine.context import Shift
+from syncd.engine.context import JobContext
 from syncd.engine.scheduler import Engine
 from syncd.merge.reversals import LEARNT, Stays, Step, Verdict, out_of_reach, reverse
 from syncd.model.entities import Entity
@@ -19,7 +19,7 @@ from syncd.operations.lookup import Names, check_names, find_links
 from syncd.setup.loading import Job, Setup
 from syncd.store import history
 from syncd.store.history import Selection
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 BATCH = 500
 Progress = Callable[[int, int], None]  # records done, and in all
@@ -71,9 +71,9 @@ class Run:
 
 
 def preview(engine: Engine, request: Request, progress: Progress = lambda *_: None) -> Undo:
-    with engine.shift(Job("merge", "", "")).glance() as ledger:
-        undo = Undo(request, _select(ledger, engine.setup, request))
-        records = history.merged_records(ledger.sql, undo.selection)
+    with engine.job_context(Job("merge", "", "")).read_only() as work:
+        undo = Undo(request, _select(work, engine.setup, request))
+        records = history.merged_records(work.sql, undo.selection)
     for entity in list(records):
         if stays := out_of_reach(engine.setup.rules[entity]):
             undo.passed_over[entity, stays] = len(records.pop(entity))
@@ -96,10 +96,10 @@ def carry_out(engine: Engine, previewed: Undo, progress: Progress = lambda *_: N
 def recent_runs(engine: Engine, request: Request, most: int) -> list[Run]:
     """Those that changed values of a kind that can be put back, newest first."""
     parts: dict[str, list[Any]] = {}
-    with engine.shift(Job("merge", "", "")).glance() as ledger:
-        selection = _select(ledger, engine.setup, request)
+    with engine.job_context(Job("merge", "", "")).read_only() as work:
+        selection = _select(work, engine.setup, request)
         entities = [entity for entity in selection.entities if not out_of_reach(engine.setup.rules[entity])]
-        for rows in history.edits_by_run(ledger.sql, replace(selection, entities=entities), but=LEARNT):
+        for rows in history.edits_by_run(work.sql, replace(selection, entities=entities), but=LEARNT):
             if len(parts) == most and parts.keys().isdisjoint(row.run for row in rows):
                 break
             for row in sorted(rows, key=lambda row: -row.last):
@@ -115,43 +115,43 @@ def _run(run: str, rows: list[Any]) -> Run:
     return Run(run, rows[-1].at, sum(row.changes for row in rows), *map(union, ("systems", "entities", "fields")))
 
 
-def _select(ledger: Ledger, setup: Setup, request: Request) -> Selection:
+def _select(work: UnitOfWork, setup: Setup, request: Request) -> Selection:
     check_names(setup, request.entity, request.system)
     entities = [request.entity] if request.entity else list(setup.rules)
     if request.run is None:
-        ids = history.ids_between(ledger.sql, request.since, request.until)
-    elif found := history.ids_of_run(ledger.sql, storable(request.run)):
+        ids = history.ids_between(work.sql, request.since, request.until)
+    elif found := history.ids_of_run(work.sql, storable(request.run)):
         ids = found
     else:
         raise ConfigError(f'the journal has nothing of a run "{printable(request.run)}". `syncd undo` lists the runs.')
-    records = None if request.key is None else _records_called(ledger, setup, entities, request.key)
+    records = None if request.key is None else _records_called(work, setup, entities, request.key)
     return Selection(*ids, entities, request.run, request.system, records)
 
 
-def _records_called(ledger: Ledger, setup: Setup, entities: list[str], key: str) -> list[int]:
-    links = [link for entity in entities for link in find_links(ledger, setup, entity, key)]
+def _records_called(work: UnitOfWork, setup: Setup, entities: list[str], key: str) -> list[int]:
+    links = [link for entity in entities for link in find_links(work, setup, entity, key)]
     if not links:
         raise ConfigError(f'no record goes by "{printable(key)}". Give an id, a key or the whole name.')
     records = {link.record_id for link in links if link.record_id}
-    return [*records, *history.joined_into(ledger.sql, records)]
+    return [*records, *history.joined_into(work.sql, records)]
 
 
 def _work_through(engine: Engine, undo: Undo, records: dict[str, list[int]], progress: Progress) -> None:
     """A preview does the very same work, on a ledger that is never stored."""
     done, total = 0, sum(map(len, records.values()))
     for entity, ids in records.items():
-        shift = engine.shift(Job("merge", "", entity))
+        context = engine.job_context(Job("merge", "", entity))
         for start in range(0, len(ids), BATCH):
             batch = ids[start : start + BATCH]
-            with replace(shift, run=undo.run).ledger() if undo.run else shift.glance() as ledger:
-                _report(undo, Names(ledger, shift.setup), shift.rules.entity, _reverse(ledger, shift, undo, batch))
+            with replace(context, run=undo.run).unit_of_work() if undo.run else context.read_only() as work:
+                _report(undo, Names(work, context.setup), context.rules.entity, _reverse(work, context, undo, batch))
             done += len(batch)
             progress(done, total)
 
 
-def _reverse(ledger: Ledger, shift: Shift, undo: Undo, ids: list[int]) -> list[tuple[Group, Verdict]]:
-    groups, steps = ledger.groups(ids), _steps(ledger, undo.selection, ids)
-    rules, rates, found = shift.rules, vat.rates_of(groups.values()), []
+def _reverse(work: UnitOfWork, context: JobContext, undo: Undo, ids: list[int]) -> list[tuple[Group, Verdict]]:
+    groups, steps = work.groups(ids), _steps(work, undo.selection, ids)
+    rules, rates, found = context.rules, vat.rates_of(groups.values()), []
     for id_ in ids:
         group, entity = groups[id_], rules.entity.name
         if group.record.id != id_:
@@ -159,17 +159,17 @@ def _reverse(ledger: Ledger, shift: Shift, undo: Undo, ids: list[int]) -> list[t
             continue
         verdicts, changes = reverse(group, steps[id_], rules, str(undo.request))
         if changes:  # no system made them
-            ledger.note("merged", Link(0, "", entity, record_id=id_), changes=changes)
+            work.note("merged", Link(0, "", entity, record_id=id_), changes=changes)
         if any(verdict.stays == Stays.LEARNT for verdict in verdicts):
             undo.passed_over[entity, Stays.LEARNT] += 1
         found += [(group, verdict) for verdict in verdicts if verdict.stays != Stays.LEARNT]
-    vat.reprice(ledger, shift.setup, groups.values(), before=rates)
+    vat.reprice(work, context.setup, groups.values(), before=rates)
     return found
 
 
-def _steps(ledger: Ledger, selection: Selection, ids: list[int]) -> dict[int, list[Step]]:
+def _steps(work: UnitOfWork, selection: Selection, ids: list[int]) -> dict[int, list[Step]]:
     steps: dict[int, list[Step]] = defaultdict(list)
-    for entry in history.changes_to(ledger.sql, ids):
+    for entry in history.changes_to(work.sql, ids):
         in_span = selection.spans(entry)
         chosen = in_span and entry.event == "merged" and selection.system in (None, entry.system)
         steps[entry.record_id] += [

@@ -46,7 +46,7 @@ class Setup:
             for name, rules in self.rules.items()
         }
 
-    def figure_less(self, document: str) -> Rules | None:
+    def quantity_less(self, document: str) -> Rules | None:
         """The synced figure that allows for these documents: stock for orders."""
         return next((rules for rules in self.rules.values() if rules.entity.less == document), None)
 

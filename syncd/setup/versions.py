@@ -79,7 +79,7 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
     party = rules.parties[system]
     settings = setup.systems[system].settings.model_dump(exclude=_CONNECTION)  # secrets come out as stars
     roles = [(other.source, other.target, bool(other.mapping.reference)) for other in rules.parties.values()]
-    figure = setup.figure_less(entity)
+    figure = setup.quantity_less(entity)
     keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
     return {
         "lines": {name: line.digest for name, line in party.lines.items()},

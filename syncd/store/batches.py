@@ -46,7 +46,7 @@ RECORDS = Shape("shared_record", Record(0, ""), json=("values", "authors", "dele
 LINKS = Shape(
     "link",
     Link(0, "", ""),
-    json=("ids", "keys", "fresh", "seen", "agreed", "unconfirmed", "earlier", "intent", "problems"),
+    json=("ids", "keys", "staged", "seen", "agreed", "unconfirmed", "earlier", "intent", "problems"),
     arrays=("awaited",),
 )
 

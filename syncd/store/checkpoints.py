@@ -148,7 +148,7 @@ def recheck_unmet(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> 
 def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) -> None:
     """The next read of these fields is then a first match, and no edit."""
     columns = ", ".join(
-        f"{column} = {column} - %(names)s::text[]" for column in ("fresh", "seen", "agreed", "unconfirmed")
+        f"{column} = {column} - %(names)s::text[]" for column in ("staged", "seen", "agreed", "unconfirmed")
     )
     sql.run(
         f"""update link set {columns}, problems = problems - %(topics)s::text[],

@@ -20,7 +20,7 @@ from syncd.store.pool import Pool
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-REVISION = "0003"
+REVISION = "0004"
 _KEPT_CONNECTIONS = 3
 _CONNECTION = {"connect_timeout": 10, "application_name": "syncd", "client_encoding": "utf8"}
 _SESSION = (

@@ -3,35 +3,35 @@
 from collections.abc import Collection
 from dataclasses import astuple
 
-from syncd.model.allowances import Allowance
+from syncd.model.deductions import PendingDeduction
 from syncd.store.database import Sql
 
-_SELECT = "select entity, subject, document_id, open, deducted, in_flight from allowance"
+_SELECT = "select entity, subject, document_id, open, deducted, in_flight from pending_deduction"
 
 
-def of_documents(sql: Sql, record_ids: Collection[int]) -> list[Allowance]:
+def of_documents(sql: Sql, record_ids: Collection[int]) -> list[PendingDeduction]:
     return [
-        Allowance(*row)
+        PendingDeduction(*row)
         for row in sql.rows(f"{_SELECT} where document_id = any(%(ids)s::bigint[])", ids=list(record_ids))
     ]
 
 
-def on_subjects(sql: Sql, entity: str, subjects: Collection[str]) -> dict[str, list[Allowance]]:
+def on_subjects(sql: Sql, entity: str, subjects: Collection[str]) -> dict[str, list[PendingDeduction]]:
     """Oldest first."""
     where = "entity = %(entity)s and subject = any(%(subjects)s::text[]) order by document_id"
-    found: dict[str, list[Allowance]] = {}
+    found: dict[str, list[PendingDeduction]] = {}
     for row in sql.rows(f"{_SELECT} where {where}", entity=entity, subjects=list(subjects)):
-        found.setdefault(row.subject, []).append(Allowance(*row))
+        found.setdefault(row.subject, []).append(PendingDeduction(*row))
     return found
 
 
-def save(sql: Sql, allowances: Collection[Allowance]) -> None:
+def save(sql: Sql, deductions: Collection[PendingDeduction]) -> None:
     """One that no longer allows for anything is deleted."""
-    if not allowances:
+    if not deductions:
         return
-    entities, subjects, ids, open_, deducted, in_flight = map(list, zip(*map(astuple, allowances), strict=True))
+    entities, subjects, ids, open_, deducted, in_flight = map(list, zip(*map(astuple, deductions), strict=True))
     sql.run(
-        """insert into allowance (entity, subject, document_id, open, deducted, in_flight)
+        """insert into pending_deduction (entity, subject, document_id, open, deducted, in_flight)
            select * from unnest(%(entities)s::text[], %(subjects)s::text[], %(ids)s::bigint[], %(open)s::numeric[],
                                 %(deducted)s::numeric[], %(in_flight)s::bool[])
            on conflict (entity, subject, document_id)
@@ -44,5 +44,6 @@ def save(sql: Sql, allowances: Collection[Allowance]) -> None:
         in_flight=in_flight,
     )
     sql.run(
-        "delete from allowance where document_id = any(%(ids)s::bigint[]) and deducted = 0 and not in_flight", ids=ids
+        "delete from pending_deduction where document_id = any(%(ids)s::bigint[]) and deducted = 0 and not in_flight",
+        ids=ids,
     )

@@ -9,7 +9,7 @@ from syncd.config.settings import SystemSettings
 from syncd.store.database import Database, Sql
 from syncd.store.gates import PostgresGate
 
-_COPIED = ("shared_record", "link", "link_key", "headcount", "allowance", "checkpoint", "swept", "shared")
+_COPIED = ("shared_record", "link", "link_key", "headcount", "pending_deduction", "checkpoint", "swept", "shared")
 _EMPTY = ("journal", "job", "lane")
 _ACCESS = ("token", "lock-out", "hold")
 

@@ -16,7 +16,7 @@ def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
     own = "(select count(*) from link where link.system = c.system and link.entity = c.entity and"
     rows = sql.rows(
         f"""select system, entity, coalesce(linked, 0) as linked,
-                coalesce(pushing, 0) + {own} fresh is not null and push_at is null and intent is null and harm is null
+                coalesce(pushing, 0) + {own} staged is not null and push_at is null and intent is null and harm is null
                                              and awaits is distinct from 'reference') as owed,
                 {own} harm is not null) as held, waiting, parked, notices
             from checkpoint c left join headcount using (system, entity), lateral (
@@ -49,7 +49,8 @@ def newly_linked(sql: Sql) -> list[int]:
 
 def listed_links(sql: Sql) -> list[Any]:
     return sql.rows(
-        """select link.id, system, link.entity, remote_id, problems, coalesce(fresh, seen) as held, r."values" as shared
+        """select link.id, system, link.entity, remote_id, problems, coalesce(staged, seen) as held,
+                  r."values" as shared
            from link left join shared_record r on r.id = record_id where problems <> '{}' order by link.id"""
     )
 

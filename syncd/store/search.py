@@ -14,7 +14,7 @@ def links_called(sql: Sql, entity: str, systems: Collection[str], text: str, lab
         f"""select id from link where {_AMONG} and (
                 jsonb_path_exists(ids, '$.* ? (@ == $text)', jsonb_build_object('text', %(text)s::text))
                 or reference = upper(%(text)s)
-                or lower(coalesce(fresh, seen) ->> %(label)s::text) = lower(%(text)s)
+                or lower(coalesce(staged, seen) ->> %(label)s::text) = lower(%(text)s)
                 or record_id = any(array(
                     select id from shared_record
                     where entity = %(entity)s and lower("values" ->> %(label)s::text) = lower(%(text)s))))""",

@@ -62,7 +62,7 @@ class LinkTable(SQLModel, table=True):
             *("system", "entity", "push_at"),
             where="push_at is not null and (remote_id is not null or intent is not null)",
         ),
-        _index("link_staged", "system", "entity", where="fresh is not null"),
+        _index("link_staged", "system", "entity", where="staged is not null"),
         _index("link_awaiting_key", "entity", where="awaits = 'key'"),
         Index("link_awaiting", "awaited", postgresql_using="gin", postgresql_where=text("awaits = 'reference'")),
         _index("link_harmful", "system", "entity", where="harm is not null"),
@@ -81,7 +81,7 @@ class LinkTable(SQLModel, table=True):
     stand_in: str | None
     absent: str | None
     incidental: bool
-    fresh: dict[str, Any] | None = _column(JSONB)
+    staged: dict[str, Any] | None = _column(JSONB)
     seen: dict[str, Any] = _column(JSONB)
     agreed: dict[str, Any] = _column(JSONB)
     unconfirmed: dict[str, Any] = _column(JSONB)
@@ -124,10 +124,10 @@ class Headcount(SQLModel, table=True):
     pushing: int = _column(BigInteger)  # links that are due to be written, or being written
 
 
-class AllowanceTable(SQLModel, table=True):
-    """See `Allowance` in syncd.model.allowances."""
+class PendingDeductionTable(SQLModel, table=True):
+    """See `PendingDeduction` in syncd.model.deductions."""
 
-    __tablename__ = "allowance"
+    __tablename__ = "pending_deduction"
 
     entity: str = Field(primary_key=True)
     subject: str = Field(primary_key=True)

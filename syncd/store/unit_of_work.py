@@ -22,7 +22,7 @@ _HEAD = "limit (select %(limit)s::bigint)"
 _first = itemgetter(0)
 
 
-class Ledger:
+class UnitOfWork:
     """Change the objects that it hands out; `flush` stores them. A query sees only what has been flushed."""
 
     def __init__(self, sql: Sql, now: datetime, run: str) -> None:
@@ -66,20 +66,20 @@ class Ledger:
     def links_with_keys(self, entity: str, keys: Collection[str]) -> list[Link]:
         return self.links(key_index.holders(self.sql, entity, keys))
 
-    def facets_of(self, record_id: int) -> list[Link]:
+    def children_of(self, record_id: int) -> list[Link]:
         holders = "select link_id from link_key where key like %(subject)s"
         return self._links.select(f"id = any(array({holders}))", subject=f"subject={record_id} %")
 
-    def links_allowing_for(self, record_id: int) -> list[Link]:
+    def links_deducted_from(self, record_id: int) -> list[Link]:
         """Those of the documents that a figure of this record allows for."""
-        documents = "select document_id from allowance where subject like %(subject)s"
+        documents = "select document_id from pending_deduction where subject like %(subject)s"
         return self._links.select(
             f"record_id = any(array({documents})) and {CURRENT}", subject=f"subject={record_id} %"
         )
 
     def unmarked_documents(self, system: str, entity: str, dates: Collection[str]) -> list[Link]:
         where = f"""{STREAM} and {CURRENT} and reference is null and not ours and absent is null
-                   and coalesce(fresh, seen) ->> 'date' = any(%(dates)s::text[]) order by id"""
+                   and coalesce(staged, seen) ->> 'date' = any(%(dates)s::text[]) order by id"""
         return self._links.select(where, system=system, entity=entity, dates=list(dates))
 
     def is_creating(self, system: str, entity: str) -> bool:
@@ -160,7 +160,7 @@ class Ledger:
         """Adds to the journal."""
         self._entries.append((event, link.entity, link.system, link.record_id, detail))
 
-    def vouch(self, link: Link, fingerprint: int | None) -> None:
+    def set_fingerprint(self, link: Link, fingerprint: int | None) -> None:
         """The link shows what the row with this fingerprint says. `flush` withdraws that once it no longer does."""
         link.fingerprint = fingerprint
         self._vouched[link.id] = link.latest, link.ids, link.keys

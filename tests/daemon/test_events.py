@@ -42,7 +42,7 @@ class Post:
         path = self.world.write_config()
         path.write_text(json.dumps({**json.loads(path.read_text()), "events": {"exchange": self.name, **settings}}))
         with closing(Engine(load_setup(path), self.world.database, self.world.engine().clock)) as engine:
-            note_moves(engine.shift(Job("read", "erp", "")))
+            note_moves(engine.job_context(Job("read", "erp", "")))
             return publisher.publish(engine, url or self.url)
 
     def collect(self):

@@ -30,7 +30,7 @@ def daemon(world):
         def notice():
             with capture_logs() as events:
                 for _ in range(3):
-                    watcher.glance()
+                    watcher.read_only()
             return events
 
         world.notice = notice
@@ -86,12 +86,12 @@ def test_a_read_through_old_lines_is_not_taken_for_an_edit(world):
     world.settle()
     with closing(world.engine()) as old:
         old.request_reads("field", full=True)
-        shift = old.shift(Job("read", "field", "product"))
+        context = old.context(Job("read", "field", "product"))
         world.edit_mapping("salesdoc", "barCode", "{field: barCode, case: upper}")
         with closing(world.engine()) as new:
             new.adopt()
         with pytest.raises(Superseded):
-            detect(shift)
+            detect(context)
     world.settle()
 
 

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from syncd.engine import pages
-from syncd.engine.context import Shift
+from syncd.engine.context import JobContext
 from syncd.engine.pages import Ahead
 from syncd.model.errors import NotSent
 from syncd.model.rows import Page, Row
@@ -71,6 +71,6 @@ def test_the_pages_before_a_failure_are_stored_and_bookmarked(engine):
 
 def test_no_page_is_asked_for_after_the_one_that_ends_the_slice(engine, monkeypatch):
     is_over = iter([False, True])
-    monkeypatch.setattr(Shift, "is_over", property(lambda _: next(is_over)))
+    monkeypatch.setattr(JobContext, "is_over", property(lambda _: next(is_over)))
     assert read_names(engine, ["Sencha", "Matcha", "Bancha"]) == ["Sencha", "Matcha"]
     assert stored(engine) == ("Sencha", True, "Matcha")

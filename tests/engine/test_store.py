@@ -12,13 +12,13 @@ from sqlmodel import SQLModel
 
 from syncd.model.errors import ConfigError, DatabaseDown
 from syncd.model.packaged import packaged
-from syncd.model.records import Kind, Link, Record
+from syncd.model.records import Link, ProblemKind, Record
 from syncd.operations.status import overview
 from syncd.setup.loading import load_setup
 from syncd.store import tables
 from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.database import REVISION, Database, Sql
-from syncd.store.unit_of_work import Ledger
+from syncd.store.unit_of_work import UnitOfWork
 
 
 def test_the_migrations_build_exactly_the_schema(database):
@@ -81,7 +81,7 @@ def test_the_head_of_a_queue_is_found_without_sorting_the_rest(database, monkeyp
         monkeypatch.setattr(
             sql, "tuples", lambda query, **given: plans.append(tuples(f"explain {query}", **given)) or []
         )
-        ledger = Ledger(sql, now, "test")
+        ledger = UnitOfWork(sql, now, "test")
         ledger.links_to_merge("product", 250, unmatched=True)
         ledger.links_to_push("shop", "product", 250, creates=True)
         ledger.links_to_recheck("shop", "product", 250)
@@ -114,7 +114,7 @@ def test_links_and_records_have_a_column_for_each_field():
 @pytest.mark.parametrize("twin", [{"record_id": 1}, {"remote_id": "A"}])
 def test_the_database_allows_one_link_per_record_and_per_row(database, twin):
     with pytest.raises(IntegrityError), database.transaction("test") as sql:
-        ledger = Ledger(sql, None, "test")
+        ledger = UnitOfWork(sql, None, "test")
         for link in (ledger.new_link("erp", "product"), ledger.new_link("erp", "product")):
             for name, value in twin.items():
                 setattr(link, name, value)
@@ -132,11 +132,11 @@ def test_a_wrong_or_dead_address_is_explained(tmp_path):
 
 def test_whoever_waits_for_a_link_is_woken_when_it_makes_way_for_another(database):
     with database.transaction("test") as sql:
-        ledger = Ledger(sql, None, "test")
+        ledger = UnitOfWork(sql, None, "test")
         unmatched, order = ledger.new_link("shop", "customer", "51"), ledger.new_link("shop", "order", "7")
         order.awaits, order.awaited = "reference", [unmatched.id]
         ledger.flush()
-        ledger = Ledger(sql, None, "test")
+        ledger = UnitOfWork(sql, None, "test")
         ledger.drop(*ledger.links([unmatched.id]))
         ledger.flush()
         ledger.wake()
@@ -146,15 +146,15 @@ def test_whoever_waits_for_a_link_is_woken_when_it_makes_way_for_another(databas
 @pytest.mark.parametrize(("names_itself", "kind", "woken"), [(0, "waiting", 1), (1, "waiting", 0), (0, "notice", 0)])
 def test_a_create_that_stalls_wakes_only_the_others_that_were_told_to_wait(database, names_itself, kind, woken):
     with database.transaction("test") as sql:
-        ledger = Ledger(sql, datetime.now(UTC), "test")
+        ledger = UnitOfWork(sql, datetime.now(UTC), "test")
         parent = ledger.new_link("shop", "category")
         child = parent if names_itself else ledger.new_link("shop", "category")
         child.record_id, parent.record_id, parent.push_at = 2, 1, ledger.now
-        parent.flag("write name", Kind.UNFIT, "too long")
-        child.flag("write parent", Kind(kind), "not there")
+        parent.flag("write name", ProblemKind.UNFIT, "too long")
+        child.flag("write parent", ProblemKind(kind), "not there")
         child.awaits, child.awaited = "reference", [1]
         ledger.flush()
-        ledger = Ledger(sql, None, "test")
+        ledger = UnitOfWork(sql, None, "test")
         ledger.links([parent.id])[0].push_at = None
         ledger.flush()
         ledger.wake()

@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import structlog.testing
 
-from syncd.engine.context import Shift
+from syncd.engine.context import JobContext
 from syncd.engine.scheduler import Engine
 from syncd.operations.status import listed
 from syncd.setup.loading import Job, load_setup
@@ -233,7 +233,7 @@ def tell(seed, database, folder):
     story = Story(seed, database, folder)
     with (
         patch.object(InMemory, "story", story),
-        patch.object(Shift, "is_over", property(lambda _: story.chance("yield"))),
+        patch.object(JobContext, "is_over", property(lambda _: story.chance("yield"))),
         structlog.testing.capture_logs() as logs,
     ):
         try:

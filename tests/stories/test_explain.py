@@ -37,7 +37,7 @@ def test_any_id_or_key_finds_the_record_and_an_order_is_readable(world, syncd):
     ids = {id_ for link in alfa["links"] for id_ in (link["id"], link["reference"], *link["ids"].values()) if id_}
     assert len(ids) >= 3
     engine = world.engine()
-    with engine.shift(Job("merge", "", "customer")).glance() as ledger:
+    with engine.job_context(Job("merge", "", "customer")).read_only() as ledger:
         for key in (*ids, " it 000.000.000.18"):
             assert {link.record_id for link in find_links(ledger, engine.setup, "customer", key)} == {alfa["record"]}
     assert explained(syncd, "product", "8001", "--system", "field")["key"] == TEA

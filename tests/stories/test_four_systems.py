@@ -136,7 +136,7 @@ def test_a_product_stops_waiting_for_a_unit_that_is_looked_at_again_and_still_do
     world.settle()
     noticed = [entry.link for entry in world.listed]
     with closing(world.engine()) as engine:
-        with engine.shift(Job("push", "erp", "unit")).ledger() as ledger:
+        with engine.job_context(Job("push", "erp", "unit")).unit_of_work() as ledger:
             for link in ledger.links(noticed):
                 link.push_at = ledger.now
         engine.run(Job("push", "erp", "product"))

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from syncd.cli.main import app
 from syncd.model.errors import SyncdError
-from syncd.model.records import Harm, Kind
+from syncd.model.records import Harm, ProblemKind
 from syncd.operations.problems import ADVICE, by_cause
 from syncd.operations.status import Listed
 from syncd.setup.loading import Job
@@ -305,8 +305,8 @@ def test_a_cause_is_the_sentence_without_the_records_own_values():
 
 def test_the_runbook_has_every_kind_of_problem_and_hold():
     rows = re.findall(r"^\| `(\w+)` \|", (Path(__file__).parents[2] / "docs/runbook.md").read_text(), re.MULTILINE)
-    assert {*Kind, *Harm, "moved"} - {Harm.REJECTED} <= set(rows)
-    assert set(ADVICE) == set(Kind)
+    assert {*ProblemKind, *Harm, "moved"} - {Harm.REJECTED} <= set(rows)
+    assert set(ADVICE) == set(ProblemKind)
 
 
 def test_an_order_that_was_sent_keeps_its_customer_when_that_row_is_linked_anew(world, syncd):

@@ -25,7 +25,7 @@ def remarks(world, monkeypatch):
         return interpret(replace(row, remarks=found), system, rules, fingerprint)
 
     monkeypatch.setattr(pages, "interpret", remarked)
-    monkeypatch.setattr(pages, "_fingerprints", lambda shift, rows: dict.fromkeys(fingerprints(shift, rows)))
+    monkeypatch.setattr(pages, "_fingerprints", lambda context, rows: dict.fromkeys(fingerprints(context, rows)))
     return given
 
 

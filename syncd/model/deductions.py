@@ -7,7 +7,7 @@ ORDER, PAYMENT = "order", "payment"
 
 
 @dataclass(slots=True)
-class Allowance:
+class PendingDeduction:
     entity: str  # of the document
     subject: str  # the key of the figure: one product's stock in one warehouse, or one customer's balance
     document_id: int
