@@ -16,8 +16,7 @@ import psycopg
 from benchmarks.hosts import HUB_ADDRESS, NETWORK, Namespace
 from benchmarks.installation import eventually
 from benchmarks.results import expect
-from syncd.daemon.embedded.account import account_for
-from syncd.daemon.embedded.postgres import INITDB_OPTIONS, LOCALE_OPTIONS, LOG_OPTIONS, PORT, ROLE
+from syncd.daemon.embedded.postgres import INITDB_OPTIONS, LOCALE_OPTIONS, LOG_OPTIONS, PORT, ROLE, account_for
 from syncd.daemon.embedded.server import STOP_SIGNAL, package_folder
 from syncd.store.database import Database
 

@@ -23,7 +23,7 @@ from benchmarks.installation import eventually
 from benchmarks.offices import Clerks, Office, open_offices
 from benchmarks.results import Figure, NotDone, Result, expect, scaled
 from benchmarks.simulated import Simulated
-from syncd.daemon.startup import prepare_database
+from syncd.daemon.supervisor import prepare_database
 from syncd.setup.loading import load_setup
 
 WORKERS, CONCURRENCY = 3, 3

@@ -7,22 +7,22 @@ from typing import Annotated
 
 import typer
 
-from syncd.cli import (
-    calling,
-    checking,
-    deciding,
+from syncd.cli import options
+from syncd.cli.commands import (
+    call,
+    check,
     demo,
-    explaining,
-    linking,
-    mending,
-    options,
-    pausing,
-    planning,
-    preparing,
-    serving,
-    syncing,
-    undoing,
-    watching,
+    explain,
+    holds,
+    init,
+    link,
+    pause,
+    plan,
+    problems,
+    run,
+    status,
+    sync,
+    undo,
 )
 from syncd.model.errors import ConfigError, SyncdError
 
@@ -35,11 +35,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(demo.demo, preparing.init, checking.check, planning.plan, syncing.sync, serving.run),
-    *(watching.status, explaining.explain, mending.problems, mending.retry),
-    *(deciding.holds, deciding.approve, deciding.reject, linking.link, linking.unlink, undoing.undo),
-    *(pausing.pause, pausing.resume, calling.call),
-    *serving.PARTS,
+    *(demo.demo, init.init, check.check, plan.plan, sync.sync, run.run),
+    *(status.status, explain.explain, problems.problems, problems.retry),
+    *(holds.holds, holds.approve, holds.reject, link.link, link.unlink, undo.undo),
+    *(pause.pause, pause.resume, call.call),
+    *run.PARTS,
 ):
     app.command()(command)
 

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from syncd.cli.options import config_path
-from syncd.config.document import Servers, read_servers
+from syncd.config.syncd_yaml import Servers, read_servers
 from syncd.daemon.logs import configure_logs
 from syncd.daemon.servers import database_url
 from syncd.engine.scheduler import Engine

@@ -1,4 +1,7 @@
-"""Tables for people and JSON for programs, both on stdout."""
+"""Tables for people and JSON for programs, both on stdout, and how values and times are worded.
+
+Every command imports this, so Rich is only imported where it is used. That keeps --help quick.
+"""
 
 import json
 import re
@@ -6,20 +9,25 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
-
-from rich import box
-from rich.console import Console, RenderableType
-from rich.table import Table
-from rich.text import Text
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
 
 from syncd.model.text import printable
-from syncd.operations.status import Listed, Overview
+
+if TYPE_CHECKING:
+    from rich.console import Console, RenderableType
+    from rich.table import Table
+    from rich.text import Text
+
+    from syncd.operations.status import Listed, Overview
 
 MOST_LISTED = 10
 
 
-def console() -> Console:
+def console() -> "Console":
     """Text from other systems is never markup, and a pipe has no width to wrap at."""
+    from rich.console import Console
+
     return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 400)
 
 
@@ -35,6 +43,8 @@ def print_json(document: object, indent: int | None = 2) -> None:
 @contextmanager
 def waiting(text: str) -> Iterator[None]:
     """A spinner, on a terminal only."""
+    from rich.console import Console
+
     with Console(stderr=True).status(text) if sys.stderr.isatty() else nullcontext():
         yield
 
@@ -43,7 +53,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     show(table(headers, rows))
 
 
-def show(drawing: RenderableType) -> None:
+def show(drawing: "RenderableType") -> None:
     """Without the blanks that pad a table's last column."""
     screen = console()
     with screen.capture() as drawn:
@@ -51,7 +61,10 @@ def show(drawing: RenderableType) -> None:
     print(re.sub(r"(?m)(?<! ) +$", "", drawn.get()), end="", flush=True)
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
+    from rich import box
+    from rich.table import Table
+
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, header in enumerate(headers):
@@ -62,12 +75,14 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     return table
 
 
-def print_errors(state: Overview) -> None:
+def print_errors(state: "Overview") -> None:
     for line in error_lines(state):
         console().print(line, soft_wrap=True)
 
 
-def error_lines(state: Overview) -> list[Text]:
+def error_lines(state: "Overview") -> list["Text"]:
+    from rich.text import Text
+
     errors = (*((system.name, system.errors) for system in state.systems), ("syncd", state.errors))
     lines = [Text(f"{name}: {printable(error)}", "red") for name, of in errors for error in of]
     lines += [
@@ -78,7 +93,7 @@ def error_lines(state: Overview) -> list[Text]:
     return lines
 
 
-def print_listed(entries: Sequence[Listed], most: int | None = None) -> None:
+def print_listed(entries: Sequence["Listed"], most: int | None = None) -> None:
     for entry in entries[:most]:
         style = "yellow" if entry.is_problem else "dim"
         say(f"{entry.kind}: {entry.entity} {entry.key} in {entry.system}: {entry.cause}", style)
@@ -95,3 +110,32 @@ def span(seconds: float | None) -> str:
         return ""
     size, unit = next((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "m"), (1, "s")) if seconds >= 2 * s or s == 1)
     return f"{max(0, int(seconds // size))}{unit}"
+
+
+def worded(value: Any) -> str:
+    """With all the parts of a document's lines, since any of them may be what differs."""
+    match value:
+        case None:
+            return "(blank)"
+        case bool():
+            return "yes" if value else "no"
+        case Decimal():
+            return f"{value:f}"
+        case list():
+            return "; ".join(map(worded, value))
+        case {"product": product, "quantity": quantity, **rest}:
+            price = "" if (amount := rest.pop("price", None)) is None else f" at {worded(amount)}"
+            others = "".join(f", {name} {worded(part)}" for name, part in rest.items() if part)
+            return f"{worded(quantity)} x {worded(product)}{price}{others}"
+        case dict():
+            return ", ".join(f"{name} {worded(part)}" for name, part in value.items() if part is not None)
+    return str(value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def local_time(moment: datetime) -> str:
+    """In a form that `syncd undo --since` takes."""
+    return f"{moment.astimezone():%Y-%m-%dT%H:%M:%S}"

@@ -2,14 +2,16 @@
 
 import codecs
 import re
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
-from syncd.config.code_pages import readings, without_comments
-from syncd.config.warning import warn_once
+import structlog
+
 from syncd.model.errors import ConfigError
 
 MAX_BYTES = 2_000_000
@@ -21,6 +23,16 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _DECLARATION = re.compile(rb"(?i)(?:\s|---|#[^\r\n]*+)*?#[ \t]*encoding[ \t]*[:=][ \t]*([\w-]+)")
+_WORD = r"(?i)(?<![^\W\d_])(?:{})(?![^\W\d_])"
+_SPELLINGS = {  # the first wins a tie
+    # Italian accents end a word. The same byte is č, which at the end of a word follows a vowel.
+    "cp1252": re.compile(_WORD.format("[a-z]+[àéìòù]|[a-z]*(?<![aeiu])è")),
+    "cp1250": re.compile(_WORD.format("(?=[čćđšž]*[a-z])[a-zčćđšž]+")),
+    "cp1251": re.compile(_WORD.format("[а-я]|[а-яёўђјљњћџ]{2,}") + "|№"),
+}
+_QUOTED = r"""(?<![^\s=:,\[{])(?:"(?:[^"\\]|\\[\s\S])*"|'[^']*')"""
+_BLOCK = r"(?<= )[|>][-+0-9]*\n(?P<indent> +).*(?:\n+(?P=indent).*)*"
+_TEXT_OR_COMMENT = re.compile(rf"(?P<text>{_QUOTED}|{_BLOCK})|(?<![^ \t\n])#.*".encode())
 
 
 @dataclass(frozen=True)
@@ -53,7 +65,7 @@ _snapshot: ContextVar[Snapshot] = ContextVar("snapshot")
 
 
 @contextmanager
-def as_in(snapshot: Snapshot) -> Iterator[None]:
+def reading_from(snapshot: Snapshot) -> Iterator[None]:
     """Files are read from the snapshot, and those that it lacks are added to it."""
     token = _snapshot.set(snapshot)
     try:
@@ -139,3 +151,33 @@ def _undecodable(path: Path, error: UnicodeDecodeError, encoding: str) -> Config
         f"this character is not {encoding.upper().removesuffix('-SIG')}, though the file as a whole seems to be. "
         'Type it again and save the file as UTF-8, or state its code page at the top, as in "# encoding: cp1252".'
     )
+
+
+def readings(raw: bytes) -> dict[str, str]:
+    """The text in each code page that has all its bytes, the most plausible first."""
+    texts = {}
+    for page in _SPELLINGS:
+        with suppress(UnicodeDecodeError):
+            texts[page] = raw.decode(page)
+    return dict(sorted(texts.items(), key=lambda reading: -_plausibility(*reading)))
+
+
+def without_comments(raw: bytes) -> list[bytes]:
+    """The lines of a YAML or .env file."""
+    return _TEXT_OR_COMMENT.sub(lambda found: found["text"] or b"", re.sub(rb"\r\n?", b"\n", raw)).split(b"\n")
+
+
+def _plausibility(page: str, text: str) -> int:
+    """How many of the letters beyond ASCII stand in words that the page's languages could have."""
+    return sum(not letter.isascii() for word in _SPELLINGS[page].findall(text) for letter in word)
+
+
+@lru_cache(maxsize=256)  # a file is read many times, and one warning is enough
+def warn_once(event: str, **fields: str | int) -> None:
+    if structlog.is_configured():
+        structlog.get_logger(__name__).warning(event, **fields)
+        return
+    # The log is set up from the files, so it may not exist yet; structlog's default would write into a report.
+    render = structlog.dev.ConsoleRenderer(colors=False) if sys.stderr.isatty() else structlog.processors.JSONRenderer()
+    early = structlog.wrap_logger(structlog.PrintLogger(sys.stderr), [structlog.processors.add_log_level, render])
+    early.warning(event, **fields)

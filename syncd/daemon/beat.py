@@ -10,12 +10,12 @@ from celery.beat import Scheduler, Service
 from kombu.exceptions import OperationalError
 
 from syncd.daemon.app import make_app
-from syncd.daemon.following import Follower
 from syncd.daemon.installation import Installation
-from syncd.daemon.outage import Outage
+from syncd.daemon.logs import Outage
+from syncd.daemon.reloading import Follower
 from syncd.model.errors import DatabaseDown
 from syncd.setup.loading import Setup
-from syncd.store import meters
+from syncd.store import shared
 from syncd.store.database import Database
 
 WAKE = timedelta(seconds=2)
@@ -99,7 +99,7 @@ class FollowingTicker(Ticker):
         super().apply_entry(entry)
         if entry.name == "wake":
             with suppress(DatabaseDown), self._database.autocommit() as sql:
-                meters.pulse(sql, "beat")
+                shared.record_heartbeat(sql, "beat")
 
 
 def run_beat(installation: Installation, ready: Callable[[], None]) -> None:

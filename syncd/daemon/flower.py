@@ -19,7 +19,7 @@ from tornado.ioloop import IOLoop
 
 from syncd.daemon.app import make_app
 from syncd.daemon.installation import Installation
-from syncd.daemon.outage import Outage
+from syncd.daemon.logs import Outage
 
 KEPT_TASKS = 10_000
 KEPT_UNLISTED = 2_000

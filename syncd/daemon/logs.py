@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import sys
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -33,6 +34,9 @@ TALKATIVE = (
 ANXIOUS = ("flower.inspector", "kombu.transport.virtual.base", "tornado.access")
 NEEDLESS_WARNINGS = re.compile(r"\b(SecurityWarning|CPendingDeprecationWarning)\b")
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+REMINDER_SECONDS = 60
+
+log = structlog.get_logger(__name__)
 
 
 def configure_logs(secrets: Iterable[str] = (), *, quiet: bool = False) -> None:
@@ -148,3 +152,19 @@ def _escape_fields(_logger: object, _level: str, event: EventDict) -> EventDict:
 
 def _escaped(text: str) -> str:
     return CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+class Outage:
+    def __init__(self, server: str) -> None:
+        self._server = server
+        self._logged_at: float | None = None
+
+    def note(self, cause: BaseException | str) -> None:
+        if self._logged_at is None or time.monotonic() - self._logged_at > REMINDER_SECONDS:
+            self._logged_at = time.monotonic()
+            log.warning(f"{self._server}.away", cause=str(cause))
+
+    def end(self) -> None:
+        if self._logged_at is not None:
+            self._logged_at = None
+            log.info(f"{self._server}.back")

@@ -28,7 +28,7 @@ def main(name: str) -> int:
     configure_logs(installation.secrets)
     structlog.contextvars.bind_contextvars(part=name)
     try:
-        module = "syncd.web" if name == "web" else f"syncd.daemon.{name}"
+        module = "syncd.web.server" if name == "web" else f"syncd.daemon.{name}"
         pkgutil.resolve_name(f"{module}:run_{name}")(installation, lambda: _say_ready(line), **options)
     except Exception as error:
         log.error("part.failed", cause=str(error), exc_info=not isinstance(error, SyncdError))

@@ -1,17 +1,84 @@
 """Publishes the journal a slice at a time. The cursor moves only once the broker has the events."""
 
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
+from typing import Any
 
-from syncd.daemon import exchange
-from syncd.daemon.events import events_of
+from kombu import Connection, Exchange, Producer
+from kombu.exceptions import KombuError
+
+from syncd.daemon.app import TIMEOUT_SECONDS, TRANSPORT_OPTIONS, tls_options
+from syncd.daemon.events import Event, events_of, routing_key
 from syncd.engine.scheduler import Engine
+from syncd.model import wire
+from syncd.model.errors import SyncdError
 from syncd.store import outbox, shared
 from syncd.store.database import Sql
 
 BATCH = 500  # entries
 SLICE_SECONDS = 1.0  # half the time between two ticks, so that a backlog takes at most half a process from the sync
 GRACE = timedelta(minutes=1)
+_OPTIONS = {**TRANSPORT_OPTIONS, "max_retries": 0, "read_timeout": TIMEOUT_SECONDS, "write_timeout": TIMEOUT_SECONDS}
+
+
+class NotPublished(SyncdError):
+    """The broker is away, or did not take the events."""
+
+
+class Topic:
+    def __init__(self, link: Connection, name: str) -> None:
+        self._link = link
+        self._name = name
+        self._channel: Any = link.default_channel
+        self._producer: Any = Producer(self._channel, Exchange(name, "topic", durable=True))
+
+    @property
+    def may_be_heard(self) -> bool:
+        return bool(self._channel.get_table(self._name))
+
+    def send(self, events: Sequence[Event]) -> None:
+        """Returns once the broker has them all."""
+        with self._producer.batch():
+            for event in events:
+                self._producer.publish(
+                    wire.dumps(event).encode(),
+                    routing_key(event),
+                    content_type="application/json",
+                    content_encoding="utf-8",
+                    delivery_mode="persistent",
+                    message_id=event["id"],
+                )
+
+
+class ConfirmedTopic(Topic):
+    """Awaits RabbitMQ's confirms for many events at once. kombu's own option waits for the disk after each."""
+
+    def __init__(self, link: Connection, name: str) -> None:
+        super().__init__(link, name)
+        self._sent = 0
+        self._unconfirmed: set[int] = set()
+        self._channel.events["basic_ack"].add(self._confirmed)
+        self._channel.events["basic_nack"].add(self._refused)
+        self._channel.confirm_select()
+
+    @property
+    def may_be_heard(self) -> bool:
+        return True  # AMQP has no way to ask
+
+    def send(self, events: Sequence[Event]) -> None:
+        self._unconfirmed = set(range(self._sent + 1, self._sent + 1 + len(events)))
+        self._sent += len(events)
+        super().send(events)
+        while self._unconfirmed:
+            self._link.drain_events(timeout=TIMEOUT_SECONDS)
+
+    def _confirmed(self, number: int, and_earlier: bool) -> None:
+        self._unconfirmed -= {n for n in self._unconfirmed if n <= number} if and_earlier else {number}
+
+    def _refused(self, *_: object) -> None:
+        raise NotPublished(f'the broker refused events. Is a queue that is bound to "{self._name}" full?')
 
 
 def publish(engine: Engine, broker_url: str) -> int:
@@ -21,14 +88,14 @@ def publish(engine: Engine, broker_url: str) -> int:
         if held and not settings.publish:
             outbox.pass_over(sql)
         elif held and outbox.cursor(sql) < (last := outbox.last_entry(sql)):
-            with exchange.opened(broker_url, settings.exchange) as topic:
+            with opened(broker_url, settings.exchange) as topic:
                 if topic.may_be_heard:
                     return _send_slice(engine, sql, topic)
                 _drop_unheard(sql, last, engine.clock())
     return 0
 
 
-def _send_slice(engine: Engine, sql: Sql, topic: exchange.Topic) -> int:
+def _send_slice(engine: Engine, sql: Sql, topic: Topic) -> int:
     shared.remember(sql, "events", "unheard", None)
     sent, deadline = 0, time.monotonic() + SLICE_SECONDS
     while entries := outbox.entries_after(sql, outbox.cursor(sql), BATCH):
@@ -48,3 +115,15 @@ def _drop_unheard(sql: Sql, last: int, now: datetime) -> None:
     elif now - datetime.fromisoformat(unheard["since"]) > GRACE:
         shared.remember(sql, "events", "unheard", None)  # later entries get a wait of their own
         outbox.advance(sql, unheard["last"])
+
+
+@contextmanager
+def opened(url: str, name: str) -> Iterator[Topic]:
+    link: Any = Connection(url, ssl=tls_options(url), connect_timeout=TIMEOUT_SECONDS, transport_options=_OPTIONS)
+    try:
+        yield (ConfirmedTopic if link.transport.driver_type == "amqp" else Topic)(link, name)
+        link.release()
+    except (KombuError, OSError, *link.connection_errors, *link.channel_errors) as error:
+        raise NotPublished(f'cannot publish to "{name}": {error.__cause__ or error}') from None
+    finally:
+        link.collect()  # without the farewell, which a broker in trouble may never answer

@@ -1,27 +1,41 @@
 """Runs the parts of the daemon as child processes, and keeps them running."""
 
+import hashlib
 import os
+import pickle
+import select
+import signal
 import socket
+import subprocess
+import sys
+import threading
 import time
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import IO
 
 import structlog
 
 from syncd.config.environment import read_environment
-from syncd.daemon.child import Child
-from syncd.daemon.following import watching
+from syncd.daemon import servers
+from syncd.daemon.app import check_broker, kombu_url
 from syncd.daemon.installation import Installation
 from syncd.daemon.listener import Listener, flower_listener, url_of, web_listener
-from syncd.daemon.repeating import repeating
-from syncd.daemon.startup import installed
+from syncd.daemon.reloading import Board, Watcher, board_with
+from syncd.model.errors import SyncdError
 from syncd.setup.loading import Setup
+from syncd.store.database import Database, Sql
 
 PARTS = ("worker", "flower", "web", "beat")
 STOP_SECONDS = 20
-GLANCE_SECONDS = 0.2
+REVIVE_SECONDS = 0.2  # between two checks for a dead part
+WATCH_SECONDS = 0.3  # between two checks for edited files
+
+START_SECONDS = 120
+LONGEST_PAUSE = 30.0
+HEALTHY_SECONDS = 60
 
 log = structlog.get_logger(__name__)
 
@@ -31,6 +45,85 @@ class Daemon:
     flower_url: str
     """Empty when Flower is not among the parts."""
     database_url: str = field(repr=False)
+
+
+class Child:
+    _process: subprocess.Popen[bytes]
+    _line: socket.socket
+
+    def __init__(
+        self,
+        name: str,
+        installation: Installation,
+        options: Mapping[str, object],
+        output: IO[bytes] | None,
+        handles: Sequence[int] = (),
+    ) -> None:
+        self.name = name
+        self._orders = pickle.dumps((installation, options))  # sent over the socket, as `ps` would show arguments
+        self._output = output
+        self._handles = [*handles, installation.board]
+        self._pause = 0.0
+        self._restart_at: float | None = None
+        self._start()
+
+    def await_ready(self) -> None:
+        with suppress(ConnectionError):
+            if select.select([self._line], [], [], START_SECONDS)[0] and self._line.recv(1):
+                return
+        where = self._output.name if self._output else "The log above"
+        raise SyncdError(f"The daemon's {self.name} did not start. {where} says why.")
+
+    def revive(self) -> None:
+        """Restarts a dead part, after a pause that grows while it keeps dying young."""
+        now = time.monotonic()
+        if self._restart_at is None and (status := self._process.poll()) is not None:
+            self._clear()
+            young = now - self._started_at < HEALTHY_SECONDS
+            self._pause = min(self._pause * 2 or 0.5, LONGEST_PAUSE) if young else 0.5
+            self._restart_at = now + self._pause
+            log.warning("part.died", part=self.name, status=status, restart_in=self._pause)
+        elif self._restart_at is not None and now >= self._restart_at:
+            try:
+                self._start()
+            except OSError as error:
+                self._restart_at = now + LONGEST_PAUSE
+                log.error("part.failed", part=self.name, cause=str(error))
+
+    def ask_to_stop(self) -> None:
+        self._process.terminate()
+
+    def end(self, deadline: float) -> None:
+        if self._restart_at is not None:
+            return
+        try:
+            self._process.wait(max(deadline - time.monotonic(), 0))
+        except subprocess.TimeoutExpired:
+            log.warning("part.killed", part=self.name, cause="it did not stop in time")
+        self._clear()
+
+    def _start(self) -> None:
+        self._line, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-Pm", "syncd.daemon.part", self.name],
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,  # Celery prints its farewells there
+                stderr=self._output,
+                pass_fds=self._handles,
+                # These would override our settings, and may be meant for another application.
+                env={name: value for name, value in os.environ.items() if not name.startswith("CELERY_")},
+                start_new_session=True,  # Ctrl-C reaches only the supervisor, which stops the parts in order
+            )
+        self._started_at, self._restart_at = time.monotonic(), None
+        with suppress(ConnectionError):
+            self._line.sendall(self._orders)
+
+    def _clear(self) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        self._line.close()
 
 
 @contextmanager
@@ -68,7 +161,7 @@ def running(
         if "beat" in parts:  # last, so that a worker takes the first ticks and Flower sees them
             children.append(Child("beat", installation, {}, output))
             children[-1].await_ready()
-        stack.enter_context(repeating(lambda: _revive(children), GLANCE_SECONDS))
+        stack.enter_context(repeating(lambda: _revive(children), REVIVE_SECONDS))
         stack.enter_context(watching(setup, installation))
         flower, http = (url_of(sockets[name]) if name in sockets else None for name in ("flower", "web"))
         log.info("daemon.started", parts=list(parts), queue=installation.name, flower=flower, http=http)
@@ -96,3 +189,59 @@ def _family() -> Iterator[list[Child]]:
 def _revive(children: list[Child]) -> None:
     for child in children:
         child.revive()
+
+
+@contextmanager
+def installed(setup: Setup, *, migrate: bool) -> Iterator[Installation]:
+    config = setup.config
+    given_broker = config.broker_url and kombu_url(config.broker_url)
+    with servers.broker_url(config.home, given_broker) as broker:
+        check_broker(broker)
+        with servers.database_url(config.home, config.database_url) as database, board_with(setup.files) as board:
+            name = prepare_database(database, migrate=migrate)
+            yield Installation(name, config.path.absolute(), database, broker, config.secrets, board.handle)
+
+
+def prepare_database(url: str, *, migrate: bool) -> str:
+    """Returns the installation's name."""
+    with closing(Database(url)) as database:
+        if migrate:
+            database.migrate()
+        with database.autocommit() as sql:
+            return f"syncd.{hashlib.sha256(_identity(sql).encode()).hexdigest()[:12]}"
+
+
+def _identity(sql: Sql) -> str:
+    """Asks the server who it is, because two parts may reach one database by different addresses."""
+    database = sql.value(
+        "select concat_ws('/', oid, datname, current_schema()) from pg_database where datname = current_database()"
+    )
+    if not sql.value("select has_function_privilege('pg_control_system()', 'execute')"):
+        return str(database)
+    return f"{sql.value('select system_identifier from pg_control_system()')}/{database}"
+
+
+@contextmanager
+def repeating(step: Callable[[], None], seconds: float) -> Iterator[None]:
+    """Takes the step after each pause, in a thread. Leaving the block waits for the step under way."""
+    stopping = threading.Event()
+
+    def repeat() -> None:
+        while not stopping.wait(seconds):
+            step()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join()
+
+
+@contextmanager
+def watching(setup: Setup, installation: Installation) -> Iterator[None]:
+    with closing(Database(installation.database_url)) as database:
+        watcher = Watcher(setup, Board(installation.board), database)
+        with repeating(watcher.check, WATCH_SECONDS):
+            yield

@@ -10,14 +10,14 @@ from celery import shared_task
 from kombu.exceptions import OperationalError
 
 from syncd.daemon import publisher
-from syncd.daemon.exchange import NotPublished
-from syncd.daemon.outage import Outage
+from syncd.daemon.logs import Outage
+from syncd.daemon.publisher import NotPublished
 from syncd.engine.holds import note_moves
 from syncd.engine.scheduler import Engine
 from syncd.model.errors import DatabaseDown, SyncdError
 from syncd.model.text import printable
 from syncd.setup.loading import Job
-from syncd.store import agenda, meters
+from syncd.store import agenda, shared
 
 Counts = dict[str, int]
 _NOTHING = {"read": {"read": 0}, "merge": {"found": 0, "edited": 0}, "push": {"created": 0, "updated": 0}}
@@ -67,7 +67,7 @@ class Runner:
     def wake(self) -> Counts:
         with self._reported():
             with self._engine().database.autocommit() as sql:
-                meters.pulse(sql, "worker")
+                shared.record_heartbeat(sql, "worker")
             return {"queued": self._enqueue_due()}
 
     def _failure(self, job: Job, counts: Counts) -> TaskFailed:

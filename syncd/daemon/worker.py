@@ -10,8 +10,8 @@ from celery import signals
 
 from syncd.daemon import tasks
 from syncd.daemon.app import make_app
-from syncd.daemon.following import Follower
 from syncd.daemon.installation import Installation
+from syncd.daemon.reloading import Follower
 from syncd.engine.scheduler import Engine
 from syncd.store.database import Database
 

@@ -20,7 +20,7 @@ from syncd.model.errors import NEXT_ROUND, CallFailed, ConfigError, DatabaseDown
 from syncd.setup import versions
 from syncd.setup.loading import Job, Setup, load_setup
 from syncd.setup.systems import System
-from syncd.store import agenda, checkpoints, history, meters, outbox, pauses, shared
+from syncd.store import agenda, checkpoints, outbox, shared
 from syncd.store.agenda import JobState
 from syncd.store.database import Database, Sql
 from syncd.store.gates import PostgresGate
@@ -75,7 +75,7 @@ class Engine:
                 checkpoints.request_reads(sql, system, self.clock(), sweep, urgent)
                 if not self.setup.config.events.publish:
                     outbox.pass_over(sql)
-                history.prune(sql, self.clock() - self.setup.config.journal.keep)
+                outbox.prune(sql, self.clock() - self.setup.config.journal.keep)
 
     def schedule(self) -> dict[Job, datetime]:
         """When each job with work to do may run. The one that has waited longest for its turn comes first."""
@@ -125,7 +125,7 @@ class Engine:
         if "busy" not in counts and job.entity in self.setup.rules:
             with self.database.autocommit() as sql:
                 agenda.release_lane(sql, self.setup.lane_of(job))
-        self.database.shed()
+        self.database.close_spare_connections()
         return counts
 
     def job_context(self, job: Job) -> JobContext:
@@ -167,7 +167,7 @@ class Engine:
     def _run_slice(self, job: Job) -> dict[str, int]:
         with self.database.autocommit() as sql:
             last = agenda.job_state(sql, job.verb, job.system, job.entity)
-            if job.system in pauses.paused(sql):
+            if job.system in shared.paused(sql):
                 return {}
         if last and last.retry_at and last.retry_at > self.clock():  # a task that was delivered twice
             return {}
@@ -189,7 +189,7 @@ class Engine:
         with self.database.autocommit() as sql:
             agenda.save_job(sql, state)
             for name, system in context.setup.systems.items():
-                meters.count_requests(sql, name, take_request_counts(system.settings))
+                shared.count_requests(sql, name, take_request_counts(system.settings))
         return dict(+context.counts)
 
     def _back_off(self, state: JobState, error: Exception, last: JobState | None) -> None:
@@ -237,7 +237,7 @@ class Engine:
     def _stopped(self, sql: Sql, streams: Iterable[Any]) -> dict[str, str]:
         """The systems that must not be called, and why."""
         moved = versions.moved_systems(streams, self.setup)
-        return {name: f"{name} is paused. `syncd resume {name}` goes on." for name in pauses.paused(sql)} | {
+        return {name: f"{name} is paused. `syncd resume {name}` goes on." for name in shared.paused(sql)} | {
             name: f"{name} has another address or company than before. See `syncd holds`." for name in moved
         }
 

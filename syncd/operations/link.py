@@ -16,7 +16,7 @@ from syncd.operations import link_checks
 from syncd.operations.link_checks import spelt
 from syncd.operations.lookup import check_names, find_links
 from syncd.setup.loading import Job
-from syncd.store import unsent
+from syncd.store import search
 from syncd.store.unit_of_work import UnitOfWork
 
 Named = tuple[str, str]  # a system, and any id or key of a row there
@@ -170,7 +170,7 @@ def _unsent_documents(context: JobContext, work: UnitOfWork, row: Link) -> list[
     found = []
     for name, rules in context.setup.rules.items():
         if rules.entity.document and row.entity in rules.entity.needs:
-            ids = unsent.mentioning(work.sql, row.system, name, str(row.remote_id), list(rules.parties))
+            ids = search.unsent_documents_naming(work.sql, row.system, name, str(row.remote_id), list(rules.parties))
             found += [
                 group
                 for origin, group in work.groups_of(work.links(ids)).items()

@@ -3,14 +3,14 @@
 from collections.abc import Collection, Mapping
 
 from syncd.engine.scheduler import Engine
-from syncd.store import agenda, pauses
+from syncd.store import agenda, shared
 from syncd.store.database import Database
 
 
 def pause(database: Database, lanes: Mapping[str, Collection[str]]) -> None:
     """Takes the lanes that may call each system, and returns once each has been empty."""
     with database.autocommit() as sql:
-        pauses.set_paused(sql, lanes, True)
+        shared.set_paused(sql, lanes, True)
     for lane in {lane for of in lanes.values() for lane in of}:
         with database.lock(f"lane {lane}", wait=True):
             pass
@@ -21,5 +21,5 @@ def resume(engine: Engine, systems: Collection[str]) -> None:
         engine.gate(system).reopen()
         engine.request_reads(system, urgent=True)
     with engine.database.transaction("ledger") as sql:
-        pauses.set_paused(sql, systems, False)
+        shared.set_paused(sql, systems, False)
         agenda.end_back_offs(sql, engine.clock())

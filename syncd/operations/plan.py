@@ -26,9 +26,10 @@ from syncd.operations.holds import Hold, holds_of
 from syncd.operations.status import Listed, listed, overview
 from syncd.setup.loading import Job
 from syncd.setup.systems import System
-from syncd.store import pauses, reports
+from syncd.store import reports
+from syncd.store.copies import PlanGate, TemporaryCopy, temporary_copy
 from syncd.store.gates import PostgresGate
-from syncd.store.rehearsal import Copy, RehearsalGate, copy_of
+from syncd.store.shared import set_paused
 from syncd.store.unit_of_work import UnitOfWork
 
 T = TypeVar("T")
@@ -50,7 +51,7 @@ class Rehearsed:
 class Rehearsal(Engine):
     """The engine on a copy of the database: it reads and merges for real, and takes each write as done."""
 
-    def __init__(self, real: Engine, copy: Copy) -> None:
+    def __init__(self, real: Engine, copy: TemporaryCopy) -> None:
         super().__init__(real.setup, copy, real.clock, "plan")
         self.allows: Callable[[Job], bool] = lambda job: True
         self.writes: dict[int, Rehearsed] = {}  # by link
@@ -63,7 +64,7 @@ class Rehearsal(Engine):
         return {job: due for job, due in super().schedule().items() if self.allows(job)}
 
     def _gate(self, system: System) -> PostgresGate:
-        return RehearsalGate(self._real, system.settings)
+        return PlanGate(self._real, system.settings)
 
     def _push(self, context: JobContext) -> None:
         with context.unit_of_work() as work:
@@ -141,9 +142,9 @@ def plan(engine: Engine, full: bool = False, tally: Tally | None = None) -> Plan
     Stock and balances go before the documents, whose arrival would call for a new reading and leave them the same.
     """
     rules = engine.setup.rules
-    with copy_of(engine.database) as copy, closing(Rehearsal(engine, copy)) as rehearsal:
+    with temporary_copy(engine.database) as copy, closing(Rehearsal(engine, copy)) as rehearsal:
         with copy.autocommit() as sql:
-            pauses.set_paused(sql, engine.setup.systems, False)
+            set_paused(sql, engine.setup.systems, False)
         steps: list[Callable[[Job], bool]] = [
             lambda job: job.verb != "push",
             lambda job: job.verb == "merge" or (job.verb == "push" and not rules[job.entity].entity.document),

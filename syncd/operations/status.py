@@ -10,7 +10,7 @@ from syncd.model.records import ProblemKind
 from syncd.model.text import printable
 from syncd.setup.loading import Setup
 from syncd.setup.versions import moved_systems, outline_of
-from syncd.store import agenda, checkpoints, meters, pauses, reports, shared
+from syncd.store import agenda, checkpoints, reports, shared
 from syncd.store.database import Database
 from syncd.store.gates import PostgresGate
 
@@ -93,11 +93,11 @@ def last_good_outline(database: Database) -> dict[str, Any] | None:
 def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable[[str], str | None]) -> Overview:
     with database.autocommit() as sql:
         counts, stored, jobs = reports.link_counts(sql), checkpoints.load_all(sql), agenda.job_states(sql).values()
-        lags, paused, pulses = reports.lags(sql), pauses.paused(sql), meters.pulses(sql)
+        lags, paused, heartbeats = reports.lags(sql), shared.paused(sql), shared.heartbeats(sql)
     streams = [(system, entity) for system, entity in outline["streams"]]
     current = {*streams, *(("", entity) for _, entity in streams)}
     failed = [(job.system, job.error) for job in jobs if job.error and (job.system, job.entity) in current]
-    troubles = [pulse.trouble for pulse in pulses.values() if pulse.is_fresh and pulse.trouble]
+    troubles = [heartbeat.trouble for heartbeat in heartbeats.values() if heartbeat.is_fresh and heartbeat.trouble]
 
     def errors(name: str) -> list[str]:
         stopped = why_stopped(name) if name else None
@@ -111,7 +111,7 @@ def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable
         [SystemState(name, type_, tag, errors(name), name in paused) for name, type_, tag in outline["systems"]],
         [state(stream) for stream in streams],
         [*errors(""), *troubles],
-        running=all(part in pulses and pulses[part].is_fresh for part in ("beat", "worker")),
+        running=all(part in heartbeats and heartbeats[part].is_fresh for part in ("beat", "worker")),
     )
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from syncd.config.document import Config, read_config
-from syncd.config.files import Snapshot, as_in
+from syncd.config.files import Snapshot, reading_from
 from syncd.config.nodes import read_yaml
+from syncd.config.syncd_yaml import Config, read_config
 from syncd.connectors.probes import Use
-from syncd.mapping.schema import read_model
+from syncd.mapping.model_yaml import read_model
 from syncd.merge.rules import Rules
 from syncd.model.entities import Entity
 from syncd.model.rows import Resource
@@ -94,7 +94,7 @@ def _required(entity: Entity) -> set[str]:
 def load_setup(path: Path, files: Snapshot | None = None) -> Setup:
     """`files` is read in place of the disk, and gains what it lacked, even if the files turn out to be wrong."""
     files = {} if files is None else files
-    with as_in(files):
+    with reading_from(files):
         return replace(_load(path), files=files)
 
 

@@ -2,20 +2,22 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import select
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import psycopg
 from psycopg.adapt import Loader
 from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import TransactionStatus
 from psycopg.rows import namedtuple_row
 
 from syncd.model import wire
 from syncd.model.errors import ConfigError, DatabaseDown, SyncdError
 from syncd.model.packaged import packaged
 from syncd.model.text import printable
-from syncd.store.pool import Pool
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -35,6 +37,7 @@ _SESSION = (
     # For the ids that a sweep has met.
     "set work_mem = '64MB'"
 )
+Driver = psycopg.Connection[Any]
 
 
 class Sql:
@@ -74,6 +77,41 @@ class Sql:
 
     def next_tick(self) -> int:
         return int(self.value("select nextval('tick')"))
+
+
+class Pool:
+    def __init__(self, connect: Callable[[], Driver]) -> None:
+        self._connect = connect
+        self._idle: list[Driver] = []
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def connection(self) -> Iterator[Driver]:
+        driver = self._take() or self._connect()
+        try:
+            yield driver
+        finally:
+            self._put_back(driver)
+
+    def trim(self, keep: int) -> None:
+        with self._lock:
+            while len(self._idle) > keep:
+                self._idle.pop(0).close()
+
+    def _take(self) -> Driver | None:
+        with self._lock:
+            while self._idle:
+                if _is_alive(driver := self._idle.pop()):
+                    return driver
+                driver.close()
+        return None
+
+    def _put_back(self, driver: Driver) -> None:
+        if driver.pgconn.transaction_status != TransactionStatus.IDLE:
+            driver.close()
+            return
+        with self._lock:
+            self._idle.append(driver)
 
 
 class Database:
@@ -134,7 +172,7 @@ class Database:
                 with self.schema() as connection:
                     _upgrade(connection)
 
-    def shed(self) -> None:
+    def close_spare_connections(self) -> None:
         """A burst of calls takes a connection each, and the server has only so many for all workers."""
         self._pool.trim(_KEPT_CONNECTIONS)
 
@@ -219,3 +257,10 @@ def _upgrade(connection: "Connection") -> None:
     except DBAPIError as error:
         cause = printable(str(error.orig).split("\n")[0])
         raise SyncdError(f"cannot migrate: {cause}. DATABASE_URL must name a database of syncd's own.") from None
+
+
+def _is_alive(driver: Driver) -> bool:
+    """An idle connection has nothing to read, unless the server has hung up. That is cheaper to see than to ask."""
+    watcher = select.poll()
+    watcher.register(driver.fileno(), select.POLLIN)
+    return not watcher.poll(0)

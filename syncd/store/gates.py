@@ -1,21 +1,21 @@
 """The limits, token and lock-out of one login, held in Postgres for all workers."""
 
 import hashlib
+import math
+import threading
 import time
-from collections.abc import Collection, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import psycopg
 
 from syncd.config.settings import SystemSettings
-from syncd.model.errors import LockedOut, NotSent, TimedOut
+from syncd.model.errors import DatabaseDown, LockedOut, NotSent, TimedOut
 from syncd.model.text import printable
 from syncd.store import shared
 from syncd.store.database import Database, Sql
-from syncd.store.relay import Relay
-from syncd.store.row_locks import RowLocks
 
 LONGEST_WAIT = 6.0  # seconds; a window that opens later is waited for in the queue, not in a worker
 WINDOW_MARGIN = 0.15  # seconds; the server counts a request when it arrives, and we when it leaves
@@ -24,6 +24,12 @@ _GLANCES = (0.002, 0.05)  # seconds between two looks for a free slot: at first,
 _TAKE_SLOT = """select (select slot from unnest(%(slots)s::text[]) slot
                         where pg_try_advisory_lock(hashtextextended(slot, 0)) limit 1)
                 from pg_advisory_xact_lock(hashtextextended(%(queue)s, 0))"""
+KEPT = 0.25  # seconds for which a place is passed on. Then other workers have their turn, and a lock-out is seen
+_PAUSES = (0.002, 0.05)  # seconds between two tries: at first, and at most
+_RUNNING = "rows of calls that timed out"  # until when each may still be being written
+_KEY = "hashtextextended(%(owner)s || ' ' || name, 0)"
+_TRY = f"select name from unnest(%(names)s::text[]) name where pg_try_advisory_lock({_KEY})"
+_UNLOCK = f"select pg_advisory_unlock({_KEY}) from unnest(%(names)s::text[]) name"
 
 
 class PostgresGate:
@@ -157,3 +163,156 @@ class PostgresGate:
 
 def _locked_out(cause: str) -> LockedOut:
     return LockedOut(f"{cause} No call is made until the credentials change, or you run `syncd resume`.")
+
+
+class _Place(NamedTuple):
+    name: str
+    taken_at: float
+    release: Callable[[], None]
+
+
+class Relay:
+    """At most `limit` threads hold or seek a place. The others wait here, and may be handed one."""
+
+    def __init__(self, limit: int, take: Callable[[], AbstractContextManager[str]]) -> None:
+        self._take = take
+        self._turns = threading.Semaphore(limit)
+        self._lock = threading.Lock()
+        self._waiting = 0
+        self._passed: list[_Place] = []  # never more than there are threads waiting
+        self._recalled_at = -math.inf
+
+    @contextmanager
+    def place(self) -> Iterator[str]:
+        """After a failure it is always given back."""
+        with self._turn() as passed:
+            place, is_passed_on = passed or self._new(), False
+            try:
+                yield place.name
+                is_passed_on = self._pass_on(place)
+            finally:
+                if not is_passed_on:
+                    place.release()
+
+    def recall(self) -> None:
+        """The places that are held now are passed on no more."""
+        self._recalled_at = time.monotonic()
+
+    @contextmanager
+    def _turn(self) -> Iterator[_Place | None]:
+        with self._lock:
+            self._waiting += 1
+        try:
+            self._turns.acquire()
+        except BaseException:  # a signal
+            if orphan := self._stop_waiting():
+                orphan.release()
+            raise
+        try:
+            yield self._stop_waiting()
+        finally:
+            self._turns.release()
+
+    def _stop_waiting(self) -> _Place | None:
+        with self._lock:
+            self._waiting -= 1
+            return self._passed.pop() if self._passed else None
+
+    def _new(self) -> _Place:
+        held = ExitStack()
+        return _Place(held.enter_context(self._take()), time.monotonic(), held.close)
+
+    def _pass_on(self, place: _Place) -> bool:
+        is_young = place.taken_at > max(time.monotonic() - KEPT, self._recalled_at)
+        with self._lock:
+            if is_wanted := is_young and self._waiting > len(self._passed):
+                self._passed.append(place)
+            return is_wanted
+
+
+class RowLocks:
+    """No thread holds one lock while it waits for another, so they cannot deadlock.
+
+    All threads share one connection, and only while a lock is held. Postgres grants a lock to the same connection
+    twice, so `_held` keeps the threads of this process apart.
+    """
+
+    def __init__(self, database: Database, owner: str, settle: float) -> None:
+        self._database = database
+        self._owner = owner
+        self._settle = settle
+        self._mutex = threading.Lock()
+        self._held: set[str] = set()
+        self._connection = ExitStack()
+        self._sql: Sql | None = None
+
+    @contextmanager
+    def hold(self, names: Collection[str], partly: bool) -> Iterator[set[str]]:
+        """See `Gate.lock_rows`."""
+        pause, longest = _PAUSES
+        while not (taken := self._take(set(names), partly)):
+            time.sleep(pause)
+            pause = min(pause * 1.5, longest)
+        began = time.monotonic()
+        try:
+            yield taken
+        except TimedOut:
+            self._keep_taken(taken, self._settle - (time.monotonic() - began))
+            raise
+        finally:
+            # If the connection is lost, so are the locks, and that must not hide how the call ended.
+            with suppress(DatabaseDown), self._session(giving_up=taken) as sql:
+                sql.run(_UNLOCK, owner=self._owner, names=list(taken))
+
+    def _take(self, names: set[str], partly: bool) -> set[str]:
+        with self._session() as sql:
+            locked = {name for (name,) in sql.tuples(_TRY, owner=self._owner, names=list(names - self._held))}
+            running = self._running(sql)  # only now: the last holder may have just timed out
+            taken = locked - running.keys()
+            if taken != names and not partly:
+                taken = set()
+            if locked != taken:
+                sql.run(_UNLOCK, owner=self._owner, names=list(locked - taken))
+            self._held |= taken
+        blocked = names & running.keys()
+        if blocked == names or (blocked and not partly):
+            seconds = max(running[name] for name in blocked)
+            raise NotSent("an earlier write to it timed out, and may still be running. Waiting for `settle`.", seconds)
+        return taken
+
+    def _running(self, sql: Sql) -> dict[str, float]:
+        """The seconds that each has left."""
+        until = shared.recall(sql, self._owner, _RUNNING) or {}
+        now = shared.now(sql) if until else 0
+        return {name: float(end) - now for name, end in until.items() if end > now}
+
+    def _keep_taken(self, names: set[str], seconds: float) -> None:
+        with self._database.transaction(f"{self._owner} {_RUNNING}") as sql:
+            left, now = self._running(sql) | dict.fromkeys(names, seconds), shared.now(sql)
+            shared.remember(sql, self._owner, _RUNNING, {name: now + rest for name, rest in left.items()})
+
+    @contextmanager
+    def _session(self, giving_up: Collection[str] = ()) -> Iterator[Sql]:
+        """The shared connection, for one thread at a time. After a failure the next thread gets a new one."""
+        with self._mutex:
+            self._held.difference_update(giving_up)
+            if self._sql is None:
+                self._sql = self._connection.enter_context(self._connected())
+            try:
+                yield self._sql
+            except BaseException:
+                with self._connection:  # which puts a driver's error into words
+                    raise
+            finally:
+                if not self._held:
+                    self._connection.close()
+
+    @contextmanager
+    def _connected(self) -> Iterator[Sql]:
+        with self._database.autocommit() as sql:
+            try:
+                yield sql
+            finally:
+                self._sql = None
+                with suppress(psycopg.Error):
+                    sql.run("select pg_advisory_unlock_all()")

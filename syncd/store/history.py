@@ -6,11 +6,8 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
-from syncd.store import shared
 from syncd.store.database import Sql
 
-PRUNED_AT_ONCE = 5000
-_PROBED = 20  # more than one, or an entry from a clock that ran ahead would stop all pruning
 _WINDOW = 50_000
 _ENTRY = "select id, at, run, event, system, record_id, detail from journal"
 _SELECTED = """event = 'merged' and id between %(first)s and %(last)s and entity = any(%(entities)s::text[])
@@ -31,16 +28,6 @@ class Selection:
 
     def spans(self, entry: Any) -> bool:
         return self.first <= entry.id <= self.last and self.run in (None, entry.run)
-
-
-def prune(sql: Sql, before: datetime) -> int:
-    """Deletes one batch of older entries, and returns how many. What is yet to be published stays."""
-    old = """select id from (select id, at from journal order by id limit %(limit)s) oldest
-             where at < %(before)s and (%(published)s::bigint is null or id <= %(published)s::bigint)"""
-    bounds = {"before": before, "published": shared.recall(sql, "events", "published")}
-    if not sql.rows(old, limit=_PROBED, **bounds):
-        return 0
-    return sql.run(f"delete from journal where id = any(array({old}))", limit=PRUNED_AT_ONCE, **bounds)
 
 
 def ids_between(sql: Sql, since: datetime | None, until: datetime | None) -> tuple[int, int]:

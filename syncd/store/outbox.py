@@ -1,11 +1,14 @@
 """The journal as an outbox. Its ids commit in order, so one cursor says what has been published."""
 
 from collections.abc import Collection
+from datetime import datetime
 from typing import Any
 
 from syncd.store import shared
 from syncd.store.database import Sql
 
+PRUNED_AT_ONCE = 5000
+_PROBED = 20  # more than one, or an entry from a clock that ran ahead would stop all pruning
 _OWNER = "events"
 
 
@@ -48,3 +51,13 @@ def records(sql: Sql, ids: Collection[int]) -> dict[int, Any]:
     )
     survivors = records(sql, {row.joined_into for row in rows if row.joined_into})
     return {row.id: survivors.get(row.joined_into, row) for row in rows}
+
+
+def prune(sql: Sql, before: datetime) -> int:
+    """Deletes one batch of older entries, and returns how many. What is yet to be published stays."""
+    old = """select id from (select id, at from journal order by id limit %(limit)s) oldest
+             where at < %(before)s and (%(published)s::bigint is null or id <= %(published)s::bigint)"""
+    bounds = {"before": before, "published": shared.recall(sql, _OWNER, "published")}
+    if not sql.rows(old, limit=_PROBED, **bounds):
+        return 0
+    return sql.run(f"delete from journal where id = any(array({old}))", limit=PRUNED_AT_ONCE, **bounds)

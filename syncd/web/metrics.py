@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from syncd.daemon.health import VITAL_PARTS
+from syncd.operations.health import VITAL_PARTS
 from syncd.operations.status import Overview, overview
 from syncd.setup.loading import Setup
-from syncd.store import meters
+from syncd.store import shared
 from syncd.store.database import Database
-from syncd.store.meters import Pulse
+from syncd.store.shared import Heartbeat
 
 OUTCOMES = ("answered", "failed")
 COUNTS = {
@@ -32,14 +32,14 @@ class Scrape:
         return self.metrics
 
 
-def liveness(pulses: Mapping[str, Pulse] | None) -> Iterator[Metric]:
+def liveness(heartbeats: Mapping[str, Heartbeat] | None) -> Iterator[Metric]:
     """Without the database nothing else is known, and so nothing else is said."""
-    yield _gauge("database_up", "Whether Postgres answers.", (), {(): pulses is not None})
-    if pulses is None:
+    yield _gauge("database_up", "Whether Postgres answers.", (), {(): heartbeats is not None})
+    if heartbeats is None:
         return
-    alive: Samples = {(part,): part in pulses and pulses[part].is_fresh for part in VITAL_PARTS}
-    ages: Samples = {(part,): pulses[part].age for part in VITAL_PARTS if part in pulses}
-    broken = "files" in pulses and pulses["files"].is_fresh and pulses["files"].trouble is not None
+    alive: Samples = {(part,): part in heartbeats and heartbeats[part].is_fresh for part in VITAL_PARTS}
+    ages: Samples = {(part,): heartbeats[part].age for part in VITAL_PARTS if part in heartbeats}
+    broken = "files" in heartbeats and heartbeats["files"].is_fresh and heartbeats["files"].trouble is not None
     yield _gauge("part_up", "Whether the part has lately given a sign of life.", ("part",), alive)
     yield _gauge("part_silence_seconds", "The time since the part's last sign of life.", ("part",), ages)
     yield _gauge("config_broken", "Whether the files are wrong, so that an older version runs.", (), {(): broken})
@@ -48,7 +48,7 @@ def liveness(pulses: Mapping[str, Pulse] | None) -> Iterator[Metric]:
 def figures(setup: Setup, database: Database) -> list[Metric]:
     state = overview(setup, database)
     with database.autocommit() as sql:
-        requests, troubles = meters.requests(sql), {pulse.trouble for pulse in meters.pulses(sql).values()}
+        requests, troubles = shared.requests(sql), {heartbeat.trouble for heartbeat in shared.heartbeats(sql).values()}
     return [*_of_streams(state), *_of_systems(state, troubles), _requests(setup.systems, requests)]
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from syncd.cli.preparing import init
+from syncd.cli.commands.init import init
 
 
 @pytest.fixture

@@ -3,7 +3,8 @@
 import pytest
 from rich.console import Console
 
-from syncd.cli import output, watching
+from syncd.cli import output
+from syncd.cli.commands import status
 from tests.stories.terminal import command
 
 
@@ -37,7 +38,7 @@ def test_watching_in_a_low_window_keeps_the_errors_and_the_rows_with_work(world,
     window(100, 8)
     screen = output.console()
     with screen.capture() as drawn:
-        screen.print(watching._fitted(world.state, screen))
+        screen.print(status._fitted(world.state, screen))
     lines = drawn.get().splitlines()
     assert len(lines) == 8
     assert ["field", "customer"] in [line.split()[:2] for line in lines]

@@ -6,7 +6,6 @@ from contextlib import closing
 import pytest
 from typer.testing import CliRunner
 
-from syncd.cli import watching
 from syncd.cli.main import app
 from syncd.model.errors import SyncdError
 from syncd.operations.plan import plan
@@ -152,7 +151,7 @@ def test_watching_into_a_pipe_gives_a_document_a_line(world, run, monkeypatch):
             raise KeyboardInterrupt
         world.sync()
 
-    monkeypatch.setattr(watching, "sleep", meanwhile)
+    monkeypatch.setattr("syncd.cli.commands.status.sleep", meanwhile)
     world.erp.add_product("TEA", "Green tea")
     status = run("status", "--watch", "--json")
     looks = [json.loads(line)["entities"] for line in status.stdout.splitlines()]

@@ -1,7 +1,7 @@
 import pytest
 from structlog.testing import capture_logs
 
-from syncd.config.warning import warn_once
+from syncd.config.files import warn_once
 
 
 @pytest.fixture

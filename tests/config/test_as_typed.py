@@ -7,7 +7,7 @@ import pytest
 from syncd.config.environment import read_environment
 from syncd.config.nodes import read_yaml
 from syncd.mapping.compiler import compile_entity
-from syncd.mapping.schema import read_model
+from syncd.mapping.model_yaml import read_model
 from syncd.model.errors import ConfigError
 from syncd.model.packaged import packaged
 from syncd.setup.loading import load_setup

@@ -2,11 +2,11 @@ from datetime import timedelta
 
 import pytest
 
-from syncd.config.document import read_config
 from syncd.config.environment import read_environment
 from syncd.config.files import read_text
 from syncd.config.nodes import read_yaml
 from syncd.config.settings import parse_duration, parse_settings
+from syncd.config.syncd_yaml import read_config
 from syncd.connectors.mexal.settings import MexalSettings
 from syncd.model.errors import ConfigError
 

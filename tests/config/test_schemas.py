@@ -8,10 +8,10 @@ import pytest
 from jsonschema import Draft7Validator
 from ruamel.yaml import YAML
 
-from syncd.cli.preparing import init
+from syncd.cli.commands.init import init
 from syncd.model.errors import ConfigError
 from syncd.setup.loading import load_setup
-from syncd.setup.schemas.catalogue import schemas_for
+from syncd.setup.schemas.files import schemas_for
 
 FILES = ["syncd.yaml", *(f"mappings/{name}.yaml" for name in ("model", "mexal", "salesdoc", "smartstore", "infoapi"))]
 CONFIG, MODEL, MEXAL, SALESDOC, SHOP, INFO = FILES

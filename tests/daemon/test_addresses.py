@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from syncd.daemon import listener
-from syncd.daemon.broker import kombu_url, tls_options
+from syncd.daemon.app import kombu_url, tls_options
 from syncd.daemon.listener import flower_listener, web_listener
 from syncd.model.errors import ConfigError, SyncdError
 

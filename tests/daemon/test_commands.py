@@ -9,7 +9,7 @@ from kombu import Connection
 
 from syncd.daemon.beat import LONGEST_QUEUE
 from syncd.daemon.servers import broker_url, database_url
-from syncd.daemon.startup import prepare_database
+from syncd.daemon.supervisor import prepare_database
 from tests.daemon.site import eventually, processes_in
 
 TWO_HOURS_OF_TICKS = """

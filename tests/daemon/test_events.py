@@ -13,7 +13,7 @@ import pytest
 from kombu import Connection, Exchange, Queue
 
 from syncd.daemon import publisher, servers
-from syncd.daemon.exchange import NotPublished
+from syncd.daemon.publisher import NotPublished
 from syncd.engine.holds import note_moves
 from syncd.engine.scheduler import Engine
 from syncd.sandbox.server import Server

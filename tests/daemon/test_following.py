@@ -8,8 +8,8 @@ from structlog.testing import capture_logs
 
 from syncd.daemon.app import make_app
 from syncd.daemon.beat import FollowingTicker
-from syncd.daemon.following import Follower, Watcher, board_with
 from syncd.daemon.installation import Installation
+from syncd.daemon.reloading import Follower, Watcher, board_with
 from syncd.daemon.worker import PoolSize
 from syncd.engine.context import Superseded
 from syncd.engine.read import detect
@@ -30,7 +30,7 @@ def daemon(world):
         def notice():
             with capture_logs() as events:
                 for _ in range(3):
-                    watcher.read_only()
+                    watcher.check()
             return events
 
         world.notice = notice
@@ -86,7 +86,7 @@ def test_a_read_through_old_lines_is_not_taken_for_an_edit(world):
     world.settle()
     with closing(world.engine()) as old:
         old.request_reads("field", full=True)
-        context = old.context(Job("read", "field", "product"))
+        context = old.job_context(Job("read", "field", "product"))
         world.edit_mapping("salesdoc", "barCode", "{field: barCode, case: upper}")
         with closing(world.engine()) as new:
             new.adopt()

@@ -11,7 +11,7 @@ from itertools import groupby
 
 import pytest
 
-from syncd.cli import undoing
+from syncd.cli.commands import undo
 from syncd.cli.main import main
 from tests.daemon.site import eventually
 from tests.manual import ROOT, blocks, exchanges
@@ -41,7 +41,7 @@ class Reader:
             monkeypatch.delenv(name)
         monkeypatch.setenv("DATABASE_URL", database_url)
         monkeypatch.chdir(site.folder)
-        monkeypatch.setattr(undoing, "_is_terminal", lambda: True)
+        monkeypatch.setattr(undo, "_is_terminal", lambda: True)
         self.systems = json.loads((site.folder / "syncd.yaml").read_text())["systems"]
         (site.folder / "syncd.yaml").unlink()
         page = blocks(ROOT / "docs" / "tutorial.md")

@@ -23,11 +23,11 @@ from syncd.daemon.listener import url_of
 from syncd.daemon.servers import broker_url
 from syncd.engine.scheduler import Engine
 from syncd.setup.loading import Job, load_setup
-from syncd.store import meters, pauses
+from syncd.store import shared
 from syncd.store.database import Database
-from syncd.web import errand, hooks, listen, sender
-from syncd.web.desk import Desk
-from syncd.web.handlers import LARGEST_BODY
+from syncd.web import backend
+from syncd.web.backend import Desk
+from syncd.web.server import LARGEST_BODY, listen, sender
 from tests.daemon.site import eventually
 
 TOKEN = "open+sesame"
@@ -83,7 +83,7 @@ class Web(ExitStack):
 
 @pytest.fixture(autouse=True)
 def short_bursts(monkeypatch):
-    monkeypatch.setattr(hooks, "GATHER_SECONDS", 0.05)
+    monkeypatch.setattr(backend, "GATHER_SECONDS", 0.05)
 
 
 @pytest.fixture
@@ -95,10 +95,10 @@ def web(world):
         yield web
 
 
-def pulse(world, *parts, trouble=None, age=0):
+def heartbeat(world, *parts, trouble=None, age=0):
     with world.database.autocommit() as sql:
         for part in parts:
-            meters.pulse(sql, part, trouble)
+            shared.record_heartbeat(sql, part, trouble)
         sql.run(
             """update shared set value = jsonb_set(value, '{0}', to_jsonb((value ->> 0)::float - %(age)s))
                where owner = 'pulse' and name = any(%(parts)s)""",
@@ -203,9 +203,9 @@ def test_health_names_the_part_that_has_stopped_even_while_the_file_is_broken(wo
     with Web(world) as web:
         (world.folder / "syncd.yaml").write_text("systems: [")
         assert len(web.client.get("/healthz").json()["errors"]) == 2
-        pulse(world, "beat", "worker")
+        heartbeat(world, "beat", "worker")
         assert (web.client.head("/healthz").status_code, command().exit_code) == (200, 0)
-        pulse(world, "worker", age=95)
+        heartbeat(world, "worker", age=95)
         answer = web.client.get("/healthz")
     (reason,) = answer.json()["errors"]
     assert (answer.status_code, reason.startswith("worker has given no sign of life for")) == (503, True)
@@ -228,7 +228,7 @@ def test_a_database_that_hangs_holds_up_no_answer(world, monkeypatch):
             sql.run("lock table shared")
             yield
 
-    monkeypatch.setattr(errand, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(backend, "PATIENCE_SECONDS", 0.1)
     with Web(world) as web, hanging():
         assert web.client.get("/healthz").status_code == 503
         assert web.hook(headers={}).status_code == 401
@@ -238,10 +238,10 @@ def test_a_database_that_hangs_holds_up_no_answer(world, monkeypatch):
 def test_metrics_show_what_is_linked_owed_paused_and_broken(world, web):
     world.erp.add_product("JAM", "Jam")
     with world.database.autocommit() as sql:
-        pauses.set_paused(sql, ["field"], True)
+        shared.set_paused(sql, ["field"], True)
     world.sync()
-    pulse(world, "beat")
-    pulse(world, "files", trouble="syncd.yaml:1:1: wrong")
+    heartbeat(world, "beat")
+    heartbeat(world, "files", trouble="syncd.yaml:1:1: wrong")
     metrics = web.metrics()
     expected = {
         ("syncd_records_linked", "product", "erp"): 2,

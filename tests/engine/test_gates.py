@@ -7,7 +7,7 @@ import pytest
 
 from syncd.connectors.mexal import Mexal
 from syncd.model.errors import LockedOut, NotSent, TimedOut
-from syncd.store import relay
+from syncd.store import gates
 
 
 def settings(**changes):
@@ -37,7 +37,7 @@ def test_places_are_shared_by_all_gates_of_an_account(make_gate):
 
 @pytest.mark.parametrize(("event", "taken"), [("none", 1), ("age", 2), ("failure", 2), ("lock-out", 2)])
 def test_a_place_is_passed_to_a_waiting_thread_unless_something_has_happened(monkeypatch, event, taken):
-    monkeypatch.setattr(relay, "KEPT", 0 if event == "age" else 600)
+    monkeypatch.setattr(gates, "KEPT", 0 if event == "age" else 600)
     steps = []
 
     @contextmanager
@@ -50,7 +50,7 @@ def test_a_place_is_passed_to_a_waiting_thread_unless_something_has_happened(mon
         with places.place():
             pass
 
-    places, second = relay.Relay(1, take), threading.Thread(target=call)
+    places, second = gates.Relay(1, take), threading.Thread(target=call)
     with suppress(NotSent), places.place():
         second.start()
         while not places._waiting:

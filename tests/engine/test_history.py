@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from syncd.store import history, shared
+from syncd.store import history, outbox, shared
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 
@@ -25,17 +25,17 @@ def sql(database):
 
 
 def test_pruning_goes_in_batches_and_spares_what_is_not_published(sql, monkeypatch):
-    monkeypatch.setattr(history, "PRUNED_AT_ONCE", 30)
-    assert history.prune(sql, day(1)) == 0
-    assert [history.prune(sql, day(41)) for _ in range(3)] == [30, 10, 0]
+    monkeypatch.setattr(outbox, "PRUNED_AT_ONCE", 30)
+    assert outbox.prune(sql, day(1)) == 0
+    assert [outbox.prune(sql, day(41)) for _ in range(3)] == [30, 10, 0]
     shared.remember(sql, "events", "published", 450)
-    assert [history.prune(sql, day(200)) for _ in range(2)] == [5, 0]
+    assert [outbox.prune(sql, day(200)) for _ in range(2)] == [5, 0]
     assert sql.value("select min(id) from journal") == 460
 
 
 def test_an_entry_from_a_clock_that_ran_ahead_does_not_stop_pruning(sql):
     sql.run("update journal set at = %(at)s where id = 10", at=day(9000))
-    assert history.prune(sql, day(11)) == 9
+    assert outbox.prune(sql, day(11)) == 9
 
 
 def test_a_time_span_is_found_across_gaps_in_the_ids(sql):

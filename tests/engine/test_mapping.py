@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from syncd.config.nodes import read_yaml
 from syncd.mapping.compiler import compile_entity
-from syncd.mapping.schema import read_model
+from syncd.mapping.model_yaml import read_model
 from syncd.model import reference
 from syncd.model.errors import ConfigError, UnfitValue
 

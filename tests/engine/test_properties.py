@@ -22,7 +22,7 @@ from syncd.connectors.mexal.values import elements, plain_record, wire_number
 from syncd.connectors.quoting import quoted
 from syncd.connectors.smartstore.queries import id_of, literal
 from syncd.mapping.compiler import compile_entity
-from syncd.mapping.schema import read_model
+from syncd.mapping.model_yaml import read_model
 from syncd.model.errors import BadReply, ConfigError, UnfitValue
 from syncd.sandbox.smartstore.literals import read_literal, tokenize
 

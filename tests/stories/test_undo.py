@@ -2,7 +2,6 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from syncd.cli import undoing
 from syncd.merge.reversals import Stays
 from syncd.model.errors import ConfigError
 from syncd.operations import undo
@@ -42,7 +41,7 @@ def test_a_bad_import_is_previewed_put_back_everywhere_without_a_hold_and_redone
 
     journal = world.journal
     assert "Good P3" in syncd("undo", "--run", bad["run"], status=3)
-    monkeypatch.setattr(undoing, "_is_terminal", lambda: True)
+    monkeypatch.setattr("syncd.cli.commands.undo._is_terminal", lambda: True)
     assert "Nothing was changed" in syncd("undo", "--run", bad["run"], typed="n\n", status=3)
     assert world.journal == journal
     assert "Put back 5 values" in syncd("undo", "--run", bad["run"], typed="y\n")

@@ -9,8 +9,7 @@ import threading
 from pathlib import Path
 
 from syncd.daemon.embedded.postgres import Postgres
-from syncd.daemon.embedded.server import STOP_SIGNAL, Server
-from syncd.daemon.embedded.valkey import Valkey
+from syncd.daemon.embedded.server import STOP_SIGNAL, Server, Valkey
 
 SERVERS: dict[str, type[Server]] = {"postgres": Postgres, "valkey": Valkey}
 STOP_SECONDS = 30

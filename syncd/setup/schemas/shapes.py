@@ -3,13 +3,16 @@
 from collections.abc import Collection, Iterable, Mapping
 from datetime import timedelta
 from decimal import Decimal
+from functools import cache
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
-from syncd.config.nodes import FLAGS
+from syncd.config.nodes import FLAGS, read_yaml
 from syncd.config.settings import DURATION
+from syncd.model.entities import Entity, Field
 
 Schema = dict[str, Any]
 
@@ -123,3 +126,17 @@ def _annotated(annotation: Any) -> Schema:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return settings(annotation, {})
     return {} if origin or annotation in (dict, list) else _BY_TYPE.get(annotation, TEXT)
+
+
+@cache
+def hints(topic: str) -> dict[str, str]:
+    of = read_yaml(Path(__file__).with_suffix(".yaml")).table().get(topic)
+    return {key: node.text() for key, node in of.table().items()} if of else {}
+
+
+def entity_hints(model: Mapping[str, Entity]) -> dict[str, str]:
+    return {name: f"An entity of model.yaml, with {', '.join(entity.fields)}." for name, entity in model.items()}
+
+
+def field_hints(fields: Mapping[str, Field]) -> dict[str, str]:
+    return {name: f"A field of model.yaml: {field.type} {field.ref}".strip() + "." for name, field in fields.items()}

@@ -1,0 +1,20 @@
+"""`demo`."""
+
+from typing import Annotated
+
+import typer
+
+
+def demo(
+    once: Annotated[bool, typer.Option("--once", help="End with a verified summary, instead of staying up.")] = False,
+) -> None:
+    """Run the real daemon against simulated systems.
+
+    \b
+    Examples:
+      syncd demo
+      syncd demo --once
+    """
+    from syncd.demo.main import perform
+
+    perform(once)

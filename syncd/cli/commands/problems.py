@@ -1,0 +1,181 @@
+"""`problems` and `retry`."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from syncd.cli import output
+from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
+from syncd.model.text import printable
+
+if TYPE_CHECKING:
+    from syncd.engine.scheduler import Engine
+    from syncd.operations.problems import Cause
+    from syncd.operations.status import Listed
+
+EntityArgument = Annotated[str | None, typer.Argument(help="Only this entity.")]
+SystemOption = Annotated[
+    str | None, typer.Option("--system", metavar="SYSTEM", help="Only what is listed in this system.")
+]
+MOST_CAUSES = 15
+MOST_NOTICES = 5
+MOST_KEYS = 5
+
+
+def problems(
+    entity: EntityArgument = None,
+    system: SystemOption = None,
+    every: Annotated[bool, typer.Option("--all", help="Every cause, and every record under it.")] = False,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List what is not in agreement, by cause, and what to do.
+
+    \b
+    Examples:
+      syncd problems
+      syncd problems product --system erp --all
+      syncd problems --json
+    """
+    from syncd.cli.opening import open_engine
+    from syncd.operations.problems import by_cause
+    from syncd.operations.status import overview
+
+    with open_engine(config) as engine:
+        entries, state = _listed(engine, entity, system), overview(engine.setup, engine.database)
+    streams = [s for s in state.entities if entity in (None, s.entity) and system in (None, s.system)]
+    failing = [s for s in state.systems if s.errors and any(stream.system == s.name for stream in streams)]
+    groups = by_cause(entries)
+    needs_a_person = any(group.is_problem for group in groups) or failing or state.errors
+    if as_json:
+        output.print_json({**_document(entries, groups), "systems": [asdict(s) for s in failing]})
+    else:
+        output.print_errors(replace(state, systems=failing, entities=streams))
+        if not needs_a_person:
+            output.say("No problems.")
+        _print_causes(groups, every)
+    if needs_a_person:
+        raise typer.Exit(WORK_LEFT)
+
+
+def retry(
+    entity: EntityArgument = None,
+    key: Annotated[str | None, typer.Argument(help="Only the record with this id or key, in any system.")] = None,
+    system: SystemOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Send parked records once more, at the next sync.
+
+    It also takes a gap in a total, or a change that was left to a person, as dealt with.
+
+    \b
+    Examples:
+      syncd retry
+      syncd retry customer --system erp
+      syncd retry product TEA-250
+    """
+    from syncd.cli.opening import open_engine
+    from syncd.store import reports
+
+    with open_engine(config) as engine:
+        entries = [entry for entry in _listed(engine, entity, system) if entry.is_problem]
+        named = _links_named(engine, entity, key) if entity and key else set()
+        links = {e.link for e in entries if key is None or key in (e.key, e.id) or e.link in named}
+        with engine.database.transaction("ledger") as sql:
+            reports.retry(sql, links, engine.clock())
+    output.say(f"{len(links):,} will be tried again." if links else "Nothing of the kind is parked.")
+
+
+def _listed(engine: "Engine", entity: str | None, system: str | None) -> list["Listed"]:
+    from syncd.operations.lookup import check_names
+    from syncd.operations.status import listed
+
+    check_names(engine.setup, entity, system)
+    entries = listed(engine.setup, engine.database)
+    return [e for e in entries if entity in (None, e.entity) and system in (None, e.system)]
+
+
+def _links_named(engine: "Engine", entity: str, key: str) -> set[int]:
+    """All of the record's, since the id may be one system's and the refusal another's."""
+    from syncd.operations.lookup import find_links
+    from syncd.setup.loading import Job
+
+    with engine.job_context(Job("merge", "", entity)).read_only() as work:
+        found = find_links(work, engine.setup, entity, key)
+        groups = work.groups_of(found).values()
+    return {link.id for link in found} | {link.id for group in groups for link in group.links.values()}
+
+
+def _document(entries: Sequence["Listed"], causes: Sequence["Cause"]) -> dict[str, object]:
+    shown = [(e.is_problem, {name: value for name, value in vars(e).items() if name != "link"}) for e in entries]
+    return {
+        "problems": [entry for is_problem, entry in shown if is_problem],
+        "notices": [entry for is_problem, entry in shown if not is_problem],
+        "groups": [
+            {
+                "system": cause.system,
+                "entity": cause.entity,
+                "kind": cause.kind,
+                "cause": cause.sentence,
+                "count": len(cause.entries),
+                "keys": [entry.key for entry in cause.entries[:MOST_KEYS]],
+                "advice": cause.advice,
+            }
+            for cause in causes
+        ],
+    }
+
+
+def _print_causes(causes: Sequence["Cause"], every: bool) -> None:
+    problems = [cause for cause in causes if cause.is_problem]
+    notices = [cause for cause in causes if not cause.is_problem]
+    for cause in problems if every else problems[:MOST_CAUSES]:
+        _print_problem(cause, every)
+    if not every:
+        _print_rest(problems[MOST_CAUSES:], "problems")
+    for cause in notices if every else notices[:MOST_NOTICES]:
+        output.say(f"{_heading(cause)}: {cause.sentence}{'' if every else f' ({_first_names(cause)})'}", "dim")
+        if every:
+            _print_each(cause)
+    if not every:
+        _print_rest(notices[MOST_NOTICES:], "notices")
+
+
+def _print_problem(cause: "Cause", every: bool) -> None:
+    first = cause.entries[0]
+    output.say(f"{_heading(cause)}: {cause.sentence}", "yellow")
+    if every:
+        _print_each(cause)
+    else:
+        output.say(f"  Which: {_first_names(cause)}")
+        if first.cause != cause.sentence:
+            output.say(f"  First: {first.cause}")
+    output.say(f"  To do: {cause.advice}\n")
+
+
+def _print_each(cause: "Cause") -> None:
+    """Past the console, which takes seconds to lay out so many lines."""
+    print("\n".join(f"  {_name(e)}{'' if e.cause == cause.sentence else f': {e.cause}'}" for e in cause.entries))
+
+
+def _print_rest(causes: Sequence["Cause"], what: str) -> None:
+    if causes:
+        count = sum(len(cause.entries) for cause in causes)
+        output.say(
+            f"... and {count:,} more {what}, of {len(causes):,} other causes. `syncd problems --all` lists them."
+        )
+
+
+def _heading(cause: "Cause") -> str:
+    return f"{cause.kind}: {len(cause.entries):,} {cause.entity} in {cause.system}"
+
+
+def _first_names(cause: "Cause") -> str:
+    more = len(cause.entries) - MOST_KEYS
+    return ", ".join(map(_name, cause.entries[:MOST_KEYS])) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _name(entry: "Listed") -> str:
+    return entry.key if entry.id in (None, entry.key) else f"{entry.key} [{printable(entry.id or '')}]"

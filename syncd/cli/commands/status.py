@@ -1,0 +1,123 @@
+"""`status`."""
+
+import sys
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from time import sleep
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from syncd.cli import output
+from syncd.cli.options import BAD_USAGE, WORK_LEFT, ConfigOption, JsonOption, config_path
+from syncd.model.errors import ConfigError
+
+if TYPE_CHECKING:
+    from rich.console import Console, RenderableType
+
+    from syncd.operations.status import Overview, StreamState
+
+WATCH_SECONDS = 2
+_HEADERS = ("system", "entity", "last read", "lag", "linked", "owed", "waiting", "parked", "held")
+Look = tuple["Overview", ConfigError | None]
+
+
+def status(
+    config: ConfigOption = None,
+    watch: Annotated[bool, typer.Option("--watch", "-w", help="Refresh every two seconds, until Ctrl-C.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the lag, and what is linked, owed, parked and held.
+
+    \b
+    Examples:
+      syncd status
+      syncd status --watch
+      syncd status --json
+    """
+    with closing(_looks(config_path(config).absolute())) as looks:
+        if watch:
+            with suppress(KeyboardInterrupt):
+                _watch(looks, as_json)
+            return
+        state, broken = next(looks)
+    _print(state, as_json)
+    if broken and not (sys.stdout.isatty() and sys.stderr.isatty()):
+        print(broken, file=sys.stderr)
+    raise typer.Exit(BAD_USAGE if broken else 0 if state.in_agreement else WORK_LEFT)
+
+
+def _looks(path: Path) -> Generator[Look, None, None]:
+    """While the files are broken, it goes by the last good ones, as a running daemon does."""
+    from syncd.cli.opening import open_despite_errors, setup_or_error
+    from syncd.operations.status import last_good_overview, overview
+
+    with open_despite_errors(path) as database:
+        while True:
+            setup = setup_or_error(path)
+            if not isinstance(setup, ConfigError):
+                yield overview(setup, database), None
+            elif state := last_good_overview(database):
+                yield _with_error(state, str(setup)), setup
+            else:
+                raise setup
+            sleep(WATCH_SECONDS)
+
+
+def _with_error(state: "Overview", error: str) -> "Overview":
+    """The daemon may have reported the same, with the path spelt from another folder."""
+    others = [other for other in state.errors if not other.endswith(error.rpartition("/")[2])]
+    return replace(state, errors=[*others, error])
+
+
+def _watch(looks: Iterator[Look], as_json: bool) -> None:
+    from rich.live import Live
+
+    if as_json or not sys.stdout.isatty():
+        for state, _ in looks:
+            _print(state, as_json, indent=None)
+    with Live(console=output.console(), auto_refresh=False) as live:
+        for state, _ in looks:
+            live.update(_fitted(state, live.console), refresh=True)
+
+
+def _fitted(state: "Overview", screen: "Console") -> "RenderableType":
+    """A window can only redraw what it shows, so the quietest rows make way for the errors below them."""
+    from rich.console import Group
+    from rich.text import Text
+
+    report = _report(state)
+    excess = len(screen.render_lines(report, pad=False)) - screen.height
+    if excess <= 0:
+        return report
+    hidden = sorted(state.entities, key=_urgency)[: excess + 1]
+    shown = replace(state, entities=[stream for stream in state.entities if stream not in hidden])
+    return Group(_report(shown), Text(f"A taller window shows {len(hidden)} more rows.", "dim"))
+
+
+def _urgency(stream: "StreamState") -> tuple[int, int]:
+    return stream.owed + stream.waiting + stream.parked + stream.held, stream.linked
+
+
+def _print(state: "Overview", as_json: bool, indent: int | None = 2) -> None:
+    if as_json:
+        output.print_json({"ok": state.in_agreement, **asdict(state)}, indent)
+    else:
+        output.show(_report(state))
+
+
+def _report(state: "Overview") -> "RenderableType":
+    from rich.console import Group
+    from rich.text import Text
+
+    rows = (
+        (s.system, s.entity, output.ago(s.last_read), output.span(s.lag), s.linked, s.owed, s.waiting, s.parked, s.held)
+        for s in state.entities
+    )
+    lines = output.error_lines(state)
+    if any(stream.waiting or stream.parked for stream in state.entities):
+        lines.append(Text("`syncd problems` says why."))
+    lines.append(Text("The daemon is running." if state.running else "No daemon is running.", "dim"))
+    return Group(output.table(_HEADERS, rows), *lines)

@@ -1,0 +1,63 @@
+"""`sync`."""
+
+import signal
+import uuid
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from syncd.cli import output
+from syncd.cli.options import WORK_LEFT, ConfigOption, FullOption, JsonOption
+
+if TYPE_CHECKING:
+    from syncd.engine.once import Tally
+
+_COUNTED = ("read", "created", "updated", "refused")
+
+
+def sync(
+    config: ConfigOption = None,
+    full: FullOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Read and push until nothing is due, then exit.
+
+    \b
+    Examples:
+      syncd sync
+      syncd sync --full --json
+    """
+    from syncd.cli.opening import open_engine
+    from syncd.cli.progress import progress
+    from syncd.engine.once import sync_once
+    from syncd.operations.status import listed, overview
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # the write under way is finished and recorded
+    run = uuid.uuid4().hex[:8]
+    with open_engine(config, quiet=False, run=run) as engine:
+        with progress(engine) as tally:
+            sync_once(engine, full, tally)
+        state = overview(engine.setup, engine.database)
+        problems = [entry for entry in listed(engine.setup, engine.database) if entry.is_problem]
+    rows = _done(engine.setup.streams, tally)
+    owed, held = sum(stream.owed for stream in state.entities), sum(stream.held for stream in state.entities)
+    if as_json:
+        systems = [asdict(system) for system in state.systems]
+        summary = {"ok": state.in_agreement, "run": run, "owed": owed, "problems": len(problems), "held": held}
+        output.print_json({**summary, "systems": systems, "entities": rows})
+    else:
+        output.print_table(("system", "entity", *_COUNTED), (list(row.values()) for row in rows))
+        output.print_errors(state)
+        output.print_listed(problems, output.MOST_LISTED)
+        if state.in_agreement or owed:
+            output.say(f"{owed:,} still to be synced. Nothing is lost: run it again." if owed else "All in agreement.")
+    if not state.in_agreement:
+        raise typer.Exit(1 if tally.failed and not tally.answered else WORK_LEFT)
+
+
+def _done(streams: list[tuple[str, str]], tally: "Tally") -> list[dict[str, Any]]:
+    return [
+        {"system": system, "entity": entity, **{name: tally.counts[system, entity][name] for name in _COUNTED}}
+        for system, entity in streams
+    ]

@@ -1,0 +1,147 @@
+"""The simulated systems of the demo, and the syncd.yaml that joins them."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from ruamel.yaml import YAML
+
+from syncd.sandbox.clerk import Clerk
+from syncd.sandbox.infoapi import InfoApi
+from syncd.sandbox.mexal import Mexal
+from syncd.sandbox.salesdoc import SalesDoc
+from syncd.sandbox.server import Server
+from syncd.sandbox.smartstore import Smartstore
+
+POLL_SECONDS = 1
+
+
+System = TypeVar("System", bound=Mexal | SalesDoc | Smartstore | InfoApi)
+COMPANY = "Dispensa Valdoro Srl"
+OPENING_STOCK = 60
+
+
+@dataclass(frozen=True)
+class Member(Generic[System]):
+    name: str  # in syncd.yaml
+    title: str
+    role: str
+    simulator: System
+    settings: dict[str, str]
+
+    @property
+    def clerk(self) -> Clerk:
+        return self.simulator
+
+
+@dataclass(frozen=True)
+class Cast:
+    erp: Member[Mexal]
+    field: Member[SalesDoc]
+    shop: Member[Smartstore]
+    books: Member[InfoApi]
+
+    def __iter__(self) -> Iterator[Member[Mexal] | Member[SalesDoc] | Member[Smartstore] | Member[InfoApi]]:
+        return iter(vars(self).values())
+
+    @property
+    def writes(self) -> int:
+        return sum(len(member.simulator.writes) for member in self)
+
+    @contextmanager
+    def same_instant(self) -> Iterator[None]:
+        """No system answers syncd until the block ends."""
+        with ExitStack() as stack:
+            for member in self:
+                stack.enter_context(member.simulator.lock)
+            yield
+
+    def write_config(self, path: Path) -> Path:
+        everyone = [member.name for member in self]
+        since = datetime.now(UTC).date() - timedelta(days=2)  # today's date differs between time zones
+        flows = {
+            "product": {"between": everyone},
+            "customer": {"between": list(everyone)},
+            "price": {"from": self.erp.name, "to": everyone[1:]},
+            "stock": {"from": self.erp.name, "to": [self.field.name, self.shop.name]},
+            "payment": {"between": everyone[:3]},
+            "order": {"from": [self.shop.name, self.field.name], "to": self.erp.name, "since": since},
+        }
+        YAML().dump({"systems": {member.name: member.settings for member in self}, "sync": flows}, path)
+        return path
+
+
+@contextmanager
+def assembled() -> Iterator[Cast]:
+    tags = (f"{number}AA" for number in range(10))  # those made from two random ports could be the same
+    with ExitStack() as stack:
+
+        def member(name: str, title: str, role: str, system: System) -> Member[System]:
+            server = stack.enter_context(Server(system))
+            ours = {"ca_file": str(server.ca_file), "country": "IT", "poll": f"{POLL_SECONDS}s", "tag": next(tags)}
+            return Member(name, title, role, system, system.settings(server.url) | ours)
+
+        yield Cast(
+            erp=member("erp", "Mexal", "the ERP", Mexal(password="demo-erp-password")),
+            field=member("field", "SalesDoc", "field sales", SalesDoc()),
+            shop=member("shop", "Smartstore", "the web shop", Smartstore()),
+            books=member("books", "InfoAPI", "a second ERP", InfoApi()),
+        )
+
+
+@dataclass(frozen=True)
+class Article:
+    sku: str
+    name: str
+    unit: str
+    category: str
+    barcode: str
+    price: str
+    known_to: tuple[str, ...] = ("erp",)
+
+    def enter(self, clerk: Clerk) -> None:
+        clerk.add_product(self.sku, self.name, unit=self.unit, category=self.category, barcode=self.barcode)
+
+
+@dataclass(frozen=True)
+class Account:
+    name: str
+    vat: str
+    street: str
+    phone: str
+    known_to: tuple[str, ...] = ("erp",)
+
+    @property
+    def email(self) -> str:
+        return f"ordini@{self.name.split()[-1].lower()}.example"
+
+    def enter(self, clerk: Clerk) -> None:
+        clerk.add_customer(self.name, vat=self.vat, street=self.street, phone=self.phone, email=self.email)
+
+
+_BOTH = ("erp", "field")
+OIL = Article("OLIO-075", "Olio extravergine 750 ml", "PZ", "Condimenti", "2000000000015", "8.90", _BOTH)
+PASTA = Article("PACC-500", "Paccheri di semola 500 g", "PZ", "Pasta e riso", "2000000000022", "1.85", _BOTH)
+CHEESE = Article("PECO-12M", "Pecorino stagionato 12 mesi", "KG", "Formaggi", "2000000000039", "17.40")
+CATALOGUE = (
+    OIL,
+    PASTA,
+    CHEESE,
+    Article("RISO-1KG", "Riso Carnaroli 1 kg", "PZ", "Pasta e riso", "2000000000046", "3.60"),
+    Article("PELA-800", "Pomodori pelati 800 g", "PZ", "Conserve", "2000000000053", "1.45", ("books",)),
+    Article("CAFF-1KG", "Miscela bar in grani 1 kg", "PZ", "Caffetteria", "2000000000060", "14.20", ("shop",)),
+    Article("ACET-250", "Aceto balsamico 250 ml", "PZ", "Condimenti", "2000000000077", "5.30", ("field",)),
+)
+
+TRATTORIA = Account("Trattoria del Ponte Storto", "IT00000000018", "Via dei Mulini 12", "051 000 0112", _BOTH)
+HOTEL = Account("Albergo Tre Gabbiani", "IT00000000026", "Viale del Faro 48", "0541 000 248")
+BAR = Account("Bar della Meridiana", "IT00000000034", "Piazza delle Erbe 3", "059 000 0303", ("field", "shop"))
+CUSTOMERS = (
+    TRATTORIA,
+    HOTEL,
+    Account("Gastronomia Il Mestolo", "IT00000000042", "Corso dei Tigli 71", "0521 000 471"),
+    BAR,
+)
