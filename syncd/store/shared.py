@@ -62,7 +62,7 @@ def count_requests(sql: Sql, system: str, by_outcome: Mapping[str, int]) -> None
     for outcome, count in sorted(by_outcome.items()):
         sql.run(
             """insert into shared values ('requests', %(name)s, to_jsonb(%(count)s::bigint))
-               on conflict (owner, name) do update set value = to_jsonb(value::bigint + %(count)s)""",
+               on conflict (owner, name) do update set value = to_jsonb(shared.value::bigint + %(count)s)""",
             name=f"{system} {outcome}",
             count=count,
         )
