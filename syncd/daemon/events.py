@@ -36,7 +36,7 @@ class _Names:
     """What people and systems call the records that some entries are about, or refer to."""
 
     def __init__(self, setup: Setup) -> None:
-        self._rules = setup.rules
+        self.kind_of = setup.kind_of
         self._records: dict[int, Any] = {}
 
     def load(self, sql: Sql, entries: Sequence[Any]) -> None:
@@ -44,33 +44,29 @@ class _Names:
         named = {id_ for entry in entries for id_ in self._named_in(entry) if isinstance(id_, int)}
         self._records |= outbox.records(sql, named - self._records.keys())
 
-    def entity(self, name: str) -> Entity:
-        """Of one that is no longer synced we know no fields."""
-        return self._rules[name].entity if name in self._rules else Entity(name, {})
-
     def values(self, record_id: int | None) -> Values:
         return record.shared if (record := self._records.get(record_id or 0)) else {}
 
     def key(self, record_id: int | None) -> str | None:
         if not (record := self._records.get(record_id or 0)):
             return None
-        entity = self.entity(record.entity)
-        return self.key(record.shared.get(entity.of)) if entity.of else entity.describe(record.shared)
+        kind = self.kind_of(record.entity)
+        return self.key(kind.subject_of(record.shared)) if kind.subject else kind.entity.describe(record.shared)
 
     def remote_id(self, record_id: int | None, system: str) -> str | None:
         return (record.remote_ids or {}).get(system) if (record := self._records.get(record_id or 0)) else None
 
     def _named_in(self, entry: Any) -> Iterator[Any]:
-        entity = self.entity(entry.entity)
+        kind = self.kind_of(entry.entity)
         values = [
-            (entity.of, self.values(entry.record_id).get(entity.of or "")),
+            (kind.subject, kind.subject_of(self.values(entry.record_id))),
             *entry.detail.get("values", {}).items(),
         ]
         values += [
             (c["field"], c.get(side)) for c in entry.detail.get("changes", ()) for side in ("old", "new", "lost")
         ]
         for name, value in values:
-            if field := entity.fields.get(name or ""):
+            if field := kind.entity.fields.get(name or ""):
                 yield from (id_ for _, id_ in field.named_in(value))
 
 
@@ -136,7 +132,7 @@ class _Telling:
         return f"{Decimal(value):f}" if is_number else value  # most JSON readers would make a float of a number
 
     def _event(self, kind: str, action: str, **details: Any) -> Event:
-        entry, per = self.entry, self._entity.per
+        entry, per = self.entry, self.names.kind_of(self.entry.entity).part
         time = entry.at.astimezone(UTC).isoformat(timespec="microseconds")
         if per and entry.record_id:
             details[per] = self.names.values(entry.record_id).get(per) or MAIN
@@ -156,4 +152,4 @@ class _Telling:
 
     @property
     def _entity(self) -> Entity:
-        return self.names.entity(self.entry.entity)
+        return self.names.kind_of(self.entry.entity).entity

@@ -79,7 +79,7 @@ class JobContext:
                 raise Superseded("the files have just changed. Try again.")
             work = UnitOfWork(sql, self.clock(), self.run)
             yield work
-            if self.rules.entity.document:
+            if self.rules.kind.belongs_to_origin:
                 work.flush()
                 restate(self.setup, work, self.job.entity)
             work.flush(last=True)

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from decimal import Decimal
 
+from syncd.kinds.payments import NOTHING, unbooked
+from syncd.kinds.quantities import uncounted
 from syncd.merge.keys import subject_key
-from syncd.merge.money import NOTHING, unbooked
-from syncd.merge.quantities import uncounted
 from syncd.merge.rules import Rules
-from syncd.model.deductions import ORDER, PAYMENT, PendingDeduction
+from syncd.model.deductions import PendingDeduction
 from syncd.model.entities import Values
 from syncd.model.records import Group, Link
 from syncd.setup.loading import Setup
@@ -19,39 +19,36 @@ Open = dict[tuple[str, int], Decimal]  # by subject and document
 
 def restate(setup: Setup, work: UnitOfWork, entity: str) -> None:
     """An allowance grows at once. It shrinks only with the owner's next reading, which is asked for here."""
-    figure = setup.quantity_less(entity)
+    published = setup.quantity_less(entity)
     ids = work.touched.pop(entity, set())
-    if not ids or not (figure or entity == PAYMENT):
+    rules = setup.rules[entity]
+    stock = None if rules.kind.books_money else published
+    if not ids or not (stock or rules.kind.books_money):
         return
     groups = {id_: group for id_, group in work.groups(ids).items() if group.record.id == id_}
-    rules = setup.rules[entity]
-    open_ = (
-        _orders(work, groups.values(), figure, rules)
-        if figure and entity == ORDER
-        else _payments(work, groups.values(), rules)
-    )
+    open_ = _orders(work, groups.values(), stock, rules) if stock else _payments(work, groups.values(), rules)
     old = {(a.subject, a.document_id): a for a in deductions.of_documents(work.sql, ids)}
     changed, outdated = [], set()
     for subject, id_ in sorted(open_.keys() | old.keys()):
         before = old.get((subject, id_), PendingDeduction(entity, subject, id_, NOTHING, NOTHING, False))
         amount = open_.get((subject, id_), NOTHING)
-        in_flight = entity == ORDER and _is_in_flight(groups.get(id_), figure)
+        in_flight = _is_in_flight(groups.get(id_), stock)
         after = PendingDeduction(
-            entity, subject, id_, amount, max(amount, before.deducted) if figure else amount, in_flight
+            entity, subject, id_, amount, max(amount, before.deducted) if published else amount, in_flight
         )
         if after != before:
             changed.append(after)
         if after.open < before.open or (before.in_flight and not in_flight):
             outdated.add(subject)
     deductions.save(work.sql, changed)
-    if figure and changed:
-        _reconsider(work, figure, {deduction.subject for deduction in changed}, outdated)
+    if published and changed:
+        _reconsider(work, published, {deduction.subject for deduction in changed}, outdated)
 
 
-def _reconsider(work: UnitOfWork, figure: Rules, subjects: set[str], outdated: set[str]) -> None:
-    for link in work.links_with_keys(figure.entity.name, subjects):
+def _reconsider(work: UnitOfWork, published: Rules, subjects: set[str], outdated: set[str]) -> None:
+    for link in work.links_with_keys(published.entity.name, subjects):
         link.merge_due = True
-        if link.system == figure.owner and link.exists and not outdated.isdisjoint(link.keys):
+        if link.system == published.owner and link.exists and not outdated.isdisjoint(link.keys):
             link.staged, link.recheck, link.tick = None, True, work.tick
 
 

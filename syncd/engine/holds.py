@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from syncd.engine.context import JobContext, log
-from syncd.merge.documents import CENT
+from syncd.kinds.documents import CENT
 from syncd.model.entities import Values
 from syncd.model.records import Group, Harm, Intent, Link
 from syncd.setup.versions import moved_systems
@@ -20,7 +20,7 @@ def judge(context: JobContext) -> None:
         return
     with context.unit_of_work() as work:
         now = holds.standing(work.sql, system, entity)
-        if now.reading or bool(now.harmed) == bool(now.held_at) or (context.rules.entity.less and now.merging):
+        if now.reading or bool(now.harmed) == bool(now.held_at) or (context.rules.kind.deducts and now.merging):
             return
         many = now.harmed >= context.rules.hold.least and context.rules.hold.is_passed(
             now.harmed, holds.linked(work.sql, system, entity)

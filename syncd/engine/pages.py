@@ -110,4 +110,5 @@ def _fingerprints(context: JobContext, rows: Iterable[Row]) -> dict[str, int | N
 
 def lets_units_in(system: str, entity: str, setup: Setup, unswept: Collection[tuple[str, str]]) -> bool:
     """Whether a read should pause after one page, so that the units which its rows name are known for the rest."""
-    return "unit" in setup.rules[entity].entity.needs and (system, "unit") in unswept
+    named = setup.rules[entity].entity.needs
+    return any((system, name) in unswept and setup.rules[name].kind.comes_with_other_rows for name in named)

@@ -5,8 +5,7 @@ from decimal import Decimal
 
 from syncd.engine.context import JobContext
 from syncd.engine.deductions import accounts_of, restate
-from syncd.merge import money
-from syncd.model.deductions import PAYMENT
+from syncd.kinds.payments import amount_due, cover, is_instalment
 from syncd.model.records import Group, Link
 from syncd.store import deductions
 from syncd.store.unit_of_work import UnitOfWork
@@ -14,18 +13,18 @@ from syncd.store.unit_of_work import UnitOfWork
 
 def book(context: JobContext, work: UnitOfWork, groups: Collection[Group]) -> None:
     """Done when an instalment is first read and just before it is sent. Later, it would swallow new payments."""
-    instalments = [g for g in groups if money.is_instalment(g, context.rules) and g.record.values.get("amount")]
+    instalments = [g for g in groups if is_instalment(g, context.rules) and g.record.values.get("amount")]
     if not instalments:
         return
     work.flush()
-    restate(context.setup, work, PAYMENT)
+    restate(context.setup, work, context.job.entity)
     subjects = accounts_of(work, instalments, context.rules)
-    unbooked = deductions.on_subjects(work.sql, PAYMENT, subjects.values())
+    unbooked = deductions.on_subjects(work.sql, context.job.entity, subjects.values())
     payments = work.groups({deduction.document_id for found in unbooked.values() for deduction in found})
     orders = work.groups({id_ for group in payments.values() if (id_ := group.record.values.get("order"))})
     for instalment in sorted(subjects, key=lambda group: group.record.values.get("order") is None):
         candidates = [payments[deduction.document_id] for deduction in unbooked.get(subjects[instalment], ())]
-        for payment, change in money.cover(instalment, candidates, orders, context.rules):
+        for payment, change in cover(instalment, candidates, orders, context.rules):
             work.note("merged", payment.links[payment.record.origin or ""], changes=[change])
             for link in payment.links.values():
                 link.merge_due = True
@@ -40,6 +39,4 @@ def amounts_due(
     }
     book(context, work, new.values())
     covered = work.groups({id_ for group in new.values() for id_, _ in group.record.values.get("covers", ())})
-    return {
-        link: money.amount_due(group, link.system, {**named, **covered}, context.rules) for link, group in new.items()
-    }
+    return {link: amount_due(group, link.system, {**named, **covered}, context.rules) for link, group in new.items()}

@@ -3,12 +3,12 @@
 from syncd.engine import holds, payments, quantities, vat
 from syncd.engine.context import JobContext
 from syncd.engine.references import Outgoing
-from syncd.merge import destinations, dues
+from syncd.kinds import destinations
+from syncd.merge import dues
 from syncd.merge.drafts import Draft, draft, intent_of
 from syncd.merge.intents import CHECK_FIRST, keys_to_be
 from syncd.merge.rules import Rules
 from syncd.merge.twins import Twins
-from syncd.model.deductions import PAYMENT
 from syncd.model.entities import Values
 from syncd.model.records import Awaits, Group, Intent, Link, ProblemKind
 from syncd.store.unit_of_work import UnitOfWork
@@ -18,14 +18,11 @@ _DELETION = Intent(values={}, expected={}, files=[], data={}, reference=None, di
 
 def prepare(context: JobContext, work: UnitOfWork, links: list[Link], twins: Twins | None = None) -> dict[Link, Intent]:
     """The links that have something to send stay due; the rest are not looked at again until something changes."""
-    rules = context.rules
+    rules, kind = context.rules, context.rules.kind
     groups = work.groups_of(links)
-    is_payment = rules.entity.name == PAYMENT
-    lookup = Outgoing(
-        work, groups.values(), context.job.system, context.setup.rules, not (rules.entity.of or is_payment)
-    )
-    unsure = quantities.publish(context, work, groups.values()) if rules.entity.less else set()
-    amounts = payments.amounts_due(context, work, groups, lookup.groups) if is_payment else {}
+    lookup = Outgoing(work, groups.values(), context.job.system, context.setup.rules, kind.creates_what_it_names)
+    unsure = quantities.publish(context, work, groups.values()) if kind.deducts else set()
+    amounts = payments.amounts_due(context, work, groups, lookup.groups) if kind.books_money else {}
     converter = vat.Converter(work, context.setup, rules.entity.name, lookup.groups)
     intents = {}
     for link, group in groups.items():
@@ -40,17 +37,14 @@ def prepare(context: JobContext, work: UnitOfWork, links: list[Link], twins: Twi
             intents[link] = intent
         else:
             link.push_at = None
-    return holds.without_retyped(context, work, intents, groups) if rules.entity.document else intents
+    return holds.without_retyped(context, work, intents, groups) if kind.belongs_to_origin else intents
 
 
 def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool:
-    party, entity = rules.parties[link.system], rules.entity
-    if not party.can_create or dues.is_void(group, rules):
+    party, subject = rules.parties[link.system], lookup.groups.get(rules.kind.subject_of(group.record.values) or 0)
+    if not party.can_create or rules.kind.is_void(group):
         return False
-    if entity.seeds and entity.of and not party.target:  # the owner is seeded only where we gave it the subject too
-        subject = lookup.groups[group.record.values[entity.of]].links.get(link.system)
-        return subject is not None and (subject.ours or subject.remote_id is None)
-    return party.target or entity.on_demand
+    return rules.kind.is_wanted(group, party, subject.links.get(link.system) if subject else None)
 
 
 def _may_be_sent(group: Group, link: Link, rules: Rules) -> bool:
@@ -78,7 +72,7 @@ def _intent(
 ) -> Intent | None:
     new = link.remote_id is None
     result = _draft(group, link, rules, lookup, instead)
-    _list_problems(link, result, wanted_only=new and not rules.parties[link.system].target and not rules.entity.of)
+    _list_problems(link, result, wanted_only=new and not rules.parties[link.system].target and not rules.kind.subject)
     if result.blocked:
         if any(problem["cause"].endswith(CHECK_FIRST) for problem in link.problems.values()):
             return None  # it may be partly stored, so it stays parked

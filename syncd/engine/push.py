@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from syncd.engine import quantities
@@ -30,7 +31,7 @@ _LATER = 60  # seconds
 def push(context: JobContext) -> None:
     """One batch."""
     system, entity = context.job.system, context.job.entity
-    size = FILES_AT_ONCE if "file" in context.rules.entity.types else context.connector.batch_size
+    size = FILES_AT_ONCE if context.rules.kind.carries_file else context.connector.batch_size
     with context.unit_of_work() as work:
         due = work.links_to_push(system, entity, size, creates=context.is_ready(work))
         unsettled = [link for link in due if link.intent]
@@ -78,7 +79,8 @@ def merge_around(context: JobContext, work: UnitOfWork, planned: Collection[Link
 
 def _after_documents(context: JobContext, planned: Collection[Link]) -> bool:
     """Stock is read before the orders that lower it, or a sale would be undone. Returns whether to go on."""
-    for system, entity in quantities.documents_to_read(context, planned):
+    has_deductions = partial(quantities.has_deductions, context, planned)
+    for system, entity in context.rules.kind.read_before_push(context.job.system, context.setup.rules, has_deductions):
         beside = context.beside(system, entity)
         catch_up(beside)
         while merge_staged(beside):
@@ -103,7 +105,7 @@ def twins_of(context: JobContext, work: UnitOfWork, links: list[Link], readings:
 
 def _created_by_us(context: JobContext, work: UnitOfWork, links: Collection[Link]) -> set[Link]:
     """Those whose row syncd created. For a price, stock or image that is its product's row."""
-    if not (of := context.rules.entity.of):
+    if not (of := context.rules.kind.subject):
         return {link for link in links if link.ours}
     subject_ids = {link: work.values_of(link)[of] for link in links}
     subjects = work.groups(set(subject_ids.values()))
@@ -117,7 +119,7 @@ def _write(link: Link, intent: Intent, readings: dict[str, Reading], ours: bool 
 
 def _send(context: JobContext, writes: dict[Link, Write]) -> None:
     outcomes: dict[Link, Outcome] = {}
-    if writes and "file" in context.rules.entity.types:
+    if writes and context.rules.kind.carries_file:
         writes, outcomes = with_files(context, writes)
     doomed = {
         link: write.current
@@ -157,7 +159,7 @@ def with_files(context: JobContext, writes: dict[Link, Write]) -> tuple[dict[Lin
 
 def _download(context: JobContext, group: Group) -> bytes:
     entity = context.rules.entity
-    source = group.links.get(group.record.authors.get(entity.figure, ""))
+    source = group.links.get(group.record.authors.get(entity.value_field, ""))
     if source is None or not source.exists or source.system not in context.rules.parties:
         raise Rejected("the system that it came from no longer has it.")
     file = context.connect(source.system).download(

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from datetime import timedelta
 
 from syncd.engine.context import JobContext
-from syncd.merge import quantities
+from syncd.kinds import quantities
 from syncd.merge.keys import keys_in
-from syncd.model.deductions import PAYMENT, PendingDeduction
+from syncd.model.deductions import PendingDeduction
 from syncd.model.records import Group, Link
 from syncd.store import checkpoints, deductions
 from syncd.store.unit_of_work import UnitOfWork
@@ -49,12 +49,13 @@ def publish(context: JobContext, work: UnitOfWork, groups: Collection[Group]) ->
 
 def sold_uncounted(context: JobContext, work: UnitOfWork, groups: Collection[Group]) -> set[Link]:
     """The stock of products that syncd created before stock was synced. Their first figure switches counting on."""
-    entity = context.rules.entity
+    kind, name = context.rules.kind, context.rules.entity.value_field
     blank = {
-        link: group.record.values[entity.of]
+        link: subject_id
         for group in groups
         for link in group.existing
-        if not link.vetted and link.seen and link.seen.get(entity.figure) is None and entity.of in group.record.values
+        if not link.vetted and link.seen and link.seen.get(name) is None
+        if (subject_id := kind.subject_of(group.record.values))
     }
     if not blank:
         return set()
@@ -67,40 +68,18 @@ def sold_uncounted(context: JobContext, work: UnitOfWork, groups: Collection[Gro
     }
 
 
-def documents_to_read(context: JobContext, links: Collection[Link]) -> list[tuple[str, str]]:
-    """Where documents must be polled just before these links are written."""
-    entity, system = context.rules.entity, context.job.system
-    documents = context.setup.rules.get(entity.less or "") if entity.name != PAYMENT else context.rules
-    if documents is None or (entity.name == PAYMENT and system == documents.books):
-        return []
-    systems = [system] if system in documents.parties and documents.parties[system].source else []
-    if entity.less and (owner := context.rules.owner) in documents.parties:
-        # Stock that does not reserve, and any balance, falls before we have read the document that explains it.
-        falls_first = entity.less == PAYMENT or not context.rules.parties[owner].mapping.reserves
-        if _is_sent_documents(context) or (falls_first and _has_deductions(context, links)):
-            systems.append(owner)
-    return [(name, documents.entity.name) for name in systems]
-
-
 def put_off(context: JobContext, links: Collection[Link]) -> bool:
     """The owner's documents move the figure in a system that is sent them, so they go first."""
-    if not _is_sent_documents(context):
+    if not context.rules.kind.follows_documents(context.job.system, context.setup.rules):
         return False
     with context.unit_of_work() as work:
-        waiting = work.is_creating(context.job.system, context.rules.entity.less or "")
+        waiting = work.is_creating(context.job.system, context.rules.kind.deducts or "")
         for link in work.links([link.id for link in links]) if waiting else ():
             link.push_at = work.now + _A_MOMENT
     return waiting
 
 
-def _is_sent_documents(context: JobContext) -> bool:
-    documents = context.setup.rules.get(context.rules.entity.less or "")
-    if documents is None or not {context.rules.owner, context.job.system} <= documents.parties.keys():
-        return False
-    return documents.parties[context.rules.owner].source and documents.parties[context.job.system].target
-
-
-def _has_deductions(context: JobContext, links: Collection[Link]) -> bool:
+def has_deductions(context: JobContext, links: Collection[Link]) -> bool:
     with context.read_only() as work:
         return any(_deductions(context, work, work.groups_of(links).values()).values())
 
@@ -108,7 +87,7 @@ def _has_deductions(context: JobContext, links: Collection[Link]) -> bool:
 def _deductions(
     context: JobContext, work: UnitOfWork, groups: Collection[Group]
 ) -> dict[Group, list[PendingDeduction]]:
-    less = context.rules.entity.less or ""
+    less = context.rules.kind.deducts or ""
     subjects = {group: min(keys_in(group), default="") for group in groups}
     found = deductions.on_subjects(work.sql, less, subjects.values()) if less in context.setup.rules else {}
     return {group: found.get(subject, []) for group, subject in subjects.items()}

@@ -8,7 +8,7 @@ from syncd.engine.context import JobContext
 from syncd.engine.holds import judge
 from syncd.engine.pages import interpret_all, news_in, slice_of
 from syncd.engine.reconcile import BATCH, merge_at_once, reconcile
-from syncd.merge import destinations
+from syncd.kinds import destinations
 from syncd.merge.reading import Reading, bury, is_news, stage
 from syncd.model.errors import BadReply, NotSent, Rejected
 from syncd.model.records import Absent, Link
@@ -166,14 +166,15 @@ def _read_buyers(context: JobContext, news: Sequence[Reading]) -> None:
     system, entity, rules = context.job.system, context.job.entity, context.rules
     if not (news and destinations.sends_orders(system, rules)):
         return
-    originals = {r.row.id: r.values for r in news if r.admitted and not r.reference and r.values.get("customer")}
-    buyers = {id_: order["customer"] for id_, order in originals.items() if not destinations.has_own_address(order)}
+    field = rules.entity.fields[rules.kind.buyer or ""]
+    originals = {r.row.id: r.values for r in news if r.admitted and not r.reference and r.values.get(field.name)}
+    buyers = {id_: order[field.name] for id_, order in originals.items() if not destinations.has_own_address(order)}
     with context.read_only() as work:
-        is_first_read = not context.unswept(work).isdisjoint({(system, entity), (system, "customer")})
+        is_first_read = not context.unswept(work).isdisjoint({(system, entity), (system, field.ref)})
         new = buyers.keys() - work.links_at(system, entity, buyers).keys()
     if is_first_read or not new:
         return
-    customers = context.beside(system, "customer")
+    customers = context.beside(system, field.ref)
     began = customers.begin_read()
     with suppress(Rejected):  # then the customers' own read is failing, and says so
         rows = customers.connector.fetch(customers.resource, {buyers[order] for order in new})

@@ -1,19 +1,15 @@
 """Matches and merges what has been read, and marks what is owed as a result."""
 
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 from syncd.engine import payments, quantities, vat
 from syncd.engine.context import JobContext, log
 from syncd.engine.joining import combine, displace, join
 from syncd.engine.references import Incoming
 from syncd.merge import deletions, dues
-from syncd.merge.documents import merge_document
-from syncd.merge.fields import merge
 from syncd.merge.keys import subject_key
-from syncd.merge.quantities import merge_quantity, vet
 from syncd.merge.rules import Rules
-from syncd.model.deductions import PAYMENT
 from syncd.model.entities import Values
 from syncd.model.records import Awaits, Change, Group, Harm, Link, Record
 from syncd.store import key_index
@@ -40,7 +36,7 @@ def reconcile(context: JobContext, work: UnitOfWork, links: Collection[Link]) ->
     work.flush()
     ready = context.is_ready(work)
     matchable = [link for link in links if link.system in rules.parties]
-    if rules.entity.of:
+    if rules.kind.subject:
         matchable = _with_subjects(context, work, matchable)
     groups = join(work, matchable, rules) if ready else list(dict.fromkeys(work.groups_of(matchable).values()))
     _merge_groups(context, work, [group for group in groups if any(link.merge_due for link in group.links.values())])
@@ -51,9 +47,7 @@ def reconcile(context: JobContext, work: UnitOfWork, links: Collection[Link]) ->
 
 def merge_at_once(context: JobContext, work: UnitOfWork) -> None:
     """Of the rows just staged, those that need no matching are stored merged, and so are written once, not twice."""
-    entity = context.rules.entity
-    names_its_own_kind = any(ref.ref == entity.name for field in entity.fields.values() for ref in field.refs)
-    if not (entity.of or entity.document or names_its_own_kind):
+    if context.rules.kind.merges_as_read:
         staged = [link for link in work.loaded_links if link.merge_due]
         _merge_groups(context, work, [*_matched(work, staged), *_strangers(context, work, staged)])
 
@@ -90,24 +84,24 @@ def _merge_groups(context: JobContext, work: UnitOfWork, groups: list[Group]) ->
     spreading = [link for group, links in members.items() for link in links if _spreads(group, link, rules)]
     incoming = Incoming(work, spreading, rules, context.unswept(work))
     unmerged = [group for group in groups if not group.record.values]
-    if rules.entity.less:
+    if rules.kind.deducts:
         quantities.take_readings(context, work, groups)
     products = work.groups(incoming.record_ids) if rules.has_gross_prices else {}
     converter, rates = vat.Converter(work, context.setup, rules.entity.name, products), vat.rates_of(groups)
     for group in groups:
         _merge_group(context, work, group, incoming, converter)
     vat.reprice(work, context.setup, groups, before=rates)
-    if rules.entity.less:
+    if rules.kind.deducts:
         quantities.publish(context, work, groups)
-    if rules.entity.name == PAYMENT:
+    if rules.kind.books_money:
         payments.book(context, work, unmerged)
-    unlimited = quantities.sold_uncounted(context, work, groups) if rules.entity.less else set()
+    unlimited = quantities.sold_uncounted(context, work, groups) if rules.kind.deducts else set()
     for group in groups:
         mark_dues(work, group, rules, unlimited)
 
 
 def _with_subjects(context: JobContext, work: UnitOfWork, links: list[Link]) -> list[Link]:
-    """Gives facets their keys, and returns those that have one."""
+    """Gives prices, stock and images their keys, and returns those that have one."""
     rules, groups = context.rules, work.groups_of([link for link in links if link.absent])
     keyed: list[Link] = []
     incoming = Incoming(work, links, rules, context.unswept(work))
@@ -117,8 +111,8 @@ def _with_subjects(context: JobContext, work: UnitOfWork, links: list[Link]) -> 
             work.drop(link)  # a price that is removed from a target is put back, like any other edit there
         elif link.staged is None:
             keyed.append(link)
-        elif (values := incoming.values(link)) and (subject := values.get(rules.entity.of or "")):
-            link.keys = [subject_key(subject, values.get(rules.entity.per or ""))]
+        elif (values := incoming.values(link)) and (subject := rules.kind.subject_of(values)):
+            link.keys = [subject_key(subject, values.get(rules.kind.part or ""))]
             keyed.append(link)
         else:
             link.awaits = Awaits.REFERENCE.value
@@ -131,7 +125,7 @@ def _with_subjects(context: JobContext, work: UnitOfWork, links: list[Link]) -> 
 def _find_origin(group: Group, links: list[Link], rules: Rules) -> None:
     """What bears our reference is never the origin, and a document has one only in a source."""
     for link in links:
-        if link.exists and not link.reference and (rules.parties[link.system].source or not rules.entity.document):
+        if link.exists and not link.reference and rules.kind.may_be_origin(rules.parties[link.system]):
             group.record.origin = link.system
             if link.staged is None:
                 link.staged = link.seen  # its system has only now become a source
@@ -139,7 +133,7 @@ def _find_origin(group: Group, links: list[Link], rules: Rules) -> None:
 
 
 def _spreads(group: Group, link: Link, rules: Rules) -> bool:
-    return link.staged is not None and (not rules.entity.document or link.system == group.record.origin)
+    return link.staged is not None and not rules.kind.is_copy(group, link)
 
 
 def _merge_group(
@@ -176,7 +170,7 @@ def _in_shared_terms(
     """What was read, with records' ids and net amounts if it is to spread. None if it must wait for either."""
     if not _spreads(group, link, rules):
         return link.staged
-    values = incoming.values(link, is_exported=rules.entity.document and group.is_copied)
+    values = incoming.values(link, is_exported=rules.kind.belongs_to_origin and group.is_copied)
     return None if values is None else converter.to_net(group, link, values)
 
 
@@ -184,12 +178,8 @@ def _merge_link(context: JobContext, work: UnitOfWork, group: Group, link: Link,
     rules, first = context.rules, not link.seen
     unaware = deletions.is_unaware(group, link, rules)
     changes = deletions.undo_if_back(group, link, rules)
-    changes += _merger(rules)(group, link, values, rules)
+    changes += rules.kind.merge(group, link, values, rules)
     _record(context, work, link, changes + deletions.undo_if_edited(group, link, changes, unaware), first)
-
-
-def _merger(rules: Rules) -> Callable[[Group, Link, Values, Rules], list[Change]]:
-    return merge_document if rules.entity.document else merge_quantity if rules.entity.less else merge
 
 
 def _record(context: JobContext, work: UnitOfWork, link: Link, changes: list[Change], first: bool) -> None:
@@ -209,8 +199,7 @@ def mark_dues(work: UnitOfWork, group: Group, rules: Rules, unlimited: Collectio
     for system in dues.missing_from(group, rules):
         work.new_link_in(group, system)
     for link in rules.links(group):
-        if rules.entity.less:
-            vet(group, link, rules, link in unlimited)
+        rules.kind.vet(group, link, rules, link in unlimited)
         if link.harm == Harm.REJECTED and link.staged is None:
             link.harm = None
         if link.push_at is None and dues.has_work(group, link, rules):

@@ -4,15 +4,12 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
-from syncd.merge.destinations import Buyer
+from syncd.kinds.destinations import Buyer
 from syncd.merge.drafts import Counterpart
-from syncd.merge.dues import is_void
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
 from syncd.model.records import Absent, Awaits, Group, Link, ProblemKind, Ruling
 from syncd.store.unit_of_work import UnitOfWork
-
-_CUSTOMER = "customer"
 
 
 class Incoming:
@@ -22,14 +19,15 @@ class Incoming:
         self, work: UnitOfWork, links: Iterable[Link], rules: Rules, unswept: Collection[tuple[str, str]]
     ) -> None:
         self._fields = [field for field in rules.entity.fields.values() if field.refs]
-        self._quiet = bool(rules.entity.of)  # the price of what is not synced is no problem
+        self._quiet = bool(rules.kind.subject)  # the price of what is not synced is no problem
+        self._buyer = rules.entity.fields.get(rules.kind.buyer or "")
         self._names = {link: self._named(link) for link in links}
         wanted: dict[tuple[str, str], set[str]] = defaultdict(set)
         for link, names in self._names.items():
             for ref, remote_id in names:
                 wanted[link.system, ref.ref].add(remote_id)
-            if rules.entity.document and (former := link.seen.get(_CUSTOMER)):
-                wanted[link.system, _CUSTOMER].add(former)
+            if self._buyer and (former := link.seen.get(self._buyer.name)):
+                wanted[link.system, self._buyer.ref].add(former)
         self._known = {stream: work.links_at(*stream, ids, replaced=True) for stream, ids in wanted.items()}
         for stream, ids in wanted.items():
             for remote_id in sorted(ids - self._known[stream].keys()):
@@ -45,10 +43,10 @@ class Incoming:
         """`link.staged` with records' ids in it, or None if it must wait. Then the link says for what."""
         link.clear("names")
         values, record_ids = dict(link.staged or {}), {}
-        if is_exported and self._has_lost_its_account(link):
-            del values[_CUSTOMER]
+        if is_exported and self._buyer and self._has_lost_its_account(link, self._buyer):
+            del values[self._buyer.name]
         for ref, remote_id in self._names[link]:
-            if ref.name == _CUSTOMER and _CUSTOMER not in values:
+            if ref is self._buyer and ref.name not in values:
                 continue
             named = self._known[link.system, ref.ref][remote_id]
             record_id = record_ids[ref.name, remote_id] = named.record_id or self._record_left(link, ref, named)
@@ -63,13 +61,13 @@ class Incoming:
                 values[field.name] = field.with_ids(values[field.name], lambda ref, id_: record_ids[ref.name, id_])
         return values
 
-    def _has_lost_its_account(self, link: Link) -> bool:
+    def _has_lost_its_account(self, link: Link, buyer: Field) -> bool:
         """Whether its customer was deleted, merged away, or turned from a guest into an account or back.
 
         Nobody gave the document to another customer then, so its copies stay with the account that they have.
         """
-        known = self._known.get((link.system, _CUSTOMER), {})
-        now, former = (known.get(values.get(_CUSTOMER) or "") for values in (link.staged or {}, link.seen))
+        known = self._known.get((link.system, buyer.ref), {})
+        now, former = (known.get(values.get(buyer.name) or "") for values in (link.staged or {}, link.seen))
         if now is None or now is former:
             return now is not None and now.absent is not None
         return now.absent is not None or (former is not None and bool(now.incidental or former.incidental))
@@ -153,18 +151,19 @@ class Outgoing:
         return known(coming=link.is_coming, held_up=held_up, why_not=link.obstacle or "it has a problem of its own.")
 
     def buyer_of(self, document: Group) -> Buyer | None:
-        customer = self.groups.get(document.record.values.get(_CUSTOMER) or 0)
+        field = self._rules[document.record.entity].kind.buyer
+        customer = self.groups.get(document.record.values.get(field or "") or 0)
         if customer is None:
             return None
-        account = customer.links.get(self._system)
+        entity, account = customer.record.entity, customer.links.get(self._system)
         if account and account.stand_in and not account.exists:
-            account = self._ledger.links_at(self._system, _CUSTOMER, [account.stand_in]).get(account.stand_in)
-        return Buyer(customer, self._rules[_CUSTOMER], account if account and account.exists else None)
+            account = self._ledger.links_at(self._system, entity, [account.stand_in]).get(account.stand_in)
+        return Buyer(customer, self._rules[entity], account if account and account.exists else None)
 
     def _is_meant_to_come(self, group: Group, rules: Rules) -> bool:
         """A payment waits for such an order. Booked by hand meanwhile, it would be booked twice."""
-        party = rules.parties.get(self._system)
-        return bool(rules.entity.document and party and party.target and party.can_create and not is_void(group, rules))
+        is_target = self._system in rules.targets and rules.parties[self._system].can_create
+        return rules.kind.belongs_to_origin and is_target and not rules.kind.is_void(group)
 
     def _may_create(self, group: Group, rules: Rules) -> bool:
-        return rules.entity.on_demand and rules.parties[self._system].can_create and not is_void(group, rules)
+        return rules.entity.on_demand and rules.parties[self._system].can_create and not rules.kind.is_void(group)

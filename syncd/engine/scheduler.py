@@ -29,7 +29,6 @@ CLAIM = timedelta(seconds=10)
 LONGEST_BACK_OFF = 60.0  # seconds
 _YOUNG_OBJECTS = 100_000  # more than a batch makes. Looking for cycles among them would take a third of the time
 _NEVER = datetime.min.replace(tzinfo=UTC)
-UNIT = "unit"
 
 
 class Engine:
@@ -91,10 +90,10 @@ class Engine:
             ready = unswept.isdisjoint(self.setup.prerequisites[entity])
             times[Job("merge", "", entity)] = _NEVER if own[0].merge_matched or (ready and own[0].merge_any) else None
             for backlog in (backlog for backlog in own if backlog.system not in stopped):
-                judging = backlog.unjudged and not (rules.entity.less and backlog.merge_any)
+                judging = backlog.unjudged and not (rules.kind.deducts and backlog.merge_any)
                 times[Job("read", backlog.system, entity)] = _NEVER if backlog.read or judging else None
                 times[Job("push", backlog.system, entity)] = (
-                    backlog.push_at if ready else None if rules.entity.less else backlog.update_at
+                    backlog.push_at if ready else None if rules.kind.deducts else backlog.update_at
                 )
         turns = in_turn(times, states, self.setup, [s for s in self.setup.streams if not backlogs[s].swept])
         retries = {job: state.retry_at for job, state in states.items() if state.retry_at}
@@ -270,7 +269,7 @@ def in_turn(
 
     def turn(job: Job) -> tuple[int, float]:
         if job not in states:
-            return 0, job.entity == UNIT
+            return 0, setup.rules[job.entity].kind.comes_with_other_rows
         stream = job.system, job.entity
         return 1 if job.verb == "read" and stream in needed and stream in unswept else 2, states[job].ran_at.timestamp()
 

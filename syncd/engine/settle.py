@@ -50,7 +50,7 @@ def record_outcomes(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
 
 def _spare_the_merge(context: JobContext, work: UnitOfWork, link: Link, group: Group) -> None:
     """After a plain write, all that a merge would do is to see what is owed now."""
-    is_plain = not (context.rules.entity.document or context.rules.entity.less or group.record.deleted)
+    is_plain = context.rules.kind.merges_by_field and not group.record.deleted
     if is_plain and link.exists and link.staged is None and not link.recheck:
         link.merge_due = False
         mark_dues(work, group, context.rules)

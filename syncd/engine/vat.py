@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from decimal import Decimal
 from functools import cached_property, partial
 
-from syncd.merge import vat
 from syncd.merge.keys import keys_of, subject_key
+from syncd.merge.rules import Rules
 from syncd.model.entities import Values
 from syncd.model.records import Awaits, Group, Link, ProblemKind
 from syncd.setup.loading import Setup
@@ -29,7 +29,7 @@ class Converter:
         party, rate_of = self._rules.parties[link.system], partial(self._rate, link.system)
         link.clear(_TOPIC)
         try:
-            return vat.to_net(read, group.record.values, party, self._rules, rate_of) if party.gross else read
+            return self._rules.kind.to_net(read, group.record.values, party, rate_of) if party.gross else read
         except _NoRate as missing:
             _wait(link, missing)
             return None
@@ -37,11 +37,11 @@ class Converter:
     def to_gross(self, group: Group, link: Link) -> Values | None:
         party, rate_of = self._rules.parties[link.system], partial(self._rate, link.system)
         link.clear(_TOPIC)
-        is_origin = self._rules.entity.document and link.system == group.record.origin
+        is_origin = self._rules.kind.belongs_to_origin and link.system == group.record.origin
         if not party.gross or is_origin:
             return {}
         try:
-            return vat.to_gross(group.record.values, self._rules, rate_of)
+            return self._rules.kind.to_gross(group.record.values, rate_of)
         except _NoRate as missing:
             _wait(link, missing)
             return None
@@ -53,7 +53,7 @@ class Converter:
         values = product.record.values if product else {}
         if values.get("vat_rate") is not None:
             return Decimal(values["vat_rate"])
-        name = f'the product "{self._setup.rules["product"].entity.describe(values)}"' if product else f"its {what}"
+        name = f'the product "{self._product_rules.entity.describe(values)}"' if product else f"its {what}"
         if product and any(link.staged is not None and not link.seen for link in product.existing):
             raise _NoRate(f"the VAT rate of {name} has not been merged yet.", product)
         if prices.default_rate is None:
@@ -61,14 +61,18 @@ class Converter:
             raise _NoRate(f"{cause} Set `vat_rate` for {system}, or give the product one.", product)
         return prices.default_rate
 
+    @property
+    def _product_rules(self) -> Rules:
+        return self._setup.rules[self._rules.kind.taxed_by or ""]
+
     @cached_property
     def _articles(self) -> dict[str, Group]:
         """The products that stand for shipping and fees, by SKU."""
         skus = {sku for party in self._rules.parties.values() if party.gross for sku in party.gross.articles.values()}
-        rules = self._setup.rules["product"]
+        rules = self._product_rules
         found: dict[str, Group] = {}
         for sku in skus:
-            links = self._ledger.links_with_keys("product", keys_of({"sku": [sku]}, [], rules))
+            links = self._ledger.links_with_keys(rules.entity.name, keys_of({"sku": [sku]}, [], rules))
             found.update((sku, group) for group in self._ledger.groups_of(links).values())
         return found
 
@@ -80,13 +84,13 @@ def rates_of(products: Collection[Group]) -> dict[int, Decimal | None]:
 def reprice(work: UnitOfWork, setup: Setup, products: Collection[Group], before: Mapping[int, Decimal | None]) -> None:
     """A gross price depends on its product's rate, so it is looked at again where that has changed since `before`."""
     changed = [id_ for id_, rate in rates_of(products).items() if rate != before[id_]]
-    for rules in (rules for rules in setup.rules.values() if changed and rules.entity.of):
+    for rules in (rules for rules in setup.rules.values() if changed and rules.kind.subject):
         parts = {part for party in rules.parties.values() if party.gross for part in party.parts}
         keys = {subject_key(id_, part) for id_ in changed for part in parts}
         links = work.links_with_keys(rules.entity.name, keys) if keys else []
         for group in set(work.groups_of(links).values()):
             for link in (link for link in rules.links(group) if rules.parties[link.system].gross):
-                vat.reconsider_price(group, link, rules)
+                rules.kind.follow_vat_rate(group, link, rules)
 
 
 def _wait(link: Link, missing: _NoRate) -> None:

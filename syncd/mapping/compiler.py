@@ -41,8 +41,8 @@ def compile_entity(entity: Entity, node: Node, resources: Collection[str], rate:
     """`rate` is what one unit of the shared currency is in this system's."""
     keys = node.table(("resource", *ROW_KEYS, "reference", "write_back", "options", "takes", "counts_orders", "books"))
     translation = _translation(entity.name, entity.fields, entity.keys, node, rate)
-    for name in (entity.of, entity.per, entity.figure) if entity.of else ():
-        if name and name not in translation.lines:
+    for name in entity.essential_fields:
+        if name not in translation.lines:
             raise keys["fields"].key_at.error(f'{entity.name} needs a line for "{name}". Add it.')
     takes = keys["takes"].table(entity.fields, f"{entity.name} has no field") if "takes" in keys else {}
     write_back = keys["write_back"].table() if "write_back" in keys else {}

@@ -10,13 +10,18 @@ _PUT_BACK = "put back"  # a tombstone's note to itself, among its agreed values
 
 def merge_deletion(group: Group, link: Link, rules: Rules) -> list[Change]:
     link.missed = False
-    record, party = group.record, rules.parties[link.system]
-    if record.deleted or rules.entity.of:
-        return []
-    if rules.entity.document or rules.deletes == "ignore" or not (party.source or party.target):
-        if group.existing:
-            link.flag("absent", ProblemKind.NOTICE, f"it was deleted in {link.system}, and is no longer synced there.")
-        return []
+    return [] if group.record.deleted else rules.kind.merge_deletion(group, link, rules)
+
+
+def keep_the_others(group: Group, link: Link) -> list[Change]:
+    if group.existing:
+        link.flag("absent", ProblemKind.NOTICE, f"it was deleted in {link.system}, and is no longer synced there.")
+    return []
+
+
+def spread(group: Group, link: Link, rules: Rules) -> list[Change]:
+    """Marks the record as deleted and inactive, unless the row is to be put back."""
+    record = group.record
     if why := _reason_to_keep(group, link, rules):
         link.agreed[_PUT_BACK] = True
         return [Change("deleted", False, False, why, lost=True)]

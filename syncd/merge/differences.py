@@ -50,7 +50,7 @@ def compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules:
         return State.LOSSY, f"that is as much of it as {link.system} can store."
     if cause := _cause(link, f"field {name}", f"write {name}", "spared"):
         return State.DIFFERS, cause
-    is_copy = rules.entity.document and link.system != group.record.origin
+    is_copy = rules.kind.is_copy(group, link)
     if (is_copy and line.target is None) or (shared is None and rules.sends(link.system, name, group)):
         return State.OWN, f"a default, or a value that {link.system} gives it. It is not shared."
     return State.DIFFERS, _why(group, link, line, rules)
@@ -73,16 +73,12 @@ def _why(group: Group, link: Link, line: Line, rules: Rules) -> str:
     """Of a difference that syncd does not mean to mend."""
     entity, system, name = rules.entity, link.system, line.field.name
     party = rules.parties[system]
-    if link.incidental and not entity.document:
+    if link.incidental and not rules.kind.belongs_to_origin:
         return "the row is only what a document says of it, and is never written."
-    if entity.less and system == rules.owner:
-        return f"the shared figure allows for {entity.less}s that {system} does not count yet."
     if line.field.stages:
         return f"a status only moves forward, and only to a stage that {system} can be given."
-    if entity.document and system != group.record.origin:
-        return f"{system} worked it out, or it was edited there. A copy of a document is never put back."
-    if group.record.values.get(name) is None and entity.of:
-        return "there is no shared value, and a missing one is never sent."
+    if why := rules.kind.why_differs(group, link, line, rules):
+        return why
     if line.field.fixed:
         return f"{name} is never changed once a row has it."
     if not party.target:

@@ -6,7 +6,6 @@ from typing import Any
 
 from syncd.mapping.steps import KEEP
 from syncd.mapping.translation import Line
-from syncd.merge import destinations
 from syncd.merge.dues import agreed_id, owed_fields, owed_ids
 from syncd.merge.rules import Party, Rules
 from syncd.model import wire
@@ -70,7 +69,7 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Value
             _add(result, link, line, value, native)
         except UnfitValue as error:
             result.problems[name] = ProblemKind.UNFIT, f"{name} cannot be written: {error}."
-            result.blocked |= new and _is_essential(line, rules)
+            result.blocked |= new and rules.kind.is_essential(line)
         except _Missing as missing:
             _do_without(result, link, line, missing)
     if not result.problems.keys().isdisjoint(DESTINATION):  # the new town with the old street would be no address
@@ -78,7 +77,7 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Value
             result.leave_out(name)
     if not new:
         _leave_to_a_person(result, rules.parties[link.system])
-    if rules.entity.of and result.awaits_reference:  # its subject is listed, if it should be there
+    if rules.kind.subject and result.awaits_reference:  # its subject is listed, if it should be there
         result.problems.clear()
     return result
 
@@ -87,13 +86,7 @@ def _names_to_draft(group: Group, link: Link, rules: Rules) -> list[str]:
     party = rules.parties[link.system]
     if link.remote_id is None:
         return [name for name, line in party.lines.items() if line.target]
-    owed = owed_fields(group, link, rules)
-    return destinations.in_step(owed, party) if rules.entity.document else owed
-
-
-def _is_essential(line: Line, rules: Rules) -> bool:
-    entity = rules.entity
-    return line.required or line.default is not None or entity.document or line.field.name in entity.keys[:1]
+    return rules.kind.fields_to_send(owed_fields(group, link, rules), party)
 
 
 def _leave_to_a_person(result: Draft, party: Party) -> None:

@@ -1,45 +1,22 @@
 """Where a record is still to be created, and what is owed where it exists."""
 
-from syncd.merge import destinations
 from syncd.merge.fields import is_owed
-from syncd.merge.rules import Rules
+from syncd.merge.rules import Party, Rules
 from syncd.model.records import Group, Link, ProblemKind, Ruling
 
 
 def missing_from(group: Group, rules: Rules) -> list[str]:
-    """The targets that lack it. A record that lives in no source is created only on demand."""
-    if rules.parties.keys() <= group.links.keys() or is_void(group, rules):
+    """The systems that should have the record, and lack it."""
+    if rules.parties.keys() <= group.links.keys() or rules.kind.is_void(group):
         return []
-    if _is_sourced(group, rules):
-        return [system for system, party in rules.parties.items() if party.target and _lacks(system, group, rules)]
-    seeded = rules.sources if rules.entity.seeds else []
-    return [system for system in seeded if _lacks(system, group, rules)]
+    return [system for system in rules.kind.created_in(group, rules) if _lacks(system, group, rules.parties[system])]
 
 
-def _is_sourced(group: Group, rules: Rules) -> bool:
-    if rules.entity.document:
-        return group.record.origin is not None
-    return any(link.system in rules.sources and not link.incidental for link in group.existing)
-
-
-def _lacks(system: str, group: Group, rules: Rules) -> bool:
-    party, values, entity = rules.parties[system], group.record.values, rules.entity
-    if system in group.links or not party.can_create or (entity.of and values.get(entity.figure) is None):
-        return False
-    if entity.per and values.get(entity.per) not in party.parts:
+def _lacks(system: str, group: Group, party: Party) -> bool:
+    if system in group.links or not party.can_create:
         return False
     takes = party.mapping.takes
-    return not takes or all(values.get(name) in taken for name, taken in takes.items())
-
-
-def is_void(group: Group, rules: Rules) -> bool:
-    """Nothing is left to create: it was deleted, or cancelled before it went anywhere."""
-    record, entity = group.record, rules.entity
-    if record.deleted or not group.existing:
-        return True
-    if entity.document and not ((origin := group.links.get(record.origin or "")) and origin.exists):
-        return True
-    return bool(entity.voids) and any(record.values.get(name) == stage for name, stage in entity.voids)
+    return not takes or all(group.record.values.get(name) in taken for name, taken in takes.items())
 
 
 def is_settled(group: Group, rules: Rules) -> bool:
@@ -86,10 +63,10 @@ def agreed_id(name: str) -> str:
 
 def has_work(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the push should look at it, if only to withdraw a problem that no longer holds."""
-    if link.absent or link.is_held or (link.incidental and not rules.entity.document) or link.staged is not None:
+    if link.absent or link.is_held or (link.incidental and not rules.kind.belongs_to_origin) or link.staged is not None:
         return False
     if link.remote_id is None or (link.problems and any(topic.startswith("write") for topic in link.problems)):
         return True
-    if rules.entity.document and destinations.needs_watching(group, link, rules):
+    if rules.kind.needs_push(group, link, rules):
         return True
     return bool(owed_fields(group, link, rules) or owed_ids(group, link, rules) or is_to_be_deleted(group, link, rules))

@@ -64,7 +64,7 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
 def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
     name = line.field.name
     value, agreed = group.record.values.get(name), link.agreed.get(name)
-    if value == agreed or (value is None and rules.entity.of):  # a missing price is not a price of nothing
+    if value == agreed or (value is None and not rules.kind.sends_blanks):
         return False
     if (
         "spared" in link.problems

@@ -12,10 +12,12 @@ ACTIVE = "active"
 
 def harm_of(link: Link, rules: Rules) -> str | None:
     """Of what was just staged on the link. What would not spread does no harm."""
-    if link.record_id is None or link.incidental or rules.entity.document or link.staged == link.seen:
+    if link.record_id is None or link.incidental or link.staged == link.seen:
         return None
-    if link.absent:
-        return Harm.DELETED.value if link.missed and not rules.entity.of and rules.deletes != "ignore" else None
+    return rules.kind.harm_of(link, rules)
+
+
+def worst_edit(link: Link, rules: Rules) -> str | None:
     harms = harmed_fields(link, link.staged or {}, rules).values()
     return min(harms, key=list(Harm).index).value if harms else None
 
@@ -30,8 +32,7 @@ def harmed_fields(link: Link, read: Values, rules: Rules) -> dict[str, Harm]:
         and link.system in rules.editors(name)
         and not lines[name].weak
     ]
-    # Stock and balances come back to earlier figures all the time.
-    reverted = edited and not rules.entity.less and state_digest(read) in link.earlier
+    reverted = edited and not rules.kind.swings_back and state_digest(read) in link.earlier
     harms = {name: Harm.REVERTED if reverted else _harm(name, link.seen[name], read[name]) for name in edited}
     return {name: harm for name, harm in harms.items() if harm}
 

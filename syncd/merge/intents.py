@@ -25,7 +25,7 @@ def confirm(link: Link, intent: Intent, tick: int) -> None:
 
 def keys_to_be(intent: Intent, group: Group, rules: Rules) -> list[str]:
     """The keys that a create gives its row."""
-    if rules.entity.of:
+    if rules.kind.subject:
         return sorted(keys_in(group))
     return keys_of({key: [intent["expected"].get(key)] for key in rules.entity.keys}, [intent["reference"]], rules)
 
@@ -33,19 +33,19 @@ def keys_to_be(intent: Intent, group: Group, rules: Rules) -> list[str]:
 def mark_of_create(intent: Intent, rules: Rules) -> str | None:
     """What tells the row that this create makes from any other: its reference, its subject or its strongest key."""
     expected, entity = intent["expected"], rules.entity
-    if entity.of:
-        return _facet_mark(expected, rules)
+    if rules.kind.subject:
+        return _child_mark(expected, rules)
     strongest = {key: [expected[key]] for key in entity.keys if expected.get(key)}
     marks = keys_of({}, [intent["reference"]], rules) or keys_of(dict(list(strongest.items())[:1]), [], rules)
     return next(iter(marks), None)
 
 
 def marks_on(reading: Reading, rules: Rules) -> list[str]:
-    return [_facet_mark(reading.values, rules)] if reading.keys is None else reading.keys
+    return [_child_mark(reading.values, rules)] if reading.keys is None else reading.keys
 
 
-def _facet_mark(values: Values, rules: Rules) -> str:
-    return repr([values.get(name) for name in (rules.entity.of, rules.entity.per) if name])
+def _child_mark(values: Values, rules: Rules) -> str:
+    return repr([values.get(name) for name in (rules.kind.subject, rules.kind.part) if name])
 
 
 def arrived(link: Link, intent: Intent, reading: Reading, rules: Rules) -> tuple[list[str], list[str]]:
@@ -93,8 +93,8 @@ def without(intent: Intent, left: Collection[str], link: Link, rules: Rules) -> 
 def overtaken(intent: Intent, reading: Reading | None, accounted: list[str], rules: Rules) -> list[str]:
     """A field with a third value counts as edited after our write, since the row was read just before it.
 
-    That does not hold for a document or a figure, which are only right once they show what was sent.
+    That does not hold for a document or a quantity, which are only right once they show what was sent.
     """
-    if reading is None or rules.entity.document or rules.entity.less:
+    if reading is None or not rules.kind.merges_by_field:
         return []
     return [name for name in intent["expected"] if name not in accounted]

@@ -19,7 +19,7 @@ class Reading(Struct):
     admitted: bool  # by the mapping's filters and by `since`
     values: Values
     errors: dict[str, str]
-    keys: list[str] | None  # a facet gets its key from its subject's record
+    keys: list[str] | None  # a price gets its key from its subject's record
     reference: str | None
     ids: dict[str, str | None]
     fingerprint: int | None
@@ -37,9 +37,9 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
     mark = str(mapping.reference.get(row.data) or "").strip().upper() if mapping.reference else ""
     reference = mark if mark and PATTERN.fullmatch(mark) else None
     too_old = rules.since and not reference and (values.get("date") or "9") < rules.since.isoformat()
-    references = [] if rules.entity.of else [reference, *rules.references_to(system, row.id)]
-    keys = None if rules.entity.of else _keys(row, values, references, system, rules)
-    is_copy = rules.entity.document and (reference is not None or not party.source)
+    references = [] if rules.kind.subject else [reference, *rules.references_to(system, row.id)]
+    keys = None if rules.kind.subject else _keys(row, values, references, system, rules)
+    is_copy = rules.kind.belongs_to_origin and (reference is not None or not party.source)
     return Reading(
         row,
         mapping.translation.admits(row.data) and not too_old,

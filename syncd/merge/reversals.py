@@ -27,7 +27,7 @@ _FIRST_MATCH = "first match: "
 
 class Stays(StrEnum):
     DOCUMENT = "a document belongs to the system where it was entered"
-    FIGURE = "stock and balances follow their owner"
+    QUANTITY = "stock and balances follow their owner"
     IMAGE = "syncd keeps no copy of an earlier image"
     LEARNT = "a first read, of a new record or a newly mapped field, is no edit"
     MATCHED = "the systems differed at their first match, so there is no shared value to go back to"
@@ -63,13 +63,6 @@ class Verdict:
     kept_by: Sequence[str] = ()  # the systems that cannot be sent it
 
 
-def out_of_reach(rules: Rules) -> Stays | None:
-    entity = rules.entity
-    if entity.document:
-        return Stays.DOCUMENT
-    return Stays.FIGURE if entity.less else Stays.IMAGE if "file" in entity.types else None
-
-
 def reverse(group: Group, steps: Sequence[Step], rules: Rules, what: str) -> tuple[list[Verdict], list[Change]]:
     """Changes the group. `steps` is all of the record's history, and `what` names the run or time span."""
     by_field = defaultdict(list)
@@ -101,7 +94,7 @@ def _put_back(group: Group, name: str, steps: list[Step], rules: Rules) -> Verdi
         return Verdict(name, now, earlier, Stays.BACK)
     if now != moves[last].new or any(not step.because.startswith(UNDO_OF) for step in moves[last + 1 :]):
         return Verdict(name, now, earlier, Stays.EDITED)
-    if stays := Stays.NO_PRICE if earlier is None and rules.entity.of else _obstacle(group, name, rules):
+    if stays := Stays.NO_PRICE if earlier is None and not rules.kind.sends_blanks else _obstacle(group, name, rules):
         return Verdict(name, now, earlier, stays)
     group.record.values[name] = earlier
     return Verdict(name, now, earlier, kept_by=_keepers(group, name, rules))

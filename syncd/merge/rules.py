@@ -5,12 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from syncd.mapping.translation import EntityMapping, Line
 from syncd.model.entities import Entity
 from syncd.model.records import Group, Link
 from syncd.model.reference import reference_to
 from syncd.model.vat import GrossPrices
+
+if TYPE_CHECKING:  # the kinds are built from this package, and it only asks them
+    from syncd.kinds.kind import Kind
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ class Threshold:
 @dataclass(frozen=True)
 class Rules:
     entity: Entity
+    kind: "Kind"
     parties: Mapping[str, Party]  # in list order
     owners: Mapping[str, str] = field(default_factory=dict)
     since: date | None = None
@@ -83,15 +88,13 @@ class Rules:
         """Whether changes to this field go to a row that the system already has."""
         party = self.parties[system]
         line = party.lines.get(name)
-        if line is None or line.target is None or line.field.fixed or name in (self.entity.of, self.entity.per):
+        if line is None or line.target is None or line.field.fixed:
             return False
-        if self.entity.document:  # where the API cannot change it, a person is asked to
-            return bool(line.field.stages) or (party.target and system != group.record.origin)
-        return party.target and party.can_update and line.updatable
+        return self.kind.sends(group, system, party, line)
 
     @cached_property
     def owner(self) -> str:
-        """Of a figure, such as stock, which has one source."""
+        """Of stock and balances, which have one source."""
         return self.sources[0]
 
     @cached_property
@@ -130,6 +133,10 @@ class Rules:
     @cached_property
     def has_gross_prices(self) -> bool:
         return any(party.gross for party in self.parties.values())
+
+    @cached_property
+    def targets(self) -> list[str]:
+        return [system for system, party in self.parties.items() if party.target]
 
     @cached_property
     def sources(self) -> list[str]:

@@ -64,7 +64,7 @@ def keep_vacant(link: Link, rules: Rules) -> None:
     """Makes a new link hold the place of a row that was unlinked. For a document that is work left undone."""
     link.absent, link.push_at = Absent.UNLINKED.value, None
     cause = "its row there was unlinked. `syncd link` gives it another, or with --create lets one be created."
-    link.flag(_TOPIC, ProblemKind.WAITING if rules.entity.document else ProblemKind.NOTICE, cause)
+    link.flag(_TOPIC, ProblemKind.WAITING if rules.kind.belongs_to_origin else ProblemKind.NOTICE, cause)
 
 
 def tie(group: Group, named: Collection[Link]) -> None:
@@ -85,7 +85,10 @@ def disown(group: Group, system: str, rules: Rules) -> list[Change]:
     """The record has lost its row in that system. What the row gave it, and no other has been sent, is taken back."""
     record, changes = group.record, []
     rows = [link for link in rules.links(group) if link.exists]
-    given = {name for name, author in record.authors.items() if author == system} - {rules.entity.of, rules.entity.per}
+    given = {name for name, author in record.authors.items() if author == system} - {
+        rules.kind.subject,
+        rules.kind.part,
+    }
     for name in sorted(given) if rows else ():
         old = record.values.get(name)
         held = {link.system: link.agreed[name] for link in rows if link.agreed.get(name) is not None}

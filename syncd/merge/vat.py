@@ -1,68 +1,52 @@
-"""Converts between shared prices, which are net, and those of a system whose prices include VAT.
+"""Converts between shared amounts, which are net, and those of a system whose prices include VAT.
 
 Such a system knows no rates, so a product's shared rate counts: at 22%, its 122 is everybody else's 100. What its link
 has *seen* is gross, and what is *agreed* is net.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 
 from syncd.mapping.steps import rounded
 from syncd.mapping.translation import EntityMapping, Line
-from syncd.merge.rules import Party, Rules
-from syncd.model import wire
-from syncd.model.entities import Entity, Values
-from syncd.model.records import Group, Link
-from syncd.model.vat import GrossPrices
+from syncd.model.entities import Values
 
 RateOf = Callable[[int | str], Decimal]  # in percent, of a product's record, or of "shipping" or "fee"
 _CHARGES = ("shipping", "fee")
 _DECIMALS = 10  # enough for a currency of which 13,000 make one of the shared
 
 
-def is_taxed(entity: Entity) -> bool:
-    """Prices, orders and returns are. Payments and balances are only money."""
-    return "product" in entity.needs and "money" in entity.types
-
-
-def with_gross_lines(mapping: EntityMapping, entity: Entity, prices: GrossPrices) -> EntityMapping:
-    """The same mapping, with its amounts known to include VAT. A document's total is then its `gross`."""
-    lines = dict(mapping.translation.lines)
-    if "total" in lines and "gross" in entity.fields:
-        lines.setdefault("gross", replace(lines.pop("total"), field=entity.fields["gross"]))
-    for name, line in lines.items():
-        if line.field.type == "money" and not line.field.check:
-            digest = wire.digest([line.digest, prices.default_rate]) if entity.of else line.digest
-            lines[name] = replace(line, includes_vat=True, digest=digest)
+def with_lines(mapping: EntityMapping, lines: Mapping[str, Line]) -> EntityMapping:
     return replace(mapping, translation=replace(mapping.translation, lines=lines))
 
 
-def to_net(read: Values, shared: Values, party: Party, rules: Rules, rate_of: RateOf) -> Values:
-    """`read` has records' ids in its references, and `shared` is what the record holds so far."""
-    if rules.entity.of:
-        name = rules.entity.figure
-        if read.get(name) is None:
-            return read
-        return read | {name: _net_price(party.lines[name], read[name], shared.get(name), rate_of(read["product"]))}
+def without_vat(gross: Decimal, rate: Decimal) -> Decimal:
+    return rounded(Decimal(gross) * 100 / (100 + rate), _DECIMALS)
+
+
+def with_vat(net: Decimal, rate: Decimal) -> Decimal:
+    """A net price with four decimals, such as 8.1885, stands for whole cents: 9.99, and not 9.98997."""
+    gross = Decimal(net) * (100 + rate) / 100
+    cents = rounded(gross, 2)
+    return cents if rounded(cents * 100 / (100 + rate), 4) == net else rounded(gross, _DECIMALS - 2)
+
+
+def net_document(read: Values, rate_of: RateOf, lines_have_rates: bool) -> Values:
     net = dict(read)
     if read.get("lines"):
-        has_rates = "vat_rate" in rules.entity.fields["lines"].lines
-        net["lines"] = [_net_line(line, rate_of, has_rates) for line in read["lines"]]
+        net["lines"] = [_net_line(line, rate_of, lines_have_rates) for line in read["lines"]]
     for name in (name for name in _CHARGES if read.get(name)):
-        net[name] = _without_vat(read[name], rate_of(name))
+        net[name] = without_vat(read[name], rate_of(name))
     return net
 
 
-def to_gross(shared: Values, rules: Rules, rate_of: RateOf) -> Values:
-    """What the system is sent in place of the record's own amounts."""
-    if rules.entity.of:
-        name = rules.entity.figure
-        return {} if shared.get(name) is None else {name: _with_vat(shared[name], rate_of(shared["product"]))}
+def gross_amounts(shared: Values, rate_of: RateOf) -> Values:
+    """Of a document."""
     gross: Values = {"lines": [_gross_line(line, rate_of) for line in shared.get("lines") or ()] or None}
     for name in (name for name in _CHARGES if shared.get(name)):
         stated = shared.get(f"{name}_vat_rate")
-        gross[name] = _with_vat(shared[name], rate_of(name) if stated is None else stated)
+        gross[name] = with_vat(shared[name], rate_of(name) if stated is None else stated)
     if shared.get("gross") is None:
         gross["gross"] = total_of(gross)
     return gross
@@ -78,49 +62,18 @@ def total_of(document: Values) -> Decimal | None:
     return rounded(Decimal(sum(amounts)), _DECIMALS)
 
 
-def reconsider_price(group: Group, link: Link, rules: Rules) -> None:
-    """After its product's rate has changed. A price that was entered there keeps its gross, and any other its net."""
-    name = rules.entity.figure
-    if link.intent:  # it was worked out at the old rate, so it settles nothing
-        link.intent = {**link.intent, "values": {n: v for n, v in link.intent["values"].items() if n != name}}
-    if link.exists and group.record.authors.get(name) == link.system and rules.parties[link.system].source:
-        link.staged = link.latest
-        link.agreed.pop(name, None)
-    elif name in link.agreed or link.intent:
-        link.agreed[name] = None
-    link.merge_due = True
-
-
-def _net_price(line: Line, gross: Decimal, shared: Decimal | None, rate: Decimal) -> Decimal:
-    """9.99 is what a shared 8.1885 comes to at 22%, so it does not become 8.188525."""
-    if shared is not None and line.stored(line.encode(_with_vat(shared, rate))) == gross:
-        return shared
-    return _without_vat(gross, rate)
-
-
-def _net_line(line: Values, rate_of: RateOf, has_rates: bool) -> Values:
+def _net_line(line: Values, rate_of: RateOf, has_rate: bool) -> Values:
     if line.get("price") is None or line.get("product") is None:
         return line
     rate = _rate_in(line, rate_of)
-    return line | {"price": _without_vat(line["price"], rate)} | ({"vat_rate": rate} if has_rates else {})
+    return line | {"price": without_vat(line["price"], rate)} | ({"vat_rate": rate} if has_rate else {})
 
 
 def _gross_line(line: Values, rate_of: RateOf) -> Values:
     if line.get("price") is None or line.get("product") is None:
         return line
-    return line | {"price": _with_vat(line["price"], _rate_in(line, rate_of))}
+    return line | {"price": with_vat(line["price"], _rate_in(line, rate_of))}
 
 
 def _rate_in(line: Values, rate_of: RateOf) -> Decimal:
     return rate_of(line["product"]) if line.get("vat_rate") is None else Decimal(line["vat_rate"])
-
-
-def _without_vat(gross: Decimal, rate: Decimal) -> Decimal:
-    return rounded(Decimal(gross) * 100 / (100 + rate), _DECIMALS)
-
-
-def _with_vat(net: Decimal, rate: Decimal) -> Decimal:
-    """A net price with four decimals, such as 8.1885, stands for whole cents: 9.99, and not 9.98997."""
-    gross = Decimal(net) * (100 + rate) / 100
-    cents = rounded(gross, 2)
-    return cents if rounded(cents * 100 / (100 + rate), 4) == net else rounded(gross, _DECIMALS - 2)

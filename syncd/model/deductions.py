@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-ORDER, PAYMENT = "order", "payment"
-
 
 @dataclass(slots=True)
 class PendingDeduction:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 MAIN = "main"  # the price list and the warehouse that every system has
+ORDER, PAYMENT = "order", "payment"
 SHIP = "ship_"  # starts the fields of an order's delivery address
 DESTINATION = ("ship_street", "ship_postcode", "ship_city")  # those of them that say where the goods go
 Values = dict[str, Any]  # by shared field. None is blank; a field that is left out is not known
@@ -55,11 +56,11 @@ class Entity:
     label: str | None = None
     on_demand: bool = False
     document: bool = False
-    of: str | None = None  # the reference to its subject, if it is only a facet of another record
+    of: str | None = None  # the reference to its subject, if it is only a value about another record
     per: str | None = None  # the field that tells one subject's several records apart
     per_setting: str | None = None  # the setting that lists that field's values
     seeds: bool = False
-    less: str | None = None  # the documents that its figure allows for
+    less: str | None = None  # the documents that are taken off before it is published
 
     @cached_property
     def needs(self) -> frozenset[str]:
@@ -67,9 +68,14 @@ class Entity:
         return frozenset(ref.ref for field in self.fields.values() for ref in field.refs) - {self.name}
 
     @cached_property
-    def figure(self) -> str:
-        """What a facet says of its subject: a quantity, an amount or a file."""
+    def value_field(self) -> str:
+        """What a price, stock or image says of its product: the amount, the quantity or the file."""
         return next(name for name in self.fields if name not in (self.of, self.per))
+
+    @cached_property
+    def essential_fields(self) -> list[str]:
+        """Those that every mapping must have a line for."""
+        return [name for name in (self.of, self.per, self.value_field) if name] if self.of else []
 
     @cached_property
     def voids(self) -> list[tuple[str, str]]:
@@ -82,7 +88,5 @@ class Entity:
 
     def describe(self, values: Values) -> str | None:
         """What a person would call a record with these values."""
-        if self.of:  # a facet goes by its remote id, which holds its subject's
-            return None
         names = [name for name in self.keys if self.fields[name].fixed] + [self.label or "", *self.keys]
         return next((values[name] for name in names if isinstance(values.get(name), str)), None)

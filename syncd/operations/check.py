@@ -102,7 +102,7 @@ class _Inspection:
             party, resource = setup.rules[entity].parties[self._system], setup.resource(self._system, entity)
             if shape := self._ask(entity, "confirmed", partial(connector.describe, resource)):
                 self._enter(entity, compare(party.mapping, shape, party.target))
-            if setup.rules[entity].entity.document:
+            if setup.rules[entity].kind.belongs_to_origin:
                 latest = partial(connector.latest, resource, RECENT_DOCUMENTS)
                 self._check_totals(entity, self._ask(f"the totals of {entity}", "checked", latest) or [])
             if self._with_types and (rows := self._ask(entity, "sampled", partial(self._sample, entity))):

@@ -31,6 +31,7 @@ class Result:
     left: list[str] = field(default_factory=list)  # the rows that an unlinked one was taken from
     released: list[str] = field(default_factory=list)  # the systems where the record may be created again
     accepted: list[str] = field(default_factory=list)  # the rows whose changed key now stands
+    is_document: bool = False
     documents: int = 0  # unsent ones that name an unlinked row
 
 
@@ -44,9 +45,10 @@ def link_rows(engine: Engine, entity: str, named: Sequence[Named], create: bool 
         link_checks.to_linking(work, rows, groups, context.rules)
         accepted = [spelt(k) for group in groups for k in group.existing if k.has(ProblemKind.KEY_CHANGED)]
         changed = len(groups) > 1 or bool(accepted) or any(row.staged is not None and not row.seen for row in rows)
-        is_document = context.rules.entity.document
+        is_document = context.rules.kind.belongs_to_origin
         group = combine(work, *sorted(groups, key=lambda g: (is_document and not g.record.origin, seniority(g))))
         result = Result([spelt(k) for k in context.rules.links(group) if k.exists], changed, accepted=accepted)
+        result.is_document = is_document
         if changed:
             rulings.tie(group, rows)
         if create:
@@ -76,7 +78,7 @@ def unlink_row(engine: Engine, entity: str, named: Named, separate: bool = False
 
 def _context(engine: Engine, entity: str) -> JobContext:
     check_names(engine.setup, entity, None)
-    if subject := engine.setup.rules[entity].entity.of:
+    if subject := engine.setup.rules[entity].kind.subject:
         raise ConfigError(f"each {entity} follows its {subject}. Link or unlink the {subject} instead.")
     engine.adopt()
     return engine.job_context(Job("merge", "", entity))
@@ -169,7 +171,7 @@ def _unsent_documents(context: JobContext, work: UnitOfWork, row: Link) -> list[
     """Those that name the row, and have no copy yet."""
     found = []
     for name, rules in context.setup.rules.items():
-        if rules.entity.document and row.entity in rules.entity.needs:
+        if rules.kind.belongs_to_origin and row.entity in rules.entity.needs:
             ids = search.unsent_documents_naming(work.sql, row.system, name, str(row.remote_id), list(rules.parties))
             found += [
                 group

@@ -19,7 +19,7 @@ def spelt(link: Link) -> str:
 def to_linking(work: UnitOfWork, rows: Collection[Link], groups: Collection[Group], rules: Rules) -> None:
     for group in groups:
         _to_unsettled(_with_children(work, group))
-    if rules.entity.document and len(groups) > 1:
+    if rules.kind.belongs_to_origin and len(groups) > 1:
         _to_documents(groups, rules)
     _to_second_rows(rows, groups, rules)
     systems = {link.system for group in groups for link in group.existing}
@@ -38,7 +38,7 @@ def to_unlinking(
     _to_unsettled(link for document in documents for link in document.links.values())
     is_original = row.system == group.record.origin or (not group.record.origin and rules.parties[row.system].source)
     is_stuck = not group.is_copied and any(link.is_listed for link in group.links.values())  # so nothing is doubled
-    if rules.entity.document and (row.ours or row.reference or (is_original and not is_stuck)):
+    if rules.kind.belongs_to_origin and (row.ours or row.reference or (is_original and not is_stuck)):
         raise ConfigError(
             f"unlinking {spelt(row)} could lose or double the {row.entity}. Only a copy that was typed in by hand can "
             "be unlinked, or an original that is listed and has no copy. Cancel or correct it where it was entered."
@@ -76,7 +76,7 @@ def _to_second_rows(rows: Collection[Link], groups: Collection[Group], rules: Ru
             raise ConfigError(f"{' and '.join(map(spelt, named))} are both in {system}, where a record has one row.")
         kept = named[0] if named else min(rivals, key=lambda link: link.ours)
         extra += [link for link in rivals if link is not kept]
-    if extra and rules.entity.document:
+    if extra and rules.kind.belongs_to_origin:
         raise ConfigError(f"it is in {extra[0].system} already, as {spelt(extra[0])}. Cancel one of the two there.")
     if extra:
         commands = "".join(f"\n  syncd unlink {link.entity} {spelt(link)}" for link in extra)

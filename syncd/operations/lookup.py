@@ -4,9 +4,10 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from syncd.config.nodes import suggest
+from syncd.kinds.kind import Kind
 from syncd.merge.keys import keys_of, subject_key
 from syncd.merge.rules import Rules
-from syncd.model.entities import MAIN, Entity, Field
+from syncd.model.entities import Field
 from syncd.model.errors import ConfigError
 from syncd.model.records import Group, Link
 from syncd.model.text import printable, storable
@@ -18,7 +19,7 @@ _Way = Callable[[UnitOfWork, Rules, str, Collection[str]], list[Link]]
 
 
 def find_links(work: UnitOfWork, setup: Setup, entity: str, key: str, system: str | None = None) -> list[Link]:
-    """The links that an id, a key, our reference or a label names, oldest first. A facet also goes by its subject's.
+    """The links that an id, a key, our reference or a label names, oldest first. A price also goes by its product's.
 
     Tombstones and unmatched rows are among them, and they may belong to several records.
     """
@@ -57,7 +58,7 @@ def _scanned(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]
 
 def _by_subject(work: UnitOfWork, setup: Setup, rules: Rules, text: str, way: _Way) -> list[Link]:
     entity = rules.entity
-    if not entity.of or not (subjects := setup.rules.get(entity.fields[entity.of].ref)):
+    if not rules.kind.subject or not (subjects := setup.rules.get(entity.fields[rules.kind.subject].ref)):
         return []
     records = {link.record_id for link in way(work, subjects, text, subjects.parties) if link.record_id}
     parts = {None, *(part for party in rules.parties.values() for part in party.parts)}
@@ -75,12 +76,9 @@ class Names:
         self._groups |= self._ledger.groups(ids - self._groups.keys())
 
     def of(self, group: Group) -> str:
-        entity, values = self._entity(group), group.record.values
-        if entity.of and (subject := values.get(entity.of)):
-            part = values.get(entity.per or "") or MAIN
-            return self.of(self._group(subject)) + ("" if part == MAIN else f" ({part})")
-        links = group.links.values()
-        names = [entity.describe(values), *(entity.describe(k.latest) for k in links), *(k.remote_id for k in links)]
+        kind, links = self._kind(group), group.links.values()
+        own = kind.describe(group.record.values, lambda id_: self.of(self._group(id_)))
+        names = [own, *(kind.entity.describe(link.latest) for link in links), *(link.remote_id for link in links)]
         return next(filter(None, names), f"record {group.record.id}")
 
     def shown(self, field: Field | None, value: Any) -> Any:
@@ -107,6 +105,5 @@ class Names:
             self._groups |= self._ledger.groups([record_id])
         return self._groups[record_id]
 
-    def _entity(self, group: Group) -> Entity:
-        rules = self._setup.rules.get(group.record.entity)
-        return rules.entity if rules else Entity(group.record.entity, {})
+    def _kind(self, group: Group) -> Kind:
+        return self._setup.kind_of(group.record.entity)

@@ -17,7 +17,7 @@ from syncd.engine.scheduler import Engine
 from syncd.engine.settle import record_outcomes
 from syncd.merge.reading import Reading
 from syncd.model import reference
-from syncd.model.entities import MAIN, Entity, Values
+from syncd.model.entities import Entity, Values
 from syncd.model.errors import SyncdError
 from syncd.model.outcomes import Done, Outcome
 from syncd.model.records import Group, Intent, Link
@@ -147,8 +147,8 @@ def plan(engine: Engine, full: bool = False, tally: Tally | None = None) -> Plan
             set_paused(sql, engine.setup.systems, False)
         steps: list[Callable[[Job], bool]] = [
             lambda job: job.verb != "push",
-            lambda job: job.verb == "merge" or (job.verb == "push" and not rules[job.entity].entity.document),
-            lambda job: job.verb != "read" and not rules[job.entity].entity.less,
+            lambda job: job.verb == "merge" or (job.verb == "push" and not rules[job.entity].kind.belongs_to_origin),
+            lambda job: job.verb != "read" and not rules[job.entity].kind.deducts,
         ]
         for step in steps:
             rehearsal.allows = step
@@ -181,9 +181,10 @@ def _matches(rehearsal: Rehearsal, record_ids: list[int]) -> Iterator[Match]:
     with rehearsal.database.autocommit() as sql:
         groups = UnitOfWork(sql, rehearsal.clock(), "plan").groups(record_ids)
     for group in dict.fromkeys(groups.values()):
-        entity = rehearsal.setup.rules[group.record.entity].entity
+        kind = rehearsal.setup.kind_of(group.record.entity)
+        entity = kind.entity
         old = [k for k in group.existing if k.id not in rehearsal.writes or rehearsal.writes[k.id].remote_id]
-        if len(old) > 1 and not entity.of:
+        if len(old) > 1 and not kind.subject:
             yield Match(entity.name, entity.describe(group.record.values), {k.system: str(k.remote_id) for k in old})
 
 
@@ -199,19 +200,15 @@ def _actions(rehearsal: Rehearsal, writes: list[Rehearsed]) -> Iterator[Action]:
 
     def name(record_id: int) -> str | None:
         record = groups[record_id].record
-        entity = rules[record.entity].entity
-        if not entity.of:
-            return entity.describe(record.values)
-        part = record.values.get(entity.per or "")
-        return f"{name(record.values[entity.of])}{'' if part in (None, MAIN) else f' ({part})'}"
+        return rules[record.entity].kind.describe(record.values, name)
 
     for write in writes:
-        entity = rules[write.entity].entity
+        entity, kind = rules[write.entity].entity, rules[write.entity].kind
         changes = []
         for changed, pair in write.changes.items():
             if changed in entity.fields:
                 pair = tuple(entity.fields[changed].with_ids(value, lambda _, id_: name(id_)) for value in pair)
-            if changed not in (entity.of, entity.per):
+            if changed not in (kind.subject, kind.part):
                 changes.append({"field": changed, "old": pair[0], "new": pair[1]})
         action = "delete" if write.delete else "change" if write.remote_id else "create"
         yield Action(action, write.system, write.entity, name(write.record_id), write.remote_id, changes)

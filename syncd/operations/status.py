@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from syncd.model.entities import MAIN, Values
 from syncd.model.records import ProblemKind
 from syncd.model.text import printable
 from syncd.setup.loading import Setup
@@ -119,7 +118,7 @@ def listed(setup: Setup, database: Database) -> list[Listed]:
     """Every problem and notice."""
     with database.autocommit() as sql:
         rows = [row for row in reports.listed_links(sql) if (row.system, row.entity) in setup.streams]
-        subjects = reports.values_of(sql, {id_ for row in rows if (id_ := _subject_of(setup, row))})
+        subjects = reports.records(sql, {id_ for row in rows if (id_ := _subject_of(setup, row))})
     found = []
     for row in rows:
         key = printable(_name_of(setup, row, subjects) or row.remote_id or "")
@@ -129,12 +128,12 @@ def listed(setup: Setup, database: Database) -> list[Listed]:
 
 def _subject_of(setup: Setup, row: Any) -> int | None:
     """The id of the product that a price, stock or image is of, or of a balance's customer."""
-    return (row.shared or {}).get(setup.rules[row.entity].entity.of)
+    return setup.kind_of(row.entity).subject_of(row.shared or {})
 
 
-def _name_of(setup: Setup, row: Any, subjects: dict[int, Values]) -> str | None:
-    entity = setup.rules[row.entity].entity
-    if not (entity.of and (subject := subjects.get(_subject_of(setup, row) or 0))):
-        return entity.describe(row.shared or {}) or entity.describe(row.held)
-    name, part = setup.rules[entity.fields[entity.of].ref].entity.describe(subject), row.shared.get(entity.per)
-    return name if not name or part in (None, MAIN) else f"{name} ({part})"
+def _name_of(setup: Setup, row: Any, subjects: dict[int, Any]) -> str | None:
+    def name_of(id_: int) -> str | None:
+        return setup.kind_of(subjects[id_].entity).entity.describe(subjects[id_].shared)
+
+    kind = setup.kind_of(row.entity)
+    return kind.describe(row.shared or {}, name_of) or kind.entity.describe(row.held)

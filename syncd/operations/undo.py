@@ -10,8 +10,8 @@ from typing import Any
 from syncd.engine import vat
 from syncd.engine.context import JobContext
 from syncd.engine.scheduler import Engine
-from syncd.merge.reversals import LEARNT, Stays, Step, Verdict, out_of_reach, reverse
-from syncd.model.entities import Entity
+from syncd.kinds.kind import Kind
+from syncd.merge.reversals import LEARNT, Stays, Step, Verdict, reverse
 from syncd.model.errors import ConfigError
 from syncd.model.records import Group, Link
 from syncd.model.text import printable, storable
@@ -75,7 +75,7 @@ def preview(engine: Engine, request: Request, progress: Progress = lambda *_: No
         undo = Undo(request, _select(work, engine.setup, request))
         records = history.merged_records(work.sql, undo.selection)
     for entity in list(records):
-        if stays := out_of_reach(engine.setup.rules[entity]):
+        if stays := engine.setup.rules[entity].kind.why_no_undo:
             undo.passed_over[entity, stays] = len(records.pop(entity))
     _work_through(engine, undo, records, progress)
     return undo
@@ -98,7 +98,7 @@ def recent_runs(engine: Engine, request: Request, most: int) -> list[Run]:
     parts: dict[str, list[Any]] = {}
     with engine.job_context(Job("merge", "", "")).read_only() as work:
         selection = _select(work, engine.setup, request)
-        entities = [entity for entity in selection.entities if not out_of_reach(engine.setup.rules[entity])]
+        entities = [entity for entity in selection.entities if not engine.setup.rules[entity].kind.why_no_undo]
         for rows in history.edits_by_run(work.sql, replace(selection, entities=entities), but=LEARNT):
             if len(parts) == most and parts.keys().isdisjoint(row.run for row in rows):
                 break
@@ -144,7 +144,7 @@ def _work_through(engine: Engine, undo: Undo, records: dict[str, list[int]], pro
         for start in range(0, len(ids), BATCH):
             batch = ids[start : start + BATCH]
             with replace(context, run=undo.run).unit_of_work() if undo.run else context.read_only() as work:
-                _report(undo, Names(work, context.setup), context.rules.entity, _reverse(work, context, undo, batch))
+                _report(undo, Names(work, context.setup), context.rules.kind, _reverse(work, context, undo, batch))
             done += len(batch)
             progress(done, total)
 
@@ -179,11 +179,12 @@ def _steps(work: UnitOfWork, selection: Selection, ids: list[int]) -> dict[int, 
     return steps
 
 
-def _report(undo: Undo, names: Names, entity: Entity, found: list[tuple[Group, Verdict]]) -> None:
+def _report(undo: Undo, names: Names, kind: Kind, found: list[tuple[Group, Verdict]]) -> None:
+    entity = kind.entity
     names.expect((entity.fields.get(v.field), value) for _, v in found for value in (v.now, v.earlier))
-    names.expect((entity.fields[entity.of], group.record.values.get(entity.of)) for group, _ in found if entity.of)
+    names.expect((entity.fields.get(kind.subject or ""), kind.subject_of(group.record.values)) for group, _ in found)
     for group, verdict in found:
-        kind = entity.fields.get(verdict.field)
-        shown = replace(verdict, now=names.shown(kind, verdict.now), earlier=names.shown(kind, verdict.earlier))
+        declared = entity.fields.get(verdict.field)
+        shown = replace(verdict, now=names.shown(declared, verdict.now), earlier=names.shown(declared, verdict.earlier))
         item = Item(entity.name, group.record.id, names.of(group), shown)
         (undo.left if verdict.stays else undo.changes).append(item)

@@ -7,7 +7,7 @@ from itertools import combinations
 
 from syncd.config.nodes import Node, suggest
 from syncd.connectors.contract import Can
-from syncd.merge import vat
+from syncd.kinds import kind_of
 from syncd.merge.rules import Party, Rules, Threshold
 from syncd.model.entities import MAIN, Entity
 from syncd.setup.systems import System
@@ -36,25 +36,30 @@ def read_rules(sync: Node, model: Mapping[str, Entity], systems: Mapping[str, Sy
     for entity in reversed(list(model.values())):
         if flow := flows.get(entity.name):
             parties = {name: _party(entity, flow, systems[name]) for name in flow.parts}
-            rules[entity.name] = Rules(entity, parties, flow.owners, flow.since, flow.deletes, flow.hold)
+            rules[entity.name] = Rules(
+                entity, kind_of(entity), parties, flow.owners, flow.since, flow.deletes, flow.hold
+            )
             _require_rates(entity, flow, systems)
             _require_parts(rules[entity.name], systems)
             for name, party in parties.items():
                 for ref in (ref for line in party.lines.values() for ref in line.field.refs):
-                    named = flows.setdefault(ref.ref, _Flow(since=flow.since if model[ref.ref].document else None))
+                    named = flows.setdefault(ref.ref, _Flow(since=flow.since if _is_dated(model[ref.ref]) else None))
                     named.parts.setdefault(name, flow.parts[name])
     _require_counting(rules, flows)
     return dict(reversed(rules.items()))
 
 
 def flow_keys(entity: Entity) -> tuple[str, ...]:
-    own = ("since",) if entity.document else ("owners", "hold") if entity.of else ("owners", "hold", "deletes")
-    return ("between", "from", "to", *own)
+    return ("between", "from", "to", *kind_of(entity).flow_keys)
+
+
+def _is_dated(entity: Entity) -> bool:
+    return "since" in flow_keys(entity)
 
 
 def _require_counting(rules: Mapping[str, Rules], flows: Mapping[str, _Flow]) -> None:
-    for stock in (of for of in rules.values() if of.entity.less in flows):
-        documents = flows[stock.entity.less or ""]
+    for stock in (of for of in rules.values() if of.kind.deducts in flows):
+        documents = flows[stock.kind.deducts or ""]
         if stock.owner in documents.targets and stock.parties[stock.owner].mapping.counts_orders == "never":
             raise documents.parts[stock.owner].error(
                 f"{stock.owner} owns {stock.entity.name} and would not count the orders that it is sent, "
@@ -77,10 +82,10 @@ def _flow(entity: Entity, node: Node, systems: Mapping[str, System], since: Node
         flow.hold = Threshold(**{key: n.integer() for key, n in keys["hold"].table(HOLD_KEYS).items()})
     if len(flow.parts) < 2 or not sources or not targets:
         raise node.error(f"{entity.name} needs two different systems at least.")
-    if entity.document:
+    if _is_dated(entity):
         today = date.today().isoformat()  # noqa: DTZ011
         flow.since = _date(since if since and since.value and "since" not in keys else node.require("since", today))
-    if entity.less and (len(sources) > 1 or sources.keys() & targets.keys()):
+    if kind_of(entity).has_one_owner and (len(sources) > 1 or sources.keys() & targets.keys()):
         raise node.error(f'{entity.name} has one owner. Name it under "from", and the others under "to".')
     for name, owner in (
         keys["owners"].table(entity.fields, f"{entity.name} has no field").items() if "owners" in keys else ()
@@ -108,7 +113,7 @@ def _date(node: Node) -> date:
 
 
 def _party(entity: Entity, flow: _Flow, system: System) -> Party:
-    at, target = flow.parts[system.name], system.name in flow.targets
+    kind, at, target = kind_of(entity), flow.parts[system.name], system.name in flow.targets
     mapping = system.mappings.get(entity.name)
     if entity.name in system.unsupported:
         raise at.error(f"{system.name} cannot take part in {entity.name}: {system.unsupported[entity.name]}")
@@ -122,11 +127,11 @@ def _party(entity: Entity, flow: _Flow, system: System) -> Party:
         )
     if system.name in flow.sources and Can.READ not in can:
         raise at.error(f'{entity.name} cannot come from {system.name}: its API only lets "{mapping.resource}" be set.')
-    if target and entity.document and not mapping.reference:
+    if target and kind.belongs_to_origin and not mapping.reference:
         raise at.error(f'{entity.name} needs a "reference" in {system.mapping_file.name}, or it could be doubled.')
-    gross = system.connector.gross_prices(system.settings) if vat.is_taxed(entity) else None
+    gross = system.connector.gross_prices(system.settings) if kind.taxed_by else None
     return Party(
-        vat.with_gross_lines(mapping, entity, gross) if gross else mapping,
+        kind.with_gross_lines(mapping, gross) if gross else mapping,
         system.tag,
         source=system.name in flow.sources,
         target=target,

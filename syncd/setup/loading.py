@@ -9,6 +9,7 @@ from syncd.config.files import Snapshot, reading_from
 from syncd.config.nodes import read_yaml
 from syncd.config.syncd_yaml import Config, read_config
 from syncd.connectors.probes import Use
+from syncd.kinds.kind import Kind
 from syncd.mapping.model_yaml import read_model
 from syncd.merge.rules import Rules
 from syncd.model.entities import Entity
@@ -41,14 +42,15 @@ class Setup:
     @cached_property
     def prerequisites(self) -> dict[str, frozenset[str]]:
         """For each entity, those whose first reads must have ended before it is matched or created."""
-        return {
-            name: frozenset(self.rules.keys() & {name, rules.entity.less, *_required(rules.entity)})
-            for name, rules in self.rules.items()
-        }
+        return {name: frozenset(self.rules.keys() & rules.kind.needs_first) for name, rules in self.rules.items()}
+
+    def kind_of(self, entity: str) -> Kind:
+        """Of an entity that is no longer synced, no field is known."""
+        return self.rules[entity].kind if entity in self.rules else Kind(Entity(entity, {}))
 
     def quantity_less(self, document: str) -> Rules | None:
-        """The synced figure that allows for these documents: stock for orders."""
-        return next((rules for rules in self.rules.values() if rules.entity.less == document), None)
+        """The synced quantity that these documents are taken off: stock for orders, and balances for payments."""
+        return next((rules for rules in self.rules.values() if rules.kind.deducts == document), None)
 
     @cached_property
     def lanes(self) -> list[str]:
@@ -56,20 +58,18 @@ class Setup:
 
     @cached_property
     def lanes_calling(self) -> dict[str, list[str]]:
-        """By system. A file is fetched from its source as it is written, and so are the documents behind a figure."""
+        """By system. A file is fetched from its source as it is written, and so are the documents behind a quantity."""
         lanes: dict[str, set[str]] = {system: set() for system in self.systems}
         for system, name in self.streams:
-            entity = self.rules[name].entity
-            for called in self.rules[name].parties if entity.less or "file" in entity.types else [system]:
+            kind = self.rules[name].kind
+            for called in self.rules[name].parties if kind.deducts or kind.carries_file else [system]:
                 lanes[called].add(self.lane_of(Job("read", system, name)))
         return {system: sorted(of) for system, of in lanes.items()}
 
     def lane_of(self, job: Job) -> str:
         """Jobs in one lane take turns, so a system that hangs ties up few workers. Orders pass bulk work."""
-        entity = self.rules[job.entity].entity
-        if job.verb == "merge":
-            return "merge documents" if entity.document else "merge"
-        return f"{job.system} {'documents' if entity.document else 'files' if 'file' in entity.types else 'records'}"
+        kind = self.rules[job.entity].kind
+        return kind.merge_lane if job.verb == "merge" else f"{job.system} {kind.lane}"
 
     def resource(self, system: str, entity: str) -> Resource:
         rules = self.rules[entity]
@@ -85,10 +85,6 @@ class Setup:
             party.mapping.resource: Use(self.resource(system, entity), party.source, party.target)
             for entity, party in parties.items()
         }
-
-
-def _required(entity: Entity) -> set[str]:
-    return {ref.ref for field in entity.fields.values() for ref in field.refs if ref.required}
 
 
 def load_setup(path: Path, files: Snapshot | None = None) -> Setup:

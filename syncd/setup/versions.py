@@ -68,7 +68,7 @@ def _change(sql: Sql, checkpoint: Checkpoint, old: dict[str, Any], new: dict[str
         checkpoints.change(sql, checkpoint, sweep_due=True, bookmark=None)
     if (new["since"] or "") < (old["since"] or ""):  # the older documents are met as at a first start
         checkpoints.change(sql, checkpoint, first_ids=None, swept_at=None, sweeping=False)
-    if new["owns"] and not old["owns"]:  # a target's figure was never taken for a reading
+    if new["owns"] and not old["owns"]:  # a target's quantity was never taken for a reading
         checkpoints.restage(sql, checkpoint.system, checkpoint.entity)
     checkpoints.reconsider(sql, checkpoint.system, checkpoint.entity, new["repeats"])
     checkpoints.change(sql, checkpoint, version=new)
@@ -79,7 +79,7 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
     party = rules.parties[system]
     settings = setup.systems[system].settings.model_dump(exclude=_CONNECTION)  # secrets come out as stars
     roles = [(other.source, other.target, bool(other.mapping.reference)) for other in rules.parties.values()]
-    figure = setup.quantity_less(entity)
+    quantity = setup.quantity_less(entity)
     keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
     return {
         "lines": {name: line.digest for name, line in party.lines.items()},
@@ -87,10 +87,10 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
             [_REVISION, party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]
         ),
         "writing": wire.digest(
-            [rules.owners, rules.deletes, figure and figure.owner, setup.systems[system].options_digest]
+            [rules.owners, rules.deletes, quantity and quantity.owner, setup.systems[system].options_digest]
         ),
         "dataset": setup.systems[system].dataset,
         "since": rules.since and rules.since.isoformat(),
-        "owns": bool(rules.entity.less) and rules.owner == system,
+        "owns": rules.kind.has_one_owner and rules.owner == system,
         "repeats": party.may_repeat_refused,
     }

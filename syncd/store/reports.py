@@ -55,9 +55,9 @@ def listed_links(sql: Sql) -> list[Any]:
     )
 
 
-def values_of(sql: Sql, record_ids: Collection[int]) -> dict[int, Any]:
-    statement = 'select id, "values" from shared_record where id = any(%(ids)s::bigint[])'
-    return dict(sql.tuples(statement, ids=list(record_ids)))
+def records(sql: Sql, ids: Collection[int]) -> dict[int, Any]:
+    statement = 'select id, entity, "values" as shared from shared_record where id = any(%(ids)s::bigint[])'
+    return {row.id: row for row in sql.rows(statement, ids=list(ids))}
 
 
 def retry(sql: Sql, link_ids: Collection[int], now: datetime) -> None:

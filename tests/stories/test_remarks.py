@@ -21,7 +21,7 @@ def remarks(world, monkeypatch):
     given, interpret, fingerprints = {}, pages.interpret, pages._fingerprints
 
     def remarked(row, system, rules, fingerprint):
-        found = given.get((system, row.id), ()) if rules.entity.document else ()
+        found = given.get((system, row.id), ()) if rules.kind.belongs_to_origin else ()
         return interpret(replace(row, remarks=found), system, rules, fingerprint)
 
     monkeypatch.setattr(pages, "interpret", remarked)

@@ -93,7 +93,7 @@ def test_a_one_way_source_keeps_its_price_and_stock_and_orders_are_left_alone(wo
     world.field.place_order(ALFA, {TEA: 2})
     span = synced(world)
     said = syncd("undo", *span, "--yes")
-    assert all(text in said for text in ("erp keeps its value", Stays.DOCUMENT, Stays.FIGURE))
+    assert all(text in said for text in ("erp keeps its value", Stays.DOCUMENT, Stays.QUANTITY))
     world.settle()
     assert (world.erp.price(TEA), world.field.price(TEA), len(world.erp.orders)) == (1, 10, 1)
     assert "erp is a one-way source" in syncd("explain", "price", TEA)

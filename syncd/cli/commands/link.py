@@ -35,7 +35,6 @@ def link(
     named = [_named(row) for row in rows]
     with open_engine(config) as engine:
         result = link_rows(engine, entity, named, create)
-        is_document = engine.setup.rules[entity].entity.document
     record = f"{entity} {', '.join(result.rows)}"
     if result.changed:
         output.say(f"Linked {record}.")
@@ -43,7 +42,7 @@ def link(
             output.say(f"The changed key of {row} is accepted. The other systems keep theirs.")
         output.say(
             "The copy is taken as it is, and no other is created there."
-            if is_document
+            if result.is_document
             else "Their values have merged as on a first match, and the next sync sends what is owed."
         )
     elif not result.released:

@@ -1,18 +1,100 @@
-"""Merges a document. Its content belongs to its origin, its status only moves forward, and nothing is put back."""
+"""Orders and returns. A document's content belongs to its origin, the system where it was entered.
 
+Its status comes from any system and only moves forward. Nothing in a copy is ever put back, and no document is deleted.
+"""
+
+from dataclasses import replace
 from decimal import Decimal
 
-from syncd.merge import vat
-from syncd.merge.destinations import has_left
-from syncd.merge.rules import Rules
-from syncd.model.entities import SHIP, Field, Values
+from syncd.kinds import destinations
+from syncd.kinds.destinations import has_left
+from syncd.kinds.kind import Kind
+from syncd.mapping.translation import EntityMapping, Line
+from syncd.merge import deletions, vat
+from syncd.merge.reversals import Stays
+from syncd.merge.rules import Party, Rules
+from syncd.model.entities import SHIP, Entity, Field, Values
 from syncd.model.records import Change, Group, Link, ProblemKind
+from syncd.model.vat import GrossPrices
 
 CENT = Decimal("0.01")
 
 
-def merge_document(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
-    """`values` is `link.staged`. If the link is the origin, it has records' ids in its references and net amounts."""
+class Documents(Kind):
+    flow_keys = ("since",)
+    belongs_to_origin = True
+    merges_by_field = False
+
+    def __init__(self, entity: Entity) -> None:
+        super().__init__(entity)
+        self.buyer = "customer" if "customer" in entity.fields and entity.fields["customer"].ref else None
+
+    @property
+    def lane(self) -> str:
+        """Their own, so that an order does not wait behind a first sync of the catalogue."""
+        return "documents"
+
+    @property
+    def merge_lane(self) -> str:
+        return "merge documents"
+
+    def may_be_origin(self, party: Party) -> bool:
+        return party.source
+
+    def merge(self, group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
+        return _merge(group, link, values, rules)
+
+    def harm_of(self, link: Link, rules: Rules) -> str | None:
+        return None
+
+    def merge_deletion(self, group: Group, link: Link, rules: Rules) -> list[Change]:
+        return deletions.keep_the_others(group, link)
+
+    def is_void(self, group: Group) -> bool:
+        origin = group.links.get(group.record.origin or "")
+        return not (origin and origin.exists) or super().is_void(group)
+
+    def created_in(self, group: Group, rules: Rules) -> list[str]:
+        return rules.targets
+
+    def sends(self, group: Group, system: str, party: Party, line: Line) -> bool:
+        """Also where the API cannot change the field: then a person is asked to."""
+        return bool(line.field.stages) or (party.target and system != group.record.origin)
+
+    def needs_push(self, group: Group, link: Link, rules: Rules) -> bool:
+        return destinations.needs_watching(group, link, rules)
+
+    def fields_to_send(self, owed: list[str], party: Party) -> list[str]:
+        return destinations.in_step(owed, party)
+
+    def is_essential(self, line: Line) -> bool:
+        return True
+
+    def with_gross_lines(self, mapping: EntityMapping, prices: GrossPrices) -> EntityMapping:
+        """The system's `total` includes VAT too, so it is the document's `gross`."""
+        lines = dict(mapping.translation.lines)
+        if "total" in lines and "gross" in self.entity.fields:
+            lines.setdefault("gross", replace(lines.pop("total"), field=self.entity.fields["gross"]))
+        charges = [name for name, line in lines.items() if line.field.type == "money" and not line.field.check]
+        return vat.with_lines(mapping, lines | {name: replace(lines[name], includes_vat=True) for name in charges})
+
+    def to_net(self, read: Values, shared: Values, party: Party, rate_of: vat.RateOf) -> Values:
+        lines = self.entity.fields.get("lines")
+        return vat.net_document(read, rate_of, lines_have_rates=lines is not None and "vat_rate" in lines.lines)
+
+    def to_gross(self, shared: Values, rate_of: vat.RateOf) -> Values:
+        return vat.gross_amounts(shared, rate_of)
+
+    @property
+    def why_no_undo(self) -> Stays | None:
+        return Stays.DOCUMENT
+
+    def why_differs(self, group: Group, link: Link, line: Line, rules: Rules) -> str | None:
+        why = f"{link.system} worked it out, or it was edited there. A copy of a document is never put back."
+        return why if self.is_copy(group, link) else None
+
+
+def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
     staged, link.staged = link.staged or {}, None
     fields, changes = rules.entity.fields, []
     content = {name: value for name, value in values.items() if not fields[name].stages}
@@ -88,6 +170,7 @@ def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
 
 
 def _advance(group: Group, link: Link, field: Field, stage: str | None) -> list[Change]:
+    """Merges the status. A system that still shows "new" takes nothing back from one that says "delivered"."""
     if field.name not in link.agreed or field.is_ahead(stage, of=link.agreed[field.name]):
         link.agreed[field.name] = stage
     if not field.is_ahead(stage, of=group.record.values.get(field.name)):

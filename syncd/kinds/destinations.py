@@ -44,7 +44,7 @@ def in_step(names: list[str], party: Party) -> list[str]:
 
 
 def sends_orders(system: str, rules: Rules) -> bool:
-    return _STREET in rules.entity.fields and rules.parties[system].source
+    return bool(rules.kind.buyer) and _STREET in rules.entity.fields and rules.parties[system].source
 
 
 def is_routed(group: Group, link: Link, rules: Rules) -> bool:

@@ -1,16 +1,30 @@
-"""Keeps money from being booked twice.
+"""Payments: documents whose money must not be booked twice.
 
 A payment taken in a channel reaches the books as a prepayment or by hand, and later shows there as a paid instalment.
 That instalment is the same money: it *covers* the payment, and goes back only for the rest.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 
+from syncd.kinds.documents import Documents
+from syncd.kinds.kind import Stream
 from syncd.merge.rules import Rules
 from syncd.model.records import Change, Group
 
 NOTHING = Decimal(0)
+
+
+class Payments(Documents):
+    books_money = True
+    creates_what_it_names = False
+
+    def read_before_push(
+        self, system: str, flows: Mapping[str, Rules], has_deductions: Callable[[], bool]
+    ) -> list[Stream]:
+        """An agent may have just collected the money that the instalment is for."""
+        rules = flows[self.entity.name]
+        return [(system, self.entity.name)] if system != rules.books and rules.parties[system].source else []
 
 
 def is_instalment(group: Group, rules: Rules) -> bool:

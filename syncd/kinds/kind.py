@@ -1,0 +1,217 @@
+"""The questions that the engine asks about a sort of entity, each with the answer that holds for most.
+
+A new kind subclasses `Kind`, or `Child` if each of its records belongs to another record. It overrides the answers that
+differ, and gets a line in `kind_of`.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import ClassVar
+
+from syncd.mapping.translation import EntityMapping, Line
+from syncd.merge import fields, harm, vat
+from syncd.merge.reversals import Stays
+from syncd.merge.rules import Party, Rules
+from syncd.model.entities import MAIN, Entity, Values
+from syncd.model.records import Change, Group, Link
+from syncd.model.vat import GrossPrices
+
+Stream = tuple[str, str]  # a system and an entity
+
+
+class Kind:
+    flow_keys: ClassVar[tuple[str, ...]] = ()  # what its flow in syncd.yaml takes besides `between`, `from` and `to`
+    has_one_owner: ClassVar[bool] = False  # one system is the source, and no other's value counts
+    belongs_to_origin: ClassVar[bool] = False  # only the row where it was entered counts; the others are copies
+    merges_by_field: ClassVar[bool] = True  # any source may edit any field
+    books_money: ClassVar[bool] = False  # its records can cover one another, as an instalment does a prepayment
+    creates_what_it_names: ClassVar[bool] = True  # a missing customer or unit is created on demand
+    sends_blanks: ClassVar[bool] = True
+    swings_back: ClassVar[bool] = False  # it returns to earlier values all the time, so that shows no restored backup
+
+    subject: str | None = None  # the field that names the record which it belongs to: a price's product
+    part: str | None = None  # the field that tells one subject's records apart: a price's list
+    deducts: str | None = None  # the documents that are taken off before it is published: orders, from stock
+    buyer: str | None = None  # the field that names its customer
+
+    def __init__(self, entity: Entity) -> None:
+        self.entity = entity
+
+    # Scheduling
+
+    @cached_property
+    def carries_file(self) -> bool:
+        return "file" in self.entity.types
+
+    @property
+    def lane(self) -> str:
+        """Each system has a lane of this name for reading and pushing it."""
+        return "files" if self.carries_file else "records"
+
+    @property
+    def merge_lane(self) -> str:
+        return "merge"
+
+    @property
+    def comes_with_other_rows(self) -> bool:
+        """Whether some systems have it only as text on the rows that name it, so that those are best read first."""
+        return False
+
+    @property
+    def needs_first(self) -> set[str]:
+        """The entities whose first reads must have ended before it is matched or created."""
+        required = {ref.ref for field in self.entity.fields.values() for ref in field.refs if ref.required}
+        return {self.entity.name, *required, *filter(None, [self.deducts])}
+
+    def read_before_push(
+        self, system: str, flows: Mapping[str, Rules], has_deductions: Callable[[], bool]
+    ) -> list[Stream]:
+        """What must be polled just before it is written to this system."""
+        return []
+
+    def follows_documents(self, system: str, flows: Mapping[str, Rules]) -> bool:
+        """Whether documents that are on their way to this system must arrive before it is written there."""
+        return False
+
+    # Naming
+
+    def subject_of(self, values: Values) -> int | None:
+        return values.get(self.subject) if self.subject else None
+
+    def describe(self, values: Values, name_of: Callable[[int], str | None]) -> str | None:
+        """What a person would call the record. `name_of` gives that for another record, by its id."""
+        return self.entity.describe(values)
+
+    # Reading and merging
+
+    @property
+    def merges_as_read(self) -> bool:
+        """Whether a row that needs no matching can be merged in the transaction that stages it."""
+        return False
+
+    def may_be_origin(self, party: Party) -> bool:
+        return True
+
+    def is_copy(self, group: Group, link: Link) -> bool:
+        return self.belongs_to_origin and link.system != group.record.origin
+
+    def merge(self, group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
+        """Merges what is staged on the link. Unless it is a copy, `values` has records' ids and net amounts."""
+        return fields.merge(group, link, values, rules)
+
+    def harm_of(self, link: Link, rules: Rules) -> str | None:
+        """Why what was just staged on the link must wait until it is known how many changes like it there are."""
+        return None if link.absent else harm.worst_edit(link, rules)
+
+    def merge_deletion(self, group: Group, link: Link, rules: Rules) -> list[Change]:
+        """The link's row is gone."""
+        return []
+
+    def vet(self, group: Group, link: Link, rules: Rules, is_unlimited: bool) -> None:
+        """May hold the first write to a row that the system had already."""
+
+    # Writing
+
+    def is_void(self, group: Group) -> bool:
+        """Whether nothing is left to create: it was deleted, or cancelled before it went anywhere."""
+        record, voids = group.record, self.entity.voids
+        is_cancelled = bool(voids) and any(record.values.get(name) == stage for name, stage in voids)
+        return bool(record.deleted) or not group.existing or is_cancelled
+
+    def created_in(self, group: Group, rules: Rules) -> list[str]:
+        """The systems that should have the record. One that lives in no source is created only on demand."""
+        is_sourced = any(link.system in rules.sources and not link.incidental for link in group.existing)
+        return rules.targets if is_sourced else []
+
+    def is_wanted(self, group: Group, party: Party, subject_row: Link | None) -> bool:
+        """The last word before a create. `subject_row` is the subject's link in that system, if there is one."""
+        return party.target or self.entity.on_demand
+
+    def sends(self, group: Group, system: str, party: Party, line: Line) -> bool:
+        """Whether changes to this field go to a row that the system already has."""
+        return party.target and party.can_update and line.updatable
+
+    def needs_push(self, group: Group, link: Link, rules: Rules) -> bool:
+        """Whether the push should look at the link, though no field is owed."""
+        return False
+
+    def fields_to_send(self, owed: list[str], party: Party) -> list[str]:
+        return owed
+
+    def is_essential(self, line: Line) -> bool:
+        """Whether a new row would be wrong without this field."""
+        return line.required or line.default is not None or line.field.name in self.entity.keys[:1]
+
+    # Prices that include VAT
+
+    @property
+    def taxed_by(self) -> str | None:
+        """The entity whose `vat_rate` its amounts bear. Payments and balances are only money, and have none."""
+        return "product" if "product" in self.entity.needs and "money" in self.entity.types else None
+
+    def with_gross_lines(self, mapping: EntityMapping, prices: GrossPrices) -> EntityMapping:
+        """The same mapping, with its amounts known to include VAT."""
+        return mapping
+
+    def to_net(self, read: Values, shared: Values, party: Party, rate_of: vat.RateOf) -> Values:
+        """`read` has records' ids in its references, and `shared` is what the record holds so far."""
+        return read
+
+    def to_gross(self, shared: Values, rate_of: vat.RateOf) -> Values:
+        """What the system is sent in place of the record's own amounts."""
+        return {}
+
+    def follow_vat_rate(self, group: Group, link: Link, rules: Rules) -> None:
+        """The subject's rate has changed, and the link's system has gross prices."""
+
+    # For a person
+
+    @property
+    def why_no_undo(self) -> Stays | None:
+        return Stays.IMAGE if self.carries_file else None
+
+    def why_differs(self, group: Group, link: Link, line: Line, rules: Rules) -> str | None:
+        """For `explain`: a reason of this kind's own for a difference that syncd does not mean to mend."""
+        return None
+
+
+class Child(Kind):
+    """One value about another record, its *subject*: a product's price in one list, or a customer's balance.
+
+    It has no keys of its own. Rows match when they name the same subject and part.
+    """
+
+    flow_keys = ("owners", "hold")
+    creates_what_it_names = False
+    sends_blanks = False  # a missing price is not a price of nothing
+
+    def __init__(self, entity: Entity) -> None:
+        super().__init__(entity)
+        self.subject, self.part = entity.of, entity.per
+
+    def describe(self, values: Values, name_of: Callable[[int], str | None]) -> str | None:
+        """Such as "TEA-250 (wholesale)"."""
+        subject, part = self.subject_of(values), values.get(self.part or "")
+        name = name_of(subject) if isinstance(subject, int) else None
+        return name if not name or part in (None, MAIN) else f"{name} ({part})"
+
+    def created_in(self, group: Group, rules: Rules) -> list[str]:
+        """The price of a new product also goes to the price's owner, if the model says that it `seeds`."""
+        values = group.record.values
+        is_sourced = any(link.system in rules.sources for link in group.existing)
+        systems = rules.targets if is_sourced else rules.sources if self.entity.seeds else []
+        if values.get(self.entity.value_field) is None:
+            return []
+        return [system for system in systems if not self.part or values.get(self.part) in rules.parties[system].parts]
+
+    def is_wanted(self, group: Group, party: Party, subject_row: Link | None) -> bool:
+        if self.entity.seeds and not party.target:  # the owner is seeded only where we gave it the subject too
+            return subject_row is not None and (subject_row.ours or subject_row.remote_id is None)
+        return super().is_wanted(group, party, subject_row)
+
+    def sends(self, group: Group, system: str, party: Party, line: Line) -> bool:
+        return line.field.name not in (self.subject, self.part) and super().sends(group, system, party, line)
+
+    def why_differs(self, group: Group, link: Link, line: Line, rules: Rules) -> str | None:
+        is_missing = group.record.values.get(line.field.name) is None
+        return "there is no shared value, and a missing one is never sent." if is_missing else None

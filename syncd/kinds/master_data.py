@@ -1,0 +1,30 @@
+"""Products, customers, units and the like: matched by their keys, merged field by field, and deleted everywhere."""
+
+from syncd.kinds.kind import Kind
+from syncd.merge import deletions
+from syncd.merge.rules import Rules
+from syncd.model.records import Change, Group, Harm, Link
+
+
+class MasterData(Kind):
+    flow_keys = ("owners", "hold", "deletes")
+
+    @property
+    def comes_with_other_rows(self) -> bool:
+        return self.entity.name == "unit"
+
+    @property
+    def merges_as_read(self) -> bool:
+        """Not a category, whose parent may be among the rows that are being staged."""
+        return not any(ref.ref == self.entity.name for field in self.entity.fields.values() for ref in field.refs)
+
+    def harm_of(self, link: Link, rules: Rules) -> str | None:
+        if link.absent:
+            return Harm.DELETED.value if link.missed and rules.deletes != "ignore" else None
+        return super().harm_of(link, rules)
+
+    def merge_deletion(self, group: Group, link: Link, rules: Rules) -> list[Change]:
+        party = rules.parties[link.system]
+        if rules.deletes == "ignore" or not (party.source or party.target):
+            return deletions.keep_the_others(group, link)
+        return deletions.spread(group, link, rules)

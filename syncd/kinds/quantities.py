@@ -1,0 +1,125 @@
+"""Stock and balances. Each has one owner, and is published less the documents that the owner does not count yet."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from syncd.kinds.kind import Child, Stream
+from syncd.mapping.translation import Line
+from syncd.merge.fields import count_bounce
+from syncd.merge.reversals import Stays
+from syncd.merge.rules import Rules
+from syncd.model.deductions import PendingDeduction
+from syncd.model.entities import ORDER, Entity, Values
+from syncd.model.records import Change, Group, Harm, Link, ProblemKind
+
+_GONE = ("shipped", "delivered", "cancelled")
+
+
+class Quantities(Child):
+    has_one_owner = True
+    merges_by_field = False
+    swings_back = True
+
+    def __init__(self, entity: Entity) -> None:
+        super().__init__(entity)
+        self.deducts = entity.less
+
+    def read_before_push(
+        self, system: str, flows: Mapping[str, Rules], has_deductions: Callable[[], bool]
+    ) -> list[Stream]:
+        """The channel's documents, or a sale made since the last poll would be undone. Sometimes the owner's too."""
+        rules, documents = flows[self.entity.name], flows.get(self.deducts or "")
+        if documents is None:
+            return []
+        systems = [system] if system in documents.sources else []
+        if rules.owner in documents.parties:
+            # Stock that does not reserve, and any balance, falls before we have read the document that explains it.
+            falls_first = documents.kind.books_money or not rules.parties[rules.owner].mapping.reserves
+            if self.follows_documents(system, flows) or (falls_first and has_deductions()):
+                systems.append(rules.owner)
+        return [(name, documents.entity.name) for name in systems]
+
+    def follows_documents(self, system: str, flows: Mapping[str, Rules]) -> bool:
+        """An order that the owner sends to this system lowers the stock there, so it goes first."""
+        owner, documents = flows[self.entity.name].owner, flows.get(self.deducts or "")
+        return documents is not None and owner in documents.sources and system in documents.targets
+
+    def merge(self, group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
+        """A target agrees to nothing by being read: whatever it shows is compared with what it should be told."""
+        staged, link.staged, name = link.staged or {}, None, self.entity.value_field
+        if link.unconfirmed:
+            count_bounce(link, staged, rules)
+        link.seen, link.unconfirmed = staged, {}
+        if link.system != rules.owner:
+            link.agreed = {**values, name: None}
+        elif link.harm != Harm.REJECTED:
+            link.agreed = values
+        group.record.values.update((other, value) for other, value in values.items() if other != name)
+        return []
+
+    def vet(self, group: Group, link: Link, rules: Rules, is_unlimited: bool) -> None:
+        """Zero is what an owner that keeps no stock would say of everything, so a first zero may be held.
+
+        `is_unlimited` says that the channel has sold the product without counting, and that a write would end that.
+        """
+        name = self.entity.value_field
+        value, shown = group.record.values.get(name), link.seen.get(name)
+        if link.system == rules.owner or not link.exists or value is None or link.staged is not None:
+            return
+        if value > 0:
+            link.clear("spared")
+        if link.harm == Harm.REJECTED:
+            link.flag("spared", ProblemKind.NOTICE, f"its {name} is left alone until {rules.owner} shows some.")
+            link.vetted = True
+        elif not link.vetted:
+            sells_out = self.deducts == ORDER and value <= 0 and (is_unlimited or (shown or 0) > 0)
+            link.harm = Harm.EMPTIED.value if sells_out else None
+            link.vetted = link.harm is None
+
+    @property
+    def why_no_undo(self) -> Stays | None:
+        return Stays.QUANTITY
+
+    def why_differs(self, group: Group, link: Link, line: Line, rules: Rules) -> str | None:
+        if link.system == rules.owner:
+            return f"the shared figure allows for {self.deducts}s that {link.system} does not count yet."
+        return super().why_differs(group, link, line, rules)
+
+
+def publish(group: Group, deductions: Iterable[PendingDeduction], rules: Rules) -> Change | None:
+    """Sets the shared quantity: 5 in the ERP, less 2 in a shop order that it does not count yet, is 3."""
+    name, owner = rules.entity.value_field, group.links.get(rules.owner)
+    if owner is None or not owner.exists or (own := owner.agreed.get(name)) is None:
+        group.record.values[name] = None  # or the last quantity would be put back after each sale
+        return None
+    deducted = sum(deduction.deducted for deduction in deductions)
+    old, new = group.record.values.get(name), own - deducted
+    group.record.values[name], group.record.authors[name] = new, owner.system
+    less = f", less {deducted} in {rules.kind.deducts}s that it does not count yet" if deducted else ""
+    return Change(name, old, new, f"{own} in {owner.system}{less}") if new != old else None
+
+
+def uncounted(group: Group, lines: list[Values], status: str | None, stock: Rules, orders: Rules) -> dict[int, Decimal]:
+    """By product, how much of an order the stock's owner does not count. `lines` and `status` are the origin's."""
+    copy = group.links.get(stock.owner)
+    if "cancelled" in (status, group.record.values.get("status")):
+        return {}
+    if copy is None or copy.remote_id is None:
+        is_coming = stock.owner in orders.parties and orders.parties[stock.owner].target
+        return _quantities(lines) if is_coming or group.record.values.get("status") not in _GONE else {}
+    if copy.absent:
+        return {}
+    if not stock.parties[stock.owner].mapping.reserves:
+        return {} if copy.seen.get("status") in _GONE else _quantities(lines)
+    added: Any = Counter(_quantities(group.record.values.get("lines"))) - Counter(_quantities(copy.agreed.get("lines")))
+    return dict(added) if "lines" in copy.agreed and copy.seen.get("status") not in _GONE else {}
+
+
+def _quantities(lines: list[Values] | None) -> dict[int, Decimal]:
+    totals: dict[int, Decimal] = {}
+    for line in lines or ():
+        if line.get("product") and line.get("quantity"):
+            totals[line["product"]] = totals.get(line["product"], Decimal(0)) + line["quantity"]
+    return {product: quantity for product, quantity in totals.items() if quantity > 0}
