@@ -1,12 +1,14 @@
 """Orders from the shop's checkout reach the ERP with the right buyer, address, goods, VAT codes and total."""
 
 import random
+import textwrap
 from collections import defaultdict
 from decimal import Decimal as D
 
 import pytest
 
 from syncd.sandbox import smartstore
+from tests import manual
 from tests.checkouts import COUNTRIES, PRODUCTS, RECORDED, add_product, rate_of, shop_with_recorded_orders
 from tests.connectors.shortcuts import skip_sockets
 
@@ -100,6 +102,7 @@ def test_the_recorded_orders(world, version):
 
 
 RATES = {f"P{number}": rate for number, rate in enumerate([22, 22, 22, 10, 10, 4, 4])}
+CHARGES = ("OrderShipping", "PaymentMethodAdditionalFee")
 BUYERS = {"Home": "IT", "Firm": "DE", "Abroad": "CH", "Charity": "IT"}
 
 
@@ -151,10 +154,13 @@ def random_order(dice, shop):
         order = shop.guest_order("Ada Neri", "ada@neri.example", lines, **extras)
     else:
         order = shop.place_order(buyer, lines, **extras)
-    taxed = buyer in ("Home", "guest")
+    stored = shop.native("Orders", order.id)
+    is_all_free = stored["OrderSubTotalDiscountExclTax"] == stored["OrderSubtotalExclTax"] and buyer != "Charity"
+    is_untaxed_anyway = all(stored[f"{charge}ExclTax"] == stored[f"{charge}InclTax"] for charge in CHARGES)
+    taxed = buyer in ("Home", "guest") or (is_all_free and is_untaxed_anyway)  # no trace of an exemption
     rows = {sku: (quantity, str(RATES.get(sku, 22)) if taxed else EXEMPT) for sku, quantity in lines.items()}
     rows |= {"FREE": (1, "22")} if "FREE" in lines else {}  # the ERP gives a free row its article's rate, always
-    left_to_pay = 0 if shop.is_paid(order.id) else shop.native("Orders", order.id)["OrderTotal"]
+    left_to_pay = 0 if shop.is_paid(order.id) else stored["OrderTotal"]
     return order, rows, street, shop.charged(order.id) - left_to_pay
 
 
@@ -174,3 +180,73 @@ def test_any_mix_of_rates_coupons_fees_tenders_exemptions_and_rounding(world, se
         assert (copy.customer, erp.destination(copy.id)["street"]) == (order.customer, street)
         assert abs(erp.gross(copy.id) - shop.charged(order.id)) <= CENT, stored
         assert prepaid(erp, copy) == paid, stored
+
+
+@pytest.fixture
+def shop(world):
+    add_articles(world.erp, {"TEA": 22})
+    add_product(world.shop, "TEA", 122)
+    world.shop.add_customer("Alfa", email="a@alfa.example", street="Via Prima 1", city="Roma", postcode="00100")
+    return world.shop
+
+
+def streets(erp):
+    return [erp.destination(copy.id)["street"] for _, copy in sorted(copies(erp).items())]
+
+
+def test_each_order_goes_to_the_address_given_with_it(world, shop):
+    world.flows["customer"] = {"from": "shop", "to": "erp"}
+    shop.place_order("Alfa", {"TEA": 1})
+    shop.guest_order("Ada Neri", "ada@neri.example", {"TEA": 1}, bill_to={"street": "Via Prima 1"})
+    world.settle()
+    shop.place_order("Alfa", {"TEA": 1}, bill_to={"street": "Via Seconda 2", "company": "Beta"})
+    shop.guest_order("Ada Neri", "ada@neri.example", {"TEA": 1}, bill_to={"street": "Via Seconda 2"})
+    world.sync()
+    assert streets(world.erp) == ["Via Prima 1", "Via Prima 1", "Via Seconda 2", "Via Seconda 2"]
+    assert list(causes(world)) == ["3"]
+    there = copies(world.erp)
+    world.erp.deliver(there["4"].id)
+    for order in (2, 4):
+        shop.set_native("Addresses", shop.native("Orders", order)["ShippingAddressId"], Address1="Via Terza 3")
+    world.sync(full=True)
+    assert [world.erp.destination(there[order].id)["street"] for order in "24"] == ["Via Terza 3", "Via Seconda 2"]
+    assert sorted(problem.system for problem in world.problems) == ["erp", "shop"]
+
+
+def test_a_mapping_without_the_newer_fields_loses_neither_the_second_line_nor_the_total(world, shop):
+    for field in ("shipping_vat_rate", "fee_vat_rate", "ship_contact", "ship_province", "ship_phone"):
+        world.edit_mapping("smartstore", f"    {field}:", f"    # {field}:")
+    address = {"street": "Via Garibaldi", "street2": "27, scala B"}
+    shop.place_order("Alfa", {"TEA": 1}, shipping=5, wrapping=5, gift_card=50, ship_to=address)
+    world.settle()
+    [copy] = world.erp.orders
+    assert (streets(world.erp), world.erp.gross(copy.id)) == (["Via Garibaldi, 27, scala B"], D("134.20"))
+
+
+def test_the_erp_cancels_a_paid_order_and_what_is_owed_is_listed(world, shop):
+    shop.place_order("Alfa", {"TEA": 1}, gift_card=25, paid=True)
+    world.settle()
+    world.erp.cancel_order(world.erp.orders[0].id)
+    world.sync()
+    assert shop.orders[0].status == "cancelled"
+    assert "is owed 97.00 in money and 25.00 in gift cards" in causes(world)["1"]
+    world.retry()
+    world.settle()
+
+
+def test_the_payment_method_can_be_mapped_as_the_manual_shows(world, shop):
+    shown = manual.blocks(manual.ROOT / "docs" / "smartstore.md")
+    model, source, target = (block.text for block in shown if block.heading == "Payment and shipping methods")
+    for name, lines, before in [
+        ("model", model, "    ship_name: "),
+        ("smartstore", source, "    ship_name: "),
+        ("mexal", target, "    ship_name: "),
+    ]:
+        world.edit_mapping(name, before, textwrap.indent(lines, "    ") + before)
+    for method in ("Payments.Prepayment", "Payments.Invoice"):
+        shop.set_native("Orders", shop.place_order("Alfa", {"TEA": 1}).id, PaymentMethodSystemName=method)
+    world.settle()
+    assert [world.erp.native(ORDERS, copy.id)["id_pagamento"] for _, copy in sorted(copies(world.erp).items())] == [
+        1,
+        2,
+    ]
