@@ -142,15 +142,41 @@ def test_a_delivery_during_a_read_counts_once(site, moment, part):
     assert quantities(site.mexal.fetch(ORDERS, [FIRST])[0]) == [("A", 10), ("B", Decimal("2.5"))]
 
 
-@pytest.mark.parametrize("arrays_in_lists", [False, True])
-def test_one_invoice_for_two_orders_is_shared_out(site, arrays_in_lists):
-    site.erp.quirks.arrays_in_lists = arrays_in_lists
-    for number, code in enumerate("AB", 1):
-        site.mexal.write(ORDERS, [order(f"SY3AB-{number}", lines=[line(code, 5)])])
-    invoice_together(site, site.erp.deliver("OC+1+1"), site.erp.deliver("OC+1+2", {"B": 2}))
-    rows = [site.row(ORDERS, f"OC+1+{number}/{YEAR}") for number in (1, 2)]
-    assert [quantities(row) for row in rows] == [[("A", 5)], [("B", 5)]]
-    assert [row.data["status"] for row in rows] == ["delivered", "partly_shipped"]
+@pytest.mark.parametrize(
+    ("variant", "filters_see_scalars"),
+    [("plain", False), ("shapes", False), ("plain", True), ("no movement rows", False)],
+)
+def test_one_invoice_for_several_orders_is_shared_out(local_gate, variant, filters_see_scalars):
+    with open_site(local_gate, variant) as site:
+        stocked(site).erp.quirks.filters_see_scalars = filters_see_scalars
+        for number, code in enumerate("ABC", 1):
+            site.mexal.write(ORDERS, [order(f"SY3AB-{number}", lines=[line(code, 5)], shipping=number)])
+        ids = list(site.read(ORDERS)[0])
+        invoice_together(site, *map(site.erp.deliver, ("OC+1+1", "OC+1+2")), site.erp.deliver("OC+1+3", {"C": 2}))
+        rows = [site.row(ORDERS, id) for id in ids]
+    assert [quantities(row) for row in rows] == [[("A", 5)], [("B", 5)], [("C", 5)]]
+    assert [row.data["status"] for row in rows] == ["delivered", "delivered", "partly_shipped"]
+    assert [row.data["shipping"] for row in rows] == [1, 2, 3]
+    assert ["nota" in remark.withholds for row in rows for remark in row.remarks] == [True]
+
+
+@pytest.mark.parametrize("was_read", [False, True])
+def test_a_row_that_a_delivery_splits_is_still_one_line(site, was_read):
+    site.mexal.write(ORDERS, [order(lines=[line("A", 10)])])
+    if was_read:
+        site.read(ORDERS)
+    halves = {"tp_riga": "R", "codice_articolo": "A", "quantita": 5, "prezzo": Decimal("2.5"), "cod_iva": "22"}
+    columns = {name: {1: value, 2: value} for name, value in halves.items()}
+    origins = {"id_riga": {1: 1, 2: 0}, "id_rif_testata": {2: 1}, "id_riga_orig": {2: 0 if was_read else 1}}
+    site.erp.set_native("movimenti-magazzino", site.erp.deliver("OC+1+1"), **columns, **origins)
+    assert quantities(site.row(ORDERS, FIRST)) == [("A", 10)]
+
+
+def test_a_row_of_a_text_article_outlasts_a_change(site):
+    site.erp.add_product("NOTE", "Fragile", tipologia="T")
+    site.erp.place_order("Alfa", {"A": 1, "NOTE": 1})
+    assert isinstance(site.update(ORDERS, FIRST, lines=[line("A", 2)]), Done)
+    assert site.erp.order("OC+1+1").lines == {"A": 2, "NOTE": 1}
 
 
 def test_lines_that_an_invoice_mixes_up_are_not_sent_again(site):
@@ -198,7 +224,7 @@ def test_many_orders_take_few_requests_besides_one_for_each_new_total(site):
     site.erp.requests.clear()
     site.mexal = site.connect()
     assert list(site.read(ORDERS, bookmark=first.bookmark)[0].values()) == second.rows
-    assert len(site.erp.requests) <= 10
+    assert len(site.erp.requests) <= 12
     site.erp.requests.clear()
     assert site.read(ORDERS, second.cursor)[0] == {}
     assert len(site.erp.requests) == 2

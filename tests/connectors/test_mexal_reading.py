@@ -197,8 +197,7 @@ def test_an_order_reads_the_same_while_it_is_delivered_in_parts(any_site, kind, 
     if delivery in ("BC", "BS"):
         site.erp.invoice(order.id)
     row = site.row(ORDERS, id)
-    assert (terms(row), row.data["gross"], row.data["status"]) == (terms(entered), entered.data["gross"], "delivered")
-    assert row.remarks == ()
+    assert (content(row), row.data["status"]) == (content(entered), "delivered")
 
 
 def test_a_cancelled_row_leaves_the_total_and_a_cancelled_order_keeps_it(any_site):
@@ -214,8 +213,22 @@ def test_a_price_that_a_delivery_rounds_is_still_the_same_line(site):
     set_quirks(site, price_decimals=2)
     id = typed(site, 30, 10, sigla="OX")
     entered = site.row(ORDERS, id)
-    site.erp.deliver("OX+1+1", {"A": 20})
-    assert content(site.row(ORDERS, id)) == content(entered)
+    for part in ({"A": 20}, None):
+        site.erp.deliver("OX+1+1", part)
+        assert content(site.row(ORDERS, id)) == content(entered)
+
+
+def test_an_order_first_seen_in_parts_has_its_shipping_taxed_as_its_delivery_shows(site):
+    set_quirks(site, shipping_vat=22)
+    site.erp.place_order("Alfa", {"B": 10}, {"B": 10}, shipping=10)
+    site.erp.deliver(KEY, {"B": 2})
+    assert content(site.row(ORDERS, FIRST))[1:] == ([10, None, 110, D("122.20")], ())
+
+
+def test_a_service_that_gives_no_vat_gives_no_total(site):
+    set_quirks(site, orders_have_totals=False)
+    site.erp.answer_next(Response.json({"tot_imponibile": 100}), lambda request: "servizi" in request.path)
+    assert content(site.row(ORDERS, typed(site)))[1:] == ([None, None, 100, 122], ())
 
 
 def test_charges_that_only_the_invoice_adds_are_no_part_of_the_order(site):

@@ -71,6 +71,7 @@ def checkout(dice):
         {"price_decimals": 4, "rounding": "row", "shipping_vat": "highest"},
         {"rounding": "once", "shipping_vat": 22, "orders_have_totals": False},
         {"price_decimals": 2, "knows_totals_service": False},
+        {"price_decimals": 2, "refuse_beyond_parameters": True, "knows_parameters": False},
     ],
     ids=str,
 )
@@ -179,7 +180,9 @@ def test_what_the_erp_adds_or_takes_off_shows_in_the_total_read_back(site, chang
     site.erp.set_native("pagamenti", "2", sconto_perc=2)
     site.erp.set_native("clienti", ALFA, **{"cod_pagamento": 2} if change == "terms" else {"fino_spese_sped": 50})
     written(site, shipping=5, gross=D("128.10"))
-    assert site.row(ORDERS, FIRST).data["gross"] == (D("125.66") if change == "terms" else 122)
+    for step in (lambda key: None, site.erp.deliver):
+        step("OC+1+1")
+        assert site.row(ORDERS, FIRST).data["gross"] == (D("125.66") if change == "terms" else 122)
 
 
 def test_a_change_after_a_partial_delivery_does_not_reopen_what_has_gone(site):
@@ -187,6 +190,22 @@ def test_a_change_after_a_partial_delivery_does_not_reopen_what_has_gone(site):
     site.erp.deliver("OC+1+1", {"A": 6})
     site.update(ORDERS, FIRST, lines=[line("A", 10, 10), line("B", 5, 10)])
     assert site.erp.native("ordini-clienti", "OC+1+1")["quantita"] == {1: 4, 2: 5}
+
+
+def test_an_order_that_is_changed_in_parts_reads_back_with_mexals_own_total(site):
+    set_quirks(site, rounding="once", shipping_vat=22)
+    goods = [line("B", 7, "3.955"), line("C", 3, "1.115")]
+    written(site, lines=goods, shipping=5, shipping_vat_rate=22, gross=D("40.03"))
+    site.erp.deliver("OC+1+1", {"B": 6})
+    site.update(ORDERS, FIRST, lines=[goods[0], line("C", 5, "1.115")], gross=D("42.36"))
+    assert site.row(ORDERS, FIRST).data["gross"] == site.erp.gross("OC+1+1") == D("42.36")
+
+
+def test_shipping_that_a_delivery_has_charged_can_no_longer_change(site):
+    written(site, shipping=5)
+    site.erp.deliver("OC+1+1", {"A": 6})
+    assert "already been charged" in site.update(ORDERS, FIRST, shipping=7).cause
+    assert isinstance(site.update(ORDERS, FIRST, shipping=5, lines=[line("A", 11, 10)]), Done)
 
 
 @pytest.mark.parametrize(("quantity", "packs", "each"), [(36, 3, 12), (48, 4, 12), (40, 0, 40)])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
-from syncd.connectors.mexal.totals import WITH_VAT, Bill, Number, amount, cents
+from syncd.connectors.mexal.totals import CENT, ITALIAN_RATES, WITH_VAT, Bill, Number, amount, cents
 from syncd.connectors.mexal.values import text_of, tidy, wire_number
 from syncd.model.rows import Native
 
@@ -23,10 +23,18 @@ def charge_of(header: Native, rows: Sequence[Native], bill: Bill) -> Number:
     value: Number = header.get("val_spese_sped") or 0
     if not value or is_percentage(header):
         return cents(sum(map(amount, rows)) * Decimal(value) / 100)
-    if (header.get("sigla") in WITH_VAT) == bill.includes_vat:
+    if _includes_vat(header) == bill.includes_vat:
         return value
     factor = 1 + Decimal(bill.charge_rate(rows)) / 100
     return cents(value * factor if bill.includes_vat else value / factor)
+
+
+def is_conversion(ordered: Native, delivered: Native) -> bool:
+    """Whether a delivery's charge may be the order's with VAT added or taken off, such as 6.10 for 5.00."""
+    if is_percentage(ordered) or _includes_vat(ordered) == _includes_vat(delivered):
+        return False
+    net, gross = (header["val_spese_sped"] for header in sorted((ordered, delivered), key=_includes_vat))
+    return bool(net <= gross <= (net + CENT) * (100 + max(ITALIAN_RATES)) / 100)
 
 
 def charges_on(header: Native, lines: Sequence[Native], bill: Bill) -> Native:
@@ -55,6 +63,10 @@ def header_for(charges: Mapping[str, Number], current: Native) -> Native:
     if fee or _fee_in(current):
         header["descr_porto"] = f"incl. fee {Decimal(fee):f}" if fee else None
     return header
+
+
+def _includes_vat(header: Native) -> bool:
+    return header.get("sigla") in WITH_VAT
 
 
 def _fee_in(header: Native) -> Number:

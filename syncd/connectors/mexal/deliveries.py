@@ -32,6 +32,7 @@ class Delivery:
     position: int | None  # of the source among the movement's; None where the rows cannot be told apart
     marker: str
     is_shared: bool  # the movement has other sources or orders
+    has_other_orders: bool
 
     @property
     def latest_order_date(self) -> str:
@@ -48,7 +49,9 @@ def deliveries_in(header: Native) -> Iterator[Delivery]:
     columns = {name: value if isinstance(value := header.get(name), dict) else {"1": value} for name in ORIGIN}
     positions = sorted(columns["sigla_ordine"] | columns["sigla_doc_orig"], key=int)
     origins = {int(at): {name: column.get(at) for name, column in columns.items()} for at in positions}
-    for index, (order, position) in enumerate(_orders(origins)):
+    orders = _orders(origins)
+    is_shared, has_others = len(origins) > 1, len({order for order, _ in orders}) > 1
+    for index, (order, position) in enumerate(orders):
         origin = origins[position or min(origins)]
         source = Key.of(origin, "_doc_orig")
         dated = position or source == order
@@ -58,10 +61,8 @@ def deliveries_in(header: Native) -> Iterator[Delivery]:
         days = [*([source_date] if source == order else []), *(text_of(each, "data_ordine") for each in named)]
         order_date = next(filter(year_of, days), "")
         if order.sigla in _SALES_ORDERS:
-            is_shared = len(origins) > 1
-            yield Delivery(
-                DocumentId.of(header), header, order, source, source_date, order_date, position, marker, is_shared
-            )
+            id = DocumentId.of(header)
+            yield Delivery(id, header, order, source, source_date, order_date, position, marker, is_shared, has_others)
 
 
 def delivered_rows(deliveries: Sequence[Delivery], rows: Mapping[DocumentId, list[Native]]) -> list[list[Native]]:

@@ -1,5 +1,6 @@
 """Turns what the engine asks of an order or a credit note into Mexal's own header fields and lines."""
 
+import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
@@ -26,21 +27,21 @@ from syncd.connectors.mexal.totals import (
 )
 from syncd.connectors.mexal.values import key_of, plain_record, text_of, wire_number, wire_text
 from syncd.model.entities import MAIN
-from syncd.model.errors import UnfitValue
+from syncd.model.errors import Rejected, UnfitValue
 from syncd.model.rows import Native, Write
 
 _TOTALS = ("gross", "total")
 _ACCOUNT = ("codice", "assog_iva", "indirizzo", "cap", "localita")
 
-Quote = Callable[
-    [Native, list[Native]], Totals | None
-]  # Mexal's totals for these charges in the header and these lines
+# Mexal's totals for a document with these charges in the header and these lines.
+Quote = Callable[[Native, list[Native]], Totals | None]
 
 
 class Money(NamedTuple):
     header: Native  # its charge, if that is to change
     lines: list[Native]  # spelt as they will read back
     missed_by: Decimal | None  # what is left over from what was charged. None if it is more than a rounding away
+    own: Totals | None  # what Mexal says that the whole comes to
 
 
 class Drafts:
@@ -56,6 +57,7 @@ class Drafts:
             articles = book.search.having(ARTICLES, ("codice", "alq_iva"), "codice", codes - {""})
             accounts = book.search.having("clienti", _ACCOUNT, "codice", set(map(_customer, after)) - {""})
             self._places = book.company.price_decimals
+            self._are_places_known = bool(book.company.parameters)
         self._codes = {key_of(article, "codice"): text_of(article, "alq_iva") for article in articles}
         self._accounts = {key_of(account, "codice"): account for account in accounts}
         self._addresses = Addresses(
@@ -77,6 +79,13 @@ class Drafts:
         header = {"cod_anag_sped": self._addresses.id_for(_customer(current | data), current | data)}
         return header | ({"id_ind_sped": None} if current.get("id_ind_sped") else {})
 
+    def falls_back_to_cents(self, refusal: Rejected) -> bool:
+        """A build without parameters shows only by a refusal that its company keeps fewer decimals in prices."""
+        if self._are_places_known or not re.search("decimal|prezz", str(refusal), re.IGNORECASE):
+            return False
+        self._places = 2
+        return True
+
     def account_of(self, order: Native) -> Native:
         return self._accounts.get(_customer(order), {})
 
@@ -95,7 +104,8 @@ class Drafts:
         delivered = {at for at, row in enumerate(goods) if _delivered_terms(row, before)}
         charges = {name: net for name in CHARGES if (net := wire_number(name, after.get(name)))}
         held = {name: cents(value) for name, value in (current.get("header_charges") or {}).items() if value}
-        has_gone = current.get("status") == "partly_shipped" and data.keys().isdisjoint(CHARGES)
+        recharged = any(abs(Decimal(current.get(name) or 0) - charges.get(name, 0)) >= CENT for name in CHARGES)
+        has_gone = current.get("status") == "partly_shipped" and not recharged
         articles = {n: code for n, code in self._settings.charge_articles.items() if not (has_gone and n in held)}
         gone = {line["charge"] for line in before if line["delivered"]}
         on_rows = [name for name in charges if name in articles]
@@ -118,9 +128,13 @@ class Drafts:
             held if has_gone else None,
         )
         priced, missed_by = self._priced(pricing, data, current, quote)
-        return Money(
-            {} if priced.header == held else header_for(priced.header, current), _plain(priced.rows), missed_by
-        )
+        header = {} if priced.header == held else header_for(priced.header, current)
+        if header and current.get("charge_has_gone"):
+            raise UnfitValue(
+                "its shipping has already been charged with a delivery, so it can no longer change. Restore it, or "
+                "settle the difference in the ERP."
+            )
+        return Money(header, _plain(priced.rows), missed_by, priced.own)
 
     def _priced(self, pricing: Pricing, data: Native, current: Native, quote: Quote) -> tuple[Priced, Decimal | None]:
         usual = [row for name in pricing.charges if (row := pricing.charge_row(name, None))]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 
 from syncd.connectors.mexal.tariffs import with_vat, without_vat
@@ -61,22 +61,43 @@ def status_of(rows: Sequence[Native], delivered: bool) -> str:
     return "cancelled" if any(map(is_line, rows)) else "new"
 
 
+def as_ordered(moved: Native, includes_vat: bool, ordered: Sequence[Native]) -> Native:
+    """A delivered row with a price of the order's own kind, with VAT or without.
+
+    The ERP rounds a price that it converts: 10.00 with VAT becomes 8.20, which is 10.004. So a row that is that close
+    to one of `ordered` takes its terms.
+    """
+    if (moved["sigla"] in WITH_VAT) == includes_vat or not is_computable([moved]):
+        return moved
+    row = moved | {"prezzo": (with_vat if includes_vat else without_vat)(moved["prezzo"], moved["vat_rate"])}
+    for line in sorted(ordered, key=lambda line: abs(line["prezzo"] - row["prezzo"])):
+        for_one = abs(amount(row | {"quantita": 1}) - amount(line | {"quantita": 1}))
+        if article_of(line) == article_of(row) and abs(line["prezzo"] - row["prezzo"]) < CENT and for_one < 2 * CENT:
+            return row | {"prezzo": line["prezzo"], "sconto": line["sconto"]}
+    return row
+
+
 def lines_of(
-    rows: Sequence[Native], deliveries: Sequence[Sequence[Native]], fields: Iterable[str], includes_vat: bool
+    rows: Sequence[Native], deliveries: Sequence[Sequence[Native]], fields: Iterable[str], known: Sequence[Native]
 ) -> list[Native]:
-    """Open plus delivered quantities, from rows as `in_units` gives them. Prices are as on the order itself."""
+    """Open plus delivered quantities, from rows as `in_units` and `as_ordered` give them.
+
+    A delivery may split a row, say by lot. So two rows on equal terms are one line if they come from one row, or if
+    the order had only one such line among those `known` from an earlier read.
+    """
+    had = Counter(map(_terms, known))
     counts = is_line if status_of(rows, bool(deliveries)) == "cancelled" else is_open
     lines = [_line(row, fields) for row in rows if counts(row)]
     for movement in deliveries:
         unmatched = list(lines)
         for moved in movement:
-            is_converted = (moved["sigla"] in WITH_VAT) != includes_vat and is_computable([moved])
             row = _line(moved, fields) | {"id": moved.get("id_riga_orig") or moved.get("id_riga") or 0}
-            if is_converted:
-                row["prezzo"] = (with_vat if includes_vat else without_vat)(row["prezzo"], row["vat_rate"])
-            alike = [at for at, line in enumerate(unmatched) if _is_part_of(row, line, is_converted)]
+            alike = [at for at, line in enumerate(unmatched) if _is_part_of(row, line)]
+            filled = [line for line in lines if _is_part_of(row, line)]
             if alike:
                 line = unmatched.pop(next((at for at in alike if unmatched[at]["id"] == row["id"]), alike[0]))
+            elif filled and (0 < had[_terms(row)] <= len(filled) or filled[-1]["id"] == moved.get("id_riga_orig")):
+                line = filled[-1]
             else:
                 lines.append(line := row | {"quantita": 0})
             line["quantita"] = tidy(line["quantita"] + row["quantita"])
@@ -107,8 +128,10 @@ def cancelled(rows: Sequence[Native]) -> list[Native]:
     return [kept(row) | ({"tipo_stato_riga": "N"} if is_open(row) else {}) for row in rows]
 
 
-def revised(rows: Sequence[Native], before: Sequence[Native], wanted: Sequence[Native]) -> list[Native]:
-    """The rows to declare so that the order's lines go from `before` to `wanted`."""
+def revised(
+    rows: Sequence[Native], before: Sequence[Native], wanted: Sequence[Native], texts: Collection[str]
+) -> list[Native]:
+    """The rows to declare so that the order's lines go from `before` to `wanted`. Those of `texts` stay."""
     left = _undelivered(wanted, before)
     if not left:
         return cancelled(rows)  # a document cannot be left without rows
@@ -119,7 +142,11 @@ def revised(rows: Sequence[Native], before: Sequence[Native], wanted: Sequence[N
             alike = [line for line in left if _terms(line)[:closeness] == terms]
             if alike and is_open(row) and at not in partners:
                 partners[at] = left.pop(left.index(alike[0]))
-    staying = [(row, partners.get(at, {})) for at, row in enumerate(rows) if at in partners or not is_open(row)]
+    staying = [
+        (row, partners.get(at, {}))
+        for at, row in enumerate(rows)
+        if at in partners or not is_open(row) or article_of(row) in texts
+    ]
     return [kept(row) | _differences(row, line) for row, line in staying] + [added(line) for line in left]
 
 
@@ -158,14 +185,9 @@ def _line(row: Native, fields: Iterable[str]) -> Native:
     return {name: row.get(name) or None for name in fields} | numbers | {"delivered": 0, "id": row.get("id_riga") or 0}
 
 
-def _is_part_of(row: Native, line: Native, is_converted: bool) -> bool:
-    """A movement numbers its rows as it likes, so they are matched by their terms. A converted price is rounded."""
-    if (article_of(row), row["vat_rate"]) != (article_of(line), line["vat_rate"]):
-        return False
-    if not is_converted:
-        return _terms(row) == _terms(line)
-    for_one = abs(amount(row | {"quantita": 1}) - amount(line | {"quantita": 1}))
-    return bool(abs(row["prezzo"] - line["prezzo"]) < CENT and for_one < 2 * CENT)
+def _is_part_of(row: Native, line: Native) -> bool:
+    """A movement numbers its rows as it likes, so they are matched by their terms."""
+    return (_terms(row), row["vat_rate"]) == (_terms(line), line["vat_rate"])
 
 
 def _terms(line: Native) -> tuple[str, Number, Number]:

@@ -24,14 +24,31 @@ class Movements:
     def __init__(self, session: Session, search: Search) -> None:
         self._session = session
         self._search = search
-        self._lists_rows = True
+        self._lists_rows = self._finds_later_rows = True
         self._indexed = {"numero_ordine", "numero_doc_orig"}  # until the server shows otherwise
         self._origins: dict[_Version, Native | None] = {}
 
-    def deliveries(self, years: Iterable[int], ways: Sequence[Filters], fields: Collection[str] = ()) -> list[Delivery]:
+    def of_orders(self, years: Iterable[int], numbers: Collection[int], fields: Collection[str] = ()) -> list[Delivery]:
+        """At least the deliveries of the orders that have these numbers."""
+        ways = among("numero_ordine", numbers)
+        return self.deliveries(years, ways, fields, row_ways=ways)
+
+    def deliveries(
+        self,
+        years: Iterable[int],
+        ways: Sequence[Filters],
+        fields: Collection[str] = (),
+        row_ways: Sequence[Filters] = (),
+    ) -> list[Delivery]:
+        """A filter may test only a movement's first origin, so `row_ways` looks among the rows of the later ones."""
+        asked = _HEADER.union(fields)
+
         def in_year(year: int) -> list[Native]:
             try:
-                headers = self._search.all(MOVEMENTS, _HEADER.union(fields), ways, year)
+                headers = self._search.all(MOVEMENTS, asked, ways, year)
+                if missed := (self._with_later_rows(row_ways, year) or set()) - set(map(DocumentId.of, headers)):
+                    more = self._search.all(MOVEMENTS, asked, among("numero", [id.key.numero for id in missed]), year)
+                    headers += [header for header in more if DocumentId.of(header) in missed]
             except UnopenedYear:
                 return []
             return self._with_all_origins([header for header in headers if any(deliveries_in(header))], year)
@@ -80,10 +97,25 @@ class Movements:
         return [header | (origins.get(_version(header)) or {}) for header in headers]
 
     def _merged(self, ids: set[DocumentId], year: int) -> dict[DocumentId, Native]:
-        hits = at_once(lambda field: self._with_second(field, ids, year), sorted(self._indexed))
-        merged = list({id for found in hits for id in found})
+        """The origins of those that have several. If no search can tell which these are, each is read."""
+        by_rows = self._with_later_rows(among("numero", [id.key.numero for id in ids]), year)
+        fields = self._indexed if by_rows is None else self._indexed & {"numero_ordine"}
+        hits = at_once(lambda field: self._with_second(field, ids, year), sorted(fields))
+        found = ids.intersection(by_rows or ()).union(*hits)
+        merged = list(ids if by_rows is None and not self._indexed else found)
         documents = zip(merged, at_once(self.whole, merged), strict=True)
         return {id: {name: document[name] for name in ORIGIN if name in document} for id, document in documents}
+
+    def _with_later_rows(self, ways: Sequence[Filters], year: int) -> set[DocumentId] | None:
+        """The movements with such rows from a second or later origin. None if the server will not tell."""
+        if not ways or not self._finds_later_rows:
+            return None
+        narrowed = [[where(ORIGIN_OF_ROW, ">", 1), *way] for way in ways]
+        try:
+            return set(map(DocumentId.of, self._search.all(f"{MOVEMENTS}/righe", IDENTITY, narrowed, year)))
+        except Rejected:
+            self._finds_later_rows = False
+            return None
 
     def _with_second(self, field: str, ids: set[DocumentId], year: int) -> set[DocumentId]:
         second = where(field, ">", 0, indice1=2)

@@ -1,12 +1,12 @@
 """Puts whole orders together from the open ones, their rows and their deliveries, in a few requests for any number."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from syncd.connectors.gate import Gate
 from syncd.connectors.mexal.addresses import ADDRESS
-from syncd.connectors.mexal.charges import CHARGE_FIELDS
+from syncd.connectors.mexal.charges import CHARGE_FIELDS, is_conversion, is_percentage
 from syncd.connectors.mexal.company import Company
 from syncd.connectors.mexal.deliveries import OUTGOING, Delivery, awaits_invoice, counted, delivered_rows
 from syncd.connectors.mexal.documents import (
@@ -27,7 +27,7 @@ from syncd.connectors.mexal.own_totals import OwnTotals
 from syncd.connectors.mexal.presentation import Presentation, Sale, header_fields, line_fields, mapped_fields
 from syncd.connectors.mexal.register import Entry, Register
 from syncd.connectors.mexal.remarks import CONTENT
-from syncd.connectors.mexal.search import Filters, Search, among
+from syncd.connectors.mexal.search import Search, among
 from syncd.connectors.mexal.session import Session, at_once
 from syncd.connectors.mexal.values import plain_record
 from syncd.model.errors import NotSent
@@ -41,6 +41,11 @@ class _Order:
     header: Native | None = None  # None once it has been delivered in full
     rows: list[Native] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
+
+    @property
+    def heir(self) -> Delivery:
+        """The delivery whose header is likeliest to be the order's own."""
+        return min(self.deliveries, key=lambda delivery: (delivery.has_other_orders, delivery.position != 1))
 
 
 class OrderBook:
@@ -66,8 +71,7 @@ class OrderBook:
         pending = set(keys)
         for _ in range(_ATTEMPTS):
             if pending:
-                ways = [[]] if unfiltered else among("numero_ordine", [key.numero for key in pending])
-                found, pending = self._attempt(resource, pending, self.years_from(years[0], years[-1]), ways)
+                found, pending = self._attempt(resource, pending, self.years_from(years[0], years[-1]), unfiltered)
                 sales += found
         if pending:
             raise NotSent(f"order {min(pending)} kept changing while it was read. It will be read again.")
@@ -75,7 +79,7 @@ class OrderBook:
         register = self.register()
         for sale in sales:
             if sale.id.year in register.years(sale.id.key) and not resource.fields.isdisjoint(CONTENT):
-                register.keep(sale.id, sale.before_delivery)
+                register.keep(sale.id, sale.remembered)
         register.save()
         return rows
 
@@ -88,16 +92,16 @@ class OrderBook:
         return document if DocumentId.of(document) == id else None
 
     def _attempt(
-        self, resource: Resource, keys: set[Key], years: range, ways: Sequence[Filters]
+        self, resource: Resource, keys: set[Key], years: range, unfiltered: bool
     ) -> tuple[list[Sale], set[Key]]:
         """Also returns the keys to read again: a delivery between two requests would count twice, or not at all."""
         fields = header_fields(resource)
         row_fields = ROW_FIELDS | line_fields(resource)
-        before = [d for d in self.movements.deliveries(years, ways, fields) if d.order in keys]
+        before = self._deliveries(keys, years, fields, unfiltered)
         orders = self._open(keys, resource, row_fields)
         moved = self.movements.rows(before, row_fields)
         years = self.years_from(years[0], years[-1])  # the server's clock may have been unknown until now
-        after = [d for d in self.movements.deliveries(years, ways, fields) if d.order in keys]
+        after = self._deliveries(keys, years, fields, unfiltered)
         torn = {order for order, *_ in _versions(before) ^ _versions(after)}
 
         register = self.register()
@@ -112,6 +116,13 @@ class OrderBook:
             if id.key not in torn and id.year >= years[0]
         ]
         return sales, torn
+
+    def _deliveries(self, keys: set[Key], years: range, fields: frozenset[str], unfiltered: bool) -> list[Delivery]:
+        if unfiltered:
+            found = self.movements.deliveries(years, [[]], fields)
+        else:
+            found = self.movements.of_orders(years, [key.numero for key in keys], fields)
+        return [delivery for delivery in found if delivery.order in keys]
 
     def _open(self, keys: set[Key], resource: Resource, row_fields: frozenset[str]) -> dict[DocumentId, _Order]:
         ways = among("numero", [key.numero for key in keys])
@@ -139,17 +150,27 @@ def _versions(deliveries: list[Delivery]) -> set[tuple[Key, DocumentId, object]]
     return {(delivery.order, delivery.id, delivery.header.get("data_ult_mod")) for delivery in deliveries}
 
 
-def _charged(order: _Order) -> Native:
-    """Shipping is charged once: it stays on the order, or has gone with one of the deliveries."""
-    headers = [order.header or {}, *(delivery.header for delivery in order.deliveries if delivery.position == 1)]
-    return next((header for header in headers if header.get("val_spese_sped")), {})
+def _charged(order: _Order, remembered: Native | None) -> Native:
+    """The header that holds the shipping, which stays on the order or has gone with one of the deliveries.
+
+    The order's own is remembered, since an invoice for several orders has one charge for them all, and a delivery
+    whose prices are of the other kind adds or takes off the VAT.
+    """
+    known: Native | None = (remembered or {}).get("charged")
+    if order.header and order.header.get("val_spese_sped"):
+        return order.header
+    if known is not None and any(delivery.has_other_orders for delivery in order.deliveries):
+        return known
+    moved = next((d.header for d in order.deliveries if d.position == 1 and d.header.get("val_spese_sped")), {})
+    return known if known and moved and is_conversion(known, moved) else moved
 
 
 def _sale(
     resource: Resource, id: DocumentId, order: _Order, register: Register, moved: dict[DocumentId, list[Native]]
 ) -> Sale:
-    entry, charged = register.years(id.key)[id.year], _charged(order)
-    header = order.header or order.deliveries[0].header | id.key._asdict() | {"data_documento": entry.date}
+    entry, remembered = register.years(id.key)[id.year], register.remembered(id)
+    charged = _charged(order, remembered)
+    header = order.header or order.heir.header | id.key._asdict() | {"data_documento": entry.date}
     parts = delivered_rows(order.deliveries, moved)
     refunded = [row for part in parts for row in part if quantity_of(row) < 0]
     delivered = [[row for row in part if quantity_of(row) >= 0] for part in parts]
@@ -161,6 +182,9 @@ def _sale(
         "status": status,
         "invoices": list(dict.fromkeys(str(d.id) for d in order.deliveries if d.id.key.sigla == "FT")),
         "invoiced": status == "delivered" and not awaits_invoice(order.deliveries),
+        "charge_has_gone": any(
+            d.header.get("val_spese_sped") and not is_percentage(d.header) for d in order.deliveries
+        ),
     }
     alone = {d.id: d.header for d in counted(order.deliveries) if not d.is_shared and not refunded}
     return Sale(
@@ -171,7 +195,7 @@ def _sale(
         delivered,
         [Document(MOVEMENTS, movement, alone[movement], moved[movement]) for movement in alone],
         list(_on_deliveries(order, refunded)),
-        register.before_delivery(id),
+        remembered,
     )
 
 
@@ -188,5 +212,5 @@ def _on_deliveries(order: _Order, refunded: list[Native]) -> Iterator[Remark]:
         goods = ", ".join(f"{-quantity_of(row)} of {article_of(row)}" for row in refunded)
         cause = f"a movement with a negative quantita takes back {goods}. Enter the refund in the other system by hand."
         yield Remark("refund", cause, "lists")
-    if not order.header and order.deliveries[0].position != 1:  # the header is that of another order
-        yield Remark("id_ind_sped", "", "notes", withholds=tuple(ADDRESS))
+    if not order.header and order.heir.position != 1:  # the header is that of another order
+        yield Remark("id_ind_sped", "", "notes", withholds=(*ADDRESS, "nota"))

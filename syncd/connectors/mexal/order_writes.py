@@ -55,6 +55,7 @@ class OrderWrites:
         self._settings = book.session.settings
         self._drafts = Drafts(book, writes)
         self._created: dict[DocumentId, Entry] = {}
+        self._repriced: dict[DocumentId, Totals | None] = {}  # no read gives the total of an order in parts
 
     def numbering(self) -> Native:
         return {"sigla": "OC", "serie": self._settings.order_series, "numero": 0}
@@ -68,14 +69,23 @@ class OrderWrites:
             register = self._book.register()
             for id, entry in self._created.items():
                 register.enter(id, entry)
+            for id, own in self._repriced.items():
+                register.keep(id, (register.remembered(id) or {}) | {"totals": list(own or ()), "basis": None})
             register.save()
         return [Unsent(o.cause, _UNOPENED_YEAR_SECONDS) if isinstance(o, _Postponed) else o for o in outcomes]
 
     def _send(self, write: Write) -> Outcome:
         try:
-            return self._update(write.data, write.current) if write.current else self._create(write)
+            return self._store(write)
         except UnopenedYear as unopened:
             return _Postponed(str(unopened))
+        except Rejected as refusal:
+            if not self._drafts.falls_back_to_cents(refusal):
+                raise
+        return self._store(write)
+
+    def _store(self, write: Write) -> Outcome:
+        return self._update(write.data, write.current) if write.current else self._create(write)
 
     def _create(self, write: Write) -> Outcome:
         given = self._drafts.header(write.data, {}) | {"data_documento": self._date(write.data)}
@@ -124,11 +134,11 @@ class OrderWrites:
             return Outdated()
         if "nota" in header:
             header["nota"] = join_note(split_note(document)[0], text_of(header, "nota"), self._settings.note_length)
-        wanted = None
+        money = None
         if new_lines and not cancel:
-            charges, wanted, _ = self._drafts.money(data, current.data, partial(self._quote, document | header))
-            header |= charges
-        rows = _declared(document, current, wanted, cancel)
+            money = self._drafts.money(data, current.data, partial(self._quote, document | header))
+            header |= money.header
+        rows = _declared(document, current, money.lines if money else None, cancel)
         if "id_magazzino" in header:  # a row has a warehouse of its own
             rows = [row | {"id_mag_riga": header["id_magazzino"]} if lines.is_line(row) else row for row in rows]
         header |= self._drafts.address(data, current.data)
@@ -141,6 +151,8 @@ class OrderWrites:
             if self._unchanged(id, current) is None:
                 return Outdated()
             raise
+        if money and current.data["status"] == "partly_shipped":
+            self._repriced[id] = money.own
         return Done(current.id, current.ids, left)
 
     def _quote(self, header: Native, charges: Native, wanted: list[Native]) -> Totals | None:
@@ -157,7 +169,9 @@ class OrderWrites:
         if document is None or document.get("data_ult_mod") != current.data["data_ult_mod"]:
             return None
         before = [] if current.data["status"] == "cancelled" else current.data["lines"]
-        return document if lines.still_open(before, rows_of(document, lines.ROW_FIELDS)) else None
+        texts = current.data["text_articles"]
+        rows = [row for row in rows_of(document, lines.ROW_FIELDS) if lines.article_of(row) not in texts]
+        return document if lines.still_open(before, rows) else None
 
     def _date(self, data: Native) -> str:
         day = wire_text("data_documento", data.get("data_documento") or self._session.now.strftime(DAY))
@@ -175,7 +189,7 @@ def _declared(document: Native, current: Row, wanted: list[Native] | None, cance
     if cancel:
         return lines.cancelled(rows)
     if wanted is not None:
-        return lines.revised(rows, current.data["lines"], wanted)
+        return lines.revised(rows, current.data["lines"], wanted, current.data["text_articles"])
     return [lines.kept(row) for row in rows]
 
 

@@ -17,7 +17,7 @@ from syncd.model.errors import BadReply, NoAnswer, Rejected
 from syncd.model.rows import Native
 
 _NUMBERS_IN_A_VOLUME = 500
-_REFUSALS_BEFORE_A_PAUSE = 5  # in a row. A build without the service refuses it as it does a faulty document
+_REFUSALS_BEFORE_A_PAUSE = 5  # a build without the service refuses it as it does a faulty document
 _PAUSE_SECONDS = 600
 _HEADER = ("data_ult_mod", "id_pagamento", "tp_spese_sped", "val_spese_sped", "spese_banca", "spese_bolli", "abbuono")
 _ROW = ("quantita", "nr_colli", "prezzo", "sconto", "sc_merce_doc", "cod_iva", "tipo_stato_riga", "coeff_conv")
@@ -28,6 +28,7 @@ class OwnTotals:
         self._session = session
         self._gate = gate
         self._refusals = 0
+        self._has_answered = False
         self._paused_until = -math.inf
 
     def of(self, documents: Sequence[Document]) -> dict[DocumentId, Totals]:
@@ -85,13 +86,15 @@ class OwnTotals:
             reply = self._session.call("POST", self._session.services, body=body, year=year)[0].json()
         except (Rejected, BadReply, TurnedAway):
             reply = None
-        net, vat = (
-            _number(reply.get(n)) if isinstance(reply, dict) else None for n in ("tot_imponibile", "tot_imposta")
-        )
-        self._refusals = 0 if net is not None else self._refusals + 1
-        if self._refusals >= _REFUSALS_BEFORE_A_PAUSE:
+        figures = reply if isinstance(reply, dict) else {}
+        net, vat = _number(figures.get("tot_imponibile")), _number(figures.get("tot_imposta"))
+        if net is not None and vat is not None:
+            self._has_answered = True
+            return Totals(cents(net), cents(net + vat))
+        self._refusals += 1
+        if self._refusals >= _REFUSALS_BEFORE_A_PAUSE and not self._has_answered:
             self._paused_until = time.monotonic() + _PAUSE_SECONDS
-        return None if net is None else Totals(cents(net), cents(net + (vat or 0)))
+        return None
 
     def _volume(self, id: DocumentId) -> str:
         sigla, serie, numero = id.key

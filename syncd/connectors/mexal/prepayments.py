@@ -12,7 +12,6 @@ from syncd.connectors.mexal.archive import send_each
 from syncd.connectors.mexal.documents import ORDERS, DocumentId, as_columns, rows_of
 from syncd.connectors.mexal.failures import nothing_stored
 from syncd.connectors.mexal.order_book import OrderBook
-from syncd.connectors.mexal.search import among
 from syncd.connectors.mexal.session import at_once
 from syncd.connectors.mexal.stamps import DAY
 from syncd.connectors.mexal.values import text_of, tidy, wire_number, wire_text
@@ -96,7 +95,7 @@ class Prepayments:
             return []
         documents = list(zip(orders, at_once(self._book.whole, orders), strict=True))
         years = self._book.years_from(*sorted(id.year for id in orders))
-        deliveries = self._book.movements.deliveries(years, among("numero_ordine", [id.key.numero for id in orders]))
+        deliveries = self._book.movements.of_orders(years, [id.key.numero for id in orders])
         later = [(id, delivery.id) for delivery in deliveries for id in orders if id.key == delivery.order]
         documents += at_once(lambda pair: (pair[0], self._book.movements.whole(pair[1])), later)
         return list({row.id: row for id, document in documents for row in _proofs(id, document or {})}.values())

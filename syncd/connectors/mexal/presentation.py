@@ -26,10 +26,12 @@ _ALWAYS_READ = IDENTITY.union(
 )
 VIRTUAL = frozenset(
     {"marker", "number", "status", "invoices", "invoiced", "warehouse", *remarks.CONTENT, *ADDRESS}
-    | {"header_charges", "header_vat_rate", "lines_locked"}  # for the connector's own use when it updates an order
+    # These are for the connector's own use when it updates an order.
+    | {"header_charges", "header_vat_rate", "charge_has_gone", "lines_locked", "text_articles"}
 )
 DERIVED = ("delivered", "net_price", "vat_rate", "charge")  # in a line
 _FEE_TYPES = ("S", "L", "P")  # expenses, labour and deposits: priced, but no products
+_TERMS = ("codice_articolo", "prezzo", "sconto")
 _TARE = "gest_pesolordo_tara_pesonetto"
 
 
@@ -44,9 +46,18 @@ class Sale:
     delivered: list[list[Native]] = field(default_factory=list)  # the order's rows in each of its deliveries
     movements: list[Document] = field(default_factory=list)  # the deliveries that hold nothing else
     remarks: list[Remark] = field(default_factory=list)
-    # An order's totals and the sequence of its articles before any delivery, which `Presentation.rows` keeps current.
-    # None for an order that a release without Mexal's own totals has read.
-    before_delivery: Native | None = field(default_factory=dict)
+    # What deliveries would lose of an order, which `Presentation.rows` keeps current: its "totals" and their
+    # "basis" in goods and shipping, the header that "charged" the shipping, and the "terms" of its lines in sequence.
+    # None for an order that an earlier release has read.
+    remembered: Native | None = field(default_factory=dict)
+
+    @property
+    def includes_vat(self) -> bool:
+        return self.id.key.sigla in WITH_VAT
+
+    @property
+    def remembered_lines(self) -> list[Native]:
+        return [dict(zip(_TERMS, terms, strict=True)) for terms in (self.remembered or {}).get("terms", ())]
 
     @property
     def documents(self) -> list[Document]:
@@ -98,8 +109,10 @@ class Presentation:
         delivered = [self._in_units(part, types) for part in sale.delivered]
         gone = [row for part in delivered for row in part]
         waiting = list(filter(lines.is_open, entered))
-        includes_vat = sale.id.key.sigla in WITH_VAT
-        merged = lines.lines_of(entered, delivered, line_fields(resource), includes_vat)
+        unconverted = [row for row in gone if (row["sigla"] in WITH_VAT) == sale.includes_vat]
+        ordered = [*waiting, *sale.remembered_lines, *unconverted]
+        delivered = [[lines.as_ordered(row, sale.includes_vat, ordered) for row in part] for part in delivered]
+        merged = lines.lines_of(entered, delivered, line_fields(resource), sale.remembered_lines)
         merged = [self._line(line, sale, types) for line in _in_sequence(merged, sale)]
 
         has_tare = any(row.get("coeff_conv") for row in waiting + gone) and bool(self._company.switch(_TARE))
@@ -115,7 +128,10 @@ class Presentation:
 
         locking = [remark.field for remark in (*sale.remarks, *on_rows) if remark.effect == "parks"]
         locking += ["sc_merce_doc" for row in waiting if row.get("sc_merce_doc")]
-        data = sale.data | self._money(sale, merged, own) | address
+        data = sale.data | self._money(sale, merged, types, own) | address
+        codes = map(lines.article_of, sale.entered.rows if sale.entered else [])
+        data["text_articles"] = [code for code in codes if types.get(code) in lines.TEXT_TYPES]
+        _remember_terms(sale, merged)
         data |= {"warehouse": warehouse, "lines_locked": locking[0] if locking else None}
         first_of_each = {remark.field: remark for remark in reversed(found)}
         return Row(str(sale.id), data, sale.id.ids, remarks=tuple(reversed(first_of_each.values())))
@@ -134,7 +150,7 @@ class Presentation:
         charge = next((name for name, article in self._settings.charge_articles.items() if article == code), None)
         if not charge and types.get(code) in _FEE_TYPES and not sale.data.get("marker"):
             charge = "fee"
-        if sale.id.key.sigla in WITH_VAT and is_computable([line]):
+        if sale.includes_vat and is_computable([line]):
             price = without_vat(price, line["vat_rate"])
         return line | {"net_price": price, "charge": charge}
 
@@ -143,14 +159,30 @@ class Presentation:
         bill = Bill(id.key.sigla in WITH_VAT, 0, "shared" if rate is None else rate)
         return replace(bill, charge=charge_of(header, rows, bill))
 
-    def _money(self, sale: Sale, merged: list[Native], own: Mapping[DocumentId, Totals]) -> Native:
+    def _money(
+        self, sale: Sale, merged: list[Native], types: Mapping[str, str], own: Mapping[DocumentId, Totals]
+    ) -> Native:
         if not is_computable(merged):
             return dict.fromkeys(remarks.CONTENT) | {"lines": merged}
         bill = self._bill(sale.id, sale.charged, merged)
+        if sale.delivered and (shown := next(self._shown_by_documents(sale, types, own), None)):
+            bill = replace(bill, charge_vat=shown.charge_vat)
+            bill = replace(bill, charge=charge_of(sale.charged, merged, bill))
         totals = _totals(sale, merged, bill, own)
         bill = bill.explaining(merged, totals) or bill
         charges = charges_on(sale.charged, merged, bill)
         return charges | {"lines": merged, "total": totals.net, "gross": totals.gross}
+
+    def _shown_by_documents(
+        self, sale: Sale, types: Mapping[str, str], own: Mapping[DocumentId, Totals]
+    ) -> Iterator[Bill]:
+        """An order in parts has no total of its own, but the part that bears its shipping shows how that is taxed."""
+        for document in sale.documents:
+            rows = list(filter(lines.is_open, self._in_units(document.rows, types)))
+            if document.header.get("val_spese_sped") and document.id in own and rows and is_computable(rows):
+                yield from filter(
+                    None, [self._bill(document.id, document.header, rows).explaining(rows, own[document.id])]
+                )
 
     def _on_totals(
         self, sale: Sale, merged: list[Native], types: Mapping[str, str], own: Mapping[DocumentId, Totals]
@@ -221,21 +253,32 @@ def _totals(sale: Sale, merged: list[Native], bill: Bill, own: Mapping[DocumentI
     has_cancelled_rows = sale.entered and any(row.get("tipo_stato_riga") == "N" for row in sale.entered.rows)
     if stated and has_cancelled_rows and not bill.explaining(merged, stated):
         stated = None  # Mexal may count them or not, and a cancelled order keeps its lines
-    if sale.before_delivery is None and not sale.data.get("marker"):
+    if sale.remembered is None and not sale.data.get("marker"):
         released = replace(bill, rounding=Rounding.ONCE).totals(merged)
         if not stated or stated.distance(released) <= rounding_limit(merged):
             return released  # a cent's difference would be sent on as an edit of every old order
+    basis = [*Bill(bill.includes_vat).totals(merged), bill.charge]
     if not sale.delivered and sale.data.get("status") != "cancelled":
         totals = stated or bill.totals(merged)
-        sale.before_delivery = {"totals": list(totals), "articles": list(map(lines.article_of, merged))}
+        sale.remembered = {"totals": list(totals), "basis": basis}
         return totals
-    before = Totals(*sale.before_delivery["totals"]) if sale.before_delivery else None
+    remembered = sale.remembered or {}
+    before = Totals(*remembered["totals"]) if remembered.get("totals") else None
+    if before and remembered.get("basis") == basis:
+        return before  # even if the rows do not explain it, or a gap from payment terms would vanish with a delivery
     return next((known for known in (before, stated) if known and bill.explaining(merged, known)), bill.totals(merged))
+
+
+def _remember_terms(sale: Sale, merged: list[Native]) -> None:
+    if sale.entered and sale.remembered is not None:
+        charged = {name: sale.charged.get(name) for name in ("sigla", *sorted(CHARGE_FIELDS))} if sale.charged else {}
+        terms = [[line[name] for name in _TERMS] for line in merged]
+        sale.remembered = sale.remembered | {"charged": charged, "terms": terms}
 
 
 def _in_sequence(merged: list[Native], sale: Sale) -> list[Native]:
     """A delivery numbers its rows afresh, and lines that change places would count as an edit."""
-    articles = list(sale.before_delivery["articles"]) if sale.delivered and sale.before_delivery else []
+    articles = map(lines.article_of, sale.remembered_lines if sale.delivered else [])
     waiting = list(merged)
     known = []
     for code in articles:

@@ -17,6 +17,7 @@ Rates = Mapping[str, Number | None]  # by charge. None leaves its VAT to the ERP
 class Priced(NamedTuple):
     rows: list[Native]
     header: dict[str, Number]  # the charges that have no article, as the document spells them
+    own: Totals | None = None  # what Mexal says that it comes to, once that is settled
 
 
 Quote = Callable[[Priced], Totals | None]  # what Mexal says that it comes to
@@ -54,18 +55,22 @@ class Pricing:
         A larger gap is left as it is, for a person to see.
         """
         placed = self._placed(rates, self.bill)
-        target = next((t for t in targets if within_rounding(placed.rows, _with(self.bill, placed), t)), None)
+        # A charge that has gone out cannot be sized to our guess at its VAT, so every guess is tried.
+        bills = _with(self.bill, placed).variants() if self.fixed_header else [_with(self.bill, placed)]
+        near = ((t, bill) for t in targets for bill in bills if within_rounding(placed.rows, bill, t))
+        target, bill = next(near, (None, self.bill))
         if not target:
             return placed._replace(rows=self.balancer.spelt(placed.rows)), None
-        first = self._balanced(rates, self.bill, target)
+        first = self._balanced(rates, bill, target)
         trial: Priced | None = first
         quoted: list[tuple[Priced, Totals]] = []
         while trial and len(quoted) < _MOST_QUOTES and (own := quote(trial)):
             quoted.append((trial, own))
             trial = next(self._retries(rates, target, quoted), None) if target.missed_by(own) else None
-        quoted = quoted or [(first, _with(self.bill, first).totals(first.rows))]
-        best, totals = min(quoted, key=lambda pair: abs(target.missed_by(pair[1])))
-        return best, target.missed_by(totals)
+        if not quoted:
+            return first, target.missed_by(_with(bill, first).totals(first.rows))
+        best, own = min(quoted, key=lambda pair: abs(target.missed_by(pair[1])))
+        return best._replace(own=own), target.missed_by(own)
 
     def _retries(self, rates: Rates, target: Target, quoted: list[tuple[Priced, Totals]]) -> Iterator[Priced]:
         """Balances again by the guesses that best explain what Mexal has answered so far."""

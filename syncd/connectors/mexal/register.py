@@ -1,4 +1,4 @@
-"""What is gone once an order has been delivered: its date, customer, marker and totals.
+"""What is gone once an order has been delivered: its date, customer, marker, prices and totals.
 
 Where a movement has no `data_ordine`, it gives its order's number but not the year, which this register then tells.
 """
@@ -39,15 +39,15 @@ class Register:
         return {int(year): Entry(*entry[:3]) for year, entry in self._volume(key).get(str(key.numero), {}).items()}
 
     def enter(self, id: DocumentId, entry: Entry) -> None:
-        self._store(id, [*entry, self.before_delivery(id)])
+        self._store(id, [*entry, self.remembered(id)])
 
-    def before_delivery(self, id: DocumentId) -> Native | None:
-        """See `Sale.before_delivery`. An entry of an earlier release has only three parts."""
+    def remembered(self, id: DocumentId) -> Native | None:
+        """See `Sale.remembered`. An entry of an earlier release has only three parts."""
         stored = self._volume(id.key).get(str(id.key.numero), {}).get(str(id.year))
         return {} if stored is None else stored[3] if len(stored) > 3 else None
 
-    def keep(self, id: DocumentId, before_delivery: Native | None) -> None:
-        self._store(id, [*self.years(id.key)[id.year], before_delivery])
+    def keep(self, id: DocumentId, remembered: Native | None) -> None:
+        self._store(id, [*self.years(id.key)[id.year], remembered])
 
     def identify(self, delivery: Delivery) -> DocumentId:
         """The order that was delivered, which is in the register from now on."""

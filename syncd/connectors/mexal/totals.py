@@ -16,7 +16,7 @@ from syncd.model.rows import Native
 
 CENT = Decimal("0.01")
 WITH_VAT = ("OX", "CO")  # the types of document whose prices include VAT
-_ITALIAN_RATES = (22, 10, 5, 4, 0)
+ITALIAN_RATES = (22, 10, 5, 4, 0)
 
 Number = Decimal | int
 _Share = tuple[Decimal, Number]  # an amount as the document spells it, and its VAT rate
@@ -78,7 +78,7 @@ class Bill:
         """This bill first, and then every other guess."""
         rules: list[Number | Literal["shared", "highest"]] = [self.charge_vat]
         if self.charge:
-            rules += ["shared", "highest", *_ITALIAN_RATES]
+            rules += ["shared", "highest", *ITALIAN_RATES]
         roundings = dict.fromkeys([self.rounding, *Rounding])
         return [replace(self, charge_vat=rule, rounding=way) for rule in dict.fromkeys(rules) for way in roundings]
 

@@ -42,6 +42,7 @@ class Quirks:
     short_pages: bool = False
     empty_pages: bool = False
     arrays_in_lists: bool = False  # nota and its kin keep the shape [[1, value]] in lists
+    filters_see_scalars: bool = False  # so they take no index for those fields, and test only the first of the origins
     missing_from_lists: frozenset[str] = frozenset()  # fields that only a single read returns
     ignore_unknown_fields: bool = False  # a name in `fields` that the resource lacks is passed over, and not refused
 

@@ -67,7 +67,11 @@ def _filter(layout: Layout, given: Any, quirks: Quirks) -> Filter:
     fold = given.get("case_insensitive", False) and field.kind not in NUMERIC
     wanted = [value.casefold() for value in wanted] if fold else wanted
     compare = _comparison(field, str(given.get("condizione")), quirks)
-    return Filter(name, field.blank, bool(field.size), _index(field, given), compare, wanted, fold)
+    index = _index(field, given)
+    if field.boxed and quirks.filters_see_scalars:
+        require(index is None, f"Il campo '{name}' non e' un array")
+        index = 1
+    return Filter(name, field.blank, bool(field.size), index, compare, wanted, fold)
 
 
 def _comparison(field: Field, condition: str, quirks: Quirks) -> Comparison:
