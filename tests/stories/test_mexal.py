@@ -1,8 +1,11 @@
 """Orders between a shop and Mexal, with what real companies do to them."""
 
+import shutil
 from decimal import Decimal
 
 import pytest
+
+from tests.stories.test_upgrade import RELEASED
 
 ORDERS = "ordini-clienti"
 SINCE = "2020-01-01"
@@ -70,3 +73,20 @@ def test_a_guests_order_arrives_by_a_mapping_without_the_newer_lines(world):
     [copy], [account] = world.erp.orders, world.erp.natives("clienti")
     assert world.erp.gross(copy.id) == round(world.shop.charged(order.id), 2)
     assert (world.erp.destination(copy.id)["street"], 0 < len(account["cod_alternativo"]) <= 16) == ("Via Roma 1", True)
+
+
+@pytest.mark.parametrize("is_released", [False, True], ids=["shipped mappings", "released mappings"])
+def test_a_change_in_the_shop_after_a_partial_delivery_ships_nothing_twice(world, is_released):
+    if is_released:
+        shutil.copytree(RELEASED, world.folder / "mappings")
+    erp, shop = world.erp, world.shop
+    erp.quirks.price_decimals, erp.quirks.filters_see_scalars = 2, True
+    shop.add_customer("Alfa Srl", street="Via Po 1", city="Torino")
+    order = shop.place_order("Alfa Srl", {"TEA": 10, "JAM": 4}, {"TEA": "8.1967", "JAM": 5}, shipping=5)
+    assert world.sync()
+    [copy] = erp.orders
+    erp.deliver(copy.id, {"TEA": 6})
+    shop.edit_line(order.id, "JAM", 5, with_total=True)
+    world.settle()
+    assert list(erp.native(ORDERS, copy.id)["quantita"].values()) == [4, 5]
+    assert erp.gross(copy.id) == round(shop.charged(order.id), 2)
