@@ -3,6 +3,10 @@
 import ast
 from pathlib import Path
 
+from syncd.model.links import Link
+from syncd.model.records import Record
+
+OTHER_HOLDERS = ("self", "result")  # a cluster has `keys` too, and a draft `problems`
 SOURCE = Path(__file__).parents[1] / "syncd"
 
 
@@ -22,3 +26,18 @@ def test_only_the_kinds_look_at_what_kind_an_entity_is():
         if ast.unparse(node.value).endswith("entity")
     ]
     assert looks == []
+
+
+def test_a_link_changes_only_through_its_transitions():
+    own = set(Link.__struct_fields__) - set(Record.__struct_fields__)
+
+    def is_of_a_link(node):
+        return isinstance(node, ast.Attribute) and node.attr in own and ast.unparse(node.value) not in OTHER_HOLDERS
+
+    def changes_one(node):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+            return node.func.attr in ("update", "pop", "append", "clear") and is_of_a_link(node.func.value)
+        is_assigned = isinstance(getattr(node, "ctx", None), ast.Store | ast.Del)
+        return is_assigned and is_of_a_link(node.value if isinstance(node, ast.Subscript) else node)
+
+    assert [f"{file}:{node.lineno}" for file, node in nodes_outside("model/links.py") if changes_one(node)] == []

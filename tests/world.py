@@ -10,11 +10,12 @@ from syncd.engine.scheduler import Engine
 from syncd.model.packaged import packaged
 from syncd.model.reference import tag_of
 from syncd.operations.holds import decide, holds_of
-from syncd.operations.status import listed, overview
+from syncd.operations.problems import listed, retry
+from syncd.operations.status import overview
 from syncd.sandbox import infoapi, mexal, salesdoc, smartstore
 from syncd.sandbox.server import Server
 from syncd.setup.loading import load_setup
-from syncd.store import gates, reports
+from syncd.store import gates
 from syncd.store.database import Database
 
 SIMULATORS = {
@@ -99,8 +100,8 @@ class World(ExitStack):
         self.assert_at_rest()
 
     def retry(self):
-        with self.database.transaction("ledger") as sql:
-            reports.retry(sql, [problem.link for problem in self.problems], datetime.now(UTC) + self.ahead)
+        with closing(self.engine()) as engine:
+            retry(engine)
 
     def decide(self, approved):
         with closing(self.engine()) as engine:

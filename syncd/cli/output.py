@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from rich.table import Table
     from rich.text import Text
 
-    from syncd.operations.status import Listed, Overview
+    from syncd.operations.problems import Listed
+    from syncd.operations.status import Overview
 
 MOST_LISTED = 10
 

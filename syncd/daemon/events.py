@@ -8,8 +8,9 @@ from decimal import Decimal
 from typing import Any
 
 from syncd.model.entities import MAIN, Entity, Field, Values
+from syncd.model.links import ProblemKind
 from syncd.model.masking import Mask
-from syncd.model.records import ProblemKind
+from syncd.model.reasons import sentence
 from syncd.setup.loading import Setup
 from syncd.store import outbox
 from syncd.store.database import Sql
@@ -90,7 +91,9 @@ class _Telling:
             case "linked_by_hand":
                 yield self._event("change", "linked")
             case "problem" if detail["kind"] != ProblemKind.NOTICE:
-                yield self._event("problem", "raised", reason=detail["kind"], cause=self.mask(detail["cause"]))
+                yield self._event(
+                    "problem", "raised", reason=detail["kind"], cause=self.mask(sentence(detail["reason"]))
+                )
             case "held" | "cleared":
                 facts = {name: detail[name] for name in ("reason", "records", "like") if name in detail}
                 yield self._event("hold", _HOLDS[happened], **facts)
@@ -114,7 +117,7 @@ class _Telling:
 
     def _change(self, field: Field, change: dict[str, Any], **sides: str) -> dict[str, Any]:
         values = {name: self._value(field, change.get(side)) for name, side in sides.items()}
-        return {"field": field.name, **values, "because": self.mask(change["because"])}
+        return {"field": field.name, **values, "because": self.mask(sentence(change["because"]))}
 
     def _values(self, values: Values) -> Values:
         return {name: self._value(field, values[name]) for name, field in self._entity.fields.items() if name in values}

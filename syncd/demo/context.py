@@ -15,7 +15,8 @@ from rich.text import Text
 
 from syncd.demo.systems import Cast
 from syncd.model.errors import SyncdError
-from syncd.operations.status import Overview, listed, overview
+from syncd.operations.problems import listed
+from syncd.operations.status import Overview, overview
 from syncd.setup.loading import Setup
 from syncd.store.database import Database
 

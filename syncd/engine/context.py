@@ -16,7 +16,8 @@ from syncd.connectors.contract import Connector
 from syncd.engine.deductions import restate
 from syncd.merge.rules import Rules
 from syncd.model.errors import SyncdError
-from syncd.model.records import Link, ProblemKind
+from syncd.model.links import Link, ProblemKind
+from syncd.model.reasons import sentence
 from syncd.model.rows import Resource
 from syncd.setup.loading import Job, Setup
 from syncd.setup.versions import Versions
@@ -86,7 +87,7 @@ class JobContext:
             self._journal_problems(work)
             work.wake()
         for link, problem in work.new_problems:
-            self._log_problem(self.about(work, link), ProblemKind(problem["kind"]), problem["cause"])
+            self._log_problem(self.about(work, link), ProblemKind(problem["kind"]), sentence(problem["reason"]))
 
     @contextmanager
     def read_only(self) -> Iterator[UnitOfWork]:

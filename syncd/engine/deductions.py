@@ -7,9 +7,9 @@ from syncd.kinds.payments import NOTHING, unbooked
 from syncd.kinds.quantities import uncounted
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
-from syncd.model.deductions import PendingDeduction
 from syncd.model.entities import Values
-from syncd.model.records import Group, Link
+from syncd.model.links import Link
+from syncd.model.records import Group, PendingDeduction
 from syncd.setup.loading import Setup
 from syncd.store import deductions
 from syncd.store.unit_of_work import UnitOfWork
@@ -47,9 +47,10 @@ def restate(setup: Setup, work: UnitOfWork, entity: str) -> None:
 
 def _reconsider(work: UnitOfWork, published: Rules, subjects: set[str], outdated: set[str]) -> None:
     for link in work.links_with_keys(published.entity.name, subjects):
-        link.merge_due = True
+        link.schedule_merge()
         if link.system == published.owner and link.exists and not outdated.isdisjoint(link.keys):
-            link.staged, link.recheck, link.tick = None, True, work.tick
+            link.take_staged()  # it may be from before the change
+            link.read_again(after=work.tick)
 
 
 def _is_in_flight(group: Group | None, stock: Rules | None) -> bool:
@@ -81,8 +82,9 @@ def _orders(work: UnitOfWork, groups: Collection[Group], stock: Rules, orders: R
 
 
 def _payments(work: UnitOfWork, groups: Collection[Group], rules: Rules) -> Open:
-    accounts = accounts_of(work, [group for group in groups if unbooked(group, rules)], rules)
-    return {(subject, group.record.id): unbooked(group, rules) for group, subject in accounts.items()}
+    covers = deductions.covers_of(work.sql, [group.record.id for group in groups])
+    amounts = {group: amount for group in groups if (amount := unbooked(group, covers, rules))}
+    return {(subject, group.record.id): amounts[group] for group, subject in accounts_of(work, amounts, rules).items()}
 
 
 def accounts_of(work: UnitOfWork, payments: Collection[Group], rules: Rules) -> dict[Group, str]:

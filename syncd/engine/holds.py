@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from syncd.engine.context import JobContext, log
 from syncd.kinds.documents import CENT
 from syncd.model.entities import Values
-from syncd.model.records import Group, Harm, Intent, Link
+from syncd.model.links import Intent, Link
+from syncd.model.records import Group
 from syncd.setup.versions import moved_systems
 from syncd.store import checkpoints, holds, shared
 from syncd.store.unit_of_work import UnitOfWork
@@ -75,9 +76,9 @@ def without_retyped(
     dates = {intents[link]["expected"].get("date") or "" for link in early}
     unmarked = work.unmarked_documents(context.job.system, context.job.entity, dates) if early else []
     for link in early:
-        if twin := next((k for k in unmarked if _look_alike(intents[link]["expected"], k.staged or k.seen)), None):
+        if twin := next((k for k in unmarked if _look_alike(intents[link]["expected"], k.latest)), None):
             unmarked.remove(twin)
-            link.harm, link.awaited, link.push_at, link.keys = Harm.RETYPED.value, [twin.id], None, []
+            link.hold_as_retyped(twin.id)
             work.note("held", link, reason="retyped", like=twin.remote_id)
             log.error("hold.raised", **context.about(work, link), like=twin.remote_id)
     return {link: intent for link, intent in intents.items() if not link.is_held}

@@ -5,7 +5,8 @@ from collections.abc import Collection
 from syncd.merge.keys import keys_in, name_of
 from syncd.merge.matching import Cluster, match
 from syncd.merge.rules import Rules
-from syncd.model.records import Absent, Awaits, Group, Link, ProblemKind, Record
+from syncd.model.links import Absent, Link
+from syncd.model.records import Group, Record
 from syncd.store import key_index
 from syncd.store.unit_of_work import UnitOfWork
 
@@ -50,15 +51,15 @@ def _neighbourhood(work: UnitOfWork, links: Collection[Link], rules: Rules) -> t
 def _unite(work: UnitOfWork, cluster: Cluster, rules: Rules) -> Group | None:
     if cluster.waits and not any(group.record.id for group in cluster.groups):
         for link in cluster.rows:
-            link.merge_due, link.awaits = False, Awaits.KEY.value
+            link.cancel_merge()
+            link.await_keys()
         return None
     survivor = combine(work, *sorted(cluster.groups, key=seniority))
     for link in survivor.links.values():
         if cluster.doubt and link.exists:
-            link.flag("match", ProblemKind.AMBIGUOUS, cluster.doubt)
-        elif "match" in link.problems:
-            link.clear("match")
-            link.merge_due = True
+            link.doubt_match(cluster.doubt)
+        elif link.ambiguous:
+            link.end_doubt()
     return survivor
 
 
@@ -66,7 +67,7 @@ def combine(work: UnitOfWork, survivor: Group, *others: Group) -> Group:
     if not survivor.record.id:
         work.enter(survivor.record)
         for link in survivor.links.values():
-            link.record_id = survivor.record.id
+            link.join(survivor.record.id)
     for other in others:
         _absorb(work, survivor, other)
     return survivor
@@ -84,19 +85,22 @@ def _absorb(work: UnitOfWork, survivor: Group, other: Group) -> None:
     """The other's rows join as if they had just been read for the first time."""
     if _is_writing(other):
         for link in other.existing:
-            link.merge_due, link.awaits = False, Awaits.KEY.value
+            link.cancel_merge()
+            link.await_keys()
         return
     if other.record.id:
         other.record.joined_into = survivor.record.id
         for document in work.links_deducted_from(other.record.id):
-            document.merge_due = True
+            document.schedule_merge()
         for child in work.children_of(other.record.id):  # they go by their subject's id
-            child.staged, child.merge_due = child.seen if child.staged is None and child.exists else child.staged, True
+            child.schedule_merge()
+            if child.exists:
+                child.restage()
     for system, link in other.links.items():
-        link.record_id, link.merge_due = survivor.record.id, True
+        link.join(survivor.record.id)
+        link.schedule_merge()
         if link.exists:
-            link.staged = link.latest
-            link.forget_agreed()
+            link.match_anew()
             work.note("linked", link, id=link.remote_id)
         kept, *displaced = sorted(filter(None, (survivor.links.get(system), link)), key=_claim, reverse=True)
         survivor.links[system] = kept
@@ -114,6 +118,4 @@ def displace(work: UnitOfWork, link: Link) -> None:
     if link.remote_id is None or link.record_id is None:
         work.drop(link)
     else:
-        link.absent, link.keys, link.problems = Absent.REPLACED.value, [], {}
-        link.staged = link.push_at = link.awaits = link.intent = link.harm = None
-        link.merge_due = link.recheck = link.missed = False
+        link.mark_replaced()

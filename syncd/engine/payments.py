@@ -6,7 +6,8 @@ from decimal import Decimal
 from syncd.engine.context import JobContext
 from syncd.engine.deductions import accounts_of, restate
 from syncd.kinds.payments import amount_due, cover, is_instalment
-from syncd.model.records import Group, Link
+from syncd.model.links import Link
+from syncd.model.records import Group
 from syncd.store import deductions
 from syncd.store.unit_of_work import UnitOfWork
 
@@ -22,12 +23,15 @@ def book(context: JobContext, work: UnitOfWork, groups: Collection[Group]) -> No
     unbooked = deductions.on_subjects(work.sql, context.job.entity, subjects.values())
     payments = work.groups({deduction.document_id for found in unbooked.values() for deduction in found})
     orders = work.groups({id_ for group in payments.values() if (id_ := group.record.values.get("order"))})
+    covers = deductions.covers_of(work.sql, {*payments, *(group.record.id for group in instalments)})
+    known = len(covers)
     for instalment in sorted(subjects, key=lambda group: group.record.values.get("order") is None):
         candidates = [payments[deduction.document_id] for deduction in unbooked.get(subjects[instalment], ())]
-        for payment, change in cover(instalment, candidates, orders, context.rules):
+        for payment, change in cover(instalment, candidates, orders, covers, context.rules):
             work.note("merged", payment.links[payment.record.origin or ""], changes=[change])
             for link in payment.links.values():
-                link.merge_due = True
+                link.schedule_merge()
+    deductions.add_covers(work.sql, covers[known:])
 
 
 def amounts_due(
@@ -38,5 +42,6 @@ def amounts_due(
         link: group for link, group in groups.items() if link.remote_id is None and group.record.values.get("amount")
     }
     book(context, work, new.values())
-    covered = work.groups({id_ for group in new.values() for id_, _ in group.record.values.get("covers", ())})
-    return {link: amount_due(group, link.system, {**named, **covered}, context.rules) for link, group in new.items()}
+    covers = deductions.covers_of(work.sql, [group.record.id for group in new.values()])
+    named = {**named, **work.groups({cover.payment_id for cover in covers})}
+    return {link: amount_due(group, link.system, named, covers, context.rules) for link, group in new.items()}

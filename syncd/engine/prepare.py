@@ -6,11 +6,12 @@ from syncd.engine.references import Outgoing
 from syncd.kinds import destinations
 from syncd.merge import dues
 from syncd.merge.drafts import Draft, draft, intent_of
-from syncd.merge.intents import CHECK_FIRST, keys_to_be
+from syncd.merge.intents import keys_to_be
 from syncd.merge.rules import Rules
 from syncd.merge.twins import Twins
 from syncd.model.entities import Values
-from syncd.model.records import Awaits, Group, Intent, Link, ProblemKind
+from syncd.model.links import Intent, Link, ProblemKind, Topic
+from syncd.model.records import Group
 from syncd.store.unit_of_work import UnitOfWork
 
 _DELETION = Intent(values={}, expected={}, files=[], data={}, reference=None, digest="delete", delete=True)
@@ -36,7 +37,7 @@ def prepare(context: JobContext, work: UnitOfWork, links: list[Link], twins: Twi
         if instead is not None and (intent := _intent(group, link, rules, lookup, twins, instead)):
             intents[link] = intent
         else:
-            link.push_at = None
+            link.rest()
     return holds.without_retyped(context, work, intents, groups) if kind.belongs_to_origin else intents
 
 
@@ -48,7 +49,7 @@ def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool
 
 
 def _may_be_sent(group: Group, link: Link, rules: Rules) -> bool:
-    if link.absent or link.is_held or link.staged is not None or "bounce" in link.problems:
+    if link.absent or link.is_held or link.staged is not None or link.is_unheeded:
         return False
     return link.remote_id is not None or dues.is_settled(group, rules)
 
@@ -74,36 +75,35 @@ def _intent(
     result = _draft(group, link, rules, lookup, instead)
     _list_problems(link, result, wanted_only=new and not rules.parties[link.system].target and not rules.kind.subject)
     if result.blocked:
-        if any(problem["cause"].endswith(CHECK_FIRST) for problem in link.problems.values()):
-            return None  # it may be partly stored, so it stays parked
-        link.clear("write")
+        if link.maybe_stored:  # it stays parked
+            return None
+        link.clear(Topic.WRITE)
         if result.awaits_reference:  # if it was refused for naming what is not there, that will be mended
-            link.refused = None
+            link.forget_refusal()
         return None
     if not (new or result.natives) and dues.is_to_be_deleted(group, link, rules):
-        link.agreed.update(result.values)
+        link.agree(result.values)
         return None if link.refused == _DELETION["digest"] else _DELETION.copy()
     if not (new or result.natives or result.ids):  # the system already holds all that it can
-        link.agreed.update(result.values)
-        link.clear("write")
-        link.refused = None
+        link.agree(result.values)
+        link.forget_refusal()
         return None
     intent = intent_of(result, group, link, rules)
     if intent["digest"] == link.refused:
-        link.awaits = Awaits.REFERENCE.value
+        link.await_records()
         return None
     if new and twins:
         if twins.stop(group, link):
             return None
-        link.keys = keys_to_be(intent, group, rules)
+        link.set_keys(keys_to_be(intent, group, rules))
         twins.add(link, group)
     return intent
 
 
 def _list_problems(link: Link, result: Draft, wanted_only: bool) -> None:
     """What is created only on demand is no problem in itself. The record that needs it may be."""
-    link.clear(*(topic for topic in link.problems if topic.startswith("write ")))
-    for name, (kind, cause) in result.problems.items():
-        link.flag(f"write {name}", ProblemKind.NOTICE if wanted_only and kind == ProblemKind.UNFIT else kind, cause)
-    link.awaits = Awaits.REFERENCE.value if result.awaits_reference or result.awaits_account else None
-    link.awaited = sorted(set(result.named_ids))
+    problems = {
+        name: (ProblemKind.NOTICE if wanted_only and kind == ProblemKind.UNFIT else kind, reason)
+        for name, (kind, reason) in result.problems.items()
+    }
+    link.list_draft(problems, result.named_ids, waits=result.awaits_reference or result.awaits_account)

@@ -17,8 +17,9 @@ from syncd.merge.keys import keys_in
 from syncd.merge.reading import Reading
 from syncd.merge.twins import Twins
 from syncd.model.errors import CallFailed, NotSent, Rejected
+from syncd.model.links import Intent, Link
 from syncd.model.outcomes import Outcome, Refused, Unsent
-from syncd.model.records import Group, Intent, Link
+from syncd.model.records import Group
 from syncd.model.rows import Resource, Write
 from syncd.store.unit_of_work import UnitOfWork
 
@@ -65,7 +66,7 @@ def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Writ
         ours = _created_by_us(context, work, intents)
         writes = {link: _write(link, intent, readings, link in ours) for link, intent in intents.items()}
         for link, intent in intents.items():
-            link.intent, link.attempts = intent, link.attempts + 1
+            link.begin_write(intent)
     return writes
 
 

@@ -6,8 +6,8 @@ from datetime import timedelta
 from syncd.engine.context import JobContext
 from syncd.kinds import quantities
 from syncd.merge.keys import keys_in
-from syncd.model.deductions import PendingDeduction
-from syncd.model.records import Group, Link
+from syncd.model.links import Link
+from syncd.model.records import Group, PendingDeduction
 from syncd.store import checkpoints, deductions
 from syncd.store.unit_of_work import UnitOfWork
 
@@ -24,11 +24,11 @@ def take_readings(context: JobContext, work: UnitOfWork, groups: Collection[Grou
     released = []
     for group, allowed in _deductions(context, work, read).items():
         if any(deduction.in_flight for deduction in allowed) and read[group].seen:
-            read[group].staged = None  # it is read again when the write has ended
+            read[group].take_staged()  # and dropped: it is read again when the write has ended
             continue
         shrinking = [deduction for deduction in allowed if deduction.deducted != deduction.open]
         if shrinking and not read[group].seen:  # it had no key yet, so nothing has told it that it is out of date
-            read[group].recheck, read[group].tick = True, work.tick
+            read[group].read_again(after=work.tick)
             continue
         for deduction in shrinking:
             deduction.deducted = deduction.open
@@ -75,7 +75,7 @@ def put_off(context: JobContext, links: Collection[Link]) -> bool:
     with context.unit_of_work() as work:
         waiting = work.is_creating(context.job.system, context.rules.kind.deducts or "")
         for link in work.links([link.id for link in links]) if waiting else ():
-            link.push_at = work.now + _A_MOMENT
+            link.schedule_push(work.now + _A_MOMENT)
     return waiting
 
 

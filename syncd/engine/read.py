@@ -9,9 +9,9 @@ from syncd.engine.holds import judge
 from syncd.engine.pages import interpret_all, news_in, slice_of
 from syncd.engine.reconcile import BATCH, merge_at_once, reconcile
 from syncd.kinds import destinations
-from syncd.merge.reading import Reading, bury, is_news, stage
+from syncd.merge.reading import Reading, is_news, mark_absent, stage
 from syncd.model.errors import BadReply, NotSent, Rejected
-from syncd.model.records import Absent, Link
+from syncd.model.links import Absent, Link
 from syncd.model.rows import Page
 from syncd.store import checkpoints
 from syncd.store.checkpoints import Checkpoint
@@ -59,15 +59,16 @@ def take_in(
             continue
         link = link or work.new_link(system, entity, remote_id)
         if link.intent:  # the push sorts out whether this is its own write
-            link.recheck, link.push_at = False, work.now
+            link.end_recheck()
+            link.schedule_push(work.now)
         elif is_out_of_date(link, began):
-            link.recheck = True
+            link.read_again()
         elif reading:
             stage(reading, link, work.tick, context.rules)
             work.set_fingerprint(link, reading.fingerprint)
             harmful |= link.is_held
         else:
-            unconfirmed |= not _bury_if_sure(context, work, link)
+            unconfirmed |= not _mark_deleted_if_sure(context, work, link)
     if unconfirmed or (harmful and context.job.verb == "push"):  # only a whole read shows how far either goes
         checkpoints.request(work.sql, system, entity, sweep=unconfirmed)
 
@@ -77,14 +78,15 @@ def is_out_of_date(link: Link, began: int) -> bool:
     return link.tick > began
 
 
-def _bury_if_sure(context: JobContext, work: UnitOfWork, link: Link) -> bool:
+def _mark_deleted_if_sure(context: JobContext, work: UnitOfWork, link: Link) -> bool:
     """A row that we have had is gone only when a whole sweep and a look-up by id both say so."""
+    link.end_recheck()
     if link.absent:
-        link.recheck = False
-    elif link.missed or link.incidental or not (link.seen or link.staged):
-        bury(link, Absent.DELETED, work.tick, context.rules)
-    else:
-        link.recheck, link.push_at = False, link.push_at and work.now + _UNTIL_SWEPT
+        return True
+    if link.missed or link.incidental or not (link.seen or link.staged):
+        mark_absent(link, Absent.DELETED, work.tick, context.rules)
+    elif link.push_at:
+        link.schedule_push(work.now + _UNTIL_SWEPT)
     return link.absent is not None
 
 

@@ -11,7 +11,9 @@ from syncd.merge import deletions, dues
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.records import Awaits, Change, Group, Harm, Link, Record
+from syncd.model.links import Awaits, Harm, Link
+from syncd.model.reasons import sentence
+from syncd.model.records import Change, Group, Record
 from syncd.store import key_index
 from syncd.store.unit_of_work import UnitOfWork
 
@@ -41,7 +43,10 @@ def reconcile(context: JobContext, work: UnitOfWork, links: Collection[Link]) ->
     groups = join(work, matchable, rules) if ready else list(dict.fromkeys(work.groups_of(matchable).values()))
     _merge_groups(context, work, [group for group in groups if any(link.merge_due for link in group.links.values())])
     for link in links:
-        link.merge_due = not ready and link.record_id is None and link.staged is not None and not link.awaits
+        if not ready and link.record_id is None and link.staged is not None and not link.awaits:
+            link.schedule_merge()  # it is matched once every system has been read
+        else:
+            link.cancel_merge()
     work.flush()
 
 
@@ -58,7 +63,7 @@ def _matched(work: UnitOfWork, staged: list[Link]) -> list[Group]:
     def is_settled(link: Link) -> bool:
         stored = work.as_stored(link)
         is_same = (stored.keys, stored.absent, stored.incidental) == (link.keys, link.absent, link.incidental)
-        return is_same and not stored.merge_due and "match" not in link.problems and link.awaits != Awaits.KEY
+        return is_same and not stored.merge_due and not link.ambiguous and link.awaits != Awaits.KEY
 
     return [group for group in work.groups_of(staged).values() if all(map(is_settled, group.links.values()))]
 
@@ -112,12 +117,12 @@ def _with_subjects(context: JobContext, work: UnitOfWork, links: list[Link]) -> 
         elif link.staged is None:
             keyed.append(link)
         elif (values := incoming.values(link)) and (subject := rules.kind.subject_of(values)):
-            link.keys = [subject_key(subject, values.get(rules.kind.part or ""))]
+            link.set_keys([subject_key(subject, values.get(rules.kind.part or ""))])
             keyed.append(link)
         else:
-            link.awaits = Awaits.REFERENCE.value
+            link.await_records()
     for link in keyed:
-        link.merge_due = True
+        link.schedule_merge()
     work.flush()
     return [link for link in keyed if work.holds(link)]
 
@@ -128,7 +133,7 @@ def _find_origin(group: Group, links: list[Link], rules: Rules) -> None:
         if link.exists and not link.reference and rules.kind.may_be_origin(rules.parties[link.system]):
             group.record.origin = link.system
             if link.staged is None:
-                link.staged = link.seen  # its system has only now become a source
+                link.restage()  # its system has only now become a source
             return
 
 
@@ -144,7 +149,7 @@ def _merge_group(
     links = rules.links(group)
     for link in links:
         if link.merge_due:
-            link.merge_due, link.awaits = False, Awaits.KEY.value if "match" in link.problems else None
+            link.begin_merge()
         if link.staged is None or link.is_held:
             continue
         if (values := _in_shared_terms(group, link, rules, incoming, converter)) is not None:
@@ -189,7 +194,7 @@ def _record(context: JobContext, work: UnitOfWork, link: Link, changes: list[Cha
     context.counts["found" if first else "edited"] += 1
     if conflicts := [change for change in changes if change.conflict]:
         context.counts["conflicts"] += len(conflicts)
-        rules_applied = {change.field: change.because for change in conflicts}
+        rules_applied = {change.field: sentence(change.because) for change in conflicts}
         log.warning("record.conflict", **context.about(work, link), fields=rules_applied)
     elif not first:
         log.info("record.edited", **context.about(work, link), fields=[change.field for change in changes])
@@ -201,6 +206,6 @@ def mark_dues(work: UnitOfWork, group: Group, rules: Rules, unlimited: Collectio
     for link in rules.links(group):
         rules.kind.vet(group, link, rules, link in unlimited)
         if link.harm == Harm.REJECTED and link.staged is None:
-            link.harm = None
+            link.end_rejection()
         if link.push_at is None and dues.has_work(group, link, rules):
-            link.push_at = work.now
+            link.schedule_push(work.now)

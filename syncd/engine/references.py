@@ -8,7 +8,9 @@ from syncd.kinds.destinations import Buyer
 from syncd.merge.drafts import Counterpart
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
-from syncd.model.records import Absent, Awaits, Group, Link, ProblemKind, Ruling
+from syncd.model.links import Absent, Link, ProblemKind, Topic
+from syncd.model.reasons import Why
+from syncd.model.records import Group
 from syncd.store.unit_of_work import UnitOfWork
 
 
@@ -32,7 +34,8 @@ class Incoming:
         for stream, ids in wanted.items():
             for remote_id in sorted(ids - self._known[stream].keys()):
                 asked = self._known[stream][remote_id] = work.new_link(*stream, remote_id)
-                asked.recheck = stream not in unswept  # or the sweep will bring it
+                if stream not in unswept:  # or the sweep will bring it
+                    asked.read_again()
 
     @property
     def record_ids(self) -> set[int]:
@@ -41,7 +44,7 @@ class Incoming:
 
     def values(self, link: Link, is_exported: bool = False) -> Values | None:
         """`link.staged` with records' ids in it, or None if it must wait. Then the link says for what."""
-        link.clear("names")
+        link.clear(Topic.NAMES)
         values, record_ids = dict(link.staged or {}), {}
         if is_exported and self._buyer and self._has_lost_its_account(link, self._buyer):
             del values[self._buyer.name]
@@ -52,9 +55,9 @@ class Incoming:
             record_id = record_ids[ref.name, remote_id] = named.record_id or self._record_left(link, ref, named)
             if record_id is None:
                 if not self._quiet:
-                    _explain(link, ref, named)
+                    _list_missing(link, ref, named)
                 if ref.required or not named.absent:
-                    link.awaits, link.awaited = Awaits.REFERENCE.value, [named.id]
+                    link.await_records([named.id])
                     return None
         for field in self._fields:
             if field.name in values:
@@ -77,33 +80,25 @@ class Incoming:
         if not named.is_aside:
             return None
         before = (pair for field in self._fields for pair in field.named_in(link.seen.get(field.name)))
-        return (named.agreed[Ruling.ASIDE] or None) if (ref, named.remote_id) in before else None
+        return (named.aside_from or None) if (ref, named.remote_id) in before else None
 
     def _named(self, link: Link) -> list[tuple[Field, str]]:
         staged = link.staged or {}
         return [named for field in self._fields for named in field.named_in(staged.get(field.name))]
 
 
-def _explain(link: Link, ref: Field, named: Link) -> None:
-    what = f'it names the {ref.ref} "{named.remote_id}", which'
-    if named.is_aside and named.exists:
-        link.flag("names", ProblemKind.WAITING, f"{what} is set aside. Name another, or place it with `syncd link`.")
-    elif named.absent is None:
-        link.flag("names", ProblemKind.WAITING, f"{what} has not been read and matched yet.")
+def _list_missing(link: Link, ref: Field, named: Link) -> None:
+    what = {"entity": ref.ref, "id": named.remote_id}
+    if named.absent is None:
+        is_aside = named.is_aside and named.exists
+        link.flag(Topic.NAMES, ProblemKind.WAITING, (Why.NAMES_SET_ASIDE if is_aside else Why.NAMES_UNREAD)(**what))
+        return
+    is_filtered = named.absent == Absent.FILTERED
+    gone = Why.NAMES_FILTERED(**what) if is_filtered else Why.NAMES_MISSING(**what, system=link.system)
+    if ref.required:  # as when a client is merged into another, and its orders go on naming it
+        link.flag(Topic.NAMES, ProblemKind.WAITING, Why.NEEDS_GONE_ROW(why=gone, system=link.system, entity=ref.ref))
     else:
-        why = "is filtered out" if named.absent == Absent.FILTERED else f"{link.system} does not have"
-        if ref.required:
-            link.flag("names", ProblemKind.WAITING, f"{what} {why}. {_cure(ref.ref, link.system)}")
-        else:
-            link.flag("names", ProblemKind.NOTICE, f"{what} {why}.")
-
-
-def _cure(entity: str, system: str) -> str:
-    """For a required row that is gone, as when a client is merged into another and its orders go on naming it."""
-    return (
-        f"Restore it in {system}, or name another {entity} there. "
-        "Or enter the document by hand where it was to go, and pair the two with `syncd link`."
-    )
+        link.flag(Topic.NAMES, ProblemKind.NOTICE, gone)
 
 
 class Outgoing:
@@ -136,19 +131,19 @@ class Outgoing:
         if link is None and self._demand and self._may_create(group, rules):
             link = self._ledger.new_link_in(group, self._system)
         if link is None and (gone := [k.system for k in group.links.values() if k.absent == Absent.DELETED]):
-            return known(why_not=f"it was deleted in {gone[0]}. {_cure(entity, gone[0])}")
+            return known(why_not=Why.DELETED_IN_ORIGIN(system=gone[0], entity=entity))
         held_up = self._is_meant_to_come(group, rules)
         if link is None and held_up:
-            return known(held_up=True, why_not="it has a problem of its own.")
+            return known(held_up=True, why_not=Why.OWN_PROBLEM())
         if link is None:
-            return known(why_not="syncd does not create it there.")
+            return known(why_not=Why.NEVER_CREATED_THERE())
         if link.exists or link.stand_in:
             return known(link.remote_id or link.stand_in, state=link.seen)
         if link.absent == Absent.UNLINKED:
-            return known(why_not="its row there was unlinked, and `syncd link` has not given it another.")
+            return known(why_not=Why.UNLINKED_THERE())
         if link.absent:
-            return known(why_not=f"it was {link.absent} there.")
-        return known(coming=link.is_coming, held_up=held_up, why_not=link.obstacle or "it has a problem of its own.")
+            return known(why_not=Why.ABSENT_THERE(absent=link.absent))
+        return known(coming=link.is_coming, held_up=held_up, why_not=link.obstacle or Why.OWN_PROBLEM())
 
     def buyer_of(self, document: Group) -> Buyer | None:
         field = self._rules[document.record.entity].kind.buyer

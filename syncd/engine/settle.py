@@ -8,10 +8,12 @@ from syncd.engine.pages import interpret_all
 from syncd.engine.read import take_in
 from syncd.engine.reconcile import mark_dues
 from syncd.merge import intents
-from syncd.merge.reading import Reading, bury
+from syncd.merge.reading import Reading, mark_absent
 from syncd.model.errors import CallFailed, NotSent
+from syncd.model.links import Absent, Intent, Link, ProblemKind, Topic
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent, outcome_of
-from syncd.model.records import Absent, Awaits, Group, Intent, Link, ProblemKind
+from syncd.model.reasons import Reason, Why, verbatim
+from syncd.model.records import Group
 from syncd.model.rows import Write
 from syncd.model.text import printable, storable
 from syncd.store.unit_of_work import UnitOfWork
@@ -20,7 +22,6 @@ SUSPECT_AFTER = 3  # writes in a row without a clear outcome
 LISTED_AFTER = 5
 LONGEST_DELAY = 3600  # seconds
 _SHORT_DELAY = 30  # seconds; a longer one concerns the record, and a shorter one the system
-_INTERRUPTED = "the worker died while it was being written."
 
 
 def record_outcomes(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
@@ -52,7 +53,7 @@ def _spare_the_merge(context: JobContext, work: UnitOfWork, link: Link, group: G
     """After a plain write, all that a merge would do is to see what is owed now."""
     is_plain = context.rules.kind.merges_by_field and not group.record.deleted
     if is_plain and link.exists and link.staged is None and not link.recheck:
-        link.merge_due = False
+        link.cancel_merge()
         mark_dues(work, group, context.rules)
 
 
@@ -109,18 +110,18 @@ def _judge(
 ) -> None:
     """For an update, or a create that was not found by a look-up that began `now`."""
     if "lost_at" not in intent:
-        link.intent = intent = {**intent, "lost_at": now.isoformat(), "cause": _INTERRUPTED}
+        link.leave_open(intent, since=now)
+        intent = link.intent or intent
     there, old = intents.arrived(link, intent, reading, context.rules) if reading else ([], [])
     deadline = datetime.fromisoformat(intent["lost_at"]) + context.settings.settle
     if "delete" in intent and not reading:
         _confirm_deletion(context, work, link)
     elif reading and intents.is_done(intent, reading, there, old):
-        work.note("written", link, values=intent["values"])
-        intents.confirm(link, intent, began)
-        link.merge_due, link.push_at = True, None
+        work.note("written", link, values=intents.all_written(intent))
+        link.confirm(intent, began)
         context.counts["updated"] += 1
     elif now < deadline:
-        link.push_at = deadline
+        link.schedule_push(deadline)
         return
     else:
         _give_up(work, link, intent, there + intents.overtaken(intent, reading, there + old, context.rules), began)
@@ -129,15 +130,16 @@ def _judge(
 
 
 def _give_up(work: UnitOfWork, link: Link, intent: Intent, past: list[str], began: int) -> None:
-    attempts = link.attempts
+    """The write can no longer arrive. `past` are the fields of it that did, or that have been edited since."""
     if past:
-        intents.confirm(link, intents.part_of(intent, past), began)
-    _withdraw(link)
-    link.attempts, cause = attempts, intent.get("cause", _INTERRUPTED)
-    if not intent.get("resend", True) or (cause == _INTERRUPTED and attempts >= LISTED_AFTER):
-        _park(link, intent, f"{cause} {intents.CHECK_FIRST}")
+        link.confirm_part(intents.part_of(intent, past), began)
+    link.withdraw_write()
+    has_died = "cause" not in intent
+    reason = Why.WORKER_DIED() if has_died else verbatim(intent["cause"])
+    if not intent.get("resend", True) or (has_died and link.attempts >= LISTED_AFTER):
+        link.park(intent, Why.MAYBE_STORED(why=reason), maybe_stored=True)
     else:
-        _try_again(work, link, cause)
+        _try_again(work, link, reason)
 
 
 def _record(
@@ -147,28 +149,26 @@ def _record(
         case Done() if "delete" in intent:
             _confirm_deletion(context, work, link)
         case Refused(cause) if "delete" in intent:
-            _park(link, intent, cause)
-            link.flag("write", ProblemKind.NOTICE, f"it cannot be deleted, and stays inactive: {cause}")
+            link.park(intent, Why.NOT_DELETABLE(why=cause), harmless=True)
         case Done():
             _confirm(context, work, link, intents.without(intent, outcome.left, link, context.rules), outcome, known)
         case Refused(cause, harmless=True):
-            _park(link, intent, cause)
-            link.flag("write", ProblemKind.NOTICE, cause)
+            link.park(intent, verbatim(cause), harmless=True)
         case Refused(cause, holder):
-            _park(link, intent, cause)
+            link.park(intent, verbatim(cause))
             context.counts["refused"] += 1
             if holder and holder not in known:  # once it has been read, the match may make the create needless
                 known[holder] = work.new_link(link.system, link.entity, holder)
-                known[holder].recheck = True
+                known[holder].read_again()
         case Outdated():
-            _withdraw(link)
-            _try_again(work, link, "the row keeps changing between our read and our write.")
+            link.withdraw_write()
+            _try_again(work, link, Why.KEEPS_CHANGING())
         case Unsent(cause, retry_after):
-            _withdraw(link)
-            link.attempts -= 1
+            link.withdraw_write()
+            link.count_attempt(-1)
             if retry_after and retry_after > _SHORT_DELAY:
-                link.push_at = work.now + timedelta(seconds=retry_after)
-                link.flag("write", ProblemKind.WAITING, cause)
+                link.schedule_push(work.now + timedelta(seconds=retry_after))
+                link.flag(Topic.WRITE, ProblemKind.WAITING, verbatim(cause))
         case Unknown(cause, resend):
             _leave_open(work, link, intent, printable(cause), resend)
             context.counts["unknown"] += 1
@@ -176,11 +176,11 @@ def _record(
 
 
 def _leave_open(work: UnitOfWork, link: Link, intent: Intent, cause: str, resend: bool) -> None:
-    link.intent = {**intent, "lost_at": work.now.isoformat(), "cause": cause, "resend": resend}
-    link.push_at = work.now
+    link.leave_open(intent, work.now, cause, resend)
+    link.schedule_push(work.now)
     if "lost_at" in intent:  # a create of several steps that could not be finished
-        link.attempts += 1
-        _try_again(work, link, cause)
+        link.count_attempt()
+        _try_again(work, link, verbatim(cause))
 
 
 def _confirm(
@@ -188,50 +188,34 @@ def _confirm(
 ) -> None:
     created, rival = link.remote_id is None, known.get(done.id)
     if created and rival and rival.exists and rival.record_id and not intent["reference"]:
-        _park(link, intent, f"it came out as {done.id}, which belongs to another record. Give each its own key.")
+        link.park(intent, Why.CREATED_AS_ANOTHER(id=done.id))
         return
     if created and rival:  # a poll met the row first, or the system has used the id of a deleted row again
         displace(work, rival)
-        link.recheck = True
+        link.read_again()
     if created:
-        link.remote_id, link.reference, link.ours, known[done.id] = done.id, intent["reference"], True, link
-    link.ids = {**link.ids, **{name: storable(value) for name, value in done.ids.items() if value}}
-    intents.confirm(link, intent, work.tick)
-    work.note("created" if created else "written", link, id=done.id, values=intent["values"])
+        link.mark_created(done.id, intent["reference"])
+        known[done.id] = link
+    link.add_ids({name: storable(value) for name, value in done.ids.items() if value})
+    link.confirm(intent, work.tick)
+    work.note("created" if created else "written", link, id=done.id, values=intents.all_written(intent))
     context.counts["created" if created else "updated"] += 1
-    link.recheck |= "lost_at" in intent  # a poll may have passed over the row while the intent stood
-    link.push_at, link.merge_due = None, True  # the record may have moved on
+    if "lost_at" in intent:  # a poll may have passed over the row while the intent stood
+        link.read_again()
 
 
 def _confirm_deletion(context: JobContext, work: UnitOfWork, link: Link) -> None:
-    link.missed, link.attempts = False, 0
-    bury(link, Absent.DELETED, work.tick, context.rules)
+    link.end_deletion()
+    mark_absent(link, Absent.DELETED, work.tick, context.rules)
     work.note("deleted", link, id=link.remote_id)
     context.counts["updated"] += 1
 
 
-def _try_again(work: UnitOfWork, link: Link, cause: str) -> None:
+def _try_again(work: UnitOfWork, link: Link, reason: Reason) -> None:
     delay = 0 if link.attempts < SUSPECT_AFTER else min(4 ** min(link.attempts - SUSPECT_AFTER, 9), LONGEST_DELAY)
-    link.push_at = work.now + timedelta(seconds=delay)
+    link.schedule_push(work.now + timedelta(seconds=delay))
     if link.attempts >= LISTED_AFTER:
-        link.flag(
-            "write",
-            ProblemKind.UNANSWERED,
-            f"no write of it has gone through, and it is tried ever more rarely: {cause}",
-        )
-
-
-def _park(link: Link, intent: Intent, cause: str) -> None:
-    _withdraw(link)
-    link.refused, link.attempts, link.push_at, link.awaits = intent["digest"], 0, None, Awaits.REFERENCE.value
-    link.merge_due = True  # the record may have moved on
-    link.flag("write", ProblemKind.REFUSED, cause)
-
-
-def _withdraw(link: Link) -> None:
-    link.intent = None
-    if link.remote_id is None:
-        link.keys = []
+        link.flag(Topic.WRITE, ProblemKind.UNANSWERED, Why.UNANSWERED(why=reason))
 
 
 def _report(context: JobContext, work: UnitOfWork, created: list[Link], updated: list[Link]) -> None:

@@ -7,16 +7,16 @@ from functools import cached_property, partial
 from syncd.merge.keys import keys_of, subject_key
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.records import Awaits, Group, Link, ProblemKind
+from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.reasons import Reason, Why
+from syncd.model.records import Group
 from syncd.setup.loading import Setup
 from syncd.store.unit_of_work import UnitOfWork
 
-_TOPIC = "vat"
-
 
 class _NoRate(Exception):
-    def __init__(self, cause: str, product: Group | None) -> None:
-        self.cause, self.product = cause, product
+    def __init__(self, reason: Reason, product: Group | None) -> None:
+        self.reason, self.product = reason, product
 
 
 class Converter:
@@ -27,7 +27,7 @@ class Converter:
 
     def to_net(self, group: Group, link: Link, read: Values) -> Values | None:
         party, rate_of = self._rules.parties[link.system], partial(self._rate, link.system)
-        link.clear(_TOPIC)
+        link.clear(Topic.VAT)
         try:
             return self._rules.kind.to_net(read, group.record.values, party, rate_of) if party.gross else read
         except _NoRate as missing:
@@ -36,7 +36,7 @@ class Converter:
 
     def to_gross(self, group: Group, link: Link) -> Values | None:
         party, rate_of = self._rules.parties[link.system], partial(self._rate, link.system)
-        link.clear(_TOPIC)
+        link.clear(Topic.VAT)
         is_origin = self._rules.kind.belongs_to_origin and link.system == group.record.origin
         if not party.gross or is_origin:
             return {}
@@ -54,11 +54,10 @@ class Converter:
         if values.get("vat_rate") is not None:
             return Decimal(values["vat_rate"])
         name = f'the product "{self._product_rules.entity.describe(values)}"' if product else f"its {what}"
-        if product and any(link.staged is not None and not link.seen for link in product.existing):
-            raise _NoRate(f"the VAT rate of {name} has not been merged yet.", product)
+        if product and any(link.is_unmerged for link in product.existing):
+            raise _NoRate(Why.RATE_NOT_MERGED(what=name), product)
         if prices.default_rate is None:
-            cause = f"prices in {system} include VAT, and {name} has no VAT rate."
-            raise _NoRate(f"{cause} Set `vat_rate` for {system}, or give the product one.", product)
+            raise _NoRate(Why.NO_VAT_RATE(system=system, what=name), product)
         return prices.default_rate
 
     @property
@@ -94,5 +93,5 @@ def reprice(work: UnitOfWork, setup: Setup, products: Collection[Group], before:
 
 
 def _wait(link: Link, missing: _NoRate) -> None:
-    link.flag(_TOPIC, ProblemKind.WAITING, missing.cause)
-    link.awaits, link.awaited = Awaits.REFERENCE.value, [missing.product.record.id] if missing.product else []
+    link.flag(Topic.VAT, ProblemKind.WAITING, missing.reason)
+    link.await_records([missing.product.record.id] if missing.product else [])

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from syncd.merge.rules import Party, Rules
 from syncd.model.entities import DESTINATION, SHIP, Values
 from syncd.model.errors import UnfitValue
-from syncd.model.records import Group, Link, ProblemKind
+from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.reasons import Why
+from syncd.model.records import Group
 
-_TOPIC = "destination"
 _STREET = f"{SHIP}street"
 _PLACE = (*DESTINATION, f"{SHIP}country")
 _CLOSED = ("shipped", "delivered", "cancelled")
@@ -57,8 +58,8 @@ def needs_watching(group: Group, link: Link, rules: Rules) -> bool:
     order, party = group.record.values, rules.parties[link.system]
     if not is_routed(group, link, rules):
         return False
-    if _TOPIC in link.problems or stores_address(party):
-        return _TOPIC in link.problems
+    if Topic.DESTINATION in link.problems or stores_address(party):
+        return Topic.DESTINATION in link.problems
     is_corrected = any(link.agreed.get(name, order.get(name)) != order.get(name) for name in _PLACE)
     return is_corrected or (has_own_address(order) and not has_left(order))
 
@@ -73,16 +74,16 @@ def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None
     is_own = has_own_address(order)
     address = order if is_own else _address_of(buyer, group.record.origin, rules)
     if stores_address(party) and (is_own or _fits(address, party)):
-        link.clear(_TOPIC)
+        link.clear(Topic.DESTINATION)
         return {} if is_own else address
     if link.remote_id and not stores_address(party):
         if not needs_watching(group, link, rules):
             return {}
-        link.agreed.update((name, order.get(name)) for name in _PLACE)  # so that a later correction is noticed
+        link.agree({name: order.get(name) for name in _PLACE})  # so that a later correction is noticed
     account = buyer.account
     may_differ = account and (is_own or account is not buyer.group.links.get(link.system)) and has_own_address(address)
     if not (account and may_differ and _is_elsewhere(address, account, buyer)):
-        link.clear(_TOPIC)
+        link.clear(Topic.DESTINATION)
         return {}
     if not _is_accepted(link, address, _account_address(account, buyer), is_over=has_left(order)):
         return None
@@ -138,15 +139,12 @@ def _is_elsewhere(address: Values, account: Link, buyer: Buyer) -> bool:
 
 
 def _is_accepted(link: Link, address: Values, account: Values, is_over: bool) -> bool:
-    held = _spelt(account)
-    cause = (
-        f'its goods go to "{_spelt(address)}" (ship_street), but {link.system} cannot store that on the order, and '
-        + (f'would deliver to the account\'s "{held}". ' if held else "the account there has no address. ")
-        + "Correct the account. Or run `syncd retry`, and see to the delivery by hand."
-    )
-    is_accepted = link.flag_until_accepted(_TOPIC, ProblemKind.REVIEW, cause)
+    where, held = {"address": _spelt(address), "system": link.system}, _spelt(account)
+    reason = Why.ACCOUNT_ELSEWHERE(**where, account=held) if held else Why.ACCOUNT_NOWHERE(**where)
+    link.flag(Topic.DESTINATION, ProblemKind.REVIEW, reason)
+    is_accepted = link.is_accepted(Topic.DESTINATION, reason)
     if is_accepted and is_over and link.remote_id:
-        link.clear(_TOPIC)
+        link.clear(Topic.DESTINATION)
     return is_accepted
 
 

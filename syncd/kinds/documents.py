@@ -14,7 +14,9 @@ from syncd.merge import deletions, vat
 from syncd.merge.reversals import Stays
 from syncd.merge.rules import Party, Rules
 from syncd.model.entities import SHIP, Entity, Field, Values
-from syncd.model.records import Change, Group, Link, ProblemKind
+from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.reasons import Reason, Why
+from syncd.model.records import Change, Group
 from syncd.model.vat import GrossPrices
 
 CENT = Decimal("0.01")
@@ -95,11 +97,11 @@ class Documents(Kind):
 
 
 def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
-    staged, link.staged = link.staged or {}, None
+    staged = link.take_staged()
     fields, changes = rules.entity.fields, []
     content = {name: value for name, value in values.items() if not fields[name].stages}
     is_origin, had_left = link.system == group.record.origin, has_left(group.record.values)
-    if is_origin and link.is_parked and link.seen and group.is_copied:  # it is merged once it can be believed again
+    if is_origin and link.unsupported and link.seen and group.is_copied:  # it is merged once it can be believed again
         content, staged = {}, {name: value for name, value in staged.items() if fields[name].stages}
     for name in [name for name in values if fields[name].stages]:
         changes += _advance(group, link, fields[name], values[name])
@@ -109,7 +111,7 @@ def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Chang
         changes += _note_edits(group, link, content)
         _check_total(group, link, staged, rules)
     # What could not be read this time stays as last seen, so that a change to it is still an edit when it can be.
-    link.seen, link.unconfirmed = (link.seen | staged if is_origin else staged), {}
+    link.see(link.seen | staged if is_origin else staged)
     _agree_with_copies(group, rules)
     return changes
 
@@ -122,14 +124,14 @@ def _take_content(
     was_taken_for_net = is_gross and shared.get("gross") is None and not had_left
     for name, value in content.items():
         if _stays_as_entered(group, origin, rules.entity.fields[name], staged) and not was_taken_for_net:
-            origin.agreed[name] = shared[name]
+            origin.agree({name: shared[name]})
             continue
-        changes += _take(group, origin, name, value, f"entered in {origin.system}")
+        changes += _take(group, origin, name, value, Why.ENTERED(system=origin.system))
         if had_left and _is_only_learnt(origin, name):
             for copy in (copy for copy in group.existing if name in copy.agreed):
-                copy.agreed[name] = value
+                copy.agree({name: value})
     if is_gross and changes and "total" in rules.entity.fields:
-        changes += _take(group, origin, "total", vat.total_of(shared), f"entered in {origin.system}")
+        changes += _take(group, origin, "total", vat.total_of(shared), Why.ENTERED(system=origin.system))
     return changes
 
 
@@ -146,7 +148,7 @@ def _is_only_learnt(origin: Link, name: str) -> bool:
 
 
 def _note_edits(group: Group, copy: Link, content: Values) -> list[Change]:
-    shared, because = group.record.values, f"edited in {copy.system}, and left as it is there"
+    shared, because = group.record.values, Why.COPY_EDITED(system=copy.system)
     edited = [n for n, read in content.items() if n not in copy.unconfirmed and read != copy.seen.get(n, read)]
     return [Change(name, shared.get(name), shared.get(name), because, content[name]) for name in edited]
 
@@ -157,30 +159,30 @@ def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
     if rules.parties[link.system].gross and charged.get("gross") is None and "gross" in link.unconfirmed:
         charged = {"gross": link.seen.get("gross")}  # the origin knows no VAT, so this is what we made of its lines
     checked = [n for n, f in rules.entity.fields.items() if f.check and None not in (charged.get(n), read.get(n))]
-    if not checked or ("gap" not in link.problems and checked[0] not in link.unconfirmed):
+    if not checked or (Topic.GAP not in link.problems and checked[0] not in link.unconfirmed):
         return
     name, rate = checked[0], rules.parties[link.system].lines[checked[0]].rate
     there, meant = read[name] * rate, (link.agreed.get(name) or charged[name]) * rate
-    link.clear("gap")
-    cause = f"its {name} is {there:.2f} there, and {meant:.2f} was charged"
+    link.clear(Topic.GAP)
+    amounts = {"field": name, "there": f"{there:.2f}", "charged": f"{meant:.2f}"}
     if name == "gross" and CENT <= abs(there - meant) < 2 * CENT:  # no net amount comes to 10.06 at 22%
-        link.flag("gap", ProblemKind.NOTICE, f"{cause}. That is VAT, rounded.")
+        link.flag(Topic.GAP, ProblemKind.NOTICE, Why.VAT_ROUNDING(**amounts))
     elif abs(there - meant) >= CENT:
-        link.flag("gap", ProblemKind.GAP, f"{cause}. Correct it by hand, or accept it with `syncd retry`.")
+        link.flag(Topic.GAP, ProblemKind.GAP, Why.GAP(**amounts))
 
 
 def _advance(group: Group, link: Link, field: Field, stage: str | None) -> list[Change]:
     """Merges the status. A system that still shows "new" takes nothing back from one that says "delivered"."""
     if field.name not in link.agreed or field.is_ahead(stage, of=link.agreed[field.name]):
-        link.agreed[field.name] = stage
+        link.agree({field.name: stage})
     if not field.is_ahead(stage, of=group.record.values.get(field.name)):
         return []
-    return _take(group, link, field.name, stage, f"{stage} in {link.system}")
+    return _take(group, link, field.name, stage, Why.STATUS_REACHED(status=stage, system=link.system))
 
 
-def _take(group: Group, link: Link, name: str, value: object, because: str) -> list[Change]:
+def _take(group: Group, link: Link, name: str, value: object, because: Reason) -> list[Change]:
     old = group.record.values.get(name)
-    link.agreed[name] = value
+    link.agree({name: value})
     if value == old:
         return []
     group.record.values[name], group.record.authors[name] = value, link.system
@@ -196,4 +198,4 @@ def _agree_with_copies(group: Group, rules: Rules) -> None:
     for link in rules.links(group) if origin and origin.seen else ():
         for name in link.seen.keys() - link.agreed.keys():
             lacks_address = name.startswith(SHIP) and link.seen[name] is None and not has_left(shared)
-            link.agreed[name] = None if lacks_address else shared.get(name)
+            link.agree({name: None if lacks_address else shared.get(name)})

@@ -13,7 +13,8 @@ from syncd.merge import fields, harm, vat
 from syncd.merge.reversals import Stays
 from syncd.merge.rules import Party, Rules
 from syncd.model.entities import MAIN, Entity, Values
-from syncd.model.records import Change, Group, Link
+from syncd.model.links import Link
+from syncd.model.records import Change, Group
 from syncd.model.vat import GrossPrices
 
 Stream = tuple[str, str]  # a system and an entity

@@ -3,7 +3,8 @@
 from syncd.kinds.kind import Kind
 from syncd.merge import deletions
 from syncd.merge.rules import Rules
-from syncd.model.records import Change, Group, Harm, Link
+from syncd.model.links import Harm, Link
+from syncd.model.records import Change, Group
 
 
 class MasterData(Kind):

@@ -4,13 +4,14 @@ A payment taken in a channel reaches the books as a prepayment or by hand, and l
 That instalment is the same money: it *covers* the payment, and goes back only for the rest.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
 
 from syncd.kinds.documents import Documents
 from syncd.kinds.kind import Stream
 from syncd.merge.rules import Rules
-from syncd.model.records import Change, Group
+from syncd.model.reasons import Why
+from syncd.model.records import Change, Cover, Group
 
 NOTHING = Decimal(0)
 
@@ -31,40 +32,45 @@ def is_instalment(group: Group, rules: Rules) -> bool:
     return rules.books is not None and group.record.origin == rules.books
 
 
-def unbooked(group: Group, rules: Rules) -> Decimal:
+def unbooked(group: Group, covers: Collection[Cover], rules: Rules) -> Decimal:
     """How much of a channel's payment the books do not show yet."""
     values, origin = group.record.values, group.links.get(group.record.origin or "")
     if origin is None or not origin.exists or is_instalment(group, rules):
         return NOTHING
-    return max(NOTHING, Decimal(values.get("amount") or 0) - Decimal(values.get("booked") or 0))
+    return max(NOTHING, Decimal(values.get("amount") or 0) - _covered(group, covers))
 
 
 def cover(
-    instalment: Group, payments: Iterable[Group], orders: Mapping[int, Group], rules: Rules
+    instalment: Group, payments: Iterable[Group], orders: Mapping[int, Group], covers: list[Cover], rules: Rules
 ) -> list[tuple[Group, Change]]:
-    """Sets the instalment against its customer's unbooked payments: its order's first, and then the oldest."""
+    """Sets the instalment against its customer's unbooked payments: its order's first, and then the oldest.
+
+    `covers` holds all that these records have so far, and gains the new ones.
+    """
     values, changes = instalment.record.values, []
     sent = [k.seen.get("amount") or 0 for k in instalment.existing if k.system != rules.books]
-    left = Decimal(values["amount"]) - sum(part for _, part in values.get("covers", ())) - max(sent, default=0)
+    used = sum(cover.amount for cover in covers if cover.instalment_id == instalment.record.id)
+    left = Decimal(values["amount"]) - used - max(sent, default=0)
     candidates = [payment for payment in payments if _may_be_same_money(instalment, payment, orders)]
     for payment in sorted(
         candidates, key=lambda p: (p.record.values.get("order") is None, p.record.values.get("date") or "")
     ):
-        if (part := min(left, unbooked(payment, rules))) > 0:
-            before = payment.record.values.get("booked") or NOTHING
-            payment.record.values["booked"] = before + part
-            values["covers"] = [*values.get("covers", ()), [payment.record.id, part]]
-            changes.append((payment, Change("booked", before, before + part, f"{values.get('number')} is paid")))
+        if (part := min(left, unbooked(payment, covers, rules))) > 0:
+            before, because = _covered(payment, covers), Why.INSTALMENT_PAID(number=values.get("number"))
+            covers.append(Cover(instalment.record.id, payment.record.id, part))
+            changes.append((payment, Change("booked", before, before + part, because)))
             left -= part
     return changes
 
 
-def amount_due(group: Group, system: str, named: Mapping[int, Group], rules: Rules) -> Decimal:
+def amount_due(
+    group: Group, system: str, named: Mapping[int, Group], covers: Collection[Cover], rules: Rules
+) -> Decimal:
     """How much of a payment this system is to be sent. `named` holds its order, its customer and what it covers."""
     values = group.record.values
     order, customer = named.get(values.get("order") or 0), named.get(values.get("customer") or 0)
     if system == rules.books:
-        return unbooked(group, rules)
+        return unbooked(group, covers, rules)
     if order and order.record.origin and order.record.origin != rules.books:
         concerned = system in order.links
     else:  # a channel hears of money without an order only from the books, and only if it can take such a payment
@@ -75,8 +81,13 @@ def amount_due(group: Group, system: str, named: Mapping[int, Group], rules: Rul
             and (not needs_order or bool(order and system in order.links))
         )
         concerned = known and (is_instalment(group, rules) or rules.books is None)
-    recorded = sum(part for id_, part in values.get("covers", ()) if system in named[id_].links)
+    own = [cover for cover in covers if cover.instalment_id == group.record.id]
+    recorded = sum(cover.amount for cover in own if system in named[cover.payment_id].links)
     return max(NOTHING, Decimal(values["amount"]) - recorded) if concerned else NOTHING
+
+
+def _covered(payment: Group, covers: Collection[Cover]) -> Decimal:
+    return sum((cover.amount for cover in covers if cover.payment_id == payment.record.id), NOTHING)
 
 
 def _may_be_same_money(instalment: Group, payment: Group, orders: Mapping[int, Group]) -> bool:

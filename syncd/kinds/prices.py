@@ -8,7 +8,8 @@ from syncd.merge import vat
 from syncd.merge.rules import Party, Rules
 from syncd.model import wire
 from syncd.model.entities import Values
-from syncd.model.records import Group, Link
+from syncd.model.links import Link
+from syncd.model.records import Group
 from syncd.model.vat import GrossPrices
 
 
@@ -35,11 +36,10 @@ class Prices(Child):
     def follow_vat_rate(self, group: Group, link: Link, rules: Rules) -> None:
         """A price that was entered there keeps its gross, and any other its net."""
         name = self.entity.value_field
-        if link.intent:  # it was worked out at the old rate, so it settles nothing
-            link.intent = {**link.intent, "values": {n: v for n, v in link.intent["values"].items() if n != name}}
+        link.disregard_in_write(name)
         if link.exists and group.record.authors.get(name) == link.system and rules.parties[link.system].source:
-            link.staged = link.latest
-            link.agreed.pop(name, None)
+            link.restage()
+            link.forget_agreed(name)
         elif name in link.agreed or link.intent:
-            link.agreed[name] = None
-        link.merge_due = True
+            link.agree({name: None})  # so that it is owed
+        link.schedule_merge()

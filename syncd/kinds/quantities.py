@@ -10,9 +10,10 @@ from syncd.mapping.translation import Line
 from syncd.merge.fields import count_bounce
 from syncd.merge.reversals import Stays
 from syncd.merge.rules import Rules
-from syncd.model.deductions import PendingDeduction
 from syncd.model.entities import ORDER, Entity, Values
-from syncd.model.records import Change, Group, Harm, Link, ProblemKind
+from syncd.model.links import Harm, Link
+from syncd.model.reasons import Why
+from syncd.model.records import Change, Group, PendingDeduction
 
 _GONE = ("shipped", "delivered", "cancelled")
 
@@ -48,14 +49,13 @@ class Quantities(Child):
 
     def merge(self, group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
         """A target agrees to nothing by being read: whatever it shows is compared with what it should be told."""
-        staged, link.staged, name = link.staged or {}, None, self.entity.value_field
+        staged, name = link.take_staged(), self.entity.value_field
         if link.unconfirmed:
             count_bounce(link, staged, rules)
-        link.seen, link.unconfirmed = staged, {}
-        if link.system != rules.owner:
-            link.agreed = {**values, name: None}
-        elif link.harm != Harm.REJECTED:
-            link.agreed = values
+        link.see(staged)
+        if link.system != rules.owner or link.harm != Harm.REJECTED:
+            link.forget_agreed(*link.agreed.keys() - values.keys())
+            link.agree(values if link.system == rules.owner else values | {name: None})
         group.record.values.update((other, value) for other, value in values.items() if other != name)
         return []
 
@@ -69,14 +69,14 @@ class Quantities(Child):
         if link.system == rules.owner or not link.exists or value is None or link.staged is not None:
             return
         if value > 0:
-            link.clear("spared")
+            link.end_sparing()
+        sells_out = self.deducts == ORDER and value <= 0 and (is_unlimited or (shown or 0) > 0)
         if link.harm == Harm.REJECTED:
-            link.flag("spared", ProblemKind.NOTICE, f"its {name} is left alone until {rules.owner} shows some.")
-            link.vetted = True
+            link.spare(Why.SPARED(field=name, owner=rules.owner))
+        elif not link.vetted and sells_out:
+            link.hold(Harm.EMPTIED)
         elif not link.vetted:
-            sells_out = self.deducts == ORDER and value <= 0 and (is_unlimited or (shown or 0) > 0)
-            link.harm = Harm.EMPTIED.value if sells_out else None
-            link.vetted = link.harm is None
+            link.pass_vetting()
 
     @property
     def why_no_undo(self) -> Stays | None:
@@ -97,8 +97,11 @@ def publish(group: Group, deductions: Iterable[PendingDeduction], rules: Rules) 
     deducted = sum(deduction.deducted for deduction in deductions)
     old, new = group.record.values.get(name), own - deducted
     group.record.values[name], group.record.authors[name] = new, owner.system
-    less = f", less {deducted} in {rules.kind.deducts}s that it does not count yet" if deducted else ""
-    return Change(name, old, new, f"{own} in {owner.system}{less}") if new != old else None
+    if new == old:
+        return None
+    shown = {"quantity": own, "system": owner.system}
+    less = Why.OWNER_SHOWS_LESS(**shown, deducted=deducted, document=rules.kind.deducts)
+    return Change(name, old, new, less if deducted else Why.OWNER_SHOWS(**shown))
 
 
 def uncounted(group: Group, lines: list[Values], status: str | None, stock: Rules, orders: Rules) -> dict[int, Decimal]:

@@ -3,38 +3,38 @@
 from syncd.merge.fields import is_owed
 from syncd.merge.harm import ACTIVE
 from syncd.merge.rules import Rules
-from syncd.model.records import Absent, Change, Group, Harm, Link, ProblemKind
-
-_PUT_BACK = "put back"  # a tombstone's note to itself, among its agreed values
+from syncd.model.links import Absent, Harm, Link, ProblemKind, Topic
+from syncd.model.reasons import Reason, Why
+from syncd.model.records import Change, Deletion, Group
 
 
 def merge_deletion(group: Group, link: Link, rules: Rules) -> list[Change]:
-    link.missed = False
+    link.end_deletion()
     return [] if group.record.deleted else rules.kind.merge_deletion(group, link, rules)
 
 
 def keep_the_others(group: Group, link: Link) -> list[Change]:
     if group.existing:
-        link.flag("absent", ProblemKind.NOTICE, f"it was deleted in {link.system}, and is no longer synced there.")
+        link.flag(Topic.ABSENT, ProblemKind.NOTICE, Why.NO_LONGER_SYNCED(system=link.system))
     return []
 
 
 def spread(group: Group, link: Link, rules: Rules) -> list[Change]:
     """Marks the record as deleted and inactive, unless the row is to be put back."""
     record = group.record
-    if why := _reason_to_keep(group, link, rules):
-        link.agreed[_PUT_BACK] = True
-        return [Change("deleted", False, False, why, lost=True)]
+    if reason := _reason_to_keep(group, link, rules):
+        link.set_put_back(True)
+        return [Change("deleted", False, False, reason, lost=True)]
     was = record.values.get(ACTIVE)
-    record.deleted = {"by": link.system, ACTIVE: was, "author": record.authors.get(ACTIVE, "")}
+    record.deleted = Deletion(by=link.system, active=was, author=record.authors.get(ACTIVE, ""))
     if ACTIVE in rules.entity.fields:
         record.values[ACTIVE], record.authors[ACTIVE] = False, link.system
-    return [Change("deleted", False, True, f"deleted in {link.system}")]
+    return [Change("deleted", False, True, Why.DELETED(system=link.system))]
 
 
 def is_to_be_put_back(group: Group, link: Link, rules: Rules) -> bool:
     party = rules.parties[link.system]
-    return link.absent == Absent.DELETED and _PUT_BACK in link.agreed and party.target and party.can_create
+    return link.absent == Absent.DELETED and link.put_back and party.target and party.can_create
 
 
 def is_unaware(group: Group, link: Link, rules: Rules) -> bool:
@@ -48,11 +48,12 @@ def is_unaware(group: Group, link: Link, rules: Rules) -> bool:
 
 def undo_if_back(group: Group, link: Link, rules: Rules) -> list[Change]:
     """The row has been restored where it was deleted, or somebody has entered it anew."""
-    link.agreed.pop(_PUT_BACK, None)
+    link.set_put_back(False)
     deleted = group.record.deleted
     is_new = not (link.seen or link.ours or link.incidental) and (link.staged or {}).get(ACTIVE) is not False
     if deleted and (deleted["by"] == link.system or (is_new and rules.parties[link.system].source)):
-        return _undo(group, f"it is back in {link.system}")
+        undelete(group, keep_active=False)
+        return [Change("deleted", True, False, Why.BACK(system=link.system))]
     return []
 
 
@@ -63,26 +64,27 @@ def undo_if_edited(group: Group, link: Link, changes: list[Change], unaware: boo
     reactivated = ACTIVE in accepted and group.record.values[ACTIVE]
     if not (reactivated or (unaware and accepted)):
         return []
-    return _undo(group, f"an edit in {link.system} beats a delete", keep_active=ACTIVE in accepted)
+    undelete(group, keep_active=ACTIVE in accepted)
+    return [Change("deleted", True, False, Why.EDIT_BEATS_DELETE(system=link.system))]
 
 
-def _undo(group: Group, because: str, keep_active: bool = False) -> list[Change]:
-    record, deleted = group.record, group.record.deleted or {}
+def undelete(group: Group, keep_active: bool) -> None:
+    """Has the deleted rows created again. Unless `keep_active`, `active` goes back to what it was before."""
+    record, deleted = group.record, group.record.deleted
     record.deleted = None
-    if ACTIVE in record.values and not keep_active and record.authors.get(ACTIVE) == deleted["by"]:
-        record.values[ACTIVE], record.authors[ACTIVE] = deleted[ACTIVE] is not False, deleted["author"]
+    if deleted and ACTIVE in record.values and not keep_active and record.authors.get(ACTIVE) == deleted["by"]:
+        record.values[ACTIVE], record.authors[ACTIVE] = deleted["active"] is not False, deleted["author"]
     for link in group.links.values():
         if link.absent == Absent.DELETED:
-            link.agreed[_PUT_BACK], link.missed, link.harm = True, False, None
-    return [Change("deleted", True, False, because)]
+            link.undo_deletion()
 
 
-def _reason_to_keep(group: Group, link: Link, rules: Rules) -> str | None:
+def _reason_to_keep(group: Group, link: Link, rules: Rules) -> Reason | None:
     party = rules.parties[link.system]
     if link.harm == Harm.REJECTED:
-        return "a person rejected the hold"
+        return Why.HOLD_REJECTED()
     if not rules.may_edit(link.system, ACTIVE, group):
-        return f"only {' and '.join(rules.editors(ACTIVE))} may delete it"
+        return Why.NOT_A_DELETER(editors=" and ".join(rules.editors(ACTIVE)))
     owed = [name for name, line in party.lines.items() if not line.field.refs and is_owed(group, link, line, rules)]
     edits = [name for name in owed if not (name == ACTIVE and group.record.values[name] is False)]
-    return f"an edit to {edits[0]} beats a delete" if edits else None
+    return Why.OWED_EDIT_BEATS_DELETE(field=edits[0]) if edits else None

@@ -6,7 +6,9 @@ from typing import Any
 from syncd.mapping.translation import Line
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Rules
-from syncd.model.records import Group, Link
+from syncd.model.links import Link, Topic
+from syncd.model.reasons import sentence
+from syncd.model.records import Group
 
 
 class State(StrEnum):
@@ -34,21 +36,23 @@ def compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules:
     if link.staged is not None and (not link.seen or link.staged.get(name) != link.seen.get(name)):
         if link.is_held:
             return State.HELD, f"the change is held as {link.harm}. See `syncd holds`."
-        return State.UNMERGED, _cause(link, "match", "names") or "it has been read, and is not merged yet."
+        return State.UNMERGED, _cause(link, Topic.MATCH, Topic.NAMES) or "it has been read, and is not merged yet."
     if is_owed(group, link, line, rules):
         if link.is_held:
             return State.HELD, f"nothing is sent while the row is held as {link.harm}. See `syncd holds`."
-        why = _cause(link, f"write {name}", "write", "bounce")
+        why = _cause(link, Topic.WRITE.about(name), Topic.WRITE, Topic.BOUNCE)
         return State.OWED, why or ("a write is under way." if link.intent else "the shared value is yet to be sent.")
     if name not in link.latest:
-        return State.NOT_READ, _cause(link, f"read {name}") or (None if line.readable else "it is only ever written.")
+        return State.NOT_READ, _cause(link, Topic.READ.about(name)) or (
+            None if line.readable else "it is only ever written."
+        )
     if rules.parties[link.system].gross and (line.includes_vat or line.field.lines) and there:
         return State.SAME, f"amounts in {link.system} include VAT, and shared ones do not."
     if _is_same(line, link, there, shared):
         return State.SAME, None
     if line.holds(there, shared):
         return State.LOSSY, f"that is as much of it as {link.system} can store."
-    if cause := _cause(link, f"field {name}", f"write {name}", "spared"):
+    if cause := _cause(link, Topic.FIELD.about(name), Topic.WRITE.about(name), Topic.SPARED):
         return State.DIFFERS, cause
     is_copy = rules.kind.is_copy(group, link)
     if (is_copy and line.target is None) or (shared is None and rules.sends(link.system, name, group)):
@@ -66,7 +70,7 @@ def _is_same(line: Line, link: Link, there: Any, shared: Any) -> bool:
 
 
 def _cause(link: Link, *topics: str) -> str | None:
-    return next((link.problems[topic]["cause"] for topic in topics if topic in link.problems), None)
+    return next((sentence(link.problems[topic]["reason"]) for topic in topics if topic in link.problems), None)
 
 
 def _why(group: Group, link: Link, line: Line, rules: Rules) -> str:

@@ -6,12 +6,14 @@ from typing import Any
 
 from syncd.mapping.steps import KEEP
 from syncd.mapping.translation import Line
-from syncd.merge.dues import agreed_id, owed_fields, owed_ids
+from syncd.merge.dues import owed_fields, owed_ids
 from syncd.merge.rules import Party, Rules
 from syncd.model import wire
 from syncd.model.entities import DESTINATION, SHIP, Field, Values
 from syncd.model.errors import UnfitValue
-from syncd.model.records import Group, Intent, Link, ProblemKind
+from syncd.model.links import Intent, Link, ProblemKind
+from syncd.model.reasons import Reason, Why
+from syncd.model.records import Group
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Counterpart:
     remote_id: str | None = None
     coming: bool = False  # it is about to be created there
     held_up: bool = False  # a document that is created there once its own problem is mended
-    why_not: str = ""
+    why_not: Reason | None = None
     state: Any = None  # changes when the row does, which may be the end of a refusal
 
 
@@ -36,7 +38,7 @@ class Draft:
     expected: Values = field(default_factory=dict)  # what will be seen
     natives: dict[str, Any] = field(default_factory=dict)  # by shared field; empty if nothing need be sent
     ids: dict[str, str] = field(default_factory=dict)
-    problems: dict[str, tuple[ProblemKind, str]] = field(default_factory=dict)  # by shared field
+    problems: dict[str, tuple[ProblemKind, Reason]] = field(default_factory=dict)  # by shared field
     named: list[Any] = field(default_factory=list)  # the state of each counterpart
     named_ids: list[int] = field(default_factory=list)
     blocked: bool = False
@@ -68,7 +70,7 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Value
             native = line.encode(_with_remote_ids(result, line.field, sent, lookup) if line.field.refs else sent)
             _add(result, link, line, value, native)
         except UnfitValue as error:
-            result.problems[name] = ProblemKind.UNFIT, f"{name} cannot be written: {error}."
+            result.problems[name] = ProblemKind.UNFIT, Why.UNFIT(field=name, error=error)
             result.blocked |= new and rules.kind.is_essential(line)
         except _Missing as missing:
             _do_without(result, link, line, missing)
@@ -92,11 +94,9 @@ def _names_to_draft(group: Group, link: Link, rules: Rules) -> list[str]:
 def _leave_to_a_person(result: Draft, party: Party) -> None:
     for name in [name for name in result.natives if not (party.can_update and party.lines[name].updatable)]:
         value = result.values[name]
-        change = f'is now "{value}"' if isinstance(value, str) and not party.lines[name].field.refs else "has changed"
-        result.problems[name] = (
-            ProblemKind.BY_HAND,
-            f"{name} {change}, and the API cannot follow. Do it by hand, then `syncd retry`.",
-        )
+        is_text = isinstance(value, str) and not party.lines[name].field.refs
+        reason = Why.CHANGED_TO(field=name, value=value) if is_text else Why.CHANGED(field=name)
+        result.problems[name] = ProblemKind.BY_HAND, reason
         result.leave_out(name)
 
 
@@ -107,12 +107,12 @@ def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:
     reference = rules.reference_for(link.system, group) if new and mapping.reference else None
     if mapping.reference and reference:
         mapping.reference.put(data, reference)
-    values = result.values | {agreed_id(name): value for name, value in result.ids.items()}
     causes = [link.seen, result.named] if rules.parties[link.system].may_repeat_refused else []
     digest = wire.digest([data, *causes])
     files = [name for name in result.natives if rules.entity.fields[name].type == "file"]
     expected = {name: value for name, value in result.expected.items() if name not in files}
-    return Intent(values=values, expected=expected, files=files, data=data, reference=reference, digest=digest)
+    intent = Intent(values=result.values, expected=expected, files=files, data=data, reference=reference, digest=digest)
+    return {**intent, "ids": result.ids} if result.ids else intent
 
 
 def _with_remote_ids(result: Draft, field: Field, value: Any, lookup: Lookup) -> Any:
@@ -140,15 +140,15 @@ def _add(result: Draft, link: Link, line: Line, value: Any, native: Any) -> None
 
 def _do_without(result: Draft, link: Link, line: Line, missing: _Missing) -> None:
     name, counterpart = line.field.name, missing.counterpart
-    what = f"{missing.ref.ref} {counterpart.name} is not in {link.system}"
+    what = {"entity": missing.ref.ref, "name": counterpart.name, "system": link.system}
     result.awaits_reference = True
     if counterpart.coming:
         result.blocked |= link.remote_id is None
-        result.problems[name] = ProblemKind.WAITING, f"{what} yet. This follows by itself once it is."
+        result.problems[name] = ProblemKind.WAITING, Why.NOT_THERE_YET(**what)
     elif missing.ref.required or line.field.lines or counterpart.held_up or (line.required and line.default is None):
         result.blocked |= link.remote_id is None
-        result.problems[name] = ProblemKind.WAITING, f"{what}: {counterpart.why_not} This follows by itself once it is."
+        result.problems[name] = ProblemKind.WAITING, Why.NOT_THERE(**what, why=counterpart.why_not)
     else:
-        result.problems[name] = ProblemKind.NOTICE, f"{name} is left out. The {what}: {counterpart.why_not}"
+        result.problems[name] = ProblemKind.NOTICE, Why.LEFT_OUT(**what, field=name, why=counterpart.why_not)
         if link.remote_id is None:
             _add(result, link, line, None, line.encode(None))

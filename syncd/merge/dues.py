@@ -2,7 +2,8 @@
 
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Party, Rules
-from syncd.model.records import Group, Link, ProblemKind, Ruling
+from syncd.model.links import Link, Topic
+from syncd.model.records import Group
 
 
 def missing_from(group: Group, rules: Rules) -> list[str]:
@@ -21,13 +22,8 @@ def _lacks(system: str, group: Group, party: Party) -> bool:
 
 def is_settled(group: Group, rules: Rules) -> bool:
     """Whether enough is known of it to create it somewhere. If not, one of its links is listed with the reason."""
-    return not any(
-        link.has(ProblemKind.AMBIGUOUS, ProblemKind.UNREADABLE)
-        or link.is_parked
-        or (link.staged is not None and not link.seen)
-        for link in rules.links(group)
-        if link.exists
-    )
+    rows = (link for link in rules.links(group) if link.exists)
+    return not any(row.ambiguous or row.unreadable or row.unsupported or row.is_unmerged for row in rows)
 
 
 def owed_fields(group: Group, link: Link, rules: Rules) -> list[str]:
@@ -42,9 +38,9 @@ def owed_ids(group: Group, link: Link, rules: Rules) -> dict[str, str]:
     """The ids to write back. Each is filled once, only where it is empty, and only when there is a counterpart."""
     party = rules.parties[link.system]
     # The id of a row that was linked by hand may be its key, or be on the row whose place it took.
-    if not party.mapping.write_back or Ruling.LINKED in link.agreed:
+    if not party.mapping.write_back or link.linked_by_hand:
         return {}
-    empty = [name for name in party.mapping.write_back if not link.ids.get(name) and agreed_id(name) not in link.agreed]
+    empty = [name for name in party.mapping.write_back if not link.ids.get(name) and name not in (link.ids_sent or ())]
     if not (empty and party.target and party.can_update and len(group.existing) > 1):
         return {}
     sources = {**group.record.values, "reference": rules.reference_for(link.system, group)}
@@ -56,16 +52,11 @@ def is_to_be_deleted(group: Group, link: Link, rules: Rules) -> bool:
     return bool(group.record.deleted) and rules.deletes == "delete" and party.target and party.can_delete
 
 
-def agreed_id(name: str) -> str:
-    """Under which name `agreed` notes that an id was written back."""
-    return f"id {name}"
-
-
 def has_work(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the push should look at it, if only to withdraw a problem that no longer holds."""
     if link.absent or link.is_held or (link.incidental and not rules.kind.belongs_to_origin) or link.staged is not None:
         return False
-    if link.remote_id is None or (link.problems and any(topic.startswith("write") for topic in link.problems)):
+    if link.remote_id is None or link.unwritable or Topic.WRITE in link.problems:
         return True
     if rules.kind.needs_push(group, link, rules):
         return True

@@ -6,6 +6,7 @@ put back simply by being owed.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from syncd.mapping.translation import Line
@@ -14,39 +15,40 @@ from syncd.merge.keys import keys_of
 from syncd.merge.losses import looks_lossy
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.records import Change, Group, Harm, Link, ProblemKind
-
-MOST_BOUNCES = 3
+from syncd.model.links import Harm, Link, ProblemKind, Topic
+from syncd.model.reasons import Reason, Why
+from syncd.model.records import Change, Group
 
 
 @dataclass(slots=True)
 class Accept:
     value: Any
     author: str
-    because: str
+    because: Reason
     conflict: bool = False
 
 
 @dataclass(slots=True)
 class Reject:
-    because: str
+    because: Reason
     conflict: bool = False
 
 
 def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
     """`values` is `link.staged`, with records' ids in its references."""
-    staged, link.staged = link.staged or {}, None
+    staged = link.take_staged()
     lines = rules.parties[link.system].lines
     if link.incidental:
-        link.seen = staged
+        link.see(staged)
         return _seed(group, link, values)
     if link.unconfirmed:
         count_bounce(link, staged, rules)
     if not (group.record.values or link.agreed or link.seen):
-        link.seen, link.agreed, link.unconfirmed = staged, dict(values), {}
+        link.see(staged)
+        link.agree(values)
         return _found(group, link.system, values)
     if staged == link.seen and link.agreed.keys() >= values.keys():  # an echo, or no news
-        link.unconfirmed = {}
+        link.see(staged)
         return []
     rejected = harmed_fields(link, staged, rules) if link.harm == Harm.REJECTED else {}
     changes = [
@@ -54,10 +56,8 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
         for name, value in values.items()
         if (change := _merge_field(group, link, lines[name], staged[name], value, rules, name in rejected))
     ]
-    for name in link.seen.keys() - staged.keys():  # no longer readable: when it is again, it is merged as new
-        link.agreed.pop(name, None)
-    link.see(staged)
-    link.unconfirmed = {}
+    link.forget_agreed(*link.seen.keys() - staged.keys())  # no longer readable: when it is again, it is merged as new
+    link.see(staged, keep_history=True)
     return changes
 
 
@@ -66,11 +66,7 @@ def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
     value, agreed = group.record.values.get(name), link.agreed.get(name)
     if value == agreed or (value is None and not rules.kind.sends_blanks):
         return False
-    if (
-        "spared" in link.problems
-        or (line.readable and name not in link.agreed)
-        or not rules.sends(link.system, name, group)
-    ):
+    if link.spared or (line.readable and name not in link.agreed) or not rules.sends(link.system, name, group):
         return False
     if line.field.stages:
         return line.field.is_ahead(value, of=agreed)
@@ -80,14 +76,20 @@ def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
 
 def _found(group: Group, system: str, values: Values) -> list[Change]:
     """The first row of a record has nothing to be weighed against."""
-    given, because = {name: value for name, value in values.items() if value is not None}, f"first read in {system}"
+    given, because = {name: value for name, value in values.items() if value is not None}, _first_read(system)
     group.record.values, group.record.authors = given, dict.fromkeys(given, system)
     return [Change(name, None, value, because) for name, value in given.items()]
 
 
+@cache
+def _first_read(system: str) -> Reason:
+    """Made once, since a first sync gives it for every row."""
+    return Why.FIRST_READ(system=system)
+
+
 def _seed(group: Group, link: Link, values: Values) -> list[Change]:
     """What a document says of a buyer counts only until some system has a real row. It has no author."""
-    because = f"named by a document in {link.system}"
+    because = Why.NAMED_BY_DOCUMENT(system=link.system)
     offers = {} if _is_elsewhere(group, link) else values
     return [
         change for name, value in offers.items() if (change := _apply(Accept(value, "", because), group, name, value))
@@ -99,26 +101,24 @@ def _merge_field(
 ) -> Change | None:
     name = line.field.name
     if name not in link.agreed:
-        link.agreed[name] = value
+        link.agree({name: value})
         return _apply(_first_match(group, link, line, value, rules), group, name, value)
     if name not in link.seen or read == link.seen[name]:  # what the system filled in, an echo, or no news
         return None
     if line.weak and group.record.values.get(name) is not None:
         if read is not None and (link.seen[name] is None or name in link.unconfirmed):
-            link.agreed[name] = value  # it could not be set until now, so it may be owed after all
+            link.agree({name: value})  # it could not be set until now, so it may be owed after all
         return None
     if name in link.unconfirmed and looks_lossy(line.field, read, link.seen[name]):
-        cause = f'{name} was sent as "{link.seen[name]}" and came back as "{read or ""}"'
-        link.flag(
-            f"field {name}", ProblemKind.LOSS, f"{cause}. If that is all the system keeps, say so in its mapping."
-        )
+        reason = Why.LOSS(field=name, sent=link.seen[name], read=read or "")
+        link.flag(Topic.FIELD.about(name), ProblemKind.LOSS, reason)
         return None
     if line.field.fixed and link.agreed[name] is not None and _is_elsewhere(group, link):
         _guard_key(group, link, name, value, rules)
         return None
-    decision = Reject("a person rejected the hold") if rejected else _decide(group, link, line, value, rules)
-    link.clear(f"field {name}")
-    link.agreed[name] = value
+    decision = Reject(Why.HOLD_REJECTED()) if rejected else _decide(group, link, line, value, rules)
+    link.clear(Topic.FIELD.about(name))
+    link.agree({name: value})
     return _apply(decision, group, name, value)
 
 
@@ -127,14 +127,14 @@ def _decide(group: Group, link: Link, line: Line, value: Any, rules: Rules) -> A
     if line.holds(value, group.record.values.get(name)) and is_owed(group, link, line, rules):
         return None  # the same edit was made in both
     if not rules.may_edit(editor, name, group):
-        return Reject(f"only {' and '.join(rules.editors(name))} may edit {name}")
+        return Reject(Why.NOT_AN_EDITOR(editors=" and ".join(rules.editors(name)), field=name))
     author = group.record.authors.get(name)
-    if author and author != editor and is_owed(group, link, line, rules) and f"write {name}" not in link.problems:
+    if author and author != editor and is_owed(group, link, line, rules) and name not in (link.unwritable or ()):
         # Edited here while another system's edit was on its way.
         if rules.rank(author, name) < rules.rank(editor, name):
-            return Reject(f"{author} comes before {editor}", conflict=True)
-        return Accept(value, editor, f"{editor} comes before {author}", conflict=True)
-    return Accept(value, editor, f"edited in {editor}")
+            return Reject(Why.CONFLICT(winner=author, loser=editor), conflict=True)
+        return Accept(value, editor, Why.CONFLICT(winner=editor, loser=author), conflict=True)
+    return Accept(value, editor, Why.EDITED(system=editor))
 
 
 def _first_match(group: Group, link: Link, line: Line, value: Any, rules: Rules) -> Accept | Reject | None:
@@ -144,19 +144,19 @@ def _first_match(group: Group, link: Link, line: Line, value: Any, rules: Rules)
     if value is None:
         return None
     if current is None:
-        return Accept(value, system, f"first read in {system}")
+        return Accept(value, system, _first_read(system))
     if _is_fuller(group, link, name, rules):
-        return Accept(value, system, f"{system} has it in full")
+        return Accept(value, system, Why.HAS_IT_IN_FULL(system=system))
     if line.holds(value, current) or _has_key(link, name, current, rules):
-        link.agreed[name] = current
+        link.agree({name: current})
         return None
     if any(_has_key(other, name, value, rules) for other in group.existing if other is not link):
-        return Accept(value, system, f"it is the {name} that they were matched by")
+        return Accept(value, system, Why.MATCHED_BY(field=name))
     holder = min(_holders(group, link, name, rules), key=lambda other: rules.rank(other, name))
     if rules.rank(holder, name) <= rules.rank(system, name):
-        return Reject(f"first match: {holder} comes before {system}", conflict=True)
+        return Reject(Why.FIRST_MATCH(winner=holder, loser=system), conflict=True)
     fullest = next((k for k in rules.links(group) if _is_form_of(line, value, k.agreed.get(name))), link)
-    return Accept(fullest.agreed[name], fullest.system, f"first match: {system} comes before {holder}", conflict=True)
+    return Accept(fullest.agreed[name], fullest.system, Why.FIRST_MATCH(winner=system, loser=holder), conflict=True)
 
 
 def _holders(group: Group, newcomer: Link, name: str, rules: Rules) -> list[str | None]:
@@ -193,14 +193,12 @@ def _is_elsewhere(group: Group, link: Link) -> bool:
 
 def _guard_key(group: Group, link: Link, name: str, value: Any, rules: Rules) -> None:
     if value is not None and any(_has_key(k, name, value, rules) for k in _in_step(group, link, name)):
-        link.agreed[name] = value  # rows that were linked by hand have been given one key after all
+        link.agree({name: value})  # rows that were linked by hand have been given one key after all
     if value == link.agreed[name] or _has_key(link, name, link.agreed[name], rules):
-        link.clear(f"field {name}")
+        link.clear(Topic.FIELD.about(name))
     else:
-        cause = (
-            f'{name} was changed from "{link.agreed[name]}" to "{value or ""}", which the other systems cannot follow'
-        )
-        link.flag(f"field {name}", ProblemKind.KEY_CHANGED, f"{cause}. Change it back, or accept it with `syncd link`.")
+        reason = Why.KEY_CHANGED(field=name, old=link.agreed[name], new=value or "")
+        link.flag(Topic.FIELD.about(name), ProblemKind.KEY_CHANGED, reason)
 
 
 def _in_step(group: Group, link: Link, name: str) -> list[Link]:
@@ -213,12 +211,7 @@ def count_bounce(link: Link, staged: Values, rules: Rules) -> None:
     ignored = [n for n, before in link.unconfirmed.items() if link.seen.get(n, before) != before == staged.get(n)]
     lines = rules.parties[link.system].lines
     ignored = [n for n in ignored if not (n in lines and lines[n].weak and staged.get(n) is None)]  # it cannot show yet
-    link.bounces = link.bounces + 1 if ignored else 0
-    if link.bounces >= MOST_BOUNCES:
-        cause = f"{', '.join(ignored)} was written {link.bounces} times and did not change"
-        link.flag(
-            "bounce", ProblemKind.UNHEEDED, f"{cause}. Is the field read-only there? Mend it, then run `syncd retry`."
-        )
+    link.count_bounce(ignored)
 
 
 def _apply(decision: Accept | Reject | None, group: Group, name: str, offered: Any) -> Change | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.records import Harm, Link, state_digest
+from syncd.model.links import Harm, Link, state_digest
 
 ACTIVE = "active"
 

@@ -1,26 +1,14 @@
-"""What a write's outcome means for its link."""
+"""Tells from a row how much of a write has arrived, for when the reply was lost."""
 
 from collections.abc import Collection
 
-from syncd.merge.dues import agreed_id
 from syncd.merge.keys import keys_in, keys_of
 from syncd.merge.losses import looks_lossy
 from syncd.merge.reading import Reading
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.records import Group, Intent, Link
-
-CHECK_FIRST = "Check the system, then run `syncd retry`."
-
-
-def confirm(link: Link, intent: Intent, tick: int) -> None:
-    """A done write moves `agreed` to the values of its intent, and not to the record's, which may have moved on."""
-    link.agreed.update(intent["values"])
-    link.unconfirmed = {name: link.seen.get(name) for name in intent["expected"]}
-    link.see({n: seen for n, seen in link.seen.items() if n not in intent["files"]} | intent["expected"])
-    if link.problems:
-        link.clear("write", *(f"field {name}" for name in intent["expected"]))
-    link.intent, link.refused, link.attempts, link.tick = None, None, 0, tick
+from syncd.model.links import Intent, Link
+from syncd.model.records import Group
 
 
 def keys_to_be(intent: Intent, group: Group, rules: Rules) -> list[str]:
@@ -65,17 +53,14 @@ def arrived(link: Link, intent: Intent, reading: Reading, rules: Rules) -> tuple
 
 def is_done(intent: Intent, reading: Reading, there: list[str], old: list[str]) -> bool:
     """Whether an update has surely been stored: some of it shows, and none of it is missing."""
-    ids = [
-        reading.row.ids.get(name) == value
-        for name, value in intent["data"].items()
-        if agreed_id(name) in intent["values"]
-    ]
+    ids = [reading.row.ids.get(name) == value for name, value in intent.get("ids", {}).items()]
     return not old and all(ids) and bool(there or ids)
 
 
 def part_of(intent: Intent, names: list[str]) -> Intent:
     return {
         **intent,
+        "ids": {},
         "values": {name: intent["values"][name] for name in names},
         "expected": {name: intent["expected"][name] for name in names if name in intent["expected"]},
     }
@@ -87,7 +72,10 @@ def without(intent: Intent, left: Collection[str], link: Link, rules: Rules) -> 
         return intent
     lines = rules.parties[link.system].lines
     unwritten = {n for n, line in lines.items() if line.target and any(p.steps[0] in left for p in line.target.paths)}
-    return part_of(intent, [name for name in intent["values"] if name not in unwritten])
+    return {
+        **part_of(intent, [name for name in intent["values"] if name not in unwritten]),
+        "ids": intent.get("ids", {}),
+    }
 
 
 def overtaken(intent: Intent, reading: Reading | None, accounted: list[str], rules: Rules) -> list[str]:
@@ -98,3 +86,8 @@ def overtaken(intent: Intent, reading: Reading | None, accounted: list[str], rul
     if reading is None or not rules.kind.merges_by_field:
         return []
     return [name for name in intent["expected"] if name not in accounted]
+
+
+def all_written(intent: Intent) -> Values:
+    """As the journal and `plan` show it: an id that is written back is called "id code_1C"."""
+    return intent["values"] | {f"id {name}": value for name, value in intent.get("ids", {}).items()}

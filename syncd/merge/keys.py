@@ -6,6 +6,7 @@ from typing import Any
 from syncd.merge.rules import Rules
 from syncd.model import wire
 from syncd.model.entities import MAIN
+from syncd.model.reasons import Reason, Why
 from syncd.model.records import Group
 
 REFERENCE = "reference"
@@ -31,11 +32,10 @@ def name_of(key: str) -> str:
     return key.partition("=")[0]
 
 
-def cure_for_twins(name: str) -> str:
+def cure_for_twins(name: str) -> Reason:
     if name == SUBJECT:
-        return "Remove one of them."
-    own = "Clear it from the row that should not bear it" if name == REFERENCE else f"Give each its own {name}"
-    return f"{own}, or say which are one with `syncd link`."
+        return Why.REMOVE_A_TWIN()
+    return Why.CLEAR_THE_REFERENCE() if name == REFERENCE else Why.GIVE_OWN_KEYS(key=name)
 
 
 def keys_in(group: Group) -> set[str]:

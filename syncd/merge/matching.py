@@ -9,9 +9,11 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 from syncd.merge.keys import REFERENCE, SUBJECT, contradict, cure_for_twins, keys_in, name_of, stronger
+from syncd.merge.manual_links import are_apart
 from syncd.merge.rules import Rules
-from syncd.merge.rulings import are_apart
-from syncd.model.records import Group, Link
+from syncd.model.links import Link
+from syncd.model.reasons import Reason, Why
+from syncd.model.records import Group
 
 
 @dataclass(eq=False)
@@ -21,7 +23,7 @@ class Cluster:
     groups: list[Group]
     keys: set[str]
     rows: list[Link]  # those that exist, or are being created
-    doubt: str | None = None  # why it cannot be told from another
+    doubt: Reason | None = None  # why it cannot be told from another
     waits: bool = False  # it may be what a create that is still unsettled has made
     systems: set[str] = field(init=False)
 
@@ -106,7 +108,7 @@ def _join(rivals: list[Cluster], key: str, rules: Rules) -> list[Cluster]:
     return [rivals[0]]
 
 
-def _doubt(cluster: Cluster, key: str, rivals: list[Cluster], crowded: set[str], rules: Rules) -> str | None:
+def _doubt(cluster: Cluster, key: str, rivals: list[Cluster], crowded: set[str], rules: Rules) -> Reason | None:
     """A record that is already in two systems is in no doubt; the newcomer is."""
     name, _, value = key.partition("=")
     if len(cluster.rows) != 1 or stronger(key, cluster.keys, rules):
@@ -119,7 +121,7 @@ def _doubt(cluster: Cluster, key: str, rivals: list[Cluster], crowded: set[str],
     if not twins:
         return None
     others = [f"{link.system} {link.remote_id}" for rival in rivals[:6] if rival is not cluster for link in rival.rows]
-    return f'{name} "{value}" is also on {", ".join(others)}, so it is not matched. {cure_for_twins(name)}'
+    return Why.KEY_ALSO_ON(key=name, value=value, rows=", ".join(others), cure=cure_for_twins(name))
 
 
 def _seen(name: str | None) -> Callable[[Cluster], Hashable]:

@@ -6,19 +6,19 @@ from syncd.merge import remarks
 from syncd.merge.harm import harm_of
 from syncd.merge.keys import keys_of
 from syncd.merge.rules import Rules
-from syncd.merge.rulings import keep_aside
 from syncd.model.entities import Values
-from syncd.model.records import Absent, Link, Problem, ProblemKind, Ruling
+from syncd.model.links import Absent, Link, Problem, ProblemKind, Topic
+from syncd.model.reasons import Reason, Why
 from syncd.model.reference import PATTERN
 from syncd.model.rows import Row
-from syncd.model.text import printable, storable
+from syncd.model.text import storable
 
 
 class Reading(Struct):
     row: Row
     admitted: bool  # by the mapping's filters and by `since`
     values: Values
-    errors: dict[str, str]
+    errors: dict[str, str]  # why each of the other fields cannot be read
     keys: list[str] | None  # a price gets its key from its subject's record
     reference: str | None
     ids: dict[str, str | None]
@@ -44,7 +44,7 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
         row,
         mapping.translation.admits(row.data) and not too_old,
         values,
-        errors and {name: printable(f"{name} cannot be read: {error}.") for name, error in errors.items()},
+        errors,
         keys,
         reference,
         {name: storable(value) if value else None for name, value in row.ids.items()},
@@ -78,45 +78,40 @@ def is_news(reading: Reading, link: Link | None) -> bool:
         or reading.values != link.latest
         or reading.keys not in (None, link.keys)
         or reading.ids != link.ids
-        or reading.errors != _errors(link)
-        or {topic: remark["cause"] for topic, remark in _remarks(reading, link).items()} != remarks.causes_on(link)
+        or _reasons(_findings(reading, link)) != _reasons(link.problems_about(Topic.READ, Topic.PARKED, Topic.REMARK))
     )
 
 
 def stage(reading: Reading, link: Link, tick: int, rules: Rules) -> None:
     """Keeps the reading on the link until it is merged."""
     if not reading.admitted:
-        bury(link, Absent.FILTERED, tick, rules)
+        mark_absent(link, Absent.FILTERED, tick, rules)
         return
-    if link.problems:
-        link.clear("absent", *(f"read {name}" for name in _errors(link)))
-    for name, error in reading.errors.items():
-        link.flag(f"read {name}", ProblemKind.UNREADABLE, error)
-    if link.problems or reading.remarks:
-        remarks.relist(link, _remarks(reading, link))
-    link.staged, link.ids, link.reference = reading.values, reading.ids, reading.reference
-    link.keys = link.keys if reading.keys is None else reading.keys
-    link.absent, link.recheck, link.missed, link.tick = None, False, False, tick
-    link.incidental, link.awaits = reading.row.incidental, None
-    link.harm = harm_of(link, rules)
-    link.merge_due = link.harm is None
+    if link.problems or reading.errors or reading.remarks:
+        link.list_findings(_findings(reading, link))
+    link.stage(reading.values, reading.ids, reading.reference, reading.row.incidental, tick)
+    if reading.keys is not None:
+        link.set_keys(reading.keys)
+    link.hold_or_merge(harm_of(link, rules))
     if link.is_aside:
-        keep_aside(link)
+        link.keep_aside()
 
 
-def bury(link: Link, why: Absent, tick: int, rules: Rules) -> None:
-    """Makes the link a tombstone, to which nothing is written. Only a deletion that a sweep has shown spreads."""
-    link.absent, link.tick, link.missed = why.value, tick, link.missed and why == Absent.DELETED
-    link.staged = link.push_at = link.awaits = link.intent = link.refused = None
-    link.recheck, link.keys, link.unconfirmed, link.problems = False, [], {}, {}
-    link.harm = harm_of(link, rules)
-    link.merge_due = link.harm is None
+def mark_absent(link: Link, absent: Absent, tick: int, rules: Rules) -> None:
+    link.mark_absent(absent, tick)
+    link.hold_or_merge(harm_of(link, rules))
 
 
-def _remarks(reading: Reading, link: Link) -> dict[str, Problem]:
-    """The ERP's own orders are read too, and are nobody's problem unless a person has made one the copy of another."""
-    return {} if reading.is_foreign and not (link.ours or Ruling.LINKED in link.agreed) else reading.remarks
+def _findings(reading: Reading, link: Link) -> dict[str, Problem]:
+    """The ERP's own orders are read too. Remarks on them count only if a person has made one the copy of another."""
+    unreadable = {
+        Topic.READ.about(name): Problem(
+            kind=ProblemKind.UNREADABLE.value, reason=Why.UNREADABLE(field=name, error=error)
+        )
+        for name, error in reading.errors.items()
+    }
+    return unreadable if reading.is_foreign and not (link.ours or link.linked_by_hand) else unreadable | reading.remarks
 
 
-def _errors(link: Link) -> dict[str, str]:
-    return {topic[5:]: problem["cause"] for topic, problem in link.problems.items() if topic.startswith("read ")}
+def _reasons(problems: dict[str, Problem]) -> dict[str, Reason]:
+    return {topic: problem["reason"] for topic, problem in problems.items()}

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 from syncd.merge.rules import Party, Rules
 from syncd.model.entities import Values
-from syncd.model.records import PARKED, Link, Problem, ProblemKind
+from syncd.model.links import Problem, ProblemKind, Topic
+from syncd.model.reasons import verbatim
 from syncd.model.rows import Remark
 from syncd.model.text import printable
 
-_REMARK = "remark "
 _KINDS = {"parks": ProblemKind.UNSUPPORTED, "lists": ProblemKind.REVIEW, "notes": ProblemKind.NOTICE}
 
 
@@ -37,18 +37,6 @@ def problems_of(
         parks = remark.effect == "parks"
         hides_status = any(fields[name].stages for name in withheld_by([remark], party))
         if remark.cause and not (parks and (is_copy or is_cancelled) and not hides_status):
-            topic = (PARKED if parks else _REMARK) + printable(remark.field)
-            problems[topic] = {"kind": _KINDS[remark.effect].value, "cause": printable(remark.cause)}
+            topic = (Topic.PARKED if parks else Topic.REMARK).about(printable(remark.field))
+            problems[topic] = {"kind": _KINDS[remark.effect].value, "reason": verbatim(remark.cause)}
     return problems
-
-
-def causes_on(link: Link) -> dict[str, str]:
-    """Of the remarks that are listed on it, by topic."""
-    return {topic: problem["cause"] for topic, problem in link.problems.items() if topic.startswith((PARKED, _REMARK))}
-
-
-def relist(link: Link, problems: dict[str, Problem]) -> None:
-    """Replaces the link's remarks. One that a person has accepted stays accepted."""
-    before = causes_on(link)
-    link.clear(*(before.keys() - problems.keys()))
-    link.problems.update((topic, new) for topic, new in problems.items() if before.get(topic) != new["cause"])

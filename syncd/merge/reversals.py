@@ -1,6 +1,5 @@
 """Takes back what some of the journal's entries did to a record, and says what must stay."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,15 +13,15 @@ from syncd.merge import deletions
 from syncd.merge.harm import ACTIVE
 from syncd.merge.rules import Rules
 from syncd.model.errors import UnfitValue
-from syncd.model.records import Absent, Change, Group
+from syncd.model.links import Absent
+from syncd.model.reasons import Why
+from syncd.model.records import Change, Group
 
 # It is no system's name, so it ranks last: an edit that has not been read yet wins the conflict when it is.
 AUTHOR = "syncd undo"
 DELETED = "deleted"
-UNDO_OF = "undo of "
 # The reasons that the merge gives when it only learns what a system has had all along.
-LEARNT = r"^(first read in |named by a document in )| has it in full$| that they were matched by$"
-_FIRST_MATCH = "first match: "
+LEARNT = (Why.FIRST_READ, Why.NAMED_BY_DOCUMENT, Why.HAS_IT_IN_FULL, Why.MATCHED_BY)
 
 
 class Stays(StrEnum):
@@ -48,7 +47,7 @@ class Step:
     field: str
     old: Any
     new: Any
-    because: str
+    because: Why
     lost: Any
     in_span: bool  # of the run or time that is being undone
     chosen: bool  # and from the system that was asked for
@@ -75,10 +74,11 @@ def reverse(group: Group, steps: Sequence[Step], rules: Rules, what: str) -> tup
     group.record.authors.update((name, AUTHOR) for name, _, _ in moved)
     moved += [(DELETED, True, False)] if was_deleted and not group.record.deleted else []
     for link in rules.links(group) if moved else ():
-        link.merge_due |= not (link.absent or link.is_held)
+        if not (link.absent or link.is_held):
+            link.schedule_merge()
         if any(verdict and link.system in verdict.kept_by for verdict in verdicts):
-            link.earlier = []  # or mending it there by hand would look like a restored backup
-    return list(filter(None, verdicts)), [Change(*change, UNDO_OF + what) for change in moved]
+            link.forget_history()  # or mending it there by hand would look like a restored backup
+    return list(filter(None, verdicts)), [Change(*change, Why.UNDONE(what=what)) for change in moved]
 
 
 def _put_back(group: Group, name: str, steps: list[Step], rules: Rules) -> Verdict | None:
@@ -86,13 +86,13 @@ def _put_back(group: Group, name: str, steps: list[Step], rules: Rules) -> Verdi
     last = max((index for index, step in enumerate(moves) if step.chosen), default=-1)
     trail = list(takewhile(lambda index: moves[index].chosen and _is_edit(moves, index), range(last, -1, -1)))
     if not trail:
-        if match := next((s for s in steps if s.chosen and s.because.startswith(_FIRST_MATCH)), None):
+        if match := next((s for s in steps if s.chosen and s.because == Why.FIRST_MATCH), None):
             return Verdict(name, now, match.lost, Stays.MATCHED)
         return Verdict(name, now, None, Stays.LEARNT) if last >= 0 else None
     earlier = moves[trail[-1]].old
     if now == earlier:
         return Verdict(name, now, earlier, Stays.BACK)
-    if now != moves[last].new or any(not step.because.startswith(UNDO_OF) for step in moves[last + 1 :]):
+    if now != moves[last].new or any(step.because != Why.UNDONE for step in moves[last + 1 :]):
         return Verdict(name, now, earlier, Stays.EDITED)
     if stays := Stays.NO_PRICE if earlier is None and not rules.kind.sends_blanks else _obstacle(group, name, rules):
         return Verdict(name, now, earlier, stays)
@@ -102,9 +102,9 @@ def _put_back(group: Group, name: str, steps: list[Step], rules: Rules) -> Verdi
 
 def _is_edit(moves: list[Step], index: int) -> bool:
     """A first match counts as one only if it replaced a value that was shared before the span began."""
-    if moves[index].because.startswith(_FIRST_MATCH):
+    if moves[index].because == Why.FIRST_MATCH:
         return index == 0 or not moves[index - 1].in_span or _is_edit(moves, index - 1)
-    return not re.search(LEARNT, moves[index].because)
+    return moves[index].because not in LEARNT
 
 
 def _obstacle(group: Group, name: str, rules: Rules) -> Stays | None:
@@ -154,7 +154,7 @@ def _undelete(group: Group, steps: list[Step], rules: Rules) -> Verdict | None:
     left = [link for link in links if link.exists and not link.incidental]
     if not left or any(link.intent and "delete" in link.intent for link in links):
         return Verdict(DELETED, True, False, Stays.DELETED)
-    deletions.undo_if_edited(group, left[0], [Change(DELETED, True, False, UNDO_OF)], unaware=True)
+    deletions.undelete(group, keep_active=False)
     sourced = any(rules.parties[link.system].source for link in left)
     gone = [link for link in links if link.absent == Absent.DELETED]
     kept_by = [link.system for link in gone if not (sourced and deletions.is_to_be_put_back(group, link, rules))]

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from syncd.mapping.translation import EntityMapping, Line
 from syncd.model.entities import Entity
-from syncd.model.records import Group, Link
+from syncd.model.links import Link
+from syncd.model.records import Group
 from syncd.model.reference import reference_to
 from syncd.model.vat import GrossPrices
 

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from syncd.merge.keys import contradict, cure_for_twins, keys_in, name_of, stronger
+from syncd.merge.manual_links import are_apart
 from syncd.merge.rules import Rules
-from syncd.merge.rulings import are_apart
-from syncd.model.records import Awaits, Group, Link, ProblemKind
+from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.reasons import Why
+from syncd.model.records import Group
 
 
 class Twins:
@@ -30,7 +32,7 @@ class Twins:
     def stop(self, group: Group, link: Link) -> bool:
         """Whether creating it would make a twin. If so, the link says why."""
         keys = keys_in(group)
-        link.stand_in = None
+        link.set_stand_in(None)
         for key in sorted(keys - self._ignored):
             held = self._holders.get(key, ())
             if not (held or key in self._filtered):
@@ -40,10 +42,10 @@ class Twins:
                 k for k, theirs in held if k is not link and not contradict(own, stronger(key, theirs, self._rules))
             ]
             if rivals and self._object(group, link, key, rivals):
-                link.awaits = Awaits.KEY.value
+                link.await_keys()
                 return True
             if key in self._filtered and not own:
-                link.flag("write", ProblemKind.AMBIGUOUS, f"{_spelt(key)} is on a row that the mapping filters out.")
+                link.flag(Topic.WRITE, ProblemKind.AMBIGUOUS, Why.KEY_ON_FILTERED_ROW(**_parts(key)))
                 return True
         return False
 
@@ -54,16 +56,18 @@ class Twins:
         ids = ", ".join(rival.remote_id for rival in rivals[:5] if rival.remote_id)
         stand_ins = [rival for rival in rivals if not (rival.is_aside or self._is_ruled_apart(group, rival))]
         if not ids:
-            link.flag("write", ProblemKind.WAITING, f"another record with {_spelt(key)} is being created.")
+            link.flag(Topic.WRITE, ProblemKind.WAITING, Why.KEY_BEING_CREATED(**_parts(key)))
         elif not any(rules.is_shared(other.system, name) for other in (*group.existing, link)):
-            link.flag("write", ProblemKind.AMBIGUOUS, f"{_spelt(key)} is already on {ids}. {cure_for_twins(name)}")
-        elif len(stand_ins) == 1 and stand_ins[0].remote_id:
-            link.stand_in = stand_ins[0].remote_id
             link.flag(
-                "write", ProblemKind.NOTICE, f"it shares {_spelt(key)} with {link.stand_in}, which stands in for it."
+                Topic.WRITE,
+                ProblemKind.AMBIGUOUS,
+                Why.KEY_ALREADY_ON(**_parts(key), rows=ids, cure=cure_for_twins(name)),
             )
+        elif len(stand_ins) == 1 and stand_ins[0].remote_id:
+            link.set_stand_in(stand_ins[0].remote_id)
+            link.flag(Topic.WRITE, ProblemKind.NOTICE, Why.STOOD_IN_FOR(**_parts(key), row=link.stand_in))
         else:
-            link.flag("write", ProblemKind.NOTICE, f"it is not created, since {_spelt(key)} is already on {ids}.")
+            link.flag(Topic.WRITE, ProblemKind.NOTICE, Why.NOT_CREATED(**_parts(key), rows=ids))
         return True
 
     def _is_apart(self, group: Group, rival: Link) -> bool:
@@ -77,6 +81,6 @@ class Twins:
         return theirs is not None and are_apart([group, theirs])
 
 
-def _spelt(key: str) -> str:
+def _parts(key: str) -> dict[str, str]:
     name, _, value = key.partition("=")
-    return f'{name} "{value}"'
+    return {"key": name, "value": value}

@@ -7,7 +7,9 @@ from typing import Any
 from syncd.merge.differences import State, compare
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field
-from syncd.model.records import Absent, Group, Link, Problem, Record
+from syncd.model.links import Absent, Link
+from syncd.model.reasons import sentence
+from syncd.model.records import Group, Record
 from syncd.operations.lookup import Names, find_links
 from syncd.operations.status import overview
 from syncd.setup.loading import Setup
@@ -26,7 +28,7 @@ class Row:
     ids: dict[str, str]
     reference: str | None
     state: str
-    problems: list[Problem]
+    problems: list[dict[str, str]]  # the kind and cause of each
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,8 @@ def _rows(group: Group, hits: list[Link], rules: Rules) -> list[Row]:
 def _row(link: Link, rules: Rules) -> Row:
     ids = {name: value for name, value in link.ids.items() if value}
     state = _state(link, rules) + (f", held as {link.harm}" if link.is_held else "")
-    return Row(link.system, link.remote_id or link.stand_in, ids, link.reference, state, list(link.problems.values()))
+    problems = [{"kind": problem["kind"], "cause": sentence(problem["reason"])} for problem in link.problems.values()]
+    return Row(link.system, link.remote_id or link.stand_in, ids, link.reference, state, problems)
 
 
 def _state(link: Link, rules: Rules) -> str:
@@ -161,9 +164,9 @@ def _events(entry: Any, rules: Rules, names: Names) -> list[Event]:
     if entry.event == "written" and (sent := detail.get("values")):
         return [Event(*head, name, new=names.shown(fields.get(name), value)) for name, value in sent.items()]
     said = ", ".join(f"{name} {value}" for name, value in detail.items() if isinstance(value, str))
-    return [Event(*head, because=detail.get("cause") or said or None), *decisions]
+    return [Event(*head, because=sentence(detail["reason"]) if entry.event == "problem" else said or None), *decisions]
 
 
 def _decision(head: tuple[datetime, str, str, str, int], change: Any, field: Field | None, names: Names) -> Event:
     old, new, lost = (names.shown(field, change.get(side)) for side in ("old", "new", "lost"))
-    return Event(*head, change["field"], old, new, change["because"], lost)
+    return Event(*head, change["field"], old, new, sentence(change["because"]), lost)

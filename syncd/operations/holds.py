@@ -8,9 +8,8 @@ from typing import Any
 from syncd.engine.joining import displace
 from syncd.engine.reconcile import reconcile
 from syncd.engine.scheduler import Engine
-from syncd.merge import rulings
 from syncd.model.errors import ConfigError
-from syncd.model.records import Harm, Link, Ruling
+from syncd.model.links import Harm, Link
 from syncd.model.reference import tag_of
 from syncd.model.text import printable
 from syncd.setup.loading import Job
@@ -73,8 +72,11 @@ def decide(engine: Engine, hold: Hold, approved: bool, key: str | None = None) -
 def _decide(work: UnitOfWork, link: Link, approved: bool) -> Link | None:
     """Returns the retyped document that is to be the copy, if that is the verdict."""
     work.note("approved" if approved else "rejected", link, harm=link.harm)
-    if approved or link.harm != Harm.RETYPED:
-        link.harm, link.vetted, link.merge_due = None if approved else Harm.REJECTED.value, approved, True
+    if approved:
+        link.approve()
+        return None
+    if link.harm != Harm.RETYPED:
+        link.reject()
         return None
     [twin] = work.links(link.awaited)
     if twin.record_id is not None and len(work.groups_of([twin])[twin].links) > 1:
@@ -82,9 +84,10 @@ def _decide(work: UnitOfWork, link: Link, approved: bool) -> Link | None:
     displace(work, link)
     work.flush()
     if twin.is_aside:
-        rulings.take_back(twin)
-    twin.record_id, twin.staged, twin.merge_due = link.record_id, twin.staged or twin.seen, True
-    twin.agreed = {Ruling.LINKED.value: True}
+        twin.take_back()
+    twin.join(link.record_id or 0)
+    twin.match_anew()
+    twin.mark_linked_by_hand()
     return twin
 
 

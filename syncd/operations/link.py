@@ -7,10 +7,11 @@ from syncd.engine.context import JobContext
 from syncd.engine.joining import combine, seniority
 from syncd.engine.reconcile import reconcile
 from syncd.engine.scheduler import Engine
-from syncd.merge import rulings
+from syncd.merge import manual_links
 from syncd.model.entities import Entity
 from syncd.model.errors import ConfigError
-from syncd.model.records import Absent, Group, Link, ProblemKind, Record, Ruling
+from syncd.model.links import Absent, Link, ProblemKind
+from syncd.model.records import Group, Record
 from syncd.model.text import printable
 from syncd.operations import link_checks
 from syncd.operations.link_checks import spelt
@@ -44,13 +45,13 @@ def link_rows(engine: Engine, entity: str, named: Sequence[Named], create: bool 
         groups = _homes(work, rows)
         link_checks.to_linking(work, rows, groups, context.rules)
         accepted = [spelt(k) for group in groups for k in group.existing if k.has(ProblemKind.KEY_CHANGED)]
-        changed = len(groups) > 1 or bool(accepted) or any(row.staged is not None and not row.seen for row in rows)
+        changed = len(groups) > 1 or bool(accepted) or any(row.is_unmerged for row in rows)
         is_document = context.rules.kind.belongs_to_origin
         group = combine(work, *sorted(groups, key=lambda g: (is_document and not g.record.origin, seniority(g))))
         result = Result([spelt(k) for k in context.rules.links(group) if k.exists], changed, accepted=accepted)
         result.is_document = is_document
         if changed:
-            rulings.tie(group, rows)
+            manual_links.tie(group, rows)
         if create:
             result.released = [system for system in list(group.links) if _release(work, group, system)]
         if changed or result.released:
@@ -110,15 +111,15 @@ def _home(work: UnitOfWork, row: Link) -> Group:
     """A row that was set aside returns to its record if it was the last there, so what named that record follows."""
     if row.is_aside:
         left = _left_by(work, row)
-        rulings.take_back(row)
+        row.take_back()
         if left.record.id and not left.existing and row.system not in left.links:
-            row.record_id = left.record.id
+            row.join(left.record.id)
         work.flush()
     return work.groups_of([row]).get(row) or Group(Record(0, row.entity), {row.system: row})
 
 
 def _left_by(work: UnitOfWork, row: Link) -> Group:
-    id_ = row.agreed[Ruling.ASIDE]
+    id_ = row.aside_from
     return work.groups([id_])[id_] if id_ else Group(Record(0, row.entity))
 
 
@@ -129,7 +130,7 @@ def _release(work: UnitOfWork, group: Group, system: str) -> bool:
     work.drop(group.links.pop(system))
     work.flush()
     for link in group.existing:
-        link.merge_due = True
+        link.schedule_merge()
     return True
 
 
@@ -138,12 +139,13 @@ def _set_aside(context: JobContext, work: UnitOfWork, row: Link, separate: bool)
     group, documents = _home(work, row), _unsent_documents(context, work, row)
     link_checks.to_unlinking(work, row, group, documents, context.rules, separate)
     del group.links[row.system]
-    changes = rulings.disown(group, row.system, context.rules)
+    changes = manual_links.disown(group, row.system, context.rules)
     work.note("unlinked", row, id=row.remote_id, rows=[spelt(link) for link in group.existing], changes=changes)
-    rulings.set_aside(row, group)
+    row.set_aside(group.record.id, never_with=group.ids)
     work.flush()
     if group.existing:
-        rulings.keep_vacant(work.new_link_in(group, row.system), context.rules)
+        is_work_left = context.rules.kind.belongs_to_origin  # a document still needs its copy
+        work.new_link_in(group, row.system).keep_vacant(ProblemKind.WAITING if is_work_left else ProblemKind.NOTICE)
     else:
         for link in [link for link in group.links.values() if link.remote_id is None and not link.absent]:
             work.drop(link)
@@ -151,7 +153,7 @@ def _set_aside(context: JobContext, work: UnitOfWork, row: Link, separate: bool)
     for document in documents:
         _take_in_again(document, context.setup.rules[document.record.entity].entity)
     for link in work.links_deducted_from(group.record.id):
-        link.merge_due = True
+        link.schedule_merge()
     work.flush()
     return len(documents)
 
@@ -161,10 +163,10 @@ def _detach_children(context: JobContext, work: UnitOfWork, subject: Record, sys
     children = [link for link in work.children_of(subject.id) if link.system == system and link.exists]
     for child, group in work.groups_of(children).items():
         del group.links[system]
-        rulings.detach(child)
-        child.keys = []
+        child.detach()
+        child.set_keys([])
         if rules := context.setup.rules.get(child.entity):
-            rulings.disown(group, system, rules)
+            manual_links.disown(group, system, rules)
 
 
 def _unsent_documents(context: JobContext, work: UnitOfWork, row: Link) -> list[Group]:
@@ -192,6 +194,6 @@ def _take_in_again(document: Group, entity: Entity) -> None:
     record.values = {n: v for n, v in record.values.items() if n not in entity.fields or entity.fields[n].stages}
     for link in document.links.values():
         if link.exists:
-            link.staged, link.seen, link.merge_due = link.latest, {}, True
+            link.restage_as_new()
         elif not (link.absent or link.refused):  # a parked write may be partly stored, and must not simply go again
-            link.problems = {}
+            link.clear_problems()

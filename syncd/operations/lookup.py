@@ -9,7 +9,8 @@ from syncd.merge.keys import keys_of, subject_key
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field
 from syncd.model.errors import ConfigError
-from syncd.model.records import Group, Link
+from syncd.model.links import Link
+from syncd.model.records import Group
 from syncd.model.text import printable, storable
 from syncd.setup.loading import Setup
 from syncd.store import search

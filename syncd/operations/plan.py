@@ -15,15 +15,18 @@ from syncd.engine.push import merge_around, twins_of
 from syncd.engine.read import take_in
 from syncd.engine.scheduler import Engine
 from syncd.engine.settle import record_outcomes
+from syncd.merge.intents import all_written
 from syncd.merge.reading import Reading
 from syncd.model import reference
 from syncd.model.entities import Entity, Values
 from syncd.model.errors import SyncdError
+from syncd.model.links import Intent, Link
 from syncd.model.outcomes import Done, Outcome
-from syncd.model.records import Group, Intent, Link
+from syncd.model.records import Group
 from syncd.model.rows import Write
 from syncd.operations.holds import Hold, holds_of
-from syncd.operations.status import Listed, listed, overview
+from syncd.operations.problems import Listed, listed
+from syncd.operations.status import overview
 from syncd.setup.loading import Job
 from syncd.setup.systems import System
 from syncd.store import reports
@@ -70,7 +73,8 @@ class Rehearsal(Engine):
         with context.unit_of_work() as work:
             due = work.links_to_push(context.job.system, context.job.entity, BATCH, creates=context.is_ready(work))
             for link in (link for link in due if link.intent):
-                link.push_at, self.unsettled = None, self.unsettled + 1
+                link.rest()
+                self.unsettled += 1
             planned = prepare(context, work, [link for link in due if not link.intent])
         began, found = context.begin_read(), _rows_already_there(context, self._findable(context, planned))
         with context.unit_of_work() as work:
@@ -81,7 +85,7 @@ class Rehearsal(Engine):
             intents = prepare(context, work, links, twins_of(context, work, links, found))
             for link, intent in intents.items():
                 self._note(context, link, intent)
-                link.intent = intent
+                link.begin_write(intent)
         outcomes: dict[Link, Outcome] = {link: Done(link.remote_id or f"new-{link.id}") for link in intents}
         record_outcomes(context, outcomes)
 
@@ -99,7 +103,7 @@ class Rehearsal(Engine):
             link.id, Rehearsed(link.system, link.entity, link.record_id or 0, link.remote_id)
         )
         write.delete = "delete" in intent
-        for name, value in intent["values"].items():
+        for name, value in all_written(intent).items():
             known = context.rules.entity.fields.get(name)
             if not known and reference.PATTERN.fullmatch(value):  # it may name a row that has no id yet
                 value = "our reference"

@@ -1,15 +1,23 @@
-"""Groups what is listed by its cause, and says what to do about each kind."""
+"""`problems` and `retry`: what is listed, grouped by its cause with what to do, and taking it off the list."""
 
 import re
 import shlex
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from syncd.model.records import ProblemKind
+from syncd.engine.scheduler import Engine
+from syncd.model.links import Link, ProblemKind
+from syncd.model.reasons import sentence
 from syncd.model.text import printable
-from syncd.operations.status import Listed
+from syncd.operations.lookup import check_names, find_links
+from syncd.setup.loading import Job, Setup
+from syncd.store import reports
+from syncd.store.database import Database
+from syncd.store.unit_of_work import UnitOfWork
 
+BATCH = 500  # links in one transaction
 _GAP = "..."
 _QUOTED = re.compile(r"\".*?\"(?!\w)|(?<!\w)'(?![a-z]+_[a-z_]+').*?'(?!\w)")  # but not a system's 'field_name'
 _RIVALS = re.compile(r"(?<=is also on ).*?(?=, so )|(?<=is already on ).*?(?=\.(?: |$))|(?<= with )\S+(?=, which )")
@@ -37,6 +45,21 @@ ADVICE = {
 
 
 @dataclass(frozen=True)
+class Listed:
+    link: int
+    system: str
+    entity: str
+    key: str
+    id: str | None
+    kind: str
+    cause: str
+
+    @property
+    def is_problem(self) -> bool:
+        return self.kind != ProblemKind.NOTICE
+
+
+@dataclass(frozen=True)
 class Cause:
     system: str
     entity: str
@@ -57,14 +80,44 @@ class Cause:
         return ADVICE[self.kind].format(system=self.system, entity=self.entity, row=row, retry=retry)
 
 
+def listed(setup: Setup, database: Database, entity: str | None = None, system: str | None = None) -> list[Listed]:
+    """Every problem and notice, or those of one entity or system."""
+    check_names(setup, entity, system)
+    streams = {(name, of) for name, of in setup.streams if system in (None, name) and entity in (None, of)}
+    with database.autocommit() as sql:
+        rows = [row for row in reports.listed_links(sql) if (row.system, row.entity) in streams]
+        subjects = reports.records(sql, {id_ for row in rows if (id_ := _subject_of(setup, row))})
+    found = []
+    for row in rows:
+        key = printable(_name_of(setup, row, subjects) or row.remote_id or "")
+        found += [
+            Listed(row.id, row.system, row.entity, key, row.remote_id, problem["kind"], sentence(problem["reason"]))
+            for problem in row.problems.values()
+        ]
+    return found
+
+
+def retry(engine: Engine, entity: str | None = None, key: str | None = None, system: str | None = None) -> int:
+    """Lets parked records go once more, and accepts what was left to a person. Returns how many links that was."""
+    problems = [entry for entry in listed(engine.setup, engine.database, entity, system) if entry.is_problem]
+    named = _links_named(engine, entity, key) if entity and key else set()
+    chosen = {e.link: e.entity for e in problems if key is None or key in (e.key, e.id) or e.link in named}
+    for name in set(chosen.values()):
+        ids, context = [id_ for id_, of in chosen.items() if of == name], engine.job_context(Job("merge", "", name))
+        for start in range(0, len(ids), BATCH):
+            with context.unit_of_work() as work:
+                _retry(work, work.links(ids[start : start + BATCH]))
+    return len(chosen)
+
+
 def by_cause(entries: Iterable[Listed]) -> list[Cause]:
     """The most frequent first, and notices last."""
     alike = defaultdict(list)
     for entry in entries:
         alike[entry.system, entry.entity, entry.kind, _without_values(entry)].append(entry)
     causes = [
-        Cause(system, entity, kind, of[0].cause if all(e.cause == of[0].cause for e in of) else sentence, of)
-        for (system, entity, kind, sentence), of in sorted(alike.items())
+        Cause(system, entity, kind, of[0].cause if all(e.cause == of[0].cause for e in of) else common, of)
+        for (system, entity, kind, common), of in sorted(alike.items())
     ]
     return sorted(causes, key=lambda cause: (not cause.is_problem, -len(cause.entries)))
 
@@ -76,3 +129,31 @@ def _without_values(entry: Listed) -> str:
         text = text.replace(entry.key, _GAP)
     own = entry.key, entry.id
     return _WORD.sub(lambda word: _GAP if word[0] in own or _VALUE.search(word[0]) else word[0], text)
+
+
+def _retry(work: UnitOfWork, links: list[Link]) -> None:
+    groups = work.groups_of(links)
+    for link in links:
+        has_copy = link in groups and any(other is not link for other in groups[link].existing)
+        link.retry(work.now, work.values_of(link), has_copy)
+
+
+def _links_named(engine: Engine, entity: str, key: str) -> set[int]:
+    """All of the record's, since the id may be one system's and the refusal another's."""
+    with engine.job_context(Job("merge", "", entity)).read_only() as work:
+        found = find_links(work, engine.setup, entity, key)
+        groups = work.groups_of(found).values()
+    return {link.id for link in found} | {link.id for group in groups for link in group.links.values()}
+
+
+def _subject_of(setup: Setup, row: Any) -> int | None:
+    """The id of the product that a price, stock or image is of, or of a balance's customer."""
+    return setup.kind_of(row.entity).subject_of(row.shared or {})
+
+
+def _name_of(setup: Setup, row: Any, subjects: dict[int, Any]) -> str | None:
+    def name_of(id_: int) -> str | None:
+        return setup.kind_of(subjects[id_].entity).entity.describe(subjects[id_].shared)
+
+    kind = setup.kind_of(row.entity)
+    return kind.describe(row.shared or {}, name_of) or kind.entity.describe(row.held)

@@ -1,12 +1,10 @@
-"""The state of the sync, as `status` and `problems` show it."""
+"""The state of the sync, as `status` shows it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from syncd.model.records import ProblemKind
-from syncd.model.text import printable
 from syncd.setup.loading import Setup
 from syncd.setup.versions import moved_systems, outline_of
 from syncd.store import agenda, checkpoints, reports, shared
@@ -48,21 +46,6 @@ class Overview:
     def in_agreement(self) -> bool:
         left = any(stream.owed or stream.waiting or stream.parked or stream.held for stream in self.entities)
         return not (left or self.errors or any(system.errors or system.paused for system in self.systems))
-
-
-@dataclass(frozen=True)
-class Listed:
-    link: int
-    system: str
-    entity: str
-    key: str
-    id: str | None
-    kind: str
-    cause: str
-
-    @property
-    def is_problem(self) -> bool:
-        return self.kind != ProblemKind.NOTICE
 
 
 def overview(setup: Setup, database: Database) -> Overview:
@@ -112,28 +95,3 @@ def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable
         [*errors(""), *troubles],
         running=all(part in heartbeats and heartbeats[part].is_fresh for part in ("beat", "worker")),
     )
-
-
-def listed(setup: Setup, database: Database) -> list[Listed]:
-    """Every problem and notice."""
-    with database.autocommit() as sql:
-        rows = [row for row in reports.listed_links(sql) if (row.system, row.entity) in setup.streams]
-        subjects = reports.records(sql, {id_ for row in rows if (id_ := _subject_of(setup, row))})
-    found = []
-    for row in rows:
-        key = printable(_name_of(setup, row, subjects) or row.remote_id or "")
-        found += [Listed(row.id, row.system, row.entity, key, row.remote_id, **p) for p in row.problems.values()]
-    return found
-
-
-def _subject_of(setup: Setup, row: Any) -> int | None:
-    """The id of the product that a price, stock or image is of, or of a balance's customer."""
-    return setup.kind_of(row.entity).subject_of(row.shared or {})
-
-
-def _name_of(setup: Setup, row: Any, subjects: dict[int, Any]) -> str | None:
-    def name_of(id_: int) -> str | None:
-        return setup.kind_of(subjects[id_].entity).entity.describe(subjects[id_].shared)
-
-    kind = setup.kind_of(row.entity)
-    return kind.describe(row.shared or {}, name_of) or kind.entity.describe(row.held)

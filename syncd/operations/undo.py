@@ -13,7 +13,9 @@ from syncd.engine.scheduler import Engine
 from syncd.kinds.kind import Kind
 from syncd.merge.reversals import LEARNT, Stays, Step, Verdict, reverse
 from syncd.model.errors import ConfigError
-from syncd.model.records import Group, Link
+from syncd.model.links import Link
+from syncd.model.reasons import why
+from syncd.model.records import Group
 from syncd.model.text import printable, storable
 from syncd.operations.lookup import Names, check_names, find_links
 from syncd.setup.loading import Job, Setup
@@ -99,7 +101,9 @@ def recent_runs(engine: Engine, request: Request, most: int) -> list[Run]:
     with engine.job_context(Job("merge", "", "")).read_only() as work:
         selection = _select(work, engine.setup, request)
         entities = [entity for entity in selection.entities if not engine.setup.rules[entity].kind.why_no_undo]
-        for rows in history.edits_by_run(work.sql, replace(selection, entities=entities), but=LEARNT):
+        for rows in history.edits_by_run(
+            work.sql, replace(selection, entities=entities), but=[learnt.code for learnt in LEARNT]
+        ):
             if len(parts) == most and parts.keys().isdisjoint(row.run for row in rows):
                 break
             for row in sorted(rows, key=lambda row: -row.last):
@@ -173,7 +177,15 @@ def _steps(work: UnitOfWork, selection: Selection, ids: list[int]) -> dict[int, 
         in_span = selection.spans(entry)
         chosen = in_span and entry.event == "merged" and selection.system in (None, entry.system)
         steps[entry.record_id] += [
-            Step(change["field"], change["old"], change["new"], change["because"], change.get("lost"), in_span, chosen)
+            Step(
+                change["field"],
+                change["old"],
+                change["new"],
+                why(change["because"]),
+                change.get("lost"),
+                in_span,
+                chosen,
+            )
             for change in entry.detail["changes"]
         ]
     return steps

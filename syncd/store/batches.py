@@ -6,7 +6,8 @@ from typing import Any, Generic, TypeVar
 from msgspec.structs import astuple
 
 from syncd.model import wire
-from syncd.model.records import Link, Record
+from syncd.model.links import Link
+from syncd.model.records import Record
 from syncd.store.database import Sql, array
 
 T = TypeVar("T", Record, Link)
@@ -46,7 +47,10 @@ RECORDS = Shape("shared_record", Record(0, ""), json=("values", "authors", "dele
 LINKS = Shape(
     "link",
     Link(0, "", ""),
-    json=("ids", "keys", "staged", "seen", "agreed", "unconfirmed", "earlier", "intent", "problems"),
+    json=(
+        *("ids", "keys", "staged", "seen", "agreed", "unconfirmed", "earlier", "ids_sent"),
+        *("apart", "accepted", "intent", "unwritable", "problems"),
+    ),
     arrays=("awaited",),
 )
 

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from syncd.model import wire
+from syncd.model.links import Topic
 from syncd.store.database import Sql
 
 _JSON = ("cursor", "bookmark", "version")
@@ -158,7 +159,7 @@ def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) ->
         system=system,
         entity=entity,
         names=list(names),
-        topics=[f"field {name}" for name in names],
+        topics=[Topic.FIELD.about(name) for name in names],
     )
 
 

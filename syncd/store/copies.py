@@ -11,7 +11,10 @@ from syncd.store import shared
 from syncd.store.database import Database, Sql
 from syncd.store.gates import PostgresGate
 
-_COPIED = ("shared_record", "link", "link_key", "headcount", "pending_deduction", "checkpoint", "swept", "shared")
+_COPIED = (
+    *("shared_record", "link", "link_key", "headcount"),
+    *("pending_deduction", "payment_cover", "checkpoint", "swept", "shared"),
+)
 _EMPTY = ("journal", "job", "lane")
 _ACCESS = ("token", "lock-out", "hold")
 _SIGN_OF_LIFE = 10  # seconds

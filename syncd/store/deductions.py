@@ -1,9 +1,9 @@
-"""Queries on allowances."""
+"""Queries on pending deductions, and on the payments that cover one another."""
 
-from collections.abc import Collection
-from dataclasses import astuple
+from collections.abc import Collection, Iterable
+from dataclasses import asdict, astuple
 
-from syncd.model.deductions import PendingDeduction
+from syncd.model.records import Cover, PendingDeduction
 from syncd.store.database import Sql
 
 _SELECT = "select entity, subject, document_id, open, deducted, in_flight from pending_deduction"
@@ -26,7 +26,7 @@ def on_subjects(sql: Sql, entity: str, subjects: Collection[str]) -> dict[str, l
 
 
 def save(sql: Sql, deductions: Collection[PendingDeduction]) -> None:
-    """One that no longer allows for anything is deleted."""
+    """One that no longer deducts anything is deleted."""
     if not deductions:
         return
     entities, subjects, ids, open_, deducted, in_flight = map(list, zip(*map(astuple, deductions), strict=True))
@@ -47,3 +47,19 @@ def save(sql: Sql, deductions: Collection[PendingDeduction]) -> None:
         "delete from pending_deduction where document_id = any(%(ids)s::bigint[]) and deducted = 0 and not in_flight",
         ids=ids,
     )
+
+
+def covers_of(sql: Sql, record_ids: Collection[int]) -> list[Cover]:
+    """Those in which any of these records is the instalment or the payment."""
+    statement = """select instalment_id, payment_id, amount from payment_cover
+                   where instalment_id = any(%(ids)s::bigint[]) or payment_id = any(%(ids)s::bigint[])"""
+    return [Cover(*row) for row in sql.tuples(statement, ids=list(record_ids))] if record_ids else []
+
+
+def add_covers(sql: Sql, covers: Iterable[Cover]) -> None:
+    for cover in covers:
+        sql.run(
+            """insert into payment_cover values (%(instalment_id)s, %(payment_id)s, %(amount)s)
+               on conflict (instalment_id, payment_id) do update set amount = payment_cover.amount + excluded.amount""",
+            **asdict(cover),
+        )

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 
-from syncd.model.records import Link
+from syncd.model.links import Link
 from syncd.store.database import Sql
 
 

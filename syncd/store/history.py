@@ -60,13 +60,14 @@ def changes_to(sql: Sql, records: Collection[int]) -> list[Any]:
     return sql.rows(f"{_ENTRY} where {where} order by id", ids=list(records))
 
 
-def edits_by_run(sql: Sql, selection: Selection, but: str) -> Iterator[list[Any]]:
-    """A stretch of the journal at a time, newest first. A change whose reason matches `but` does not count."""
+def edits_by_run(sql: Sql, selection: Selection, but: list[str]) -> Iterator[list[Any]]:
+    """A stretch of the journal at a time, newest first. A change whose reason has a code in `but` does not count."""
     statement = f"""
         select run, min(at) as at, max(id) as last, count(*) as changes, array_agg(distinct system) as systems,
                array_agg(distinct entity) as entities, array_agg(distinct change ->> 'field') as fields
         from journal, jsonb_array_elements(detail::jsonb -> 'changes') as change
-        where {_SELECTED} and change -> 'old' <> change -> 'new' and change ->> 'because' !~ %(but)s group by run"""
+        where {_SELECTED} and change -> 'old' <> change -> 'new'
+        and change -> 'because' ->> 'code' <> all(%(but)s::text[]) group by run"""
     for last in range(selection.last, selection.first - 1, -_WINDOW):
         yield sql.rows(statement, **asdict(selection) | {"first": last - _WINDOW + 1, "last": last}, but=but)
 

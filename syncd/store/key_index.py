@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from syncd.model.records import Link
+from syncd.model.links import Link
 from syncd.store.database import Sql
 
 _HAVING = "from link_key where entity = %(entity)s and key = any(%(keys)s::text[])"

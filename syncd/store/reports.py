@@ -1,7 +1,6 @@
 """Counts and lists for the operator."""
 
 from collections.abc import Collection
-from datetime import datetime
 from typing import Any
 
 from syncd.store.database import Sql
@@ -58,32 +57,3 @@ def listed_links(sql: Sql) -> list[Any]:
 def records(sql: Sql, ids: Collection[int]) -> dict[int, Any]:
     statement = 'select id, entity, "values" as shared from shared_record where id = any(%(ids)s::bigint[])'
     return {row.id: row for row in sql.rows(statement, ids=list(ids))}
-
-
-def retry(sql: Sql, link_ids: Collection[int], now: datetime) -> None:
-    """Lets a refused write be sent once more, and takes what was left to a person as done.
-
-    What was listed for review becomes a notice. So does what parks a document, but only once that has a copy: an order
-    that has gone nowhere must not drop off the list.
-    """
-    sql.run(
-        """update link set problems = problems || coalesce((
-               select jsonb_object_agg(topic, problem || '{"kind": "notice"}')
-               from jsonb_each(problems) p (topic, problem)
-               where problem ->> 'kind' = 'review' or problem ->> 'kind' = 'unsupported' and exists (
-                   select from link copy where copy.record_id = link.record_id and copy.id <> link.id
-                   and copy.remote_id is not null and copy.absent is null)), '{}')
-           where id = any(%(ids)s::bigint[])""",
-        ids=list(link_ids),
-    )
-    sql.run(
-        """update link set agreed = agreed || coalesce((
-               select jsonb_object_agg(substr(topic, 7), r."values" -> substr(topic, 7))
-               from shared_record r, jsonb_each(problems) p (topic, problem)
-               where r.id = record_id and problem ->> 'kind' = 'by_hand'), '{}'),
-               refused = null, bounces = 0, problems = problems - 'bounce' - 'gap', merge_due = true,
-               push_at = case when push_at is not null then %(now)s end
-           where id = any(%(ids)s::bigint[])""",
-        ids=list(link_ids),
-        now=now,
-    )

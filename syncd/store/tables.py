@@ -1,4 +1,4 @@
-"""The schema. `Record` and `Link` in syncd.model.records say what their columns mean, and
+"""The schema. `Record` and `Link` in syncd.model say what their columns mean, and
 give the defaults that those columns have in the database too.
 
 The queries do not import this, since SQLModel takes longer to load than most commands take to run.
@@ -101,6 +101,18 @@ class LinkTable(SQLModel, table=True):
     refused: str | None
     problems: dict[str, Any] = _column(JSONB)
     fingerprint: int | None = _column(BigInteger)
+    ids_sent: list[str] | None = _column(JSONB)
+    put_back: bool
+    aside_from: int | None = _column(BigInteger)
+    apart: list[int] | None = _column(JSONB)
+    linked_by_hand: bool
+    spared: bool
+    accepted: dict[str, Any] | None = _column(JSONB)
+    maybe_stored: bool
+    unwritable: list[str] | None = _column(JSONB)
+    ambiguous: bool
+    unreadable: bool
+    unsupported: bool
 
 
 class LinkKey(SQLModel, table=True):
@@ -125,7 +137,7 @@ class Headcount(SQLModel, table=True):
 
 
 class PendingDeductionTable(SQLModel, table=True):
-    """See `PendingDeduction` in syncd.model.deductions."""
+    """See `PendingDeduction` in syncd.model.records."""
 
     __tablename__ = "pending_deduction"
 
@@ -135,6 +147,16 @@ class PendingDeductionTable(SQLModel, table=True):
     open: Decimal
     deducted: Decimal
     in_flight: bool
+
+
+class CoverTable(SQLModel, table=True):
+    """See `Cover` in syncd.model.records."""
+
+    __tablename__ = "payment_cover"
+
+    instalment_id: int = _column(BigInteger, primary_key=True)
+    payment_id: int = _column(BigInteger, primary_key=True, index=True)
+    amount: Decimal
 
 
 class CheckpointTable(SQLModel, table=True):

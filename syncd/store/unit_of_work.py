@@ -9,7 +9,9 @@ from operator import itemgetter
 from typing import Any
 
 from syncd.model import wire
-from syncd.model.records import Absent, Group, Link, Problem, Record
+from syncd.model.links import Absent, Link, Problem
+from syncd.model.reasons import sentence
+from syncd.model.records import Group, Record
 from syncd.store import headcounts, key_index
 from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.checkpoints import CURRENT, STREAM
@@ -34,7 +36,7 @@ class UnitOfWork:
         self._records = Table(sql, RECORDS)
         self._ids: Iterator[int] = iter(())
         self._entries: list[tuple[str, str, str, int | None, dict[str, Any]]] = []
-        self._vouched: dict[int, tuple[Any, ...]] = {}
+        self._fingerprinted: dict[int, tuple[Any, ...]] = {}
         self._waking = Waking()
         self.touched: dict[str, set[int]] = defaultdict(set)  # by entity, the records whose links have changed
 
@@ -133,7 +135,8 @@ class UnitOfWork:
     def new_link_in(self, group: Group, system: str) -> Link:
         """For a row that is yet to be created."""
         link = group.links[system] = self.new_link(system, group.record.entity)
-        link.record_id, link.push_at = group.record.id, self.now
+        link.join(group.record.id)
+        link.schedule_push(self.now)
         return link
 
     def enter(self, record: Record) -> None:
@@ -162,8 +165,8 @@ class UnitOfWork:
 
     def set_fingerprint(self, link: Link, fingerprint: int | None) -> None:
         """The link shows what the row with this fingerprint says. `flush` withdraws that once it no longer does."""
-        link.fingerprint = fingerprint
-        self._vouched[link.id] = link.latest, link.ids, link.keys
+        link.set_fingerprint(fingerprint)
+        self._fingerprinted[link.id] = link.latest, link.ids, link.keys
 
     def flush(self, last: bool = False) -> None:
         """After the `last` one, nothing that was loaded may be changed."""
@@ -198,23 +201,30 @@ class UnitOfWork:
 
     def _observe(self, before: Link | None, after: Link | None) -> None:
         if after and after.fingerprint is not None:
-            vouched = self._vouched.get(after.id) or (before and (before.latest, before.ids, before.keys))
+            shown = self._fingerprinted.get(after.id) or (before and (before.latest, before.ids, before.keys))
             # A facet is given its key only when it is merged.
-            if not vouched or vouched != (after.latest, after.ids, after.keys if vouched[2] else []):
-                after.fingerprint = None
+            if not shown or shown != (after.latest, after.ids, after.keys if shown[2] else []):
+                after.set_fingerprint(None)
         self._waking.observe(before, after)
         for link in (before, after):
             if link and link.record_id:
                 self.touched[link.entity].add(link.record_id)
         if after and after.problems:
             old = before.problems if before else {}
-            self.new_problems += [(after, new) for topic, new in after.problems.items() if old.get(topic) != new]
+            self.new_problems += [(after, new) for topic, new in after.problems.items() if _is_new(new, old.get(topic))]
 
     def _next_id(self) -> int:
         if (id_ := next(self._ids, None)) is None:
             id_ = int(self.sql.value("select nextval('id_block')"))
             self._ids = iter(range(id_ + 1, id_ + ID_BLOCK))
         return id_
+
+
+def _is_new(problem: Problem, old: Problem | None) -> bool:
+    """By what a person would read, since a problem from before there were codes is stored as its sentence."""
+    if old is None or old == problem:
+        return old is None
+    return (old["kind"], sentence(old["reason"])) != (problem["kind"], sentence(problem["reason"]))
 
 
 def _turn(before: Link, after: Link) -> int:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from operator import attrgetter
 
-from syncd.model.records import Link
+from syncd.model.links import Link
 from syncd.store.database import Sql
 
 _WOKEN = "update link set merge_due = true, awaits = null where"

@@ -11,14 +11,26 @@ from psycopg import IntegrityError
 from sqlmodel import SQLModel
 
 from syncd.model.errors import ConfigError, DatabaseDown
+from syncd.model.links import Link, ProblemKind
 from syncd.model.packaged import packaged
-from syncd.model.records import Link, ProblemKind, Record
+from syncd.model.reasons import verbatim
+from syncd.model.records import Record
 from syncd.operations.status import overview
 from syncd.setup.loading import load_setup
 from syncd.store import tables
 from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.database import REVISION, Database, Sql
 from syncd.store.unit_of_work import UnitOfWork
+
+AS_FORMAT_3 = """
+    alter table link rename staged to fresh; drop table payment_cover;
+    alter table pending_deduction rename to allowance;
+    alter index pending_deduction_pkey rename to allowance_pkey;
+    alter index ix_pending_deduction_document_id rename to ix_allowance_document_id;
+    update link set agreed = agreed || (select jsonb_object_agg('id ' || name, true)
+                                        from jsonb_array_elements_text(ids_sent) name) where ids_sent is not null;
+    alter table link drop put_back, drop linked_by_hand, drop spared, drop maybe_stored, drop ambiguous,
+        drop unreadable, drop unsupported, drop aside_from, drop apart, drop ids_sent, drop accepted, drop unwritable"""
 
 
 def test_the_migrations_build_exactly_the_schema(database):
@@ -36,6 +48,7 @@ def test_a_database_of_the_first_format_opens_whole(world):
     counts = [(stream.linked, stream.owed) for stream in world.state.entities]
     journal = world.journal
     with world.database.autocommit() as sql:
+        sql.run(AS_FORMAT_3)
         sql.run(
             """drop table headcount; alter table link drop column fingerprint; drop index link_to_update, link_staged;
                alter table journal alter detail type jsonb; alter table link alter seen drop default;
@@ -150,8 +163,8 @@ def test_a_create_that_stalls_wakes_only_the_others_that_were_told_to_wait(datab
         parent = ledger.new_link("shop", "category")
         child = parent if names_itself else ledger.new_link("shop", "category")
         child.record_id, parent.record_id, parent.push_at = 2, 1, ledger.now
-        parent.flag("write name", ProblemKind.UNFIT, "too long")
-        child.flag("write parent", ProblemKind(kind), "not there")
+        parent.flag("write name", ProblemKind.UNFIT, verbatim("too long"))
+        child.flag("write parent", ProblemKind(kind), verbatim("not there"))
         child.awaits, child.awaited = "reference", [1]
         ledger.flush()
         ledger = UnitOfWork(sql, None, "test")

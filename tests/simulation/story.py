@@ -11,7 +11,7 @@ import structlog.testing
 
 from syncd.engine.context import JobContext
 from syncd.engine.scheduler import Engine
-from syncd.operations.status import listed
+from syncd.operations.problems import listed
 from syncd.setup.loading import Job, load_setup
 from syncd.store.database import Database, Sql
 from tests.simulation.clerks import Clerks

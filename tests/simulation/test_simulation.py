@@ -3,7 +3,8 @@ from contextlib import closing
 import pytest
 
 from syncd.engine import read, settle
-from syncd.merge import intents
+from syncd.model.links import Link
+from syncd.model.reasons import sentence
 from tests.simulation.story import Lockless, tell
 from tests.simulation.truth import EDITABLE
 
@@ -22,7 +23,9 @@ def audit(seed, story):
     for system, change in ((system, change) for system, detail in entries for change in detail["changes"]):
         if change["field"] in EDITABLE:
             is_typed = (system, change["new"]) in typed
-            assert is_typed or not change["because"].startswith("edited"), f"seed {seed} breaks rest: {change}"
+            assert is_typed or not sentence(change["because"]).startswith("edited"), (
+                f"seed {seed} breaks rest: {change}"
+            )
             typed.discard((system, change["new"]))
     return story
 
@@ -38,17 +41,17 @@ def test_a_seed_replays(told):
 
 def forget_echoes(monkeypatch):
     """What we wrote is not expected back, so it reads as an edit."""
-    confirm = intents.confirm
+    confirm = Link.confirm
 
     def confirm_blindly(link, intent, tick):
         confirm(link, {**intent, "expected": dict.fromkeys(intent["expected"], "?")}, tick)
 
-    monkeypatch.setattr(intents, "confirm", confirm_blindly)
+    monkeypatch.setattr(Link, "confirm", confirm_blindly)
 
 
 def skip_the_look_up(monkeypatch):
     """A write of unknown outcome is simply due again."""
-    monkeypatch.setattr(settle, "_leave_open", lambda ledger, link, *_: settle._withdraw(link))
+    monkeypatch.setattr(settle, "_leave_open", lambda work, link, *_: link.withdraw_write())
 
 
 def believe_stale_reads(monkeypatch):

@@ -9,9 +9,8 @@ from typer.testing import CliRunner
 
 from syncd.cli.main import app
 from syncd.model.errors import SyncdError
-from syncd.model.records import Harm, ProblemKind
-from syncd.operations.problems import ADVICE, by_cause
-from syncd.operations.status import Listed
+from syncd.model.links import Harm, ProblemKind
+from syncd.operations.problems import ADVICE, Listed, by_cause
 from syncd.setup.loading import Job
 
 VAT = "00000000018"

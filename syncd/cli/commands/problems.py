@@ -11,9 +11,7 @@ from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
 from syncd.model.text import printable
 
 if TYPE_CHECKING:
-    from syncd.engine.scheduler import Engine
-    from syncd.operations.problems import Cause
-    from syncd.operations.status import Listed
+    from syncd.operations.problems import Cause, Listed
 
 EntityArgument = Annotated[str | None, typer.Argument(help="Only this entity.")]
 SystemOption = Annotated[
@@ -40,11 +38,11 @@ def problems(
       syncd problems --json
     """
     from syncd.cli.opening import open_engine
-    from syncd.operations.problems import by_cause
+    from syncd.operations.problems import by_cause, listed
     from syncd.operations.status import overview
 
     with open_engine(config) as engine:
-        entries, state = _listed(engine, entity, system), overview(engine.setup, engine.database)
+        entries, state = listed(engine.setup, engine.database, entity, system), overview(engine.setup, engine.database)
     streams = [s for s in state.entities if entity in (None, s.entity) and system in (None, s.system)]
     failing = [s for s in state.systems if s.errors and any(stream.system == s.name for stream in streams)]
     groups = by_cause(entries)
@@ -77,35 +75,11 @@ def retry(
       syncd retry product TEA-250
     """
     from syncd.cli.opening import open_engine
-    from syncd.store import reports
+    from syncd.operations.problems import retry
 
     with open_engine(config) as engine:
-        entries = [entry for entry in _listed(engine, entity, system) if entry.is_problem]
-        named = _links_named(engine, entity, key) if entity and key else set()
-        links = {e.link for e in entries if key is None or key in (e.key, e.id) or e.link in named}
-        with engine.database.transaction("ledger") as sql:
-            reports.retry(sql, links, engine.clock())
-    output.say(f"{len(links):,} will be tried again." if links else "Nothing of the kind is parked.")
-
-
-def _listed(engine: "Engine", entity: str | None, system: str | None) -> list["Listed"]:
-    from syncd.operations.lookup import check_names
-    from syncd.operations.status import listed
-
-    check_names(engine.setup, entity, system)
-    entries = listed(engine.setup, engine.database)
-    return [e for e in entries if entity in (None, e.entity) and system in (None, e.system)]
-
-
-def _links_named(engine: "Engine", entity: str, key: str) -> set[int]:
-    """All of the record's, since the id may be one system's and the refusal another's."""
-    from syncd.operations.lookup import find_links
-    from syncd.setup.loading import Job
-
-    with engine.job_context(Job("merge", "", entity)).read_only() as work:
-        found = find_links(work, engine.setup, entity, key)
-        groups = work.groups_of(found).values()
-    return {link.id for link in found} | {link.id for group in groups for link in group.links.values()}
+        count = retry(engine, entity, key, system)
+    output.say(f"{count:,} will be tried again." if count else "Nothing of the kind is parked.")
 
 
 def _document(entries: Sequence["Listed"], causes: Sequence["Cause"]) -> dict[str, object]:

@@ -31,7 +31,8 @@ def sync(
     from syncd.cli.opening import open_engine
     from syncd.cli.progress import progress
     from syncd.engine.once import sync_once
-    from syncd.operations.status import listed, overview
+    from syncd.operations.problems import listed
+    from syncd.operations.status import overview
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # the write under way is finished and recorded
     run = uuid.uuid4().hex[:8]

@@ -1,0 +1,558 @@
+"""A link ties a record to one system's row. It changes only through the named transitions here.
+
+    stage -> merge -> schedule_push -> begin_write -> confirm
+                                                   -> park, leave_open or withdraw_write
+
+docs/architecture.md has the whole diagram. A few transitions are made for many links at once, in store/.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, NotRequired, TypedDict
+
+from msgspec import Struct
+
+from syncd.model import wire
+from syncd.model.entities import Values
+from syncd.model.reasons import Reason, Why
+
+MOST_BOUNCES = 3  # after so many writes in a row that a system took and did not keep, it is sent no more
+_EARLIER = 8  # how many of a row's earlier states are remembered
+
+
+class ProblemKind(StrEnum):
+    """What sort of thing a person must do about a problem. docs/runbook.md has a row for each."""
+
+    AMBIGUOUS = "ambiguous"
+    KEY_CHANGED = "key_changed"
+    UNREADABLE = "unreadable"
+    UNSUPPORTED = "unsupported"
+    UNFIT = "unfit"
+    LOSS = "loss"
+    REFUSED = "refused"
+    UNHEEDED = "unheeded"
+    UNANSWERED = "unanswered"
+    GAP = "gap"
+    BY_HAND = "by_hand"
+    REVIEW = "review"
+    WAITING = "waiting"
+    NOTICE = "notice"  # the only kind that is no problem
+
+
+class Topic(StrEnum):
+    """What a problem is about. A link has at most one on each topic, or on each field of a topic: `about("name")`."""
+
+    READ = "read"  # a field cannot be read
+    PARKED = "parked"  # the connector says that the row cannot be copied faithfully
+    REMARK = "remark"  # anything else that the connector says of it
+    MATCH = "match"
+    NAMES = "names"  # the records that the row names
+    VAT = "vat"
+    FIELD = "field"  # a field was read, and is not shared
+    WRITE = "write"  # the last write, or a field that is left out of it
+    BOUNCE = "bounce"
+    GAP = "gap"
+    DESTINATION = "destination"
+    SPARED = "spared"
+    ABSENT = "absent"
+    UNLINKED = "unlinked"
+
+    def about(self, field: str) -> str:
+        return f"{self} {field}"
+
+
+class Absent(StrEnum):
+    """Why a link is a tombstone."""
+
+    DELETED = "deleted"
+    FILTERED = "filtered"
+    REPLACED = "replaced"  # another link has taken its place; it stays so that old documents can still name it
+    UNLINKED = "unlinked"  # a person took the row away. It has no remote id, and keeps another from being created
+
+
+class Awaits(StrEnum):
+    """What must change elsewhere before a link is worth another look."""
+
+    KEY = "key"  # who has which key, within its entity
+    REFERENCE = "reference"  # a record that it names
+
+
+class Harm(StrEnum):
+    """Why a change waits until it is known how many like it there are."""
+
+    DELETED = "deleted"
+    DEACTIVATED = "deactivated"
+    BLANKED = "blanked"
+    ZEROED = "zeroed"
+    REVERTED = "reverted"
+    EMPTIED = "emptied"  # a first sync would zero a channel's stock
+    RETYPED = "retyped"  # the target seems to have this document already; one is enough for a hold
+    REJECTED = "rejected"  # a person has said no, and the merge is yet to put the good values back
+
+
+class Problem(TypedDict):
+    kind: str
+    reason: Reason
+
+
+class Intent(TypedDict):
+    """A write, committed before it is sent."""
+
+    values: Values  # what will be agreed
+    expected: Values  # what will be seen
+    files: list[str]  # the fields of which that cannot be said
+    data: dict[str, Any]  # what is sent
+    reference: str | None
+    digest: str
+    ids: NotRequired[dict[str, str]]  # the ids that it writes back, which are in `data` too
+    delete: NotRequired[bool]
+    lost_at: NotRequired[str]  # since when its outcome has been unknown
+    cause: NotRequired[str]  # what the connector said of that. Without one, the worker died
+    resend: NotRequired[bool]
+
+
+def state_digest(values: Values) -> str:
+    return wire.digest(values)[:10]
+
+
+class Link(Struct, eq=False):
+    # Identity
+    id: int
+    system: str
+    entity: str
+    remote_id: str | None = None  # None until it has been created there
+    record_id: int | None = None  # None until it has been matched
+    ids: dict[str, str | None] = {}
+    keys: list[str] = []  # "field=value", folded for comparing
+    reference: str | None = None  # ours, if the row bears one
+    ours: bool = False  # syncd created the row
+    stand_in: str | None = None  # the row that documents name instead, where it cannot have one of its own
+    incidental: bool = False  # only what a document says of a row. It is never written, and gives way to a real one
+
+    # Values. In `staged` and `seen` a reference holds the system's id; in `agreed`, a record's.
+    staged: Values | None = None  # read, and not merged yet
+    seen: Values = {}
+    agreed: Values = {}
+    unconfirmed: Values = {}  # for each field written and not read since, what was seen before
+    tick: int = 0  # a read that began before this is out of date
+    earlier: list[str] = []  # digests of what was seen before, to recognise a restored backup
+    fingerprint: int | None = None  # of the native row, while reading that again would be no news
+    ids_sent: list[str] | None = None  # the ids that have been written back, which is done only once
+
+    # Deletions and holds
+    absent: str | None = None
+    missed: bool = False  # by a whole sweep. On a tombstone: its deletion is yet to be merged
+    put_back: bool = False  # the deleted row is to be created again
+    harm: str | None = None
+    vetted: bool = False  # the checks before a first write have passed, or a person has decided
+
+    # What a person has decided
+    aside_from: int | None = None  # it has no record, and is given none. The id of the one that it left, or 0
+    apart: list[int] | None = None  # the ids of the records and links that it is never matched with
+    linked_by_hand: bool = False
+    spared: bool = False  # its stock is left alone until the owner shows some
+    accepted: dict[str, Reason] | None = None  # by topic, the problems that were taken off the list
+
+    # Work that is due
+    recheck: bool = False  # the row is to be read by its id
+    merge_due: bool = False
+    push_at: datetime | None = None
+    awaits: str | None = None
+    awaited: list[int] = []  # the records and links that it names
+
+    # The pending write
+    intent: Intent | None = None
+    attempts: int = 0  # writes in a row without a clear outcome
+    bounces: int = 0  # writes in a row that the system took and did not keep
+    refused: str | None = None  # the digest of the write that must not be repeated
+    maybe_stored: bool = False  # that write was never confirmed, and may be partly there
+    unwritable: list[str] | None = None  # the fields that were left out of the last draft
+
+    # Problems. They are what a person reads; the engine goes by the three flags.
+    ambiguous: bool = False  # the row cannot be told from another
+    unreadable: bool = False  # some field of it could not be read
+    unsupported: bool = False  # its connector says that it cannot be copied faithfully
+    problems: dict[str, Problem] = {}  # by topic
+
+    @property
+    def exists(self) -> bool:
+        return self.remote_id is not None and self.absent is None
+
+    @property
+    def latest(self) -> Values:
+        """What the row last showed, merged or not."""
+        return self.seen if self.staged is None else self.staged
+
+    @property
+    def is_unmerged(self) -> bool:
+        """Whether the row has been read, and never merged."""
+        return self.staged is not None and not self.seen
+
+    @property
+    def is_held(self) -> bool:
+        return self.harm is not None and self.harm != Harm.REJECTED
+
+    @property
+    def is_aside(self) -> bool:
+        return self.aside_from is not None
+
+    @property
+    def is_unheeded(self) -> bool:
+        return self.bounces >= MOST_BOUNCES
+
+    @property
+    def is_listed(self) -> bool:
+        """With a problem, and not just a notice."""
+        return any(problem["kind"] != ProblemKind.NOTICE for problem in self.problems.values())
+
+    @property
+    def obstacle(self) -> Reason | None:
+        """What keeps its row from being created, unless that is about to be tried again."""
+        harmless = (ProblemKind.WAITING, ProblemKind.NOTICE) if self.has(ProblemKind.WAITING) else ()
+        reasons = (problem["reason"] for problem in self.problems.values() if problem["kind"] not in harmless)
+        return None if self.push_at else next(reasons, None)
+
+    @property
+    def is_coming(self) -> bool:
+        """Whether its row is yet to be created, and worth waiting for."""
+        is_due = self.push_at or self.intent or self.merge_due or self.awaits
+        return self.remote_id is None and bool(is_due) and not (self.problems and self.obstacle)
+
+    def has(self, *kinds: ProblemKind) -> bool:
+        return bool(self.problems) and any(problem["kind"] in kinds for problem in self.problems.values())
+
+    def problems_about(self, *topics: Topic) -> dict[str, Problem]:
+        """Those on any field of these topics."""
+        starts = tuple(topic.about("") for topic in topics) if self.problems else ()
+        return {topic: problem for topic, problem in self.problems.items() if topic.startswith(starts)}
+
+    # Reading
+
+    def stage(
+        self, values: Values, ids: dict[str, str | None], reference: str | None, incidental: bool, tick: int
+    ) -> None:
+        """Keeps what was read until it is merged. A tombstone's row is back."""
+        self.staged, self.ids, self.reference, self.incidental, self.tick = values, ids, reference, incidental, tick
+        self.absent, self.recheck, self.missed, self.awaits = None, False, False, None
+
+    def list_findings(self, problems: Mapping[str, Problem]) -> None:
+        """Replaces what the last read found wrong with the row: fields that cannot be read, and remarks."""
+        self.clear(Topic.ABSENT, *self.problems_about(Topic.READ, Topic.PARKED, Topic.REMARK).keys() - problems.keys())
+        for topic, problem in problems.items():
+            self.flag(topic, ProblemKind(problem["kind"]), problem["reason"])
+        self.unreadable, self.unsupported = (
+            bool(self.problems_about(Topic.READ)),
+            bool(self.problems_about(Topic.PARKED)),
+        )
+
+    def hold_or_merge(self, harm: str | None) -> None:
+        """What was just staged waits if it is harmful."""
+        self.harm, self.merge_due = harm, harm is None
+
+    def restage(self) -> None:
+        """Has what the row last showed merged once more."""
+        self.staged, self.merge_due = self.latest, True
+
+    def restage_as_new(self) -> None:
+        self.restage()
+        self.seen = {}
+
+    def read_again(self, after: int | None = None) -> None:
+        """By its id. With `after`, only a read that begins after that tick will do."""
+        self.recheck, self.tick = True, self.tick if after is None else after
+
+    def end_recheck(self) -> None:
+        self.recheck = False
+
+    def set_fingerprint(self, fingerprint: int | None) -> None:
+        self.fingerprint = fingerprint
+
+    # Matching
+
+    def set_keys(self, keys: list[str]) -> None:
+        self.keys = keys
+
+    def join(self, record_id: int) -> None:
+        self.record_id = record_id
+
+    def doubt_match(self, reason: Reason) -> None:
+        self.ambiguous = True
+        self.flag(Topic.MATCH, ProblemKind.AMBIGUOUS, reason)
+
+    def end_doubt(self) -> None:
+        self.ambiguous, self.merge_due = False, True
+        self.clear(Topic.MATCH)
+
+    def set_stand_in(self, remote_id: str | None) -> None:
+        self.stand_in = remote_id
+
+    def await_keys(self) -> None:
+        """It is looked at again when some row gains or loses one of its keys."""
+        self.awaits = Awaits.KEY.value
+
+    def await_records(self, ids: Iterable[int] | None = None) -> None:
+        """It is looked at again when one of these records or links changes. By default, those that it last named."""
+        self.awaits, self.awaited = Awaits.REFERENCE.value, self.awaited if ids is None else sorted(set(ids))
+
+    # Merging
+
+    def schedule_merge(self) -> None:
+        self.merge_due = True
+
+    def cancel_merge(self) -> None:
+        self.merge_due = False
+
+    def begin_merge(self) -> None:
+        self.merge_due, self.awaits = False, Awaits.KEY.value if self.ambiguous else None
+
+    def take_staged(self) -> Values:
+        staged, self.staged = self.staged or {}, None
+        return staged
+
+    def see(self, values: Values, keep_history: bool = False) -> None:
+        """The row has been read since our last write, and shows this."""
+        if keep_history and self.seen and values != self.seen:
+            self.earlier = [*self.earlier[1 - _EARLIER :], state_digest(self.seen)]
+        self.seen, self.unconfirmed = values, {}
+
+    def agree(self, values: Values) -> None:
+        """A field is owed to the system for as long as the record's value differs from the agreed one."""
+        self.agreed.update(values)
+
+    def forget_agreed(self, *names: str) -> None:
+        """The next merge of these fields is then a first match."""
+        for name in names:
+            self.agreed.pop(name, None)
+
+    def match_anew(self) -> None:
+        """Its next merge is a first match. What a person has said of it stands."""
+        self.restage()
+        self.agreed, self.ids_sent, self.put_back = {}, None, False
+
+    def forget_history(self) -> None:
+        self.earlier = []
+
+    def count_bounce(self, ignored: Collection[str]) -> None:
+        """`ignored` are the fields of our last write that still show their old value."""
+        self.bounces = self.bounces + 1 if ignored else 0
+        if self.is_unheeded:
+            self.flag(Topic.BOUNCE, ProblemKind.UNHEEDED, Why.UNHEEDED(fields=", ".join(ignored), times=self.bounces))
+
+    # Deletions
+
+    def mark_absent(self, why: Absent, tick: int) -> None:
+        """Makes it a tombstone, to which nothing is written. Only a deletion that a sweep has shown spreads."""
+        self._stop(why)
+        self.tick, self.missed = tick, self.missed and why == Absent.DELETED
+        self.refused, self.unconfirmed = None, {}
+
+    def mark_replaced(self) -> None:
+        """Makes way for another link to the same record or row."""
+        self._stop(Absent.REPLACED)
+        self.harm, self.merge_due, self.missed = None, False, False
+
+    def end_deletion(self) -> None:
+        """Its deletion has been merged, or was our own."""
+        self.missed, self.attempts = False, 0
+
+    def undo_deletion(self) -> None:
+        self.put_back, self.missed, self.harm = True, False, None
+
+    def set_put_back(self, put_back: bool) -> None:
+        self.put_back = put_back
+
+    # Holds
+
+    def hold(self, harm: Harm) -> None:
+        self.harm = harm.value
+
+    def hold_as_retyped(self, twin_id: int) -> None:
+        """`twin_id` is the link of the document that a clerk seems to have typed in already."""
+        self.harm, self.awaited, self.push_at, self.keys = Harm.RETYPED.value, [twin_id], None, []
+
+    def approve(self) -> None:
+        self.harm, self.vetted, self.merge_due = None, True, True
+
+    def reject(self) -> None:
+        self.harm, self.vetted, self.merge_due = Harm.REJECTED.value, False, True
+
+    def end_rejection(self) -> None:
+        """The merge has put the good values back."""
+        self.harm = None
+
+    def pass_vetting(self) -> None:
+        self.harm, self.vetted = None, True
+
+    def spare(self, reason: Reason) -> None:
+        self.spared = self.vetted = True
+        self.flag(Topic.SPARED, ProblemKind.NOTICE, reason)
+
+    def end_sparing(self) -> None:
+        self.spared = False
+        self.clear(Topic.SPARED)
+
+    # Writing
+
+    def schedule_push(self, at: datetime) -> None:
+        self.push_at = at
+
+    def rest(self) -> None:
+        """There is nothing to send until something changes."""
+        self.push_at = None
+
+    def list_draft(self, problems: Mapping[str, tuple[ProblemKind, Reason]], named: Iterable[int], waits: bool) -> None:
+        """Lists the fields that had to be left out of a write. If it `waits`, that is for a record that it `named`."""
+        self.clear(*self.problems_about(Topic.WRITE))
+        for name, (kind, reason) in problems.items():
+            self.flag(Topic.WRITE.about(name), kind, reason)
+        self.unwritable = sorted(problems) or None
+        self.awaits, self.awaited = Awaits.REFERENCE.value if waits else None, sorted(set(named))
+
+    def begin_write(self, intent: Intent) -> None:
+        self.intent, self.attempts, self.maybe_stored = intent, self.attempts + 1, False
+
+    def disregard_in_write(self, name: str) -> None:
+        """The write under way has an outdated value for this field, so it will settle nothing about it."""
+        if self.intent:
+            self.intent = {**self.intent, "values": {n: v for n, v in self.intent["values"].items() if n != name}}
+
+    def mark_created(self, remote_id: str, reference: str | None) -> None:
+        self.remote_id, self.reference, self.ours = remote_id, reference, True
+
+    def add_ids(self, ids: Mapping[str, str]) -> None:
+        self.ids = {**self.ids, **ids}
+
+    def confirm(self, intent: Intent, tick: int) -> None:
+        """A done write moves `agreed` to the values of its intent, and not to the record's, which may have moved on."""
+        self.confirm_part(intent, tick)
+        self.intent, self.attempts, self.push_at, self.merge_due = None, 0, None, True
+
+    def confirm_part(self, intent: Intent, tick: int) -> None:
+        """`intent` holds what is known to have arrived."""
+        self.agree(intent["values"])
+        if intent.get("ids"):
+            self.ids_sent = sorted({*(self.ids_sent or ()), *intent["ids"]})
+        before = {name: self.seen.get(name) for name in intent["expected"]}
+        kept = {name: value for name, value in self.seen.items() if name not in intent["files"]}
+        self.see(kept | intent["expected"], keep_history=True)
+        self.unconfirmed, self.refused, self.tick = before, None, tick
+        if self.problems:
+            self.clear(Topic.WRITE, *map(Topic.FIELD.about, intent["expected"]))
+
+    def leave_open(self, intent: Intent, since: datetime, cause: str | None = None, resend: bool = True) -> None:
+        """The write may have been stored. Its intent stands until a look-up has told. No `cause`: the worker died."""
+        self.intent = {**intent, "lost_at": since.isoformat(), "resend": resend}
+        if cause is not None:
+            self.intent["cause"] = cause
+
+    def count_attempt(self, count: int = 1) -> None:
+        self.attempts += count
+
+    def withdraw_write(self) -> None:
+        """The write is known not to have been stored, so a row that it would have created holds no key."""
+        self.intent = None
+        if self.remote_id is None:
+            self.keys = []
+
+    def park(self, intent: Intent, reason: Reason, harmless: bool = False, maybe_stored: bool = False) -> None:
+        """The same write is not sent again until its data, a record that it names or the configuration changes."""
+        self.withdraw_write()
+        self.refused, self.maybe_stored, self.attempts, self.push_at = intent["digest"], maybe_stored, 0, None
+        self.awaits, self.merge_due = Awaits.REFERENCE.value, True  # the record may have moved on
+        self.flag(Topic.WRITE, ProblemKind.NOTICE if harmless else ProblemKind.REFUSED, reason)
+
+    def forget_refusal(self) -> None:
+        self.refused, self.maybe_stored = None, False
+        self.clear(Topic.WRITE)
+
+    # What a person decides
+
+    def retry(self, now: datetime, shared: Values, has_copy: bool) -> None:
+        """Lets a refused write go once more, and takes what was left to a person as done.
+
+        What parks a document is accepted only once that `has_copy`: an order that has gone nowhere stays on the list.
+        """
+        for topic, problem in list(self.problems.items()):
+            if problem["kind"] == ProblemKind.REVIEW or (problem["kind"] == ProblemKind.UNSUPPORTED and has_copy):
+                self.accepted = {**(self.accepted or {}), topic: problem["reason"]}
+                self.flag(topic, ProblemKind.NOTICE, problem["reason"])
+        for name in self.unwritable or ():
+            if self.problems[Topic.WRITE.about(name)]["kind"] == ProblemKind.BY_HAND:
+                self.agreed[name] = shared.get(name)
+        self.clear(Topic.BOUNCE, Topic.GAP)
+        self.refused, self.bounces, self.merge_due, self.push_at = None, 0, True, self.push_at and now
+
+    def detach(self) -> None:
+        """Leaves it as if its row had just been read for the first time. What is wrong with the row itself stays."""
+        found = {ProblemKind.UNREADABLE: Topic.READ, ProblemKind.UNSUPPORTED: Topic.PARKED}
+        own = [(topic, kind, p["reason"]) for kind, of in found.items() for topic, p in self.problems_about(of).items()]
+        self.match_anew()
+        self.clear_problems()
+        self.list_findings({topic: Problem(kind=kind.value, reason=reason) for topic, kind, reason in own})
+        self.seen, self.unconfirmed, self.earlier = {}, {}, []
+        self.record_id = self.push_at = self.awaits = self.refused = self.harm = None
+        self.attempts, self.vetted = 0, False
+
+    def set_aside(self, record_id: int, never_with: Iterable[int]) -> None:
+        """Takes it from its record. It keeps its keys, so that no twin of it is created."""
+        self.detach()
+        self.aside_from, self.linked_by_hand = record_id, False
+        self.apart = sorted({*(self.apart or ()), *never_with})
+        self.keep_aside()
+
+    def keep_aside(self) -> None:
+        """What was read of it is kept for the day when it is linked, and is not merged."""
+        self.seen, self.staged, self.merge_due = self.latest, None, False
+        for topic, problem in list(self.problems.items()):
+            self.flag(topic, ProblemKind.NOTICE, problem["reason"])
+        self.flag(Topic.UNLINKED, ProblemKind.NOTICE, Why.SET_ASIDE())
+
+    def take_back(self) -> None:
+        self.aside_from = None
+        self.detach()
+
+    def keep_vacant(self, kind: ProblemKind) -> None:
+        """Makes a new link hold the place of a row that was unlinked."""
+        self.absent, self.push_at = Absent.UNLINKED.value, None
+        self.flag(Topic.UNLINKED, kind, Why.PLACE_VACANT())
+
+    def mark_linked_by_hand(self) -> None:
+        self.linked_by_hand = True
+
+    def reunite(self, ids: Collection[int]) -> None:
+        """It is one thing with these records and links, whatever was said before and whatever its key is now."""
+        self.apart = self.apart and sorted(set(self.apart) - set(ids))
+        for name in [n for n in self.agreed if self.is_flagged(Topic.FIELD.about(n), ProblemKind.KEY_CHANGED)]:
+            self.clear(Topic.FIELD.about(name))
+            self.forget_agreed(name)
+            self.restage()
+        self.merge_due = True
+
+    # Problems
+
+    def is_flagged(self, topic: str, kind: ProblemKind) -> bool:
+        return topic in self.problems and self.problems[topic]["kind"] == kind
+
+    def is_accepted(self, topic: str, reason: Reason) -> bool:
+        """Whether a person has taken this very problem off the list with `syncd retry`."""
+        return self.accepted is not None and self.accepted.get(topic) == reason
+
+    def flag(self, topic: str, kind: ProblemKind, reason: Reason) -> None:
+        kind = ProblemKind.NOTICE if self.is_accepted(topic, reason) else kind
+        self.problems[str(topic)] = {"kind": kind.value, "reason": reason}
+
+    def clear(self, *topics: str) -> None:
+        for topic in topics:
+            self.problems.pop(topic, None)
+        if self.accepted:
+            self.accepted = {topic: reason for topic, reason in self.accepted.items() if topic not in topics} or None
+
+    def clear_problems(self) -> None:
+        self.problems, self.bounces, self.accepted, self.unwritable = {}, 0, None, None
+        self.ambiguous = self.unreadable = self.unsupported = self.spared = self.maybe_stored = False
+
+    def _stop(self, why: Absent) -> None:
+        self.absent, self.keys, self.recheck = why.value, [], False
+        self.staged = self.push_at = self.awaits = self.intent = None
+        self.clear_problems()
