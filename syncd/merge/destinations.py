@@ -132,9 +132,18 @@ def _is_elsewhere(address: Values, account: Link, buyer: Buyer) -> bool:
         wanted, held, line = address.get(name), there[name], lines.get(name.removeprefix(SHIP))
         if not wanted or not held:
             return bool(wanted) and name == _STREET
+        if name == _STREET and _is_on_one_line(address, held):
+            return False
         return _folded(wanted) != _folded(held) and not (line and line.holds(held, wanted))
 
     return any(map(differs, _PLACE))
+
+
+def _is_on_one_line(address: Values, line: str) -> bool:
+    """An account with one free line may spell "Via Po 1" in Torino as "Via Po 1, 10100 Torino", or the town first."""
+    before, street, after = f" {_folded(line)} ".partition(f" {_folded(address[_STREET])} ")
+    town = " ".join(address.get(f"{SHIP}{part}") or "" for part in ("postcode", "city", "province", "country"))
+    return bool(street) and {*before.split(), *after.split()} <= {*_folded(town).split()}
 
 
 def _is_accepted(link: Link, address: Values, account: Values, is_over: bool) -> bool:

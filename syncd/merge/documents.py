@@ -25,10 +25,13 @@ def merge_document(group: Group, link: Link, values: Values, rules: Rules) -> li
         changes += _take_content(group, link, content, fresh, had_left, rules)
     else:
         changes += _note_edits(group, link, content)
+        if not has_left(group.record.values) and vat.was_written_net(group, link, fresh, rules):
+            link.agreed.update((name, None) for name in vat.AMOUNTS if name in link.agreed)  # so they are owed again
         _check_total(group, link, fresh, rules)
     # What could not be read this time stays as last seen, so that a change to it is still an edit when it can be.
     link.seen, link.unconfirmed = (link.seen | fresh if is_origin else fresh), {}
     _agree_with_copies(group, rules)
+    _withdraw_gaps(group, rules)
     return changes
 
 
@@ -85,6 +88,17 @@ def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
         link.flag("gap", Kind.NOTICE, f"{cause}. That is VAT, rounded.")
     elif abs(there - meant) >= CENT:
         link.flag("gap", Kind.GAP, f"{cause}. Correct it by hand, or accept it with `syncd retry`.")
+
+
+def _withdraw_gaps(group: Group, rules: Rules) -> None:
+    """Where the origin has come round to a copy's total. That total is then never sent, and so never checked again."""
+    charged, totals = group.record.values, [name for name, field in rules.entity.fields.items() if field.check]
+    for copy in (link for link in rules.links(group) if "gap" in link.problems):
+        name = next((name for name in totals if None not in (charged.get(name), copy.seen.get(name))), None)
+        line = rules.parties[copy.system].lines.get(name or "")
+        if name and line and abs(copy.seen[name] - charged[name]) * line.rate < CENT:
+            copy.agreed[name] = charged[name]
+            copy.clear("gap")
 
 
 def _advance(group: Group, link: Link, field: Field, stage: str | None) -> list[Change]:

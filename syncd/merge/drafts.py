@@ -6,7 +6,7 @@ from typing import Any
 
 from syncd.mapping.steps import KEEP
 from syncd.mapping.translation import Line
-from syncd.merge import destinations
+from syncd.merge import destinations, vat
 from syncd.merge.dues import agreed_id, owed_fields, owed_ids
 from syncd.merge.rules import Party, Rules
 from syncd.model import wire
@@ -88,7 +88,7 @@ def _names_to_draft(group: Group, link: Link, rules: Rules) -> list[str]:
     if link.remote_id is None:
         return [name for name, line in party.lines.items() if line.target]
     owed = owed_fields(group, link, rules)
-    return destinations.in_step(owed, party) if rules.entity.document else owed
+    return vat.in_step(destinations.in_step(owed, party), party) if rules.entity.document else owed
 
 
 def _is_essential(line: Line, rules: Rules) -> bool:

@@ -18,6 +18,9 @@ from syncd.model.vat import GrossPrices
 
 RateOf = Callable[[int | str], Decimal]  # in percent, of a product's record, or of "shipping" or "fee"
 _CHARGES = ("shipping", "fee")
+AMOUNTS = ("lines", *_CHARGES)  # the fields of a document that are converted
+_CENT = Decimal("0.01")
+_HIGHEST_RATE = 30  # percent; no country's is higher
 _DECIMALS = 10  # enough for a currency of which 13,000 make one of the shared
 
 
@@ -60,12 +63,48 @@ def to_gross(shared: Values, rules: Rules, rate_of: RateOf) -> Values:
         name = rules.entity.figure
         return {} if shared.get(name) is None else {name: _with_vat(shared[name], rate_of(shared["product"]))}
     gross: Values = {"lines": [_gross_line(line, rate_of) for line in shared.get("lines") or ()] or None}
-    for name in (name for name in _CHARGES if shared.get(name)):
-        stated = shared.get(f"{name}_vat_rate")
-        gross[name] = _with_vat(shared[name], rate_of(name) if stated is None else stated)
+    charges = {name: shared.get(f"{name}_vat_rate") for name in _CHARGES if shared.get(name)}
+    gross |= {name: _with_vat(shared[name], rate) for name, rate in charges.items() if rate is not None}
+    if unrated := {name: shared[name] for name, rate in charges.items() if rate is None}:
+        rates = [_rate_in(line, rate_of) for line in shared.get("lines") or () if line.get("product")]
+        rest = _rest_for(unrated, shared.get("gross"), total_of(gross), rates)
+        gross |= rest or {name: _with_vat(net, rate_of(name)) for name, net in unrated.items()}
     if shared.get("gross") is None:
         gross["gross"] = total_of(gross)
     return gross
+
+
+def _rest_for(
+    charges: Values, charged: Decimal | None, accounted: Decimal | None, line_rates: list[Decimal]
+) -> Values | None:
+    """Charges whose rate the origin does not state get what its total leaves for them, if VAT can explain that.
+
+    An ERP may tax shipping partly at each line's rate: 10 net comes to 11.60 beside equal goods at 22% and 10%.
+    """
+    if charged is None or accounted is None or min(charges.values()) <= 0:
+        return None
+    rest, net = charged - accounted, sum(charges.values())
+    for rate in line_rates:  # 6.11 for 5 net is 22% and the lines' rounding
+        if abs(_with_vat(net, rate) - rest) <= _CENT * len(line_rates):
+            return {name: _with_vat(part, rate) for name, part in charges.items()}
+    if not net - _CENT <= rest <= _with_vat(net, Decimal(_HIGHEST_RATE)) + _CENT:
+        return None
+    return {name: rounded(rest * part / net, 2) for name, part in charges.items()}
+
+
+def was_written_net(group: Group, copy: Link, read: Values, rules: Rules) -> bool:
+    """Whether a copy still has the net amounts that it was sent before its system's prices were known to be gross."""
+    is_first_as_gross = rules.parties[copy.system].gross and "lines" in copy.agreed and "gross" not in copy.seen
+    there, net = read.get("gross"), group.record.values.get("total")
+    if not (is_first_as_gross and there and net):
+        return False
+    return bool(abs(there - net) < _CENT and group.record.values.get("gross") != net)
+
+
+def in_step(names: list[str], party: Party) -> list[str]:
+    """The fields to send when these are owed. New amounts go with their total, which is then checked again."""
+    total = party.lines.get("gross") if party.gross and not set(names).isdisjoint(AMOUNTS) else None
+    return list(dict.fromkeys([*names, "gross"])) if total and total.target and total.updatable else names
 
 
 def total_of(document: Values) -> Decimal | None:

@@ -127,3 +127,16 @@ def test_an_exported_order_stays_with_its_account_when_the_buyer_deletes_their_l
     world.shop.pay(order.id)
     assert world.sync(full=True)
     assert (world.erp.customers, [order.customer for order in world.erp.orders]) == (accounts, ["Alfa Srl"])
+
+
+def test_an_outlets_one_line_may_hold_the_town_too(world):
+    world.flows["order"] |= {"from": "shop", "to": "field"}
+    world.field.set_stock(TEA, 9)
+    world.shop.edit_customer("Alfa Srl", vat=VAT)
+    world.field.add_customer("Alfa", vat=VAT, street="Torino, via Po 1")
+    world.shop.place_order("Alfa Srl", {TEA: 1})
+    world.shop.place_order("Alfa Srl", {TEA: 2}, ship_to={"street": "Via Po", "city": "Torino"})
+    world.shop.place_order("Alfa Srl", {TEA: 3}, ship_to={"street": "Via Po 1", "city": "Milano"})
+    assert not world.sync()
+    assert [(order.customer, order.lines) for order in world.field.orders] == [("Alfa", {TEA: 1})]
+    assert [problem.kind for problem in world.problems] == ["review"] * 2

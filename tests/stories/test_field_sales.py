@@ -174,3 +174,14 @@ def test_codes_are_written_back_only_while_the_switch_is_on(world):
     del world.settings["field"]["write_back_codes"]
     assert world.sync(full=True)
     assert all(codes())
+
+
+def test_a_gap_goes_when_the_origin_comes_round_to_the_copys_total(world):
+    world.flows = {"order": {"from": "erp", "to": "field", **SINCE}}
+    world.erp.add_customer("Beta Spa")
+    world.field.set_stock(TEA, 9)
+    order = world.erp.place_order("Beta Spa", {TEA: 1}, {TEA: 10}, shipping=5)  # and there is no `shipping_article`
+    assert not world.sync()
+    assert [problem.kind for problem in world.problems] == ["gap"]
+    world.erp.set_native("documenti/ordini-clienti", order.id, val_spese_sped={1: 0})
+    assert world.sync(), world.problems

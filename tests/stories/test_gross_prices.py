@@ -97,3 +97,32 @@ def test_turning_it_on_mends_prices_and_open_orders_and_leaves_delivered_ones(wo
     world.settings["field"]["prices_include_vat"] = True
     world.settle()
     assert (world.field.price(TEA), sorted(order.total for order in world.erp.orders)) == (122, [100, 244])
+
+
+@pytest.fixture
+def to_field(world):
+    world.flows["order"] |= {"from": "erp", "to": "field"}
+    world.erp.add_customer("Beta Spa")
+    world.field.add_product("SHIP", "Shipping")
+    for sku in (TEA, JAM, "SHIP"):
+        world.field.set_stock(sku, 9)
+    world.settings["field"]["shipping_article"] = "SHIP"
+    return world
+
+
+def test_shipping_that_is_taxed_at_the_lines_rates_reaches_salesdoc_as_charged(to_field):
+    order = to_field.erp.place_order("Beta Spa", {TEA: 1, JAM: 1}, {TEA: 100, JAM: 100}, shipping=10)
+    to_field.settle()
+    assert to_field.field.orders[0].total == to_field.erp.gross(order.id) == Decimal("243.60")
+
+
+def test_turning_it_on_adds_vat_to_the_open_orders_that_salesdoc_was_sent(to_field):
+    to_field.settings["field"]["prices_include_vat"] = False
+    to_field.erp.place_order("Beta Spa", {TEA: 1}, {TEA: 100}, shipping=10)
+    delivered = to_field.erp.place_order("Beta Spa", {TEA: 2}, {TEA: 100})
+    to_field.sync()
+    to_field.erp.deliver(delivered.id)
+    to_field.sync()
+    to_field.settings["field"]["prices_include_vat"] = True
+    to_field.settle()
+    assert sorted(order.total for order in to_field.field.orders) == [Decimal("134.20"), 200]

@@ -37,7 +37,7 @@ _WORDS = {
     "RUB": "rub rur ₽ rubl ruble руб рубль рубли",
     "KZT": "kzt ₸ tenge тенге тг",
     "KGS": "kgs som сом",
-    "TJS": "tjs somoni сомони",
+    "TJS": "tjs somoni som сомони сом",
 }
 
 
