@@ -37,6 +37,8 @@ class Converter:
     def to_gross(self, group: Group, link: Link) -> Values | None:
         party, rate_of = self._rules.parties[link.system], partial(self._rate, link.system)
         link.clear(_TOPIC)
+        if self._rules.has_gross_prices and vat.reconsider_document(group, self._rules, self._products):
+            return None  # it is due again once its origin has been merged
         is_origin = self._rules.entity.document and link.system == group.record.origin
         if not party.gross or is_origin:
             return {}

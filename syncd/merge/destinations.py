@@ -12,6 +12,7 @@ from syncd.model.errors import UnfitValue
 from syncd.model.records import Group, Kind, Link
 
 _TOPIC = "destination"
+_DELIVER_TO = "Deliver to: "
 _STREET = f"{SHIP}street"
 _PLACE = (*DESTINATION, f"{SHIP}country")
 _CLOSED = ("shipped", "delivered", "cancelled")
@@ -82,11 +83,11 @@ def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None
     account = buyer.account
     may_differ = account and (is_own or account is not buyer.group.links.get(link.system)) and has_own_address(address)
     if not (account and may_differ and _is_elsewhere(address, account, buyer)):
-        link.clear(_TOPIC)
+        _clear_unless_misdirected(link, address, is_over=has_left(order))
         return {}
     if not _is_accepted(link, address, _account_address(account, buyer), is_over=has_left(order)):
         return None
-    return {"note": " ".join(filter(None, [f"Deliver to: {_spelt(address)}.", order.get("note")]))}
+    return {"note": " ".join(filter(None, [f"{_DELIVER_TO}{_spelt(address)}.", order.get("note")]))}
 
 
 def has_own_address(order: Values) -> bool:
@@ -153,6 +154,23 @@ def _is_accepted(link: Link, address: Values, account: Values, is_over: bool) ->
         + (f'would deliver to the account\'s "{held}". ' if held else "the account there has no address. ")
         + "Correct the account. Or run `syncd retry`, and see to the delivery by hand."
     )
+    return _list_for_review(link, cause, is_over)
+
+
+def _clear_unless_misdirected(link: Link, address: Values, is_over: bool) -> None:
+    """The order goes to its account now, but its note may still name the address that it had when it was sent."""
+    note = link.seen.get("note") or ""
+    written, wanted = (f"{_folded(text)} " for text in (note, _DELIVER_TO + _spelt(address)))
+    is_ours = _TOPIC in link.problems and written.startswith(_folded(_DELIVER_TO))
+    if not is_ours or written.startswith(wanted):
+        link.clear(_TOPIC)
+        return
+    cause = f'its goods now go to "{_spelt(address)}", but its note in {link.system} says "{note}". Correct the note.'
+    _list_for_review(link, cause, is_over)
+
+
+def _list_for_review(link: Link, cause: str, is_over: bool) -> bool:
+    """Returns whether a person has accepted it. No notice remains of that once the goods have left."""
     is_accepted = link.flag_until_accepted(_TOPIC, Kind.REVIEW, cause)
     if is_accepted and is_over and link.remote_id:
         link.clear(_TOPIC)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from syncd.merge.rules import Party, Rules
 from syncd.model.entities import Values
-from syncd.model.records import PARKED, Kind, Link, Problem
+from syncd.model.records import PARKED, Kind, Link, Problem, state_digest
 from syncd.model.rows import Remark
 from syncd.model.text import printable
 
@@ -29,15 +29,20 @@ def withheld_by(remarks: Iterable[Remark], party: Party) -> set[str]:
 def problems_of(
     remarks: Iterable[Remark], values: Values, is_copy: bool, party: Party, rules: Rules
 ) -> dict[str, Problem]:
-    """By topic. Nothing is copied from a copy or from a cancelled document, so there only its status can matter."""
+    """By topic. Nothing is copied from a copy or from a cancelled document, so there only its status can matter.
+
+    No edit of a parked document is sent, so its content is part of the topic: each edit lists it again.
+    """
     fields = rules.entity.fields
+    content = {name: value for name, value in values.items() if not fields[name].stages}
+    version = f" {state_digest(content)}" if rules.entity.document and not is_copy else ""
     is_cancelled = any(values.get(name) == stage for name, stage in rules.entity.voids)
     problems: dict[str, Problem] = {}
     for remark in remarks:
         parks = remark.effect == "parks"
         hides_status = any(fields[name].stages for name in withheld_by([remark], party))
         if remark.cause and not (parks and (is_copy or is_cancelled) and not hides_status):
-            topic = (PARKED if parks else _REMARK) + printable(remark.field)
+            topic = PARKED + printable(remark.field) + version if parks else _REMARK + printable(remark.field)
             problems[topic] = {"kind": _KINDS[remark.effect].value, "cause": printable(remark.cause)}
     return problems
 

@@ -4,7 +4,7 @@ Such a system knows no rates, so a product's shared rate counts: at 22%, its 122
 has *seen* is gross, and what is *agreed* is net.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 
@@ -83,7 +83,7 @@ def _rest_for(
     """
     if charged is None or accounted is None or min(charges.values()) <= 0:
         return None
-    rest, net = charged - accounted, sum(charges.values())
+    rest, net = charged - accounted, Decimal(sum(charges.values()))
     for rate in line_rates:  # 6.11 for 5 net is 22% and the lines' rounding
         if abs(_with_vat(net, rate) - rest) <= _CENT * len(line_rates):
             return {name: _with_vat(part, rate) for name, part in charges.items()}
@@ -128,6 +128,26 @@ def reconsider_price(group: Group, link: Link, rules: Rules) -> None:
     elif name in link.agreed or link.intent:
         link.agreed[name] = None
     link.merge_due = True
+
+
+def reconsider_document(group: Group, rules: Rules, products: Mapping[int, Group]) -> bool:
+    """Has it converted again before its first copy, if the default rate stood in for one that a product now has.
+
+    That happens to an order which waits for its product to be entered in the ERP. Returns whether it must wait.
+    """
+    origin = group.links.get(group.record.origin or "")
+    prices = rules.parties[origin.system].gross if origin and rules.entity.document else None
+    if not (origin and prices and origin.exists) or group.is_copied or prices.default_rate is None:
+        return False
+    if any(line.get("vat_rate") is not None for line in origin.latest.get("lines") or ()):
+        return False
+    lines = [line for line in group.record.values.get("lines") or () if line.get("vat_rate") == prices.default_rate]
+    rates = {products[line["product"]].record.values.get("vat_rate") for line in lines if line["product"] in products}
+    if rates <= {None, prices.default_rate} or "lines" not in origin.latest:
+        return False
+    origin.fresh, origin.merge_due = origin.latest, True
+    origin.seen = origin.seen | {"lines": None}  # so that they count as edited
+    return True
 
 
 def _net_price(line: Line, gross: Decimal, shared: Decimal | None, rate: Decimal) -> Decimal:

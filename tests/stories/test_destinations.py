@@ -140,3 +140,17 @@ def test_an_outlets_one_line_may_hold_the_town_too(world):
     assert not world.sync()
     assert [(order.customer, order.lines) for order in world.field.orders] == [("Alfa", {TEA: 1})]
     assert [problem.kind for problem in world.problems] == ["review"] * 2
+
+
+def test_a_note_that_names_a_former_address_is_listed(world, books):
+    order = world.shop.place_order("Alfa Srl", {TEA: 1}, ship_to=HARBOUR)
+    world.sync()
+    world.retry()
+    assert world.sync()
+    address = world.shop.native("Orders", order.id)["ShippingAddressId"]
+    world.shop.set_native("Addresses", address, Address1="Via Po 1", City="Torino", ZipPostalCode=None)
+    assert not world.sync(full=True)
+    [problem] = world.problems
+    assert 'note in books says "Deliver to: Molo 4' in problem.cause
+    books.set_native("porudzbine", books.orders[0].id, napomena="")
+    assert world.sync(full=True)

@@ -126,3 +126,14 @@ def test_turning_it_on_adds_vat_to_the_open_orders_that_salesdoc_was_sent(to_fie
     to_field.settings["field"]["prices_include_vat"] = True
     to_field.settle()
     assert sorted(order.total for order in to_field.field.orders) == [Decimal("134.20"), 200]
+
+
+def test_an_order_that_waited_for_its_product_takes_that_products_rate(world):
+    world.flows["product"] = {"from": "erp", "to": "field"}
+    world.settings["field"]["vat_rate"] = 12
+    world.field.add_product("OIL", "Olive oil")
+    world.field.place_order("Corner shop", {"OIL": 1}, {"OIL": 122})
+    assert not world.sync()
+    world.erp.add_product("OIL", "Olive oil")
+    world.settle()
+    assert [(order.total, world.erp.gross(order.id)) for order in world.erp.orders] == [(100, 122)]

@@ -106,3 +106,16 @@ def test_nothing_parks_our_copy_a_cancelled_order_or_one_that_is_not_synced(worl
     remarks["erp", f"{theirs.id}/{world.erp.now().year}"] = [LOTS, Remark("refund", "5.00 was refunded.", "lists")]
     assert world.sync(full=True)
     assert world.problems == []
+
+
+def test_an_edit_of_a_parked_order_lists_it_again_although_its_remark_was_accepted(world, remarks):
+    order = place(world)
+    world.sync()
+    remarks["field", order] = [LOTS]
+    world.sync()
+    world.retry()
+    world.field.set_order_status(order, "shipped")
+    assert world.sync()
+    world.field.edit_order(order, {TEA: 3})
+    assert not world.sync()
+    assert ([problem.cause for problem in world.problems], world.erp.orders[0].lines) == ([LOTS.cause], {TEA: 1})
