@@ -439,3 +439,14 @@ def test_advice_is_given_only_for_an_unset_setting_that_a_flow_needs(site):
     assert advised(uses(price="to")) == ["prices_include_vat"]
     assert advised(uses(product="to", order="")) == []
     assert advised(uses(order="to"), prices_include_vat=False, status_4="closed") == []
+
+
+def test_lines_in_whole_soums_may_miss_a_total_that_was_rounded_once():
+    line = {"quantity": Decimal(1), "price": Decimal(1006), "discount": Decimal(10), "summa": Decimal(905)}
+    found, remarks = sold_lines({"orderProducts": [line] * 3, "totalSummaAfterDiscount": Decimal(2716)})
+    assert (round(sum(1006 * (100 - each["discount"]) / 100 for each in found), 2), remarks) == (2716, [])
+    assert sold_lines({"orderProducts": [line] * 3, "totalSummaAfterDiscount": Decimal(2717)})[1]
+
+
+def test_som_is_the_somoni_where_that_is_the_currency():
+    assert [code_in("сом.", own) for own in ("TJS", "KGS", "UZS")] == ["TJS", "KGS", "UZS"]

@@ -28,7 +28,8 @@ def sold_lines(order: Native) -> tuple[list[Native], list[Remark]]:
         return _charged(lines, shares, own_sum), []
     if not own_sum and _adds_up(lines, total) and all(map(_has_percent, lines)):  # the lines' sums are not filled in
         return lines, []
-    if _is_rounding(own_sum, total, len(lines)) or _is_header_discount(order, lines, own_sum, total):
+    is_rounding = _is_rounding(own_sum, total, len(lines)) or abs(own_sum - total) <= _slack(lines)
+    if is_rounding or _is_header_discount(order, lines, own_sum, total):
         return _charged(lines, shares, total), []
     cause = (
         f"its lines come to {own_sum:.2f}, but SalesDoc's own total is {total:.2f}, and no discount explains that. "
@@ -147,6 +148,14 @@ def _is_rounding(own_sum: Decimal, total: Decimal, count: int) -> bool:
     return abs(own_sum - total) <= _CENT * count / 2 or total == _rounded(own_sum, 0)
 
 
+def _slack(lines: list[Native]) -> Decimal:
+    """Where all the lines are in whole soums, each that is not just quantity times price may be half a soum off."""
+    sums = [_sum_of(line) for line in lines]
+    if any(amount % 1 for amount in sums):
+        return _ZERO
+    return Decimal(sum(amount != _gross(line) for line, amount in zip(lines, sums, strict=True))) / 2
+
+
 def _is_header_discount(order: Native, lines: list[Native], own_sum: Decimal, total: Decimal) -> bool:
     """Whether the header's own discount accounts for a total below the sum of the lines."""
     if not 0 <= total < own_sum:
@@ -157,7 +166,7 @@ def _is_header_discount(order: Native, lines: list[Native], own_sum: Decimal, to
         return isinstance(before, Decimal) and _is_rounding(gross, abs(before), len(lines))
     discount = abs(discount)
     if order.get("totalReturnsSumma"):  # the discount may still be that of all that was ordered
-        return own_sum - total <= discount + _CENT
+        return own_sum - total <= discount + _CENT * len(lines) + _slack(lines)
     readings = (gross - discount, own_sum - discount, own_sum * (_ALL - discount) / _ALL)
     return any(_is_rounding(_cents(reading), total, len(lines) + 1) for reading in readings)
 
