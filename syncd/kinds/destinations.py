@@ -10,9 +10,10 @@ from syncd.merge.rules import Party, Rules
 from syncd.model.entities import DESTINATION, SHIP, Values
 from syncd.model.errors import UnfitValue
 from syncd.model.links import Link, ProblemKind, Topic
-from syncd.model.reasons import Why
+from syncd.model.reasons import Reason, Why
 from syncd.model.records import Group
 
+_DELIVER_TO = "Deliver to: "
 _STREET = f"{SHIP}street"
 _PLACE = (*DESTINATION, f"{SHIP}country")
 _CLOSED = ("shipped", "delivered", "cancelled")
@@ -83,11 +84,11 @@ def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None
     account = buyer.account
     may_differ = account and (is_own or account is not buyer.group.links.get(link.system)) and has_own_address(address)
     if not (account and may_differ and _is_elsewhere(address, account, buyer)):
-        link.clear(Topic.DESTINATION)
+        _clear_unless_misdirected(link, address, is_over=has_left(order))
         return {}
     if not _is_accepted(link, address, _account_address(account, buyer), is_over=has_left(order)):
         return None
-    return {"note": " ".join(filter(None, [f"Deliver to: {_spelt(address)}.", order.get("note")]))}
+    return {"note": " ".join(filter(None, [f"{_DELIVER_TO}{_spelt(address)}.", order.get("note")]))}
 
 
 def has_own_address(order: Values) -> bool:
@@ -133,14 +134,40 @@ def _is_elsewhere(address: Values, account: Link, buyer: Buyer) -> bool:
         wanted, held, line = address.get(name), there[name], lines.get(name.removeprefix(SHIP))
         if not wanted or not held:
             return bool(wanted) and name == _STREET
+        if name == _STREET and _is_on_one_line(address, held):
+            return False
         return _folded(wanted) != _folded(held) and not (line and line.holds(held, wanted))
 
     return any(map(differs, _PLACE))
 
 
+def _is_on_one_line(address: Values, line: str) -> bool:
+    """An account with one free line may spell "Via Po 1" in Torino as "Via Po 1, 10100 Torino", or the town first."""
+    before, street, after = f" {_folded(line)} ".partition(f" {_folded(address[_STREET])} ")
+    town = " ".join(address.get(f"{SHIP}{part}") or "" for part in ("postcode", "city", "province", "country"))
+    return bool(street) and {*before.split(), *after.split()} <= {*_folded(town).split()}
+
+
 def _is_accepted(link: Link, address: Values, account: Values, is_over: bool) -> bool:
     where, held = {"address": _spelt(address), "system": link.system}, _spelt(account)
     reason = Why.ACCOUNT_ELSEWHERE(**where, account=held) if held else Why.ACCOUNT_NOWHERE(**where)
+    return _list_for_review(link, reason, is_over)
+
+
+def _clear_unless_misdirected(link: Link, address: Values, is_over: bool) -> None:
+    """The order goes to its account now, but its note may still name the address that it had when it was sent."""
+    note = link.seen.get("note") or ""
+    written, wanted = (f"{_folded(text)} " for text in (note, _DELIVER_TO + _spelt(address)))
+    is_ours = Topic.DESTINATION in link.problems and written.startswith(_folded(_DELIVER_TO))
+    if not is_ours or written.startswith(wanted):
+        link.clear(Topic.DESTINATION)
+        return
+    reason = Why.NOTE_MISDIRECTS(address=_spelt(address), system=link.system, note=note)
+    _list_for_review(link, reason, is_over)
+
+
+def _list_for_review(link: Link, reason: Reason, is_over: bool) -> bool:
+    """Returns whether a person has accepted it. No notice remains of that once the goods have left."""
     link.flag(Topic.DESTINATION, ProblemKind.REVIEW, reason)
     is_accepted = link.is_accepted(Topic.DESTINATION, reason)
     if is_accepted and is_over and link.remote_id:

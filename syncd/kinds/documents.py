@@ -3,6 +3,7 @@
 Its status comes from any system and only moves forward. Nothing in a copy is ever put back, and no document is deleted.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 
@@ -67,7 +68,10 @@ class Documents(Kind):
         return destinations.needs_watching(group, link, rules)
 
     def fields_to_send(self, owed: list[str], party: Party) -> list[str]:
-        return destinations.in_step(owed, party)
+        """An address goes whole. Amounts that are converted go with their total, which is then checked again."""
+        names, total = destinations.in_step(owed, party), party.lines.get("gross")
+        is_repriced = party.gross is not None and not set(owed).isdisjoint(vat.AMOUNTS)
+        return [*names, "gross"] if is_repriced and total and total.updatable and "gross" not in names else names
 
     def is_essential(self, line: Line) -> bool:
         return True
@@ -86,6 +90,24 @@ class Documents(Kind):
 
     def to_gross(self, shared: Values, rate_of: vat.RateOf) -> Values:
         return vat.gross_amounts(shared, rate_of)
+
+    def convert_anew(self, group: Group, rules: Rules, products: Mapping[int, Group]) -> bool:
+        """An order waits for its product to be entered in the ERP, and meanwhile the default rate has stood in."""
+        origin = group.links.get(group.record.origin or "")
+        prices = rules.parties[origin.system].gross if origin and rules.has_gross_prices else None
+        if not (origin and prices and origin.exists) or group.is_copied or prices.default_rate is None:
+            return False
+        if "lines" not in origin.latest or any(
+            line.get("vat_rate") is not None for line in origin.latest["lines"] or ()
+        ):
+            return False
+        lines = [line for line in group.record.values.get("lines") or () if line.get("vat_rate") == prices.default_rate]
+        named = [products[line["product"]] for line in lines if line["product"] in products]
+        if {product.record.values.get("vat_rate") for product in named} <= {None, prices.default_rate}:
+            return False
+        origin.restage()
+        origin.see(origin.seen | {"lines": None})  # so that they count as edited
+        return True
 
     @property
     def why_no_undo(self) -> Stays | None:
@@ -109,10 +131,13 @@ def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Chang
         changes += _take_content(group, link, content, staged, had_left, rules)
     else:
         changes += _note_edits(group, link, content)
+        if not has_left(group.record.values) and _was_written_net(group, link, staged, rules):
+            link.agree({name: None for name in vat.AMOUNTS if name in link.agreed})  # so they are owed again
         _check_total(group, link, staged, rules)
     # What could not be read this time stays as last seen, so that a change to it is still an edit when it can be.
     link.see(link.seen | staged if is_origin else staged)
     _agree_with_copies(group, rules)
+    _withdraw_gaps(group, rules)
     return changes
 
 
@@ -153,6 +178,15 @@ def _note_edits(group: Group, copy: Link, content: Values) -> list[Change]:
     return [Change(name, shared.get(name), shared.get(name), because, content[name]) for name in edited]
 
 
+def _was_written_net(group: Group, copy: Link, read: Values, rules: Rules) -> bool:
+    """Whether a copy still has the net amounts that it was sent before its system's prices were known to be gross."""
+    is_first_as_gross = rules.parties[copy.system].gross and "lines" in copy.agreed and "gross" not in copy.seen
+    there, net = read.get("gross"), group.record.values.get("total")
+    if not (is_first_as_gross and there and net):
+        return False
+    return bool(abs(there - net) < CENT and group.record.values.get("gross") != net)
+
+
 def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
     """Only what we wrote is checked: what a clerk makes of the copy afterwards is the clerk's business."""
     charged = group.record.values
@@ -169,6 +203,17 @@ def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
         link.flag(Topic.GAP, ProblemKind.NOTICE, Why.VAT_ROUNDING(**amounts))
     elif abs(there - meant) >= CENT:
         link.flag(Topic.GAP, ProblemKind.GAP, Why.GAP(**amounts))
+
+
+def _withdraw_gaps(group: Group, rules: Rules) -> None:
+    """Where the origin has come round to a copy's total. That total is then never sent, and so never checked again."""
+    charged, totals = group.record.values, [name for name, field in rules.entity.fields.items() if field.check]
+    for copy in (link for link in rules.links(group) if Topic.GAP in link.problems):
+        name = next((name for name in totals if None not in (charged.get(name), copy.seen.get(name))), None)
+        line = rules.parties[copy.system].lines.get(name or "")
+        if name and line and abs(copy.seen[name] - charged[name]) * line.rate < CENT:
+            copy.agree({name: charged[name]})
+            copy.clear(Topic.GAP)
 
 
 def _advance(group: Group, link: Link, field: Field, stage: str | None) -> list[Change]:

@@ -162,6 +162,10 @@ class Kind:
         """What the system is sent in place of the record's own amounts."""
         return {}
 
+    def convert_anew(self, group: Group, rules: Rules, products: Mapping[int, Group]) -> bool:
+        """Before a write: has its origin merged again if that was converted at a wrong rate. Returns whether so."""
+        return False
+
     def follow_vat_rate(self, group: Group, link: Link, rules: Rules) -> None:
         """The subject's rate has changed, and the link's system has gross prices."""
 

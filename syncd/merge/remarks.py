@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from syncd.merge.rules import Party, Rules
 from syncd.model.entities import Values
-from syncd.model.links import Problem, ProblemKind, Topic
+from syncd.model.links import Problem, ProblemKind, Topic, state_digest
 from syncd.model.reasons import verbatim
 from syncd.model.rows import Remark
 from syncd.model.text import printable
@@ -29,8 +29,13 @@ def withheld_by(remarks: Iterable[Remark], party: Party) -> set[str]:
 def problems_of(
     remarks: Iterable[Remark], values: Values, is_copy: bool, party: Party, rules: Rules
 ) -> dict[str, Problem]:
-    """By topic. Nothing is copied from a copy or from a cancelled document, so there only its status can matter."""
+    """By topic. Nothing is copied from a copy or from a cancelled document, so there only its status can matter.
+
+    No edit of a parked document is sent, so its content is part of the reason: each edit lists it again.
+    """
     fields = rules.entity.fields
+    content = {name: value for name, value in values.items() if not fields[name].stages}
+    version = {"content": state_digest(content)} if rules.kind.belongs_to_origin and not is_copy else {}
     is_cancelled = any(values.get(name) == stage for name, stage in rules.entity.voids)
     problems: dict[str, Problem] = {}
     for remark in remarks:
@@ -38,5 +43,6 @@ def problems_of(
         hides_status = any(fields[name].stages for name in withheld_by([remark], party))
         if remark.cause and not (parks and (is_copy or is_cancelled) and not hides_status):
             topic = (Topic.PARKED if parks else Topic.REMARK).about(printable(remark.field))
-            problems[topic] = {"kind": _KINDS[remark.effect].value, "reason": verbatim(remark.cause)}
+            reason = verbatim(remark.cause) | (version if parks else {})
+            problems[topic] = Problem(kind=_KINDS[remark.effect].value, reason=reason)
     return problems

@@ -14,6 +14,9 @@ from syncd.model.entities import Values
 
 RateOf = Callable[[int | str], Decimal]  # in percent, of a product's record, or of "shipping" or "fee"
 _CHARGES = ("shipping", "fee")
+AMOUNTS = ("lines", *_CHARGES)  # the fields of a document that are converted
+_CENT = Decimal("0.01")
+_HIGHEST_RATE = 30  # percent; no country's is higher
 _DECIMALS = 10  # enough for a currency of which 13,000 make one of the shared
 
 
@@ -44,12 +47,33 @@ def net_document(read: Values, rate_of: RateOf, lines_have_rates: bool) -> Value
 def gross_amounts(shared: Values, rate_of: RateOf) -> Values:
     """Of a document."""
     gross: Values = {"lines": [_gross_line(line, rate_of) for line in shared.get("lines") or ()] or None}
-    for name in (name for name in _CHARGES if shared.get(name)):
-        stated = shared.get(f"{name}_vat_rate")
-        gross[name] = with_vat(shared[name], rate_of(name) if stated is None else stated)
+    charges = {name: shared.get(f"{name}_vat_rate") for name in _CHARGES if shared.get(name)}
+    gross |= {name: with_vat(shared[name], rate) for name, rate in charges.items() if rate is not None}
+    if unrated := {name: shared[name] for name, rate in charges.items() if rate is None}:
+        rates = [_rate_in(line, rate_of) for line in shared.get("lines") or () if line.get("product")]
+        rest = _rest_for(unrated, shared.get("gross"), total_of(gross), rates)
+        gross |= rest or {name: with_vat(net, rate_of(name)) for name, net in unrated.items()}
     if shared.get("gross") is None:
         gross["gross"] = total_of(gross)
     return gross
+
+
+def _rest_for(
+    charges: Values, charged: Decimal | None, accounted: Decimal | None, line_rates: list[Decimal]
+) -> Values | None:
+    """Charges whose rate the origin does not state get what its total leaves for them, if VAT can explain that.
+
+    An ERP may tax shipping partly at each line's rate: 10 net comes to 11.60 beside equal goods at 22% and 10%.
+    """
+    if charged is None or accounted is None or min(charges.values()) <= 0:
+        return None
+    rest, net = charged - accounted, Decimal(sum(charges.values()))
+    for rate in line_rates:  # 6.11 for 5 net is 22% and the lines' rounding
+        if abs(with_vat(net, rate) - rest) <= _CENT * len(line_rates):
+            return {name: with_vat(part, rate) for name, part in charges.items()}
+    if not net - _CENT <= rest <= with_vat(net, Decimal(_HIGHEST_RATE)) + _CENT:
+        return None
+    return {name: rounded(rest * part / net, 2) for name, part in charges.items()}
 
 
 def total_of(document: Values) -> Decimal | None:

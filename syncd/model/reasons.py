@@ -113,6 +113,7 @@ class Why(Enum):
         'its goods go to "{address}" (ship_street), but {system} cannot store that on the order, and the account there '
         "has no address. " + _CURE_FOR_ACCOUNT
     )
+    NOTE_MISDIRECTS = 'its goods now go to "{address}", but its note in {system} says "{note}". Correct the note.'
 
     # Notices of what a person, or a deletion, has left as it is.
     NO_LONGER_SYNCED = "it was deleted in {system}, and is no longer synced there."
