@@ -1,4 +1,4 @@
-"""A copy of the database in temporary tables, which nobody else sees and which goes with its connection."""
+"""Copies of the database: a temporary one for `plan` to try a sync on, and a lasting one for `migrate`."""
 
 import threading
 from collections.abc import Iterator
@@ -16,13 +16,16 @@ _COPIED = (
     *("pending_deduction", "payment_cover", "checkpoint", "swept", "shared"),
 )
 _EMPTY = ("journal", "job", "lane")
-_ACCESS = ("token", "lock-out", "hold")
-_SIGN_OF_LIFE = 10  # seconds
+_LOGIN_STATE = ("token", "lock-out", "hold")
+_IDLE_SECONDS = 10  # without a heartbeat, before a database counts as unused
 _SEQUENCES = ("id_block", "tick", "journal_id_seq", "swept_id_seq")
 
 
 class TemporaryCopy(Database):
-    """Temporary tables hide the real ones of the same name. There is one connection, so threads take turns."""
+    """A copy in temporary tables, which hide the real ones of the same name and go with their connection.
+
+    There is only that one connection, so threads take turns.
+    """
 
     def __init__(self, sql: Sql) -> None:
         self.turn = threading.RLock()
@@ -58,7 +61,7 @@ def temporary_copy(database: Database) -> Iterator[TemporaryCopy]:
 
 
 class PlanGate(PostgresGate):
-    """Shares the limits and the login. What a connector notes about its reads would mislead the real ones."""
+    """Shares the real limits and login, but keeps a connector's other notes in memory: they would mislead a sync."""
 
     def __init__(self, database: Database, settings: SystemSettings) -> None:
         super().__init__(database, settings)
@@ -68,20 +71,23 @@ class PlanGate(PostgresGate):
         return self._notes[name] if name in self._notes else super().recall(name)
 
     def remember(self, name: str, value: Any) -> None:
-        if name in _ACCESS:
+        if name in _LOGIN_STATE:
             super().remember(name, value)
         else:
             self._notes[name] = value
 
 
 def move(source: Database, target: Database) -> int:
-    """Both are migrated, and the source stays as it is. Returns the number of links."""
+    """Copies all of syncd's state into an empty database, and returns the number of links.
+
+    Both must be migrated. The servers' versions may differ, and the source stays as it is.
+    """
     from syncd.store.tables import Entry  # slow to import, and `plan` does not need it
 
     with source.transaction("ledger") as old, target.transaction("ledger") as new:
         if new.value("select exists (select from link) or exists (select from journal)"):
             raise SyncdError("the database at DATABASE_URL has been synced with already. Name an empty one.")
-        if any(heartbeat.age < _SIGN_OF_LIFE for heartbeat in shared.heartbeats(old).values()):
+        if any(heartbeat.age < _IDLE_SECONDS for heartbeat in shared.heartbeats(old).values()):
             raise SyncdError("a daemon is using the embedded database. Stop it, wait ten seconds, and try again.")
         for name, table in sorted(Entry.metadata.tables.items()):
             new.run(f"delete from {name}")

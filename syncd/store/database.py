@@ -1,4 +1,4 @@
-"""Connections, transactions and locks."""
+"""Connections to Postgres, with their pool, transactions, locks and migrations."""
 
 import hashlib
 import re
@@ -43,7 +43,7 @@ Driver = psycopg.Connection[Any]
 class Sql:
     """One connection. Statements go straight to the driver, with parameters written %(name)s."""
 
-    def __init__(self, driver: psycopg.Connection[Any]) -> None:
+    def __init__(self, driver: Driver) -> None:
         self._driver = driver
 
     def run(self, statement: str, **parameters: Any) -> int:
@@ -61,14 +61,14 @@ class Sql:
         return row[0] if row else None
 
     def copy(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        with self._driver.cursor().copy(f"copy {_named(table, columns)} from stdin") as copy:
+        with self._driver.cursor().copy(f"copy {_column_list(table, columns)} from stdin") as copy:
             for row in rows:
                 copy.write_row(row)
 
     def copy_to(self, other: "Sql", table: str, columns: Sequence[str]) -> None:
-        named = _named(table, columns)
+        listed = _column_list(table, columns)
         source, target = self._driver.cursor(), other._driver.cursor()
-        with source.copy(f"copy {named} to stdout") as rows, target.copy(f"copy {named} from stdin") as copy:
+        with source.copy(f"copy {listed} to stdout") as rows, target.copy(f"copy {listed} from stdin") as copy:
             for block in rows:
                 copy.write(block)
 
@@ -76,10 +76,13 @@ class Sql:
         return self._driver.transaction()
 
     def next_tick(self) -> int:
+        """A number that only rises, across all workers. It orders reads and writes without trusting a clock."""
         return int(self.value("select nextval('tick')"))
 
 
 class Pool:
+    """Keeps connections for reuse. It never makes a thread wait for one, since that thread may hold a lock."""
+
     def __init__(self, connect: Callable[[], Driver]) -> None:
         self._connect = connect
         self._idle: list[Driver] = []
@@ -115,19 +118,21 @@ class Pool:
 
 
 class Database:
+    """The way to syncd's tables. Every method raises DatabaseDown while Postgres is away."""
+
     def __init__(self, url: str) -> None:
         self._parameters = {**_CONNECTION, **_parse(url)}
         self._pool = Pool(self._connect)
 
     @contextmanager
     def autocommit(self) -> Iterator[Sql]:
-        with _explained(), self._pool.connection() as driver:
+        with _as_database_down(), self._pool.connection() as driver:
             yield Sql(driver)
 
     @contextmanager
     def private(self) -> Iterator[Sql]:
-        """A connection that nobody will use afterwards."""
-        with _explained(), self._connect() as driver:
+        """A connection outside the pool, which is closed afterwards together with its temporary tables."""
+        with _as_database_down(), self._connect() as driver:
             yield Sql(driver)
 
     @contextmanager
@@ -137,7 +142,7 @@ class Database:
         from sqlalchemy.exc import OperationalError
 
         engine = create_engine("postgresql+psycopg://", creator=lambda: self._connect(False), poolclass=NullPool)
-        with _explained(OperationalError), engine.begin() as connection:
+        with _as_database_down(OperationalError), engine.begin() as connection:
             yield connection
 
     @contextmanager
@@ -166,6 +171,7 @@ class Database:
                     sql.run("select pg_advisory_unlock_all()")
 
     def migrate(self) -> None:
+        """Creates or upgrades the tables. It is cheap when they are up to date."""
         with self.lock("migrate", wait=True), self.autocommit() as sql:
             versioned = sql.value("select to_regclass('alembic_version')")
             if not versioned or sql.value("select version_num from alembic_version") != REVISION:
@@ -179,7 +185,7 @@ class Database:
     def close(self) -> None:
         self._pool.trim(0)
 
-    def _connect(self, autocommit: bool = True) -> psycopg.Connection[Any]:
+    def _connect(self, autocommit: bool = True) -> Driver:
         connection = psycopg.connect(**self._parameters, autocommit=autocommit)
         for type_ in ("json", "jsonb"):
             connection.adapters.register_loader(type_, _JsonLoader)
@@ -189,7 +195,7 @@ class Database:
 
 
 def array(items: Iterable[int | str]) -> str:
-    """As Postgres spells one. The driver's own way, item by item, often costs more than the query."""
+    """A Postgres array literal, such as {1,2}. The driver's own way, item by item, often costs more than the query."""
     spelt = wire.dumps(items if isinstance(items, list) else list(items))
     if "\\" in spelt:  # JSON's escapes are not those of an array
         spelt = (
@@ -199,19 +205,19 @@ def array(items: Iterable[int | str]) -> str:
 
 
 def _bound(parameters: dict[str, Any]) -> dict[str, Any] | None:
-    """A list of whole numbers or of texts needs a cast in the statement."""
+    """Sends a list of whole numbers or texts as an array literal, so the statement must cast it: %(ids)s::bigint[]."""
     return {
         name: array(value) if type(value) is list and value and type(value[0]) in (int, str) else value
         for name, value in parameters.items()
     } or None
 
 
-def _named(table: str, columns: Sequence[str]) -> str:
+def _column_list(table: str, columns: Sequence[str]) -> str:
     return '{} ("{}")'.format(table, '", "'.join(columns))
 
 
 class _JsonLoader(Loader):
-    """Or numbers would come back as floats."""
+    """Reads the fractions in JSON as Decimal. The driver's own loader would make floats of them."""
 
     load = staticmethod(wire.decode)  # type: ignore[assignment]
 
@@ -233,7 +239,8 @@ def _lock_key(name: str) -> int:
 
 
 @contextmanager
-def _explained(*others: type[Exception]) -> Iterator[None]:
+def _as_database_down(*others: type[Exception]) -> Iterator[None]:
+    """Turns the driver's connection errors into DatabaseDown."""
     failures: tuple[type[Exception], ...] = (psycopg.OperationalError, psycopg.InterfaceError, *others)
     try:
         yield

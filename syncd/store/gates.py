@@ -1,4 +1,7 @@
-"""The limits, token and lock-out of one login, held in Postgres for all workers."""
+"""Keeps all workers together within a system's limits: calls at once, calls in a time window, and locks on rows.
+
+The state is in Postgres: advisory locks, which die with their holder, and small values in the table `shared`.
+"""
 
 import hashlib
 import math
@@ -19,31 +22,34 @@ from syncd.store.database import Database, Sql
 
 LONGEST_WAIT = 6.0  # seconds; a window that opens later is waited for in the queue, not in a worker
 WINDOW_MARGIN = 0.15  # seconds; the server counts a request when it arrives, and we when it leaves
-_GLANCES = (0.002, 0.05)  # seconds between two looks for a free slot: at first, and at most
+_PAUSES = (0.002, 0.05)  # seconds between two tries for a slot or a row's lock: at first, and at most
 # Passing through the queue's lock keeps a busy worker from taking a slot back before those who wait for one.
 _TAKE_SLOT = """select (select slot from unnest(%(slots)s::text[]) slot
                         where pg_try_advisory_lock(hashtextextended(slot, 0)) limit 1)
                 from pg_advisory_xact_lock(hashtextextended(%(queue)s, 0))"""
-KEPT = 0.25  # seconds for which a place is passed on. Then other workers have their turn, and a lock-out is seen
-_PAUSES = (0.002, 0.05)  # seconds between two tries: at first, and at most
-_RUNNING = "rows of calls that timed out"  # until when each may still be being written
-_KEY = "hashtextextended(%(owner)s || ' ' || name, 0)"
-_TRY = f"select name from unnest(%(names)s::text[]) name where pg_try_advisory_lock({_KEY})"
-_UNLOCK = f"select pg_advisory_unlock({_KEY}) from unnest(%(names)s::text[]) name"
+HAND_OVER_SECONDS = 0.25  # then a slot goes back to Postgres: other workers get a turn, and a lock-out is seen
+_TIMED_OUT_ROWS = "rows of calls that timed out"  # until when each may still be being written
+_ROW_KEY = "hashtextextended(%(owner)s || ' ' || name, 0)"
+_TRY_ROWS = f"select name from unnest(%(names)s::text[]) name where pg_try_advisory_lock({_ROW_KEY})"
+_UNLOCK_ROWS = f"select pg_advisory_unlock({_ROW_KEY}) from unnest(%(names)s::text[]) name"
 
 
 class PostgresGate:
+    """The `Gate` of one login, which also holds its token and lock-out. `Gate` says what each method is for."""
+
     def __init__(self, database: Database, settings: SystemSettings) -> None:
         self._database = database
         self._settings = settings
         self._account = f"{settings.type} {settings.account}"
-        self._relays: dict[int, Relay] = {}
+        self._queues: dict[int, SlotQueue] = {}
         self._rows = RowLocks(database, f"{settings.type} {settings.dataset}", settings.settle.total_seconds())
 
     @contextmanager
     def slot(self, limit: int) -> Iterator[None]:
-        relay = self._relays.get(limit) or self._relays.setdefault(limit, Relay(limit, lambda: self._held_slot(limit)))
-        with relay.place() as slot:
+        queue = self._queues.get(limit) or self._queues.setdefault(
+            limit, SlotQueue(limit, lambda: self._held_slot(limit))
+        )
+        with queue.slot() as slot:
             began = time.monotonic()
             try:
                 yield
@@ -79,8 +85,8 @@ class PostgresGate:
     def lock_out(self, cause: str) -> LockedOut:
         refused = self.recall("lock-out") or {}
         self.remember("lock-out", {**refused, self._credentials: printable(cause)})
-        for relay in list(self._relays.values()):
-            relay.recall()
+        for queue in list(self._queues.values()):
+            queue.stop_handing_over()
         return _locked_out(cause)
 
     def locked_out(self) -> str | None:
@@ -105,11 +111,12 @@ class PostgresGate:
 
     @cached_property
     def _credentials(self) -> str:
-        """Tells whether the secrets have changed, without storing them."""
+        """A digest that tells whether the secrets have changed, without storing them."""
         secrets = "\n".join(self._settings.secrets).encode()
         return hashlib.scrypt(secrets, salt=self._account.encode(), n=2**14, r=8, p=1, dklen=16).hex()
 
     def _require_open(self, refused: dict[str, str] | None) -> None:
+        """Raises LockedOut if the system has refused these very credentials. `refused` maps each digest to its cause."""
         if refused and self._credentials in refused:
             raise _locked_out(refused[self._credentials])
 
@@ -134,7 +141,7 @@ class PostgresGate:
     def _await_slot(self, sql: Sql, slots: list[str], queue: str) -> str:
         """Postgres cannot wait for any one of several locks, so the first in the queue keeps looking."""
         sql.run("select pg_advisory_lock(hashtextextended(%(queue)s, 0))", queue=queue)
-        pause, longest = _GLANCES
+        pause, longest = _PAUSES
         usable = self._usable(sql, slots)
         while not (slot := sql.value(_TAKE_SLOT, slots=usable, queue=queue)):
             time.sleep(pause)
@@ -144,6 +151,7 @@ class PostgresGate:
         return str(slot)
 
     def _usable(self, sql: Sql, slots: list[str]) -> list[str]:
+        """The slots that no timed-out call may still be using on the server. It also checks for a lock-out."""
         state = sql.value(
             """select jsonb_object_agg(name, value) from shared
                where owner = %(owner)s and name = any(%(names)s)
@@ -157,6 +165,7 @@ class PostgresGate:
         return usable
 
     def _keep_taken(self, slot: str, seconds: float) -> None:
+        """A call that timed out may still be running on the server, so its slot stays out of use for a while."""
         with self._database.autocommit() as sql:
             shared.remember(sql, self._account, slot, shared.now(sql) + seconds)
 
@@ -165,41 +174,44 @@ def _locked_out(cause: str) -> LockedOut:
     return LockedOut(f"{cause} No call is made until the credentials change, or you run `syncd resume`.")
 
 
-class _Place(NamedTuple):
+class _Slot(NamedTuple):
     name: str
     taken_at: float
     release: Callable[[], None]
 
 
-class Relay:
-    """At most `limit` threads hold or seek a place. The others wait here, and may be handed one."""
+class SlotQueue:
+    """Hands a concurrency slot straight to the next waiting thread, to save two round trips to Postgres.
+
+    At most `limit` threads of this process hold a slot or ask Postgres for one. The others wait here.
+    """
 
     def __init__(self, limit: int, take: Callable[[], AbstractContextManager[str]]) -> None:
         self._take = take
         self._turns = threading.Semaphore(limit)
         self._lock = threading.Lock()
         self._waiting = 0
-        self._passed: list[_Place] = []  # never more than there are threads waiting
-        self._recalled_at = -math.inf
+        self._handed_over: list[_Slot] = []  # never more than there are threads waiting
+        self._stopped_at = -math.inf
 
     @contextmanager
-    def place(self) -> Iterator[str]:
-        """After a failure it is always given back."""
-        with self._turn() as passed:
-            place, is_passed_on = passed or self._new(), False
+    def slot(self) -> Iterator[str]:
+        """Yields the slot's name. After a failure the slot always goes back to Postgres."""
+        with self._turn() as handed_over:
+            slot, is_handed_over = handed_over or self._new(), False
             try:
-                yield place.name
-                is_passed_on = self._pass_on(place)
+                yield slot.name
+                is_handed_over = self._hand_over(slot)
             finally:
-                if not is_passed_on:
-                    place.release()
+                if not is_handed_over:
+                    slot.release()
 
-    def recall(self) -> None:
-        """The places that are held now are passed on no more."""
-        self._recalled_at = time.monotonic()
+    def stop_handing_over(self) -> None:
+        """The slots that are held now go back to Postgres, so that the next thread sees a new lock-out."""
+        self._stopped_at = time.monotonic()
 
     @contextmanager
-    def _turn(self) -> Iterator[_Place | None]:
+    def _turn(self) -> Iterator[_Slot | None]:
         with self._lock:
             self._waiting += 1
         try:
@@ -213,28 +225,29 @@ class Relay:
         finally:
             self._turns.release()
 
-    def _stop_waiting(self) -> _Place | None:
+    def _stop_waiting(self) -> _Slot | None:
         with self._lock:
             self._waiting -= 1
-            return self._passed.pop() if self._passed else None
+            return self._handed_over.pop() if self._handed_over else None
 
-    def _new(self) -> _Place:
+    def _new(self) -> _Slot:
         held = ExitStack()
-        return _Place(held.enter_context(self._take()), time.monotonic(), held.close)
+        return _Slot(held.enter_context(self._take()), time.monotonic(), held.close)
 
-    def _pass_on(self, place: _Place) -> bool:
-        is_young = place.taken_at > max(time.monotonic() - KEPT, self._recalled_at)
+    def _hand_over(self, slot: _Slot) -> bool:
+        is_young = slot.taken_at > max(time.monotonic() - HAND_OVER_SECONDS, self._stopped_at)
         with self._lock:
-            if is_wanted := is_young and self._waiting > len(self._passed):
-                self._passed.append(place)
+            if is_wanted := is_young and self._waiting > len(self._handed_over):
+                self._handed_over.append(slot)
             return is_wanted
 
 
 class RowLocks:
-    """No thread holds one lock while it waits for another, so they cannot deadlock.
+    """Locks on single rows of a remote system, such as a shop's products.
 
-    All threads share one connection, and only while a lock is held. Postgres grants a lock to the same connection
-    twice, so `_held` keeps the threads of this process apart.
+    No thread holds one lock while it waits for another, so they cannot deadlock. All threads share one connection, and
+    only while a lock is held. Postgres grants a lock to the same connection twice, so `_held` keeps the threads of this
+    process apart.
     """
 
     def __init__(self, database: Database, owner: str, settle: float) -> None:
@@ -262,17 +275,17 @@ class RowLocks:
         finally:
             # If the connection is lost, so are the locks, and that must not hide how the call ended.
             with suppress(DatabaseDown), self._session(giving_up=taken) as sql:
-                sql.run(_UNLOCK, owner=self._owner, names=list(taken))
+                sql.run(_UNLOCK_ROWS, owner=self._owner, names=list(taken))
 
     def _take(self, names: set[str], partly: bool) -> set[str]:
         with self._session() as sql:
-            locked = {name for (name,) in sql.tuples(_TRY, owner=self._owner, names=list(names - self._held))}
+            locked = {name for (name,) in sql.tuples(_TRY_ROWS, owner=self._owner, names=list(names - self._held))}
             running = self._running(sql)  # only now: the last holder may have just timed out
             taken = locked - running.keys()
             if taken != names and not partly:
                 taken = set()
             if locked != taken:
-                sql.run(_UNLOCK, owner=self._owner, names=list(locked - taken))
+                sql.run(_UNLOCK_ROWS, owner=self._owner, names=list(locked - taken))
             self._held |= taken
         blocked = names & running.keys()
         if blocked == names or (blocked and not partly):
@@ -281,15 +294,15 @@ class RowLocks:
         return taken
 
     def _running(self, sql: Sql) -> dict[str, float]:
-        """The seconds that each has left."""
-        until = shared.recall(sql, self._owner, _RUNNING) or {}
+        """The rows whose write timed out and may still be running, each with the seconds left to wait."""
+        until = shared.recall(sql, self._owner, _TIMED_OUT_ROWS) or {}
         now = shared.now(sql) if until else 0
         return {name: float(end) - now for name, end in until.items() if end > now}
 
     def _keep_taken(self, names: set[str], seconds: float) -> None:
-        with self._database.transaction(f"{self._owner} {_RUNNING}") as sql:
+        with self._database.transaction(f"{self._owner} {_TIMED_OUT_ROWS}") as sql:
             left, now = self._running(sql) | dict.fromkeys(names, seconds), shared.now(sql)
-            shared.remember(sql, self._owner, _RUNNING, {name: now + rest for name, rest in left.items()})
+            shared.remember(sql, self._owner, _TIMED_OUT_ROWS, {name: now + rest for name, rest in left.items()})
 
     @contextmanager
     def _session(self, giving_up: Collection[str] = ()) -> Iterator[Sql]:

@@ -1,4 +1,4 @@
-"""The journal as an outbox. Its ids commit in order, so one cursor says what has been published."""
+"""The journal as the outbox of events, and its pruning. Ids commit in order, so one cursor says what is published."""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -13,7 +13,7 @@ _OWNER = "events"
 
 
 def cursor(sql: Sql) -> int:
-    """Pruning spares the entries above "published", so that is set as soon as publishing is on."""
+    """The last entry that was published. Pruning spares those after it, so the first call stores it."""
     if (published := shared.recall(sql, _OWNER, "published")) is None:
         advance(sql, published := shared.recall(sql, _OWNER, "passed") or 0)
     return int(published)
@@ -24,7 +24,7 @@ def advance(sql: Sql, entry: int) -> None:
 
 
 def pass_over(sql: Sql) -> None:
-    """While publishing is off nothing is spared, and nothing is owed for when it is on again."""
+    """For while publishing is off: what happens now may be pruned, and is not published when it is on again."""
     for name, value in (("passed", last_entry(sql)), ("published", None)):
         if shared.recall(sql, _OWNER, name) != value:
             shared.remember(sql, _OWNER, name, value)
@@ -39,7 +39,7 @@ def entries_after(sql: Sql, entry: int, limit: int) -> list[Any]:
 
 
 def records(sql: Sql, ids: Collection[int]) -> dict[int, Any]:
-    """Each with its entity, its values and its id in each system. One that was joined into another leads there."""
+    """Each record's entity, values and id in each system. One that was joined into another gives that one's."""
     if not ids:
         return {}
     rows = sql.rows(

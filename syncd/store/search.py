@@ -1,4 +1,4 @@
-"""Finds links by what no index covers. Each query scans, so it is the last resort of a command."""
+"""Finds links by what no index covers. Each query scans, so only commands use them, and as a last resort."""
 
 from collections.abc import Collection
 from typing import Any
@@ -9,7 +9,7 @@ _AMONG = "entity = %(entity)s and system = any(%(systems)s::text[])"
 
 
 def links_called(sql: Sql, entity: str, systems: Collection[str], text: str, label: str | None) -> list[int]:
-    """Those with this among their ids, as their reference, or as their row's or their record's label."""
+    """The links that have this text among their ids, as their reference, or in the field `label`."""
     rows = sql.rows(
         f"""select id from link where {_AMONG} and (
                 jsonb_path_exists(ids, '$.* ? (@ == $text)', jsonb_build_object('text', %(text)s::text))
@@ -27,7 +27,7 @@ def links_called(sql: Sql, entity: str, systems: Collection[str], text: str, lab
 
 
 def tombstone_keys(sql: Sql, entity: str, systems: Collection[str], names: Collection[str]) -> list[Any]:
-    """A tombstone gives its keys up, but what was last seen of it still has them: `id`, `name` and `value`."""
+    """The `id`, key `name` and `value` of links whose row is gone. These are not in the index of keys."""
     return sql.rows(
         f"""select id, name, seen ->> name as value from link, unnest(%(names)s::text[]) as name
             where {_AMONG} and absent is not null and seen ->> name is not null""",
@@ -38,7 +38,7 @@ def tombstone_keys(sql: Sql, entity: str, systems: Collection[str], names: Colle
 
 
 def unsent_documents_naming(sql: Sql, system: str, entity: str, remote_id: str, targets: list[str]) -> list[int]:
-    """The links of those that were entered in this system and hold this id, in whatever field."""
+    """The links of documents that were entered in this system, hold this id, and have yet to reach a target."""
     rows = sql.rows(
         """select distinct origin.id from link copy
            join shared_record r on r.id = copy.record_id and r.origin = %(system)s

@@ -1,4 +1,4 @@
-"""Small named values that all workers share."""
+"""Small values that all workers share, by owner and name: among them heartbeats, request counts and pauses."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ def now(sql: Sql) -> float:
 
 
 def recall(sql: Sql, owner: str, name: str) -> Any:
+    """The value that was last remembered, or None."""
     return sql.value("select value from shared where owner = %(owner)s and name = %(name)s", owner=owner, name=name)
 
 
@@ -31,8 +32,10 @@ def remember(sql: Sql, owner: str, name: str, value: Any) -> None:
 
 @dataclass(frozen=True)
 class Heartbeat:
+    """The last sign of life of one part of the daemon."""
+
     age: float  # in seconds, by the database's clock
-    trouble: str | None
+    trouble: str | None  # what the part reports as wrong, such as an error in an edited file
 
     @property
     def is_fresh(self) -> bool:
@@ -59,6 +62,7 @@ def heartbeats(sql: Sql) -> dict[str, Heartbeat]:
 
 
 def count_requests(sql: Sql, system: str, by_outcome: Mapping[str, int]) -> None:
+    """Adds to the totals that /metrics shows."""
     for outcome, count in sorted(by_outcome.items()):
         sql.run(
             """insert into shared values ('requests', %(name)s, to_jsonb(%(count)s::bigint))
@@ -75,6 +79,7 @@ def requests(sql: Sql) -> dict[tuple[str, str], int]:
 
 
 def paused(sql: Sql) -> set[str]:
+    """The systems that a person has told syncd to leave alone."""
     return {row.name for row in sql.rows("select name from shared where owner = 'paused' and value = 'true'")}
 
 

@@ -37,7 +37,7 @@ def test_places_are_shared_by_all_gates_of_an_account(make_gate):
 
 @pytest.mark.parametrize(("event", "taken"), [("none", 1), ("age", 2), ("failure", 2), ("lock-out", 2)])
 def test_a_place_is_passed_to_a_waiting_thread_unless_something_has_happened(monkeypatch, event, taken):
-    monkeypatch.setattr(gates, "KEPT", 0 if event == "age" else 600)
+    monkeypatch.setattr(gates, "HAND_OVER_SECONDS", 0 if event == "age" else 600)
     steps = []
 
     @contextmanager
@@ -47,16 +47,16 @@ def test_a_place_is_passed_to_a_waiting_thread_unless_something_has_happened(mon
         steps.append("give back")
 
     def call():
-        with places.place():
+        with slots.slot():
             pass
 
-    places, second = gates.Relay(1, take), threading.Thread(target=call)
-    with suppress(NotSent), places.place():
+    slots, second = gates.SlotQueue(1, take), threading.Thread(target=call)
+    with suppress(NotSent), slots.slot():
         second.start()
-        while not places._waiting:
+        while not slots._waiting:
             second.join(0.001)
         if event == "lock-out":
-            places.recall()
+            slots.stop_handing_over()
         if event == "failure":
             raise NotSent("busy")
     second.join()
