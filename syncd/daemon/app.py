@@ -1,4 +1,4 @@
-"""The Celery app. Postgres holds all state, so the broker only carries wake-ups and may lose them."""
+"""The Celery app and its broker. Postgres holds all state, so the broker only carries wake-ups and may lose them."""
 
 import re
 import ssl
@@ -62,7 +62,7 @@ def _keep_our_logging(**_: object) -> None:
 
 
 def kombu_url(given: str) -> str:
-    """Complaints never repeat the URL: where it cannot be parsed, its password cannot be masked."""
+    """BROKER_URL as kombu spells it. No error repeats it: where it cannot be parsed, its password cannot be masked."""
     scheme, _, rest = given.strip().partition("://")
     scheme = SYNONYMS.get(scheme.lower(), scheme.lower())
     if scheme not in SCHEMES:
@@ -96,8 +96,10 @@ def tls_options(url: str) -> dict[str, Any] | bool:
 def check_broker(url: str) -> None:
     options = {**TRANSPORT_OPTIONS, "max_retries": 0}
     try:
-        with Connection(url, ssl=tls_options(url), connect_timeout=TIMEOUT_SECONDS, transport_options=options) as link:
-            link.connect()
+        with Connection(
+            url, ssl=tls_options(url), connect_timeout=TIMEOUT_SECONDS, transport_options=options
+        ) as connection:
+            connection.connect()
     except Exception as error:  # each transport has errors of its own, with no common base
         cause = printable(Mask()(str(error) or type(error).__name__)).rstrip(".")
         raise SyncdError(

@@ -12,7 +12,7 @@ from kombu.exceptions import OperationalError
 from syncd.daemon.app import make_app
 from syncd.daemon.installation import Installation
 from syncd.daemon.logs import Outage
-from syncd.daemon.reloading import Follower
+from syncd.daemon.reloading import LiveSetup
 from syncd.model.errors import DatabaseDown
 from syncd.setup.loading import Setup
 from syncd.store import shared
@@ -20,7 +20,7 @@ from syncd.store.database import Database
 
 WAKE = timedelta(seconds=2)
 # A short interval must still outlive a busy moment, and a small difference between two machines' clocks.
-SHORTEST_LIFE = timedelta(seconds=10)
+SHORTEST_EXPIRY = timedelta(seconds=10)
 LONGEST_QUEUE = 100  # tasks; running workers leave one for each lane and a few ticks
 LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)
 
@@ -31,12 +31,15 @@ def schedule(setup: Setup) -> dict[str, Any]:
 
 
 def _entry(task: str, interval: timedelta, *arguments: str) -> dict[str, Any]:
-    options = {"expires": max(interval, SHORTEST_LIFE).total_seconds()}
+    options = {"expires": max(interval, SHORTEST_EXPIRY).total_seconds()}
     return {"task": task, "schedule": interval, "args": arguments, "options": options, "last_run_at": LONG_AGO}
 
 
-class Ticker(Scheduler):
-    """Keeps no file. Of the ticks that cannot be sent, it keeps the last of each kind, which does the work of all."""
+class TaskSender(Scheduler):
+    """Sends tasks unless the broker is away or the queue is long, and keeps no schedule file.
+
+    Of the tasks that cannot be sent it keeps the last of each name, since that one does the work of all.
+    """
 
     # Celery's own producer would wait for the broker, and then give up with a traceback.
     producer: Any = None
@@ -44,7 +47,7 @@ class Ticker(Scheduler):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._unsent: dict[str, Any] = {}
-        self._link = self.app.connection_for_write()
+        self._connection = self.app.connection_for_write()
         self._broker = Outage("broker")
         self._workers = Outage("workers")
 
@@ -69,22 +72,22 @@ class Ticker(Scheduler):
 
     def _queue_length(self) -> int:
         queue: Any = self.app.amqp.queues[self.app.conf.task_default_queue]
-        link = self._link
+        connection = self._connection
         try:
-            link.ensure_connection(max_retries=0)
-            return int(queue(link.default_channel).queue_declare().message_count)
-        except (*link.connection_errors, *link.channel_errors) as error:
-            self._link = link.clone()
-            link.collect()
+            connection.ensure_connection(max_retries=0)
+            return int(queue(connection.default_channel).queue_declare().message_count)
+        except (*connection.connection_errors, *connection.channel_errors) as error:
+            self._connection = connection.clone()
+            connection.collect()
             raise OperationalError(str(error)) from error
 
 
-class FollowingTicker(Ticker):
-    """Takes its schedule from the files as they change, and says in Postgres that it is alive."""
+class ReloadingScheduler(TaskSender):
+    """Takes its schedule from the files as they change, and records beat's heartbeat."""
 
     def __init__(self, *arguments: Any, installation: Installation, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._files = Follower(installation)
+        self._files = LiveSetup(installation)
         self._database = Database(installation.database_url)
         self._setup: Setup | None = None
 
@@ -103,7 +106,7 @@ class FollowingTicker(Ticker):
 
 
 def run_beat(installation: Installation, ready: Callable[[], None]) -> None:
-    ticker: Any = partial(FollowingTicker, installation=installation)
-    service = Service(make_app(installation), scheduler_cls=ticker)
+    scheduler: Any = partial(ReloadingScheduler, installation=installation)
+    service = Service(make_app(installation), scheduler_cls=scheduler)
     ready()
     service.start()

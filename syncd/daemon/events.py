@@ -26,7 +26,7 @@ _HOLDS = {"held": "raised", "cleared": "cleared"}
 def events_of(sql: Sql, setup: Setup, entries: Sequence[Any]) -> list[Event]:
     names, mask = _Names(setup), Mask(setup.config.secrets)
     names.load(sql, entries)
-    return [event for entry in entries for event in _Telling(entry, names, mask).events()]
+    return [event for entry in entries for event in _EntryEvents(entry, names, mask).events()]
 
 
 def routing_key(event: Event) -> str:
@@ -72,7 +72,7 @@ class _Names:
 
 
 @dataclass
-class _Telling:
+class _EntryEvents:
     entry: Any
     names: _Names
     mask: Mask

@@ -25,10 +25,12 @@ KEPT_TASKS = 10_000
 KEPT_UNLISTED = 2_000
 RETRY_SECONDS = 2
 COLUMNS = "name,args,state,result,received,runtime,uuid"
-_NEWS = re.compile(r"'(?!read'|busy')\w+': [1-9]")  # a count of anything else in a task's result
+_DID_WORK = re.compile(r"'(?!read'|busy')\w+': [1-9]")  # a count of anything else in a task's result
 
 
 class Receiver(EventReceiver):
+    """Calls `connected` once it receives events."""
+
     connected: Callable[[], None]
 
     def on_consume_ready(self, *arguments: Any, **options: Any) -> None:
@@ -36,8 +38,8 @@ class Receiver(EventReceiver):
         self.connected()
 
 
-class Sieve:
-    """Keeps routine from burying the rest. A system shows its latest poll; an idle job, the first run that ended so."""
+class RoutineFilter:
+    """Hides routine from Flower's list: all polls of a system but the latest, and repeats of a job that did nothing."""
 
     def __init__(self, state: Any) -> None:
         self._state = state
@@ -53,7 +55,7 @@ class Sieve:
         if last and last.state == task.state == "SUCCESS":
             if task.name == "syncd.poll":
                 self._unlist(last.uuid)
-            elif task.result == last.result and not _NEWS.search(task.result):
+            elif task.result == last.result and not _DID_WORK.search(task.result):
                 self._unlist(task.uuid)
 
     def _unlist(self, uuid: str) -> None:
@@ -64,17 +66,17 @@ class Sieve:
             self._state.tasks.pop(self._unlisted.popleft(), None)
 
 
-class SteadyEvents(Events):  # type: ignore[misc]
-    """Flower's own listener doubles its wait without limit while the broker is away."""
+class ReconnectingEvents(Events):  # type: ignore[misc]
+    """Tries the broker again every two seconds. Flower's own listener doubles its wait without limit."""
 
     def __init__(self, app: Celery, loop: IOLoop, ready: Callable[[], None]) -> None:
         super().__init__(app, loop, enable_events=False, max_tasks_in_memory=KEPT_TASKS)
         self._ready = ready
         self._broker = Outage("broker")
-        self._sieve = Sieve(self.state)
+        self._filter = RoutineFilter(self.state)
 
     def on_event(self, event: dict[str, Any]) -> None:
-        self.io_loop.add_callback(self._sieve.take, event)
+        self.io_loop.add_callback(self._filter.take, event)
 
     def run(self) -> None:
         bind_contextvars(part="flower")  # a thread starts without its parent's
@@ -107,7 +109,7 @@ def run_flower(installation: Installation, ready: Callable[[], None], *, listene
     options.basic_auth = [login] if login else []
     options.read_only = not login  # without one its buttons are refused, so they are not shown
     options.tasks_columns, options.format_task = COLUMNS, _with_cause
-    flower = Flower(options, app, SteadyEvents(app, loop, ready), loop, **settings)
+    flower = Flower(options, app, ReconnectingEvents(app, loop, ready), loop, **settings)
     listening = socket.socket(fileno=listener)
     listening.setblocking(False)
     HTTPServer(flower).add_socket(listening)

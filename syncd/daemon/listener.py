@@ -1,4 +1,4 @@
-"""Where Flower and the web part listen, and who may come in."""
+"""The addresses and ports of Flower and the web part, and the credentials that they ask for."""
 
 import errno
 import ipaddress
@@ -12,19 +12,23 @@ DEFAULT_ADDRESS = "127.0.0.1"
 
 
 @dataclass(frozen=True)
-class Door:
+class Service:
+    """A part that listens on a port."""
+
     title: str
     prefix: str  # of its variables
     default_port: int
 
 
-FLOWER = Door("Flower", "SYNCD_FLOWER", 5555)
-WEB = Door("The web part", "SYNCD_HTTP", 5556)
+FLOWER = Service("Flower", "SYNCD_FLOWER", 5555)
+WEB = Service("The web part", "SYNCD_HTTP", 5556)
 
 
 @dataclass(frozen=True)
 class Listener:
-    door: Door
+    """Where one service is to listen, by its options and variables."""
+
+    service: Service
     address: str
     port: int | None
     credentials: Mapping[str, str | None] = field(repr=False)  # as the part takes them
@@ -32,7 +36,7 @@ class Listener:
 
     def open(self, *, may_move: bool) -> socket.socket:
         """With `may_move`, a default port that is taken gives way to a free one. A chosen port never does."""
-        port = self.door.default_port if self.port is None else self.port
+        port = self.service.default_port if self.port is None else self.port
         family = socket.AF_INET6 if ":" in self.address else socket.AF_INET
         try:
             return socket.create_server((self.address, port), family=family)
@@ -42,8 +46,8 @@ class Listener:
             cause = "the port is taken" if error.errno == errno.EADDRINUSE else error.strerror
             wrong = "address" if error.errno == errno.EADDRNOTAVAIL else "port"
             raise SyncdError(
-                f"{self.door.title} cannot listen on {self.address} port {port}: {cause}. "
-                f"Choose another {wrong} by its option or {self.door.prefix}_{wrong.upper()}."
+                f"{self.service.title} cannot listen on {self.address} port {port}: {cause}. "
+                f"Choose another {wrong} by its option or {self.service.prefix}_{wrong.upper()}."
             ) from None
 
 
@@ -69,22 +73,22 @@ def url_of(listening: socket.socket) -> str:
     return f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
 
 
-def _address(door: Door, environment: Mapping[str, str], given: str | None) -> str:
-    address = given or environment.get(f"{door.prefix}_ADDRESS") or DEFAULT_ADDRESS
+def _address(service: Service, environment: Mapping[str, str], given: str | None) -> str:
+    address = given or environment.get(f"{service.prefix}_ADDRESS") or DEFAULT_ADDRESS
     try:
         return DEFAULT_ADDRESS if address == "localhost" else str(ipaddress.ip_address(address))
     except ValueError:
         raise ConfigError(
-            f'{door.title} cannot listen on "{address}". '
-            f"Use an IP address, such as 127.0.0.1, in its option or {door.prefix}_ADDRESS."
+            f'{service.title} cannot listen on "{address}". '
+            f"Use an IP address, such as 127.0.0.1, in its option or {service.prefix}_ADDRESS."
         ) from None
 
 
-def _port(door: Door, environment: Mapping[str, str], given: int | None) -> int | None:
-    if given is not None or not (text := environment.get(f"{door.prefix}_PORT")):
+def _port(service: Service, environment: Mapping[str, str], given: int | None) -> int | None:
+    if given is not None or not (text := environment.get(f"{service.prefix}_PORT")):
         return given
     if not (text.strip().isdecimal() and int(text) < 65536):
-        raise ConfigError(f'{door.prefix}_PORT is "{text}". Use a number up to 65535, or 0 for any free port.')
+        raise ConfigError(f'{service.prefix}_PORT is "{text}". Use a number up to 65535, or 0 for any free port.')
     return int(text)
 
 

@@ -17,8 +17,8 @@ from syncd.model.masking import Mask
 
 LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
 # These print addresses, headers and statements, so they stay quiet even while debugging.
-INDISCREET = ("httpx", "httpcore", "sqlalchemy", "psycopg")
-TALKATIVE = (
+LEAKING_LOGGERS = ("httpx", "httpcore", "sqlalchemy", "psycopg")
+VERBOSE_LOGGERS = (
     "alembic",
     "amqp",
     "asyncio",
@@ -31,7 +31,7 @@ TALKATIVE = (
     "tornado",
 )
 # These warn of ordinary things: a worker that is not up yet, a task put back at a stop, a page that is not found.
-ANXIOUS = ("flower.inspector", "kombu.transport.virtual.base", "tornado.access")
+FALSE_ALARM_LOGGERS = ("flower.inspector", "kombu.transport.virtual.base", "tornado.access")
 NEEDLESS_WARNINGS = re.compile(r"\b(SecurityWarning|CPendingDeprecationWarning)\b")
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 REMINDER_SECONDS = 60
@@ -55,8 +55,26 @@ def configure_logs(secrets: Iterable[str] = (), *, quiet: bool = False) -> None:
     root.setLevel(level)
     pool = logging.getLogger("multiprocessing")  # billiard cuts it off from the root whenever it sets it up
     pool.handlers, pool.propagate = [handler], False
-    _hush_libraries(level)
+    _quieten_libraries(level)
     logging.captureWarnings(True)
+
+
+class Outage:
+    """Logs that a server or the workers are away once a minute, instead of at every failed try."""
+
+    def __init__(self, server: str) -> None:
+        self._server = server
+        self._logged_at: float | None = None
+
+    def note(self, cause: BaseException | str) -> None:
+        if self._logged_at is None or time.monotonic() - self._logged_at > REMINDER_SECONDS:
+            self._logged_at = time.monotonic()
+            log.warning(f"{self._server}.away", cause=str(cause))
+
+    def end(self) -> None:
+        if self._logged_at is not None:
+            self._logged_at = None
+            log.info(f"{self._server}.back")
 
 
 class _Stderr(logging.Handler):
@@ -80,12 +98,12 @@ def _level(quiet: bool) -> int:
     return max(LEVELS[name], logging.WARNING) if quiet else LEVELS[name]
 
 
-def _hush_libraries(level: int) -> None:
-    for name in INDISCREET:
+def _quieten_libraries(level: int) -> None:
+    for name in LEAKING_LOGGERS:
         logging.getLogger(name).setLevel(max(level, logging.WARNING))
-    for name in TALKATIVE:
+    for name in VERBOSE_LOGGERS:
         logging.getLogger(name).setLevel(logging.INFO if level == logging.DEBUG else max(level, logging.WARNING))
-    for name in ANXIOUS:
+    for name in FALSE_ALARM_LOGGERS:
         logging.getLogger(name).setLevel(logging.ERROR)
 
 
@@ -99,13 +117,12 @@ def _formatter(mask: Mask, terminal: bool, debugging: bool) -> logging.Formatter
             structlog.processors.format_exc_info,
             lambda _logger, _level, event: {key: _masked(value, mask) for key, value in event.items()},
             structlog.stdlib.add_log_level,
-            structlog.processors.TimeStamper("%H:%M:%S", utc=False) if terminal else _ISO_TIME,
+            structlog.processors.TimeStamper("%H:%M:%S", utc=False)
+            if terminal
+            else structlog.processors.TimeStamper("iso"),
             *(_for_terminal() if terminal else [_as_json]),
         ],
     )
-
-
-_ISO_TIME = structlog.processors.TimeStamper("iso")
 
 
 def _name_library(_logger: object, _level: str, event: EventDict) -> EventDict:
@@ -116,7 +133,7 @@ def _name_library(_logger: object, _level: str, event: EventDict) -> EventDict:
 
 def _shorten_library_error(_logger: object, _level: str, event: EventDict) -> EventDict:
     """Celery and Flower attach a traceback to every lost connection."""
-    if event.get("logger", "").split(".")[0] in TALKATIVE:
+    if event.get("logger", "").split(".")[0] in VERBOSE_LOGGERS:
         event["event"] = event["event"].strip()
         if (failure := event.pop("exc_info", None)) and failure[1]:
             event["cause"] = f"{type(failure[1]).__name__}: {failure[1]}"
@@ -152,19 +169,3 @@ def _escape_fields(_logger: object, _level: str, event: EventDict) -> EventDict:
 
 def _escaped(text: str) -> str:
     return CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
-
-
-class Outage:
-    def __init__(self, server: str) -> None:
-        self._server = server
-        self._logged_at: float | None = None
-
-    def note(self, cause: BaseException | str) -> None:
-        if self._logged_at is None or time.monotonic() - self._logged_at > REMINDER_SECONDS:
-            self._logged_at = time.monotonic()
-            log.warning(f"{self._server}.away", cause=str(cause))
-
-    def end(self) -> None:
-        if self._logged_at is not None:
-            self._logged_at = None
-            log.info(f"{self._server}.back")

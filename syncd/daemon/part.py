@@ -1,4 +1,8 @@
-"""The entry of a supervised process. Its input is a socket: orders come in, "ready" goes out, and its end is fatal."""
+"""The entry point of each process that the supervisor starts.
+
+Its standard input is a socket. The arguments come in on it, one byte goes out to say "ready", and when it closes the
+supervisor has died, so the part kills itself.
+"""
 
 import os
 import pickle
@@ -18,32 +22,32 @@ log = structlog.get_logger("syncd.daemon.part")
 
 
 def main(name: str) -> int:
-    line = socket.socket(fileno=os.dup(sys.stdin.fileno()))
+    channel = socket.socket(fileno=os.dup(sys.stdin.fileno()))
     try:
-        with line.makefile("rb") as orders:
-            installation, options = pickle.load(orders)
+        with channel.makefile("rb") as arguments:
+            installation, options = pickle.load(arguments)
     except (EOFError, OSError):
         return 1
-    threading.Thread(target=_die_with_supervisor, args=(line,), daemon=True).start()
+    threading.Thread(target=_die_with_supervisor, args=(channel,), daemon=True).start()
     configure_logs(installation.secrets)
     structlog.contextvars.bind_contextvars(part=name)
     try:
         module = "syncd.web.server" if name == "web" else f"syncd.daemon.{name}"
-        pkgutil.resolve_name(f"{module}:run_{name}")(installation, lambda: _say_ready(line), **options)
+        pkgutil.resolve_name(f"{module}:run_{name}")(installation, lambda: _say_ready(channel), **options)
     except Exception as error:
         log.error("part.failed", cause=str(error), exc_info=not isinstance(error, SyncdError))
         return 1
     return 0
 
 
-def _say_ready(line: socket.socket) -> None:
+def _say_ready(channel: socket.socket) -> None:
     with suppress(OSError):
-        line.send(b".", socket.MSG_DONTWAIT)
+        channel.send(b".", socket.MSG_DONTWAIT)
 
 
-def _die_with_supervisor(line: socket.socket) -> None:
+def _die_with_supervisor(channel: socket.socket) -> None:
     with suppress(OSError):
-        line.recv(1)
+        channel.recv(1)
     os.killpg(os.getpid(), signal.SIGKILL)
 
 

@@ -1,4 +1,4 @@
-"""Publishes the journal a slice at a time. The cursor moves only once the broker has the events."""
+"""Publishes the journal's events to the broker, a slice at a time. The cursor moves only once the broker has them."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -28,14 +28,16 @@ class NotPublished(SyncdError):
 
 
 class Topic:
-    def __init__(self, link: Connection, name: str) -> None:
-        self._link = link
+    """The topic exchange that events go to, as kombu imitates it on Redis."""
+
+    def __init__(self, connection: Connection, name: str) -> None:
+        self._connection = connection
         self._name = name
-        self._channel: Any = link.default_channel
+        self._channel: Any = connection.default_channel
         self._producer: Any = Producer(self._channel, Exchange(name, "topic", durable=True))
 
     @property
-    def may_be_heard(self) -> bool:
+    def may_have_subscribers(self) -> bool:
         return bool(self._channel.get_table(self._name))
 
     def send(self, events: Sequence[Event]) -> None:
@@ -55,8 +57,8 @@ class Topic:
 class ConfirmedTopic(Topic):
     """Awaits RabbitMQ's confirms for many events at once. kombu's own option waits for the disk after each."""
 
-    def __init__(self, link: Connection, name: str) -> None:
-        super().__init__(link, name)
+    def __init__(self, connection: Connection, name: str) -> None:
+        super().__init__(connection, name)
         self._sent = 0
         self._unconfirmed: set[int] = set()
         self._channel.events["basic_ack"].add(self._confirmed)
@@ -64,7 +66,7 @@ class ConfirmedTopic(Topic):
         self._channel.confirm_select()
 
     @property
-    def may_be_heard(self) -> bool:
+    def may_have_subscribers(self) -> bool:
         return True  # AMQP has no way to ask
 
     def send(self, events: Sequence[Event]) -> None:
@@ -72,13 +74,25 @@ class ConfirmedTopic(Topic):
         self._sent += len(events)
         super().send(events)
         while self._unconfirmed:
-            self._link.drain_events(timeout=TIMEOUT_SECONDS)
+            self._connection.drain_events(timeout=TIMEOUT_SECONDS)
 
     def _confirmed(self, number: int, and_earlier: bool) -> None:
         self._unconfirmed -= {n for n in self._unconfirmed if n <= number} if and_earlier else {number}
 
     def _refused(self, *_: object) -> None:
         raise NotPublished(f'the broker refused events. Is a queue that is bound to "{self._name}" full?')
+
+
+@contextmanager
+def open_topic(url: str, name: str) -> Iterator[Topic]:
+    connection: Any = Connection(url, ssl=tls_options(url), connect_timeout=TIMEOUT_SECONDS, transport_options=_OPTIONS)
+    try:
+        yield (ConfirmedTopic if connection.transport.driver_type == "amqp" else Topic)(connection, name)
+        connection.release()
+    except (KombuError, OSError, *connection.connection_errors, *connection.channel_errors) as error:
+        raise NotPublished(f'cannot publish to "{name}": {error.__cause__ or error}') from None
+    finally:
+        connection.collect()  # without the farewell, which a broker in trouble may never answer
 
 
 def publish(engine: Engine, broker_url: str) -> int:
@@ -88,10 +102,10 @@ def publish(engine: Engine, broker_url: str) -> int:
         if held and not settings.publish:
             outbox.pass_over(sql)
         elif held and outbox.cursor(sql) < (last := outbox.last_entry(sql)):
-            with opened(broker_url, settings.exchange) as topic:
-                if topic.may_be_heard:
+            with open_topic(broker_url, settings.exchange) as topic:
+                if topic.may_have_subscribers:
                     return _send_slice(engine, sql, topic)
-                _drop_unheard(sql, last, engine.clock())
+                _drop_unsubscribed(sql, last, engine.clock())
     return 0
 
 
@@ -108,22 +122,10 @@ def _send_slice(engine: Engine, sql: Sql, topic: Topic) -> int:
     return sent
 
 
-def _drop_unheard(sql: Sql, last: int, now: datetime) -> None:
-    """A Redis that restarts may forget its bindings, so subscribers get some time to come back."""
+def _drop_unsubscribed(sql: Sql, last: int, now: datetime) -> None:
+    """Skips events that nobody subscribes to, after a wait: a Redis that restarts may forget its subscribers."""
     if (unheard := shared.recall(sql, "events", "unheard")) is None:
         shared.remember(sql, "events", "unheard", {"since": now.isoformat(), "last": last})
     elif now - datetime.fromisoformat(unheard["since"]) > GRACE:
         shared.remember(sql, "events", "unheard", None)  # later entries get a wait of their own
         outbox.advance(sql, unheard["last"])
-
-
-@contextmanager
-def opened(url: str, name: str) -> Iterator[Topic]:
-    link: Any = Connection(url, ssl=tls_options(url), connect_timeout=TIMEOUT_SECONDS, transport_options=_OPTIONS)
-    try:
-        yield (ConfirmedTopic if link.transport.driver_type == "amqp" else Topic)(link, name)
-        link.release()
-    except (KombuError, OSError, *link.connection_errors, *link.channel_errors) as error:
-        raise NotPublished(f'cannot publish to "{name}": {error.__cause__ or error}') from None
-    finally:
-        link.collect()  # without the farewell, which a broker in trouble may never answer

@@ -1,4 +1,8 @@
-"""Where Postgres and the broker are: at the given address, or embedded under the home folder."""
+"""Where Postgres and the broker are: at the given address, or embedded under the home folder.
+
+A command joins an embedded server that is running or starts it, restarts it if it dies, and then leaves it.
+embedded/__init__.py describes the locks.
+"""
 
 import fcntl
 import logging
@@ -19,7 +23,7 @@ from syncd.daemon.embedded.server import Server, Valkey
 from syncd.model.errors import SyncdError
 
 START_SECONDS = 120  # recovery after a crash can take long
-GLANCE_SECONDS = 0.02
+POLL_SECONDS = 0.02
 GUARD_SECONDS = 0.25
 RETRY_SECONDS = 5
 PLAIN_PATH = re.compile(r"[\w./-]{1,100}", re.ASCII)
@@ -32,7 +36,7 @@ def database_url(home: Path, given: str | None) -> Iterator[str]:
     if given:
         yield given
         return
-    with joined(Postgres(home.absolute())) as socket:
+    with _using(Postgres(home.absolute())) as socket:
         yield f"postgresql://{ROLE}@/postgres?host={quote(str(socket.parent))}&port={PORT}"
 
 
@@ -41,12 +45,12 @@ def broker_url(home: Path, given: str | None) -> Iterator[str]:
     if given:
         yield given
         return
-    with joined(Valkey(home.absolute())) as socket:
+    with _using(Valkey(home.absolute())) as socket:
         yield f"redis+socket://{socket}"
 
 
 @contextmanager
-def joined(server: Server) -> Iterator[Path]:
+def _using(server: Server) -> Iterator[Path]:
     """Yields the path of the server's socket, which holds until the block ends."""
     with ExitStack() as stack:
         try:
@@ -83,7 +87,7 @@ def _await_stop(server: Server) -> None:
     """The last user outlives the server, so that whoever waited for the command finds nothing running."""
     deadline = time.monotonic() + START_SECONDS
     while not _is_free(server.keeper_lock, fcntl.LOCK_EX) and not _in_use(server) and time.monotonic() < deadline:
-        time.sleep(GLANCE_SECONDS)
+        time.sleep(POLL_SECONDS)
 
 
 def _in_use(server: Server) -> bool:
@@ -123,10 +127,10 @@ def _address(server: Server) -> Iterator[Path]:
 def _bring_up(server: Server, address: Path, leaving: threading.Event) -> None:
     deadline = time.monotonic() + START_SECONDS
     keeper = None
-    while not server.answers(address) and not leaving.wait(GLANCE_SECONDS):
+    while not server.answers(address) and not leaving.wait(POLL_SECONDS):
         keeper = keeper or _start_keeper(server)
         if keeper and keeper.poll() is not None:
-            raise _cannot_start(server, _last_words(server))
+            raise _cannot_start(server, _logged_cause(server))
         if time.monotonic() > deadline:
             raise _cannot_start(server, f"no answer in {START_SECONDS} s")
 
@@ -155,6 +159,7 @@ def _start_keeper(server: Server) -> subprocess.Popen[bytes] | None:
 
 @contextmanager
 def _guarded(server: Server, address: Path) -> Iterator[None]:
+    """Restarts the server whenever it dies during the block."""
     leaving = threading.Event()
     guard = threading.Thread(target=_guard, args=(server, address, leaving), daemon=True)
     guard.start()
@@ -178,10 +183,10 @@ def _guard(server: Server, address: Path, leaving: threading.Event) -> None:
             leaving.wait(RETRY_SECONDS)
 
 
-def _last_words(server: Server) -> str:
+def _logged_cause(server: Server) -> str:
     lines = [line for line in server.log_file.read_text(errors="replace").splitlines() if line.strip()]
-    grave = [line for line in lines if re.search(r"FATAL|PANIC|error:", line)]
-    return (grave or lines or ["it ended without a word"])[-1].strip()
+    errors = [line for line in lines if re.search(r"FATAL|PANIC|error:", line)]
+    return (errors or lines or ["it ended without a word"])[-1].strip()
 
 
 def _cannot_start(server: Server, cause: str) -> SyncdError:

@@ -1,4 +1,4 @@
-"""Runs the parts of the daemon as child processes, and keeps them running."""
+"""Starts the servers, runs the parts of the daemon as child processes, and restarts those that die."""
 
 import hashlib
 import os
@@ -21,18 +21,17 @@ import structlog
 from syncd.config.environment import read_environment
 from syncd.daemon import servers
 from syncd.daemon.app import check_broker, kombu_url
-from syncd.daemon.installation import Installation
+from syncd.daemon.installation import Installation, SharedFiles, sharing_files
 from syncd.daemon.listener import Listener, flower_listener, url_of, web_listener
-from syncd.daemon.reloading import Board, Watcher, board_with
+from syncd.daemon.reloading import FileWatcher
 from syncd.model.errors import SyncdError
 from syncd.setup.loading import Setup
 from syncd.store.database import Database, Sql
 
 PARTS = ("worker", "flower", "web", "beat")
 STOP_SECONDS = 20
-REVIVE_SECONDS = 0.2  # between two checks for a dead part
+RESTART_SECONDS = 0.2  # between two checks for a dead part
 WATCH_SECONDS = 0.3  # between two checks for edited files
-
 START_SECONDS = 120
 LONGEST_PAUSE = 30.0
 HEALTHY_SECONDS = 60
@@ -45,85 +44,6 @@ class Daemon:
     flower_url: str
     """Empty when Flower is not among the parts."""
     database_url: str = field(repr=False)
-
-
-class Child:
-    _process: subprocess.Popen[bytes]
-    _line: socket.socket
-
-    def __init__(
-        self,
-        name: str,
-        installation: Installation,
-        options: Mapping[str, object],
-        output: IO[bytes] | None,
-        handles: Sequence[int] = (),
-    ) -> None:
-        self.name = name
-        self._orders = pickle.dumps((installation, options))  # sent over the socket, as `ps` would show arguments
-        self._output = output
-        self._handles = [*handles, installation.board]
-        self._pause = 0.0
-        self._restart_at: float | None = None
-        self._start()
-
-    def await_ready(self) -> None:
-        with suppress(ConnectionError):
-            if select.select([self._line], [], [], START_SECONDS)[0] and self._line.recv(1):
-                return
-        where = self._output.name if self._output else "The log above"
-        raise SyncdError(f"The daemon's {self.name} did not start. {where} says why.")
-
-    def revive(self) -> None:
-        """Restarts a dead part, after a pause that grows while it keeps dying young."""
-        now = time.monotonic()
-        if self._restart_at is None and (status := self._process.poll()) is not None:
-            self._clear()
-            young = now - self._started_at < HEALTHY_SECONDS
-            self._pause = min(self._pause * 2 or 0.5, LONGEST_PAUSE) if young else 0.5
-            self._restart_at = now + self._pause
-            log.warning("part.died", part=self.name, status=status, restart_in=self._pause)
-        elif self._restart_at is not None and now >= self._restart_at:
-            try:
-                self._start()
-            except OSError as error:
-                self._restart_at = now + LONGEST_PAUSE
-                log.error("part.failed", part=self.name, cause=str(error))
-
-    def ask_to_stop(self) -> None:
-        self._process.terminate()
-
-    def end(self, deadline: float) -> None:
-        if self._restart_at is not None:
-            return
-        try:
-            self._process.wait(max(deadline - time.monotonic(), 0))
-        except subprocess.TimeoutExpired:
-            log.warning("part.killed", part=self.name, cause="it did not stop in time")
-        self._clear()
-
-    def _start(self) -> None:
-        self._line, theirs = socket.socketpair()
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-Pm", "syncd.daemon.part", self.name],
-                stdin=theirs.fileno(),
-                stdout=subprocess.DEVNULL,  # Celery prints its farewells there
-                stderr=self._output,
-                pass_fds=self._handles,
-                # These would override our settings, and may be meant for another application.
-                env={name: value for name, value in os.environ.items() if not name.startswith("CELERY_")},
-                start_new_session=True,  # Ctrl-C reaches only the supervisor, which stops the parts in order
-            )
-        self._started_at, self._restart_at = time.monotonic(), None
-        with suppress(ConnectionError):
-            self._line.sendall(self._orders)
-
-    def _clear(self) -> None:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.wait()
-        self._line.close()
 
 
 @contextmanager
@@ -147,9 +67,9 @@ def running(
         listeners["web"] = web_listener(environment, http_address, http_port)
     with ExitStack() as stack:
         sockets = {name: stack.enter_context(own.open(may_move="worker" in parts)) for name, own in listeners.items()}
-        installation = _knowing(listeners, stack.enter_context(installed(setup, migrate=True)))
+        installation = _with_secrets_of(listeners, stack.enter_context(_installation(setup)))
         output = stack.enter_context(log_file.open("ab")) if log_file else None
-        children = stack.enter_context(_family())
+        children = stack.enter_context(_children())
         if "worker" in parts:
             node = f"syncd-{os.getpid()}@{socket.gethostname()}"
             children.append(Child("worker", installation, {"node": node, "concurrency": concurrency}, output))
@@ -161,49 +81,30 @@ def running(
         if "beat" in parts:  # last, so that a worker takes the first ticks and Flower sees them
             children.append(Child("beat", installation, {}, output))
             children[-1].await_ready()
-        stack.enter_context(repeating(lambda: _revive(children), REVIVE_SECONDS))
-        stack.enter_context(watching(setup, installation))
+        stack.enter_context(_repeating(lambda: _restart_dead(children), RESTART_SECONDS))
+        stack.enter_context(_watching_files(setup, installation))
         flower, http = (url_of(sockets[name]) if name in sockets else None for name in ("flower", "web"))
         log.info("daemon.started", parts=list(parts), queue=installation.name, flower=flower, http=http)
         yield Daemon(flower or "", installation.database_url)
 
 
-def _knowing(listeners: Mapping[str, Listener], installation: Installation) -> Installation:
-    secrets = {listener.secret for listener in listeners.values() if listener.secret}
-    return replace(installation, secrets=installation.secrets | secrets)
-
-
 @contextmanager
-def _family() -> Iterator[list[Child]]:
-    children: list[Child] = []
-    try:
-        yield children
-    finally:
-        deadline = time.monotonic() + STOP_SECONDS
-        for child in reversed(children):
-            child.ask_to_stop()
-        for child in reversed(children):
-            child.end(deadline)
-
-
-def _revive(children: list[Child]) -> None:
-    for child in children:
-        child.revive()
-
-
-@contextmanager
-def installed(setup: Setup, *, migrate: bool) -> Iterator[Installation]:
+def _installation(setup: Setup) -> Iterator[Installation]:
+    """Checks or starts the broker and Postgres, and migrates the database."""
     config = setup.config
     given_broker = config.broker_url and kombu_url(config.broker_url)
     with servers.broker_url(config.home, given_broker) as broker:
         check_broker(broker)
-        with servers.database_url(config.home, config.database_url) as database, board_with(setup.files) as board:
-            name = prepare_database(database, migrate=migrate)
-            yield Installation(name, config.path.absolute(), database, broker, config.secrets, board.handle)
+        with (
+            servers.database_url(config.home, config.database_url) as database,
+            sharing_files(setup.files) as shared_files,
+        ):
+            name = prepare_database(database, migrate=True)
+            yield Installation(name, config.path.absolute(), database, broker, config.secrets, shared_files.handle)
 
 
 def prepare_database(url: str, *, migrate: bool) -> str:
-    """Returns the installation's name."""
+    """Returns the installation's name, which is made from the database's identity."""
     with closing(Database(url)) as database:
         if migrate:
             database.migrate()
@@ -221,9 +122,123 @@ def _identity(sql: Sql) -> str:
     return f"{sql.value('select system_identifier from pg_control_system()')}/{database}"
 
 
+class Child:
+    """One part of the daemon as the supervisor sees it: a process group to start, restart and stop. See part.py."""
+
+    _process: subprocess.Popen[bytes]
+    _channel: socket.socket
+
+    def __init__(
+        self,
+        name: str,
+        installation: Installation,
+        options: Mapping[str, object],
+        output: IO[bytes] | None,
+        handles: Sequence[int] = (),
+    ) -> None:
+        self.name = name
+        self._arguments = pickle.dumps((installation, options))  # sent over the socket, as `ps` would show arguments
+        self._output = output
+        self._handles = [*handles, installation.files_handle]
+        self._pause = 0.0
+        self._restart_at: float | None = None
+        self._start()
+
+    def await_ready(self) -> None:
+        with suppress(ConnectionError):
+            if select.select([self._channel], [], [], START_SECONDS)[0] and self._channel.recv(1):
+                return
+        where = self._output.name if self._output else "The log above"
+        raise SyncdError(f"The daemon's {self.name} did not start. {where} says why.")
+
+    def restart_if_dead(self) -> None:
+        """Waits before the restart, and twice as long each time that the part dies soon after its start."""
+        now = time.monotonic()
+        if self._restart_at is None and (status := self._process.poll()) is not None:
+            self._kill_group()
+            died_early = now - self._started_at < HEALTHY_SECONDS
+            self._pause = min(self._pause * 2 or 0.5, LONGEST_PAUSE) if died_early else 0.5
+            self._restart_at = now + self._pause
+            log.warning("part.died", part=self.name, status=status, restart_in=self._pause)
+        elif self._restart_at is not None and now >= self._restart_at:
+            try:
+                self._start()
+            except OSError as error:
+                self._restart_at = now + LONGEST_PAUSE
+                log.error("part.failed", part=self.name, cause=str(error))
+
+    def ask_to_stop(self) -> None:
+        self._process.terminate()
+
+    def end(self, deadline: float) -> None:
+        """Waits for the part to stop, and kills it at the deadline."""
+        if self._restart_at is not None:
+            return
+        try:
+            self._process.wait(max(deadline - time.monotonic(), 0))
+        except subprocess.TimeoutExpired:
+            log.warning("part.killed", part=self.name, cause="it did not stop in time")
+        self._kill_group()
+
+    def _start(self) -> None:
+        self._channel, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-Pm", "syncd.daemon.part", self.name],
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,  # Celery prints its farewells there
+                stderr=self._output,
+                pass_fds=self._handles,
+                # These would override our settings, and may be meant for another application.
+                env={name: value for name, value in os.environ.items() if not name.startswith("CELERY_")},
+                start_new_session=True,  # Ctrl-C reaches only the supervisor, which stops the parts in order
+            )
+        self._started_at, self._restart_at = time.monotonic(), None
+        with suppress(ConnectionError):
+            self._channel.sendall(self._arguments)
+
+    def _kill_group(self) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        self._channel.close()
+
+
 @contextmanager
-def repeating(step: Callable[[], None], seconds: float) -> Iterator[None]:
-    """Takes the step after each pause, in a thread. Leaving the block waits for the step under way."""
+def _children() -> Iterator[list[Child]]:
+    """A list to put started parts in. On leaving, they are stopped in reverse order."""
+    children: list[Child] = []
+    try:
+        yield children
+    finally:
+        deadline = time.monotonic() + STOP_SECONDS
+        for child in reversed(children):
+            child.ask_to_stop()
+        for child in reversed(children):
+            child.end(deadline)
+
+
+def _restart_dead(children: list[Child]) -> None:
+    for child in children:
+        child.restart_if_dead()
+
+
+def _with_secrets_of(listeners: Mapping[str, Listener], installation: Installation) -> Installation:
+    secrets = {listener.secret for listener in listeners.values() if listener.secret}
+    return replace(installation, secrets=installation.secrets | secrets)
+
+
+@contextmanager
+def _watching_files(setup: Setup, installation: Installation) -> Iterator[None]:
+    with closing(Database(installation.database_url)) as database:
+        watcher = FileWatcher(setup, SharedFiles(installation.files_handle), database)
+        with _repeating(watcher.check, WATCH_SECONDS):
+            yield
+
+
+@contextmanager
+def _repeating(step: Callable[[], None], seconds: float) -> Iterator[None]:
+    """Calls `step` in a thread after each pause. Leaving the block waits for the call under way."""
     stopping = threading.Event()
 
     def repeat() -> None:
@@ -237,11 +252,3 @@ def repeating(step: Callable[[], None], seconds: float) -> Iterator[None]:
     finally:
         stopping.set()
         thread.join()
-
-
-@contextmanager
-def watching(setup: Setup, installation: Installation) -> Iterator[None]:
-    with closing(Database(installation.database_url)) as database:
-        watcher = Watcher(setup, Board(installation.board), database)
-        with repeating(watcher.check, WATCH_SECONDS):
-            yield

@@ -71,7 +71,7 @@ class Runner:
             return {"queued": self._enqueue_due()}
 
     def _failure(self, job: Job, counts: Counts) -> TaskFailed:
-        """The engine takes a failing system in its stride, but in Flower that must not look like a success."""
+        """The engine only records a system's failure and backs off, but in Flower that must not look like a success."""
         with self._engine().database.autocommit() as sql:
             state = agenda.job_state(sql, job.verb, job.system, job.entity)
         return TaskFailed(f"{printable(self._mask((state and state.error) or 'see the log.'))} {counts}")
@@ -89,6 +89,7 @@ class Runner:
 
     @contextmanager
     def _reported(self, **task: str) -> Iterator[None]:
+        """Logs any error, and raises it again as TaskFailed, without secrets."""
         try:
             yield
         except Exception as error:

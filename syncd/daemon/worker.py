@@ -11,19 +11,19 @@ from celery import signals
 from syncd.daemon import tasks
 from syncd.daemon.app import make_app
 from syncd.daemon.installation import Installation
-from syncd.daemon.reloading import Follower
+from syncd.daemon.reloading import LiveSetup
 from syncd.engine.scheduler import Engine
 from syncd.store.database import Database
 
 
 class PoolEngine:
-    """Made before the fork. Each pool process then opens its own engine, which a stop of the worker reaches."""
+    """Opens an engine in each pool process, on first use. It is made before the fork, so one pipe can stop them all."""
 
-    def __init__(self, files: Follower, database_url: str) -> None:
+    def __init__(self, files: LiveSetup, database_url: str) -> None:
         self._files = files
         self._database_url = database_url
         self._opened: tuple[Engine, Database] | None = None
-        self._stop_heard, self._stop_said = os.pipe()
+        self._stop_reader, self._stop_writer = os.pipe()
 
     def get(self) -> Engine:
         if self._opened is None:
@@ -35,21 +35,21 @@ class PoolEngine:
         return self._opened[0]
 
     def stop_all(self, **_: object) -> None:
-        os.write(self._stop_said, b".")
+        os.write(self._stop_writer, b".")
 
     def close(self, **_: object) -> None:
         for resource in self._opened or ():
             resource.close()
 
     def _pass_on_stop(self, engine: Engine) -> None:
-        select.select([self._stop_heard], [], [])  # nobody reads the byte, so every process sees it
+        select.select([self._stop_reader], [], [])  # nobody reads the byte, so every process sees it
         engine.stop()
 
 
 class PoolSize:
-    """With a process for each lane and one for the ticks, a system that hangs takes nothing from the others."""
+    """Grows the pool to one process for each lane and one for beat's tasks, so a hanging system blocks no other."""
 
-    def __init__(self, files: Follower, chosen: int | None, grow: Callable[[int], object]) -> None:
+    def __init__(self, files: LiveSetup, chosen: int | None, grow: Callable[[int], object]) -> None:
         self._files, self._chosen, self._grow = files, chosen, grow
         self.processes = self._wanted()
 
@@ -63,7 +63,7 @@ class PoolSize:
 
 
 def run_worker(installation: Installation, ready: Callable[[], None], *, node: str, concurrency: int | None) -> None:
-    app, files = make_app(installation), Follower(installation)
+    app, files = make_app(installation), LiveSetup(installation)
     engine = PoolEngine(files, installation.database_url)
     size = PoolSize(files, concurrency, lambda more: app.control.pool_grow(more, destination=[node]))
     # A pool process that ends a task during a stop waits for its result to be collected, by default for 30 s. Nobody

@@ -1,6 +1,5 @@
-"""What a scene works with: the cast, the narrator, and ways to check what syncd has done."""
+"""What a scene of the demo works with: the systems, the output, and ways to check what syncd has done."""
 
-import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -13,7 +12,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from syncd.demo.systems import Cast
+from syncd.demo.systems import Systems
 from syncd.model.errors import SyncdError
 from syncd.operations.problems import listed
 from syncd.operations.status import Overview, overview
@@ -21,12 +20,14 @@ from syncd.setup.loading import Setup
 from syncd.store.database import Database
 
 DEADLINE_SECONDS = 60
-GLANCE_SECONDS = 0.1
+CHECK_SECONDS = 0.1
 
 
 class Narrator:
-    def __init__(self) -> None:
-        self._console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 400)
+    """Prints the demo: numbered scenes, what each clerk does, and what has been verified."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
         self._scenes = 0
         self._tick = "✓" if self._console.encoding.startswith("utf") else "ok"
 
@@ -68,8 +69,8 @@ class Narrator:
 
 
 @dataclass(frozen=True)
-class Stage:
-    cast: Cast
+class Demo:
+    systems: Systems
     narrator: Narrator
     setup: Setup
     database: Database
@@ -81,6 +82,7 @@ class Stage:
         return overview(self.setup, self.database)
 
     def expect(self, claim: str, holds: Callable[[], object]) -> None:
+        """Waits until the claim is true, and prints it with the time that it took."""
         started = time.monotonic()
         self.wait_until(claim, holds)
         self.narrator.verified(claim, time.monotonic() - started)
@@ -92,7 +94,7 @@ class Stage:
                 with suppress(KeyError):  # a clerk's answer for a record that has not arrived yet
                     if holds():
                         return
-                time.sleep(GLANCE_SECONDS)
+                time.sleep(CHECK_SECONDS)
         raise self.failure(f'"{claim}" did not come true within {DEADLINE_SECONDS} s')
 
     def failure(self, what: str) -> SyncdError:

@@ -1,4 +1,7 @@
-"""The simulated systems of the demo, and the syncd.yaml that joins them."""
+"""The demo's simulated systems, the syncd.yaml that joins them, and the sample data that they start with.
+
+The company is invented. Its barcodes are of the in-store range, and its tax numbers belong to no office.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,19 +20,20 @@ from syncd.sandbox.server import Server
 from syncd.sandbox.smartstore import Smartstore
 
 POLL_SECONDS = 1
-
-
-System = TypeVar("System", bound=Mexal | SalesDoc | Smartstore | InfoApi)
 COMPANY = "Dispensa Valdoro Srl"
 OPENING_STOCK = 60
 
+Simulator = TypeVar("Simulator", bound=Mexal | SalesDoc | Smartstore | InfoApi)
+
 
 @dataclass(frozen=True)
-class Member(Generic[System]):
+class System(Generic[Simulator]):
+    """One simulated system, and its settings in syncd.yaml."""
+
     name: str  # in syncd.yaml
     title: str
     role: str
-    simulator: System
+    simulator: Simulator
     settings: dict[str, str]
 
     @property
@@ -38,29 +42,29 @@ class Member(Generic[System]):
 
 
 @dataclass(frozen=True)
-class Cast:
-    erp: Member[Mexal]
-    field: Member[SalesDoc]
-    shop: Member[Smartstore]
-    books: Member[InfoApi]
+class Systems:
+    erp: System[Mexal]
+    field: System[SalesDoc]
+    shop: System[Smartstore]
+    books: System[InfoApi]
 
-    def __iter__(self) -> Iterator[Member[Mexal] | Member[SalesDoc] | Member[Smartstore] | Member[InfoApi]]:
+    def __iter__(self) -> Iterator[System[Mexal] | System[SalesDoc] | System[Smartstore] | System[InfoApi]]:
         return iter(vars(self).values())
 
     @property
     def writes(self) -> int:
-        return sum(len(member.simulator.writes) for member in self)
+        return sum(len(system.simulator.writes) for system in self)
 
     @contextmanager
     def same_instant(self) -> Iterator[None]:
         """No system answers syncd until the block ends."""
         with ExitStack() as stack:
-            for member in self:
-                stack.enter_context(member.simulator.lock)
+            for system in self:
+                stack.enter_context(system.simulator.lock)
             yield
 
     def write_config(self, path: Path) -> Path:
-        everyone = [member.name for member in self]
+        everyone = [system.name for system in self]
         since = datetime.now(UTC).date() - timedelta(days=2)  # today's date differs between time zones
         flows = {
             "product": {"between": everyone},
@@ -70,30 +74,33 @@ class Cast:
             "payment": {"between": everyone[:3]},
             "order": {"from": [self.shop.name, self.field.name], "to": self.erp.name, "since": since},
         }
-        YAML().dump({"systems": {member.name: member.settings for member in self}, "sync": flows}, path)
+        YAML().dump({"systems": {system.name: system.settings for system in self}, "sync": flows}, path)
         return path
 
 
 @contextmanager
-def assembled() -> Iterator[Cast]:
+def simulated_systems() -> Iterator[Systems]:
+    """Serves each simulator on a local port until the block ends."""
     tags = (f"{number}AA" for number in range(10))  # those made from two random ports could be the same
     with ExitStack() as stack:
 
-        def member(name: str, title: str, role: str, system: System) -> Member[System]:
-            server = stack.enter_context(Server(system))
+        def serve(name: str, title: str, role: str, simulator: Simulator) -> System[Simulator]:
+            server = stack.enter_context(Server(simulator))
             ours = {"ca_file": str(server.ca_file), "country": "IT", "poll": f"{POLL_SECONDS}s", "tag": next(tags)}
-            return Member(name, title, role, system, system.settings(server.url) | ours)
+            return System(name, title, role, simulator, simulator.settings(server.url) | ours)
 
-        yield Cast(
-            erp=member("erp", "Mexal", "the ERP", Mexal(password="demo-erp-password")),
-            field=member("field", "SalesDoc", "field sales", SalesDoc()),
-            shop=member("shop", "Smartstore", "the web shop", Smartstore()),
-            books=member("books", "InfoAPI", "a second ERP", InfoApi()),
+        yield Systems(
+            erp=serve("erp", "Mexal", "the ERP", Mexal(password="demo-erp-password")),
+            field=serve("field", "SalesDoc", "field sales", SalesDoc()),
+            shop=serve("shop", "Smartstore", "the web shop", Smartstore()),
+            books=serve("books", "InfoAPI", "a second ERP", InfoApi()),
         )
 
 
 @dataclass(frozen=True)
 class Article:
+    """A sample product. `known_to` names the systems that have it before the first sync."""
+
     sku: str
     name: str
     unit: str
@@ -108,6 +115,8 @@ class Article:
 
 @dataclass(frozen=True)
 class Account:
+    """A sample customer."""
+
     name: str
     vat: str
     street: str

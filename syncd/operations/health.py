@@ -11,7 +11,7 @@ _ADVICE = {"beat": "See its log.", "worker": "See its log. It also needs beat an
 
 
 def read_heartbeats(database: Database) -> dict[str, Heartbeat]:
-    """Before the first migration there are none."""
+    """By part. Before the first migration there are none."""
     with database.autocommit() as sql:
         return shared.heartbeats(sql) if sql.value("select to_regclass('shared')") else {}
 

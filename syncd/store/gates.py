@@ -116,7 +116,7 @@ class PostgresGate:
         return hashlib.scrypt(secrets, salt=self._account.encode(), n=2**14, r=8, p=1, dklen=16).hex()
 
     def _require_open(self, refused: dict[str, str] | None) -> None:
-        """Raises LockedOut if the system has refused these very credentials. `refused` maps each digest to its cause."""
+        """Raises LockedOut if the system has refused these credentials. `refused` maps each digest to its cause."""
         if refused and self._credentials in refused:
             raise _locked_out(refused[self._credentials])
 

@@ -1,4 +1,4 @@
-"""What the endpoints ask of the rest of syncd. Nothing here blocks the IO loop."""
+"""What the endpoints ask of the rest of syncd. Blocking work runs in threads, so nothing here stalls the IO loop."""
 
 import asyncio
 from collections.abc import Callable
@@ -18,55 +18,41 @@ from syncd.operations.health import read_heartbeats
 from syncd.setup.loading import Job, Setup
 from syncd.store import checkpoints
 from syncd.store.shared import Heartbeat
-from syncd.web.metrics import figures
+from syncd.web.metrics import sync_metrics
 
 GATHER_SECONDS = 0.5
 
 log = structlog.get_logger(__name__)
-PATIENCE_SECONDS = 4.0  # probes commonly give up after 5
+DATABASE_TIMEOUT_SECONDS = 4.0  # probes commonly give up after 5
 
 Result = TypeVar("Result")
 
 
-class Desk:
-    def __init__(
-        self, engine: Engine, setup: Callable[[], Setup], send: Callable[[Job], None], token: str | None
-    ) -> None:
-        def current_engine() -> Engine:
-            engine.take_up(setup())
-            return engine
+class BackgroundCall(Generic[Result]):
+    """A blocking function with a thread of its own. Callers that wait together share its next run."""
 
-        self.token = token
-        self.outage = Outage("database")
-        self.hooks = Hooks(current_engine, send, self.outage)
-        self._setup = Errand(setup)
-        self._heartbeats = Errand(lambda: read_heartbeats(engine.database))
-        self._figures = Errand(lambda: figures(setup(), engine.database))
+    def __init__(self, work: Callable[[], Result]) -> None:
+        self._work = work
+        self._thread = ThreadPoolExecutor(1, initializer=partial(bind_contextvars, part="web"))
+        self._next: Future[Result] | None = None
 
-    async def setup(self) -> Setup:
-        return await self._setup.result()
+    def start(self) -> Future[Result]:
+        if self._next is None or self._next.running() or self._next.done():
+            self._next = self._thread.submit(self._work)
+        return self._next
 
-    async def heartbeats(self) -> dict[str, Heartbeat] | None:
-        """None while the database is away."""
+    async def result(self) -> Result:
+        return await asyncio.shield(asyncio.wrap_future(self.start()))
+
+    async def result_in_time(self) -> Result:
+        """For a short query. A database that hangs is as good as away."""
         try:
-            heartbeats = await self._heartbeats.prompt_result()
-        except DatabaseDown as error:
-            self.outage.note(error)
-            return None
-        self.outage.end()
-        return heartbeats
+            return await asyncio.wait_for(self.result(), DATABASE_TIMEOUT_SECONDS)
+        except TimeoutError:
+            raise DatabaseDown(f"Postgres did not answer within {DATABASE_TIMEOUT_SECONDS:g} s.") from None
 
-    async def figures(self) -> list[Metric] | None:
-        try:
-            return await self._figures.result()
-        except DatabaseDown as error:
-            self.outage.note(error)
-            return None
-
-    async def close(self) -> None:
-        await self.hooks.close()
-        for errand in (self._setup, self._heartbeats, self._figures):
-            errand.close()
+    def close(self) -> None:
+        self._thread.shutdown()
 
 
 @dataclass(frozen=True)
@@ -75,18 +61,20 @@ class Hook:
     entity: str | None
 
 
-class Hooks:
+class HookGatherer:
+    """Turns hooks into reads. The first of a burst asks for a read at once, and the rest for one together."""
+
     def __init__(self, engine: Callable[[], Engine], send: Callable[[Job], None], database: Outage) -> None:
         self._engine = engine
         self._send = send
         self._database = database
-        self._marking: dict[Hook, Errand[None]] = {}
-        self._waking = Errand(self._enqueue_due)
+        self._marking: dict[Hook, BackgroundCall[None]] = {}
+        self._waking = BackgroundCall(self._enqueue_due)
         self._gathered: dict[Hook, int] = {}
         self._bursts: set[asyncio.Task[None]] = set()  # the loop keeps no hold on a task
 
     async def take(self, hook: Hook) -> None:
-        """Never waits for the broker: what is due in Postgres is found by beat's next wake-up."""
+        """Marks the read as due in Postgres. It never waits for the broker, since beat's next wake-up finds it too."""
         if hook in self._gathered:
             self._gathered[hook] += 1
             return
@@ -100,8 +88,8 @@ class Hooks:
 
     async def close(self) -> None:
         await asyncio.gather(*self._bursts)
-        for errand in (*self._marking.values(), self._waking):
-            errand.close()
+        for call in (*self._marking.values(), self._waking):
+            call.close()
 
     async def _gather(self, hook: Hook) -> None:
         try:
@@ -119,8 +107,8 @@ class Hooks:
 
     async def _request(self, hook: Hook) -> None:
         if hook not in self._marking:
-            self._marking[hook] = Errand(partial(self._mark_due, hook))
-        await self._marking[hook].prompt_result()
+            self._marking[hook] = BackgroundCall(partial(self._mark_due, hook))
+        await self._marking[hook].result_in_time()
         self._database.end()
         self._waking.start()
 
@@ -139,32 +127,46 @@ class Hooks:
                 self._send(job)
         except DatabaseDown as error:
             self._database.note(error)
-        except Exception as error:  # nobody awaits this errand
+        except Exception as error:  # nobody awaits this call
             log.error("web.failed", endpoint="hooks", cause=str(error), exc_info=True)
 
 
-class Errand(Generic[Result]):
-    """Runs on a thread of its own, so that it holds up no other. Callers share the next run that has not begun."""
+class Backend:
+    def __init__(
+        self, engine: Engine, setup: Callable[[], Setup], send: Callable[[Job], None], token: str | None
+    ) -> None:
+        def current_engine() -> Engine:
+            engine.take_up(setup())
+            return engine
 
-    def __init__(self, work: Callable[[], Result]) -> None:
-        self._work = work
-        self._thread = ThreadPoolExecutor(1, initializer=partial(bind_contextvars, part="web"))
-        self._next: Future[Result] | None = None
+        self.token = token
+        self.outage = Outage("database")
+        self.hooks = HookGatherer(current_engine, send, self.outage)
+        self._setup = BackgroundCall(setup)
+        self._heartbeats = BackgroundCall(lambda: read_heartbeats(engine.database))
+        self._sync_metrics = BackgroundCall(lambda: sync_metrics(setup(), engine.database))
 
-    def start(self) -> Future[Result]:
-        if self._next is None or self._next.running() or self._next.done():
-            self._next = self._thread.submit(self._work)
-        return self._next
+    async def setup(self) -> Setup:
+        return await self._setup.result()
 
-    async def result(self) -> Result:
-        return await asyncio.shield(asyncio.wrap_future(self.start()))
-
-    async def prompt_result(self) -> Result:
-        """For a short query. A database that hangs is as good as away."""
+    async def heartbeats(self) -> dict[str, Heartbeat] | None:
+        """None while the database is away."""
         try:
-            return await asyncio.wait_for(self.result(), PATIENCE_SECONDS)
-        except TimeoutError:
-            raise DatabaseDown(f"Postgres did not answer within {PATIENCE_SECONDS:g} s.") from None
+            heartbeats = await self._heartbeats.result_in_time()
+        except DatabaseDown as error:
+            self.outage.note(error)
+            return None
+        self.outage.end()
+        return heartbeats
 
-    def close(self) -> None:
-        self._thread.shutdown()
+    async def sync_metrics(self) -> list[Metric] | None:
+        try:
+            return await self._sync_metrics.result()
+        except DatabaseDown as error:
+            self.outage.note(error)
+            return None
+
+    async def close(self) -> None:
+        await self.hooks.close()
+        for call in (self._setup, self._heartbeats, self._sync_metrics):
+            call.close()

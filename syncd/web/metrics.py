@@ -33,7 +33,7 @@ class Scrape:
 
 
 def liveness(heartbeats: Mapping[str, Heartbeat] | None) -> Iterator[Metric]:
-    """Without the database nothing else is known, and so nothing else is said."""
+    """Whether the database and each part are up. `heartbeats` is None while the database is away."""
     yield _gauge("database_up", "Whether Postgres answers.", (), {(): heartbeats is not None})
     if heartbeats is None:
         return
@@ -45,7 +45,7 @@ def liveness(heartbeats: Mapping[str, Heartbeat] | None) -> Iterator[Metric]:
     yield _gauge("config_broken", "Whether the files are wrong, so that an older version runs.", (), {(): broken})
 
 
-def figures(setup: Setup, database: Database) -> list[Metric]:
+def sync_metrics(setup: Setup, database: Database) -> list[Metric]:
     state = overview(setup, database)
     with database.autocommit() as sql:
         requests, troubles = shared.requests(sql), {heartbeat.trouble for heartbeat in shared.heartbeats(sql).values()}

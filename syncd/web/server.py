@@ -1,4 +1,4 @@
-"""Hooks, /healthz and /metrics, on a socket that the supervisor holds, so that the address outlives a restart."""
+"""The HTTP server and its endpoints. No answer and no log line repeats what the caller sent."""
 
 import asyncio
 import hashlib
@@ -16,16 +16,16 @@ from tornado.httpserver import HTTPServer
 from tornado.web import Application, HTTPError, RequestHandler, stream_request_body
 
 from syncd.daemon.app import check_broker, make_app
-from syncd.daemon.beat import Ticker
+from syncd.daemon.beat import TaskSender
 from syncd.daemon.installation import Installation
 from syncd.daemon.logs import REMINDER_SECONDS
-from syncd.daemon.reloading import Follower
+from syncd.daemon.reloading import LiveSetup
 from syncd.engine.scheduler import Engine
 from syncd.model.errors import DatabaseDown, SyncdError
 from syncd.operations.health import stopped
 from syncd.setup.loading import Job
 from syncd.store.database import Database
-from syncd.web.backend import Desk, Hook
+from syncd.web.backend import Backend, Hook
 from syncd.web.metrics import Scrape, liveness
 
 SLOWEST_CALLER_SECONDS = 60
@@ -37,24 +37,27 @@ log = structlog.get_logger(__name__)
 
 
 def run_web(installation: Installation, ready: Callable[[], None], *, listener: int, token: str | None) -> None:
-    files = Follower(installation)
+    """Serves on a socket that the supervisor holds, so that the address outlives a restart."""
+    files = LiveSetup(installation)
     engine = Engine(files.current(), Database(installation.database_url), latest=files.current)
-    desk = Desk(engine, files.current, sender(installation), token)
-    with suppress(SyncdError):  # or the first hook would wait for the ledger's lock, and for the transport's imports
+    backend = Backend(engine, files.current, sender(installation), token)
+    with suppress(
+        SyncdError
+    ):  # or the first hook would wait for the lock on the records, and for the transport's imports
         engine.adopt()
         check_broker(installation.broker_url)
 
     async def serve() -> None:
-        listen(desk, socket.socket(fileno=listener))
+        listen(backend, socket.socket(fileno=listener))
         ready()
         await asyncio.Event().wait()
 
     asyncio.run(serve())
 
 
-def listen(desk: Desk, listening: socket.socket) -> HTTPServer:
+def listen(backend: Backend, listening: socket.socket) -> HTTPServer:
     server = HTTPServer(
-        application(desk),
+        application(backend),
         max_body_size=LARGEST_BODY,
         body_timeout=SLOWEST_CALLER_SECONDS,
         idle_connection_timeout=SLOWEST_CALLER_SECONDS,
@@ -66,13 +69,22 @@ def listen(desk: Desk, listening: socket.socket) -> HTTPServer:
 
 def sender(installation: Installation) -> Callable[[Job], None]:
     """Sends as beat does, so that tasks do not pile up while no worker takes them."""
-    ticker = Ticker(make_app(installation), lazy=True)
+    scheduler = TaskSender(make_app(installation), lazy=True)
 
     def send(job: Job) -> None:
         arguments = (job.system, job.entity) if job.system else (job.entity,)
-        ticker.apply_entry(ticker.Entry(str(job), f"syncd.{job.verb}", args=arguments, app=ticker.app))
+        scheduler.apply_entry(scheduler.Entry(str(job), f"syncd.{job.verb}", args=arguments, app=scheduler.app))
 
     return send
+
+
+def application(backend: Backend) -> Application:
+    routes = {r"/hooks/([^/]+)/?": Hooks, "/healthz": Health, "/metrics": Metrics, ".*": Unknown}
+    return Application(
+        [(path, endpoint, {"backend": backend}) for path, endpoint in routes.items()],
+        log_function=lambda _: None,  # the access log would hold the query
+        refusals={},
+    )
 
 
 class Refusal(HTTPError):
@@ -85,8 +97,8 @@ class Refusal(HTTPError):
 class Endpoint(RequestHandler):
     allowed = "GET, HEAD"
 
-    def initialize(self, desk: Desk) -> None:
-        self.desk = desk
+    def initialize(self, backend: Backend) -> None:
+        self.backend = backend
 
     def set_default_headers(self) -> None:
         self.clear_header("Server")
@@ -122,7 +134,7 @@ class Unknown(Endpoint):
 
 class Health(Endpoint):
     async def get(self) -> None:
-        heartbeats = await self.desk.heartbeats()
+        heartbeats = await self.backend.heartbeats()
         errors = [DATABASE_AWAY] if heartbeats is None else stopped(heartbeats)
         self.set_status(503 if errors else 200)
         self.write({"ok": not errors, "errors": errors})
@@ -132,9 +144,9 @@ class Health(Endpoint):
 
 class Metrics(Endpoint):
     async def get(self) -> None:
-        heartbeats = await self.desk.heartbeats()
-        figures = await self.desk.figures() if heartbeats is not None else None
-        metrics = [*liveness(None if figures is None else heartbeats), *(figures or ())]
+        heartbeats = await self.backend.heartbeats()
+        measured = await self.backend.sync_metrics() if heartbeats is not None else None
+        metrics = [*liveness(None if measured is None else heartbeats), *(measured or ())]
         encode, content_type = choose_encoder(self.request.headers.get("Accept", ""))
         self.set_header("Content-Type", content_type)
         self.write(encode(Scrape(metrics)))
@@ -154,24 +166,24 @@ class Hooks(Endpoint):
     async def post(self, system: str) -> None:
         self._authenticate()
         try:
-            await self.desk.hooks.take(await self._hook(system))
+            await self.backend.hooks.take(await self._hook(system))
         except DatabaseDown as error:
-            self.desk.outage.note(error)
+            self.backend.outage.note(error)
             raise Refusal(503, f"{DATABASE_AWAY} Send the hook again later.") from None
         self.set_status(202)
         self.write({"ok": True, "errors": []})
 
     def _authenticate(self) -> None:
-        if self.desk.token is None:
+        if self.backend.token is None:
             raise self._refusal(403, "Hooks are off. Set SYNCD_HOOK_TOKEN and restart syncd.")
         scheme, _, bearer = self.request.headers.get("Authorization", "").partition(" ")
         offered = [bearer.strip().encode()] if scheme.lower() == "bearer" else []
         offered += self.request.query_arguments.get("token", [])[:1]
-        if not any(_same(token, self.desk.token.encode()) for token in offered):
+        if not any(_same(token, self.backend.token.encode()) for token in offered):
             raise self._refusal(401, 'The token is missing or wrong. Send "Authorization: Bearer TOKEN" or ?token=.')
 
     async def _hook(self, system: str) -> Hook:
-        setup = await self.desk.setup()
+        setup = await self.backend.setup()
         if system not in setup.systems:
             raise self._refusal(404, f"There is no such system. Use one of {', '.join(setup.systems)}.")
         entities = [entity for name, entity in setup.streams if name == system]
@@ -192,12 +204,3 @@ class Hooks(Endpoint):
 def _same(one: bytes, other: bytes) -> bool:
     """In a time that tells nothing of either, not even its length."""
     return hmac.compare_digest(hashlib.sha256(one).digest(), hashlib.sha256(other).digest())
-
-
-def application(desk: Desk) -> Application:
-    routes = {r"/hooks/([^/]+)/?": Hooks, "/healthz": Health, "/metrics": Metrics, ".*": Unknown}
-    return Application(
-        [(path, endpoint, {"desk": desk}) for path, endpoint in routes.items()],
-        log_function=lambda _: None,  # the access log would hold the query
-        refusals={},
-    )

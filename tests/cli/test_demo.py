@@ -1,9 +1,10 @@
 import pytest
 
+from syncd.cli import output
 from syncd.demo import context
 from syncd.demo.context import Narrator
 from syncd.demo.scenes import first_sync
-from syncd.demo.systems import assembled
+from syncd.demo.systems import simulated_systems
 from syncd.model.errors import SyncdError
 from syncd.setup.loading import load_setup
 
@@ -20,7 +21,7 @@ def test_the_demo_verifies_its_story_and_leaves_nothing(syncd, tmp_path, left_ru
 
 def test_a_scene_fails_when_no_daemon_does_the_work(tmp_path, database, monkeypatch):
     monkeypatch.setattr(context, "DEADLINE_SECONDS", 0.2)
-    with assembled() as cast:
-        setup = load_setup(cast.write_config(tmp_path / "syncd.yaml"))
+    with simulated_systems() as systems:
+        setup = load_setup(systems.write_config(tmp_path / "syncd.yaml"))
         with pytest.raises(SyncdError, match=r"The demo failed: .*7 products.* did not come true"):
-            first_sync(context.Stage(cast, Narrator(), setup, database, "", tmp_path / "log"))
+            first_sync(context.Demo(systems, Narrator(output.console()), setup, database, "", tmp_path / "log"))

@@ -17,11 +17,13 @@ def taken_port():
 
 
 @pytest.mark.parametrize(
-    ("door", "choose", "variable"),
+    ("service", "choose", "variable"),
     [("FLOWER", flower_listener, "SYNCD_FLOWER_PORT"), ("WEB", web_listener, "SYNCD_HTTP_PORT")],
 )
-def test_a_part_moves_from_a_taken_default_port_but_not_a_chosen_one(taken_port, monkeypatch, door, choose, variable):
-    monkeypatch.setattr(listener, door, replace(getattr(listener, door), default_port=taken_port))
+def test_a_part_moves_from_a_taken_default_port_but_not_a_chosen_one(
+    taken_port, monkeypatch, service, choose, variable
+):
+    monkeypatch.setattr(listener, service, replace(getattr(listener, service), default_port=taken_port))
     with choose({}, None, None).open(may_move=True) as listening:
         address, port = listening.getsockname()
         assert address == "127.0.0.1"

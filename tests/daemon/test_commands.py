@@ -15,9 +15,9 @@ from tests.daemon.site import eventually, processes_in
 TWO_HOURS_OF_TICKS = """
 import sys
 from syncd.daemon.app import make_app
-from syncd.daemon.beat import LONG_AGO, Ticker
+from syncd.daemon.beat import LONG_AGO, TaskSender
 from syncd.daemon.installation import Installation
-ticker = Ticker(make_app(Installation(sys.argv[1], None, "", sys.argv[2], frozenset())), lazy=True)
+ticker = TaskSender(make_app(Installation(sys.argv[1], None, "", sys.argv[2], frozenset())), lazy=True)
 for _ in range(240):
     ticker.apply_entry(ticker.Entry("poll erp", "syncd.poll", schedule=30, args=["erp"], options={"expires": LONG_AGO}))
 """

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 from flower.events import EventsState
 
-from syncd.daemon.flower import Sieve
+from syncd.daemon.flower import RoutineFilter
 from syncd.daemon.tasks import Runner, TaskFailed
 from syncd.model.masking import Mask
 from syncd.setup.loading import Job
@@ -14,7 +14,7 @@ from syncd.setup.loading import Job
 
 def test_routine_is_listed_once_and_work_every_time():
     state, clock = EventsState(), itertools.count(1)
-    sieve = Sieve(state)
+    routine = RoutineFilter(state)
     ended = [
         *[("poll", {"queued": number}) for number in range(3)],
         *[("read", {"read": 0})] * 3,
@@ -26,7 +26,7 @@ def test_routine_is_listed_once_and_work_every_time():
         event = {"uuid": str(number), "hostname": "worker", "timestamp": 1.0, "local_received": 1.0}
         ending = {"type": "task-succeeded", "result": repr(counts)} if counts else {"type": "task-failed"}
         for fields in ({"type": "task-received", "name": f"syncd.{name}", "args": "('erp',)"}, ending):
-            sieve.take({**event, **fields, "clock": next(clock)})
+            routine.take({**event, **fields, "clock": next(clock)})
     assert sorted(map(int, state.search_engine.search(state.tasks).task_ids)) == [2, 3, 6, 7, 9, 10]
     assert len(state.tasks) == len(ended)
 

@@ -7,9 +7,9 @@ import pytest
 from structlog.testing import capture_logs
 
 from syncd.daemon.app import make_app
-from syncd.daemon.beat import FollowingTicker
-from syncd.daemon.installation import Installation
-from syncd.daemon.reloading import Follower, Watcher, board_with
+from syncd.daemon.beat import ReloadingScheduler
+from syncd.daemon.installation import Installation, sharing_files
+from syncd.daemon.reloading import FileWatcher, LiveSetup
 from syncd.daemon.worker import PoolSize
 from syncd.engine.context import Superseded
 from syncd.engine.read import detect
@@ -21,11 +21,11 @@ from syncd.store import checkpoints
 @pytest.fixture
 def daemon(world):
     setup = load_setup(world.write_config())
-    with board_with(setup.files) as board:
+    with sharing_files(setup.files) as shared_files:
         world.installation = Installation(
-            "test", setup.config.path, world.database_url, "memory://", setup.config.secrets, board.handle
+            "test", setup.config.path, world.database_url, "memory://", setup.config.secrets, shared_files.handle
         )
-        watcher = Watcher(setup, board, world.database)
+        watcher = FileWatcher(setup, shared_files, world.database)
 
         def notice():
             with capture_logs() as events:
@@ -49,7 +49,7 @@ def test_a_broken_edit_is_reported_once_and_even_a_new_process_gets_the_last_goo
     assert "mappings/mexal.yaml:" in broken["cause"]
     assert daemon.notice() == []
     assert last_good_overview(daemon.database).errors == [broken["cause"]]
-    assert Follower(daemon.installation).current().systems["erp"].settings.poll == timedelta(seconds=7)
+    assert LiveSetup(daemon.installation).current().systems["erp"].settings.poll == timedelta(seconds=7)
 
     daemon.edit_mapping("mexal", "barcod:", "barcode:")
     assert [event["event"] for event in daemon.notice()] == ["config.reloaded"]
@@ -62,20 +62,20 @@ def test_a_broken_edit_is_reported_once_and_even_a_new_process_gets_the_last_goo
 
 
 def test_the_schedule_the_pool_and_the_mask_follow_a_new_system(daemon, monkeypatch):
-    files, grown = Follower(daemon.installation), []
+    files, grown = LiveSetup(daemon.installation), []
     size = PoolSize(files, None, grown.append)
-    monkeypatch.setattr(FollowingTicker, "apply_entry", lambda *_, **__: None)
-    ticker = FollowingTicker(make_app(daemon.installation), installation=daemon.installation)
-    ticker.tick()
+    monkeypatch.setattr(ReloadingScheduler, "apply_entry", lambda *_, **__: None)
+    scheduler = ReloadingScheduler(make_app(daemon.installation), installation=daemon.installation)
+    scheduler.tick()
 
     daemon.flows["product"]["between"].append("shop")
     daemon.settings["erp"]["poll"] = "7s"
     daemon.write_config()
     daemon.notice()
-    ticker.tick()
+    scheduler.tick()
     size.follow()
 
-    polls = {name: entry.schedule.seconds for name, entry in ticker.schedule.items() if name.startswith("poll")}
+    polls = {name: entry.schedule.seconds for name, entry in scheduler.schedule.items() if name.startswith("poll")}
     assert polls == {"poll erp": 7, "poll field": 30, "poll shop": 30}
     assert grown == [1]
     assert files.mask(daemon.settings["shop"]["secret_key"]) == "***"

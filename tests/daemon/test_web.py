@@ -26,7 +26,7 @@ from syncd.setup.loading import Job, load_setup
 from syncd.store import shared
 from syncd.store.database import Database
 from syncd.web import backend
-from syncd.web.backend import Desk
+from syncd.web.backend import Backend
 from syncd.web.server import LARGEST_BODY, listen, sender
 from tests.daemon.site import eventually
 
@@ -41,7 +41,7 @@ class Web(ExitStack):
         self.world, self.queue = world, []
         self.setup = load_setup(world.write_config())
         engine = Engine(self.setup, database or world.database)
-        self.desk = Desk(engine, lambda: self.setup, lambda job: self.queue.append(job), token)
+        self.backend = Backend(engine, lambda: self.setup, lambda job: self.queue.append(job), token)
         listening = socket.create_server(("127.0.0.1", 0))
         self.address = listening.getsockname()
         self._stopping = threading.Event()
@@ -51,11 +51,11 @@ class Web(ExitStack):
         self.client = self.enter_context(httpx.Client(base_url=url_of(listening), trust_env=False, timeout=60))
 
     async def _serve(self, listening):
-        server = listen(self.desk, listening)
+        server = listen(self.backend, listening)
         await asyncio.to_thread(self._stopping.wait)
         server.stop()
         await server.close_all_connections()
-        await self.desk.close()
+        await self.backend.close()
 
     def stop(self):
         """Returns once every hook has had its effect."""
@@ -228,7 +228,7 @@ def test_a_database_that_hangs_holds_up_no_answer(world, monkeypatch):
             sql.run("lock table shared")
             yield
 
-    monkeypatch.setattr(backend, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(backend, "DATABASE_TIMEOUT_SECONDS", 0.1)
     with Web(world) as web, hanging():
         assert web.client.get("/healthz").status_code == 503
         assert web.hook(headers={}).status_code == 401

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from syncd.cli import output
+
 
 def demo(
     once: Annotated[bool, typer.Option("--once", help="End with a verified summary, instead of staying up.")] = False,
@@ -15,6 +17,6 @@ def demo(
       syncd demo
       syncd demo --once
     """
-    from syncd.demo.main import perform
+    from syncd.demo.main import run_demo
 
-    perform(once)
+    run_demo(output.console(), once)

@@ -1,4 +1,4 @@
-"""Postgres on a unix socket, with its data inside the home folder."""
+"""Postgres on a unix socket, with its data inside the home folder, and the account that it runs under."""
 
 import os
 import pwd
@@ -31,6 +31,8 @@ NEEDED = ["bin/postgres", "bin/initdb", "lib/postgresql", "share/postgresql", ".
 
 
 class Account:
+    """The caller's own account, which Postgres runs under unless that is root."""
+
     def __init__(self, programs: Path) -> None:
         self._programs = programs
 
@@ -43,7 +45,7 @@ class Account:
 
 
 class Nobody(Account):
-    """Enters the cluster through an inherited handle, so every folder above it stays closed."""
+    """For root, whom Postgres refuses. It enters the cluster by an inherited handle, so its parents stay closed."""
 
     def __init__(self, programs: Path, cluster: int) -> None:
         super().__init__(programs)
