@@ -16,6 +16,7 @@ from syncd.cli.commands import (
     holds,
     init,
     link,
+    migrate,
     pause,
     plan,
     problems,
@@ -39,7 +40,7 @@ for command in (
     *(status.status, explain.explain, problems.problems, problems.retry),
     *(holds.holds, holds.approve, holds.reject, link.link, link.unlink, undo.undo),
     *(pause.pause, pause.resume, call.call),
-    *run.PARTS,
+    *(run.worker, run.beat, run.flower, run.web, run.health, migrate.migrate),
 ):
     app.command()(command)
 

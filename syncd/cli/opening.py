@@ -1,4 +1,4 @@
-"""From the --config option to an engine on a migrated database."""
+"""From the --config option to an engine on a migrated database. It is slow to import, so commands do so late."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -14,10 +14,16 @@ from syncd.setup.loading import Setup, load_setup
 from syncd.store.database import Database
 
 
-@contextmanager
-def open_engine(config: Path | None, quiet: bool = True, run: str | None = None) -> Iterator[Engine]:
+def load_with_logs(config: Path | None, quiet: bool = False) -> Setup:
+    """Loads the files, and sets the log up to mask the secrets in them."""
     setup = load_setup(config_path(config))
     configure_logs(setup.config.secrets, quiet=quiet)
+    return setup
+
+
+@contextmanager
+def open_engine(config: Path | None, quiet: bool = True, run: str | None = None) -> Iterator[Engine]:
+    setup = load_with_logs(config, quiet)
     with open_database(setup.config) as database, closing(Engine(setup, database, run=run)) as engine:
         yield engine
 
@@ -31,7 +37,7 @@ def open_database(servers: Servers) -> Iterator[Database]:
 
 @contextmanager
 def open_despite_errors(path: Path) -> Iterator[Database]:
-    """For what must work while a daemon runs on with broken files. It makes no new database for those."""
+    """For commands that must work while a daemon runs on with broken files. Broken files get no new database."""
     servers = read_servers(path.parent)
     if not (path.is_file() and (servers.database_url or servers.home.is_dir())):
         load_setup(path)

@@ -103,10 +103,12 @@ def print_listed(entries: Sequence["Listed"], most: int | None = None) -> None:
 
 
 def ago(moment: datetime | None) -> str:
+    """Such as "5m ago"."""
     return f"{span((datetime.now(UTC) - moment).total_seconds())} ago" if moment else "never"
 
 
 def span(seconds: float | None) -> str:
+    """A duration in its largest unit of which there are at least two, such as 90s or 3h."""
     if seconds is None:
         return ""
     size, unit = next((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "m"), (1, "s")) if seconds >= 2 * s or s == 1)
@@ -114,7 +116,7 @@ def span(seconds: float | None) -> str:
 
 
 def worded(value: Any) -> str:
-    """With all the parts of a document's lines, since any of them may be what differs."""
+    """A value as a person would write it. A document's lines show all their parts, since any may be what differs."""
     match value:
         case None:
             return "(blank)"

@@ -10,7 +10,7 @@ from pathlib import Path
 from syncd.config.files import Position, exists, read_text
 from syncd.config.nodes import Node
 
-_OURS = (
+_SYNCD_VARIABLES = (
     *("DATABASE_URL", "BROKER_URL", "SYNCD_HOME", "SYNCD_HOOK_TOKEN", "SYNCD_HTTP_ADDRESS", "SYNCD_HTTP_PORT"),
     *("SYNCD_FLOWER_ADDRESS", "SYNCD_FLOWER_PORT", "SYNCD_FLOWER_AUTH"),
 )
@@ -32,7 +32,7 @@ def expand(node: Node, environment: Mapping[str, str]) -> Node:
         if escaped:
             return found[0][1:]
         if name not in environment:
-            hint = f", though {near} is" if (near := _nearly(name, environment)) else ""
+            hint = f", though {near} is" if (near := _similar_name(name, environment)) else ""
             raise node.error(f"{name} is not set{hint}. Set it in the environment, or add a line {name}=... to .env.")
         return environment[name]
 
@@ -40,7 +40,7 @@ def expand(node: Node, environment: Mapping[str, str]) -> Node:
     return replace(node, value=text, cut=node.cut and text == node.value)
 
 
-def _nearly(name: str, names: Iterable[str]) -> str | None:
+def _similar_name(name: str, names: Iterable[str]) -> str | None:
     spellings = {other.upper(): other for other in names}
     return next((spellings[near] for near in difflib.get_close_matches(name.upper(), spellings, 1, 0.88)), None)
 
@@ -56,7 +56,9 @@ def _read_dotenv(file: Path) -> dict[str, str]:
         name, text = assignment.groups()
         if name in variables:
             raise Position(file, number).error(f"{name} is set twice. Remove one.")
-        if name not in _OURS and (near := _nearly(name, _OURS)):  # no error, as other programs may share the file
+        if name not in _SYNCD_VARIABLES and (
+            near := _similar_name(name, _SYNCD_VARIABLES)
+        ):  # no error, as other programs may share the file
             Position(file, number).warn("config.variable_unknown", f"Did you mean {near}?", name=name)
         variables[name] = _unquote(name, text, Position(file, number, assignment.start(2) + 1))
     return variables

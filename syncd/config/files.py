@@ -1,4 +1,4 @@
-"""Reads a text file however it was saved."""
+"""Reads the operator's text files in whatever encoding they were saved, and words errors with their position."""
 
 import codecs
 import re
@@ -15,7 +15,7 @@ import structlog
 from syncd.model.errors import ConfigError
 
 MAX_BYTES = 2_000_000
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -23,6 +23,7 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _DECLARATION = re.compile(rb"(?i)(?:\s|---|#[^\r\n]*+)*?#[ \t]*encoding[ \t]*[:=][ \t]*([\w-]+)")
+# A file that is not UTF-8 is taken to be in the Windows code page in which its words look most like real ones.
 _WORD = r"(?i)(?<![^\W\d_])(?:{})(?![^\W\d_])"
 _SPELLINGS = {  # the first wins a tie
     # Italian accents end a word. The same byte is č, which at the end of a word follows a vowel.
@@ -35,8 +36,14 @@ _BLOCK = r"(?<= )[|>][-+0-9]*\n(?P<indent> +).*(?:\n+(?P=indent).*)*"
 _TEXT_OR_COMMENT = re.compile(rf"(?P<text>{_QUOTED}|{_BLOCK})|(?<![^ \t\n])#.*".encode())
 
 
+Snapshot = dict[Path, bytes | None]  # each file that was looked for, and what it held
+_snapshot: ContextVar[Snapshot] = ContextVar("snapshot")
+
+
 @dataclass(frozen=True)
 class Position:
+    """A place in a file. `error` gives a ConfigError that starts like "syncd.yaml:14:22:"."""
+
     file: Path
     line: int = 1
     column: int = 1
@@ -60,13 +67,21 @@ class Position:
         return self.file.relative_to(here) if self.file.is_relative_to(here) else self.file
 
 
-Snapshot = dict[Path, bytes | None]  # each file that was looked for, and what it held
-_snapshot: ContextVar[Snapshot] = ContextVar("snapshot")
+@lru_cache(maxsize=256)  # a file is read many times, and one warning is enough
+def warn_once(event: str, **fields: str | int) -> None:
+    """For a file that was read, though perhaps not as it was meant."""
+    if structlog.is_configured():
+        structlog.get_logger(__name__).warning(event, **fields)
+        return
+    # The log is set up from the files, so it may not exist yet; structlog's default would write into a report.
+    render = structlog.dev.ConsoleRenderer(colors=False) if sys.stderr.isatty() else structlog.processors.JSONRenderer()
+    early = structlog.wrap_logger(structlog.PrintLogger(sys.stderr), [structlog.processors.add_log_level, render])
+    early.warning(event, **fields)
 
 
 @contextmanager
 def reading_from(snapshot: Snapshot) -> Iterator[None]:
-    """Files are read from the snapshot, and those that it lacks are added to it."""
+    """Within the block, files are read from the snapshot. Those that it lacks are read from disk and added to it."""
     token = _snapshot.set(snapshot)
     try:
         yield
@@ -109,7 +124,7 @@ def read_text(path: Path) -> str:
 
 def _encoding(path: Path, raw: bytes) -> str | None:
     """None for UTF-8 with other bytes in comments only."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding
     if b"\x00" in raw[:2]:
@@ -131,10 +146,10 @@ def _is_mostly_utf8(raw: bytes) -> bool:
 
 def _code_page(path: Path, raw: bytes) -> str | None:
     """A choice that decides a value is never silent: a misread password can get the login locked."""
-    lines = {number: line for number, line in enumerate(without_comments(raw), 1) if not line.isascii()}
+    lines = {number: line for number, line in enumerate(_without_comments(raw), 1) if not line.isascii()}
     if all(map(_is_utf8, lines.values())):
         return None
-    pages = list(readings(raw))
+    pages = list(_decodings(raw))
     if not pages or any(map(_is_mostly_utf8, lines.values())):
         return "utf-8"  # which fails at the right place: no one code page reads such a file
     for number, line in lines.items():
@@ -153,16 +168,16 @@ def _undecodable(path: Path, error: UnicodeDecodeError, encoding: str) -> Config
     )
 
 
-def readings(raw: bytes) -> dict[str, str]:
+def _decodings(raw: bytes) -> dict[str, str]:
     """The text in each code page that has all its bytes, the most plausible first."""
     texts = {}
     for page in _SPELLINGS:
         with suppress(UnicodeDecodeError):
             texts[page] = raw.decode(page)
-    return dict(sorted(texts.items(), key=lambda reading: -_plausibility(*reading)))
+    return dict(sorted(texts.items(), key=lambda decoding: -_plausibility(*decoding)))
 
 
-def without_comments(raw: bytes) -> list[bytes]:
+def _without_comments(raw: bytes) -> list[bytes]:
     """The lines of a YAML or .env file."""
     return _TEXT_OR_COMMENT.sub(lambda found: found["text"] or b"", re.sub(rb"\r\n?", b"\n", raw)).split(b"\n")
 
@@ -170,14 +185,3 @@ def without_comments(raw: bytes) -> list[bytes]:
 def _plausibility(page: str, text: str) -> int:
     """How many of the letters beyond ASCII stand in words that the page's languages could have."""
     return sum(not letter.isascii() for word in _SPELLINGS[page].findall(text) for letter in word)
-
-
-@lru_cache(maxsize=256)  # a file is read many times, and one warning is enough
-def warn_once(event: str, **fields: str | int) -> None:
-    if structlog.is_configured():
-        structlog.get_logger(__name__).warning(event, **fields)
-        return
-    # The log is set up from the files, so it may not exist yet; structlog's default would write into a report.
-    render = structlog.dev.ConsoleRenderer(colors=False) if sys.stderr.isatty() else structlog.processors.JSONRenderer()
-    early = structlog.wrap_logger(structlog.PrintLogger(sys.stderr), [structlog.processors.add_log_level, render])
-    early.warning(event, **fields)

@@ -31,6 +31,8 @@ _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
 
 @dataclass(frozen=True)
 class Node:
+    """One YAML value. Each method returns it as one type, or raises a ConfigError that points at it."""
+
     value: "str | list[Node] | dict[str, Node] | None"
     at: Position
     key_at: Position  # where the key that introduces it stands
@@ -66,7 +68,7 @@ class Node:
         return Decimal(self.text())
 
     def choice(self, choices: Collection[str], what: str) -> str:
-        """`what` starts the complaint, as in 'there is no system'."""
+        """`what` starts the error, as in 'there is no system'."""
         if self.text() not in choices:
             raise self.error(f'{what} "{self.text()}". {suggest(self.text(), choices)}')
         return self.text()
@@ -80,6 +82,7 @@ class Node:
     def table(
         self, keys: Collection[str] | None = None, what: str = "there is no key", hint: str = ""
     ) -> "dict[str, Node]":
+        """The "key: value" pairs. A key outside `keys` is an error that starts with `what` and ends with `hint`."""
         if self.value is None:
             return {}
         if not isinstance(self.value, dict):
@@ -135,6 +138,7 @@ class Node:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that names the closest choice, or else all of them."""
     known = sorted(choices)
     if close := difflib.get_close_matches(word.lower(), known, n=1):
         return f'Did you mean "{close[0]}"?'

@@ -165,20 +165,20 @@ Parsed = TypeVar("Parsed", bound=BaseModel)
 
 
 def parse_settings(shape: type[Parsed], node: Node, what: str) -> Parsed:
-    """Validates a table of settings. Complaints carry a position, and never repeat a value: it may be a secret."""
+    """Validates a table of settings. Errors carry a position, and never repeat a value: it may be a secret."""
     table = node.table(shape.model_fields, f"{what} has no setting")
     given = {key: value.plain() for key, value in table.items() if value.value is not None}
     try:
         parsed = shape.model_validate(given, context={"folder": node.at.file.parent})
     except ValidationError as error:
-        raise _complaint(error.errors()[0], node, what) from None
+        raise _settings_error(error.errors()[0], node, what) from None
     for name, value in parsed:
         if isinstance(value, SecretStr) and name in table and table[name].cut:
             table[name].at.warn_of_comment(name)
     return parsed
 
 
-def _complaint(error: Any, node: Node, what: str) -> ConfigError:
+def _settings_error(error: Any, node: Node, what: str) -> ConfigError:
     name = ".".join(str(step) for step in error["loc"])
     if error["type"] == "missing" and (blank := node.table().get(name)):
         return blank.key_at.error(f'{name}: it is empty. Give it a value, in quotes if that starts with "#" or "&".')

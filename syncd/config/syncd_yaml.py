@@ -1,4 +1,4 @@
-"""The outline of syncd.yaml. Connectors check the systems in it, and the model its flows."""
+"""Reads the top level of syncd.yaml. The systems and flows in it are checked later, in syncd.setup."""
 
 import os
 import re
@@ -33,7 +33,7 @@ class Events(BaseModel):
 
 @dataclass(frozen=True)
 class Servers:
-    """What the variables say. It is known even while syncd.yaml is broken."""
+    """Where the servers are, by the environment and .env. It is known even while syncd.yaml is broken."""
 
     home: Path
     database_url: str | None

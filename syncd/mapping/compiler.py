@@ -1,4 +1,4 @@
-"""Compiles one entity of a mapping file, with a positioned complaint for whatever is wrong."""
+"""Compiles one entity of a mapping file, and says where in the file anything is wrong."""
 
 import re
 from collections.abc import Callable, Collection, Mapping

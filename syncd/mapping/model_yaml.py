@@ -1,4 +1,4 @@
-"""Reads model.yaml."""
+"""Reads model.yaml, which defines the shared entities and their fields."""
 
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -40,10 +40,11 @@ def _entity(name: str, node: Node, root: Node) -> Entity:
         on_demand="on_demand" in keys and keys["on_demand"].flag(),
         document="document" in keys and keys["document"].flag(),
     )
-    return _facet(entity, node, root) if "of" in keys else entity
+    return _child(entity, node, root) if "of" in keys else entity
 
 
-def _facet(entity: Entity, node: Node, root: Node) -> Entity:
+def _child(entity: Entity, node: Node, root: Node) -> Entity:
+    """An entity that belongs to another through `of`, as a price does to its product."""
     keys, fields = node.table(), entity.fields
     of = keys["of"].choice([name for name in fields if fields[name].ref], f"{entity.name} has no reference")
     per = keys["per"].table(fields, f"{entity.name} has no field") if "per" in keys else {}

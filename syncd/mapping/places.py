@@ -15,6 +15,8 @@ _PATH = re.compile(r"[^.\[\]\s]+(\.[^.\[\]\s]+|\[\w+\])*")
 
 @dataclass(frozen=True)
 class Path:
+    """The way to one value in a nested row, such as address.city or phones[1]."""
+
     steps: tuple[str, ...]
     at: Position = field(compare=False, repr=False)
 
@@ -40,6 +42,8 @@ class Path:
 
 @dataclass(frozen=True)
 class Place:
+    """Where a mapping line reads or writes its value: one path, alternatives, or parts that are joined."""
+
     paths: tuple[Path, ...]
     get: Callable[[Native], Any]
     put: Callable[[Native, Any], None]

@@ -1,4 +1,4 @@
-"""The steps between one native value and one shared value. Each compiles to a pair of closures."""
+"""Converts one value between a system's own (native) form and the shared form, by a mapping line's options."""
 
 import codecs
 import re
@@ -42,7 +42,7 @@ _WIDE = Context(prec=60, rounding=ROUND_HALF_UP)
 
 @dataclass(frozen=True)
 class Codec:
-    """Both take and give None for blank, and raise UnfitValue."""
+    """`decode` goes from native to shared, and `encode` back. Both use None for blank, and raise UnfitValue."""
 
     decode: Callable[[Any], Any]
     encode: Callable[[Any], Any]
@@ -59,7 +59,7 @@ def codec_of(field: Field, options: Options, width: int | None, is_key: bool, ra
         case "stage":
             plain = Codec(lambda native: _stage(field, native), lambda value: value)
         case _:
-            plain = Codec(_text, _fitter(options, width, is_key, field.name in DESTINATION))
+            plain = Codec(_text, _text_encoder(options, width, is_key, field.name in DESTINATION))
     return _table(field, options, plain) if any(name in options for name in _TABLE) else plain
 
 
@@ -106,7 +106,7 @@ def _stage(field: Field, native: Any) -> str | None:
     return stage
 
 
-def _fitter(options: Options, width: int | None, is_key: bool, is_address: bool) -> Callable[[Any], Any]:
+def _text_encoder(options: Options, width: int | None, is_key: bool, is_address: bool) -> Callable[[Any], Any]:
     case = options["case"].choice(CASES, "there is no case") if "case" in options else None
     limit = options["max"].integer(least=1) if "max" in options else width
     charset = _charset(options["charset"]) if "charset" in options else None
@@ -116,7 +116,7 @@ def _fitter(options: Options, width: int | None, is_key: bool, is_address: bool)
         if value is None:
             return None
         whole = str(value).upper() if case == "upper" else str(value).lower() if case else str(value)
-        text = _respell(whole, charset) if charset and not whole.isascii() else whole
+        text = _transliterate(whole, charset) if charset and not whole.isascii() else whole
         if is_key and text != whole:
             raise UnfitValue(f'"{value}" has letters outside {charset}, and a key is never changed')
         kept = _cut(text, limit) if limit else text
@@ -135,7 +135,7 @@ def _cut(text: str, limit: int) -> str:
     return text[:limit] if text.isascii() else text.encode("utf-16-le")[: 2 * limit].decode("utf-16-le", "ignore")
 
 
-def _respell(text: str, charset: str) -> str:
+def _transliterate(text: str, charset: str) -> str:
     letters = unicodedata.normalize("NFC", text)
     return "".join(letter if letter.encode(charset, "ignore") else anyascii(letter) or "?" for letter in letters)
 
@@ -216,7 +216,7 @@ def _date(options: Options) -> Codec:
     return Codec(decode, lambda value: date.fromisoformat(value).strftime(pattern) if value and pattern else value)
 
 
-def _word(field: Field, native: str, node: Node) -> Any:
+def _native_word(field: Field, native: str, node: Node) -> Any:
     """A flag needs no table for true and false, so the yes and no in its table are the system's own words."""
     return native if field.type == "flag" and native.lower() in ("yes", "no") else node.key_constant(native)
 
@@ -232,7 +232,7 @@ def _table(field: Field, options: Options, plain: Codec) -> Codec:
 
     pairs = options["values"].table() if "values" in options else {}
     meanings = {native: shared(node) for native, node in pairs.items()}
-    words = {meanings[native]: _word(field, native, node) for native, node in reversed(pairs.items())}
+    words = {meanings[native]: _native_word(field, native, node) for native, node in reversed(pairs.items())}
     for native, node in pairs.items():
         if isinstance(flag := node.key_constant(native), bool):
             meanings.setdefault(str(flag).lower(), meanings[native])

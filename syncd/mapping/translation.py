@@ -16,7 +16,7 @@ from syncd.model.rows import Native
 
 @dataclass(frozen=True)
 class Line:
-    """How one shared field corresponds. A reference holds the system's own id on both sides of it."""
+    """How one shared field is read from and written to a system. A reference is the system's own id on both sides."""
 
     field: Field
     source: Place | None
@@ -88,6 +88,8 @@ class Line:
 
 @dataclass(frozen=True)
 class Translation:
+    """The lines of one kind of row. `admits` is the mapping's `only` and `except`, and `filtered` their paths."""
+
     lines: Mapping[str, Line]
     admits: Callable[[Native], bool]
     constants: Mapping[Path, Any]  # for a new row
@@ -157,6 +159,8 @@ class Translation:
 
 @dataclass(frozen=True)
 class EntityMapping:
+    """One entity's section of a mapping file. The fields are named after its keys."""
+
     resource: str
     translation: Translation
     reference: Path | None

@@ -8,6 +8,7 @@ import typer
 
 from syncd.cli.options import WORK_LEFT, ConfigOption
 from syncd.model.errors import CallFailed, ConfigError, SyncdError
+from syncd.model.text import printable
 
 _VERBS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 _USAGE = "[VERB] TARGET [JSON]"
@@ -32,15 +33,14 @@ def call(
       syncd call books ARTIKLI_LISTA '{"magacin": "01"}'
     """
     from syncd.cli.opening import open_engine
-    from syncd.config.nodes import suggest
+    from syncd.operations.lookup import check_names
 
     verb = words.pop(0).upper() if len(words) > 1 and words[0].upper() in _VERBS else None
     if len(words) > 2:
         raise ConfigError(f"expected {_USAGE}. Put quotes around a target or JSON that holds spaces.")
     data = _data(words[1]) if len(words) > 1 else None
     with open_engine(config) as engine:
-        if system not in engine.setup.systems:
-            raise ConfigError(f'there is no system "{system}". {suggest(system, engine.setup.systems)}')
+        check_names(engine.setup, None, system)
         try:
             answer = engine.connector(system).call(words[0], data, verb)
         except CallFailed as failure:
@@ -63,8 +63,6 @@ def _data(word: str) -> Any:
 
 def _show(body: Any, output: Path | None) -> None:
     import simplejson
-
-    from syncd.model.text import printable
 
     if isinstance(body, bytes) and output is None and sys.stdout.isatty():
         raise SyncdError(f"the reply is a file of {len(body):,} bytes. Save it with --output.")

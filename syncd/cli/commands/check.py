@@ -56,7 +56,7 @@ def check(
         _save(report_file, setup, list(reports.values()), shown=not as_json)
     status = max(2 if report.faults else 1 if report.failure else 0 for report in reports.values())
     if as_json:
-        systems = [_document(report) for report in reports.values()]
+        systems = [_as_json(report) for report in reports.values()]
         output.print_json({"ok": not status, "live": live, "systems": systems, "entities": list(setup.rules)})
     elif failing := [name for name, report in reports.items() if report.errors]:
         output.say(f"\nMend what is said above about {', '.join(failing)}, then check again.", "red")
@@ -118,7 +118,7 @@ def _show_offer(system: str, offer: "Offer") -> None:
         output.say(f"... and {more:,} more. --json lists them all.")
 
 
-def _document(report: "Report") -> dict[str, object]:
+def _as_json(report: "Report") -> dict[str, object]:
     return {
         "name": report.system,
         "ok": not report.errors,

@@ -47,13 +47,13 @@ def plan(
             logger.disabled = False
     clear = not (found.problems or found.holds)
     if as_json:
-        output.print_json({"ok": clear, **_document(found)})
+        output.print_json({"ok": clear, **_as_json(found)})
     else:
         _print(found, list(engine.setup.rules), None if every else MOST_SHOWN)
     raise typer.Exit(0 if clear else WORK_LEFT)
 
 
-def _document(found: "Plan") -> dict[str, Any]:
+def _as_json(found: "Plan") -> dict[str, Any]:
     return {
         "links": [vars(match) for match in found.links],
         "writes": [vars(action) for action in found.writes],

@@ -48,7 +48,7 @@ def problems(
     groups = by_cause(entries)
     needs_a_person = any(group.is_problem for group in groups) or failing or state.errors
     if as_json:
-        output.print_json({**_document(entries, groups), "systems": [asdict(s) for s in failing]})
+        output.print_json({**_as_json(entries, groups), "systems": [asdict(s) for s in failing]})
     else:
         output.print_errors(replace(state, systems=failing, entities=streams))
         if not needs_a_person:
@@ -82,7 +82,7 @@ def retry(
     output.say(f"{count:,} will be tried again." if count else "Nothing of the kind is parked.")
 
 
-def _document(entries: Sequence["Listed"], causes: Sequence["Cause"]) -> dict[str, object]:
+def _as_json(entries: Sequence["Listed"], causes: Sequence["Cause"]) -> dict[str, object]:
     shown = [(e.is_problem, {name: value for name, value in vars(e).items() if name != "link"}) for e in entries]
     return {
         "problems": [entry for is_problem, entry in shown if is_problem],

@@ -1,5 +1,6 @@
-"""The commands that run the daemon, whole or one part at a time."""
+"""`run`, the commands that run one part of the daemon (`worker`, `beat`, `flower`, `web`), and `health`."""
 
+import json
 import signal
 import time
 from collections.abc import Iterator
@@ -11,10 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from syncd.cli.options import ConfigOption, JsonOption, config_path
+from syncd.model.errors import ConfigError
 
 if TYPE_CHECKING:
-    from syncd.config.syncd_yaml import Servers
-    from syncd.setup.loading import Setup
     from syncd.store.database import Database
 
 PORT_HELP = "Flower's port, or 0 for any free one. Default: SYNCD_FLOWER_PORT, then 5555."
@@ -49,8 +49,8 @@ def run(
       syncd run --config /srv/syncd --concurrency 2
       syncd run --flower-port 8555 --http-port 8556
     """
-    places = {"flower_port": port, "flower_address": address, "http_port": http_port, "http_address": http_address}
-    _serve(config, concurrency=concurrency, **places)
+    addresses = {"flower_port": port, "flower_address": address, "http_port": http_port, "http_address": http_address}
+    _serve(config, concurrency=concurrency, **addresses)
 
 
 def worker(config: ConfigOption = None, concurrency: Concurrency = None) -> None:
@@ -122,8 +122,6 @@ def health(
       syncd health
       syncd health worker --json
     """
-    import json
-
     from syncd.operations.health import VITAL_PARTS, read_heartbeats, stopped
 
     parts = [part.value] if part else VITAL_PARTS
@@ -134,52 +132,11 @@ def health(
     raise typer.Exit(1 if errors else 0)
 
 
-def migrate(
-    config: ConfigOption = None,
-    from_embedded: Annotated[bool, typer.Option("--from-embedded", help="Copy the embedded database into it.")] = False,
-) -> None:
-    """Create or upgrade the database's tables.
-
-    \b
-    Examples:
-      syncd migrate
-      DATABASE_URL=postgres://syncd@db.example/syncd syncd migrate --from-embedded
-    """
-    from syncd.daemon.servers import database_url
-    from syncd.daemon.supervisor import prepare_database
-
-    setup = _load(config)
-    with database_url(setup.config.home, setup.config.database_url) as url:
-        prepare_database(url, migrate=True)
-    typer.echo("The database is up to date.")
-    if from_embedded:
-        typer.echo(f"Copied {_move(setup.config):,} links, with their records and journal. The embedded one is kept.")
-
-
-def _move(servers: "Servers") -> int:
-    from dataclasses import replace
-
-    from syncd.cli.opening import open_database
-    from syncd.model.errors import ConfigError
-    from syncd.store.copies import move
-
-    if not servers.database_url:
-        raise ConfigError("set DATABASE_URL to the database that is to take the embedded one's place.")
-    if not (servers.home / "postgres").is_dir():
-        raise ConfigError(f"there is no embedded database in {servers.home}. Set SYNCD_HOME to its folder.")
-    with open_database(replace(servers, database_url=None)) as source, open_database(servers) as target:
-        return move(source, target)
-
-
-PARTS = (worker, beat, flower, web, health, migrate)
-
-
 @contextmanager
 def _database(config: Path | None) -> Iterator["Database"]:
     """Leaves syncd.yaml unread, since the daemon runs on while it is broken."""
     from syncd.config.syncd_yaml import read_servers
     from syncd.daemon.servers import database_url
-    from syncd.model.errors import ConfigError
     from syncd.store.database import Database
 
     path = config_path(config).absolute()
@@ -190,24 +147,16 @@ def _database(config: Path | None) -> Iterator["Database"]:
         yield database
 
 
-def _load(config: Path | None) -> "Setup":
-    from syncd.daemon.logs import configure_logs
-    from syncd.setup.loading import load_setup
-
-    setup = load_setup(config_path(config))
-    configure_logs(setup.config.secrets)
-    return setup
-
-
 def _serve(config: Path | None, **options: Any) -> None:
     with suppress(KeyboardInterrupt):
         stop = _StopSignal()
         import structlog
 
+        from syncd.cli.opening import load_with_logs
         from syncd.daemon.supervisor import running
 
         log = structlog.get_logger(__name__)
-        with running(_load(config), **options):
+        with running(load_with_logs(config), **options):
             stop.wait()
             log.info("daemon.stopping")
         log.info("daemon.stopped")

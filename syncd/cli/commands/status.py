@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 WATCH_SECONDS = 2
 _HEADERS = ("system", "entity", "last read", "lag", "linked", "owed", "waiting", "parked", "held")
-Look = tuple["Overview", ConfigError | None]
+Reading = tuple["Overview", ConfigError | None]  # the state, and the error in the files if they are broken
 
 
 def status(
@@ -37,20 +37,20 @@ def status(
       syncd status --watch
       syncd status --json
     """
-    with closing(_looks(config_path(config).absolute())) as looks:
+    with closing(_readings(config_path(config).absolute())) as readings:
         if watch:
             with suppress(KeyboardInterrupt):
-                _watch(looks, as_json)
+                _watch(readings, as_json)
             return
-        state, broken = next(looks)
+        state, broken = next(readings)
     _print(state, as_json)
     if broken and not (sys.stdout.isatty() and sys.stderr.isatty()):
         print(broken, file=sys.stderr)
     raise typer.Exit(BAD_USAGE if broken else 0 if state.in_agreement else WORK_LEFT)
 
 
-def _looks(path: Path) -> Generator[Look, None, None]:
-    """While the files are broken, it goes by the last good ones, as a running daemon does."""
+def _readings(path: Path) -> Generator[Reading, None, None]:
+    """The state, every two seconds. While the files are broken it goes by the last good ones, like the daemon."""
     from syncd.cli.opening import open_despite_errors, setup_or_error
     from syncd.operations.status import last_good_overview, overview
 
@@ -72,14 +72,14 @@ def _with_error(state: "Overview", error: str) -> "Overview":
     return replace(state, errors=[*others, error])
 
 
-def _watch(looks: Iterator[Look], as_json: bool) -> None:
+def _watch(readings: Iterator[Reading], as_json: bool) -> None:
     from rich.live import Live
 
     if as_json or not sys.stdout.isatty():
-        for state, _ in looks:
+        for state, _ in readings:
             _print(state, as_json, indent=None)
     with Live(console=output.console(), auto_refresh=False) as live:
-        for state, _ in looks:
+        for state, _ in readings:
             live.update(_fitted(state, live.console), refresh=True)
 
 

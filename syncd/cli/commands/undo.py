@@ -68,7 +68,7 @@ def undo(
             with _progress("Putting back") as progress:
                 result = carry_out(engine, previewed, progress)
     if as_json:
-        output.print_json(_document(result))
+        output.print_json(_as_json(result))
     else:
         output.say(_outcome(previewed, result))
     if result.changes and not result.run:
@@ -181,7 +181,7 @@ def _outcome(previewed: "Undo", result: "Undo") -> str:
     return f"Put back {counted(len(result.changes), 'value')}.{meanwhile}{sent}"
 
 
-def _document(undo: "Undo") -> dict[str, Any]:
+def _as_json(undo: "Undo") -> dict[str, Any]:
     def entry(item: "Item") -> dict[str, Any]:
         return {"entity": item.entity, "key": item.key, "field": item.verdict.field, "now": item.verdict.now}
 

@@ -1,4 +1,4 @@
-"""Every schema that `init` writes."""
+"""The schemas that `init` writes: of syncd.yaml, of model.yaml, and of each type of system's mapping."""
 
 import sys
 from collections.abc import Collection, Iterable, Mapping
@@ -25,7 +25,7 @@ from syncd.setup.schemas.shapes import FLAG, INTEGER, NUMBER, TEXT, Schema, enti
 from syncd.setup.systems import own_or_packaged
 
 _FIELDS = shapes.table_of(shapes.defined("field"))
-_ENTITY = {
+_MODEL_ENTITY = {
     **dict.fromkeys(("on_demand", "document", "seeds"), FLAG),
     **dict.fromkeys(("label", "of"), TEXT),
     "fields": _FIELDS,
@@ -33,7 +33,7 @@ _ENTITY = {
     "per": shapes.table_of({"enum": list(PER_SETTINGS)}),
     "less": {"enum": list(COUNTED)},
 }
-_FIELD = {
+_MODEL_FIELD = {
     **dict.fromkeys(("required", "fixed", "check"), FLAG),
     **dict.fromkeys(("ref", "void"), TEXT),
     "type": {"enum": list(TYPES)},
@@ -59,7 +59,7 @@ _LINE = {
 
 def schemas_for(folder: Path) -> dict[str, Schema]:
     """By the stem of the file that each describes, for the folder's own model if it has one."""
-    model, connectors = _model(folder), _connectors()
+    model, connectors = _folder_model(folder), _connectors()
     return {
         "syncd": configuration_schema(model, connectors),
         "model": model_schema(),
@@ -67,7 +67,7 @@ def schemas_for(folder: Path) -> dict[str, Schema]:
     }
 
 
-def _model(folder: Path) -> dict[str, Entity]:
+def _folder_model(folder: Path) -> dict[str, Entity]:
     try:
         return read_model(read_yaml(own_or_packaged(folder, "model.yaml")))
     except ConfigError as error:
@@ -130,22 +130,26 @@ def _flow(keys: Iterable[str], entity: Entity | None = None) -> Schema:
 
 
 def model_schema() -> Schema:
-    entity = shapes.table(shapes.picked(ENTITY_KEYS, _ENTITY), hints("model entity"), required=("fields",))
-    field = shapes.table(shapes.picked(FIELD_KEYS, _FIELD), hints("model field"))
-    return shapes.document("model.yaml", shapes.table_of(entity), None, {"field": {"anyOf": [_FIELD["type"], field]}})
+    entity = shapes.table(shapes.picked(ENTITY_KEYS, _MODEL_ENTITY), hints("model entity"), required=("fields",))
+    field = shapes.table(shapes.picked(FIELD_KEYS, _MODEL_FIELD), hints("model field"))
+    return shapes.document(
+        "model.yaml", shapes.table_of(entity), None, {"field": {"anyOf": [_MODEL_FIELD["type"], field]}}
+    )
 
 
 def mapping_schema(name: str, connector: type[Connector[Any]], model: Mapping[str, Entity]) -> Schema:
-    sections = {key: _entity(entity.fields, connector) for key, entity in model.items()}
+    sections = {key: _mapped_entity(entity.fields, connector) for key, entity in model.items()}
     sections["connector"] = options_schema(connector)
-    root = shapes.model_names(sections, _entity({}, connector), entity_hints(model) | hints("mapping"), plurals=True)
+    root = shapes.model_names(
+        sections, _mapped_entity({}, connector), entity_hints(model) | hints("mapping"), plurals=True
+    )
     lines = {f"{type}-line": _line(options) for type, options in steps.OPTIONS.items()}
     lines["any-line"] = _line((key for options in steps.OPTIONS.values() for key in options), _row({}))
     settings = "|".join(connector.Settings.model_fields)
     return shapes.document(f"A mapping for {name}", root, rf"^\$({settings})$", lines)
 
 
-def _entity(fields: Mapping[str, Field], connector: type[Connector[Any]]) -> Schema:
+def _mapped_entity(fields: Mapping[str, Field], connector: type[Connector[Any]]) -> Schema:
     values = shapes.one_or_more(TEXT)
     keys = {
         "resource": shapes.choice(connector.resources),
@@ -182,6 +186,7 @@ def _line(options: Iterable[str], row: Mapping[str, Schema] | None = None) -> Sc
 
 
 def options_schema(connector: type[Connector[Any]]) -> Schema:
+    """Of a mapping's `connector` section."""
     if issubclass(connector, InfoApi):
         return _infoapi()
     has_options = any("parse_options" in vars(base) for base in connector.__mro__ if base is not Connector)

@@ -1,4 +1,7 @@
-"""The parts of a schema. An editor's YAML parser types a value by its looks, whereas syncd reads each one as text."""
+"""The building blocks of the schemas, and the hover help that hints.yaml holds.
+
+An editor's YAML parser types a value by its looks, whereas syncd reads each as text, so most shapes allow both.
+"""
 
 from collections.abc import Collection, Iterable, Mapping
 from datetime import timedelta
@@ -23,12 +26,12 @@ _MERGE = {"<<": {"type": ["object", "array"], "doNotSuggest": True}}
 
 def document(title: str, root: Schema, placeholder: str | None, definitions: Mapping[str, Schema]) -> Schema:
     """`placeholder` is the pattern of what may stand for any single value in this kind of file."""
-    stand_in = {"type": "string", "pattern": placeholder} if placeholder else False
+    variable = {"type": "string", "pattern": placeholder} if placeholder else False
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": title,
         **root,
-        "definitions": {"placeholder": stand_in, **definitions},
+        "definitions": {"placeholder": variable, **definitions},
     }
 
 
@@ -36,7 +39,7 @@ def defined(name: str) -> Schema:
     return {"$ref": f"#/definitions/{name}"}
 
 
-def _spelt(pattern: str, expected: str, *types: str) -> Schema:
+def _matching(pattern: str, expected: str, *types: str) -> Schema:
     own = {"type": [*types, "string", "null"], "pattern": pattern, "errorMessage": f"Expected {expected}."}
     return {"anyOf": [own, _PLACEHOLDER]}
 
@@ -46,12 +49,12 @@ def _any_case(word: str) -> str:
 
 
 TEXT: Schema = {"type": _SCALARS}
-FLAG = _spelt(f"^({'|'.join(map(_any_case, FLAGS))})$", "true or false", "boolean")
-INTEGER = _spelt("^-?[0-9]+$", "a whole number", "integer")
-NUMBER = _spelt(r"^-?[0-9]+(\.[0-9]+)?$", "a number such as 12.5", "number")
-DATE = _spelt("^[0-9]{4}-?[0-9]{2}-?[0-9]{2}$", "a date such as 2026-03-15", "integer")
-_SPAN = _spelt(f"^{DURATION}$", "a duration such as 500ms, 5s, 5m, 1h or 90d")
-_BY_TYPE: dict[Any, Schema] = {bool: FLAG, int: INTEGER, float: NUMBER, Decimal: NUMBER, timedelta: _SPAN, Any: {}}
+FLAG = _matching(f"^({'|'.join(map(_any_case, FLAGS))})$", "true or false", "boolean")
+INTEGER = _matching("^-?[0-9]+$", "a whole number", "integer")
+NUMBER = _matching(r"^-?[0-9]+(\.[0-9]+)?$", "a number such as 12.5", "number")
+DATE = _matching("^[0-9]{4}-?[0-9]{2}-?[0-9]{2}$", "a date such as 2026-03-15", "integer")
+_DURATION = _matching(f"^{DURATION}$", "a duration such as 500ms, 5s, 5m, 1h or 90d")
+_BY_TYPE: dict[Any, Schema] = {bool: FLAG, int: INTEGER, float: NUMBER, Decimal: NUMBER, timedelta: _DURATION, Any: {}}
 
 
 def choice(words: Iterable[str]) -> Schema:
@@ -75,18 +78,18 @@ def table(shapes: Mapping[str, Schema], hints: Mapping[str, str], required: Coll
 
 
 def picked(keys: Iterable[str], shapes: Mapping[str, Schema]) -> dict[str, Schema]:
-    """The reader's own list says which keys there are."""
+    """The shapes of just these keys, so that the file's reader decides which keys there are."""
     return {key: shapes.get(key, {}) for key in keys}
 
 
 def model_names(known: Mapping[str, Schema], new: Schema, hints: Mapping[str, str], plurals: bool = False) -> Schema:
-    """A table of entities or fields. The model may gain one at any time, so only a slip of a known name is wrong."""
-    slips = {slip for name in known for slip in _slips(name)} | {f"{name}s" for name in known if plurals}
-    wrong = "|".join(sorted(slip for slip in slips - known.keys() if slip.isidentifier()))
+    """A table of entities or fields. The model may gain one at any time, so only a typo of a known name is wrong."""
+    typos = {typo for name in known for typo in _typos(name)} | {f"{name}s" for name in known if plurals}
+    wrong = "|".join(sorted(typo for typo in typos - known.keys() if typo.isidentifier()))
     return table(known, hints) | {"patternProperties": {f"^({wrong})$": False}, "additionalProperties": new}
 
 
-def _slips(name: str) -> Iterable[str]:
+def _typos(name: str) -> Iterable[str]:
     """A letter dropped, doubled or swapped. One that is changed or added makes real names: height, phone2."""
     yield from (name.capitalize(), name.upper())
     for index, letter in enumerate(name):
@@ -95,6 +98,7 @@ def _slips(name: str) -> Iterable[str]:
 
 
 def settings(model: type[BaseModel], hints: Mapping[str, str]) -> Schema:
+    """The table that a pydantic model accepts."""
     shapes = {}
     for name, field in model.model_fields.items():
         shapes[name] = _annotated(field.annotation) | _default(field.default)
@@ -130,7 +134,7 @@ def _annotated(annotation: Any) -> Schema:
 
 @cache
 def hints(topic: str) -> dict[str, str]:
-    of = read_yaml(Path(__file__).with_suffix(".yaml")).table().get(topic)
+    of = read_yaml(Path(__file__).with_name("hints.yaml")).table().get(topic)
     return {key: node.text() for key, node in of.table().items()} if of else {}
 
 
