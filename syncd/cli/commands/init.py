@@ -9,7 +9,7 @@ import typer
 
 from syncd.model.packaged import packaged
 
-_TEMPLATES = Path(__file__).parent / "templates"
+_TEMPLATES = Path(__file__).parents[1] / "templates"
 
 
 def init(
