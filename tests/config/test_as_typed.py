@@ -40,7 +40,8 @@ def test_all_three_kinds_of_file_saved_on_windows(write, encoding):
 
     save("ERP_PW=caffè$1#'\"\n", ".env")
     save(
-        (packaged("mappings") / "mexal.yaml").read_text().replace("{tipologia: A}", "{x: Unità}"), "mappings/mexal.yaml"
+        (packaged("mappings") / "mexal.yaml").read_text().replace("{tipologia: [A, C, Z]}", "{x: Unità}"),
+        "mappings/mexal.yaml",
     )
     setup = load_setup(save(SITE, "syncd.yaml"))
     erp, shop, books = (system.settings for system in setup.systems.values())
