@@ -1,4 +1,4 @@
-"""What one slice of a job works with."""
+"""What one slice of a job works with: its rules, its connector, and its transactions."""
 
 import time
 from collections import Counter
@@ -22,7 +22,7 @@ from syncd.model.rows import Resource
 from syncd.setup.loading import Job, Setup
 from syncd.setup.versions import Versions
 from syncd.store import checkpoints
-from syncd.store.database import Database, Sql
+from syncd.store.database import WRITER, Database, Sql
 from syncd.store.unit_of_work import UnitOfWork
 
 SLICE_SECONDS = 3.0
@@ -75,7 +75,7 @@ class JobContext:
     @contextmanager
     def unit_of_work(self, even_if_superseded: bool = False) -> Iterator[UnitOfWork]:
         """One transaction. Records and links have one writer at a time, so no decision rests on a stale row."""
-        with self.database.transaction("ledger") as sql:
+        with self.database.transaction(WRITER) as sql:
             if not (even_if_superseded or self.is_current(sql)):
                 raise Superseded("the files have just changed. Try again.")
             work = UnitOfWork(sql, self.clock(), self.run)

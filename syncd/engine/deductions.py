@@ -1,4 +1,4 @@
-"""Keeps the allowances in step with the documents, in the transaction that changes them."""
+"""Keeps the pending deductions in step with the documents, in the transaction that changes them."""
 
 from collections.abc import Collection
 from decimal import Decimal
@@ -18,7 +18,7 @@ Open = dict[tuple[str, int], Decimal]  # by subject and document
 
 
 def restate(setup: Setup, work: UnitOfWork, entity: str) -> None:
-    """An allowance grows at once. It shrinks only with the owner's next reading, which is asked for here."""
+    """A deduction grows at once. It shrinks only with the owner's next reading, which is asked for here."""
     published = setup.quantity_less(entity)
     ids = work.touched.pop(entity, set())
     rules = setup.rules[entity]

@@ -9,11 +9,16 @@ from syncd.model.links import Intent, Link
 from syncd.model.records import Group
 from syncd.setup.versions import moved_systems
 from syncd.store import checkpoints, holds, shared
+from syncd.store.database import WRITER
 from syncd.store.unit_of_work import UnitOfWork
 
 
 def judge(context: JobContext) -> None:
-    """Once a read has ended. A hold stays until all of the data is back: what returns bit by bit may yet be whole."""
+    """Once a read has ended, raises a hold if its harmful changes are too many, and otherwise lets them through.
+
+    With 30 of 100 products deactivated, none of the 30 spreads. The hold stays until a person decides, or until all of
+    the data is back: what returns bit by bit may yet be whole.
+    """
     system, entity = context.job.system, context.job.entity
     with context.database.autocommit() as sql:
         before = holds.standing(sql, system, entity)
@@ -45,7 +50,7 @@ def note_moves(context: JobContext) -> None:
         moved = set(moved_systems(checkpoints.versions(sql), context.setup))
         if moved == set(shared.recall(sql, "holds", "moved") or ()):
             return
-    with context.database.transaction("ledger") as sql:
+    with context.database.transaction(WRITER) as sql:
         noted, work = set(shared.recall(sql, "holds", "moved") or ()), UnitOfWork(sql, context.clock(), context.run)
         for system in sorted(moved ^ noted):
             work.note("held" if system in moved else "cleared", _all_of(system), reason="moved")

@@ -10,7 +10,7 @@ from syncd.merge.reading import Reading, interpret, is_news
 from syncd.model import wire
 from syncd.model.rows import Page, Row
 from syncd.setup.loading import Setup
-from syncd.store import fingerprints
+from syncd.store import indexes
 
 _WORTH_A_THREAD = 100  # rows
 T = TypeVar("T")
@@ -96,7 +96,7 @@ def news_in(context: JobContext, page: Page, unstored: Set[str] = frozenset()) -
     context.counts["read"] += len(rows)
     prints = _fingerprints(context, rows.values())
     with context.read_only() as work:
-        changed = fingerprints.changed(work.sql, system, entity, prints) | unstored if rows else set()
+        changed = indexes.changed_rows(work.sql, system, entity, prints) | unstored if rows else set()
         readings = [interpret(row, system, rules, prints[id_]) for id_, row in rows.items() if id_ in changed]
         filtered = work.links_at(system, entity, [reading.row.id for reading in readings if not reading.admitted])
     return [r for r in readings if r.admitted or r.row.id in unstored or is_news(r, filtered.get(r.row.id))]

@@ -4,11 +4,11 @@ from syncd.engine import holds, payments, quantities, vat
 from syncd.engine.context import JobContext
 from syncd.engine.references import Outgoing
 from syncd.kinds import destinations
-from syncd.merge import dues
+from syncd.merge import owed
 from syncd.merge.drafts import Draft, draft, intent_of
-from syncd.merge.intents import keys_to_be
+from syncd.merge.lost_replies import keys_to_be
+from syncd.merge.matching import Twins
 from syncd.merge.rules import Rules
-from syncd.merge.twins import Twins
 from syncd.model.entities import Values
 from syncd.model.links import Intent, Link, ProblemKind, Topic
 from syncd.model.records import Group
@@ -51,7 +51,7 @@ def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool
 def _may_be_sent(group: Group, link: Link, rules: Rules) -> bool:
     if link.absent or link.is_held or link.staged is not None or link.is_unheeded:
         return False
-    return link.remote_id is not None or dues.is_settled(group, rules)
+    return link.remote_id is not None or owed.is_settled(group, rules)
 
 
 def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, instead: Values) -> Draft:
@@ -81,7 +81,7 @@ def _intent(
         if result.awaits_reference:  # if it was refused for naming what is not there, that will be mended
             link.forget_refusal()
         return None
-    if not (new or result.natives) and dues.is_to_be_deleted(group, link, rules):
+    if not (new or result.natives) and owed.is_to_be_deleted(group, link, rules):
         link.agree(result.values)
         return None if link.refused == _DELETION["digest"] else _DELETION.copy()
     if not (new or result.natives or result.ids):  # the system already holds all that it can

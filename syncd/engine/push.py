@@ -7,15 +7,15 @@ from typing import TypeVar
 
 from syncd.engine import quantities
 from syncd.engine.context import JobContext
-from syncd.engine.joining import placeholders
+from syncd.engine.matching import placeholders
 from syncd.engine.pages import interpret_all
 from syncd.engine.prepare import prepare
 from syncd.engine.read import catch_up, take_in
 from syncd.engine.reconcile import merge_staged, reconcile
 from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle
 from syncd.merge.keys import keys_in
+from syncd.merge.matching import Twins
 from syncd.merge.reading import Reading
-from syncd.merge.twins import Twins
 from syncd.model.errors import CallFailed, NotSent, Rejected
 from syncd.model.links import Intent, Link
 from syncd.model.outcomes import Outcome, Refused, Unsent

@@ -22,11 +22,11 @@ def take_readings(context: JobContext, work: UnitOfWork, groups: Collection[Grou
         if (link := group.links.get(context.rules.owner)) and link.staged is not None and not link.is_held
     }
     released = []
-    for group, allowed in _deductions(context, work, read).items():
-        if any(deduction.in_flight for deduction in allowed) and read[group].seen:
+    for group, pending in _deductions(context, work, read).items():
+        if any(deduction.in_flight for deduction in pending) and read[group].seen:
             read[group].take_staged()  # and dropped: it is read again when the write has ended
             continue
-        shrinking = [deduction for deduction in allowed if deduction.deducted != deduction.open]
+        shrinking = [deduction for deduction in pending if deduction.deducted != deduction.open]
         if shrinking and not read[group].seen:  # it had no key yet, so nothing has told it that it is out of date
             read[group].read_again(after=work.tick)
             continue
@@ -37,18 +37,18 @@ def take_readings(context: JobContext, work: UnitOfWork, groups: Collection[Grou
 
 
 def publish(context: JobContext, work: UnitOfWork, groups: Collection[Group]) -> set[Group]:
-    """Sets each record's figure. Returns those that wait for a new reading, and must not be sent meanwhile."""
+    """Sets each record's quantity. Returns those that wait for a new reading, and must not be sent meanwhile."""
     unsure = set()
-    for group, allowed in _deductions(context, work, groups).items():
-        if change := quantities.publish(group, allowed, context.rules):
+    for group, pending in _deductions(context, work, groups).items():
+        if change := quantities.publish(group, pending, context.rules):
             work.note("merged", group.links[context.rules.owner], changes=[change])
-        if any(deduction.deducted != deduction.open for deduction in allowed):
+        if any(deduction.deducted != deduction.open for deduction in pending):
             unsure.add(group)
     return unsure
 
 
 def sold_uncounted(context: JobContext, work: UnitOfWork, groups: Collection[Group]) -> set[Link]:
-    """The stock of products that syncd created before stock was synced. Their first figure switches counting on."""
+    """The stock of products that syncd created before stock was synced. Their first quantity switches counting on."""
     kind, name = context.rules.kind, context.rules.entity.value_field
     blank = {
         link: subject_id
@@ -69,7 +69,7 @@ def sold_uncounted(context: JobContext, work: UnitOfWork, groups: Collection[Gro
 
 
 def put_off(context: JobContext, links: Collection[Link]) -> bool:
-    """The owner's documents move the figure in a system that is sent them, so they go first."""
+    """The owner's documents move the quantity in a system that is sent them, so they go first."""
     if not context.rules.kind.follows_documents(context.job.system, context.setup.rules):
         return False
     with context.unit_of_work() as work:

@@ -22,7 +22,8 @@ FIRST_BATCH = 1000  # rows in one transaction of a first read, whose end the ord
 _UNTIL_SWEPT = timedelta(minutes=1)
 
 
-def detect(context: JobContext) -> None:
+def read(context: JobContext) -> None:
+    """One slice: the rows that are wanted by id, then a poll or a sweep, and last whether to raise a hold."""
     if _recheck(context):
         judge(context)  # now, because the next read may be a long one
     if checkpoint := _begin(context):
@@ -135,7 +136,7 @@ def _read(context: JobContext, checkpoint: Checkpoint) -> None:
     except NotSent:  # a read with more pages than a rate limit allows at once would otherwise never end
         _pause(context, checkpoint, page, met, since)
         raise
-    with context.read_only() as work:  # this reads every link of the stream, so the ledger is left free
+    with context.read_only() as work:  # this reads every link of the stream, so it does without the writer's lock
         unmet = checkpoints.unmet(work.sql, checkpoint.system, checkpoint.entity, met) if checkpoint.sweeping else []
     with context.unit_of_work() if checkpoint.sweeping else context.read_only() as work:
         _end(work, checkpoint, page, unmet, checkpoint.busy_seconds + (work.now - since).total_seconds())

@@ -5,19 +5,19 @@ from collections.abc import Collection
 
 from syncd.engine import payments, quantities, vat
 from syncd.engine.context import JobContext, log
-from syncd.engine.joining import combine, displace, join
+from syncd.engine.matching import combine, displace, join
 from syncd.engine.references import Incoming
-from syncd.merge import deletions, dues
+from syncd.merge import deletions, owed
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
 from syncd.model.links import Awaits, Harm, Link
 from syncd.model.reasons import sentence
 from syncd.model.records import Change, Group, Record
-from syncd.store import key_index
+from syncd.store import indexes
 from syncd.store.unit_of_work import UnitOfWork
 
-BATCH = 250  # links in one transaction. An order waits for the ledger about as long as that takes
+BATCH = 250  # links in one transaction. An order waits for the writer's lock about as long as that takes
 TURN_SECONDS = 0.5
 
 
@@ -74,7 +74,7 @@ def _strangers(context: JobContext, work: UnitOfWork, staged: list[Link]) -> lis
     if not new or not context.is_last_to_be_read(work):
         return []
     counted = Counter([key for link in work.loaded_links for key in link.keys])
-    shared = key_index.held(work.sql, name, counted) | {key for key, count in counted.items() if count > 1}
+    shared = indexes.keys_held(work.sql, name, counted) | {key for key, count in counted.items() if count > 1}
     return [combine(work, Group(Record(0, name), {k.system: k})) for k in new if shared.isdisjoint(k.keys)]
 
 
@@ -201,11 +201,11 @@ def _record(context: JobContext, work: UnitOfWork, link: Link, changes: list[Cha
 
 
 def mark_dues(work: UnitOfWork, group: Group, rules: Rules, unlimited: Collection[Link] = ()) -> None:
-    for system in dues.missing_from(group, rules):
+    for system in owed.missing_from(group, rules):
         work.new_link_in(group, system)
     for link in rules.links(group):
         rules.kind.vet(group, link, rules, link in unlimited)
         if link.harm == Harm.REJECTED and link.staged is None:
             link.end_rejection()
-        if link.push_at is None and dues.has_work(group, link, rules):
+        if link.push_at is None and owed.has_work(group, link, rules):
             link.schedule_push(work.now)

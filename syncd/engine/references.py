@@ -107,7 +107,7 @@ class Outgoing:
     def __init__(
         self, work: UnitOfWork, groups: Iterable[Group], system: str, rules: Mapping[str, Rules], demand: bool
     ) -> None:
-        self._ledger, self._system, self._rules, self._demand = work, system, rules, demand
+        self._work, self._system, self._rules, self._demand = work, system, rules, demand
         ids = {
             id_
             for group in groups
@@ -129,7 +129,7 @@ class Outgoing:
         known = partial(Counterpart, group.record.id, f'"{rules.entity.describe(group.record.values) or record_id}"')
         link = group.links.get(self._system)
         if link is None and self._demand and self._may_create(group, rules):
-            link = self._ledger.new_link_in(group, self._system)
+            link = self._work.new_link_in(group, self._system)
         if link is None and (gone := [k.system for k in group.links.values() if k.absent == Absent.DELETED]):
             return known(why_not=Why.DELETED_IN_ORIGIN(system=gone[0], entity=entity))
         held_up = self._is_meant_to_come(group, rules)
@@ -152,7 +152,7 @@ class Outgoing:
             return None
         entity, account = customer.record.entity, customer.links.get(self._system)
         if account and account.stand_in and not account.exists:
-            account = self._ledger.links_at(self._system, entity, [account.stand_in]).get(account.stand_in)
+            account = self._work.links_at(self._system, entity, [account.stand_in]).get(account.stand_in)
         return Buyer(customer, self._rules[entity], account if account and account.exists else None)
 
     def _is_meant_to_come(self, group: Group, rules: Rules) -> bool:

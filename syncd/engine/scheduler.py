@@ -1,4 +1,4 @@
-"""The engine as the daemon and the commands see it: what is due, and running one slice of it."""
+"""The engine as the daemon and the commands see it: which jobs are due, in which order, and running one slice."""
 
 import gc
 import random
@@ -14,7 +14,7 @@ from syncd.connectors.http import take_request_counts
 from syncd.connectors.quoting import quoted
 from syncd.engine.context import JobContext, Superseded, log
 from syncd.engine.push import push
-from syncd.engine.read import detect
+from syncd.engine.read import read
 from syncd.engine.reconcile import merge_staged
 from syncd.model.errors import NEXT_ROUND, CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
 from syncd.setup import versions
@@ -22,7 +22,7 @@ from syncd.setup.loading import Job, Setup, load_setup
 from syncd.setup.systems import System
 from syncd.store import agenda, checkpoints, outbox, shared
 from syncd.store.agenda import JobState
-from syncd.store.database import Database, Sql
+from syncd.store.database import WRITER, Database, Sql
 from syncd.store.gates import PostgresGate
 
 CLAIM = timedelta(seconds=10)
@@ -50,7 +50,7 @@ class Engine:
         self.clock = clock or (lambda: datetime.now(UTC))
         self.dice = random.Random()
         self._run = run
-        self._verbs: dict[str, Callable[[JobContext], object]] = {"read": detect, "merge": merge_staged, "push": push}
+        self._verbs: dict[str, Callable[[JobContext], object]] = {"read": read, "merge": merge_staged, "push": push}
         self._versions: versions.Versions | None = None
         self._connectors: dict[str, Connector[Any]] = {}
         self._lock = threading.RLock()
@@ -215,7 +215,7 @@ class Engine:
         with self._lock:
             if self._versions is None:
                 wanted = versions.versions_of(self.setup)
-                with self.database.transaction("ledger") as sql:
+                with self.database.transaction(WRITER) as sql:
                     versions.adopt(sql, wanted)
                     shared.remember(sql, "syncd", "outline", versions.outline_of(self.setup))
                 self._versions = wanted

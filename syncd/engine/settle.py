@@ -3,11 +3,11 @@
 from datetime import datetime, timedelta
 
 from syncd.engine.context import JobContext, log
-from syncd.engine.joining import displace
+from syncd.engine.matching import displace
 from syncd.engine.pages import interpret_all
 from syncd.engine.read import take_in
 from syncd.engine.reconcile import mark_dues
-from syncd.merge import intents
+from syncd.merge import lost_replies
 from syncd.merge.reading import Reading, mark_absent
 from syncd.model.errors import CallFailed, NotSent
 from syncd.model.links import Absent, Intent, Link, ProblemKind, Topic
@@ -84,9 +84,9 @@ def _adoptable(context: JobContext, creates: list[Link], readings: dict[str, Rea
         mark: reading
         for id_, reading in reversed(readings.items())
         if reading.admitted and (reading.reference or id_ not in taken or not taken[id_].record_id)
-        for mark in intents.marks_on(reading, context.rules)
+        for mark in lost_replies.marks_on(reading, context.rules)
     }
-    marks = {link: intents.mark_of_create(link.intent, context.rules) for link in creates if link.intent}
+    marks = {link: lost_replies.mark_of_create(link.intent, context.rules) for link in creates if link.intent}
     return {link: marked[mark] for link, mark in marks.items() if mark and mark in marked}
 
 
@@ -112,19 +112,19 @@ def _judge(
     if "lost_at" not in intent:
         link.leave_open(intent, since=now)
         intent = link.intent or intent
-    there, old = intents.arrived(link, intent, reading, context.rules) if reading else ([], [])
+    there, old = lost_replies.arrived(link, intent, reading, context.rules) if reading else ([], [])
     deadline = datetime.fromisoformat(intent["lost_at"]) + context.settings.settle
     if "delete" in intent and not reading:
         _confirm_deletion(context, work, link)
-    elif reading and intents.is_done(intent, reading, there, old):
-        work.note("written", link, values=intents.all_written(intent))
+    elif reading and lost_replies.is_done(intent, reading, there, old):
+        work.note("written", link, values=lost_replies.all_written(intent))
         link.confirm(intent, began)
         context.counts["updated"] += 1
     elif now < deadline:
         link.schedule_push(deadline)
         return
     else:
-        _give_up(work, link, intent, there + intents.overtaken(intent, reading, there + old, context.rules), began)
+        _give_up(work, link, intent, there + lost_replies.overtaken(intent, reading, there + old, context.rules), began)
     if link.remote_id:
         take_in(context, work, {link.remote_id: reading} if reading else {}, began, asked=[link.remote_id])
 
@@ -132,7 +132,7 @@ def _judge(
 def _give_up(work: UnitOfWork, link: Link, intent: Intent, past: list[str], began: int) -> None:
     """The write can no longer arrive. `past` are the fields of it that did, or that have been edited since."""
     if past:
-        link.confirm_part(intents.part_of(intent, past), began)
+        link.confirm_part(lost_replies.part_of(intent, past), began)
     link.withdraw_write()
     has_died = "cause" not in intent
     reason = Why.WORKER_DIED() if has_died else verbatim(intent["cause"])
@@ -151,7 +151,9 @@ def _record(
         case Refused(cause) if "delete" in intent:
             link.park(intent, Why.NOT_DELETABLE(why=cause), harmless=True)
         case Done():
-            _confirm(context, work, link, intents.without(intent, outcome.left, link, context.rules), outcome, known)
+            _confirm(
+                context, work, link, lost_replies.without(intent, outcome.left, link, context.rules), outcome, known
+            )
         case Refused(cause, harmless=True):
             link.park(intent, verbatim(cause), harmless=True)
         case Refused(cause, holder):
@@ -198,7 +200,7 @@ def _confirm(
         known[done.id] = link
     link.add_ids({name: storable(value) for name, value in done.ids.items() if value})
     link.confirm(intent, work.tick)
-    work.note("created" if created else "written", link, id=done.id, values=intents.all_written(intent))
+    work.note("created" if created else "written", link, id=done.id, values=lost_replies.all_written(intent))
     context.counts["created" if created else "updated"] += 1
     if "lost_at" in intent:  # a poll may have passed over the row while the intent stood
         link.read_again()

@@ -23,7 +23,7 @@ class Converter:
     """Serves one batch of one entity. Where a rate is missing it gives None, and the link says for what it waits."""
 
     def __init__(self, work: UnitOfWork, setup: Setup, entity: str, products: Mapping[int, Group]) -> None:
-        self._ledger, self._setup, self._rules, self._products = work, setup, setup.rules[entity], products
+        self._work, self._setup, self._rules, self._products = work, setup, setup.rules[entity], products
 
     def to_net(self, group: Group, link: Link, read: Values) -> Values | None:
         party, rate_of = self._rules.parties[link.system], partial(self._rate, link.system)
@@ -73,8 +73,8 @@ class Converter:
         rules = self._product_rules
         found: dict[str, Group] = {}
         for sku in skus:
-            links = self._ledger.links_with_keys(rules.entity.name, keys_of({"sku": [sku]}, [], rules))
-            found.update((sku, group) for group in self._ledger.groups_of(links).values())
+            links = self._work.links_with_keys(rules.entity.name, keys_of({"sku": [sku]}, [], rules))
+            found.update((sku, group) for group in self._work.groups_of(links).values())
         return found
 
 

@@ -12,8 +12,8 @@ from syncd.kinds.destinations import has_left
 from syncd.kinds.kind import Kind
 from syncd.mapping.translation import EntityMapping, Line
 from syncd.merge import deletions, vat
-from syncd.merge.reversals import Stays
 from syncd.merge.rules import Party, Rules
+from syncd.merge.undo import Stays
 from syncd.model.entities import SHIP, Entity, Field, Values
 from syncd.model.links import Link, ProblemKind, Topic
 from syncd.model.reasons import Reason, Why

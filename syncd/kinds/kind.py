@@ -10,8 +10,8 @@ from typing import ClassVar
 
 from syncd.mapping.translation import EntityMapping, Line
 from syncd.merge import fields, harm, vat
-from syncd.merge.reversals import Stays
 from syncd.merge.rules import Party, Rules
+from syncd.merge.undo import Stays
 from syncd.model.entities import MAIN, Entity, Values
 from syncd.model.links import Link
 from syncd.model.records import Change, Group

@@ -8,8 +8,8 @@ from typing import Any
 from syncd.kinds.kind import Child, Stream
 from syncd.mapping.translation import Line
 from syncd.merge.fields import count_bounce
-from syncd.merge.reversals import Stays
 from syncd.merge.rules import Rules
+from syncd.merge.undo import Stays
 from syncd.model.entities import ORDER, Entity, Values
 from syncd.model.links import Harm, Link
 from syncd.model.reasons import Why

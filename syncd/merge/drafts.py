@@ -6,7 +6,7 @@ from typing import Any
 
 from syncd.mapping.steps import KEEP
 from syncd.mapping.translation import Line
-from syncd.merge.dues import owed_fields, owed_ids
+from syncd.merge.owed import owed_fields, owed_ids
 from syncd.merge.rules import Party, Rules
 from syncd.model import wire
 from syncd.model.entities import DESTINATION, SHIP, Field, Values

@@ -5,16 +5,19 @@ when the record differs from `agreed`. Every edit, accepted or not, moves both t
 put back simply by being owed.
 """
 
+import re
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cache
 from typing import Any
+
+from anyascii import anyascii
 
 from syncd.mapping.translation import Line
 from syncd.merge.harm import harmed_fields
 from syncd.merge.keys import keys_of
-from syncd.merge.losses import looks_lossy
 from syncd.merge.rules import Rules
-from syncd.model.entities import Values
+from syncd.model.entities import Field, Values
 from syncd.model.links import Harm, Link, ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Group
@@ -224,3 +227,26 @@ def _apply(decision: Accept | Reject | None, group: Group, name: str, offered: A
         case Reject(because, conflict) if offered != old:
             return Change(name, old, old, because, lost=offered, conflict=conflict)
     return None
+
+
+def looks_lossy(field: Field, read: Any, sent: Any) -> bool:
+    """Whether `read`, the first read after `sent` was written, is more likely the system's doing than a person's."""
+    if sent is None or field.type not in ("text", "number", "money"):
+        return False
+    if read is None:
+        return True
+    if field.type != "text":
+        places = max(0, -int(Decimal(read).as_tuple().exponent))
+        return bool(round(Decimal(sent), places) != sent and abs(read - sent) < Decimal(1).scaleb(-places))
+    return any(_plain(spelling).startswith(_plain(read)) for spelling in _spellings(sent))
+
+
+def _spellings(text: str) -> list[str]:
+    return [text, *(text.encode(set_, how).decode(set_) for set_ in _CHARSETS for how in ("replace", "ignore"))]
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"\s+", " ", anyascii(text.replace("\ufffd", "?"))).strip().casefold()
+
+
+_CHARSETS = ("ascii", "latin-1", "cp1250", "cp1251", "cp1252")

@@ -23,6 +23,7 @@ def worst_edit(link: Link, rules: Rules) -> str | None:
 
 
 def harmed_fields(link: Link, read: Values, rules: Rules) -> dict[str, Harm]:
+    """The edits in `read` that blank, zero or deactivate something, or take the row back to an earlier state."""
     lines = rules.parties[link.system].lines
     edited = [
         name

@@ -24,7 +24,7 @@ def keys_of(held: Mapping[str, Iterable[Any]], references: Iterable[str | None],
 
 
 def subject_key(record_id: int, part: str | None = None) -> str:
-    """The key of a facet: one record's price in one list, say."""
+    """The key of a price, stock or image: its product's record and its part, as in "subject=1042 wholesale"."""
     return f"{SUBJECT}={record_id} {part or MAIN}"
 
 

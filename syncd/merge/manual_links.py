@@ -1,4 +1,4 @@
-"""What a person's word on which rows are one thing does to their links."""
+"""What a person's `link` or `unlink` means for a whole record. What it does to one link is in model/links.py."""
 
 from collections.abc import Collection
 

@@ -1,17 +1,24 @@
-"""What a row that was just read says, and whether that is news."""
+"""What a row that was just read says, whether that is news, and staging it on its link.
+
+A connector's remarks on the row become the link's problems. One that parks keeps a document from being copied. One that
+only lists lets it through, and stays until a person accepts it with `syncd retry`.
+"""
+
+from collections.abc import Iterable
 
 from msgspec import Struct
 
-from syncd.merge import remarks
 from syncd.merge.harm import harm_of
 from syncd.merge.keys import keys_of
-from syncd.merge.rules import Rules
+from syncd.merge.rules import Party, Rules
 from syncd.model.entities import Values
-from syncd.model.links import Absent, Link, Problem, ProblemKind, Topic
-from syncd.model.reasons import Reason, Why
+from syncd.model.links import Absent, Link, Problem, ProblemKind, Topic, state_digest
+from syncd.model.reasons import Reason, Why, verbatim
 from syncd.model.reference import PATTERN
-from syncd.model.rows import Row
-from syncd.model.text import storable
+from syncd.model.rows import Remark, Row
+from syncd.model.text import printable, storable
+
+_KINDS = {"parks": ProblemKind.UNSUPPORTED, "lists": ProblemKind.REVIEW, "notes": ProblemKind.NOTICE}
 
 
 class Reading(Struct):
@@ -31,7 +38,7 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
     party = rules.parties[system]
     mapping = party.mapping
     values, errors = mapping.translation.read(row.data)
-    for name in remarks.withheld_by(row.remarks, party) if row.remarks else ():
+    for name in _withheld_by(row.remarks, party) if row.remarks else ():
         values.pop(name, None)
         errors.pop(name, None)
     mark = str(mapping.reference.get(row.data) or "").strip().upper() if mapping.reference else ""
@@ -49,7 +56,7 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
         reference,
         {name: storable(value) if value else None for name, value in row.ids.items()},
         fingerprint,
-        remarks.problems_of(row.remarks, values, is_copy, party, rules) if row.remarks else {},
+        _problems_of(row.remarks, values, is_copy, party, rules) if row.remarks else {},
         is_copy and reference is None,
     )
 
@@ -115,3 +122,35 @@ def _findings(reading: Reading, link: Link) -> dict[str, Problem]:
 
 def _reasons(problems: dict[str, Problem]) -> dict[str, Reason]:
     return {topic: problem["reason"] for topic, problem in problems.items()}
+
+
+def _withheld_by(remarks: Iterable[Remark], party: Party) -> set[str]:
+    """The shared fields that are read from a place which the connector says not to believe."""
+    places = {place for remark in remarks for place in remark.withholds}
+    return {
+        name
+        for name, line in party.lines.items()
+        if line.source and any(path.steps[0] in places for path in line.source.paths)
+    }
+
+
+def _problems_of(
+    remarks: Iterable[Remark], values: Values, is_copy: bool, party: Party, rules: Rules
+) -> dict[str, Problem]:
+    """By topic. Nothing is copied from a copy or from a cancelled document, so there only its status can matter.
+
+    No edit of a parked document is sent, so its content is part of the reason: each edit lists it again.
+    """
+    fields = rules.entity.fields
+    content = {name: value for name, value in values.items() if not fields[name].stages}
+    version = {"content": state_digest(content)} if rules.kind.belongs_to_origin and not is_copy else {}
+    is_cancelled = any(values.get(name) == stage for name, stage in rules.entity.voids)
+    problems: dict[str, Problem] = {}
+    for remark in remarks:
+        parks = remark.effect == "parks"
+        hides_status = any(fields[name].stages for name in _withheld_by([remark], party))
+        if remark.cause and not (parks and (is_copy or is_cancelled) and not hides_status):
+            topic = (Topic.PARKED if parks else Topic.REMARK).about(printable(remark.field))
+            reason = verbatim(remark.cause) | (version if parks else {})
+            problems[topic] = Problem(kind=_KINDS[remark.effect].value, reason=reason)
+    return problems

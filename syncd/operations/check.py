@@ -183,6 +183,11 @@ class _Inspection:
 
 
 def bug_report(setup: Setup, reports: Iterable[Report]) -> dict[str, Any]:
+    """What `--report` saves. It is sent to strangers, so it holds no secret, name, address or amount.
+
+    Everything in it is put there by name: field names, types, statuses, counts and versions. A system's sentences and
+    the operator's names for the systems stay out, because either may hold anything.
+    """
     return {
         "syncd": version("syncd"),
         "python": platform.python_version(),

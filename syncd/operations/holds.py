@@ -1,11 +1,11 @@
-"""The holds as a person sees them, and what approving or rejecting one does."""
+"""`holds`, `approve` and `reject`: the holds as a person sees them, and what deciding one does."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from syncd.engine.joining import displace
+from syncd.engine.matching import displace
 from syncd.engine.reconcile import reconcile
 from syncd.engine.scheduler import Engine
 from syncd.model.errors import ConfigError
@@ -15,6 +15,7 @@ from syncd.model.text import printable
 from syncd.setup.loading import Job
 from syncd.setup.versions import moved_systems
 from syncd.store import checkpoints, holds
+from syncd.store.database import WRITER
 from syncd.store.unit_of_work import UnitOfWork
 
 _SAID = {
@@ -94,7 +95,7 @@ def _decide(work: UnitOfWork, link: Link, approved: bool) -> Link | None:
 def _decide_move(engine: Engine, hold: Hold, approved: bool) -> None:
     if not approved:
         raise ConfigError(f"put the old address of {hold.system} back, or give the new one a name of its own.")
-    with engine.database.transaction("ledger") as sql:
+    with engine.database.transaction(WRITER) as sql:
         checkpoints.move(sql, hold.system, engine.setup.systems[hold.system].dataset)
 
 

@@ -1,10 +1,10 @@
-"""A person says which rows are one thing, and which are not. Each is one transaction, and calls no system."""
+"""`link` and `unlink`: a person says which rows are one thing. Each is one transaction, and calls no system."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from syncd.engine.context import JobContext
-from syncd.engine.joining import combine, seniority
+from syncd.engine.matching import combine, seniority
 from syncd.engine.reconcile import reconcile
 from syncd.engine.scheduler import Engine
 from syncd.merge import manual_links

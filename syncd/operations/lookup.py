@@ -1,4 +1,4 @@
-"""From whatever a person calls a record to its links."""
+"""From whatever a person calls a record to its links, and from a record back to a name that a person would use."""
 
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
@@ -52,8 +52,8 @@ def _indexed(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]
 
 def _scanned(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
     entity = rules.entity
-    buried = search.tombstone_keys(work.sql, entity.name, systems, entity.keys) if entity.keys else []
-    ids = [row.id for row in buried if rules.fold(row.name, row.value) == rules.fold(row.name, text)]
+    of_tombstones = search.tombstone_keys(work.sql, entity.name, systems, entity.keys) if entity.keys else []
+    ids = [row.id for row in of_tombstones if rules.fold(row.name, row.value) == rules.fold(row.name, text)]
     return work.links(ids + search.links_called(work.sql, entity.name, systems, text, entity.label))
 
 
@@ -68,13 +68,13 @@ def _by_subject(work: UnitOfWork, setup: Setup, rules: Rules, text: str, way: _W
 
 class Names:
     def __init__(self, work: UnitOfWork, setup: Setup) -> None:
-        self._ledger, self._setup = work, setup
+        self._work, self._setup = work, setup
         self._groups: dict[int, Group] = {}
 
     def expect(self, values: Iterable[tuple[Field | None, Any]]) -> None:
         """Loads all the records that these values name at once."""
         ids = {id_ for field, value in values if field for _, id_ in field.named_in(value) if isinstance(id_, int)}
-        self._groups |= self._ledger.groups(ids - self._groups.keys())
+        self._groups |= self._work.groups(ids - self._groups.keys())
 
     def of(self, group: Group) -> str:
         kind, links = self._kind(group), group.links.values()
@@ -96,14 +96,14 @@ class Names:
         """A value as it was seen, with records' ids for those of the system that have been matched."""
 
         def record_id(ref: Field, remote_id: str) -> int | str:
-            link = self._ledger.links_at(system, ref.ref, [remote_id], replaced=True).get(remote_id)
+            link = self._work.links_at(system, ref.ref, [remote_id], replaced=True).get(remote_id)
             return link.record_id if link and link.record_id else remote_id
 
         return self.current(field, field.with_ids(value, record_id))
 
     def _group(self, record_id: int) -> Group:
         if record_id not in self._groups:
-            self._groups |= self._ledger.groups([record_id])
+            self._groups |= self._work.groups([record_id])
         return self._groups[record_id]
 
     def _kind(self, group: Group) -> Kind:

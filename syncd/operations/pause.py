@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from syncd.engine.scheduler import Engine
 from syncd.store import agenda, shared
-from syncd.store.database import Database
+from syncd.store.database import WRITER, Database
 
 
 def pause(database: Database, lanes: Mapping[str, Collection[str]]) -> None:
@@ -20,6 +20,6 @@ def resume(engine: Engine, systems: Collection[str]) -> None:
     for system in systems:
         engine.gate(system).reopen()
         engine.request_reads(system, urgent=True)
-    with engine.database.transaction("ledger") as sql:
+    with engine.database.transaction(WRITER) as sql:
         shared.set_paused(sql, systems, False)
         agenda.end_back_offs(sql, engine.clock())

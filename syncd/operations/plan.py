@@ -1,4 +1,4 @@
-"""What a sync would link, create and change, found by rehearsing it."""
+"""`plan`: what a sync would link, create and change, found by rehearsing it on a copy of the database."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
@@ -15,7 +15,7 @@ from syncd.engine.push import merge_around, twins_of
 from syncd.engine.read import take_in
 from syncd.engine.scheduler import Engine
 from syncd.engine.settle import record_outcomes
-from syncd.merge.intents import all_written
+from syncd.merge.lost_replies import all_written
 from syncd.merge.reading import Reading
 from syncd.model import reference
 from syncd.model.entities import Entity, Values

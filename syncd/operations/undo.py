@@ -11,7 +11,7 @@ from syncd.engine import vat
 from syncd.engine.context import JobContext
 from syncd.engine.scheduler import Engine
 from syncd.kinds.kind import Kind
-from syncd.merge.reversals import LEARNT, Stays, Step, Verdict, reverse
+from syncd.merge.undo import LEARNT, Decision, Stays, Step, reverse
 from syncd.model.errors import ConfigError
 from syncd.model.links import Link
 from syncd.model.reasons import why
@@ -44,12 +44,12 @@ class Request:
 
 @dataclass(frozen=True, slots=True)
 class Item:
-    """A verdict on one field, with names for references."""
+    """A decision on one field, with names for references."""
 
     entity: str
     record: int
     key: str
-    verdict: Verdict
+    decision: Decision
 
 
 @dataclass
@@ -141,7 +141,7 @@ def _records_called(work: UnitOfWork, setup: Setup, entities: list[str], key: st
 
 
 def _work_through(engine: Engine, undo: Undo, records: dict[str, list[int]], progress: Progress) -> None:
-    """A preview does the very same work, on a ledger that is never stored."""
+    """A preview does the very same work, in a unit of work that is never stored."""
     done, total = 0, sum(map(len, records.values()))
     for entity, ids in records.items():
         context = engine.job_context(Job("merge", "", entity))
@@ -153,7 +153,7 @@ def _work_through(engine: Engine, undo: Undo, records: dict[str, list[int]], pro
             progress(done, total)
 
 
-def _reverse(work: UnitOfWork, context: JobContext, undo: Undo, ids: list[int]) -> list[tuple[Group, Verdict]]:
+def _reverse(work: UnitOfWork, context: JobContext, undo: Undo, ids: list[int]) -> list[tuple[Group, Decision]]:
     groups, steps = work.groups(ids), _steps(work, undo.selection, ids)
     rules, rates, found = context.rules, vat.rates_of(groups.values()), []
     for id_ in ids:
@@ -161,12 +161,12 @@ def _reverse(work: UnitOfWork, context: JobContext, undo: Undo, ids: list[int]) 
         if group.record.id != id_:
             undo.passed_over[entity, Stays.JOINED] += 1
             continue
-        verdicts, changes = reverse(group, steps[id_], rules, str(undo.request))
+        decisions, changes = reverse(group, steps[id_], rules, str(undo.request))
         if changes:  # no system made them
             work.note("merged", Link(0, "", entity, record_id=id_), changes=changes)
-        if any(verdict.stays == Stays.LEARNT for verdict in verdicts):
+        if any(decision.stays == Stays.LEARNT for decision in decisions):
             undo.passed_over[entity, Stays.LEARNT] += 1
-        found += [(group, verdict) for verdict in verdicts if verdict.stays != Stays.LEARNT]
+        found += [(group, decision) for decision in decisions if decision.stays != Stays.LEARNT]
     vat.reprice(work, context.setup, groups.values(), before=rates)
     return found
 
@@ -191,12 +191,14 @@ def _steps(work: UnitOfWork, selection: Selection, ids: list[int]) -> dict[int, 
     return steps
 
 
-def _report(undo: Undo, names: Names, kind: Kind, found: list[tuple[Group, Verdict]]) -> None:
+def _report(undo: Undo, names: Names, kind: Kind, found: list[tuple[Group, Decision]]) -> None:
     entity = kind.entity
     names.expect((entity.fields.get(v.field), value) for _, v in found for value in (v.now, v.earlier))
     names.expect((entity.fields.get(kind.subject or ""), kind.subject_of(group.record.values)) for group, _ in found)
-    for group, verdict in found:
-        declared = entity.fields.get(verdict.field)
-        shown = replace(verdict, now=names.shown(declared, verdict.now), earlier=names.shown(declared, verdict.earlier))
+    for group, decision in found:
+        declared = entity.fields.get(decision.field)
+        shown = replace(
+            decision, now=names.shown(declared, decision.now), earlier=names.shown(declared, decision.earlier)
+        )
         item = Item(entity.name, group.record.id, names.of(group), shown)
-        (undo.left if verdict.stays else undo.changes).append(item)
+        (undo.left if decision.stays else undo.changes).append(item)

@@ -1,4 +1,4 @@
-"""Everything that the operator's files say, checked and compiled."""
+"""Everything that the operator's files say, checked and compiled, and the jobs and lanes that follow from it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

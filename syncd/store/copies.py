@@ -8,7 +8,7 @@ from typing import Any
 from syncd.config.settings import SystemSettings
 from syncd.model.errors import SyncdError
 from syncd.store import shared
-from syncd.store.database import Database, Sql
+from syncd.store.database import WRITER, Database, Sql
 from syncd.store.gates import PostgresGate
 
 _COPIED = (
@@ -84,7 +84,7 @@ def move(source: Database, target: Database) -> int:
     """
     from syncd.store.tables import Entry  # slow to import, and `plan` does not need it
 
-    with source.transaction("ledger") as old, target.transaction("ledger") as new:
+    with source.transaction(WRITER) as old, target.transaction(WRITER) as new:
         if new.value("select exists (select from link) or exists (select from journal)"):
             raise SyncdError("the database at DATABASE_URL has been synced with already. Name an empty one.")
         if any(heartbeat.age < _IDLE_SECONDS for heartbeat in shared.heartbeats(old).values()):

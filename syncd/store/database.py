@@ -22,6 +22,7 @@ from syncd.model.text import printable
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
+WRITER = "ledger"  # the lock that gives records and links one writer at a time
 REVISION = "0004"
 _KEPT_CONNECTIONS = 3
 _CONNECTION = {"connect_timeout": 10, "application_name": "syncd", "client_encoding": "utf8"}

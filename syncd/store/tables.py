@@ -126,7 +126,7 @@ class LinkKey(SQLModel, table=True):
 
 
 class Headcount(SQLModel, table=True):
-    """Kept by the ledger, since counting links would mean reading them all."""
+    """Kept by the unit of work, since counting links would mean reading them all."""
 
     __tablename__ = "headcount"
 

@@ -12,7 +12,7 @@ from syncd.model import wire
 from syncd.model.links import Absent, Link, Problem
 from syncd.model.reasons import sentence
 from syncd.model.records import Group, Record
-from syncd.store import headcounts, key_index
+from syncd.store import indexes
 from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
@@ -66,14 +66,14 @@ class UnitOfWork:
         return found
 
     def links_with_keys(self, entity: str, keys: Collection[str]) -> list[Link]:
-        return self.links(key_index.holders(self.sql, entity, keys))
+        return self.links(indexes.key_holders(self.sql, entity, keys))
 
     def children_of(self, record_id: int) -> list[Link]:
         holders = "select link_id from link_key where key like %(subject)s"
         return self._links.select(f"id = any(array({holders}))", subject=f"subject={record_id} %")
 
     def links_deducted_from(self, record_id: int) -> list[Link]:
-        """Those of the documents that a figure of this record allows for."""
+        """Those of the documents that are deducted from its stock or balance."""
         documents = "select document_id from pending_deduction where subject like %(subject)s"
         return self._links.select(
             f"record_id = any(array({documents})) and {CURRENT}", subject=f"subject={record_id} %"
@@ -184,8 +184,8 @@ class UnitOfWork:
         if not last:
             self._records.remember(after for _, after in records if after)
             self._links.remember(after for _, after in links if after)
-        key_index.follow(self.sql, links)
-        headcounts.follow(self.sql, links)
+        indexes.follow_keys(self.sql, links)
+        indexes.follow_headcounts(self.sql, links)
         self.write_journal()
 
     def write_journal(self) -> None:
@@ -202,7 +202,7 @@ class UnitOfWork:
     def _observe(self, before: Link | None, after: Link | None) -> None:
         if after and after.fingerprint is not None:
             shown = self._fingerprinted.get(after.id) or (before and (before.latest, before.ids, before.keys))
-            # A facet is given its key only when it is merged.
+            # A price is given its key only when it is merged.
             if not shown or shown != (after.latest, after.ids, after.keys if shown[2] else []):
                 after.set_fingerprint(None)
         self._waking.observe(before, after)

@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from syncd.merge.reversals import Stays
+from syncd.merge.undo import Stays
 from syncd.model.errors import ConfigError
 from syncd.operations import undo
 from syncd.setup.loading import Job

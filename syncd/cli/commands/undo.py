@@ -143,12 +143,12 @@ def _print_preview(undo: "Undo") -> None:
         passed_over.setdefault(stays, []).append(f"{entity} {count:,}")
     for why, counts in passed_over.items():
         output.say(f"Records left alone ({', '.join(counts)}): {why}.")
-    for system, count in Counter(system for item in undo.changes for system in item.verdict.kept_by).items():
+    for system, count in Counter(system for item in undo.changes for system in item.decision.kept_by).items():
         keeps = f"{system} keeps its value of {counted(count, 'field')}"
         output.say(f"{keeps}, which syncd cannot put back there. Mend that in {system} itself.", "yellow")
-    if blanked := sum(item.verdict.earlier is None for item in undo.changes):
+    if blanked := sum(item.decision.earlier is None for item in undo.changes):
         output.say(f"{counted(blanked, 'field')} will be blank again.", "yellow")
-    if revived := sum(item.verdict.field == "deleted" for item in undo.changes):
+    if revived := sum(item.decision.field == "deleted" for item in undo.changes):
         output.say(f"{counted(revived, 'deleted record')} will be as active as before, and created again where gone.")
     if undo.changes:
         records = counted(len({item.record for item in undo.changes}), "record")
@@ -158,9 +158,9 @@ def _print_preview(undo: "Undo") -> None:
 def _print_items(items: list["Item"], *last_headers: str) -> None:
     headers = ("entity", "key", "field", "now", *last_headers)
     rows = [
-        (item.entity, item.key, verdict.field, worded(verdict.now), worded(verdict.earlier), verdict.stays)
+        (item.entity, item.key, decision.field, worded(decision.now), worded(decision.earlier), decision.stays)
         for item in items[:MOST_ROWS]
-        for verdict in [item.verdict]
+        for decision in [item.decision]
     ]
     output.print_table(headers, [row[: len(headers)] for row in rows])
     if more := len(items) - len(rows):
@@ -183,13 +183,13 @@ def _outcome(previewed: "Undo", result: "Undo") -> str:
 
 def _as_json(undo: "Undo") -> dict[str, Any]:
     def entry(item: "Item") -> dict[str, Any]:
-        return {"entity": item.entity, "key": item.key, "field": item.verdict.field, "now": item.verdict.now}
+        return {"entity": item.entity, "key": item.key, "field": item.decision.field, "now": item.decision.now}
 
     return {
         "done": undo.run is not None,
         "run": undo.run,
-        "changes": [entry(i) | {"back_to": i.verdict.earlier, "kept_by": i.verdict.kept_by} for i in undo.changes],
-        "left": [entry(i) | {"earlier": i.verdict.earlier, "because": i.verdict.stays} for i in undo.left],
+        "changes": [entry(i) | {"back_to": i.decision.earlier, "kept_by": i.decision.kept_by} for i in undo.changes],
+        "left": [entry(i) | {"earlier": i.decision.earlier, "because": i.decision.stays} for i in undo.left],
         "passed_over": [
             {"entity": e, "records": count, "because": why} for (e, why), count in undo.passed_over.items()
         ],

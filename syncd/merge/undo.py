@@ -54,7 +54,7 @@ class Step:
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
+class Decision:
     field: str
     now: Any
     earlier: Any
@@ -62,42 +62,42 @@ class Verdict:
     kept_by: Sequence[str] = ()  # the systems that cannot be sent it
 
 
-def reverse(group: Group, steps: Sequence[Step], rules: Rules, what: str) -> tuple[list[Verdict], list[Change]]:
+def reverse(group: Group, steps: Sequence[Step], rules: Rules, what: str) -> tuple[list[Decision], list[Change]]:
     """Changes the group. `steps` is all of the record's history, and `what` names the run or time span."""
     by_field = defaultdict(list)
     for step in steps:
         by_field[step.field].append(step)
     before, was_deleted = dict(group.record.values), bool(group.record.deleted)
-    verdicts = [_undelete(group, by_field.pop(DELETED, []), rules)]
-    verdicts += [_put_back(group, name, of, rules) for name, of in by_field.items() if name in rules.entity.fields]
+    decisions = [_undelete(group, by_field.pop(DELETED, []), rules)]
+    decisions += [_put_back(group, name, of, rules) for name, of in by_field.items() if name in rules.entity.fields]
     moved = [(name, before.get(name), now) for name, now in group.record.values.items() if now != before.get(name)]
     group.record.authors.update((name, AUTHOR) for name, _, _ in moved)
     moved += [(DELETED, True, False)] if was_deleted and not group.record.deleted else []
     for link in rules.links(group) if moved else ():
         if not (link.absent or link.is_held):
             link.schedule_merge()
-        if any(verdict and link.system in verdict.kept_by for verdict in verdicts):
+        if any(decision and link.system in decision.kept_by for decision in decisions):
             link.forget_history()  # or mending it there by hand would look like a restored backup
-    return list(filter(None, verdicts)), [Change(*change, Why.UNDONE(what=what)) for change in moved]
+    return list(filter(None, decisions)), [Change(*change, Why.UNDONE(what=what)) for change in moved]
 
 
-def _put_back(group: Group, name: str, steps: list[Step], rules: Rules) -> Verdict | None:
+def _put_back(group: Group, name: str, steps: list[Step], rules: Rules) -> Decision | None:
     now, moves = group.record.values.get(name), [step for step in steps if step.old != step.new]
     last = max((index for index, step in enumerate(moves) if step.chosen), default=-1)
     trail = list(takewhile(lambda index: moves[index].chosen and _is_edit(moves, index), range(last, -1, -1)))
     if not trail:
         if match := next((s for s in steps if s.chosen and s.because == Why.FIRST_MATCH), None):
-            return Verdict(name, now, match.lost, Stays.MATCHED)
-        return Verdict(name, now, None, Stays.LEARNT) if last >= 0 else None
+            return Decision(name, now, match.lost, Stays.MATCHED)
+        return Decision(name, now, None, Stays.LEARNT) if last >= 0 else None
     earlier = moves[trail[-1]].old
     if now == earlier:
-        return Verdict(name, now, earlier, Stays.BACK)
+        return Decision(name, now, earlier, Stays.BACK)
     if now != moves[last].new or any(step.because != Why.UNDONE for step in moves[last + 1 :]):
-        return Verdict(name, now, earlier, Stays.EDITED)
+        return Decision(name, now, earlier, Stays.EDITED)
     if stays := Stays.NO_PRICE if earlier is None and not rules.kind.sends_blanks else _obstacle(group, name, rules):
-        return Verdict(name, now, earlier, stays)
+        return Decision(name, now, earlier, stays)
     group.record.values[name] = earlier
-    return Verdict(name, now, earlier, kept_by=_keepers(group, name, rules))
+    return Decision(name, now, earlier, kept_by=_keepers(group, name, rules))
 
 
 def _is_edit(moves: list[Step], index: int) -> bool:
@@ -141,23 +141,23 @@ def _fits(line: Line, value: Any) -> bool:
     return not (native is KEEP or (native is None and line.filled))
 
 
-def _undelete(group: Group, steps: list[Step], rules: Rules) -> Verdict | None:
+def _undelete(group: Group, steps: list[Step], rules: Rules) -> Decision | None:
     """As when a person reactivates it: the rows that are gone are created again where they can be."""
     moves = [step for step in steps if step.old != step.new]
     if not (chosen := [step for step in moves if step.chosen]):
         return None
     links, deleted = rules.links(group), bool(group.record.deleted)
     if not chosen[-1].new:
-        return Verdict(DELETED, deleted, True, Stays.RESTORED)
+        return Decision(DELETED, deleted, True, Stays.RESTORED)
     if not deleted or not moves[-1].chosen:
-        return Verdict(DELETED, deleted, False, Stays.EDITED if deleted else Stays.BACK)
+        return Decision(DELETED, deleted, False, Stays.EDITED if deleted else Stays.BACK)
     left = [link for link in links if link.exists and not link.incidental]
     if not left or any(link.intent and "delete" in link.intent for link in links):
-        return Verdict(DELETED, True, False, Stays.DELETED)
+        return Decision(DELETED, True, False, Stays.DELETED)
     deletions.undelete(group, keep_active=False)
     sourced = any(rules.parties[link.system].source for link in left)
     gone = [link for link in links if link.absent == Absent.DELETED]
     kept_by = [link.system for link in gone if not (sourced and deletions.is_to_be_put_back(group, link, rules))]
     if ACTIVE in group.record.values:
         kept_by += _keepers(group, ACTIVE, rules)
-    return Verdict(DELETED, True, False, kept_by=kept_by)
+    return Decision(DELETED, True, False, kept_by=kept_by)

@@ -7,7 +7,7 @@ from syncd.merge.matching import Cluster, match
 from syncd.merge.rules import Rules
 from syncd.model.links import Absent, Link
 from syncd.model.records import Group, Record
-from syncd.store import key_index
+from syncd.store import indexes
 from syncd.store.unit_of_work import UnitOfWork
 
 _MOST_HOLDERS = 100
@@ -23,7 +23,7 @@ def join(work: UnitOfWork, links: Collection[Link], rules: Rules) -> list[Group]
 def placeholders(work: UnitOfWork, keys: set[str], rules: Rules) -> set[str]:
     """A weak key that very many rows have, such as the barcode 0, identifies none of them."""
     weak = [key for key in keys if name_of(key) in rules.entity.keys[1:]]
-    return key_index.held(work.sql, rules.entity.name, weak, by_more_than=_MOST_HOLDERS)
+    return indexes.keys_held(work.sql, rules.entity.name, weak, by_more_than=_MOST_HOLDERS)
 
 
 def _neighbourhood(work: UnitOfWork, links: Collection[Link], rules: Rules) -> tuple[list[Group], set[str]]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
+from syncd.merge.fields import looks_lossy
 from syncd.merge.keys import keys_in, keys_of
-from syncd.merge.losses import looks_lossy
 from syncd.merge.reading import Reading
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values

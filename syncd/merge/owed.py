@@ -1,4 +1,4 @@
-"""Where a record is still to be created, and what is owed where it exists."""
+"""Where a record is still to be created, and what is owed to the systems that have it."""
 
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Party, Rules

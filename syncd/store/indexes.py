@@ -1,0 +1,79 @@
+"""What lets a question about many links be answered without loading them.
+
+That is who has which key, how many links each system has of each entity, and which rows are as they were when last
+read. The unit of work keeps the first two in step with every change to a link.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+
+from syncd.model.links import Link
+from syncd.store.checkpoints import CURRENT, STREAM
+from syncd.store.database import Sql
+
+_HAVING = "from link_key where entity = %(entity)s and key = any(%(keys)s::text[])"
+
+
+def key_holders(sql: Sql, entity: str, keys: Collection[str]) -> list[int]:
+    return list(sql.value(f"select array(select link_id {_HAVING})", entity=entity, keys=list(keys)))
+
+
+def keys_held(sql: Sql, entity: str, keys: Collection[str], by_more_than: int = 0) -> set[str]:
+    statement = f"select array(select key {_HAVING} group by key having count(*) > %(most)s)"
+    return set(sql.value(statement, entity=entity, keys=list(keys), most=by_more_than)) if keys else set()
+
+
+def follow_keys(sql: Sql, changes: Iterable[tuple[Link | None, Link | None]]) -> None:
+    gone: list[tuple[str, str, int]] = []
+    added: list[tuple[str, str, int]] = []
+    for before, after in changes:
+        old, new = before.keys if before else [], after.keys if after else []
+        if before and old and old != new:
+            gone += [(key, before.entity, before.id) for key in old if key not in new]
+        if after and new and old != new:
+            added += [(key, after.entity, after.id) for key in new if key not in old]
+    if gone:
+        keys, entities, links = map(list, zip(*gone, strict=True))
+        rows = "select * from unnest(%(keys)s::text[], %(entities)s::text[], %(links)s::bigint[])"
+        statement = f"delete from link_key where key = any(%(keys)s::text[]) and (key, entity, link_id) in ({rows})"
+        sql.run(statement, keys=keys, entities=entities, links=links)
+    if added:
+        sql.copy("link_key", ("key", "entity", "link_id"), added)
+
+
+def follow_headcounts(sql: Sql, changes: Collection[tuple[Link | None, Link | None]]) -> None:
+    old, new = [before for before, _ in changes if before], [after for _, after in changes if after]
+    linked, pushing = _linked(new), _pushing(new)
+    linked.subtract(_linked(old))
+    pushing.subtract(_pushing(old))
+    for stream in sorted(stream for stream in {*linked, *pushing} if linked[stream] or pushing[stream]):
+        sql.run(
+            """insert into headcount as h values (%(system)s, %(entity)s, %(linked)s, %(pushing)s)
+               on conflict (system, entity)
+               do update set linked = h.linked + %(linked)s, pushing = h.pushing + %(pushing)s""",
+            system=stream[0],
+            entity=stream[1],
+            linked=linked[stream],
+            pushing=pushing[stream],
+        )
+
+
+def _linked(links: list[Link]) -> Counter[tuple[str, str]]:
+    return Counter([(link.system, link.entity) for link in links if link.record_id is not None and link.exists])
+
+
+def _pushing(links: list[Link]) -> Counter[tuple[str, str]]:
+    return Counter([(link.system, link.entity) for link in links if link.push_at or link.intent])
+
+
+def changed_rows(sql: Sql, system: str, entity: str, fingerprints: Mapping[str, int | None]) -> set[str]:
+    """The ids of the rows whose fingerprint does not show them to be unchanged."""
+    same = sql.value(
+        f"""select coalesce(json_object_agg(remote_id, fingerprint), '{{}}') from link
+            where {STREAM} and {CURRENT} and remote_id = any(%(ids)s::text[])
+            and absent is null and not (recheck or missed) and unconfirmed = '{{}}'""",
+        system=system,
+        entity=entity,
+        ids=list(fingerprints),
+    )
+    return {id_ for id_, fingerprint in fingerprints.items() if fingerprint is None or same.get(id_) != fingerprint}
