@@ -2,7 +2,7 @@
 
 Pinned elsewhere:
 - the `--json` keys of status, problems, holds, explain, undo, plan and sync: test_saved_database.py
-- the routes: tests/daemon/test_web.py
+- the routes: tests.web.test_web.py
 - the arguments of most of the Python API: tests/connectors/test_example.py
 
 The Procfile, the Dockerfile and the compose file name no module, only the `syncd` command.
@@ -31,7 +31,7 @@ from syncd.daemon.events import events_of, routing_key
 from syncd.setup.loading import load_setup
 from syncd.store import outbox
 from syncd.store.database import Database
-from tests.daemon.test_web import Web, heartbeat
+from tests.web.test_web import Web, heartbeat
 from tests.manual import ROOT
 from tests.released.installation import HERE
 
