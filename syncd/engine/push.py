@@ -59,8 +59,8 @@ def _commit(shift: Shift, planned: dict[Link, Intent]) -> dict[Link, Write]:
         merge_around(shift, ledger, planned)
         links = [link for link in ledger.links([link.id for link in planned]) if _is_current(link, readings)]
         intents = prepare(shift, ledger, links, twins_of(shift, ledger, links, readings))
-        ours = _created_by_us(shift, ledger, intents)
-        writes = {link: _write(link, intent, readings, link in ours) for link, intent in intents.items()}
+        ours, inactive = _created_by_us(shift, ledger, intents), _of_inactive_products(shift, ledger, intents)
+        writes = {k: _write(k, intent, readings, k in ours, k in inactive) for k, intent in intents.items()}
         for link, intent in intents.items():
             link.intent, link.attempts = intent, link.attempts + 1
     return writes
@@ -108,9 +108,28 @@ def _created_by_us(shift: Shift, ledger: Ledger, links: Collection[Link]) -> set
     return {link for link, id_ in subject_ids.items() if (row := subjects[id_].links.get(link.system)) and row.ours}
 
 
-def _write(link: Link, intent: Intent, readings: dict[str, Reading], ours: bool = False) -> Write:
+def _of_inactive_products(shift: Shift, ledger: Ledger, links: Collection[Link]) -> set[Link]:
+    """The prices, stock or images of products that this system is to keep inactive."""
+    of, system = shift.rules.entity.of, shift.job.system
+    if not (
+        of and (rules := shift.setup.rules.get(shift.rules.entity.fields[of].ref or "")) and system in rules.parties
+    ):
+        return set()
+    subject_ids = {link: ledger.values_of(link)[of] for link in links}
+    inactive = {
+        id_
+        for id_, group in ledger.groups(set(subject_ids.values())).items()
+        if group.record.values.get("active") is False and group.record.authors.get("active") != system
+        if rules.sends(system, "active", group)
+    }
+    return {link for link, id_ in subject_ids.items() if id_ in inactive}
+
+
+def _write(
+    link: Link, intent: Intent, readings: dict[str, Reading], ours: bool = False, inactive: bool = False
+) -> Write:
     current = readings[link.remote_id].row if link.remote_id else None
-    return Write(intent["data"], current, intent["reference"], tried=link.attempts > 0, ours=ours)
+    return Write(intent["data"], current, intent["reference"], tried=link.attempts > 0, ours=ours, inactive=inactive)
 
 
 def _send(shift: Shift, writes: dict[Link, Write]) -> None:

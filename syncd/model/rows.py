@@ -75,6 +75,7 @@ class Write:
     tried: bool = False  # this create was sent before, and may have been stored
     file: bytes | None = None  # for an entity with a file, what the source's `download` gave
     ours: bool = False  # syncd created `current`; for a price, stock or image, the product that it belongs to
+    inactive: bool = False  # for a price, stock or image: another system has made its product inactive in this one
 
 
 @dataclass(frozen=True)
