@@ -49,6 +49,7 @@ class Connector(ABC, Generic[S]):
     offers: ClassVar[Mapping[str, str]] = {}  # what `choices` lists, each with the setting that takes its id
     short_references: ClassVar[Collection[str]] = ()  # the resources whose field for it holds only 16 characters
     ignores_case: ClassVar[Collection[str]] = ()  # the fields in which the system takes "a" and "A" for one key
+    reinterpreted: ClassVar[Collection[str]] = ()  # fields that an earlier release read in another unit: matched anew
     batch_size: int = 250  # the most writes, or ids, in one call from the engine
 
     def __init__(self, settings: S, gate: Gate, options: Any) -> None:

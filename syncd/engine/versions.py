@@ -75,8 +75,12 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
     roles = [(other.source, other.target, bool(other.mapping.reference)) for other in rules.parties.values()]
     figure = setup.figure_less(entity)
     keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
+    places = setup.systems[system].connector.reinterpreted
+    anew = {n for n, line in party.lines.items() if line.source and any(str(p) in places for p in line.source.paths)}
     return {
-        "lines": {name: line.digest for name, line in party.lines.items()},
+        "lines": {
+            name: wire.digest([line.digest]) if name in anew else line.digest for name, line in party.lines.items()
+        },
         "reading": wire.digest(
             [_REVISION, party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]
         ),
