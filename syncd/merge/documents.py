@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from syncd.merge import vat
+from syncd.merge import remarks, vat
 from syncd.merge.destinations import has_left
 from syncd.merge.rules import Rules
 from syncd.model.entities import SHIP, Field, Values
@@ -23,6 +23,11 @@ def merge_document(group: Group, link: Link, values: Values, rules: Rules) -> li
         changes += _advance(group, link, fields[name], values[name])
     if is_origin:
         changes += _take_content(group, link, content, fresh, had_left, rules)
+        if any(fields[change.field].check for change in changes):
+            for copy in (copy for copy in group.existing if "gap" in copy.problems):
+                _check_total(group, copy, copy.seen, rules)
+        if not group.is_copied and any(group.record.values.get(name) == stage for name, stage in rules.entity.voids):
+            remarks.demote(link)
     else:
         changes += _note_edits(group, link, content)
         if not has_left(group.record.values) and vat.was_written_net(group, link, fresh, rules):
@@ -81,7 +86,9 @@ def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
     if not checked or ("gap" not in link.problems and checked[0] not in link.unconfirmed):
         return
     name, rate = checked[0], rules.parties[link.system].lines[checked[0]].rate
-    there, meant = read[name] * rate, (link.agreed.get(name) or charged[name]) * rate
+    # What it was written for, unless the origin's total has since come closer to it.
+    meant = min(link.agreed.get(name) or charged[name], charged[name], key=lambda total: abs(total - read[name])) * rate
+    there = read[name] * rate
     link.clear("gap")
     cause = f"its {name} is {there:.2f} there, and {meant:.2f} was charged"
     if name == "gross" and CENT <= abs(there - meant) < 2 * CENT:  # no net amount comes to 10.06 at 22%

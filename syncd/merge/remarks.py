@@ -52,6 +52,13 @@ def causes_on(link: Link) -> dict[str, str]:
     return {topic: problem["cause"] for topic, problem in link.problems.items() if topic.startswith((PARKED, _REMARK))}
 
 
+def demote(link: Link) -> None:
+    """Makes notices of the remarks that ask a person to correct a copy, for a document that will never have one."""
+    for topic, cause in causes_on(link).items():
+        if topic.startswith(_REMARK):
+            link.flag(topic, Kind.NOTICE, cause)
+
+
 def relist(link: Link, problems: dict[str, Problem]) -> None:
     """Replaces the link's remarks. One that a person has accepted stays accepted."""
     before = causes_on(link)
