@@ -64,7 +64,7 @@ def test_a_row_that_is_deleted_and_entered_anew_is_the_same_record(world):
 
 
 def test_a_narrowed_filter_and_a_removed_system_delete_nothing(world):
-    world.edit_mapping("mexal", "only: {tipologia: A}", "only: {tipologia: L}")
+    world.edit_mapping("mexal", "only: {tipologia: [A, C, Z]}", "only: {tipologia: L}")
     world.flows["product"] = {"between": ["erp", "shop"], "deletes": "delete"}
     del world.settings["field"]
     writes = world.writes
