@@ -7,6 +7,7 @@ from decimal import Decimal as D
 
 import pytest
 
+from syncd.connectors.smartstore import order_amounts
 from syncd.sandbox import smartstore
 from tests import manual
 from tests.checkouts import COUNTRIES, PRODUCTS, RECORDED, add_product, rate_of, shop_with_recorded_orders
@@ -74,7 +75,7 @@ def test_the_recorded_orders(world, version):
         36: "it comes to 36.87, and 46.86 was charged",
         37: "it comes to 31.80, and 51.78 was charged",
     }
-    assert listed.keys() - {ids[8]} == {ids[number] for number in expected}, dict(listed)
+    assert listed.keys() == {ids[number] for number in expected}, dict(listed)
     assert all(words in listed[ids[number]] for number, words in expected.items()), dict(listed)
     assert {number for number in RECORDED if ids[number] not in there} == {5, 8, 13}  # cancelled, refunded, variants
     for number, recorded in RECORDED.items():
@@ -139,7 +140,7 @@ def random_order(dice, shop):
         "ship_to": {"street": street, "country": BUYERS.get(buyer, "IT")},
         "paid": dice.random() < 0.5,
         **sometimes(0.8, shipping=money(15) / dice.choice([1, D("1.22")])),
-        **sometimes(0.3, fee=money(4) / dice.choice([1, D("1.22")])),
+        **sometimes(0.3, fee=money(4) / dice.choice([1, D("1.22"), -4])),
         **sometimes(0.3, wrapping=money(5) / dice.choice([1, D("1.22")])),
         **sometimes(0.3, discounts={dice.choice(sorted(lines)): dice.choice([5, 15, 33, 50])}),
         **(sometimes(0.2, order_discount=money(20)) or sometimes(0.2, subtotal_percent=dice.choice([10, 15, 100]))),
@@ -232,6 +233,26 @@ def test_the_erp_cancels_a_paid_order_and_what_is_owed_is_listed(world, shop):
     assert "is owed 97.00 in money and 25.00 in gift cards" in causes(world)["1"]
     world.retry()
     world.settle()
+
+
+def test_an_order_that_ends_before_it_is_first_read_asks_nothing_of_anybody(world, shop):
+    for card in (0, 25):
+        shop.refund(shop.place_order("Alfa", {"TEA": 1}, gift_card=card, paid=True).id)
+    shop.place_order("Alfa", {"TEA": 1}, paid=True)
+    shop.set_native("Orders", 3, PaymentStatusId=50)  # voided
+    world.settle()
+    assert world.erp.orders == []
+
+
+def test_a_gap_goes_when_the_charge_turns_out_to_be_what_the_erp_has(world, shop, monkeypatch):
+    shop.place_order("Alfa", {"TEA": 1}, points=12)
+    with monkeypatch.context() as released:  # which left other tenders out
+        released.setattr(order_amounts, "gross_of", lambda order: order["OrderTotal"])
+        released.setattr(order_amounts, "_explains_total", lambda *_: True)
+        released.setattr(order_amounts, "_LEFT_TO_TARGET", 99)
+        world.sync()
+    assert "110.00 was charged" in causes(world)["1"]
+    assert world.sync(full=True), world.problems
 
 
 def test_the_payment_method_can_be_mapped_as_the_manual_shows(world, shop):

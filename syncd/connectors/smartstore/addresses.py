@@ -44,9 +44,11 @@ class Addresses:
         return fitted("Addresses", columns)
 
     def of_customer(self, id_: int) -> list[Native]:
-        """Its address book, oldest first."""
-        account = Query(self._api, "Customers", ("Id",), expanded=("Addresses",)).by_id([id_]).get(id_, {})
-        return sorted(account.get("Addresses") or (), key=lambda address: address["Id"])
+        """Its address book, oldest first. By key, since a list of customers is known to trip over this collection."""
+        request = Request("GET", f"Customers({id_})?$expand=Addresses")
+        if (reply := self._api.send(request)).status == 404:
+            return []
+        return sorted(self._api.saved(request, reply).get("Addresses") or (), key=lambda address: address["Id"])
 
     def provinces(self, ids: Iterable[int | None]) -> dict[int, str]:
         """The abbreviation of each. Empty for an API user who may not read countries, and has `country_ids`."""

@@ -40,6 +40,7 @@ class Smartstore(Connector[SmartstoreSettings]):
         "Payments": Can.READ | Can.CREATE,
     }
     ignores_case = ("Sku",)
+    reinterpreted = ("Weight",)  # is in kg, and used to be in the shop's unit
     offers = checks.OFFERS
 
     def __init__(self, settings: SmartstoreSettings, gate: Gate, options: Any) -> None:

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 
 from syncd.connectors.smartstore.addresses import Addresses
 from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.columns import changes, fitted, without_blanks
-from syncd.connectors.smartstore.failures import Gone, SaveFailed
+from syncd.connectors.smartstore.failures import Forbidden, Gone, SaveFailed
 from syncd.connectors.smartstore.guids import guid_of
 from syncd.connectors.smartstore.queries import Query, literal, stamp
 from syncd.connectors.smartstore.shop import Shop
@@ -129,7 +130,8 @@ class CustomerWrites:
 
     def _clear_vat(self, id_: int, rows: list[Native]) -> None:
         for row in rows:
-            self._api.save(Request("DELETE", f"GenericAttributes({row['Id']})"))
+            with suppress(Forbidden):  # 6.4 demands the right to delete customers for it
+                self._api.save(Request("DELETE", f"GenericAttributes({row['Id']})"))
         try:
             for row in self._vat_rows(id_):  # 6.4.0 confirms the deletion and keeps the row
                 self._api.save(Request("PATCH", f"GenericAttributes({row['Id']})", {"Value": ""}))

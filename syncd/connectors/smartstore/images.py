@@ -110,18 +110,23 @@ class Images(Facet):
         return None
 
     def _is_trashed(self, file: Native) -> bool | None:
-        """None if the shop cannot be asked. Only a search tells, and its parameters are spelt by version."""
+        """None if the shop cannot be asked. Only a search tells, and its parameters are spelt by version.
+
+        A shop that cannot read the query may list all files instead, so the opposite search must bear the answer out.
+        """
         for deleted, term, exact in (("Deleted", "Term", "ExactMatch"), ("deleted", "term", "exact")):
-            query = {deleted: True, term: file.get("Name"), exact: True}
+            queries = [{deleted: in_trash, term: file.get("Name"), exact: True} for in_trash in (True, False)]
             try:
-                found = self._rows(Request("POST", "MediaFiles/SearchFiles", {"query": query}))
+                lists = [self._rows(Request("POST", "MediaFiles/SearchFiles", {"query": query})) for query in queries]
             except (NotSent, TimedOut) as failure:
                 if not isinstance(failure, Forbidden):
                     raise
             except CallFailed:
                 continue
             else:
-                return any(row["Id"] == file["Id"] for row in found)
+                is_trashed, is_in_use = (any(row["Id"] == file["Id"] for row in found) for found in lists)
+                if is_trashed != is_in_use:
+                    return is_trashed
         return None
 
     def _attach(
@@ -152,9 +157,8 @@ class Images(Facet):
                 self._change(moved, "PATCH", {"DisplayOrder": place})
         for gone in former:
             self._change(gone, "DELETE")
-        if not self._is_main(
-            link
-        ):  # a stock write has undone it, and the shop works it out anew only if a link changes
+        # A stock write may have undone it, and the shop works it out anew only if a link changes.
+        if not self._is_main(link):
             self._change(link, "PATCH", {"DisplayOrder": (place or 0) - 1})
             if not self._is_main(link):
                 raise NoAnswer("the shop does not show it as MainPictureId. Put it first there.")

@@ -63,7 +63,11 @@ def _is_total_for(item: Native, quantity: Decimal) -> bool:
     unit_net, unit_gross = amount(item, "UnitPriceExclTax"), amount(item, "UnitPriceInclTax")
     if abs(quantity * unit_net - net) <= abs(quantity) * _LAST_DIGIT + 2 * CENT:
         return True
-    rounded_first = net == quantity * rounded(unit_net, 2) or gross == quantity * rounded(unit_gross, 2)
+    rounded_first = any(  # each currency has its own rule for half a cent
+        total == quantity * rounded(unit + nudge, 2)
+        for total, unit in ((net, unit_net), (gross, unit_gross))
+        for nudge in (ZERO, -_LAST_DIGIT)
+    )
     return rounded_first and abs(quantity * unit_net - net) <= abs(quantity) * CENT
 
 

@@ -12,6 +12,7 @@ from syncd.connectors.smartstore.failures import Forbidden
 from syncd.connectors.smartstore.order_headers import gross_of, tenders_of
 from syncd.connectors.smartstore.order_lines import is_gift_card
 from syncd.connectors.smartstore.queries import Query
+from syncd.model.errors import NoAnswer, Rejected, TimedOut
 from syncd.model.rows import Native, Remark
 
 _RETRY = "and run `syncd retry`."
@@ -41,7 +42,10 @@ def on_goods(items: list[Native], variants: set[tuple[int, str]]) -> list[Remark
 def variants_among(api: Api, items: list[Native]) -> set[tuple[int, str]]:
     """Each product id and SKU that is a variant's. A line that came through the API may show it in no other way."""
     combinations = Query(api, "ProductVariantAttributeCombinations", ("ProductId", "Sku"))
-    return {(row["ProductId"], row["Sku"]) for row in combinations.among("Sku", [item["Sku"] for item in items])}
+    found = {(row["ProductId"], row["Sku"]) for row in combinations.among("Sku", [item["Sku"] for item in items])}
+    # A combination may repeat its product's SKU, and stays listed after the product has lost its attributes.
+    parents = Query(api, "Products", ("Sku",)).among("Id", [id_ for id_, _ in found])
+    return found - {(parent["Id"], parent["Sku"]) for parent in parents}
 
 
 def on_money(order: Native) -> list[Remark]:
@@ -91,25 +95,36 @@ class ReturnCases:
         self._api = api
 
     def of_customers(self, ids: list[int]) -> list[Native]:
-        return self._read(ids, None) if ids else []
+        return self._if_readable(ids, None) if ids else []
 
     def orders_changed(self, since: str) -> set[int]:
         """A case does not move its order's stamp."""
-        item_ids = [case["OrderItemId"] for case in self._read([], since) if case["UpdatedOnUtc"] >= since[:-1]]
+        item_ids = [case["OrderItemId"] for case in self._if_readable([], since) if case["UpdatedOnUtc"] >= since[:-1]]
         return {item["OrderId"] for item in Query(self._api, "OrderItems", ("OrderId",)).among("Id", item_ids)}
 
-    def _read(self, ids: list[int], since: str | None) -> list[Native]:
+    def read(self, ids: list[int], since: str | None) -> list[Native]:
+        """The cases of these customers, or else of those with a case that has changed since then."""
         if not self._api.version:  # any reply tells it
             Query(self._api, "Orders", ("Id",)).first()
         release = [int(part) for part in (self._api.version or "6.4").split(".")]
         kind = "ReturnCase" if release >= [6, 4] else "ReturnRequest"
         customers = Query(self._api, "Customers", ("Id",), expanded=(f"{kind}s",))
         changed = customers.where(f"{kind}s/any(r:r/UpdatedOnUtc gt {since})")
-        try:
-            found = changed.rows() if since else customers.among("Id", ids)
-        except Forbidden:  # orders must flow without this permission
-            return []
+        found = changed.rows() if since else customers.among("Id", ids)
         return [case | {"status": case[f"{kind}StatusId"]} for row in found for case in row[f"{kind}s"] or ()]
+
+    def _if_readable(self, ids: list[int], since: str | None) -> list[Native]:
+        """Orders must flow even from a shop that refuses this query, or fails on it twice running."""
+        for _ in range(2):
+            try:
+                return self.read(ids, since)
+            except (Forbidden, Rejected):
+                break
+            except TimedOut:
+                raise
+            except NoAnswer:
+                continue
+        return []
 
 
 def on_returns(items: list[Native], cases: list[Native]) -> list[Remark]:

@@ -54,8 +54,8 @@ class Orders(order_headers.OrderBook):
         return super().read(cursor, bookmark)
 
     def rows(self, entities: list[Native]) -> list[Row]:
-        entities = self.with_tenders(entities)
         items = self._items([order["Id"] for order in entities])
+        entities = self.with_tenders(entities)  # after the lines, since 5.1 saves both a moment after the order
         addresses = Addresses(self.api, self.shop)
         found = addresses.by_id(order[column] for order in entities for column in _ADDRESSES)
         buyers = buyers_of(self.api, self.shop, entities, found)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from syncd.connectors.contract import side_by_side
 from syncd.connectors.probes import Probe, Use
 from syncd.connectors.smartstore.api import Api, rehearsal_of
 from syncd.connectors.smartstore.failures import Forbidden, failure_of
+from syncd.connectors.smartstore.order_remarks import ReturnCases
+from syncd.connectors.smartstore.queries import stamp
 from syncd.connectors.smartstore.shop import Shop
-from syncd.model.errors import Rejected
+from syncd.model.errors import NoAnswer, Rejected
 
 _TRIED_VERSIONS = ((5, 1), (6, 4))
 _Facts = dict[str, str | int | bool | None]
@@ -43,6 +46,7 @@ def _new_customers(only_to: str = "") -> list[_Need]:
 
 _BUYERS = _reading("Customers", "Addresses", "GenericAttributes", "CustomerRoleMappings")
 _ORDERS = _Need("read Orders", "GET Orders?$expand=GiftCardUsageHistory,RedeemedRewardPointsEntry")
+_PROVINCES = _Need("read StateProvinces", "GET StateProvinces", "carry the province of an order's address")
 _READ = {
     "QuantityUnits": _reading("QuantityUnits"),
     "Categories": _reading("Categories"),
@@ -51,7 +55,13 @@ _READ = {
     "Stock": _reading("Products"),
     "Images": _reading("Products", "ProductMediaFiles", "MediaFiles"),
     "Customers": _BUYERS,
-    "Orders": [_ORDERS, *_reading("OrderItems", "Products"), *_BUYERS, _editing("Orders", "send an order's status")],
+    "Orders": [
+        _ORDERS,
+        *_reading("OrderItems", "Products"),
+        *_BUYERS,
+        _PROVINCES,
+        _editing("Orders", "send an order's status"),
+    ],
     "Payments": [_ORDERS, *_reading("OrderNotes"), *_BUYERS],
 }
 _WRITTEN = {
@@ -101,6 +111,8 @@ def probes(api: Api, uses: Mapping[str, Use]) -> Iterator[Probe]:
         yield _tried("store and language", lambda: {"found": bool(shop.store_id() and shop.language_id())})
     if "Orders" in uses and uses["Orders"].source:
         yield from _shipping_rates(shop)
+    if "Orders" in uses:
+        yield _return_cases(api)
 
 
 def _needs(api: Api, uses: Mapping[str, Use]) -> list[_Need]:
@@ -158,6 +170,14 @@ def _currency(api: Api, shop: Shop) -> Probe:
 def _taxes(shop: Shop) -> _Facts:
     categories = len(shop.tax_rates())
     return {"rates from": "tax_rates" if shop.has_own_rates else shop.tax_provider(), "tax categories": categories}
+
+
+def _return_cases(api: Api) -> Probe:
+    try:
+        ReturnCases(api).read([], stamp(datetime.now(UTC)))
+    except (Forbidden, Rejected, NoAnswer) as failure:
+        return Probe("return cases", "notice", f"syncd cannot list buyers' returns on their orders: {failure}")
+    return Probe("return cases")
 
 
 def _slugs(shop: Shop) -> Iterator[Probe]:

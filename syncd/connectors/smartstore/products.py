@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import cached_property
 
 from syncd.connectors.smartstore import publishing, taxes
-from syncd.connectors.smartstore.api import Api, Request, product_patch
+from syncd.connectors.smartstore.api import Api, Request
 from syncd.connectors.smartstore.batches import Result, failure_in, send_plans
 from syncd.connectors.smartstore.book import row_of
 from syncd.connectors.smartstore.catalogue import Catalogue
@@ -66,6 +66,8 @@ class Products(Catalogue):
         for entity in entities:
             category = next((str(link["CategoryId"]) for link in links.get(entity["Id"], ())), None)
             row = row_of(entity, active=publishing.active_of(entity, notes), category=category)
+            if "StockQuantity" in self.resource.fields and entity["ManageInventoryMethodId"] == publishing.BY_PRODUCT:
+                row.data["StockQuantity"] = publishing.quantity_to_show(entity, notes) or 0
             remarks = [*self._add_rate(row.data), *self._add_weight(row.data)]
             rows.append(replace(row, remarks=(*remarks, _NO_PAGE) if entity["Id"] in pageless else tuple(remarks)))
         return rows
@@ -153,7 +155,7 @@ class Products(Catalogue):
     def conclude(self, write: Write, result: Result) -> Outcome:
         if write.current and "StockQuantity" in write.data and not isinstance(result, CallFailed):
             try:
-                self._keep_off_sale(write.data, write.current.data)
+                self._keep_off_sale(write.current.data)
             except CallFailed as failure:
                 return Unknown(f"its new stock may have put it on sale: {failure}")
         return super().conclude(write, result)
@@ -215,21 +217,27 @@ class Products(Catalogue):
             yield "vat_rate", str(refusal)
 
     def _note_wishes(self, writes: list[Write]) -> None:
-        """A sold-out product is unpublished whether it is active or not, so its next stock write needs to be told."""
-        wishes = {
-            write.current.id: None if write.data["active"] else publishing.KEEP_OFF
-            for write in writes
-            if write.current and write.data.get("active") is not None and publishing.follows_stock(write.current.data)
-        }
+        """A sold-out product is unpublished whether it is active or not, so its next stock write needs to be told.
+
+        Where a mapping has the stock among the product's own fields, this is that write.
+        """
+        updates = [(write.data, write.current.data) for write in writes if write.current]
+        notes = publishing.notes_on(self.api, [before for data, before in updates if "StockQuantity" in data])
+        wishes: dict[str, Native | None] = {}
+        for data, before in updates:
+            id_, active = str(before["Id"]), data.get("active") if publishing.follows_stock(before) else None
+            if active is not None:
+                wishes[id_] = None if active else publishing.INACTIVE
+            if "StockQuantity" in data and not (active and Decimal(data.get("Price") or before["Price"]) > 0):
+                reason = publishing.reason_to_stay_off(before, notes, inactive=active is False)
+                wishes |= {} if reason is None else {id_: reason | {"was": before["StockQuantity"]}}
         publishing.note(self.api, wishes)
 
-    def _keep_off_sale(self, data: Native, before: Native) -> None:
-        """For a mapping that has the stock among the product's own fields."""
-        stays_off = publishing.must_stay_off(before, publishing.notes_on(self.api, [before]))
-        is_wanted = data.get("active") and Decimal(data.get("Price") or before["Price"]) > 0
-        if publishing.follows_stock(before) and (data.get("active") is False or (stays_off and not is_wanted)):
-            publishing.note(self.api, {str(before["Id"]): publishing.KEEP_OFF})
-            self.api.save(product_patch(before["Id"], {"Published": False}))
+    def _keep_off_sale(self, before: Native) -> None:
+        entry = publishing.noted(self.api).get(str(before["Id"]), {})
+        if "was" in entry:
+            self.api.save(publishing.taking_off(before))
+            publishing.note(self.api, {str(before["Id"]): publishing.finished(entry)})
 
     def _retax_parts(self, writes: dict[int, Write]) -> dict[int, Outcome]:
         """The outcomes of the writes whose further prices could not be made to follow their new VAT rate."""

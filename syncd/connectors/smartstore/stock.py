@@ -8,8 +8,8 @@ from syncd.connectors.smartstore import publishing
 from syncd.connectors.smartstore.api import Api, Request, product_patch
 from syncd.connectors.smartstore.batches import Result, failure_in
 from syncd.connectors.smartstore.columns import changes, fitted
-from syncd.connectors.smartstore.facets import Figure, part_of
-from syncd.connectors.smartstore.publishing import BY_PRODUCT, BY_VARIANT, KEEP_OFF, Notes, quantity_of
+from syncd.connectors.smartstore.facets import Figure, part_of, subject_of
+from syncd.connectors.smartstore.publishing import BY_PRODUCT, BY_VARIANT, Notes, quantity_of
 from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Outcome, Outdated, Refused
@@ -25,7 +25,7 @@ _UNCOUNTED = (
 _WRONGLY_ON_SALE = Remark(
     "Published",
     "the shop put this product on sale when its stock changed (LowStockActivityId), and the request to take it off "
-    "again failed. That is tried again; or unpublish it in the shop.",
+    "again failed. That is tried again; or take it off sale in the shop.",
     "lists",
 )
 
@@ -42,10 +42,9 @@ class Stock(Figure):
     def subjects(self, writes: Sequence[Write]) -> dict[int, Native]:
         products = super().subjects(writes)
         notes = publishing.notes_on(self.api, products.values())
-        return {
-            id_: product | {"row": self._row(product, notes), "stays_off": publishing.must_stay_off(product, notes)}
-            for id_, product in products.items()
-        }
+        inactive = {subject_of(self.row_id(write)) for write in writes if write.inactive}
+        reasons = {id_: publishing.reason_to_stay_off(p, notes, id_ in inactive) for id_, p in products.items()}
+        return {id_: p | {"row": self._row(p, notes), "stays_off": reasons[id_]} for id_, p in products.items()}
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
         self.api.gate.remember(_LAST_SET, int(time.time()))
@@ -66,25 +65,23 @@ class Stock(Figure):
         if body and write.current and write.current.data["quantity"] != product["row"].data["quantity"]:
             return Outdated()  # a sale, which this would undo
         requests = [product_patch(product["Id"], body)] if body else []
-        is_published = wanted["StockQuantity"] > product["MinStockQuantity"] if body else product["Published"]
-        if product["stays_off"] and is_published:  # the shop would overrule it in the same request
-            requests.append(product_patch(product["Id"], {"Published": False}))
+        is_on = wanted["StockQuantity"] > product["MinStockQuantity"] if body else publishing.is_on_sale(product)
+        if product["stays_off"] is not None and is_on:  # the shop would overrule it in the same request
+            requests.append(publishing.taking_off(product))
         return requests
 
     def send(self, plans: dict[int, list[Request]], products: dict[int, Native]) -> dict[int, list[Result]]:
         """Notes first which products must stay off sale, in case the worker dies between their two requests."""
-        off = {n: str(products[n]["Id"]) for n, plan in plans.items() if plan and products[n]["stays_off"]}
-        publishing.note(self.api, {id_: {"was": products[n]["row"].data["quantity"]} for n, id_ in off.items()})
+        off = {n: products[n] for n, plan in plans.items() if plan and products[n]["stays_off"] is not None}
+        begun = {str(p["Id"]): p["stays_off"] | {"was": p["row"].data["quantity"]} for p in off.values()}
+        publishing.note(self.api, begun)
         results = super().send(plans, products)
-        publishing.note(self.api, {id_: KEEP_OFF for n, id_ in off.items() if not failure_in(results[n])})
+        publishing.note(self.api, {str(p["Id"]): p["stays_off"] for n, p in off.items() if not failure_in(results[n])})
         return results
 
     def _row(self, product: Native, notes: Notes) -> Row:
-        """A write that has left the product on sale reads as not arrived, so that the engine sends it again."""
-        unfinished = notes.get(str(product["Id"]))
-        if unfinished and product["Published"] and quantity_of(product) != unfinished["was"]:
-            return replace(self.row(product, MAIN, quantity=unfinished["was"]), remarks=[_WRONGLY_ON_SALE])
-        return self.row(product, MAIN, quantity=quantity_of(product))
+        row = self.row(product, MAIN, quantity=publishing.quantity_to_show(product, notes))
+        return row if row.data["quantity"] == quantity_of(product) else replace(row, remarks=[_WRONGLY_ON_SALE])
 
 
 def may_count(write: Write, product: Native) -> bool:

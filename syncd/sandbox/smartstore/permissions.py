@@ -23,7 +23,7 @@ _GROUPS = {
     "configuration.setting": "Settings",
     "configuration.store": "Stores",
     "configuration.tax": "TaxCategories",
-    "customer": "Customers Addresses RewardPointsHistory WalletHistory",
+    "customer": "Customers Addresses GenericAttributes RewardPointsHistory WalletHistory",
     "customer.role": "CustomerRoles CustomerRoleMappings",
     "order": "Orders OrderItems OrderNotes Shipments ShipmentItems RecurringPayments",
     "order.giftcard": "GiftCards GiftCardUsageHistory",

@@ -5,6 +5,7 @@ from decimal import Decimal as D
 
 import pytest
 
+from syncd.connectors.smartstore import Smartstore, publishing
 from syncd.model.outcomes import Done, Refused, Unknown, Unsent
 from syncd.model.rows import Resource, Write
 from syncd.sandbox.wire import Response
@@ -55,6 +56,39 @@ def test_new_stock_puts_only_active_and_priced_products_on_sale(trade, site):
     trade.settle()
     assert ever == on_sale(site) == {"ACTIVE", "BACK"}
     assert {product["StockQuantity"] for product in site.natives("Products")} == {5}
+
+
+@pytest.mark.parametrize("mishap", ["restocked", "cut off", "restocked by the shop"])
+def test_a_discontinued_product_ends_off_sale_whatever_happens(trade, site, monkeypatch, mishap):
+    trade.erp.add_product("GONE", "Gone", active=False)
+    trade.erp.set_price("GONE", 10)
+    id_ = product(site, "GONE", **HIDDEN_WHEN_SOLD_OUT)
+    with monkeypatch.context() as released:  # which kept no notes, and read a sold-out product as inactive
+        if mishap == "restocked":
+            released.setattr(publishing, "active_of", lambda product, _: product["Published"])
+        trade.sync()
+    if mishap == "restocked by the shop":  # as when an old order is cancelled
+        trade.sync()
+        site.set_native("Products", id_, StockQuantity=2, Published=True)
+    if mishap == "cut off":
+        site.answer_next(Response(405), lambda request: "$batch" in request.path)
+        site.drop_next_request(lambda request: b"Published" in request.body and request.method == "PATCH")
+    if mishap != "restocked by the shop":
+        trade.erp.add_opening_stock("GONE", 5)
+    trade.settle()
+    assert (on_sale(site), site.stock("GONE")) == (set(), 0 if "shop" in mishap else 5)
+
+
+def test_a_buy_button_that_was_disabled_by_hand_stays_so_through_selling_out(shop, site):
+    kept = product(site, "TEA", StockQuantity=3, LowStockActivityId=1, DisableBuyButton=True)
+    sold_out = product(site, "JAM", StockQuantity=0, LowStockActivityId=1, DisableBuyButton=True)
+    for quantity in (7, 0, 4):
+        for id_ in (kept, sold_out):
+            assert isinstance(put(shop, STOCK, f"{id_} main", quantity=quantity), Done)
+        assert [one["DisableBuyButton"] for one in site.natives("Products")] == [True, not quantity]
+    site.set_native("Products", kept, DisableBuyButton=False)
+    put(shop, STOCK, f"{kept} main", quantity=5)
+    assert not site.native("Products", kept)["DisableBuyButton"]
 
 
 def test_a_discontinued_product_ends_off_sale_even_if_the_note_on_it_is_lost(trade, site):
@@ -108,6 +142,31 @@ def test_stock_mapped_among_a_products_fields_obeys_the_same_rules(shop, site):
     put(shop, PRODUCTS, hidden, StockQuantity=9)
     put(shop, PRODUCTS, download, StockQuantity=1)
     assert (on_sale(site), site.native("Products", download)["ManageInventoryMethodId"]) == ({"BOOK"}, 0)
+
+
+def test_a_product_write_that_leaves_it_on_sale_reads_as_not_arrived(shop, site):
+    products = replace(PRODUCTS, fields=PRODUCTS.fields | {"StockQuantity"})
+    id_ = product(site, "TEA", StockQuantity=3, **HIDDEN_WHEN_SOLD_OUT)
+    site.drop_next_request(lambda request: b"Published" in request.body and request.method == "PATCH")
+    assert isinstance(put(shop, products, id_, StockQuantity=9), Unknown)
+    assert (on_sale(site), row(shop, products, id_).data["StockQuantity"]) == ({"TEA"}, 3)
+    assert isinstance(put(shop, products, id_, StockQuantity=9), Done)
+    assert (on_sale(site), row(shop, products, id_).data["StockQuantity"]) == (set(), 9)
+
+
+def test_a_weight_that_the_release_took_for_kg_is_no_edit_in_the_shop(trade, site, monkeypatch):
+    trade.flows = {"product": {"between": ["erp", "shop"]}}
+    trade.edit_mapping("smartstore", "{field: weight,", "{field: Weight,")
+    article = trade.erp.add_product("TEA", "Tea").id
+    trade.erp.set_native("articoli", article, peso_medio_unit=D(2))
+    with monkeypatch.context() as released:
+        released.setattr(Smartstore, "reinterpreted", ())
+        released.setitem(trade.settings["shop"], "weight_unit", "kg")
+        trade.sync()
+    assert site.natives("Products")[0]["Weight"] == 2
+    trade.settle()
+    assert trade.erp.native("articoli", article)["peso_medio_unit"] == 2
+    assert site.natives("Products")[0]["Weight"] == D("4.4092")
 
 
 def test_stock_counting_is_turned_on_only_for_products_that_syncd_created(trade, site):
@@ -303,6 +362,16 @@ def test_a_picture_in_the_media_trash_is_sent_again(shop, site, variation):
     assert read(shop, IMAGES)[0].data["image"] != before.data["image"]  # which has the engine put it back
     assert isinstance(put(shop, IMAGES, before.id, file=RED), Done)
     assert site.main_image("TEA").startswith(RED) and len(site.natives("ProductMediaFiles")) == 1
+
+
+def test_a_search_that_ignores_its_query_trashes_no_picture(shop, site):
+    id_ = product(site, "TEA")
+    site.set_image("TEA", RED)
+    links = site.natives("ProductMediaFiles")
+    everything = Response.json({"value": [{"Id": links[0]["MediaFileId"]}]})
+    site.answer_next(everything, lambda request: "SearchFiles" in request.path, times=9)
+    assert isinstance(put(shop, IMAGES, file=RED, product=id_), Done)
+    assert site.natives("ProductMediaFiles") == links
 
 
 def test_a_sweep_mends_lost_and_trashed_pictures_and_comes_to_rest(trade, site):

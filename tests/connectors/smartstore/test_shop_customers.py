@@ -30,6 +30,12 @@ def test_the_vat_status_goes_with_the_number(shop, site, marco, number, status):
     assert (row(shop, CUSTOMERS, marco).data["VatNumber"], site.vat_status("Alfa")) == (number, status)
 
 
+def test_a_number_is_cleared_without_the_right_to_delete_customers(shop, site, marco):
+    site.quirks.missing_permissions = {"customer.delete"}
+    assert isinstance(put(shop, CUSTOMERS, marco, VatNumber=None), Done)
+    assert row(shop, CUSTOMERS, marco).data["VatNumber"] is None
+
+
 def test_a_new_number_is_never_valid_for_a_moment(shop, site, marco):
     site.intercept(site.run)
     site.drop_next_request()

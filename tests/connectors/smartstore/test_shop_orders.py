@@ -6,6 +6,7 @@ import pytest
 
 from syncd.model.outcomes import Done, Refused, Unknown
 from syncd.model.rows import TOTAL, Resource, Write
+from syncd.sandbox.wire import Response
 from tests.checkouts import add_product
 from tests.connectors.smartstore.calls import CUSTOMERS, STOCK
 from tests.connectors.smartstore.calls import remarks as said
@@ -265,6 +266,29 @@ def test_a_return_case_is_found_by_the_poll_and_is_a_problem_once_the_goods_are_
     for status, expected in [(10, {"ReturnCases": "lists"}), (50, {})]:
         site.set_native(f"{kind}s", 1, **{f"{kind}StatusId": status})
         assert said(last(shop)) == expected
+
+
+@pytest.mark.parametrize("status", [400, 500])
+def test_orders_flow_from_a_shop_that_fails_on_return_cases(shop, site, status):
+    site.place_order("Alfa", {"TEA": 2})
+    [page] = shop.read(ORDERS)
+    failure = Response.json({"error": {"message": "No"}}, status)
+    site.answer_next(failure, lambda request: "Return" in str(request.query), times=9)
+    assert [lines(order) for order in read(shop, cursor=page.cursor)] == [[(2, 100, 0, 22)]]
+
+
+def test_a_combination_that_repeats_its_products_sku_parks_no_plain_line(shop, site):
+    site.place_order("Alfa", {"TEA": 2})
+    site.add_native("ProductVariantAttributeCombinations", ProductId=1, Sku="TEA")
+    assert said(last(shop)) == {}
+
+
+@pytest.mark.parametrize("each", ["8.42", "8.43"])
+def test_a_unit_price_may_be_rounded_either_way_at_half_a_cent(shop, site, each):
+    site.place_order("Alfa", {"TEA": 20}, {"TEA": each})
+    site.set_native("OrderItems", 1, UnitPriceExclTax=D("8.425"), UnitPriceInclTax=D("10.2785"))
+    order = last(shop)
+    assert (said(order), order.data["total"]) == ({}, 20 * D(each))
 
 
 def test_each_order_gives_its_own_whole_address(shop, site):

@@ -62,6 +62,14 @@ def test_each_missing_permission_is_named(connect, site):
         assert permission in " ".join(said(shop, "failed").values())
 
 
+def test_what_orders_flow_without_is_a_notice(connect, site):
+    site.quirks.missing_permissions = {"configuration.country", "order.returnrequest"}
+    site.quirks.expand_needs_permission = True
+    shop = connect(country_ids={"IT": 1})
+    assert said(shop, "failed") == {}
+    assert said(shop, "notice").keys() >= {"permission to read StateProvinces", "return cases"}
+
+
 def test_only_what_the_flows_need_is_demanded(shop, site):
     site.quirks.missing_permissions = {"customer", "order", "configuration", "catalog.product.create"}
     assert shop.check() == []
