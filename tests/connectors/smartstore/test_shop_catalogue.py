@@ -169,6 +169,19 @@ def test_a_weight_that_the_release_took_for_kg_is_no_edit_in_the_shop(trade, sit
     assert site.natives("Products")[0]["Weight"] == D("4.4092")
 
 
+def test_an_emoji_counts_twice_line_ends_do_not_count_and_a_refused_picture_is_named(trade, site):
+    trade.flows = {"product": {"between": ["erp", "shop"]}, "image": {"from": "erp", "to": "shop"}}
+    trade.edit_mapping("smartstore", "Name, max: 400, required: true}\n    barcode", "Name, max: 9}\n    barcode")
+    trade.erp.add_product("TEA", "Tea time\U0001f375")
+    trade.erp.set_image("TEA", b"BM" + bytes(60))
+    jam = product(site, "JAM", ShortDescription="One\nTwo")
+    trade.sync()
+    assert site.product("TEA").name == "Tea time"
+    assert [(problem.entity, problem.key.split()[0]) for problem in trade.problems] == [("image", "TEA")]
+    site.set_native("Products", jam, ShortDescription="One\r\nTwo")
+    trade.assert_at_rest()
+
+
 def test_stock_counting_is_turned_on_only_for_products_that_syncd_created(trade, site):
     kinds = {"BOOK": {"IsDownload": True}, "CARD": {"IsGiftCard": True}, "SET": {"ProductTypeId": 15}}
     for sku in (*kinds, "NEW"):
