@@ -13,6 +13,7 @@ from syncd.engine.prepare import prepare
 from syncd.engine.read import catch_up, take_in
 from syncd.engine.reconcile import merge_staged, reconcile
 from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle
+from syncd.merge.harm import ACTIVE
 from syncd.merge.keys import keys_in
 from syncd.merge.matching import Twins
 from syncd.merge.reading import Reading
@@ -21,6 +22,7 @@ from syncd.model.links import Intent, Link
 from syncd.model.outcomes import Outcome, Refused, Unsent
 from syncd.model.records import Group
 from syncd.model.rows import Resource, Write
+from syncd.setup.loading import Setup
 from syncd.store.unit_of_work import UnitOfWork
 
 FILES_AT_ONCE = 10
@@ -63,9 +65,12 @@ def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Writ
         merge_around(context, work, planned)
         links = [link for link in work.links([link.id for link in planned]) if _is_current(link, readings)]
         intents = prepare(context, work, links, twins_of(context, work, links, readings))
-        ours = _created_by_us(context, work, intents)
-        writes = {link: _write(link, intent, readings, link in ours) for link, intent in intents.items()}
+        subjects = work.groups({id_ for k in intents if (id_ := context.rules.kind.subject_of(work.values_of(k)))})
+        writes = {}
         for link, intent in intents.items():
+            writes[link] = _write(link, intent, readings)
+            if subject := subjects.get(context.rules.kind.subject_of(work.values_of(link)) or 0):
+                writes[link] = _about_product(writes[link], link.system, subject, context.setup)
             link.begin_write(intent)
     return writes
 
@@ -104,18 +109,16 @@ def twins_of(context: JobContext, work: UnitOfWork, links: list[Link], readings:
     return Twins(holders, work.groups_of(holders), filtered, ignored, context.rules)
 
 
-def _created_by_us(context: JobContext, work: UnitOfWork, links: Collection[Link]) -> set[Link]:
-    """Those whose row syncd created. For a price, stock or image that is its product's row."""
-    if not (of := context.rules.kind.subject):
-        return {link for link in links if link.ours}
-    subject_ids = {link: work.values_of(link)[of] for link in links}
-    subjects = work.groups(set(subject_ids.values()))
-    return {link for link, id_ in subject_ids.items() if (row := subjects[id_].links.get(link.system)) and row.ours}
-
-
-def _write(link: Link, intent: Intent, readings: dict[str, Reading], ours: bool = False) -> Write:
+def _write(link: Link, intent: Intent, readings: dict[str, Reading]) -> Write:
     current = readings[link.remote_id].row if link.remote_id else None
-    return Write(intent["data"], current, intent["reference"], tried=link.attempts > 0, ours=ours)
+    return Write(intent["data"], current, intent["reference"], tried=link.attempts > 0, ours=link.ours)
+
+
+def _about_product(write: Write, system: str, product: Group, setup: Setup) -> Write:
+    """A write of a price, stock or image says whether syncd created the product, and whether it must stay inactive."""
+    record, row, rules = product.record, product.links.get(system), setup.rules[product.record.entity]
+    is_off = record.values.get(ACTIVE) is False and record.authors.get(ACTIVE) != system
+    return replace(write, ours=bool(row and row.ours), inactive=is_off and rules.sends(system, ACTIVE, product))
 
 
 def _send(context: JobContext, writes: dict[Link, Write]) -> None:

@@ -137,7 +137,10 @@ def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Chang
     # What could not be read this time stays as last seen, so that a change to it is still an edit when it can be.
     link.see(link.seen | staged if is_origin else staged)
     _agree_with_copies(group, rules)
-    _withdraw_gaps(group, rules)
+    for copy in [copy for copy in rules.links(group) if Topic.GAP in copy.problems]:  # the origin may have come round
+        _check_total(group, copy, copy.seen, rules)
+    if is_origin and rules.kind.is_void(group) and not group.is_copied:  # there will be no copy to correct
+        link.accept(*link.problems_about(Topic.REMARK))
     return changes
 
 
@@ -196,24 +199,15 @@ def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
     if not checked or (Topic.GAP not in link.problems and checked[0] not in link.unconfirmed):
         return
     name, rate = checked[0], rules.parties[link.system].lines[checked[0]].rate
-    there, meant = read[name] * rate, (link.agreed.get(name) or charged[name]) * rate
+    # What it was written for, unless the origin's total has since come closer to it.
+    meant = min(link.agreed.get(name) or charged[name], charged[name], key=lambda total: abs(total - read[name])) * rate
+    there = read[name] * rate
     link.clear(Topic.GAP)
     amounts = {"field": name, "there": f"{there:.2f}", "charged": f"{meant:.2f}"}
     if name == "gross" and CENT <= abs(there - meant) < 2 * CENT:  # no net amount comes to 10.06 at 22%
         link.flag(Topic.GAP, ProblemKind.NOTICE, Why.VAT_ROUNDING(**amounts))
     elif abs(there - meant) >= CENT:
         link.flag(Topic.GAP, ProblemKind.GAP, Why.GAP(**amounts))
-
-
-def _withdraw_gaps(group: Group, rules: Rules) -> None:
-    """Where the origin has come round to a copy's total. That total is then never sent, and so never checked again."""
-    charged, totals = group.record.values, [name for name, field in rules.entity.fields.items() if field.check]
-    for copy in (link for link in rules.links(group) if Topic.GAP in link.problems):
-        name = next((name for name in totals if None not in (charged.get(name), copy.seen.get(name))), None)
-        line = rules.parties[copy.system].lines.get(name or "")
-        if name and line and abs(copy.seen[name] - charged[name]) * line.rate < CENT:
-            copy.agree({name: charged[name]})
-            copy.clear(Topic.GAP)
 
 
 def _advance(group: Group, link: Link, field: Field, stage: str | None) -> list[Change]:

@@ -475,8 +475,7 @@ class Link(Struct, eq=False):
         """
         for topic, problem in list(self.problems.items()):
             if problem["kind"] == ProblemKind.REVIEW or (problem["kind"] == ProblemKind.UNSUPPORTED and has_copy):
-                self.accepted = {**(self.accepted or {}), topic: problem["reason"]}
-                self.flag(topic, ProblemKind.NOTICE, problem["reason"])
+                self.accept(topic)
         for name in self.unwritable or ():
             if self.problems[Topic.WRITE.about(name)]["kind"] == ProblemKind.BY_HAND:
                 self.agreed[name] = shared.get(name)
@@ -541,6 +540,12 @@ class Link(Struct, eq=False):
     def flag(self, topic: str, kind: ProblemKind, reason: Reason) -> None:
         kind = ProblemKind.NOTICE if self.is_accepted(topic, reason) else kind
         self.problems[str(topic)] = {"kind": kind.value, "reason": reason}
+
+    def accept(self, *topics: str) -> None:
+        """Makes notices of these problems, for as long as their reasons stay the same."""
+        for topic in topics:
+            self.accepted = {**(self.accepted or {}), topic: self.problems[topic]["reason"]}
+            self.flag(topic, ProblemKind.NOTICE, self.problems[topic]["reason"])
 
     def clear(self, *topics: str) -> None:
         for topic in topics:

@@ -31,9 +31,9 @@ from syncd.daemon.events import events_of, routing_key
 from syncd.setup.loading import load_setup
 from syncd.store import outbox
 from syncd.store.database import Database
-from tests.web.test_web import Web, heartbeat
 from tests.manual import ROOT
 from tests.released.installation import HERE
+from tests.web.test_web import Web, heartbeat
 
 # Each command's arguments in order ([optional], MANY...), and its options, with "=" after one that takes a value.
 CONFIG = "--config= -c="
