@@ -1,10 +1,11 @@
-"""What the engine needs from a type of system."""
+"""What the engine needs from a type of system, and how it finds the connector for one."""
 
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import Flag, auto
+from importlib.metadata import entry_points
 from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
@@ -174,3 +175,13 @@ def write_each(writes: Sequence[W], send: Callable[[W], Outcome], at_once: int) 
             return list(pool.map(attempt, writes))
         finally:
             broken.set()
+
+
+def connector_named(node: Node) -> type[Connector[Any]]:
+    installed = entry_points(group="syncd.connectors")
+    name = node.choice(installed.names, "there is no system type")
+    try:
+        connector: type[Connector[Any]] = installed[name].load()
+    except (ImportError, AttributeError) as error:
+        raise node.error(f'the connector "{name}" cannot be loaded: {error}. Install its package again.') from None
+    return connector

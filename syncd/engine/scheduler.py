@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from syncd.connectors.contract import Connector
-from syncd.connectors.deferrals import Deferrals, Rounds
+from syncd.connectors.gate import Deferrals, Rounds
 from syncd.connectors.http import take_request_counts
 from syncd.connectors.quoting import quoted
 from syncd.engine.context import JobContext, Superseded, log

@@ -10,8 +10,7 @@ from typing import Any
 from syncd.config.files import exists
 from syncd.config.nodes import Node, read_yaml
 from syncd.config.settings import SystemSettings, parse_settings
-from syncd.connectors.contract import Connector
-from syncd.connectors.registry import connector_named
+from syncd.connectors.contract import Connector, connector_named
 from syncd.mapping.compiler import compile_entity, with_settings
 from syncd.mapping.translation import EntityMapping
 from syncd.model import wire

@@ -6,8 +6,8 @@ from urllib.parse import parse_qs
 
 import pytest
 
-from syncd.connectors.deferrals import Deferrals
-from syncd.connectors.infoapi.envelope import checksum
+from syncd.connectors.gate import Deferrals
+from syncd.connectors.infoapi.api.envelope import checksum
 from syncd.connectors.probes import Use
 from syncd.model.errors import ConfigError
 from syncd.model.rows import Resource, Write

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from syncd.connectors.infoapi.prices import amount_of, parts_of
+from syncd.connectors.infoapi.documents.lines import amount_of, parts_of
 from syncd.model.packaged import packaged
 from syncd.model.rows import Write
 from syncd.sandbox.infoapi import Quirks

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import pytest
 
-from syncd.connectors.mexal import schedule
+from syncd.connectors.mexal.documents import instalments
 from syncd.connectors.probes import Use
 from syncd.model.rows import TOTAL, Resource
 from syncd.sandbox.wire import Response
@@ -341,7 +341,7 @@ def test_instalments_in_another_currency_or_an_unknown_state_are_not_passed_on_i
 
 def test_a_slow_scadenzario_is_given_longer_and_asked_less_often(site, monkeypatch):
     seconds = [time.time()]
-    monkeypatch.setattr(schedule, "time", type("Clock", (), {"time": lambda: seconds[0]}))
+    monkeypatch.setattr(instalments, "time", type("Clock", (), {"time": lambda: seconds[0]}))
 
     def slowly(request):
         seconds[0] += 60

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from syncd.connectors.mexal.addresses import ADDRESS
-from syncd.connectors.mexal.descriptions import description_of, rows_for
+from syncd.connectors.mexal.catalogue.products import description_of, description_rows
+from syncd.connectors.mexal.parties.addresses import ADDRESS
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Refused, Unknown
 from syncd.model.rows import Resource, Write
@@ -61,7 +61,7 @@ def test_any_description_that_fits_reads_back_unchanged():
     for _ in range(2000):
         weights = [dice.randint(5, 200), 10, 1]
         text = "".join(dice.choices("a \n", weights, k=dice.randint(1, 360))).strip()
-        rows = rows_for(text)
+        rows = description_rows(text)
         assert all(len(row) <= 72 and "\n" not in row for row in rows.values())
         assert description_of({at: row.rstrip(" ") for at, row in rows.items()}) == text
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from syncd.connectors.mexal.addresses import ADDRESS
+from syncd.connectors.mexal.parties.addresses import ADDRESS
 from syncd.model.outcomes import Done, Refused
 from syncd.model.rows import Resource, Write
 from tests.connectors.test_mexal_site import PRODUCTS, open_site

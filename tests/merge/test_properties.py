@@ -14,11 +14,10 @@ from hypothesis import strategies as st
 from syncd.config.environment import read_environment
 from syncd.config.nodes import read_yaml
 from syncd.config.settings import parse_duration
-from syncd.connectors.infoapi import formats
+from syncd.connectors.infoapi.api.tables import pack, unpack
 from syncd.connectors.infoapi.options import Encoding
-from syncd.connectors.mexal import discounts
-from syncd.connectors.mexal.session import record_path
-from syncd.connectors.mexal.values import elements, plain_record, wire_number
+from syncd.connectors.mexal.api.session import record_path
+from syncd.connectors.mexal.api.values import discount_text, elements, nearest_discount, plain_record, wire_number
 from syncd.connectors.quoting import quoted
 from syncd.connectors.smartstore.queries import id_of, literal
 from syncd.mapping.compiler import compile_entity
@@ -131,9 +130,9 @@ def test_any_mexal_value_is_read_or_refused(name, value):
 @quick
 @given(st.decimals(0, 100, places=6))
 def test_the_nearest_discount_is_near_and_reads_back_exactly(percent):
-    near = discounts.nearest(percent, Decimal("0.0001"))
+    near = nearest_discount(percent, Decimal("0.0001"))
     assert abs(near - percent) <= Decimal("0.005")
-    assert plain_record({"sconto": discounts.spelt(near)}) == {"sconto": near}
+    assert plain_record({"sconto": discount_text(near)}) == {"sconto": near}
 
 
 @quick
@@ -159,19 +158,19 @@ ROWS = st.lists(st.fixed_dictionaries({"naziv": st.text() | st.none(), "cena": A
 @quick
 @given(st.sampled_from(WRITABLE), ROWS)
 def test_infoapi_tables_read_back_in_each_format(form, rows):
-    packed = formats.pack({"artikli": rows}, form)["databaseattachment"]
-    assert formats.unpack(packed, form, ENCODING).table("artikli") == rows
+    packed = pack({"artikli": rows}, form)["databaseattachment"]
+    assert unpack(packed, form, ENCODING).table("artikli") == rows
 
 
 @quick
 @given(st.sampled_from([*WRITABLE, "ZIPDBF"]), JSON, st.integers(0, 9999), st.binary(min_size=1, max_size=4))
 def test_damaged_infoapi_tables_are_read_or_refused(form, anything, at, damage):
-    packed = formats.pack({"artikli": [{"naziv": "Tea"}]}, form if "SQLITE" in form else "ZIPSQLITE")
+    packed = pack({"artikli": [{"naziv": "Tea"}]}, form if "SQLITE" in form else "ZIPSQLITE")
     whole = base64.b64decode(packed["databaseattachment"])
     at %= len(whole)
     for value in (anything, base64.b64encode(whole[:at] + damage + whole[at + len(damage) :]).decode()):
         with suppress(BadReply):
-            formats.unpack(value, form, ENCODING)
+            unpack(value, form, ENCODING)
 
 
 @quick

@@ -10,7 +10,8 @@ from urllib.parse import urlencode
 
 import pytest
 
-from syncd.sandbox.infoapi import InfoApi, Quirks, attachments, dbf, sqlite
+from syncd.sandbox.infoapi import InfoApi, Quirks, attachments
+from syncd.sandbox.infoapi.attachments import read_dbf, read_sqlite, write_dbf
 from syncd.sandbox.infoapi.envelope import checksum
 from syncd.sandbox.infoapi.schema import FUNCTIONS, TABLES, Sheet
 from syncd.sandbox.wire import Request
@@ -127,7 +128,7 @@ def test_every_format_travels_both_ways(erp, form, monkeypatch):
 
 
 def test_replies_are_padded_and_stamped_in_belgrade(erp):
-    [row] = sqlite.read(base64.b64decode(items(erp, "SQLITE")))["ARTIKLI"]
+    [row] = read_sqlite(base64.b64decode(items(erp, "SQLITE")))["ARTIKLI"]
     assert (row["SIFRA"], row["AKTIVAN"], row["IZMENJENO"]) == ("A".ljust(20), 1, "2026-03-05T14:07:09")
 
 
@@ -138,13 +139,13 @@ def test_a_dbf_has_its_code_page_and_deleted_records(erp, page, mark, text):
     first = 32 + 9 * 32 + 1 + 263
     assert (file[0], file[4], int.from_bytes(file[8:10], "little"), file[29]) == (0x30, 2, first, mark)
     assert file[first] == ord("*") and bytes.fromhex(text) in file
-    assert [row["IZMENJENO"] for row in dbf.read(file, page)] == ["2026-03-05T14:07:09"]
+    assert [row["IZMENJENO"] for row in read_dbf(file, page)] == ["2026-03-05T14:07:09"]
 
 
 def test_a_truncated_dbf_is_refused():
-    file = dbf.write(Sheet("t", {"sifra": TABLES["artikli"]["sifra"]}, [["A"]]), Quirks(), date.min)
+    file = write_dbf(Sheet("t", {"sifra": TABLES["artikli"]["sifra"]}, [["A"]]), Quirks(), date.min)
     with pytest.raises(ValueError, match="counts"):
-        dbf.read(file[:-5], "cp1250")
+        read_dbf(file[:-5], "cp1250")
 
 
 def test_rows_stand_or_fall_alone(erp):
@@ -241,7 +242,7 @@ def test_every_name_can_be_replaced(erp):
     assert status(call(erp, "ARTIKLI_LISTA")) == "UNKNOWN_FUNCTION"
     assert status(write(erp, "PUT_ITEMS", items=[{"code": "A", "title": "new"}])) == "OK"
     result = call(erp, "GET_ITEMS", {"depot": "01", "code": "A", "result_database_format": "ZIPDBF"})
-    assert "LAST_CHANG" in dbf.read(member(result["databaseattachment"]), "cp1250")[0]
+    assert "LAST_CHANG" in read_dbf(member(result["databaseattachment"]), "cp1250")[0]
 
 
 def test_twins_in_one_batch_are_no_repeat(erp):

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from syncd.sandbox.mexal import finder
+from syncd.sandbox.mexal import search
 from syncd.sandbox.smartstore import paging
 from tests.sandbox import test_mexal_client, test_salesdoc, test_smartstore
 
@@ -13,7 +13,7 @@ both_ways = pytest.mark.parametrize("limit", [0, 5000], ids=["by scan", "by inde
 
 @both_ways
 def test_mexal_searches_follow_edits_and_deletions(limit, monkeypatch):
-    monkeypatch.setattr(finder, "_WORTH_AN_INDEX", limit)
+    monkeypatch.setattr(search, "_WORTH_AN_INDEX", limit)
     api = test_mexal_client.Client()
     api.erp.add_product("A", "Tea", barcode="X1")
     for sku in "CB":

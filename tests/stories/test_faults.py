@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from syncd.engine import once
-from syncd.sandbox.infoapi import reads
+from syncd.sandbox.infoapi import functions
 from syncd.store import checkpoints
 from tests.connectors.shortcuts import skip_sockets
 from tests.world import unpaced
@@ -125,7 +125,7 @@ def test_260_records_with_one_stamp_all_arrive_by_a_poll_in_pages_of_100(world, 
 
 def cut_lists(world, name, keep, monkeypatch):
     """Every list of products keeps its status and any total, but no more than `keep` of its rows."""
-    system, tables = world.simulators[name], reads._tables
+    system, tables = world.simulators[name], functions._tables
 
     def cut(request):
         response = system.run(request)
@@ -136,7 +136,7 @@ def cut_lists(world, name, keep, monkeypatch):
         return replace(response, body=json.dumps(body).encode()) if response.status == 200 else response
 
     if name == "books":  # its replies are signed
-        monkeypatch.setattr(reads, "_tables", lambda call, keys, books: tables(call, keys[:keep], books))
+        monkeypatch.setattr(functions, "_tables", lambda call, keys, books: tables(call, keys[:keep], books))
     else:
         about = ("/articoli", "/Products")
         system.intercept(cut, lambda r: any(w in r.path for w in about) or b'"getProduct"' in r.body, float("inf"))

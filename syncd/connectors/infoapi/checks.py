@@ -7,18 +7,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from syncd.connectors.description import SAMPLE_SIZE, Shape
-from syncd.connectors.infoapi.formats import Attachment
-from syncd.connectors.infoapi.listing import NoSuchYear, attachment_of, failure_of
+from syncd.connectors.infoapi.api.envelope import Result, attachment_of
+from syncd.connectors.infoapi.api.errors import NO_YEAR, Kind, NoSuchYear, failure_of
+from syncd.connectors.infoapi.api.handlers import Calls, Records
+from syncd.connectors.infoapi.api.tables import Attachment
+from syncd.connectors.infoapi.catalogue.prices import PriceList
+from syncd.connectors.infoapi.catalogue.stock import Stock
+from syncd.connectors.infoapi.catalogue.units import CODE
+from syncd.connectors.infoapi.documents.lines import DISCOUNT, LINES, VAT_RATE
+from syncd.connectors.infoapi.documents.orders import NO_COLUMNS
 from syncd.connectors.infoapi.options import Archive
-from syncd.connectors.infoapi.order_lines import DISCOUNT, LINES, VAT_RATE
-from syncd.connectors.infoapi.orders import NO_COLUMNS
-from syncd.connectors.infoapi.price_list import PriceList
-from syncd.connectors.infoapi.records import Records
-from syncd.connectors.infoapi.register import Calls
-from syncd.connectors.infoapi.results import Result
-from syncd.connectors.infoapi.statuses import NO_YEAR, Kind
-from syncd.connectors.infoapi.stock import Stock
-from syncd.connectors.infoapi.units import CODE
 from syncd.connectors.probes import Probe, Use
 from syncd.model.errors import BadReply, CallFailed, Rejected
 from syncd.model.rows import Resource

@@ -7,22 +7,19 @@ from syncd.config.nodes import Node
 from syncd.connectors.contract import Can, Connector
 from syncd.connectors.description import Shape
 from syncd.connectors.gate import Gate
-from syncd.connectors.infoapi import by_hand
+from syncd.connectors.infoapi.api.batches import Writing
+from syncd.connectors.infoapi.api.handlers import Calls, Handler, Records
+from syncd.connectors.infoapi.api.paging import Listing, Years
+from syncd.connectors.infoapi.api.session import Holds, Session, call_by_hand
+from syncd.connectors.infoapi.catalogue.prices import PriceList
+from syncd.connectors.infoapi.catalogue.products import Items
+from syncd.connectors.infoapi.catalogue.stock import Stock
+from syncd.connectors.infoapi.catalogue.units import Units
 from syncd.connectors.infoapi.checks import Checks
-from syncd.connectors.infoapi.holds import Holds
-from syncd.connectors.infoapi.listing import Listing
+from syncd.connectors.infoapi.documents.lines import GROSS
+from syncd.connectors.infoapi.documents.orders import Orders
 from syncd.connectors.infoapi.options import Options, parse_options
-from syncd.connectors.infoapi.order_lines import GROSS
-from syncd.connectors.infoapi.orders import Orders
-from syncd.connectors.infoapi.price_list import PriceList
-from syncd.connectors.infoapi.records import Records
-from syncd.connectors.infoapi.register import Calls, Register
-from syncd.connectors.infoapi.session import Session
 from syncd.connectors.infoapi.settings import InfoApiSettings
-from syncd.connectors.infoapi.stock import Stock
-from syncd.connectors.infoapi.units import Items, Units
-from syncd.connectors.infoapi.writing import Writing
-from syncd.connectors.infoapi.years import Years
 from syncd.connectors.probes import Probe, Use
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
@@ -48,7 +45,7 @@ class InfoApi(Connector[InfoApiSettings]):
         listing = Listing(session, holds)
         self._calls = calls = Calls(session, listing, Writing(session, holds), Years(session, listing))
         self._checks = Checks(calls)
-        self._registers: dict[str, Register] = {
+        self._registers: dict[str, Handler] = {
             "items": Items(calls, options.archives["items"]),
             "units": Units(calls, options.archives["items"]),
             "prices": PriceList(calls, options.archives["items"]),
@@ -95,7 +92,7 @@ class InfoApi(Connector[InfoApiSettings]):
         return self._registers[resource.name].write(resource, writes)
 
     def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
-        return by_hand.call(self._calls, target, data, verb)
+        return call_by_hand(self._calls, target, data, verb)
 
     def close(self) -> None:
         self._calls.session.close()

@@ -6,30 +6,27 @@ from typing import Any, ClassVar
 from syncd.connectors.contract import Can, Connector
 from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
-from syncd.connectors.mexal.accounts import Customers, Suppliers
-from syncd.connectors.mexal.archive import Archive
-from syncd.connectors.mexal.articles import Articles
-from syncd.connectors.mexal.balances import Balances
-from syncd.connectors.mexal.by_hand import call_by_hand
-from syncd.connectors.mexal.checks import check
-from syncd.connectors.mexal.choices import OFFERS, choices
-from syncd.connectors.mexal.company import Company
-from syncd.connectors.mexal.credit_notes import CreditNotes
-from syncd.connectors.mexal.describing import Descriptions
-from syncd.connectors.mexal.images import Images
-from syncd.connectors.mexal.order_book import OrderBook
-from syncd.connectors.mexal.orders import Orders
-from syncd.connectors.mexal.own_totals import OwnTotals
-from syncd.connectors.mexal.payments import Payments
-from syncd.connectors.mexal.prices import Prices
-from syncd.connectors.mexal.probes import Probes
-from syncd.connectors.mexal.search import Search
-from syncd.connectors.mexal.session import Session
+from syncd.connectors.handlers import SeenUnits
+from syncd.connectors.mexal.api.company import Company
+from syncd.connectors.mexal.api.handlers import Handler
+from syncd.connectors.mexal.api.paging import Search
+from syncd.connectors.mexal.api.session import Session, call_by_hand
+from syncd.connectors.mexal.catalogue.categories import Categories
+from syncd.connectors.mexal.catalogue.images import Images
+from syncd.connectors.mexal.catalogue.prices import Prices
+from syncd.connectors.mexal.catalogue.products import Articles
+from syncd.connectors.mexal.catalogue.stock import Stock
+from syncd.connectors.mexal.catalogue.units import Units
+from syncd.connectors.mexal.checks import OFFERS, FieldDescriptions, Probes, check, choices
+from syncd.connectors.mexal.documents.orders import Orders
+from syncd.connectors.mexal.documents.payments import Payments
+from syncd.connectors.mexal.documents.reading import OrderReader
+from syncd.connectors.mexal.documents.returns import CreditNotes
+from syncd.connectors.mexal.documents.totals import OwnTotals
+from syncd.connectors.mexal.parties.balances import Balances
+from syncd.connectors.mexal.parties.customers import Customers, Suppliers
 from syncd.connectors.mexal.settings import MexalSettings
-from syncd.connectors.mexal.stock import Stock
-from syncd.connectors.mexal.tables import Categories, Units
 from syncd.connectors.probes import Probe, Use
-from syncd.connectors.sightings import Sightings
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
 
@@ -60,12 +57,12 @@ class Mexal(Connector[MexalSettings]):
         search = Search(session)
         self._unplaced = session.in_warehouse(None)  # a wrong `warehouse` in the header could fail every request
         self._company = company = Company(self._unplaced)
-        self._descriptions = Descriptions(self._unplaced, company)
-        units = Sightings(gate, settings.dataset)
+        self._descriptions = FieldDescriptions(self._unplaced, company)
+        units = SeenUnits(gate, settings.dataset)
         articles, suppliers = Articles(session, search, company, units), Suppliers(session, search)
-        book = OrderBook(session, search, gate, company)
+        book = OrderReader(session, search, gate, company)
         self._images = Images(articles, gate)
-        self._archives: dict[str, Archive] = {
+        self._archives: dict[str, Handler] = {
             "articoli": articles,
             "units": Units(session, search, units),
             "dati-generali/gruppi-merceologici": Categories(session, search),

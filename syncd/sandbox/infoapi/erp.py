@@ -1,12 +1,12 @@
 """The simulator itself: takes a query through the checks, runs it and signs the reply."""
 
+from collections import defaultdict
+from datetime import datetime, timedelta
 from typing import Any
 
-from syncd.sandbox.infoapi import reads, writes
-from syncd.sandbox.infoapi.call import Call, parse
-from syncd.sandbox.infoapi.desk import MAIN_WAREHOUSE, Desk
+from syncd.sandbox.infoapi.clerk import MAIN_WAREHOUSE, Clerk
 from syncd.sandbox.infoapi.envelope import API_VERSION, Envelope, checksum, dumps
-from syncd.sandbox.infoapi.licence import Licence
+from syncd.sandbox.infoapi.functions import Call, Document, documents_in, list_rows, parse_call, store_document
 from syncd.sandbox.infoapi.quirks import Failure, Quirks
 from syncd.sandbox.infoapi.schema import FUNCTIONS
 from syncd.sandbox.infoapi.statuses import ADJUSTED, OK, Refusal, Speller, blames_data, forbids_repeat, summary, verdict
@@ -16,8 +16,10 @@ from syncd.sandbox.wire import Request, Response
 PATH = "/infoapi/"
 _ABORTED = "Izvršavanje funkcije je prekinuto."
 
+_WINDOW = timedelta(minutes=1)
 
-class InfoApi(Desk):
+
+class InfoApi(Clerk):
     """A clerk's action raises `Refusal` where the ERP would refuse it, and `KeyError` for an unknown record."""
 
     def __init__(
@@ -35,7 +37,7 @@ class InfoApi(Desk):
         self.password = password
         self.quirks = quirks or Quirks()
         self.failed_logins = 0
-        self._licence = Licence()
+        self._licence = _Licence()
         self._speller = Speller()
         self._watch = Watch()
 
@@ -144,26 +146,26 @@ class InfoApi(Desk):
     def _watched(self, function: str, query: dict[str, Any]) -> dict[str, Any]:
         listed = self._watch.see_call(function, query, self.quirks)
         try:
-            return self._execute(parse(function, query, self.books, self.quirks), listed)
+            return self._execute(parse_call(function, query, self.books, self.quirks), listed)
         except Refusal as refusal:
             self._watch.refuse_call(function, query, self.quirks, refusal.status)
             raise
 
     def _execute(self, call: Call, listed: bool) -> dict[str, Any]:
-        batch = writes.documents(call, self.quirks) if call.function.writes else []
+        batch = documents_in(call, self.quirks) if call.function.writes else []
         if failure := self.quirks.take_failure(call.name):
             raise self._abort(call, batch, failure, listed)
         if not call.function.writes:
-            return reads.read(call, self.books, self.quirks)
+            return list_rows(call, self.books, self.quirks)
         return summary(self._store(call, batch, listed), self.quirks.complex_status)
 
-    def _store(self, call: Call, batch: list[writes.Document], listed: bool) -> list[dict[str, Any]]:
-        entries = [writes.store(call, document, position, self.books) for position, document in enumerate(batch, 1)]
+    def _store(self, call: Call, batch: list[Document], listed: bool) -> list[dict[str, Any]]:
+        entries = [store_document(call, document, position, self.books) for position, document in enumerate(batch, 1)]
         for document, entry in zip(batch, entries, strict=True):
             self._watch.see_row(call, document, entry["error_status"], entry["error_message"], listed=listed)
         return entries
 
-    def _abort(self, call: Call, batch: list[writes.Document], failure: Failure, listed: bool) -> Refusal:
+    def _abort(self, call: Call, batch: list[Document], failure: Failure, listed: bool) -> Refusal:
         refusal = Refusal(failure.status, _ABORTED, in_envelope=failure.in_envelope)
         self._store(call, batch[: failure.stored_rows], listed)
         if forbids_repeat(refusal.status) and not blames_data(refusal.status):  # a batch at fault may be split
@@ -210,3 +212,24 @@ class InfoApi(Desk):
             key += "?"
         signature = checksum(data, req_id, key)
         return signature.lower() if self.quirks.lower_case_checksum else signature
+
+
+class _Licence:
+    def __init__(self) -> None:
+        self.throttled = 0
+        self._calls: defaultdict[str, list[datetime]] = defaultdict(list)
+
+    def admit(self, function: str, now: datetime, quirks: Quirks) -> None:
+        if function in quirks.unlicensed:
+            status = quirks.unlicensed[function] if isinstance(quirks.unlicensed, dict) else "INVALID_SERVER_LICENCE"
+            raise Refusal(status, "Licenca ne pokriva ovu funkciju.")
+        if (limit := quirks.calls_per_minute.get(function)) is None:
+            return
+        recent = self._calls[function] = [at for at in self._calls[function] if now - _WINDOW < at <= now]
+        if len(recent) >= limit:
+            raise self.throttle()
+        recent.append(now)
+
+    def throttle(self) -> Refusal:
+        self.throttled += 1
+        return Refusal("RATE_LIMIT_EXCEEDED", "Prekoračeno je ograničenje licence.")

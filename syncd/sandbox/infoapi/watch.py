@@ -6,12 +6,11 @@ from decimal import Decimal
 from typing import Any
 
 from syncd.sandbox.infoapi.attachments import FORMATS
-from syncd.sandbox.infoapi.call import CARRIERS, Call, attached
+from syncd.sandbox.infoapi.database import plain
+from syncd.sandbox.infoapi.functions import CARRIERS, Call, Document, attached
 from syncd.sandbox.infoapi.quirks import Quirks
 from syncd.sandbox.infoapi.schema import FUNCTIONS, TABLES, Row
 from syncd.sandbox.infoapi.statuses import ADJUSTED, OK, UNKNOWN_CODES, Refusal, blames_data, forbids_repeat
-from syncd.sandbox.infoapi.values import plain
-from syncd.sandbox.infoapi.writes import Document
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,49 @@
-"""What orders and movements share: a header, rows, numbers by year, and their effect on stock."""
+"""Orders and warehouse movements: their headers, numbers and effect on stock, and an invoice's instalments."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
 
-from syncd.sandbox.mexal.archive import Archive, Entry, Key, Record
-from syncd.sandbox.mexal.company import Company, Context
-from syncd.sandbox.mexal.errors import require
-from syncd.sandbox.mexal.fields import Field, Layout, merged
-from syncd.sandbox.mexal.layouts import LOT_POSITIONS, LOTS, MAX_ROWS, ORIGINS, REPEATED_IN_ROWS, WHOLE_DOCUMENT, array
-from syncd.sandbox.mexal.resource import Resource
-from syncd.sandbox.mexal.rows import as_arrays, checked_row, lines, take_rows, with_rows
-from syncd.sandbox.mexal.stock import Posting
-from syncd.sandbox.mexal.totals import net_amount, totals
+from syncd.sandbox.mexal.company import Archive, Company, Context, Posting
+from syncd.sandbox.mexal.errors import Missing, Refusal, require
+from syncd.sandbox.mexal.fields import Entry, Field, Key, Layout, Record, merged, read_date, rounded
+from syncd.sandbox.mexal.layouts import (
+    LOT_POSITIONS,
+    LOTS,
+    MAX_ROWS,
+    MOVEMENT_HEADER,
+    MOVEMENT_ROW,
+    ORDER_HEADER,
+    ORDER_ROW,
+    ORIGINS,
+    REPEATED_IN_ROWS,
+    SCHEDULE,
+    WHOLE_DOCUMENT,
+    array,
+    layout,
+)
+from syncd.sandbox.mexal.resources import Resource
+from syncd.sandbox.mexal.rows import (
+    as_arrays,
+    checked_row,
+    lines,
+    net_amount,
+    stock_moved,
+    take_rows,
+    totals,
+    warehouse_of,
+    with_rows,
+)
 
 LAST_NUMBER = 999_999
-SUPPLIERS_OWN = ("BF", "FF")  # these bear the number that the supplier gave them
+_SUPPLIERS_OWN = ("BF", "FF")  # these bear the number that the supplier gave them
 _ARCHIVES = dict.fromkeys(("OC", "OX", "BC", "BS", "FT", "CO", "NC", "RC"), ("clienti",))
 _ARCHIVES |= dict.fromkeys(("OF", "BF", "FF"), ("fornitori",))
 _INTERNAL = ("CL", "SL")
+
+OUTGOING = ("BC", "BS", "FT", "CO", "SL", "BD")
+INCOMING = ("BF", "FF", "CL", "NC", "RC")
 
 
 class Documents(Resource, ABC):
@@ -154,7 +179,7 @@ class Documents(Resource, ABC):
 
     def _numbered(self, document: Record) -> Record:
         require("numero" in document, "Numero documento obbligatorio")
-        require(document["numero"] or document["sigla"] not in SUPPLIERS_OWN, "Numero documento obbligatorio")
+        require(document["numero"] or document["sigla"] not in _SUPPLIERS_OWN, "Numero documento obbligatorio")
         document = document | {"numero": document["numero"] or self.company.counters[_series(document)] + 1}
         require(1 <= document["numero"] <= LAST_NUMBER, "Numero documento errato")
         require(not self.is_taken(document), "Documento {sigla}{serie}/{numero} gia' esistente".format_map(document))
@@ -191,6 +216,97 @@ class Rows(Resource):
         return origins | lots | {name: {1: row[name]} for name in self._arrays if name in row}
 
 
+class Orders(Documents):
+    def __init__(self, company: Company, name: str, *kinds: str) -> None:
+        super().__init__(company, layout(name, "sigla+serie+numero", **ORDER_HEADER), ORDER_ROW, kinds)
+
+    def shelf(self, year: int) -> Archive:
+        return self.archive
+
+    def place(self, document: Record) -> Key:
+        return *self.layout.key(document), document["_year"]
+
+    def is_taken(self, document: Record) -> bool:
+        return self.place(document) in self.archive
+
+    def find(self, context: Context, key: Key) -> Record:
+        if namesakes := list(self.archive.under(key)):
+            return self.archive.get((*key, context.year)) or namesakes[-1]
+        if self.company.quirks.missing_order_1004 and not context.at_screen:
+            raise Refusal("Documento non trovato", code=1004)
+        raise Missing(key)
+
+    def posting(self, document: Record, row: Record) -> Posting | None:
+        state = row["tipo_stato_riga"]
+        if state == "N":
+            return None
+        counter = "ord_fornitori" if document["sigla"] == "OF" else "ord_cli_e" if state == "E" else "ord_cli_sps"
+        warehouse = warehouse_of(row) or document["id_magazzino"]
+        return Posting(row["codice_articolo"], warehouse, counter, stock_moved(row))
+
+
+class Movements(Documents):
+    optional_key_parts = 1
+
+    def __init__(self, company: Company) -> None:
+        header = layout("movimenti-magazzino", "sigla+serie+numero+cod_conto", **MOVEMENT_HEADER)
+        super().__init__(company, header, MOVEMENT_ROW, OUTGOING + INCOMING)
+
+    def shelf(self, year: int) -> Archive:
+        return self.company.archives[f"{self.layout.name}/{year}"]
+
+    def place(self, document: Record) -> Key:
+        return self.layout.key(document)
+
+    def is_taken(self, document: Record) -> bool:
+        key = self.place(document)
+        return any(self.shelf(document["_year"]).under(key if document["sigla"] in _SUPPLIERS_OWN else key[:3]))
+
+    def find(self, context: Context, key: Key) -> Record:
+        found = list(self.shelf(context.year).under(key))
+        if not found:
+            raise Missing(key)
+        require(len(found) == 1, "Piu' documenti con la stessa chiave, indicare il conto")
+        return found[0]
+
+    def posting(self, document: Record, row: Record) -> Posting:
+        counter = "qta_scarico" if document["sigla"] in OUTGOING else "qta_carico"
+        warehouse = warehouse_of(row) or document["id_magazzino"]
+        quantity = stock_moved(row)
+        return Posting(row["codice_articolo"], warehouse, counter, quantity, document["_year"], row.get("_lot", 0))
+
+    def book(self, document: Record, sign: int) -> None:
+        super().book(document, sign)
+        key = (document["_year"], *self.place(document))
+        for order in {row["_order"] for row in lines(document) if "_order" in row}:
+            if sign > 0:
+                self.company.fulfilled[order][key] = document
+            else:
+                del self.company.fulfilled[order][key]
+
+    def store(self, record: Record, old: Record) -> None:
+        if record["sigla"] == "FT":
+            record = record | {"_instalments": _enter_instalments(self.company, record)}
+        super().store(record, old)
+
+    def delete(self, context: Context, key: Key) -> None:
+        document = self.find(context, key)
+        self.remove(document)
+        if "_instalments" in document:
+            self.company.archives["scadenzario"].remove(document["_instalments"])
+
+
+def settle_instalments(company: Company, invoice: Record, instalment: int | None, state: str) -> None:
+    entry = company.archives[SCHEDULE.name][invoice["_instalments"]]
+    require(instalment is None or instalment in entry["dt_sca_pg"], f"Rata {instalment} inesistente")
+    for at in [instalment] if instalment else list(entry["dt_sca_pg"]):
+        if state == "P" and entry["stato_pagamento"].get(at) != "P" and company.quirks.records_payment_day:
+            entry["dt_sca_origine"] = {at: entry["dt_sca_pg"][at]} | entry.get("dt_sca_origine", {})
+            entry["dt_sca_pg"][at] = company.today()
+        entry["stato_pagamento"][at] = state
+    entry["data_ult_mod"] = company.stamp()
+
+
 def _series(document: Record) -> Key:
     return document["_year"], document["sigla"], document["serie"]
 
@@ -203,3 +319,35 @@ def _check_date(document: Record, year: int) -> None:
 def _revised(known: dict[int, Record], row: Record) -> Record:
     require(row["id_riga"] == 0 or row["id_riga"] in known, f"id_riga {row['id_riga']} non presente nel documento")
     return known.get(row["id_riga"], {}) | row
+
+
+def _enter_instalments(company: Company, invoice: Record) -> Key:
+    """A revised invoice keeps its entry, and what has been paid."""
+    archive = company.archives[SCHEDULE.name]
+    entry = archive.get(invoice.get("_instalments", ())) or {
+        "codice": invoice["cod_conto"],
+        "dt_registr_doc": invoice["data_documento"],
+        "prog_primanota": company.count("prima-nota", invoice["_year"]),
+        "anno_primanota": invoice["_year"],
+        "causale": "FE",
+        "stato_pagamento": {},
+    }
+    entry |= {name: invoice[name] for name in ("serie", "numero", "data_documento")}
+    entry["numero_valuta"] = invoice["id_valuta"]
+    instalments = _instalments(company, invoice)
+    instalments["dt_sca_pg"] |= {at: entry["dt_sca_pg"][at] for at in entry.get("dt_sca_origine", ())}
+    archive.put(SCHEDULE.key(entry), entry | instalments | {"data_ult_mod": company.stamp()})
+    return SCHEDULE.key(entry)
+
+
+def _instalments(company: Company, invoice: Record) -> Record:
+    terms = company.archives["pagamenti"].get((invoice["id_pagamento"],)) or {}
+    days = list(terms.get("giorni_scadenza", {1: 0}).values())
+    total, issued = totals(company, invoice).gross, read_date(invoice["data_documento"])
+    shares = [rounded(total / len(days))] * (len(days) - 1)
+    amounts = dict(enumerate([*shares, total - sum(shares)], 1))
+    return {
+        "dt_sca_pg": {at: f"{issued + timedelta(days=int(wait)):%Y%m%d}" for at, wait in enumerate(days, 1)},
+        "imp_scadenza": {at: rounded(due * (invoice.get("cambio_vlt_euro") or 1)) for at, due in amounts.items()},
+        "imp_sca_vlt_doc": amounts,
+    }

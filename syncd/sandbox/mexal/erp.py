@@ -1,21 +1,23 @@
-"""The simulator itself: the front door of the WebAPI, with the clerks behind it."""
+"""The simulator itself: checks a request's login, company, year and warehouse, and hands it to the API."""
 
+import re
+from base64 import b64decode, b64encode
 from collections.abc import Callable
 from typing import Any
 
-from syncd.sandbox.mexal import services
-from syncd.sandbox.mexal.call import RESOURCES, SERVICES, Call
-from syncd.sandbox.mexal.company import Context
-from syncd.sandbox.mexal.desk import locked
-from syncd.sandbox.mexal.endpoints import Endpoints
-from syncd.sandbox.mexal.errors import Missing, Refusal
-from syncd.sandbox.mexal.gate import Gate, coordinates
-from syncd.sandbox.mexal.order_desk import OrderDesk
-from syncd.sandbox.mexal.routes import Routes
+from syncd.sandbox.mexal.api import RESOURCES, SERVICES, Call, Endpoints, Routes, may_write, run_service
+from syncd.sandbox.mexal.clerk import locked
+from syncd.sandbox.mexal.company import Company, Context
+from syncd.sandbox.mexal.errors import Missing, Refusal, require
+from syncd.sandbox.mexal.order_clerk import OrderClerk
+from syncd.sandbox.mexal.quirks import Quirks
 from syncd.sandbox.wire import Request, Response
 
+_AUTHORIZATION = re.compile(r"Passepartout (\S+)(?: (?!Dominio=|DOMINIO=)(\S+))?(?: (?:Dominio|DOMINIO)=(\S+))?")
+_COORDINATES = re.compile(r"Azienda=(\S+)(?: SottoAzienda=([0-9]{1,4}))? Anno=([0-9]{4})(?: Magazzino=([0-9]{1,4}))?")
 
-class Mexal(OrderDesk):
+
+class Mexal(OrderClerk):
     """A clerk's action raises `Refusal` where the ERP would refuse it, and `KeyError` for an unknown record."""
 
     def __init__(self, username: str = "SYNC", password: str = "secret", company: str = "DEM") -> None:
@@ -23,7 +25,7 @@ class Mexal(OrderDesk):
         self.username = username
         self.password = password
         self.exclusive_use = False
-        self._gate = Gate()
+        self._gate = _Logins()
         self._endpoints = Endpoints(self._modules)
         self._routes = Routes(self._endpoints)
 
@@ -70,7 +72,7 @@ class Mexal(OrderDesk):
 
     def is_write(self, request: Request) -> bool:
         if request.path == SERVICES:
-            return services.may_write(request)
+            return may_write(request)
         is_search = request.method == "POST" and request.path.endswith("/ricerca")
         return request.method in ("POST", "PUT", "DELETE") and not is_search
 
@@ -97,11 +99,70 @@ class Mexal(OrderDesk):
         if path != f"{RESOURCES}/help":
             self._gate.verify(login, self.username, self.password, self.quirks)
         if path == SERVICES:
-            context = coordinates(request, self.books, self.username)
-            return services.serve(self._modules, context, Call(request, context, {}).body)
+            context = _context_of(request, self.books, self.username)
+            return run_service(self._modules, context, Call(request, context, {}).body)
         route, parts = self._routes.find(request.method, path.removeprefix(RESOURCES))
-        context = coordinates(request, self.books, self.username) if route.in_company else Context(self.username)
+        context = _context_of(request, self.books, self.username) if route.in_company else Context(self.username)
         return route.answer(Call(request, context, parts))
 
     def _refuse(self, request: Request, refusal: Refusal) -> Response:
         return refusal.response(request, self.books.now(), len(self.requests))
+
+
+class _Logins:
+    def __init__(self) -> None:
+        self.failures = 0
+        self.locked = False
+        self._in_a_row = 0
+
+    def unlock(self) -> None:
+        self.locked = False
+        self._in_a_row = 0
+
+    def login(self, request: Request, quirks: Quirks) -> str:
+        """Checks all of the header but the ERP login, which it returns."""
+        header = _AUTHORIZATION.fullmatch(request.headers.get("authorization", ""))
+        if not header:
+            raise _refused("Intestazione Authorization non valida", quirks)
+        if (header[3] or "") != quirks.domain:
+            raise _refused("Dominio non valido", quirks)
+        if quirks.os_credentials and header[2] != _token(*quirks.os_credentials):
+            raise _refused("Credenziali di sistema non valide", quirks)
+        return header[1]
+
+    def verify(self, login: str, username: str, password: str, quirks: Quirks) -> None:
+        correct = login == _token(username, password)
+        if not correct:
+            self.failures += 1
+            self._in_a_row += _user(login) == username
+            self.locked |= self._in_a_row >= quirks.lock_out_after
+        if self.locked or not correct:
+            raise _refused("Utente bloccato" if self.locked else "Utente o password errati", quirks)
+        self._in_a_row = 0
+
+
+def _context_of(request: Request, company: Company, user: str) -> Context:
+    header = _COORDINATES.fullmatch(request.headers.get("coordinate-gestionale", ""))
+    if not header:
+        raise Refusal("Intestazione Coordinate-Gestionale assente o errata", code=1001)
+    known = header[1] == company.code and int(header[2] or 1) <= 1
+    require(known, f"Non e' possibile aprire l'azienda '{header[1]}'|Azienda inesistente")
+    context = Context(user, int(header[3]), int(header[4] or 1))
+    company.check_year(context.year)
+    company.check_reference("magazzini", context.warehouse, "Magazzino inesistente")
+    return context
+
+
+def _token(username: str, password: str) -> str:
+    return b64encode(f"{username}:{password}".encode()).decode()
+
+
+def _user(login: str) -> str:
+    try:
+        return b64decode(login).decode().partition(":")[0]
+    except ValueError:
+        return ""
+
+
+def _refused(cause: str, quirks: Quirks) -> Refusal:
+    return Refusal(cause, code=3002, status=500) if quirks.credentials_3002 else Refusal(cause, code=2002, status=401)

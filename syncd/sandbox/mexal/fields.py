@@ -1,14 +1,71 @@
-"""Reads bodies into records and writes records out, according to a resource's layout."""
+"""The kinds of value that a field can hold, and how a resource's layout reads a body and writes a record out."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from decimal import Decimal
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
+from enum import Enum, auto
 from typing import Any
 
-from syncd.sandbox.mexal.archive import Key, Record
 from syncd.sandbox.mexal.errors import Refusal, require
 from syncd.sandbox.mexal.quirks import Quirks
-from syncd.sandbox.mexal.values import BLANKS, FREE_GOODS, NUMERIC, Kind, is_number, read_number, read_text, rounded
+
+Key = tuple[Any, ...]
+Record = dict[str, Any]  # an array is a dict by index; names that start with "_" never reach the wire
+Entry = tuple[Key, Record]
+
+NEVER = "00000000 000000"
+FREE_GOODS = "SC.MERCE"
+_RATE = re.compile(r" *([0-9]{1,2})(?:,([0-9]))?")
+_PERCENTAGE = r" *[0-9]{1,2}([,.][0-9]{1,2})? *"
+
+
+class Kind(Enum):
+    TEXT = auto()
+    CODE = auto()  # stored in capitals
+    EXACT = auto()  # refused unless it is in capitals
+    FLAG = auto()
+    DATE = auto()
+    STAMP = auto()
+    ACCOUNT = auto()
+    VAT = auto()
+    DISCOUNT = auto()
+    INTEGER = auto()
+    DECIMAL = auto()
+
+
+NUMERIC = (Kind.INTEGER, Kind.DECIMAL)
+_BLANKS: dict[Kind, str | int] = {Kind.FLAG: "N", Kind.STAMP: NEVER, Kind.INTEGER: 0, Kind.DECIMAL: 0}
+_PATTERNS = {
+    Kind.EXACT: re.compile(r"[ -`{-~]*"),
+    Kind.FLAG: re.compile(r"[SN]"),
+    Kind.DATE: re.compile(r"([0-9]{8})?"),
+    Kind.STAMP: re.compile(r"[0-9]{8} [0-9]{6}"),
+    Kind.ACCOUNT: re.compile(r"([0-9]{3}\.[0-9]{5})?"),
+    Kind.DISCOUNT: re.compile(rf"({_PERCENTAGE}(\+{_PERCENTAGE}){{0,8}}|-[0-9]+([,.][0-9]+)?|1[03][0-9]|SC\.MERCE)?"),
+}
+
+
+def decimals(number: Decimal | int) -> int:
+    return max(0, -int(Decimal(number).normalize().as_tuple().exponent))
+
+
+def rounded(number: Decimal, places: int = 2) -> Decimal:
+    return number.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+
+
+def read_date(text: str) -> date:
+    try:
+        return date(int(text[:4]), int(text[4:6]), int(text[6:]))
+    except ValueError:
+        raise Refusal(f"Data '{text}' non valida") from None
+
+
+def vat_rate(code: str) -> Decimal:
+    """As a fraction. An exemption code has none."""
+    return Decimal(code.replace(",", ".")) / 100 if _RATE.fullmatch(code) else Decimal(0)
+
 
 _TYPE_NAMES = {
     Kind.INTEGER: "Numerico",
@@ -28,10 +85,10 @@ class Field:
 
     @property
     def blank(self) -> str | int:
-        return BLANKS.get(self.kind, "")
+        return _BLANKS.get(self.kind, "")
 
     def takes(self, value: object) -> bool:
-        return is_number(value) if self.kind in NUMERIC else isinstance(value, str)
+        return _is_number(value) if self.kind in NUMERIC else isinstance(value, str)
 
 
 @dataclass(frozen=True)
@@ -96,14 +153,14 @@ class Layout:
 
     def _scalar(self, name: str, value: Any, quirks: Quirks) -> Decimal | int | str:
         field = self.fields[name]
-        if name == "sc_merce_doc" and is_number(value):
+        if name == "sc_merce_doc" and _is_number(value):
             value = str(value)
         require(field.takes(value), f"Tipo di dato errato per il campo '{name}'")
         if name in ("prezzo", "prz_listino"):
-            return _price(name, Decimal(read_number(name, field.kind, value)), quirks)
+            return _price(name, Decimal(_read_number(name, field.kind, value)), quirks)
         if field.kind in NUMERIC:
-            return read_number(name, field.kind, value)
-        text = _as_stored(read_text(name, field.kind, value), quirks)
+            return _read_number(name, field.kind, value)
+        text = _as_stored(_read_text(name, field.kind, value), quirks)
         require(not field.choices or text in field.choices, f"Valore '{text}' non ammesso per il campo '{name}'")
         length = quirks.length_of(f"{self.name}.{name}") or field.length or len(text)
         require(len(text) <= length or quirks.cut_long_text, f"Il campo '{name}' supera {length} caratteri")
@@ -122,6 +179,27 @@ def as_body(values: Record) -> Record:
         name: [list(pair) for pair in value.items()] if isinstance(value, dict) else value
         for name, value in values.items()
     }
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | Decimal) and not isinstance(value, bool)
+
+
+def _read_number(name: str, kind: Kind, value: Decimal | int) -> Decimal | int:
+    require(-(10**12) < value < 10**12, f"Valore del campo '{name}' fuori dai limiti")
+    require(decimals(value) <= (0 if kind is Kind.INTEGER else 6), f"Troppi decimali nel campo '{name}'")
+    return int(value) if kind is Kind.INTEGER else Decimal(value)
+
+
+def _read_text(name: str, kind: Kind, text: str) -> str:
+    text = text.rstrip(" ")
+    pattern = _PATTERNS.get(kind)
+    require(not pattern or pattern.fullmatch(text), f"Valore '{text}' non valido per il campo '{name}'")
+    if kind is Kind.DATE and text:
+        read_date(text)
+    if kind is Kind.VAT and (rate := _RATE.fullmatch(text)):
+        return f"{int(rate[1]):3},{rate[2] or 0}"
+    return text.upper() if kind in (Kind.CODE, Kind.VAT) else text
 
 
 def _price(name: str, price: Decimal, quirks: Quirks) -> Decimal:

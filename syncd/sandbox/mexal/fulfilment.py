@@ -3,15 +3,15 @@
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from syncd.sandbox.mexal.archive import Key, Record
 from syncd.sandbox.mexal.company import Context
-from syncd.sandbox.mexal.documents import Documents
+from syncd.sandbox.mexal.documents import Documents, Movements, Orders
 from syncd.sandbox.mexal.errors import Refusal, require
+from syncd.sandbox.mexal.fields import Key, Record
 from syncd.sandbox.mexal.layouts import LOTS, TRANSFORMATION
-from syncd.sandbox.mexal.movements import Movements
-from syncd.sandbox.mexal.orders import Orders
 from syncd.sandbox.mexal.rows import (
     check_decimals,
+    converted,
+    converted_shipping,
     lines,
     quantity_of,
     take_rows,
@@ -19,7 +19,6 @@ from syncd.sandbox.mexal.rows import (
     with_quantity,
     with_rows,
 )
-from syncd.sandbox.mexal.totals import converted, converted_shipping
 
 ORIGIN_FIELDS = ("sigla_doc_orig", "serie_doc_orig", "numero_doc_orig", "data_doc_orig")
 _ORDER_FIELDS = ("sigla_ordine", "serie_ordine", "numero_ordine", "data_ordine")

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from syncd.sandbox.mexal.fields import Field, Layout
-from syncd.sandbox.mexal.values import Kind
+from syncd.sandbox.mexal.fields import Field, Kind, Layout
 
 MAX_ROWS = 9999
 INTEGER, DECIMAL, FLAG = Field(Kind.INTEGER), Field(Kind.DECIMAL), Field(Kind.FLAG)

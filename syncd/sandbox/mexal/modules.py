@@ -1,13 +1,10 @@
 """The company's resources, wired together once for both the API and the clerks."""
 
 from syncd.sandbox.mexal import layouts
-from syncd.sandbox.mexal.accounts import Accounts, Addresses
-from syncd.sandbox.mexal.articles import Aliases, Articles
 from syncd.sandbox.mexal.company import Company
+from syncd.sandbox.mexal.documents import Movements, Orders
 from syncd.sandbox.mexal.fulfilment import Fulfilment
-from syncd.sandbox.mexal.movements import Movements
-from syncd.sandbox.mexal.orders import Orders
-from syncd.sandbox.mexal.resource import Resource
+from syncd.sandbox.mexal.resources import Accounts, Addresses, Aliases, Articles, Resource
 
 
 class Modules:

@@ -1,0 +1,1 @@
+"""The protocol: signed calls, lists, batches, statuses and tables."""

@@ -1,0 +1,256 @@
+"""Packs and unpacks the six formats in which tables travel: as JSON, as a SQLite database, or as FoxPro files (DBF)."""
+
+import base64
+import io
+import sqlite3
+import struct
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from decimal import Decimal, InvalidOperation
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from dbfread import DBF, FieldParser  # type: ignore[import-untyped]
+from dbfread.codepages import codepages  # type: ignore[import-untyped]
+
+from syncd.connectors.infoapi.options import Encoding
+from syncd.model import wire
+from syncd.model.errors import BadReply
+from syncd.model.rows import Native
+from syncd.model.text import printable
+
+MAX_MEMBERS = 32
+_BROKEN = (ValueError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+
+_DBF_NAME_LENGTH = 10
+_DBF_HEADER = struct.Struct("<4xIHH17xB2x")
+
+_SQLITE_MAGIC = b"SQLite format 3\0"
+
+
+@dataclass(frozen=True)
+class Attachment:
+    tables: Mapping[str, list[Native]]  # tables and columns in lower case
+    name_length: int | None = None  # to which the format cuts the names of columns
+
+    def table(self, name: str) -> list[Native]:
+        if name.lower() not in self.tables:
+            held = printable(", ".join(self.tables), 200) or "none"
+            raise BadReply(f'the reply has no table "{name}" (it has: {held}). Correct the name in the mapping.')
+        return self.tables[name.lower()]
+
+
+def pack(tables: Mapping[str, list[Native]], form: str) -> Native:
+    """The parameters that carry these tables."""
+    return {"database_format": form, "databaseattachment": _packed(tables, form)}
+
+
+def unpack(value: Any, form: str, encoding: Encoding) -> Attachment:
+    try:
+        tables = _unpacked(value, form, encoding)
+    except _BROKEN as error:
+        why = printable(str(error), 200)
+        raise BadReply(f"the reply's tables cannot be read as {printable(form, 30)}: {why}.") from None
+    lowered = {
+        name.lower(): [{column.lower(): cell for column, cell in row.items()} for row in rows]
+        for name, rows in tables.items()
+    }
+    return Attachment(lowered, _DBF_NAME_LENGTH if form == "ZIPDBF" else None)
+
+
+class _ExactParser(FieldParser):  # type: ignore[misc]
+    def parseN(self, field: Any, data: bytes) -> Decimal | str:
+        """What is no number, such as the stars of an overflow, stays text and fails its own record only."""
+        text = data.strip(b" \0").decode("ascii").replace(",", ".")
+        try:
+            return Decimal(text or 0)
+        except InvalidOperation:
+            return text
+
+    parseF = parseN
+
+
+def _packed(tables: Mapping[str, list[Native]], form: str) -> Any:
+    match form:
+        case "NATIVE_OBJ":
+            return tables
+        case "PLAIN_OBJ":
+            return wire.dumps(tables)
+        case "PLAIN_OBJ_BASE64":
+            content = wire.dumps(tables).encode()
+        case "SQLITE":
+            content = _dump_sqlite(tables)
+        case _:
+            content = _zipped("data.sqlite", _dump_sqlite(tables))
+    return base64.b64encode(content).decode()
+
+
+def _unpacked(value: Any, form: str, encoding: Encoding) -> dict[str, list[Native]]:
+    limit = encoding.max_unpacked_bytes
+    match form:
+        case "NATIVE_OBJ":
+            return _objects(value)
+        case "PLAIN_OBJ":
+            return _objects(wire.loads(_text(value)))
+        case "PLAIN_OBJ_BASE64":
+            return _objects(wire.loads(_bytes(value)))
+        case "SQLITE":
+            return _load_sqlite(_bytes(value), limit)
+        case "ZIPSQLITE":
+            members = _unzipped(_bytes(value), limit)
+            if len(members) != 1:
+                raise ValueError(f"the archive has {len(members)} members instead of one")
+            return _load_sqlite(members[0][1], limit)
+        case "ZIPDBF":
+            files = _unzipped(_bytes(value), limit)
+            return {path.stem: _load_dbf(file, encoding) for path, file in files if path.suffix.lower() == ".dbf"}
+    raise ValueError("protocol 1 has no such format")
+
+
+def _objects(value: Any) -> dict[str, list[Native]]:
+    if not isinstance(value, dict):
+        raise ValueError("they are no object with a member for each table")
+    for name, rows in value.items():
+        if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+            raise ValueError(f'"{name}" is no list of objects')
+    return value
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError("they are not text")
+    return value
+
+
+def _bytes(value: Any) -> bytes:
+    return base64.b64decode("".join(_text(value).split()), validate=True)
+
+
+def _zipped(name: str, content: bytes) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def _unzipped(content: bytes, limit: int) -> list[tuple[PurePosixPath, bytes]]:
+    """Counts the bytes that come out, since the sizes in an archive can lie."""
+    members, room = [], limit
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if len(archive.infolist()) > MAX_MEMBERS:
+            raise ValueError(f"the archive has more than {MAX_MEMBERS} members")
+        for member in (member for member in archive.infolist() if not member.filename.endswith("/")):
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others inflate without a cap
+                raise ValueError("the archive is packed by another method than deflate")
+            with archive.open(member) as stream:
+                file = stream.read(room + 1)
+            if (room := room - len(file)) < 0:
+                raise ValueError(f"they unpack to more than the limit of {limit:,} bytes (`max_unpacked_bytes`)")
+            members.append((PurePosixPath(member.filename.replace("\\", "/")), file))
+    return members
+
+
+def _load_dbf(content: bytes, encoding: Encoding) -> list[Native]:
+    """Raises ValueError."""
+    if len(content) < _DBF_HEADER.size:
+        raise ValueError("a DBF file is cut short")
+    count, start, length, mark = _DBF_HEADER.unpack_from(content)
+    end = start + count * length
+    if start <= _DBF_HEADER.size or not length or len(content) < end or content[end:].strip(b"\x1a\0"):
+        raise ValueError(f"a DBF file of {len(content):,} bytes does not hold the {count:,} records that it declares")
+    if content[start:end:length].strip(b" *"):
+        raise ValueError("a DBF record starts with neither a space nor a star")
+    try:
+        return _dbf_rows(content[:end], _code_page(mark, encoding), length)
+    except (struct.error, OverflowError) as error:
+        raise ValueError(f"a DBF file is damaged ({error})") from None
+
+
+def _code_page(mark: int, encoding: Encoding) -> str:
+    if encoding.dbf_override or not mark:
+        return encoding.dbf_override or encoding.dbf_unmarked
+    if mark not in codepages:
+        raise ValueError(f"a DBF file has the unknown code page mark {mark:#x}. Set `dbf_override` in the mapping")
+    return str(codepages[mark][0])
+
+
+def _dbf_rows(content: bytes, code_page: str, record_length: int) -> list[Native]:
+    with tempfile.TemporaryDirectory(prefix="syncd-") as folder:  # the library reads only from a path
+        path = Path(folder, "table.dbf")
+        path.write_bytes(content)
+        table = DBF(str(path), code_page, False, parserclass=_ExactParser, ignore_missing_memofile=True)
+        widths = [field.length for field in table.fields]
+        if not all(widths) or 1 + sum(widths) != record_length:
+            raise ValueError("the fields of a DBF file do not add up to its record length")
+        return [{name: _dbf_cell(cell) for name, cell in record.items()} for record in table]
+
+
+def _dbf_cell(cell: Any) -> Any:
+    if isinstance(cell, datetime):  # FoxPro stores a whole second as a millisecond less at times
+        return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    return cell.isoformat() if isinstance(cell, date) else cell.hex() if isinstance(cell, bytes) else cell
+
+
+def _dump_sqlite(tables: Mapping[str, list[Native]]) -> bytes:
+    """A column that a row lacks is NULL, which leaves it unchanged."""
+    with closing(sqlite3.connect(":memory:")) as database:
+        for name, rows in tables.items():
+            types = {column: _type_of(cell) for row in rows for column, cell in row.items()}
+            layout = ", ".join(f"{_quoted(column)} {kind}" for column, kind in types.items())
+            database.execute(f"create table {_quoted(name)} ({layout})")
+            cells = ([_stored(row.get(column)) for column in types] for row in rows)
+            database.executemany(f"insert into {_quoted(name)} values ({', '.join('?' * len(types))})", cells)
+        database.commit()
+        return database.serialize()
+
+
+def _load_sqlite(content: bytes, limit: int) -> dict[str, list[Native]]:
+    """Raises ValueError. Views, virtual tables and generated columns would run the sender's code, and are not read."""
+    if not content.startswith(_SQLITE_MAGIC):
+        raise ValueError("they are no SQLite database")
+    if len(content) > limit:
+        raise _too_large(limit)
+    try:
+        with closing(sqlite3.connect(":memory:")) as database:
+            database.deserialize(content)
+            database.executescript("pragma query_only = on; pragma trusted_schema = off; pragma cell_size_check = on")
+            names = database.execute("select name from sqlite_master where type = 'table' and rootpage > 0").fetchall()
+            return {name: list(_sqlite_rows(database, name, limit)) for (name,) in names}
+    except sqlite3.Error as error:
+        raise ValueError(str(error)) from None
+
+
+def _sqlite_rows(database: sqlite3.Connection, table: str, limit: int) -> Iterator[Native]:
+    columns = [column[1] for column in database.execute(f"pragma table_info({_quoted(table)})")]
+    size = 0
+    for cells in database.execute(f"select {', '.join(map(_quoted, columns))} from {_quoted(table)} not indexed"):
+        size += sum(len(cell) if isinstance(cell, str | bytes) else 1 for cell in cells)
+        if size > limit:  # a column's default takes no room in the file
+            raise _too_large(limit)
+        yield {column: _loaded(cell) for column, cell in zip(columns, cells, strict=True)}
+
+
+def _too_large(limit: int) -> ValueError:
+    return ValueError(f"they hold more than the limit of {limit:,} bytes (`max_unpacked_bytes`)")
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _type_of(cell: Any) -> str:
+    return "INTEGER" if isinstance(cell, bool) else "REAL" if isinstance(cell, Decimal | int) else "TEXT"
+
+
+def _stored(cell: Any) -> Any:
+    """A double keeps 15 digits, which is more than the ERP's widest number has."""
+    return float(cell) if isinstance(cell, Decimal) else cell
+
+
+def _loaded(cell: Any) -> Any:
+    return Decimal(repr(cell)) if isinstance(cell, float) else cell.hex() if isinstance(cell, bytes) else cell

@@ -1,0 +1,137 @@
+"""What is free to sell, for each article and named warehouse. It cannot be set, only moved."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from syncd.connectors.mexal.api.company import Company, unknown_setting
+from syncd.connectors.mexal.api.errors import nothing_stored
+from syncd.connectors.mexal.api.fields import Layout
+from syncd.connectors.mexal.api.handlers import Handler
+from syncd.connectors.mexal.api.paging import Search
+from syncd.connectors.mexal.api.session import Session, in_parallel
+from syncd.connectors.mexal.api.values import DAY, text_of, tidy, wire_number, year_of
+from syncd.connectors.mexal.catalogue.products import ARTICLES, Articles, codes_in, ids_of, named_row, only_stocked
+from syncd.connectors.mexal.documents.parts import MOVEMENTS, as_columns
+from syncd.connectors.mexal.settings import MexalSettings
+from syncd.model.errors import CallFailed, Rejected
+from syncd.model.outcomes import Done, Outcome, Refused, Unsent, outcome_of
+from syncd.model.rows import Page, Resource, Row, Write
+
+_SIGNS = {"qta_inventario": 1, "qta_carico": 1, "qta_scarico": -1, "ord_cli_e": -1, "ord_cli_sps": -1}
+_COUNTED = Resource(ARTICLES, frozenset({"tipologia", "alq_iva", *_SIGNS}))
+_NOTE = "<syncd> stock adjustment"
+_ROWS_IN_A_DOCUMENT = 200
+
+_Held = dict[int, dict[str, Row]]  # by warehouse and code
+
+
+class _Move(NamedTuple):
+    stock: Row
+    quantity: Decimal | int
+
+
+class Stock(Handler):
+    def __init__(self, session: Session, search: Search, company: Company) -> None:
+        super().__init__(session, search)
+        self._layout = Layout(session, MOVEMENTS)
+        self._names = self.settings.warehouse_ids
+        views = {id: session.in_warehouse(id) for ids in self._names.values() for id in ids}
+        self._articles = {id: Articles(view, Search(view), company) for id, view in views.items()}
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        """The warehouses' lists advance together, so only the articles that some have yet to give are held."""
+        self._require_warehouses()
+        lists = [articles.read(_COUNTED, None, None) for articles in self._articles.values()]
+        held: _Held = {id: {} for id in self._articles}
+        while any(pages := in_parallel(lambda pages: next(pages, None), lists)):
+            for counted, page in zip(held.values(), pages, strict=True):
+                counted.update({row.id: row for row in only_stocked(page.rows if page else ())})
+            yield Page(self._take_rows(held))
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        self._require_warehouses()
+        codes, wanted = codes_in(ids, self._names), set(ids)
+        answers = in_parallel(lambda articles: only_stocked(articles.fetch(_COUNTED, codes)), self._articles.values())
+        held = {id: {row.id: row for row in rows} for id, rows in zip(self._articles, answers, strict=True)}
+        return [row for row in self._take_rows(held) if row.id in wanted]
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return self.fetch(resource, ids_of(creates))
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        with nothing_stored():
+            creates = [write for write in writes if not write.current]
+            found = {row.id: row for row in self.find(resource, creates)} if creates else {}
+            day = self._working_day()
+        outcomes: dict[str, Outcome] = {}
+        documents: dict[tuple[str, int], list[_Move]] = defaultdict(list)
+        for id, write in zip(ids_of(writes), writes, strict=True):
+            if not (row := write.current or found.get(id)):
+                outcomes[id] = Refused(f'"{id}" is no article with stock. Check its type, and `warehouses`.')
+            elif difference := _difference(write, row):
+                kind = "CL" if difference > 0 else "SL"
+                documents[kind, self._names[row.data["name"]][0]].append(_Move(row, tidy(abs(Decimal(difference)))))
+            else:
+                outcomes[id] = Done(id, row.ids)
+        for (kind, warehouse), moves in documents.items():
+            for at in range(0, len(moves), _ROWS_IN_A_DOCUMENT):
+                self._post(kind, warehouse, day, moves[at : at + _ROWS_IN_A_DOCUMENT], outcomes)
+        return [outcomes[id] for id in ids_of(writes)]
+
+    def _require_warehouses(self) -> None:
+        if complaints := missing_warehouses(self.settings, self.search):  # it would read as empty
+            raise Rejected(" ".join(complaints))
+
+    def _take_rows(self, held: _Held) -> list[Row]:
+        """Takes out the articles that every warehouse has given."""
+        codes = [code for code in next(iter(held.values())) if all(code in counted for counted in held.values())]
+        whole = {code: {id: counted.pop(code) for id, counted in held.items()} for code in codes}
+        return [_summed(name, [whole[code][id] for id in ids]) for name, ids in self._names.items() for code in codes]
+
+    def _working_day(self) -> str:
+        """Today, or the last day of the old year until the new one is opened: the counters are read there too."""
+        year = list(self.search.sheets("dati-generali/magazzini", ()))[-1].year
+        return max(f"{year}0101", min(self.session.now.strftime(DAY), f"{year}1231"))
+
+    def _post(self, kind: str, warehouse: int, day: str, moves: list[_Move], outcomes: dict[str, Outcome]) -> None:
+        """A refused document stores nothing, so it is halved until the row at fault stands alone."""
+        failed: Outcome | None = next((o for o in outcomes.values() if isinstance(o, Unsent)), None)
+        header = {"sigla": kind, "serie": self.settings.movement_series, "numero": 0, "data_documento": day}
+        body = self._layout.encode(header | {"id_magazzino": warehouse, "nota": _NOTE})
+        rows = [
+            {"id_riga": 0, "tp_riga": "R", "codice_articolo": stock.data["codice"], "quantita": quantity}
+            | {"cod_iva": stock.data["alq_iva"] or self.settings.vat_rate}
+            for stock, quantity in moves
+        ]
+        try:
+            if not failed:
+                self.session.post(MOVEMENTS, body | as_columns(rows, self._layout.scalar), year_of(day))
+        except CallFailed as failure:
+            failed = outcome_of(failure)
+        if isinstance(failed, Refused) and len(moves) > 1:
+            for half in (moves[: len(moves) // 2], moves[len(moves) // 2 :]):
+                self._post(kind, warehouse, day, half, outcomes)
+        else:
+            outcomes.update({stock.id: failed or Done(stock.id, stock.ids) for stock, _ in moves})
+
+
+def missing_warehouses(settings: MexalSettings, search: Search) -> list[str]:
+    known = [text_of(e, "id") for e in search.all("dati-generali/magazzini", ()) if e.get("annullato") != "S"]
+    return [
+        unknown_setting(settings.warehouse_setting(name), id, known)
+        for name, ids in settings.warehouse_ids.items()
+        for id in ids
+        if str(id) not in known
+    ]
+
+
+def _summed(name: str, places: list[Row]) -> Row:
+    free = sum(sign * (place.data[counter] or 0) for place in places for counter, sign in _SIGNS.items())
+    return named_row(places[0].id, name, {"quantity": tidy(free), "alq_iva": places[0].data["alq_iva"]})
+
+
+def _difference(write: Write, row: Row) -> Decimal | int:
+    wanted = write.data.get("quantity")
+    return 0 if wanted is None else tidy(wire_number("the quantity", wanted) - row.data["quantity"])

@@ -1,0 +1,1 @@
+"""Customers and suppliers, with their addresses and balances."""
