@@ -36,5 +36,5 @@ def _request() -> Request:
 
 def _list_all(erp: Mexal, request: Request) -> None:
     erp.run(Request("GET", f"{request.path}?fields={request.query['fields']}", request.headers))
-    poll = {"filtri": [{"campo": "data_ult_mod", "condizione": ">=", "valore": erp.books.stamp()}]}
+    poll = {"filtri": [{"campo": "data_ult_mod", "condizione": ">=", "valore": erp.database.stamp()}]}
     erp.run(Request("POST", f"{request.path}/ricerca?max=1", request.headers, json.dumps(poll).encode()))

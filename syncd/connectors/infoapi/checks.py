@@ -193,7 +193,7 @@ class Checks:
     def _first_page(self, archive: Archive) -> Attachment:
         reader = archive.read.model_copy(update={"page_size": archive.read.page_size and SAMPLE_SIZE})
         listing = self._calls.listing
-        return self._calls.years.within_any(lambda year: next(listing.sheets(reader, year, None, None))).attachment
+        return self._calls.years.within_any(lambda year: next(listing.pages(reader, year, None, None))).attachment
 
 
 def _writing(archive: Archive) -> Probe:

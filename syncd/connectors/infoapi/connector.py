@@ -1,4 +1,4 @@
-"""The contract, with each resource handed to its register."""
+"""The contract, with each resource handed to its handler."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
@@ -45,7 +45,7 @@ class InfoApi(Connector[InfoApiSettings]):
         listing = Listing(session, holds)
         self._calls = calls = Calls(session, listing, Writing(session, holds), Years(session, listing))
         self._checks = Checks(calls)
-        self._registers: dict[str, Handler] = {
+        self._handlers: dict[str, Handler] = {
             "items": Items(calls, options.archives["items"]),
             "units": Units(calls, options.archives["items"]),
             "prices": PriceList(calls, options.archives["items"]),
@@ -80,16 +80,16 @@ class InfoApi(Connector[InfoApiSettings]):
         return self._checks.describe(resource)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
-        return self._registers[resource.name].read(resource, cursor, bookmark)
+        return self._handlers[resource.name].read(resource, cursor, bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        return self._registers[resource.name].fetch(resource, ids)
+        return self._handlers[resource.name].fetch(resource, ids)
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
-        return self._registers[resource.name].find(resource, creates)
+        return self._handlers[resource.name].find(resource, creates)
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return self._registers[resource.name].write(resource, writes)
+        return self._handlers[resource.name].write(resource, writes)
 
     def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
         return call_by_hand(self._calls, target, data, verb)

@@ -168,6 +168,8 @@ class Archive:
 
 @dataclass(frozen=True)
 class Options:
+    """Its repr is hashed into the names of stored holds, so renaming a class or field here releases them."""
+
     query: Query
     reply: ReplyPaths
     encoding: Encoding

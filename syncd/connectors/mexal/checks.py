@@ -183,7 +183,7 @@ class Probes:
         """None while the company has no article and customer to ask about."""
         account = self._samples.get("clienti", {})
         usable = [where("gest_annullato", "<>", "S"), where("tipologia", "=", "A")]
-        articles = next(self._search.sheets(ARTICLES, ("codice", "alq_iva"), [usable, []])).records if account else []
+        articles = next(self._search.pages(ARTICLES, ("codice", "alq_iva"), [usable, []])).records if account else []
         if not articles:
             return None
         header = {"sigla": "OC", "serie": self._settings.order_series, "numero": 0, "cod_conto": account.get("codice")}

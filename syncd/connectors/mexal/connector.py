@@ -1,4 +1,4 @@
-"""The contract, with each resource handed to its archive."""
+"""The contract, with each resource handed to its handler."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
@@ -60,21 +60,21 @@ class Mexal(Connector[MexalSettings]):
         self._descriptions = FieldDescriptions(self._unplaced, company)
         units = SeenUnits(gate, settings.dataset)
         articles, suppliers = Articles(session, search, company, units), Suppliers(session, search)
-        book = OrderReader(session, search, gate, company)
+        reader = OrderReader(session, search, gate, company)
         self._images = Images(articles, gate)
-        self._archives: dict[str, Handler] = {
+        self._handlers: dict[str, Handler] = {
             "articoli": articles,
             "units": Units(session, search, units),
             "dati-generali/gruppi-merceologici": Categories(session, search),
             "clienti": Customers(session, search),
-            "documenti/ordini-clienti": Orders(book),
+            "documenti/ordini-clienti": Orders(reader),
             "fornitori": suppliers,
             "agents": suppliers,
             "prices": Prices(articles),
             "stock": Stock(session, search, company),
             "images": self._images,
-            "credit-notes": CreditNotes(book),
-            "payments": Payments(book, gate),
+            "credit-notes": CreditNotes(reader),
+            "payments": Payments(reader, gate),
             "balances": Balances(session, search),
         }
 
@@ -91,22 +91,22 @@ class Mexal(Connector[MexalSettings]):
         return choices(self.settings, Search(self._unplaced), what)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
-        return self._archives[resource.name].read(resource, cursor, bookmark)
+        return self._handlers[resource.name].read(resource, cursor, bookmark)
 
     def latest(self, resource: Resource, count: int) -> list[Row]:
-        return self._archives[resource.name].latest(resource, count)
+        return self._handlers[resource.name].latest(resource, count)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        return self._archives[resource.name].fetch(resource, ids)
+        return self._handlers[resource.name].fetch(resource, ids)
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
-        return self._archives[resource.name].find(resource, creates)
+        return self._handlers[resource.name].find(resource, creates)
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return self._archives[resource.name].write(resource, writes)
+        return self._handlers[resource.name].write(resource, writes)
 
     def delete(self, resource: Resource, rows: Sequence[Row]) -> list[Outcome]:
-        return self._archives[resource.name].delete(resource, rows)
+        return self._handlers[resource.name].delete(resource, rows)
 
     def download(self, resource: Resource, row_id: str) -> bytes:
         return self._images.download(row_id)

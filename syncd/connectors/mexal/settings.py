@@ -12,7 +12,7 @@ from syncd.config.settings import Country, Currency, Duration, Secret, SystemSet
 from syncd.model.entities import MAIN
 
 
-def _shaped(pattern: str, example: str) -> BeforeValidator:
+def _matching(pattern: str, example: str) -> BeforeValidator:
     def check(value: object) -> str:
         text = str(value).strip()
         if not re.fullmatch(pattern, text):
@@ -22,10 +22,10 @@ def _shaped(pattern: str, example: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-Word = Annotated[str, _shaped("[!-~]+", "a code without blanks or accents")]
-AccountCode = Annotated[str, _shaped(r"[0-9]{3}\.[0-9]{5}", 'an account code such as "801.00010"')]
-Ledger = Annotated[str, _shaped("[0-9]{3}", "three digits, such as 501")]
-Unit = Annotated[str, _shaped("[!-`{-~]{1,2}", "one or two capitals, such as PZ")]
+Word = Annotated[str, _matching("[!-~]+", "a code without blanks or accents")]
+AccountCode = Annotated[str, _matching(r"[0-9]{3}\.[0-9]{5}", 'an account code such as "801.00010"')]
+Ledger = Annotated[str, _matching("[0-9]{3}", "three digits, such as 501")]
+Unit = Annotated[str, _matching("[!-`{-~]{1,2}", "one or two capitals, such as PZ")]
 TableId = Annotated[int, Field(ge=1, le=999)]
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from syncd.sandbox.infoapi.envelope import dumps, loads
 from syncd.sandbox.infoapi.quirks import Quirks
-from syncd.sandbox.infoapi.schema import TABLES, Column, Row, Sheet, Tables
+from syncd.sandbox.infoapi.schema import TABLES, Column, OutgoingTable, Row, Tables
 from syncd.sandbox.infoapi.statuses import malformed
 
 FORMATS = ("PLAIN_OBJ", "PLAIN_OBJ_BASE64", "NATIVE_OBJ", "SQLITE", "ZIPSQLITE", "ZIPDBF")
@@ -45,20 +45,22 @@ _UTF8 = (1).to_bytes(4)
 
 
 def pack(tables: Tables, form: str, quirks: Quirks, today: date) -> object:
-    sheets = [_sheet(name, rows, quirks) for name, rows in tables.items()]
+    outgoing_tables = [_outgoing(name, rows, quirks) for name, rows in tables.items()]
     match form:
         case "NATIVE_OBJ":
-            return _objects(sheets)
+            return _objects(outgoing_tables)
         case "PLAIN_OBJ":
-            return dumps(_objects(sheets))
+            return dumps(_objects(outgoing_tables))
         case "PLAIN_OBJ_BASE64":
-            data = dumps(_objects(sheets)).encode()
+            data = dumps(_objects(outgoing_tables)).encode()
         case "SQLITE":
-            data = _write_sqlite(sheets)
+            data = _write_sqlite(outgoing_tables)
         case "ZIPSQLITE":
-            data = _zip({"rezultat.tmp": _write_sqlite(sheets)})
+            data = _zip({"rezultat.tmp": _write_sqlite(outgoing_tables)})
         case "ZIPDBF":
-            data = _zip({f"{sheet.name.upper()}.DBF": write_dbf(sheet, quirks, today) for sheet in sheets})
+            data = _zip(
+                {f"{outgoing.name.upper()}.DBF": write_dbf(outgoing, quirks, today) for outgoing in outgoing_tables}
+            )
         case _:
             raise ValueError(f"{form} is not one of {', '.join(FORMATS)}")
     return base64.b64encode(data).decode()
@@ -76,17 +78,17 @@ def unpack(attachment: object, form: str, quirks: Quirks) -> Tables:
     return {table: _rows(table, rows, form, quirks) for table, rows in _standard(sent, known).items()}
 
 
-def write_dbf(sheet: Sheet, quirks: Quirks, today: date) -> bytes:
-    columns = list(sheet.columns.values())
+def write_dbf(outgoing: OutgoingTable, quirks: Quirks, today: date) -> bytes:
+    columns = list(outgoing.columns.values())
     records = [
         b" " + b"".join(_cell(column, value, quirks.dbf_code_page) for column, value in zip(columns, row, strict=True))
-        for row in sheet.rows
+        for row in outgoing.rows
     ]
     length = 1 + sum(column.width for column in columns)
     if quirks.dbf_deleted_records:
         ghost = b"*" + b"OBRISANO".ljust(columns[0].width)
         records.insert(len(records) // 2, ghost + _ghost_cells(columns[1:]))
-    fields = _descriptors(sheet) + b"\r" + bytes(_BACKLINK)
+    fields = _descriptors(outgoing) + b"\r" + bytes(_BACKLINK)
     mark = 0 if quirks.dbf_mark_zero else _MARKS[quirks.dbf_code_page]
     stamp = today.year % 100, today.month, today.day
     header = _DBF_HEADER.pack(0x30, *stamp, len(records), _DBF_HEADER.size + len(fields), length, mark)
@@ -130,10 +132,12 @@ class _Field(NamedTuple):
     width: int
 
 
-def _sheet(table: str, rows: list[Row], quirks: Quirks) -> Sheet:
+def _outgoing(table: str, rows: list[Row], quirks: Quirks) -> OutgoingTable:
     columns = TABLES[table]
     cells = [[_shown(column, row[name], quirks) for name, column in columns.items()] for row in rows]
-    return Sheet(quirks.name(table).lower(), {quirks.name(name).lower(): kind for name, kind in columns.items()}, cells)
+    return OutgoingTable(
+        quirks.name(table).lower(), {quirks.name(name).lower(): kind for name, kind in columns.items()}, cells
+    )
 
 
 def _shown(column: Column, value: Any, quirks: Quirks) -> object:
@@ -142,8 +146,11 @@ def _shown(column: Column, value: Any, quirks: Quirks) -> object:
     return (value or quirks.empty_date) if column.kind == "D" else value
 
 
-def _objects(sheets: list[Sheet]) -> Tables:
-    return {sheet.name: [dict(zip(sheet.columns, row, strict=True)) for row in sheet.rows] for sheet in sheets}
+def _objects(outgoing_tables: list[OutgoingTable]) -> Tables:
+    return {
+        outgoing.name: [dict(zip(outgoing.columns, row, strict=True)) for row in outgoing.rows]
+        for outgoing in outgoing_tables
+    }
 
 
 def _decode(attachment: object, form: str, quirks: Quirks) -> object:
@@ -214,9 +221,9 @@ def _ghost_cells(columns: list[Column]) -> bytes:
     return b"".join(_cell(column, column.initial, "ascii") for column in columns)
 
 
-def _descriptors(sheet: Sheet) -> bytes:
+def _descriptors(outgoing: OutgoingTable) -> bytes:
     packed, start = b"", 1
-    for name, column in sheet.columns.items():
+    for name, column in outgoing.columns.items():
         label = name.upper().encode("ascii")[:_DBF_NAME_LENGTH]
         packed += _FIELD.pack(label, column.kind.encode(), start, column.width, column.decimals, 0)
         start += column.width
@@ -282,16 +289,16 @@ def _number(text: str) -> Decimal | str:
         return text
 
 
-def _write_sqlite(sheets: list[Sheet]) -> bytes:
+def _write_sqlite(outgoing_tables: list[OutgoingTable]) -> bytes:
     with closing(sqlite3.connect(":memory:")) as database:
-        for sheet in sheets:
-            table = _quoted(sheet.name.upper())
+        for outgoing in outgoing_tables:
+            table = _quoted(outgoing.name.upper())
             layout = ", ".join(
-                f"{_quoted(name.upper())} {_sqlite_type(column)}" for name, column in sheet.columns.items()
+                f"{_quoted(name.upper())} {_sqlite_type(column)}" for name, column in outgoing.columns.items()
             )
-            rows = ([float(value) if isinstance(value, Decimal) else value for value in row] for row in sheet.rows)
+            rows = ([float(value) if isinstance(value, Decimal) else value for value in row] for row in outgoing.rows)
             database.execute(f"CREATE TABLE {table} ({layout})")
-            database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(sheet.columns))})", rows)
+            database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(outgoing.columns))})", rows)
         database.commit()
         return database.serialize()
 

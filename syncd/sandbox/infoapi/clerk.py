@@ -30,10 +30,10 @@ USUAL_VAT = Decimal("22.00")  # what a clerk types, so that the other simulated 
 class Clerk(Simulator, ABC):
     def __init__(self) -> None:
         super().__init__()
-        self.books = Database(lambda: self.now())
-        self._items = self.books.rows["artikli"]
-        self._partners = self.books.rows["komitenti"]
-        self._orders = self.books.rows["porudzbine"]
+        self.database = Database(lambda: self.now())
+        self._items = self.database.rows["artikli"]
+        self._partners = self.database.rows["komitenti"]
+        self._orders = self.database.rows["porudzbine"]
 
     @property
     def products(self) -> list[Product]:
@@ -59,7 +59,7 @@ class Clerk(Simulator, ABC):
             row = _item_row({"sku": sku, "name": name, **fields})
             row["pdv"] = USUAL_VAT
             self._check_free(row["sifra"])
-            return self.product(self.books.save_item(row))
+            return self.product(self.database.save_item(row))
 
     def edit_product(self, sku: str, /, **fields: str | bool) -> None:
         with self.lock:
@@ -67,7 +67,7 @@ class Clerk(Simulator, ABC):
             del row["izmenjeno"]
             if row["sifra"] != sku:
                 self._check_free(row["sifra"])
-            if self.books.save_item(row) != sku:
+            if self.database.save_item(row) != sku:
                 self._recode(sku, row["sifra"])
 
     def delete_product(self, sku: str) -> None:
@@ -75,8 +75,8 @@ class Clerk(Simulator, ABC):
             if self._lines_naming(sku):
                 self.edit_product(sku, active=False)
                 return
-            self.books.remove("artikli", sku)
-            for stock in self.books.stock.values():
+            self.database.remove("artikli", sku)
+            for stock in self.database.stock.values():
                 stock.pop(sku, None)
 
     def set_price(self, sku: str, net: Number) -> None:
@@ -88,12 +88,12 @@ class Clerk(Simulator, ABC):
     def set_stock(self, sku: str, quantity: Number, warehouse: str = MAIN_WAREHOUSE) -> None:
         with self.lock:
             code, row = self._items[sku]["sifra"], _fitted("artikli", {"kolicina": Decimal(quantity)})
-            self.books.stock[warehouse][code] = row["kolicina"]
-            self.books.put("artikli", code, {})
+            self.database.stock[warehouse][code] = row["kolicina"]
+            self.database.put("artikli", code, {})
 
     def stock(self, sku: str, warehouse: str = MAIN_WAREHOUSE) -> Decimal:
         with self.lock:
-            return self.books.on_hand(self._items[sku]["sifra"], warehouse)
+            return self.database.on_hand(self._items[sku]["sifra"], warehouse)
 
     def customer(self, name: str) -> Customer:
         with self.lock:
@@ -104,11 +104,11 @@ class Clerk(Simulator, ABC):
 
     def add_customer(self, name: str, **fields: str | bool) -> Customer:
         with self.lock:
-            return _customer(self._partners[self.books.save_partner(_partner_row({"name": name, **fields}))])
+            return _customer(self._partners[self.database.save_partner(_partner_row({"name": name, **fields}))])
 
     def edit_customer(self, name: str, /, **fields: str | bool) -> None:
         with self.lock:
-            self.books.save_partner(_partner_row(fields) | {"sifra": self.customer(name).id})
+            self.database.save_partner(_partner_row(fields) | {"sifra": self.customer(name).id})
 
     def delete_customer(self, name: str) -> None:
         with self.lock:
@@ -116,16 +116,18 @@ class Clerk(Simulator, ABC):
             if any(order["komitent"] == code for order in self._orders.values()):
                 self.edit_customer(name, active=False)
             else:
-                self.books.remove("komitenti", code)
+                self.database.remove("komitenti", code)
 
     def place_order(
         self, customer: str, lines: Mapping[str, Number], prices: Mapping[str, Number] | None = None
     ) -> Order:
         with self.lock:
-            today = self.books.local().date()
+            today = self.database.local().date()
             header = {"komitent": self.customer(customer).id, "datum": today.isoformat()}
             rows = [self._line(sku, quantity, prices or {}) for sku, quantity in lines.items()]
-            return self._order(self.books.add_order(header, rows, self.books.check_year(today.year), MAIN_WAREHOUSE))
+            return self._order(
+                self.database.add_order(header, rows, self.database.check_year(today.year), MAIN_WAREHOUSE)
+            )
 
     def confirm(self, order_id: str) -> None:
         self._advance(order_id, "POTVRDJENA")
@@ -133,8 +135,8 @@ class Clerk(Simulator, ABC):
     def deliver(self, order_id: str) -> None:
         with self.lock:
             self._advance(order_id, "ISPORUCENA")
-            warehouse = self.books.ships_from[order_id]
-            for line in self.books.lines[order_id]:
+            warehouse = self.database.ships_from[order_id]
+            for line in self.database.lines[order_id]:
                 self.set_stock(line["sifra"], self.stock(line["sifra"], warehouse) - line["kolicina"], warehouse)
 
     def cancel_order(self, order_id: str) -> None:
@@ -142,22 +144,22 @@ class Clerk(Simulator, ABC):
 
     def open_year(self, year: int) -> None:
         with self.lock:
-            self.books.years.add(year)
+            self.database.years.add(year)
 
     def close_year(self, year: int) -> None:
         with self.lock:
-            self.books.years.discard(year)
+            self.database.years.discard(year)
 
     def native(self, table: str, key: str | tuple[str, int]) -> Row:
         """A copy of a row, under standard names. A line's key is (broj, rb), and an order comes with `stavke`."""
         with self.lock:
             if isinstance(key, tuple):
-                return dict(self.books.lines[key[0]][key[1] - 1])
-            row = dict(self.books.rows[table][key])
+                return dict(self.database.lines[key[0]][key[1] - 1])
+            row = dict(self.database.rows[table][key])
             if table == "artikli":
                 row["kolicina"] = self.stock(key)
             if table == "porudzbine":
-                row["stavke"] = [dict(line) for line in self.books.lines[key]]
+                row["stavke"] = [dict(line) for line in self.database.lines[key]]
             return row
 
     def set_native(self, table: str, key: str | tuple[str, int], **columns: Any) -> None:
@@ -165,42 +167,42 @@ class Clerk(Simulator, ABC):
         with self.lock:
             row, changes = self.native(table, key), _fitted(table, columns)
             if isinstance(key, tuple):
-                self.books.lines[key[0]][key[1] - 1] |= changes
-                self.books.put("porudzbine", key[0], {})
+                self.database.lines[key[0]][key[1] - 1] |= changes
+                self.database.put("porudzbine", key[0], {})
                 return
             if changes.get(own := next(iter(row)), key) != key:
                 raise invalid(own)
             if table == "artikli" and "kolicina" in changes:
                 self.set_stock(key, changes.pop("kolicina"))
-            self.books.put(table, key, changes)
+            self.database.put(table, key, changes)
 
     def _advance(self, number: str, status: str) -> None:
         with self.lock:
             if self._orders[number]["status"] in ("ISPORUCENA", "STORNIRANA"):
                 raise Refusal("INVALID_VALUE", f"Porudžbina {number} je zatvorena.")
-            self.books.put("porudzbine", number, {"status": status})
+            self.database.put("porudzbine", number, {"status": status})
 
     def _check_free(self, sku: str) -> None:
         if sku in self._items:
             raise Refusal("INVALID_VALUE", f"Artikal {sku} već postoji.")
 
     def _recode(self, old: str, new: str) -> None:
-        self.books.remove("artikli", old)
-        for stock in self.books.stock.values():
+        self.database.remove("artikli", old)
+        for stock in self.database.stock.values():
             stock[new] = stock.pop(old, Decimal(0))
         for line in self._lines_naming(old):
             line["sifra"] = new
-            self.books.put("porudzbine", line["broj"], {})
+            self.database.put("porudzbine", line["broj"], {})
 
     def _lines_naming(self, sku: str) -> list[Row]:
-        return [line for lines in self.books.lines.values() for line in lines if line["sifra"] == sku]
+        return [line for lines in self.database.lines.values() for line in lines if line["sifra"] == sku]
 
     def _line(self, sku: str, quantity: Number, prices: Mapping[str, Number]) -> Row:
         price = prices.get(sku, self._items[sku]["cena"])
         return _fitted("stavke", {"sifra": sku, "kolicina": Decimal(quantity), "cena": Decimal(price)})
 
     def _order(self, number: str) -> Order:
-        header, lines = self._orders[number], self.books.lines[number]
+        header, lines = self._orders[number], self.database.lines[number]
         quantities: dict[str, Decimal] = {}
         for line in lines:
             quantities[line["sifra"]] = quantities.get(line["sifra"], 0) + line["kolicina"]

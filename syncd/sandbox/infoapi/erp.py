@@ -140,13 +140,13 @@ class InfoApi(Clerk):
             self.failed_logins += 1
             raise Refusal("NO_USER_RIGHTS", "Korisnik nema prava za ovu funkciju.")
         self._licence.admit(function, self.now(), self.quirks)
-        self.books.check_year(query.get("year"))
+        self.database.check_year(query.get("year"))
         return function
 
     def _watched(self, function: str, query: dict[str, Any]) -> dict[str, Any]:
         listed = self._watch.see_call(function, query, self.quirks)
         try:
-            return self._execute(parse_call(function, query, self.books, self.quirks), listed)
+            return self._execute(parse_call(function, query, self.database, self.quirks), listed)
         except Refusal as refusal:
             self._watch.refuse_call(function, query, self.quirks, refusal.status)
             raise
@@ -156,11 +156,13 @@ class InfoApi(Clerk):
         if failure := self.quirks.take_failure(call.name):
             raise self._abort(call, batch, failure, listed)
         if not call.function.writes:
-            return list_rows(call, self.books, self.quirks)
+            return list_rows(call, self.database, self.quirks)
         return summary(self._store(call, batch, listed), self.quirks.complex_status)
 
     def _store(self, call: Call, batch: list[Document], listed: bool) -> list[dict[str, Any]]:
-        entries = [store_document(call, document, position, self.books) for position, document in enumerate(batch, 1)]
+        entries = [
+            store_document(call, document, position, self.database) for position, document in enumerate(batch, 1)
+        ]
         for document, entry in zip(batch, entries, strict=True):
             self._watch.see_row(call, document, entry["error_status"], entry["error_message"], listed=listed)
         return entries
@@ -182,7 +184,7 @@ class InfoApi(Clerk):
         status = OK if result["error_status"] == OK else "API_FUNCTION_ERROR"
         entries = [self._spelled(entry) for entry in result.get("error_list", [])]
         own = entries[0] if len(entries) == 1 else self._spelled(result)
-        data = own | {"error_list": entries, "exec_date_time": self.books.stamp()}
+        data = own | {"error_list": entries, "exec_date_time": self.database.stamp()}
         return self._reply(envelope, status, "", dumps(data))
 
     def _spelled(self, fields: dict[str, Any]) -> dict[str, Any]:

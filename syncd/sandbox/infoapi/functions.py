@@ -35,7 +35,7 @@ class Call:
         return str(self.params["magacin"]).rstrip(" ")
 
 
-def parse_call(name: str, query: dict[str, Any], books: Database, quirks: Quirks) -> Call:
+def parse_call(name: str, query: dict[str, Any], database: Database, quirks: Quirks) -> Call:
     function = FUNCTIONS[name]
     if function.writes and query.get("paging") is not None:
         raise Refusal("API_PAGING_NOT_EXECUTED", "Funkcija ne podržava straničenje.")
@@ -43,7 +43,7 @@ def parse_call(name: str, query: dict[str, Any], books: Database, quirks: Quirks
         raise malformed(f"Nepoznat ključ {min(unknown)}.")
     params = _params(function, query.get("params", {}), quirks)
     if function.needs_warehouse:
-        _check_warehouse(params.get("magacin"), books, quirks)
+        _check_warehouse(params.get("magacin"), database, quirks)
     _format(params.get("database_format"))
     reply_format = _format(params.get("result_database_format"))
     return Call(name, query["year"], params, _paging(query.get("paging")), reply_format)
@@ -54,8 +54,8 @@ def attached(params: dict[str, Any], quirks: Quirks) -> Tables:
     return {} if attachment in (None, "") else unpack(attachment, _format(params.get("database_format")), quirks)
 
 
-def list_rows(call: Call, books: Database, quirks: Quirks) -> dict[str, Any]:
-    keys, result = _matching(call, books), verdict()
+def list_rows(call: Call, database: Database, quirks: Quirks) -> dict[str, Any]:
+    keys, result = _matching(call, database), verdict()
     if call.paging:
         page, size = call.paging["page"], call.paging["page_size"]
         result["paging"] = call.paging | {"page_count": -(-len(keys) // size), "record_count": len(keys)}
@@ -63,7 +63,7 @@ def list_rows(call: Call, books: Database, quirks: Quirks) -> dict[str, Any]:
     form = quirks.reply_format or call.reply_format
     return result | {
         "database_format": "" if quirks.blank_reply_format and form == call.reply_format else form,
-        "databaseattachment": pack(_tables(call, keys, books), form, quirks, books.local()),
+        "databaseattachment": pack(_tables(call, keys, database), form, quirks, database.local()),
     }
 
 
@@ -85,10 +85,10 @@ def documents_in(call: Call, quirks: Quirks) -> list[Document]:
     return _joined(rows, tables["stavke"]) if "stavke" in tables else [Document(row) for row in rows]
 
 
-def store_document(call: Call, document: Document, position: int, books: Database) -> dict[str, Any]:
+def store_document(call: Call, document: Document, position: int, database: Database) -> dict[str, Any]:
     """Returns the document's entry in the error list."""
     try:
-        key, adjusted = _save(call, document, books)
+        key, adjusted = _save(call, document, database)
     except Refusal as refusal:
         return verdict(refusal.status, refusal.message, {"row": position, "key": ""})
     message = f"Prilagođene vrednosti: {', '.join(adjusted)}." if adjusted else ""
@@ -106,10 +106,10 @@ def _params(function: Function, sent: object, quirks: Quirks) -> dict[str, Any]:
     return {known[name]: value for name, value in sent.items()}
 
 
-def _check_warehouse(code: object, books: Database, quirks: Quirks) -> None:
+def _check_warehouse(code: object, database: Database, quirks: Quirks) -> None:
     if code in (None, ""):
         raise Refusal("MISSING_PARAMETER", f"Nedostaje parametar {quirks.name('magacin')}.")
-    if not isinstance(code, str) or code.rstrip(" ") not in books.stock:
+    if not isinstance(code, str) or code.rstrip(" ") not in database.stock:
         raise malformed(f"Ne postoji magacin {code}.")
 
 
@@ -129,9 +129,9 @@ def _paging(sent: object) -> dict[str, int] | None:
     return sent
 
 
-def _matching(call: Call, books: Database) -> list[str]:
+def _matching(call: Call, database: Database) -> list[str]:
     table = call.function.tables[0]
-    rows, keys = books.rows[table], books.in_order(table)
+    rows, keys = database.rows[table], database.in_order(table)
     for name in call.function.filters:
         if (wanted := _wanted(call.params.get(name))) is None:
             continue
@@ -140,8 +140,10 @@ def _matching(call: Call, books: Database) -> list[str]:
         else:
             keys = [key for key in keys if rows[key][name] in wanted]
     if since := _since(call.params.get("izmenjeno_od")):
-        whole = keys is books.in_order(table)
-        keys = books.changed_since(table, since) if whole else [key for key in keys if rows[key]["izmenjeno"] >= since]
+        whole = keys is database.in_order(table)
+        keys = (
+            database.changed_since(table, since) if whole else [key for key in keys if rows[key]["izmenjeno"] >= since]
+        )
     if table == "porudzbine":
         keys = [key for key in keys if key.startswith(f"{call.year}-")]
     return keys
@@ -163,28 +165,28 @@ def _since(sent: object) -> str:
         raise malformed(f"Neispravno vreme {sent}.") from None
 
 
-def _tables(call: Call, keys: list[str], books: Database) -> Tables:
+def _tables(call: Call, keys: list[str], database: Database) -> Tables:
     table = call.function.tables[0]
-    rows = [books.rows[table][key] for key in keys]
+    rows = [database.rows[table][key] for key in keys]
     if table == "artikli":
         warehouse = call.warehouse
-        return {table: [row | {"kolicina": books.on_hand(row["sifra"], warehouse)} for row in rows]}
+        return {table: [row | {"kolicina": database.on_hand(row["sifra"], warehouse)} for row in rows]}
     if table == "porudzbine":
-        return {table: rows, "stavke": [line for key in keys for line in books.lines[key]]}
+        return {table: rows, "stavke": [line for key in keys for line in database.lines[key]]}
     return {table: rows}
 
 
-def _save(call: Call, document: Document, books: Database) -> tuple[str, list[str]]:
+def _save(call: Call, document: Document, database: Database) -> tuple[str, list[str]]:
     table = call.function.tables[0]
     row, adjusted = fit(table, document.row)
     if table == "artikli":
-        return books.save_item(row), adjusted
+        return database.save_item(row), adjusted
     if table == "komitenti":
-        return books.save_partner(row), adjusted
+        return database.save_partner(row), adjusted
     if not row.get("ext_ref"):
         raise invalid("ext_ref")
     lines = [fit("stavke", line) for line in document.lines]
-    number = books.add_order(row, [line for line, _ in lines], call.year, call.warehouse)
+    number = database.add_order(row, [line for line, _ in lines], call.year, call.warehouse)
     return number, adjusted + sorted({name for _, names in lines for name in names})
 
 

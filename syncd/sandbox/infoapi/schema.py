@@ -25,7 +25,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class OutgoingTable:
     """A table on its way out: names as the client knows them, and values in the order of the columns."""
 
     name: str

@@ -38,18 +38,18 @@ class Watch:
 
     def see_query(self, function: str, query: dict[str, Any], quirks: Quirks) -> None:
         """Within one round no critical status is an excuse, not even one that says that nothing ran."""
-        if self._critical and (status := self._critical.get(_call_print(function, query, quirks))):
+        if self._critical and (status := self._critical.get(_call_fingerprint(function, query, quirks))):
             self.hasty.append(Repeat(function, status))
 
     def see_critical(self, function: str, query: dict[str, Any], quirks: Quirks, status: str) -> None:
-        self._critical[_call_print(function, query, quirks)] = status
+        self._critical[_call_fingerprint(function, query, quirks)] = status
 
     def next_round(self) -> None:
         self._critical.clear()
 
     def see_call(self, function: str, query: dict[str, Any], quirks: Quirks) -> bool:
         """Whether this very call was refused before."""
-        if not self._calls or not (status := self._calls.pop(_call_print(function, query, quirks), "")):
+        if not self._calls or not (status := self._calls.pop(_call_fingerprint(function, query, quirks), "")):
             return False
         harmless = not FUNCTIONS[function].writes and not blames_data(status)
         (self.excused if harmless else self.repeats).append(Repeat(function, status))
@@ -57,14 +57,14 @@ class Watch:
 
     def refuse_call(self, function: str, query: dict[str, Any], quirks: Quirks, status: str) -> None:
         if forbids_repeat(status):
-            self._calls[_call_print(function, query, quirks)] = status
+            self._calls[_call_fingerprint(function, query, quirks)] = status
 
     def see_row(self, call: Call, document: Document, status: str, message: str, *, listed: bool) -> None:
         """`listed` says that the whole call is already down as a repeat."""
         refused = status not in (OK, ADJUSTED)
         if not refused and not self._rows:
             return
-        mark = _document_print(call, document)
+        mark = _document_fingerprint(call, document)
         earlier = self._rows.pop(mark, None)
         if earlier and earlier[2] is not call and not listed:  # a twin in the same batch had no warning
             cause_gone = earlier[0] in UNKNOWN_CODES and earlier[:2] != (status, message)
@@ -78,12 +78,14 @@ class Watch:
         self._rows.clear()
 
 
-def _call_print(function: str, query: dict[str, Any], quirks: Quirks) -> Hashable:
+def _call_fingerprint(function: str, query: dict[str, Any], quirks: Quirks) -> Hashable:
     rest = {name: value for name, value in query.items() if name not in ("username", "password")}
     if not isinstance(params := query.get("params"), dict):
         return function, _frozen(rest)
     try:
-        tables = {name: [_row_print(name, row) for row in rows] for name, rows in attached(params, quirks).items()}
+        tables = {
+            name: [_row_fingerprint(name, row) for row in rows] for name, rows in attached(params, quirks).items()
+        }
     except Refusal:
         return function, _frozen(rest)
     values = {name: value for name, value in params.items() if name not in CARRIERS}
@@ -93,13 +95,13 @@ def _call_print(function: str, query: dict[str, Any], quirks: Quirks) -> Hashabl
     return function, _frozen(rest | {"params": values}), _frozen(tables)
 
 
-def _document_print(call: Call, document: Document) -> Hashable:
-    lines = tuple(_row_print("stavke", line) for line in document.lines)
+def _document_fingerprint(call: Call, document: Document) -> Hashable:
+    lines = tuple(_row_fingerprint("stavke", line) for line in document.lines)
     place = (call.year, call.warehouse) if call.function.needs_warehouse else None
-    return call.name, place, _row_print(call.function.tables[0], document.row), lines
+    return call.name, place, _row_fingerprint(call.function.tables[0], document.row), lines
 
 
-def _row_print(table: str, row: Row) -> Hashable:
+def _row_fingerprint(table: str, row: Row) -> Hashable:
     return _frozen({name: plain(TABLES[table][name], value) for name, value in row.items()})
 
 

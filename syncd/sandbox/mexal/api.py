@@ -203,8 +203,8 @@ class Endpoints:
         write = partial(layout.write, names=names, quirks=quirks, listed=True)
         if resource.derived.intersection(names):
             records = [resource.view(call.context, record) for record in records]
-        elif resource.finder:
-            texts = resource.finder.texts(records, (*names, repr(quirks)), write)
+        elif resource.search_index:
+            texts = resource.search_index.texts(records, (*names, repr(quirks)), write)
             return Response.json({"dati": json_list(texts), **closing})
         return Response.json({"dati": [write(record) for record in records], **closing})
 
@@ -316,7 +316,9 @@ def _describe_keys(layout: Layout) -> list[Record]:
 
 def _matches(resource: Resource, call: Call, filters: list[Filter], after: Key) -> Iterator[Entry]:
     stored = [test for test in filters if test.name not in resource.derived]
-    entries = resource.finder.candidates(stored, after) if resource.finder else resource.scan(call.context, after)
+    entries = (
+        resource.search_index.candidates(stored, after) if resource.search_index else resource.scan(call.context, after)
+    )
     if stored != filters:
         entries = ((key, resource.view(call.context, record)) for key, record in entries)
     for test in filters:

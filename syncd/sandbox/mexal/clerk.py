@@ -41,9 +41,9 @@ def locked(
     action: Callable[Concatenate[AnyClerk, Arguments], Result],
 ) -> Callable[Concatenate[AnyClerk, Arguments], Result]:
     @wraps(action)
-    def run(desk: AnyClerk, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with desk.lock:
-            return action(desk, *args, **kwargs)
+    def run(clerk: AnyClerk, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        with clerk.lock:
+            return action(clerk, *args, **kwargs)
 
     return run
 
@@ -58,16 +58,16 @@ class Clerk(Simulator, ABC):
         super().__init__()
         self.quirks = Quirks()
         self.company = company
-        self.books = Company(company, self.now, lambda: self.quirks)
-        self._modules = Modules(self.books)
+        self.database = Company(company, self.now, lambda: self.quirks)
+        self._modules = Modules(self.database)
 
     @locked
     def open_year(self, year: int) -> None:
-        self.books.years.add(year)
+        self.database.years.add(year)
 
     @locked
     def close_year(self, year: int) -> None:
-        self.books.years.discard(year)
+        self.database.years.discard(year)
 
     @locked
     def native(self, resource: str, key: str) -> Record:
@@ -110,13 +110,13 @@ class Clerk(Simulator, ABC):
     def _context(self, year: int | None = None, warehouse: int = 1) -> Context:
         """Until the new year is opened, a clerk goes on working in the old one."""
         if year:
-            self.books.check_year(year)
-        this_year = self.books.now().year
-        latest = max((each for each in self.books.years if each <= this_year), default=this_year)
+            self.database.check_year(year)
+        this_year = self.database.now().year
+        latest = max((each for each in self.database.years if each <= this_year), default=this_year)
         return Context("ADMIN", year or latest, warehouse, at_screen=True)
 
     def _new_header(self, kind: str) -> Record:
-        day = min(self.books.today(), f"{self._context().year}1231")
+        day = min(self.database.today(), f"{self._context().year}1231")
         return {"sigla": kind, "serie": 1, "numero": 0, "data_documento": day}
 
 
@@ -154,14 +154,14 @@ class ProductClerk(Clerk, ABC):
 
     @locked
     def add_category(self, code: str, name: str, parent: str = "") -> None:
-        self.books.check_reference(CATEGORIES, parent.upper(), "Gruppo merceologico inesistente")
+        self.database.check_reference(CATEGORIES, parent.upper(), "Gruppo merceologico inesistente")
         self.add_native(
-            CATEGORIES, codice=code, descrizione=name, cod_grp_merc=parent, data_modifica=self.books.today()
+            CATEGORIES, codice=code, descrizione=name, cod_grp_merc=parent, data_modifica=self.database.today()
         )
 
     @locked
     def rename_category(self, code: str, name: str) -> None:
-        self.set_native(CATEGORIES, code, descrizione=name, data_modifica=self.books.today())
+        self.set_native(CATEGORIES, code, descrizione=name, data_modifica=self.database.today())
 
     def set_price(self, sku: str, price: Number, price_list: int = 1) -> None:
         self.set_native("articoli", sku, prz_listino={price_list: Decimal(price)})
@@ -175,7 +175,7 @@ class ProductClerk(Clerk, ABC):
     def set_image(self, sku: str, data: bytes, content_type: str = "image/jpeg", kind: str = "immagine") -> None:
         """Empty `data` removes the image."""
         article = self._article(sku)
-        flags = {IMAGE_FLAGS[kind]: "S" if data else "N", "dt_variaz_img": self.books.today()}
+        flags = {IMAGE_FLAGS[kind]: "S" if data else "N", "dt_variaz_img": self.database.today()}
         images = article.get("_images", {}) | {kind: (data, content_type) if data else None}
         self._modules.articles.archive.put((sku,), article | flags | {"_images": images})
 
@@ -198,10 +198,10 @@ class ProductClerk(Clerk, ABC):
     @locked
     def add_opening_stock(self, sku: str, quantity: Number, warehouse: int = 1, lot: int = 0) -> None:
         """Adds to qta_inventario."""
-        self.books.check_reference("magazzini", warehouse, "Magazzino inesistente")
+        self.database.check_reference("magazzini", warehouse, "Magazzino inesistente")
         code, year = self._article(sku)["codice"], self._context().year
         posting = Posting(code, warehouse, "qta_inventario", Decimal(quantity), year, lot)
-        self.books.stock.post(posting, self.books.stamp())
+        self.database.stock.post(posting, self.database.stamp())
 
     @locked
     def on_hand(self, sku: str, warehouse: int = 1) -> Decimal:
@@ -217,10 +217,10 @@ class ProductClerk(Clerk, ABC):
         return self._modules.articles.archive[(sku,)]
 
     def _counters(self, sku: str, warehouse: int) -> dict[str, Decimal]:
-        return self.books.stock.counters(self._article(sku)["codice"], self._context().year, warehouse)
+        return self.database.stock.counters(self._article(sku)["codice"], self._context().year, warehouse)
 
     def _product(self, article: Record) -> Product:
-        category = self.books.archives[CATEGORIES].get((article.get("cod_grp_merc", ""),)) or {}
+        category = self.database.archives[CATEGORIES].get((article.get("cod_grp_merc", ""),)) or {}
         return Product(
             id=article["codice"],
             sku=article["codice"],
@@ -246,13 +246,13 @@ class ProductClerk(Clerk, ABC):
         return native
 
     def _category_code(self, name: str) -> str:
-        categories = self.books.archives[CATEGORIES]
+        categories = self.database.archives[CATEGORIES]
         for category in categories:
             if category["descrizione"] == name:
                 return str(category["codice"])
         code = stem = re.sub("[^A-Z0-9]", "", name.upper())[:8]
         while not code or (code,) in categories:
-            code = f"{stem}{self.books.count(CATEGORIES)}"
+            code = f"{stem}{self.database.count(CATEGORIES)}"
         self.add_category(code, name)
         return code
 
@@ -288,9 +288,9 @@ class AccountClerk(Clerk, ABC):
 
     @locked
     def _add_account(self, resource: str, native: Record) -> Customer:
-        code = f"{self.books.ledgers[resource][0]}.AUTO"
+        code = f"{self.database.ledgers[resource][0]}.AUTO"
         defaults = {"codice": code, "tp_nazionalita": "I", "cod_paese": "IT", "valuta": 1}
-        return _customer(self.books.archives[resource][(self.add_native(resource, **defaults | native),)])
+        return _customer(self.database.archives[resource][(self.add_native(resource, **defaults | native),)])
 
     def _account(self, name: str) -> Record:
         for account in self._modules.customers.archive:

@@ -55,12 +55,12 @@ class Documents(Resource, ABC):
         self.kinds = kinds
 
     @abstractmethod
-    def shelf(self, year: int) -> Archive:
+    def archive_for(self, year: int) -> Archive:
         """Where a year's documents are kept."""
 
     @abstractmethod
     def place(self, document: Record) -> Key:
-        """The document's key on its shelf."""
+        """The document's key in its year's archive."""
 
     @abstractmethod
     def is_taken(self, document: Record) -> bool: ...
@@ -69,7 +69,7 @@ class Documents(Resource, ABC):
     def posting(self, document: Record, row: Record) -> Posting | None: ...
 
     def scan(self, context: Context, after: Key) -> Iterator[Entry]:
-        return self.shelf(context.year).after(after)
+        return self.archive_for(context.year).after(after)
 
     def read(self, context: Context, key: Key) -> Record:
         document = self.find(context, key)
@@ -141,16 +141,16 @@ class Documents(Resource, ABC):
     def store(self, record: Record, old: Record) -> None:
         if old:
             self.remove(old)
-        self.shelf(record["_year"]).put(self.place(record), record)
-        self.book(record, 1)
+        self.archive_for(record["_year"]).put(self.place(record), record)
+        self.apply_effects(record, 1)
         series = _series(record)
         self.company.counters[series] = max(self.company.counters[series], record["numero"])
 
     def remove(self, document: Record) -> None:
-        self.shelf(document["_year"]).remove(self.place(document))
-        self.book(document, -1)
+        self.archive_for(document["_year"]).remove(self.place(document))
+        self.apply_effects(document, -1)
 
-    def book(self, document: Record, sign: int) -> None:
+    def apply_effects(self, document: Record, sign: int) -> None:
         """Applies a document's effects on the rest of the company, or with -1 takes them back."""
         stamp = self.company.stamp()
         self.company.uses["conti", document["cod_conto"]] += sign
@@ -203,7 +203,7 @@ class Rows(Resource):
         self._arrays = [name for name, field in fields.items() if field.size]
 
     def scan(self, context: Context, after: Key) -> Iterator[Entry]:
-        for place, document in self._documents.shelf(context.year).starting_at(after[:-1]):
+        for place, document in self._documents.archive_for(context.year).starting_at(after[:-1]):
             header = {name: document.get(name) for name in self._repeated}
             header["sc_merce_doc"] = document.get("sc_merce_doc", {}).get(1)
             for position, row in enumerate(document["_rows"]):
@@ -220,7 +220,7 @@ class Orders(Documents):
     def __init__(self, company: Company, name: str, *kinds: str) -> None:
         super().__init__(company, layout(name, "sigla+serie+numero", **ORDER_HEADER), ORDER_ROW, kinds)
 
-    def shelf(self, year: int) -> Archive:
+    def archive_for(self, year: int) -> Archive:
         return self.archive
 
     def place(self, document: Record) -> Key:
@@ -252,7 +252,7 @@ class Movements(Documents):
         header = layout("movimenti-magazzino", "sigla+serie+numero+cod_conto", **MOVEMENT_HEADER)
         super().__init__(company, header, MOVEMENT_ROW, OUTGOING + INCOMING)
 
-    def shelf(self, year: int) -> Archive:
+    def archive_for(self, year: int) -> Archive:
         return self.company.archives[f"{self.layout.name}/{year}"]
 
     def place(self, document: Record) -> Key:
@@ -260,10 +260,10 @@ class Movements(Documents):
 
     def is_taken(self, document: Record) -> bool:
         key = self.place(document)
-        return any(self.shelf(document["_year"]).under(key if document["sigla"] in _SUPPLIERS_OWN else key[:3]))
+        return any(self.archive_for(document["_year"]).under(key if document["sigla"] in _SUPPLIERS_OWN else key[:3]))
 
     def find(self, context: Context, key: Key) -> Record:
-        found = list(self.shelf(context.year).under(key))
+        found = list(self.archive_for(context.year).under(key))
         if not found:
             raise Missing(key)
         require(len(found) == 1, "Piu' documenti con la stessa chiave, indicare il conto")
@@ -275,8 +275,8 @@ class Movements(Documents):
         quantity = stock_moved(row)
         return Posting(row["codice_articolo"], warehouse, counter, quantity, document["_year"], row.get("_lot", 0))
 
-    def book(self, document: Record, sign: int) -> None:
-        super().book(document, sign)
+    def apply_effects(self, document: Record, sign: int) -> None:
+        super().apply_effects(document, sign)
         key = (document["_year"], *self.place(document))
         for order in {row["_order"] for row in lines(document) if "_order" in row}:
             if sign > 0:

@@ -25,7 +25,7 @@ class Mexal(OrderClerk):
         self.username = username
         self.password = password
         self.exclusive_use = False
-        self._gate = _Logins()
+        self._logins = _Logins()
         self._endpoints = Endpoints(self._modules)
         self._routes = Routes(self._endpoints)
 
@@ -41,15 +41,15 @@ class Mexal(OrderClerk):
     @property
     def failed_logins(self) -> int:
         """All the wrong logins so far; neither a good one nor `unlock` resets it."""
-        return self._gate.failures
+        return self._logins.failures
 
     @property
     def locked_out(self) -> bool:
-        return self._gate.locked
+        return self._logins.locked
 
     @locked
     def unlock(self) -> None:
-        self._gate.unlock()
+        self._logins.unlock()
 
     @locked
     def expire_tokens(self) -> None:
@@ -58,7 +58,7 @@ class Mexal(OrderClerk):
     @locked
     def install_script(self, app: str, name: str, label: str, script: Callable[[Any], object]) -> None:
         """`script` is given the request's `dati`, and returns JSON data or a whole `Response`."""
-        self.books.scripts[app, name, label] = script
+        self.database.scripts[app, name, label] = script
 
     def break_link_next(self, *, stored: bool) -> None:
         """The next write answers 5001, whether or not it went through."""
@@ -95,18 +95,18 @@ class Mexal(OrderClerk):
         path = request.path
         if not path.startswith(f"{RESOURCES}/") and (request.method, path) != ("POST", SERVICES):
             raise Missing(path)
-        login = self._gate.login(request, self.quirks)
+        login = self._logins.login(request, self.quirks)
         if path != f"{RESOURCES}/help":
-            self._gate.verify(login, self.username, self.password, self.quirks)
+            self._logins.verify(login, self.username, self.password, self.quirks)
         if path == SERVICES:
-            context = _context_of(request, self.books, self.username)
+            context = _context_of(request, self.database, self.username)
             return run_service(self._modules, context, Call(request, context, {}).body)
         route, parts = self._routes.find(request.method, path.removeprefix(RESOURCES))
-        context = _context_of(request, self.books, self.username) if route.in_company else Context(self.username)
+        context = _context_of(request, self.database, self.username) if route.in_company else Context(self.username)
         return route.answer(Call(request, context, parts))
 
     def _refuse(self, request: Request, refusal: Refusal) -> Response:
-        return refusal.response(request, self.books.now(), len(self.requests))
+        return refusal.response(request, self.database.now(), len(self.requests))
 
 
 class _Logins:

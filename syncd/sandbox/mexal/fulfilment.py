@@ -73,7 +73,7 @@ class Fulfilment:
         require(kind and series and number and day and stamp, "Riferimenti al documento di origine incompleti")
         require(values["sigla"] in _TARGETS.get(kind, ()), f"Trasformazione da {kind} non ammessa")
         resource = self._sources[kind]
-        for document in resource.shelf(int(day[:4])).under((kind, series, number)):
+        for document in resource.archive_for(int(day[:4])).under((kind, series, number)):
             if (document["data_documento"], document["cod_conto"]) == (day, values.get("cod_conto")):
                 resource.check_lock(document, stamp)
                 return _Origin(resource, document, {row["id_riga"]: row for row in document["_rows"]})

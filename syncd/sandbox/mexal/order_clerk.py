@@ -33,7 +33,7 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
         with self.lock:
             sales = self._modules.sales
             places = {place for place, _ in sales.archive.after(())}
-            places |= {place for place, later in self.books.fulfilled.items() if later and place[0] in sales.kinds}
+            places |= {place for place, later in self.database.fulfilled.items() if later and place[0] in sales.kinds}
             return [self._order(place) for place in sorted(places, key=lambda place: (place[3], place))]
 
     @locked
@@ -50,7 +50,7 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
             before = rows.quantity_of(entered[original["id_riga"]]) if original["id_riga"] in entered else 0
             quantity = {"quantita": before + rows.quantity_of(row), "nr_colli": 0, "tipo_stato_riga": "E"}
             entered[original["id_riga"]] = original | quantity
-        return totals(self.books, header | {"_rows": list(entered.values()), "_charged": False}).gross
+        return totals(self.database, header | {"_rows": list(entered.values()), "_charged": False}).gross
 
     @locked
     def destination(self, order_id: str) -> dict[str, str]:
@@ -118,7 +118,7 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
         invoices = self._later(self._place(order_id), "FT")
         require(invoices, "Ordine non fatturato")
         for invoice in invoices:
-            settle_instalments(self.books, invoice, instalment, state)
+            settle_instalments(self.database, invoice, instalment, state)
 
     @locked
     def cancel_order(self, order_id: str) -> None:
@@ -132,8 +132,8 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
 
     def _place(self, order_id: str) -> Key:
         _, context, key = self._locate(ORDERS, order_id)
-        for year in [context.year] if "@" in order_id else sorted(self.books.years, reverse=True):
-            if (place := (*key, year)) in self._modules.sales.archive or self.books.fulfilled.get(place):
+        for year in [context.year] if "@" in order_id else sorted(self.database.years, reverse=True):
+            if (place := (*key, year)) in self._modules.sales.archive or self.database.fulfilled.get(place):
                 return place
         raise Missing(order_id)
 
@@ -143,7 +143,7 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
         return self._modules.sales.archive[place]
 
     def _later(self, place: Key, kind: str) -> list[Record]:
-        return [document for document in self.books.fulfilled.get(place, {}).values() if document["sigla"] == kind]
+        return [document for document in self.database.fulfilled.get(place, {}).values() if document["sigla"] == kind]
 
     def _agent(self, account: Record) -> str:
         if account.get("cod_agente") or not self.quirks.agent_required:
@@ -152,7 +152,7 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
 
     def _add_address(self, account: Record, parts: Mapping[str, str]) -> str:
         native = {(_DESTINATION | {"name": "descrizione"})[part]: value for part, value in parts.items()}
-        id_ = str(self.books.counters[("indirizzi-spedizione",)] + 1)
+        id_ = str(self.database.counters[("indirizzi-spedizione",)] + 1)
         return self.add_native("indirizzi-spedizione", id=id_, cod_conto=account["codice"], **native)
 
     def _row(self, account: Record, sku: str, quantity: Number, net_price: Number | None, kind: str) -> Record:
@@ -160,7 +160,7 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
         vat = account.get("assog_iva") or own_vat
         if net_price is None:
             net_price = self.price(sku, price_list) or Decimal(0)
-            net_price /= 1 + vat_rate(own_vat) if self.books.includes_vat(price_list) else 1
+            net_price /= 1 + vat_rate(own_vat) if self.database.includes_vat(price_list) else 1
         price = Decimal(net_price) * (1 + vat_rate(vat) if kind in WITH_VAT else 1)
         row = {"id_riga": 0, "tp_riga": "R", "codice_articolo": sku, "cod_iva": vat}
         return row | {"quantita": Decimal(quantity), "prezzo": rounded(price, self.quirks.price_decimals)}
@@ -176,7 +176,7 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
 
     def _lines(self, place: Key) -> list[Line]:
         """What has gone, and then what is waiting. A cancelled order keeps the rows that it had."""
-        order, later = self._modules.sales.archive.get(place), self.books.fulfilled.get(place, {}).values()
+        order, later = self._modules.sales.archive.get(place), self.database.fulfilled.get(place, {}).values()
         entered = [(order, row) for row in rows.lines(order)] if order else []
         waiting = [(document, row) for document, row in entered if row["tipo_stato_riga"] != "N"]
         gone = [(document, row) for document in later for row in rows.lines(document) if row.get("_order") == place]
@@ -186,7 +186,7 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
         lines = self._lines(place)
         document = lines[-1][0] if lines else self._modules.sales.archive[place]
         account = self._modules.customers.archive[(document["cod_conto"],)]
-        total = rounded(sum((net_amount(self.books, *line) for line in lines), Decimal(0)))
+        total = rounded(sum((net_amount(self.database, *line) for line in lines), Decimal(0)))
         return Order(key_text(place[:3]), account["ragione_sociale"], _quantities(lines), total, _status(lines))
 
 

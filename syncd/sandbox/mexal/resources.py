@@ -25,7 +25,7 @@ _DECODERS: dict[str, Callable[[str], bytes]] = {
 class Resource:
     derived: frozenset[str] = frozenset()  # the fields that `view` adds
     optional_key_parts = 0
-    finder: SearchIndex | None = None
+    search_index: SearchIndex | None = None
 
     def __init__(self, company: Company, layout: Layout) -> None:
         self.company = company
@@ -99,7 +99,7 @@ class Articles(Resource):
 
     def __init__(self, company: Company, layout: Layout) -> None:
         super().__init__(company, layout)
-        self.finder = SearchIndex(self.archive, "codice")
+        self.search_index = SearchIndex(self.archive, "codice")
 
     def view(self, context: Context, record: Record) -> Record:
         return record | self.company.stock.counters(record["codice"], context.year, context.warehouse)

@@ -24,24 +24,24 @@ class Writing:
     def __init__(self, session: Session, holds: Holds) -> None:
         self._session, self._holds, self._options = session, holds, session.options
 
-    def send(self, archive: Archive, year: int, parcels: Sequence[Payload]) -> list[Outcome]:
+    def send(self, archive: Archive, year: int, payloads: Sequence[Payload]) -> list[Outcome]:
         """Raises nothing. Once a call is turned away or unanswered, the rest are not tried."""
         if not archive.write.function:
             cause = f"the mapping names no function that writes {archive.name}. Add it there, or change the flow."
-            return [Refused(cause)] * len(parcels)
+            return [Refused(cause)] * len(payloads)
         topic = f"rows of {archive.write.function}"
         failed = self._session.deferrals.all().get(topic, {})  # the causes, by the digest of each row
-        causes = [failed.get(_digest(archive, parcel)) if failed else None for parcel in parcels]
-        fresh = [parcel for parcel, cause in zip(parcels, causes, strict=True) if not cause]
+        causes = [failed.get(_digest(archive, payload)) if failed else None for payload in payloads]
+        fresh = [payload for payload, cause in zip(payloads, causes, strict=True) if not cause]
         outcomes = self._send_batches(archive, year, fresh)
         if more := _failed_rows(archive, fresh, outcomes):
             self._session.deferrals.add({topic: self._session.deferrals.all().get(topic, {}) | more})
         sent = iter(outcomes)
         return [Unsent(cause, NEXT_ROUND) if cause else next(sent) for cause in causes]
 
-    def _send_batches(self, archive: Archive, year: int, parcels: Sequence[Payload]) -> list[Outcome]:
+    def _send_batches(self, archive: Archive, year: int, payloads: Sequence[Payload]) -> list[Outcome]:
         size = archive.write.batch_size
-        batches = deque(parcels[start : start + size] for start in range(0, len(parcels), size))
+        batches = deque(payloads[start : start + size] for start in range(0, len(payloads), size))
         outcomes: list[Outcome] = []
         stop = self._held(archive, year) if batches else None
         while batches and not stop:
@@ -51,11 +51,11 @@ class Writing:
             else:
                 outcomes += answered
                 stop = _reason_to_stop(answered)
-        return outcomes + ([stop] * (len(parcels) - len(outcomes)) if stop else [])
+        return outcomes + ([stop] * (len(payloads) - len(outcomes)) if stop else [])
 
     def _call(self, archive: Archive, year: int, batch: Sequence[Payload]) -> list[Outcome] | None:
         """None if the batch was refused as a whole, and can be split."""
-        tables = {name: [row for parcel in batch for row in parcel[name]] for name in batch[0]}
+        tables = {name: [row for payload in batch for row in payload[name]] for name in batch[0]}
         paths = self._options.reply
         try:
             result = self._session.write(archive.write, year, pack(tables, self._options.encoding.request_format))
@@ -93,15 +93,15 @@ class Writing:
         return None
 
 
-def _digest(archive: Archive, parcel: Payload) -> str:
-    return wire.digest([archive.write.params, parcel])
+def _digest(archive: Archive, payload: Payload) -> str:
+    return wire.digest([archive.write.params, payload])
 
 
-def _failed_rows(archive: Archive, parcels: Sequence[Payload], outcomes: list[Outcome]) -> dict[str, str]:
+def _failed_rows(archive: Archive, payloads: Sequence[Payload], outcomes: list[Outcome]) -> dict[str, str]:
     """The engine parks these rows, but may release one within the round, as when the item that it names arrives."""
     return {
-        _digest(archive, parcel): outcome.cause
-        for parcel, outcome in zip(parcels, outcomes, strict=True)
+        _digest(archive, payload): outcome.cause
+        for payload, outcome in zip(payloads, outcomes, strict=True)
         if isinstance(outcome, Refused) or (isinstance(outcome, Unknown) and not outcome.resend)
     }
 
@@ -127,7 +127,7 @@ def _reason_to_stop(outcomes: list[Outcome]) -> Unsent | None:
 def _is_refused_whole(result: Result, paths: ReplyPaths) -> bool:
     """Its list may name faulty parameters, but no rows."""
     named = any(_row_of(entry, paths) for entry in result.entries)
-    return not named and all(status.kind is Kind.CALL_REFUSED for status in result.verdicts)
+    return not named and all(status.kind is Kind.CALL_REFUSED for status in result.all_statuses)
 
 
 def _statuses_of(result: Result, count: int, paths: ReplyPaths) -> list[Status]:
@@ -139,7 +139,7 @@ def _statuses_of(result: Result, count: int, paths: ReplyPaths) -> list[Status]:
     whole = result.failure or result.status
     if not result.entries and count == 1:
         return [whole]
-    if not any(numbers) and whole.kind in _NOTHING_STORED and all(s.kind is whole.kind for s in result.verdicts):
+    if not any(numbers) and whole.kind in _NOTHING_STORED and all(s.kind is whole.kind for s in result.all_statuses):
         return [whole] * count
     if not result.entries and whole.kind is Kind.FINE:
         return [Status(whole.name, Kind.FINE)] * count

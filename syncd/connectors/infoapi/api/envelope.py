@@ -43,9 +43,9 @@ def checksum(data: str, req_id: str, key: str) -> str:
     return hashlib.md5((data + req_id + key).encode(errors="surrogatepass"), usedforsecurity=False).hexdigest().upper()
 
 
-def sign_request(question: Request, settings: InfoApiSettings, places: Query, nested: bool) -> tuple[str, bytes]:
+def sign_request(request: Request, settings: InfoApiSettings, places: Query, nested: bool) -> tuple[str, bytes]:
     """A fresh req_id, and the form that bears it."""
-    parts = _parts(question, settings, places)
+    parts = _parts(request, settings, places)
     data = _php_style(parts["query"]) if nested else wire.dumps(parts["query"])
     req_id = uuid.uuid4().hex
     envelope = {
@@ -96,12 +96,12 @@ class Result:
     version: str | None = None  # of the API, as the envelope of a result gives it
 
     @property
-    def verdicts(self) -> list[Status]:
+    def all_statuses(self) -> list[Status]:
         return self.entries if self.entries and self.status.name in BY_ENTRY else [self.status, *self.entries]
 
     @property
     def failure(self) -> Status | None:
-        return next((status for status in self.verdicts if status.kind is not Kind.FINE), None)
+        return next((status for status in self.all_statuses if status.kind is not Kind.FINE), None)
 
 
 class ResultReader:
@@ -155,12 +155,12 @@ def attachment_of(result: Result, options: Options) -> Attachment:
     return unpack(value, form or encoding.reply_format, encoding)
 
 
-def _parts(question: Request, settings: InfoApiSettings, places: Query) -> Native:
-    number, size = question.page or (None, None)
+def _parts(request: Request, settings: InfoApiSettings, places: Query) -> Native:
+    number, size = request.page or (None, None)
     members = [
         (places.client_id, settings.client_id),
-        (places.function, question.function),
-        (places.year, question.year),
+        (places.function, request.function),
+        (places.year, request.year),
         (places.username, settings.username),
         (places.password, settings.password.get_secret_value()),
         (places.page, number and number - 1 + places.first_page),
@@ -173,7 +173,7 @@ def _parts(question: Request, settings: InfoApiSettings, places: Query) -> Nativ
             *outer, name = path.split(".")
             _table_at(parts, outer)[name] = value
     if places.params:
-        _table_at(parts, places.params.split(".")).update(question.params)
+        _table_at(parts, places.params.split(".")).update(request.params)
     return parts
 
 

@@ -1,12 +1,12 @@
 """The base class of the resources' handlers, and the handler for a plain table: the items or the partners."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
+from syncd.connectors.handlers import ResourceHandler
 from syncd.connectors.infoapi.api.batches import Payload, Writing
 from syncd.connectors.infoapi.api.errors import unsent
 from syncd.connectors.infoapi.api.paging import Listing, ListPage, Years
@@ -27,24 +27,12 @@ class Calls:
     years: Years
 
 
-class Handler(ABC):
+class Handler(ResourceHandler):
     def __init__(self, calls: Calls, archive: Archive) -> None:
         self.calls, self.archive = calls, archive
         self.options = calls.session.options
         self.key = archive.columns.key
         self.cells = Cells(archive.columns, self.options.encoding)
-
-    @abstractmethod
-    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]: ...
-
-    @abstractmethod
-    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]: ...
-
-    @abstractmethod
-    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]: ...
-
-    @abstractmethod
-    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]: ...
 
     def needed(self, resource: Resource) -> set[str]:
         return {*resource.fields, *([resource.reference] if resource.reference else ())}
@@ -80,11 +68,11 @@ class Handler(ABC):
 class Records(Handler):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         def begun(year: int) -> Iterator[ListPage]:
-            sheets = self.calls.listing.sheets(self.archive.read, year, cursor, bookmark)
-            return chain([next(sheets)], sheets)
+            pages = self.calls.listing.pages(self.archive.read, year, cursor, bookmark)
+            return chain([next(pages)], pages)
 
-        for sheet in self.calls.years.within_any(begun):
-            yield Page(self._rows(resource, sheet.attachment), sheet.cursor, sheet.bookmark)
+        for list_page in self.calls.years.within_any(begun):
+            yield Page(self._rows(resource, list_page.attachment), list_page.cursor, list_page.bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         """Asks again for what is missing until no more turns up, because a reply may have been cut short."""
@@ -110,14 +98,14 @@ class Records(Handler):
             year = self.calls.years.for_writing(self.archive)
         except CallFailed as failure:
             return [unsent(failure)] * len(writes)
-        outcomes = self.calls.writing.send(self.archive, year, [self._parcel(write) for write in writes])
+        outcomes = self.calls.writing.send(self.archive, year, [self._payload(write) for write in writes])
         return [self._named(write, outcome) for write, outcome in zip(writes, outcomes, strict=True)]
 
     def _changes_key(self, write: Write) -> bool:
         """Sent as it is, that would make a second row or overwrite another."""
         return write.current is not None and text_of(write.data, self.key) not in ("", write.current.id)
 
-    def _parcel(self, write: Write) -> Payload:
+    def _payload(self, write: Write) -> Payload:
         record = self.record(write)
         if write.current:
             others = {name: cell for name, cell in record.items() if name.lower() != self.key.lower()}

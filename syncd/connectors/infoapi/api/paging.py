@@ -29,13 +29,13 @@ class Listing:
     def __init__(self, session: Session, holds: Holds) -> None:
         self._session, self._holds, self._options = session, holds, session.options
 
-    def sheets(self, reader: Reader, year: int, cursor: str | None, bookmark: Native | None) -> Iterator[ListPage]:
+    def pages(self, reader: Reader, year: int, cursor: str | None, bookmark: Native | None) -> Iterator[ListPage]:
         params = {}
         if cursor and reader.changed_since:
             params[reader.changed_since] = datetime.fromisoformat(cursor).strftime(self._options.encoding.datetime)
-        return self._sheets(reader, year, params, bookmark)
+        return self._pages(reader, year, params, bookmark)
 
-    def _sheets(self, reader: Reader, year: int, params: Native, bookmark: Native | None) -> Iterator[ListPage]:
+    def _pages(self, reader: Reader, year: int, params: Native, bookmark: Native | None) -> Iterator[ListPage]:
         unpaged = f"{reader.function} has no paging"
         if reader.page_size and self._options.query.page and not self._session.gate.recall(unpaged):
             try:
@@ -54,7 +54,7 @@ class Listing:
     def counted(self, reader: Reader, year: int, column: str, keys: Collection[str]) -> Iterator[Attachment]:
         """A second opinion on `holding`, in pages: only they come with a count, which shows up an empty reply."""
         for params in _filters(reader, column, keys) if reader.filter_on(column) else ():
-            yield from (sheet.attachment for sheet in self._sheets(reader, year, params, None))
+            yield from (list_page.attachment for list_page in self._pages(reader, year, params, None))
 
     def probe(self, archive: Archive, year: int) -> Result:
         """Raises unless the archive can be read under this year."""

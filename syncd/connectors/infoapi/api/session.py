@@ -48,7 +48,7 @@ class Session:
         self.settings, self.gate, self.options = settings, gate, options
         self.deferrals = Deferrals(gate)
         self._http = Http(settings, options.encoding.max_reply_bytes)
-        self._address = _Endpoint(settings.url, self._http)
+        self._endpoint = _Endpoint(settings.url, self._http)
         self._results = ResultReader(options, settings.secrets)
         self._skew = timedelta()
 
@@ -59,11 +59,11 @@ class Session:
 
     def read(self, function: Function, year: int, params: Native, page: tuple[int, int] | None = None) -> Result:
         """A call that has failed in this round is not sent. It gets the answer that it got then."""
-        return self._read(function, self._question(function, year, self._with_format(params), page))
+        return self._read(function, self._request(function, year, self._with_format(params), page))
 
     def write(self, function: Function, year: int, params: Native) -> Result:
         """Sends once, whatever comes back. Raises Deferred if the function has been stopped in this round."""
-        result = self._exchange(function, self._question(function, year, params), self._is_nested(), call=None)
+        result = self._exchange(function, self._request(function, year, params), self._is_nested(), call=None)
         if result.flaw:
             raise BadReply(_unverified_cause(function, result))
         return result
@@ -75,7 +75,7 @@ class Session:
     def close(self) -> None:
         self._http.close()
 
-    def _question(self, function: Function, year: int, params: Native, page: tuple[int, int] | None = None) -> Request:
+    def _request(self, function: Function, year: int, params: Native, page: tuple[int, int] | None = None) -> Request:
         if not function.function:
             raise Rejected("the mapping names no function for this. Add it there, or take the flow out of `sync`.")
         usual = {function.warehouse: self.settings.warehouse} if function.warehouse else {}
@@ -88,15 +88,15 @@ class Session:
         """A made-up key finds nothing, and is never the data of a call that was refused."""
         reader = archive.read
         if name := reader.filter_on(archive.columns.key):
-            return self._question(reader, year, self._with_format({name: uuid.uuid4().hex[:8].upper()}))
+            return self._request(reader, year, self._with_format({name: uuid.uuid4().hex[:8].upper()}))
         page = (1, 1) if reader.page_size and self.options.query.page else None
-        return self._question(reader, year, self._with_format({}), page)
+        return self._request(reader, year, self._with_format({}), page)
 
-    def _read(self, function: Function, question: Request, is_probe: bool = False) -> Result:
+    def _read(self, function: Function, request: Request, is_probe: bool = False) -> Result:
         nested = self._is_nested()
-        result = self._ask(function, question, nested, is_probe)
-        if self._takes_other_mode(result, question.year, nested):
-            result = self._ask(function, question, not nested, is_probe)
+        result = self._ask(function, request, nested, is_probe)
+        if self._takes_other_mode(result, request.year, nested):
+            result = self._ask(function, request, not nested, is_probe)
         if result.flaw and result.status.is_among((*self.options.statuses.wrong_key, UNKNOWN_CLIENT)):
             # A refusal of our key cannot be signed with it.
             cause = f"the licence was refused with {result.status.name}. Check `client_id` and `private_key`."
@@ -104,45 +104,45 @@ class Session:
         if result.flaw:
             raise (Deferred if _critical(result) else BadReply)(_unverified_cause(function, result))
         if result.status.is_among(self.options.statuses.wrong_login):
-            self._confirm_login(function, question.year, result)
+            self._confirm_login(function, request.year, result)
         return result
 
-    def _ask(self, function: Function, question: Request, nested: bool, is_probe: bool) -> Result:
+    def _ask(self, function: Function, request: Request, nested: bool, is_probe: bool) -> Result:
         """Probes count as one call, though each makes up a key of its own."""
-        data = ["probe", function.params] if is_probe else [question.params, question.page]
-        call = wire.digest([question.function, question.year, nested, data])
-        return self._exchange(function, question, nested, call)
+        data = ["probe", function.params] if is_probe else [request.params, request.page]
+        call = wire.digest([request.function, request.year, nested, data])
+        return self._exchange(function, request, nested, call)
 
-    def _exchange(self, function: Function, question: Request, nested: bool, call: str | None) -> Result:
+    def _exchange(self, function: Function, request: Request, nested: bool, call: str | None) -> Result:
         """`call` tells a read from all others. A write has none, since its rows are judged one by one."""
-        req_id, form = sign_request(question, self.settings, self.options.query, nested)
+        req_id, form = sign_request(request, self.settings, self.options.query, nested)
         key = self.settings.private_key.get_secret_value()
         with self.gate.slot(self.options.load.calls_at_once):  # throughout, as the same call may be waiting for it
-            if earlier := self._earlier(question, call):
+            if earlier := self._earlier(request, call):
                 if call is None:
-                    raise Deferred(earlier.status.explain(question.function))
+                    raise Deferred(earlier.status.explain(request.function))
                 return earlier
             if function.calls_per_minute:  # in the slot, or waiting for it would bunch calls up
-                self.gate.pace(question.function, function.calls_per_minute, 60.0)
-            result = self._results.of(open_reply(self._address.post(form), req_id, key, self.options.reply))
-            self._defer(question, call, result)
+                self.gate.pace(request.function, function.calls_per_minute, 60.0)
+            result = self._results.of(open_reply(self._endpoint.post(form), req_id, key, self.options.reply))
+            self._defer(request, call, result)
         if clock := clock_of(result.body, self.options.encoding, self.settings.zone):
             self._skew = clock - datetime.now(UTC)
         return result
 
-    def _earlier(self, question: Request, call: str | None) -> Result | None:
+    def _earlier(self, request: Request, call: str | None) -> Result | None:
         deferred = self.deferrals.all()
-        for scope in (question.function, _in_year(question), call):
+        for scope in (request.function, _in_year(request), call):
             if scope and scope in deferred:
                 name, kind, message, flaw = deferred[scope]
                 return Result(Status(name, Kind[kind], message), flaw=flaw)
         return None
 
-    def _defer(self, question: Request, call: str | None, result: Result) -> None:
+    def _defer(self, request: Request, call: str | None, result: Result) -> None:
         notes = {}
         for status in reversed(_critical(result)):  # the first one counts
             stops_function = status.kind in (Kind.SETUP, Kind.LATER)
-            scope = _in_year(question) if status.name == NO_YEAR else question.function if stops_function else call
+            scope = _in_year(request) if status.name == NO_YEAR else request.function if stops_function else call
             if scope:
                 notes[scope] = [status.name, status.kind.name, status.message, result.flaw]
         if notes:
@@ -244,15 +244,15 @@ class _Endpoint:
         return misses[0]
 
 
-def _in_year(question: Request) -> str:
-    return f"{question.function} in {question.year}"
+def _in_year(request: Request) -> str:
+    return f"{request.function} in {request.year}"
 
 
 def _critical(result: Result) -> list[Status]:
     """Also from a reply that fails verification: a service that did not start may be unable to sign its refusal."""
     if result.flaw and result.status.name in BY_RESULT:
         return []
-    return [status for status in result.verdicts if status.kind is not Kind.FINE]
+    return [status for status in result.all_statuses if status.kind is not Kind.FINE]
 
 
 def _unverified_cause(function: Function, result: Result) -> str:

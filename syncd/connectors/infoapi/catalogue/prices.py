@@ -4,9 +4,10 @@ from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
+from syncd.connectors.handlers import codes_in
 from syncd.connectors.infoapi.api.handlers import Calls, Records
 from syncd.connectors.infoapi.api.values import cell_of
-from syncd.connectors.infoapi.catalogue.products import ItemColumnHandler, items_in, required_column
+from syncd.connectors.infoapi.catalogue.products import ItemColumnHandler, required_column
 from syncd.connectors.infoapi.options import Archive
 from syncd.model.entities import MAIN
 from syncd.model.outcomes import Done, Outcome, Refused
@@ -25,12 +26,12 @@ class PriceList(ItemColumnHandler):
             yield Page(self._rows(page.rows), page.cursor, page.bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        return self._rows(self._items.fetch(self.of_items(resource, self._column), items_in(ids, [MAIN])))
+        return self._rows(self._items.fetch(self.of_items(resource, self._column), codes_in(ids, [MAIN])))
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         """The function would create an item that it does not know, so only those just seen are sent."""
         of_items = self.of_items(resource, self._column)
-        unseen = items_in([self.id_of(write) for write in writes if not write.current], [MAIN])
+        unseen = codes_in([self.id_of(write) for write in writes if not write.current], [MAIN])
         known = {f"{item.id} {MAIN}" for item in self._items.fetch(of_items, unseen)}
         refusals = [self._refusal(write, known) for write in writes]
         sound = [self._update(write) for write, refusal in zip(writes, refusals, strict=True) if not refusal]

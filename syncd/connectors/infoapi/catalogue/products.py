@@ -1,7 +1,7 @@
 """Products, which the ERP calls items, and the base of the resources that are one column of an item."""
 
 from abc import ABC
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from syncd.connectors.handlers import SeenUnits
@@ -16,7 +16,7 @@ from syncd.model.rows import Native, Page, Resource, Row, Write
 class ItemRecords(Records):
     def __init__(self, calls: Calls, archive: Archive) -> None:
         super().__init__(calls, archive)
-        self.sightings = SeenUnits(calls.session.gate, calls.session.settings.dataset)
+        self.seen_units = SeenUnits(calls.session.gate, calls.session.settings.dataset)
 
 
 class Items(ItemRecords):
@@ -25,7 +25,7 @@ class Items(ItemRecords):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         for page in super().read(resource, cursor, bookmark):
             if (column := self.options.items.unit) and column in resource.fields:
-                self.sightings.note({text_of(row.data, column).strip() for row in page.rows}, page.cursor)
+                self.seen_units.note({text_of(row.data, column).strip() for row in page.rows}, page.cursor)
             yield page
 
 
@@ -45,11 +45,6 @@ class ItemColumnHandler(Handler, ABC):
 
     def of_items(self, resource: Resource, column: str) -> Resource:
         return Resource(self.archive.name, resource.fields - {self.part} | {column})
-
-
-def items_in(ids: Collection[str], names: Collection[str]) -> set[str]:
-    """An item's key may hold spaces, so only a known name tells where it ends."""
-    return {id_.removesuffix(f" {name}") for id_ in ids for name in names if id_.endswith(f" {name}")}
 
 
 def required_column(column: str | None, option: str) -> str:

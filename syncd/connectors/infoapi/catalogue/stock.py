@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from syncd.connectors.handlers import codes_in
 from syncd.connectors.infoapi.api.handlers import Calls, Records
-from syncd.connectors.infoapi.catalogue.products import ItemColumnHandler, items_in, required_column
+from syncd.connectors.infoapi.catalogue.products import ItemColumnHandler, required_column
 from syncd.connectors.infoapi.options import Archive
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Outcome, Refused
@@ -29,7 +30,7 @@ class Stock(ItemColumnHandler):
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         of_items, wanted = self.of_items(resource, self._column), set(ids)
-        items = self._items(self._first).fetch(of_items, items_in(ids, self._places))
+        items = self._items(self._first).fetch(of_items, codes_in(ids, self._places))
         return [row for row in self._rows(of_items, items) if row.id in wanted]
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:

@@ -16,8 +16,8 @@ class Units(ItemRecords):
         if not (column := self.options.items.unit):
             yield Page([])
             return
-        if not bookmark and (sighted := self.sightings.take()):
-            yield Page(self.fetch(resource, sighted[0]), sighted[1])
+        if not bookmark and (seen := self.seen_units.take()):
+            yield Page(self.fetch(resource, seen[0]), seen[1])
             return
         met = {""}
         for page in super().read(Resource(self.archive.name, frozenset({column})), cursor, bookmark):

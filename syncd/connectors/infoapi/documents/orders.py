@@ -40,10 +40,16 @@ class Orders(Handler):
         for year in (year for year in self._years(resource, cursor) if year >= start["year"]):
             within = start["within"] if year == start["year"] else None
             with suppress(NoSuchYear):
-                for sheet in self.calls.listing.sheets(self.archive.read, year, (cursor or {}).get(str(year)), within):
-                    stamps = {**stamps, str(year): sheet.cursor}
-                    mark = {"year": year if sheet.bookmark else year + 1, "within": sheet.bookmark, "stamps": stamps}
-                    yield Page(self._rows(resource, year, sheet.attachment), _cursor(stamps), mark)
+                for list_page in self.calls.listing.pages(
+                    self.archive.read, year, (cursor or {}).get(str(year)), within
+                ):
+                    stamps = {**stamps, str(year): list_page.cursor}
+                    mark = {
+                        "year": year if list_page.bookmark else year + 1,
+                        "within": list_page.bookmark,
+                        "stamps": stamps,
+                    }
+                    yield Page(self._rows(resource, year, list_page.attachment), _cursor(stamps), mark)
         if not stamps:  # before the first year is opened there are no orders, but a wrong `year` must show
             self.calls.years.for_writing(self.archive)
         yield Page([], _cursor(stamps))
@@ -66,15 +72,15 @@ class Orders(Handler):
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         outcomes: dict[int, Outcome] = {}
-        parcels: dict[tuple[int, str], dict[int, Payload]] = defaultdict(dict)
+        payloads: dict[tuple[int, str], dict[int, Payload]] = defaultdict(dict)
         vat_rates = self._vat_rates(writes)
         for index, write in enumerate(writes):
             try:
-                warehouse, (year, parcel) = self._warehouse(write), self._parcel(write, vat_rates)
-                parcels[year, warehouse][index] = parcel
+                warehouse, (year, payload) = self._warehouse(write), self._payload(write, vat_rates)
+                payloads[year, warehouse][index] = payload
             except UnfitValue as error:
                 outcomes[index] = Refused(str(error))
-        for (year, warehouse), batch in parcels.items():
+        for (year, warehouse), batch in payloads.items():
             outcomes |= zip(batch, self._send(year, warehouse, list(batch.values())), strict=True)
         return self.with_keys(resource, writes, [outcomes[index] for index in range(len(writes))])
 
@@ -113,7 +119,7 @@ class Orders(Handler):
             )
         return self._places[place][0]
 
-    def _parcel(self, write: Write, vat_rates: Native) -> tuple[int, Payload]:
+    def _payload(self, write: Write, vat_rates: Native) -> tuple[int, Payload]:
         writer, column = self.archive.write, self.options.headers.join
         if write.current:
             raise UnfitValue("the API cannot change an order. Change it in the ERP.")
@@ -126,18 +132,18 @@ class Orders(Handler):
         lines = self._lines.records(write.data, join, vat_rates)
         return year, {writer.table: [{column: join, **header}], writer.lines_table: lines}
 
-    def _send(self, year: int, warehouse: str, parcels: list[Payload]) -> list[Outcome]:
+    def _send(self, year: int, warehouse: str, payloads: list[Payload]) -> list[Outcome]:
         if self._fixed_year not in (None, year):
             cause = f"it is dated in {year}, and `year` is {self._fixed_year}. Change that setting, or take it out."
-            return [Unsent(cause, YEAR_WAIT)] * len(parcels)
+            return [Unsent(cause, YEAR_WAIT)] * len(payloads)
         try:
             self.calls.listing.probe(self.archive, year)
         except NoSuchYear:
             cause = f"the business year {year} is not open. Open it in the ERP, and the order follows by itself."
-            return [Unsent(cause, YEAR_WAIT)] * len(parcels)
+            return [Unsent(cause, YEAR_WAIT)] * len(payloads)
         except CallFailed as failure:
-            return [unsent(failure)] * len(parcels)
-        outcomes = self.calls.writing.send(self.archive.at(warehouse), year, parcels)
+            return [unsent(failure)] * len(payloads)
+        outcomes = self.calls.writing.send(self.archive.at(warehouse), year, payloads)
         return [Done(_id(year, o.id), {self.key: o.id}) if isinstance(o, Done) and o.id else o for o in outcomes]
 
     def _holding(self, resource: Resource, year: int, column: str, keys: set[str]) -> list[Row]:

@@ -1,10 +1,11 @@
 """The base classes of the resources' handlers, with the reading and writing that articles and accounts share."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from syncd.connectors.contract import write_each
+from syncd.connectors.handlers import ResourceHandler
 from syncd.connectors.mexal.api.errors import NotFound, nothing_stored
 from syncd.connectors.mexal.api.fields import Layout
 from syncd.connectors.mexal.api.paging import Search, changed_since, where
@@ -17,23 +18,11 @@ from syncd.model.rows import Native, Page, Resource, Row, Write
 _READY = 2  # writes that wait at the gate, to take a place over the moment that it is free
 
 
-class Handler(ABC):
+class Handler(ResourceHandler):
     def __init__(self, session: Session, search: Search) -> None:
         self.session = session
         self.search = search
         self.settings = session.settings
-
-    @abstractmethod
-    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]: ...
-
-    @abstractmethod
-    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]: ...
-
-    @abstractmethod
-    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]: ...
-
-    @abstractmethod
-    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]: ...
 
     def latest(self, resource: Resource, count: int) -> list[Row]:
         """Only orders and credit notes have totals to check."""
@@ -95,15 +84,18 @@ class CodedHandler(Handler):
         changed = changed_since(cursor)
         ways = [[*changed, where("codice", ">", after)], changed, []] if after else [changed, []]
         ascending = True
-        for number, sheet in enumerate(self.search.sheets(self.path, self._fields(resource), ways)):
+        for number, list_page in enumerate(self.search.pages(self.path, self._fields(resource), ways)):
             if number == 0 and not bookmark:
-                next_cursor = cursor_at(sheet.clock, self.settings)
-            rows = self._rows(resource, sheet.records)
-            is_whole = len(rows) == len(sheet.records)
-            codes = [after, *([row.id for row in rows] if is_whole else [key_of(r, "codice") for r in sheet.records])]
+                next_cursor = cursor_at(list_page.clock, self.settings)
+            rows = self._rows(resource, list_page.records)
+            is_whole = len(rows) == len(list_page.records)
+            codes = [
+                after,
+                *([row.id for row in rows] if is_whole else [key_of(r, "codice") for r in list_page.records]),
+            ]
             ascending = ascending and codes == sorted(codes)  # in any other order, resuming by key would skip rows
             after = codes[-1]
-            mark = {"after": after, "cursor": next_cursor} if ascending and after and sheet.next else None
+            mark = {"after": after, "cursor": next_cursor} if ascending and after and list_page.next else None
             yield Page(rows, next_cursor, mark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:

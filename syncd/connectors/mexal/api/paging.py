@@ -62,33 +62,35 @@ class Search:
         self._size = _PAGE
         self._refused: set[str] = set()
 
-    def sheets(
+    def pages(
         self, path: str, fields: Collection[str], ways: Sequence[Filters] = ((),), year: int | None = None
     ) -> Iterator[ListPage]:
         """Every page of the first of `ways` that the server accepts. Records may hold more fields, or fewer."""
-        query, sheet = self._open(path, fields, ways, year)
+        query, list_page = self._open(path, fields, ways, year)
         idle = 0
         while True:
-            head = repr(sheet.records[:1])  # before the caller changes them
-            yield sheet
-            if not sheet.next:
+            head = repr(list_page.records[:1])  # before the caller changes them
+            yield list_page
+            if not list_page.next:
                 return
             try:
-                sheet = self._ask(replace(query, year=sheet.year), sheet.next)  # a token is tied to its year
+                list_page = self._ask(
+                    replace(query, year=list_page.year), list_page.next
+                )  # a token is tied to its year
             except Rejected as refusal:
                 raise NotSent(f"the list of {path} broke off ({refusal}). It will be read again.") from None
-            idle = idle + 1 if repr(sheet.records[:1]) == head else 0
+            idle = idle + 1 if repr(list_page.records[:1]) == head else 0
             if idle > _IDLE_PAGES:
                 raise BadReply(f"the list of {path} never ends. Check any proxy that caches answers.")
 
     def all(
         self, path: str, fields: Collection[str], ways: Sequence[Filters] = ((),), year: int | None = None
     ) -> list[Native]:
-        return [record for sheet in self.sheets(path, fields, ways, year) for record in sheet.records]
+        return [record for list_page in self.pages(path, fields, ways, year) for record in list_page.records]
 
     def clock(self) -> datetime | None:
         """The server's time, from a small table."""
-        return next(self.sheets("dati-generali/magazzini", ())).clock
+        return next(self.pages("dati-generali/magazzini", ())).clock
 
     def having(
         self, path: str, fields: Collection[str], field: str, values: Collection[str], any_case: bool = False
@@ -122,14 +124,14 @@ class Search:
         refusals: dict[str, Rejected] = {}
         for query in [query for query in queries if _form_of(query) not in self._refused] or queries:
             try:
-                sheet = self._ask(query)
+                list_page = self._ask(query)
             except NotFound:
                 raise
             except Rejected as refusal:
                 refusals[_form_of(query)] = refusal
             else:
                 self._refused.update(refusals)  # only now is it clear that the form was at fault
-                return query, sheet
+                return query, list_page
         raise Rejected(f"{path} cannot be read ({next(iter(refusals.values()))}). Check the mapping and the licence.")
 
     def _ask(self, query: _Query, token: str = "") -> ListPage:
@@ -144,9 +146,9 @@ class Search:
         except (TooSlow, TimedOut):
             self._size = max(query.size // 2, _SAFE_PAGE)
             raise
-        return self._sheet(query.path, reply.json(), year)
+        return self._list_page(query.path, reply.json(), year)
 
-    def _sheet(self, path: str, page: object, year: int) -> ListPage:
+    def _list_page(self, path: str, page: object, year: int) -> ListPage:
         records = page.get("dati") if isinstance(page, dict) else None
         if not (isinstance(page, dict) and isinstance(records, list) and set(map(type, records)) <= {dict}):
             raise BadReply(f"the answer for {path} is not a list. Check `url`, and any proxy in between.")

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
+from syncd.connectors.handlers import codes_in
 from syncd.connectors.mexal.api.company import PriceList, with_vat, without_vat
 from syncd.connectors.mexal.api.errors import nothing_stored
 from syncd.connectors.mexal.api.handlers import Handler
@@ -13,7 +14,6 @@ from syncd.connectors.mexal.catalogue.products import (
     ARTICLES,
     Articles,
     code_and_name,
-    codes_in,
     ids_of,
     named_row,
     only_products,
@@ -31,12 +31,12 @@ class Prices(Handler):
         self._articles = articles
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        lists = self._articles.tariffs.price_lists()
+        lists = self._articles.tables.price_lists()
         for page in self._articles.read(_PRICED, cursor, bookmark):
             yield Page(_rows(page.rows, lists), page.cursor, page.bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        lists, wanted = self._articles.tariffs.price_lists(), set(ids)
+        lists, wanted = self._articles.tables.price_lists(), set(ids)
         return [row for row in _rows(self._articles.fetch(_PRICED, codes_in(ids, lists)), lists) if row.id in wanted]
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
@@ -46,7 +46,7 @@ class Prices(Handler):
         """One request for all the prices of an article."""
         subjects = [code_and_name(write) for write in writes]
         with nothing_stored():
-            lists = self._articles.tariffs.price_lists()
+            lists = self._articles.tables.price_lists()
             places = self._articles.company.price_decimals
             articles = {
                 row.id: row for row in only_products(self._articles.fetch(_PRICED, {code for code, _ in subjects}))

@@ -4,7 +4,7 @@ Prices and stock are fields of the article too. Their rows have ids such as "TEA
 and the name of the list or warehouse.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from syncd.connectors.handlers import SeenUnits
@@ -39,7 +39,7 @@ class Articles(CodedHandler):
 
     def __init__(self, session: Session, search: Search, company: Company, units: SeenUnits | None = None) -> None:
         super().__init__(session, search)
-        self.tariffs = CompanyTables(self.settings, search)
+        self.tables = CompanyTables(self.settings, search)
         self.company = company
         self._units = units
 
@@ -52,7 +52,7 @@ class Articles(CodedHandler):
     def present(self, data: Native) -> Native:
         data["active"] = "S" not in (data["gest_annullato"], data["gest_precanc"])
         data["description"] = description_of(data.get("descr_estesa") or {})
-        data["vat_rate"] = self.tariffs.rate(data.get("alq_iva"))
+        data["vat_rate"] = self.tables.rate(data.get("alq_iva"))
         return data
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
@@ -95,7 +95,7 @@ class Articles(CodedHandler):
             rows = description_rows(wire_text("description", changes.pop("description")))
             changes["descr_estesa"] = {at: row for at, row in rows.items() if row or current} or None
         if (rate := changes.pop("vat_rate", None)) is not None:
-            changes["alq_iva"] = self.tariffs.code(rate, current.get("alq_iva"))
+            changes["alq_iva"] = self.tables.code(rate, current.get("alq_iva"))
         return changes
 
 
@@ -135,11 +135,6 @@ def code_and_name(write: Write) -> tuple[str, str]:
 
 def ids_of(writes: Iterable[Write]) -> list[str]:
     return [" ".join(code_and_name(write)) for write in writes]
-
-
-def codes_in(ids: Iterable[str], names: Collection[str]) -> set[str]:
-    """Codes and names may both hold blanks, so an id is tried with every name."""
-    return {id.removesuffix(f" {name}") for id in ids for name in names if id.endswith(f" {name}")}
 
 
 def only_products(articles: Iterable[Row]) -> list[Row]:

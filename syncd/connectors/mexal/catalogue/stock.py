@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from syncd.connectors.handlers import codes_in
 from syncd.connectors.mexal.api.company import Company, unknown_setting
 from syncd.connectors.mexal.api.errors import nothing_stored
 from syncd.connectors.mexal.api.fields import Layout
@@ -12,7 +13,7 @@ from syncd.connectors.mexal.api.handlers import Handler
 from syncd.connectors.mexal.api.paging import Search
 from syncd.connectors.mexal.api.session import Session, in_parallel
 from syncd.connectors.mexal.api.values import DAY, text_of, tidy, wire_number, year_of
-from syncd.connectors.mexal.catalogue.products import ARTICLES, Articles, codes_in, ids_of, named_row, only_stocked
+from syncd.connectors.mexal.catalogue.products import ARTICLES, Articles, ids_of, named_row, only_stocked
 from syncd.connectors.mexal.documents.parts import MOVEMENTS, as_columns
 from syncd.connectors.mexal.settings import MexalSettings
 from syncd.model.errors import CallFailed, Rejected
@@ -92,7 +93,7 @@ class Stock(Handler):
 
     def _working_day(self) -> str:
         """Today, or the last day of the old year until the new one is opened: the counters are read there too."""
-        year = list(self.search.sheets("dati-generali/magazzini", ()))[-1].year
+        year = list(self.search.pages("dati-generali/magazzini", ()))[-1].year
         return max(f"{year}0101", min(self.session.now.strftime(DAY), f"{year}1231"))
 
     def _post(self, kind: str, warehouse: int, day: str, moves: list[_Move], outcomes: dict[str, Outcome]) -> None:

@@ -18,12 +18,12 @@ _MOST_EXCLUDED = 50
 class Units(Handler):
     """A unit is free text on an article, so every code exists as soon as it is wanted."""
 
-    def __init__(self, session: Session, search: Search, sightings: SeenUnits) -> None:
+    def __init__(self, session: Session, search: Search, seen_units: SeenUnits) -> None:
         super().__init__(session, search)
-        self._sightings = sightings
+        self._seen_units = seen_units
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        codes, cursor = self._sightings.take() or self._in_use(cursor)
+        codes, cursor = self._seen_units.take() or self._in_use(cursor)
         yield Page(self.fetch(resource, codes), cursor)
 
     def _in_use(self, cursor: str | None) -> tuple[list[str], str | None]:
@@ -32,13 +32,13 @@ class Units(Handler):
         changed, clock, narrowing = changed_since(cursor), None, True
         while True:
             others = [*changed, *(where(UNIT, "<>", code) for code in sorted(met))]
-            for sheet in self.search.sheets(ARTICLES, [UNIT], [others, changed, []]):
-                clock = clock or sheet.clock
-                codes = {str(record.get(UNIT) or "") for record in sheet.records}
+            for list_page in self.search.pages(ARTICLES, [UNIT], [others, changed, []]):
+                clock = clock or list_page.clock
+                codes = {str(record.get(UNIT) or "") for record in list_page.records}
                 # A unit that comes again shows that the server does not narrow the list.
                 narrowing = narrowing and met.isdisjoint(codes) and len(met | codes) <= _MOST_EXCLUDED
                 met |= codes
-                if narrowing and codes and sheet.next:
+                if narrowing and codes and list_page.next:
                     break
             else:
                 return sorted({code.strip() for code in met} - {""}), cursor_at(clock, self.settings)

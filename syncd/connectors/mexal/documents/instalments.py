@@ -117,12 +117,12 @@ class Schedule:
         began = time.time()
         if cursor and cursor["due"] and cursor["due"] < (self._search.clock() or self._session.now).strftime(DAY):
             cursor = None
-        sheets = list(self._search.sheets(SCHEDULE, _FIELDS, [changed_since(cursor and cursor["stamp"]), []]))
-        entries = _entries(record for sheet in sheets for record in sheet.records)
-        today = (sheets[0].clock or self._session.now).strftime(DAY)
+        pages = list(self._search.pages(SCHEDULE, _FIELDS, [changed_since(cursor and cursor["stamp"]), []]))
+        entries = _entries(record for list_page in pages for record in list_page.records)
+        today = (pages[0].clock or self._session.now).strftime(DAY)
         days = [i.due for entry in entries for i in entry.instalments if i.state == "E" and i.due >= today]
         days += [cursor["due"]] if cursor and cursor["due"] else []
-        stamp = cursor_at(sheets[0].clock, self._session.settings)
+        stamp = cursor_at(pages[0].clock, self._session.settings)
         mark: Native = {"stamp": stamp, "due": min(days, default=None)}
         if (took := time.time() - began) >= _SLOW_SECONDS:
             mark["rest"] = int(time.time() + min(took * _REST, _LONGEST_REST_SECONDS))

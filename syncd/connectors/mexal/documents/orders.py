@@ -8,7 +8,7 @@ from syncd.connectors.mexal.api.paging import Filters, changed_since, where
 from syncd.connectors.mexal.api.session import in_parallel
 from syncd.connectors.mexal.api.values import DAY, cursor_at, text_of, wire_text, year_of
 from syncd.connectors.mexal.documents.deliveries import Delivery
-from syncd.connectors.mexal.documents.parts import IDENTITY, ORDERS, DocumentId, Key, split_note
+from syncd.connectors.mexal.documents.parts import IDENTITY, ORDERS, DocumentId, Key, marker_of, split_note
 from syncd.connectors.mexal.documents.reading import OrderReader
 from syncd.connectors.mexal.documents.writing import OrderWrites
 from syncd.model.errors import BadReply
@@ -20,9 +20,9 @@ YEARS_WITHOUT_SINCE = 10
 
 
 class Orders(Handler):
-    def __init__(self, book: OrderReader) -> None:
-        super().__init__(book.session, book.search)
-        self._book = book
+    def __init__(self, reader: OrderReader) -> None:
+        super().__init__(reader.session, reader.search)
+        self._reader = reader
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         since = resource.since.strftime(DAY) if resource.since else ""
@@ -35,7 +35,7 @@ class Orders(Handler):
         for at in range(0, len(keys), _ORDERS_IN_A_PAGE):
             chunk = keys[at : at + _ORDERS_IN_A_PAGE]
             first = max(year_of(since), min(years[key] for key in chunk))
-            rows = self._book.orders(resource, chunk, self._book.years_from(first))
+            rows = self._reader.orders(resource, chunk, self._reader.years_from(first))
             rows += self._merged_away(resource, set(chunk) - {Key.of(row.data) for row in rows}, first)
             mark = {"after": list(chunk[-1]), "cursor": next_cursor} if chunk[-1] != keys[-1] else None
             yield Page([row for row in rows if row.data["data_documento"] >= since], next_cursor, mark)
@@ -44,57 +44,57 @@ class Orders(Handler):
         wanted = {str(id): id for id in map(DocumentId.parse, ids) if id}
         if not wanted:
             return []
-        years = self._book.years_from(*sorted(id.year for id in wanted.values()))
-        found = {row.id: row for row in self._book.orders(resource, {id.key for id in wanted.values()}, years)}
+        years = self._reader.years_from(*sorted(id.year for id in wanted.values()))
+        found = {row.id: row for row in self._reader.orders(resource, {id.key for id in wanted.values()}, years)}
         missing = {id.key for text, id in wanted.items() if text not in found}
         found |= {row.id: row for row in self._merged_away(resource, missing, years[0])}
-        if any(in_parallel(self._book.whole, [id for text, id in wanted.items() if text not in found])):
+        if any(in_parallel(self._reader.whole, [id for text, id in wanted.items() if text not in found])):
             raise BadReply("a search left out an order that is there. It is read again later.")
         return [found[text] for text in wanted if text in found]
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
-        markers = {text_of(write.data, "marker") or write.reference or "" for write in creates} - {""}
+        markers = {marker_of(write) for write in creates} - {""}
         if not markers:
             return []
         ways = marker_filters(markers)
         headers = [h for h in self.search.all(ORDERS, IDENTITY | {"nota"}, ways) if split_note(h)[0] in markers]
         dates = (wire_text("data_documento", write.data.get("data_documento")) for write in creates)
-        years = self._book.years_from(*sorted(year_of(day) or self.session.now.year - 1 for day in dates))
-        deliveries = [d for d in self._book.movements.deliveries(years, ways) if d.marker in markers]
+        years = self._reader.years_from(*sorted(year_of(day) or self.session.now.year - 1 for day in dates))
+        deliveries = [d for d in self._reader.movements.deliveries(years, ways) if d.marker in markers]
         found = _earliest_years(headers, deliveries)
-        years = self._book.years_from(min(found.values(), default=years[0]), years[-1])
-        return [row for row in self._book.orders(resource, found, years) if row.data["marker"] in markers]
+        years = self._reader.years_from(min(found.values(), default=years[0]), years[-1])
+        return [row for row in self._reader.orders(resource, found, years) if row.data["marker"] in markers]
 
     def latest(self, resource: Resource, count: int) -> list[Row]:
         """Among the open orders, and those delivered this year or the last."""
         headers = self.search.all(ORDERS, IDENTITY)
-        deliveries = self._book.movements.deliveries(self._book.years_from(self.session.now.year - 1), [[]])
+        deliveries = self._reader.movements.deliveries(self._reader.years_from(self.session.now.year - 1), [[]])
         dated = {(d.latest_order_date, d.order) for d in deliveries}
         dated |= {(text_of(header, "data_documento"), Key.of(header)) for header in headers}
         keys = list(dict.fromkeys(key for _, key in sorted(dated, reverse=True)))[:count]
         years = _earliest_years(headers, deliveries)
         first = min((years[key] for key in keys), default=self.session.now.year)
-        rows = self._book.orders(resource, keys, self._book.years_from(first))
+        rows = self._reader.orders(resource, keys, self._reader.years_from(first))
         return sorted(rows, key=lambda row: (row.data["data_documento"], Key.of(row.data)), reverse=True)[:count]
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return OrderWrites(self._book, writes).send()
+        return OrderWrites(self._reader, writes).send()
 
     def _touched(self, since: str, cursor: str | None) -> tuple[dict[Key, int], str | None]:
         """Open orders come first: one that is delivered meanwhile is then among the movements."""
         ways = [changed_since(cursor) or ([where("data_documento", ">=", since)] if since else []), []]
-        sheets = list(self.search.sheets(ORDERS, IDENTITY, ways))
-        headers = [h for sheet in sheets for h in sheet.records if text_of(h, "data_documento") >= since]
+        pages = list(self.search.pages(ORDERS, IDENTITY, ways))
+        headers = [h for list_page in pages for h in list_page.records if text_of(h, "data_documento") >= since]
         first = year_of(since) or self.session.now.year - YEARS_WITHOUT_SINCE
         if cursor:
             first = max(first, year_of(cursor[:8]) - 1)  # last year's invoices are still edited; a sweep reads all
-        deliveries = self._book.movements.deliveries(self._book.years_from(first), ways)
+        deliveries = self._reader.movements.deliveries(self._reader.years_from(first), ways)
         touched = _earliest_years(headers, (d for d in deliveries if d.latest_order_date >= since))
-        return touched, cursor_at(sheets[0].clock, self.settings)
+        return touched, cursor_at(pages[0].clock, self.settings)
 
     def _merged_away(self, resource: Resource, keys: Collection[Key], first_year: int) -> list[Row]:
         """A filter may test only the first of the orders that one movement was made from."""
-        return self._book.orders(resource, keys, self._book.years_from(first_year), unfiltered=True)
+        return self._reader.orders(resource, keys, self._reader.years_from(first_year), unfiltered=True)
 
 
 def _earliest_years(headers: Iterable[Native], deliveries: Iterable[Delivery]) -> dict[Key, int]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 from syncd.connectors.mexal.api.values import text_of, year_of
 from syncd.model.errors import BadReply
 from syncd.model.reference import PATTERN
-from syncd.model.rows import Native
+from syncd.model.rows import Native, Write
 
 ORDERS = "documenti/ordini-clienti"
 MOVEMENTS = "documenti/movimenti-magazzino"
@@ -105,6 +105,11 @@ def by_document(rows: Iterable[Native]) -> dict[DocumentId, list[Native]]:
     for row in rows:
         grouped[DocumentId.of(row)].append(row)
     return dict(grouped)
+
+
+def marker_of(write: Write) -> str:
+    """Our reference for this write, or "" if it has none."""
+    return text_of(write.data, "marker") or write.reference or ""
 
 
 def split_note(record: Native) -> tuple[str, str]:

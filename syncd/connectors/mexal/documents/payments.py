@@ -20,7 +20,16 @@ from syncd.connectors.mexal.api.values import DAY, text_of, tidy, wire_number, w
 from syncd.connectors.mexal.documents import lines
 from syncd.connectors.mexal.documents.instalments import SALES_INVOICE, Instalment, Schedule, ScheduleEntry
 from syncd.connectors.mexal.documents.lines import ROW_FIELDS
-from syncd.connectors.mexal.documents.parts import MOVEMENTS, ORDERS, Document, DocumentId, Key, as_columns, rows_of
+from syncd.connectors.mexal.documents.parts import (
+    MOVEMENTS,
+    ORDERS,
+    Document,
+    DocumentId,
+    Key,
+    as_columns,
+    marker_of,
+    rows_of,
+)
 from syncd.connectors.mexal.documents.reading import OrderReader
 from syncd.connectors.mexal.documents.rows import Sale, header_fields
 from syncd.model.errors import Rejected, SyncdError
@@ -35,12 +44,12 @@ _INVOICES = Resource(MOVEMENTS, frozenset({"acconto_pagato", "total", "gross"}))
 
 
 class Payments(Handler):
-    def __init__(self, book: OrderReader, gate: Gate) -> None:
-        super().__init__(book.session, book.search)
-        self._book = book
+    def __init__(self, reader: OrderReader, gate: Gate) -> None:
+        super().__init__(reader.session, reader.search)
+        self._reader = reader
         self._gate = gate
-        self._schedule = Schedule(book.session, book.search)
-        self._prepayments = _Prepayments(book, gate)
+        self._schedule = Schedule(reader.session, reader.search)
+        self._prepayments = _Prepayments(reader, gate)
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         poll = self._schedule.poll(cursor)
@@ -63,11 +72,11 @@ class Payments(Handler):
 
     def _rows(self, entries: list[ScheduleEntry], others: list[ScheduleEntry] | None) -> list[Row]:
         """Also for the other invoices of the same orders, one of which may settle its order only now."""
-        orders = _orders_of(self._book, entries)
+        orders = _orders_of(self._reader, entries)
         siblings = self._siblings(entries, orders, others)
         entries = entries + siblings
-        orders |= _orders_of(self._book, siblings)
-        prepaid, today = _deducted_prepayments(self._book, entries), self._schedule.today
+        orders |= _orders_of(self._reader, siblings)
+        prepaid, today = _deducted_prepayments(self._reader, entries), self._schedule.today
         entries = [_with_prepayment(entry, prepaid.get(entry.invoice)) for entry in entries]
         by_invoice = {str(entry.invoice): entry for entry in entries}
         settling = {_settling(order, by_invoice, today) for order in orders.values()}
@@ -105,12 +114,12 @@ class Payments(Handler):
 
     def _first_seen(self, paid: Sequence[tuple[ScheduleEntry, Instalment]]) -> dict[str, str]:
         """The stamp moves with every later instalment, and the date of a payment must not."""
-        volumes: dict[str, dict[str, str]] = defaultdict(dict)
+        blocks: dict[str, dict[str, str]] = defaultdict(dict)
         for entry, instalment in paid:
             name = f"paid {self.settings.dataset} {entry.invoice.year} {entry.invoice.key.numero // 500}"
-            volumes[name][_instalment_id(entry, instalment)] = _day_paid(entry, instalment)
+            blocks[name][_instalment_id(entry, instalment)] = _day_paid(entry, instalment)
         days: dict[str, str] = {}
-        for name, seen in volumes.items():
+        for name, seen in blocks.items():
             known = self._gate.recall(name) or {}
             if seen.keys() - known.keys():
                 self._gate.remember(name, seen | known)
@@ -119,10 +128,10 @@ class Payments(Handler):
 
 
 class _Prepayments:
-    def __init__(self, book: OrderReader, gate: Gate) -> None:
-        self._book = book
+    def __init__(self, reader: OrderReader, gate: Gate) -> None:
+        self._reader = reader
         self._gate = gate
-        self._session = book.session
+        self._session = reader.session
 
     def find(self, creates: Sequence[Write]) -> list[Row]:
         return self.fetch({_prepayment_id(write) for write in creates if not _obstacle(write)})
@@ -169,29 +178,29 @@ class _Prepayments:
 
     def _read(self, id: DocumentId) -> Native | None:
         with nothing_stored():
-            return self._book.whole(id)
+            return self._reader.whole(id)
 
     def _text(self, payment: Write) -> str:
         day = wire_text("date", payment.data.get("date")).replace("-", "") or self._session.now.strftime(DAY)
-        return f"<{_marker(payment)}> prepaid {Decimal(_amount(payment)):f} on {day}"
+        return f"<{marker_of(payment)}> prepaid {Decimal(_amount(payment)):f} on {day}"
 
     def _put(self, id: DocumentId, order: Native, amount: Decimal | int, texts: list[str]) -> None:
         rows = [lines.kept(row) for row in rows_of(order, lines.ROW_FIELDS)]
         rows += [{"id_riga": 0, "tp_riga": "D", "descr_riga": text} for text in texts]
         header = id.key._asdict() | {name: order.get(name) for name in ("cod_conto", "data_ult_mod")}
         header["acconto_pagato"] = (order.get("acconto_pagato") or 0) + amount
-        layout = self._book.layout
+        layout = self._reader.layout
         self._session.put(f"{ORDERS}/{id.key}", layout.encode(header) | as_columns(rows, layout.scalar), id.year)
 
     def _proofs_for(self, orders: set[DocumentId]) -> list[Row]:
         """Orders come first: a row that is delivered meanwhile is then among the movements."""
         if not orders:
             return []
-        documents = list(zip(orders, in_parallel(self._book.whole, orders), strict=True))
-        years = self._book.years_from(*sorted(id.year for id in orders))
-        deliveries = self._book.movements.of_orders(years, [id.key.numero for id in orders])
+        documents = list(zip(orders, in_parallel(self._reader.whole, orders), strict=True))
+        years = self._reader.years_from(*sorted(id.year for id in orders))
+        deliveries = self._reader.movements.of_orders(years, [id.key.numero for id in orders])
         later = [(id, delivery.id) for delivery in deliveries for id in orders if id.key == delivery.order]
-        documents += in_parallel(lambda pair: (pair[0], self._book.movements.whole(pair[1])), later)
+        documents += in_parallel(lambda pair: (pair[0], self._reader.movements.whole(pair[1])), later)
         return list({row.id: row for id, document in documents for row in _proofs(id, document or {})}.values())
 
     def _remember(self, rows: Iterable[Row]) -> None:
@@ -255,12 +264,8 @@ def _proof(order: DocumentId, document: Native, text: str) -> Row | None:
     return Row(f"{order} {marker}", {**data, "amount": tidy(Decimal(found[2]))}, incidental=True)
 
 
-def _marker(write: Write) -> str:
-    return text_of(write.data, "marker") or write.reference or ""
-
-
 def _prepayment_id(write: Write) -> str:
-    return f"{text_of(write.data, 'order')} {_marker(write)}"
+    return f"{text_of(write.data, 'order')} {marker_of(write)}"
 
 
 def _amount(write: Write) -> Decimal | int:
@@ -271,7 +276,7 @@ def _obstacle(write: Write) -> str | None:
     """Why it cannot be a prepayment at all."""
     if not write.data.get("order"):
         return "it is for no order"
-    if not _marker(write):
+    if not marker_of(write):
         return "the mapping gives payments no `reference`"
     return "it is a refund" if _amount(write) <= 0 else None
 
@@ -290,35 +295,35 @@ def _by_hand(write: Write, cause: str) -> Refused:
     return Refused(f"{cause}, so it must be booked by hand: {_amount(write):.2f} on account {account}.{doubt}")
 
 
-def _orders_of(book: OrderReader, entries: Sequence[ScheduleEntry]) -> dict[DocumentId, Row]:
+def _orders_of(reader: OrderReader, entries: Sequence[ScheduleEntry]) -> dict[DocumentId, Row]:
     """For each invoice that was made from exactly one order."""
     if not entries:
         return {}
     accounts = {entry.invoice: entry.account for entry in entries}
     keys: dict[DocumentId, set[Key]] = defaultdict(set)
     years = sorted({id.year for id in accounts})
-    for delivery in book.movements.deliveries(years, _invoice_filters(entries)):
+    for delivery in reader.movements.deliveries(years, _invoice_filters(entries)):
         if accounts.get(delivery.id) == text_of(delivery.header, "cod_conto"):
             keys[delivery.id].add(delivery.order)
     single = {key for named in keys.values() if len(named) == 1 for key in named}
     found = defaultdict(list)
-    for order in book.orders(Resource(ORDERS), single, book.years_from(years[0] - 1)):
+    for order in reader.orders(Resource(ORDERS), single, reader.years_from(years[0] - 1)):
         for invoice in order.data["invoices"]:
             found[invoice].append(order)
     return {id: found[str(id)][0] for id, named in keys.items() if len(named) == len(found[str(id)]) == 1}
 
 
-def _deducted_prepayments(book: OrderReader, entries: Sequence[ScheduleEntry]) -> dict[DocumentId, Decimal | int]:
+def _deducted_prepayments(reader: OrderReader, entries: Sequence[ScheduleEntry]) -> dict[DocumentId, Decimal | int]:
     """The prepayment of each invoice whose instalments are nearer to its total without it than with it."""
     if not entries:
         return {}
     due = {entry.invoice: sum(i.amount for i in entry.instalments) for entry in entries}
-    headers = book.movements.headers({id.year for id in due}, _invoice_filters(entries), header_fields(_INVOICES))
+    headers = reader.movements.headers({id.year for id in due}, _invoice_filters(entries), header_fields(_INVOICES))
     prepaid = {id: header for id, header in headers.items() if id in due and header.get("acconto_pagato")}
-    rows = book.movements.rows_by_id(prepaid, ROW_FIELDS)
+    rows = reader.movements.rows_by_id(prepaid, ROW_FIELDS)
     invoices = [Sale(id, header, Document(MOVEMENTS, id, header, rows[id]), header) for id, header in prepaid.items()]
     deducted = {}
-    for id, invoice in zip(prepaid, book.presentation.rows(_INVOICES, invoices), strict=True):
+    for id, invoice in zip(prepaid, reader.row_builder.rows(_INVOICES, invoices), strict=True):
         gross, prepayment = invoice.data["gross"], invoice.data["acconto_pagato"]
         if gross is not None and gross - due[id] > _margin(invoice, prepayment):
             deducted[id] = prepayment

@@ -11,7 +11,16 @@ from itertools import product
 from typing import Literal, NamedTuple
 
 from syncd.connectors.mexal.api.values import nearest_discount, tidy
-from syncd.connectors.mexal.documents.totals import CENT, Bill, Number, Rounding, Totals, amount, cents, rounding_limit
+from syncd.connectors.mexal.documents.totals import (
+    CENT,
+    Formula,
+    Number,
+    Rounding,
+    Totals,
+    amount,
+    cents,
+    rounding_limit,
+)
 from syncd.model.rows import Native
 
 _MOST_QUOTES = 4
@@ -51,33 +60,33 @@ class Balancer:
         """Each row with a price and a discount that Mexal can store, and with the same amount in cents."""
         return [row if at in self.fixed else self._spelt(row) for at, row in enumerate(rows)]
 
-    def balanced(self, rows: list[Native], bill: Bill, target: Target) -> list[Native]:
+    def balanced(self, rows: list[Native], formula: Formula, target: Target) -> list[Native]:
         """Moves the last cents into one row, or two. If VAT rounding skips the target, the total ends next to it."""
-        best, missed = rows, abs(target.missed_by(bill.totals(rows)))
-        for amounts in self._trials(rows, bill, target) if missed else ():
-            if abs(target.missed_by(bill.totals(_worth(rows, amounts)))) < missed:
+        best, missed = rows, abs(target.missed_by(formula.totals(rows)))
+        for amounts in self._trials(rows, formula, target) if missed else ():
+            if abs(target.missed_by(formula.totals(_worth(rows, amounts)))) < missed:
                 trial = [
                     self._coming_to(row, amounts[at]) or row if at in amounts else row for at, row in enumerate(rows)
                 ]
-                if (off := abs(target.missed_by(bill.totals(trial)))) < missed:
+                if (off := abs(target.missed_by(formula.totals(trial)))) < missed:
                     best, missed = trial, off
             if not missed:
                 break
         return best
 
-    def _trials(self, rows: list[Native], bill: Bill, target: Target) -> Iterator[dict[int, Decimal]]:
+    def _trials(self, rows: list[Native], formula: Formula, target: Target) -> Iterator[dict[int, Decimal]]:
         """New amounts by position: for one row alone, and then with a cent more or less in a row of another rate."""
         free = self._free(rows)
         pairs = [(at, other) for at in free for other in free if rows[at]["vat_rate"] != rows[other]["vat_rate"]]
         starts: list[tuple[int, dict[int, Decimal]]] = [(at, {}) for at in free]
         starts += [(at, {other: amount(rows[other]) + step}) for at, other in pairs for step in (CENT, -CENT)]
         for at, given in starts:
-            now, gap = amount(rows[at]), target.missed_by(bill.totals(_worth(rows, given)))
+            now, gap = amount(rows[at]), target.missed_by(formula.totals(_worth(rows, given)))
             weight = Decimal(100 + rows[at]["vat_rate"]) / 100
             if target.name == "gross":
-                needed = now - (gap if bill.includes_vat else gap / weight)
+                needed = now - (gap if formula.includes_vat else gap / weight)
             else:
-                needed = now - gap * (weight if bill.includes_vat else 1)
+                needed = now - gap * (weight if formula.includes_vat else 1)
             for value in (*(cents(needed) + step for step in _NEARBY), needed, needed - CENT / 3, needed + CENT / 3):
                 if value > 0:
                     yield given | {at: value}
@@ -119,7 +128,7 @@ class Pricing:
     goods: list[Native]
     charges: Mapping[str, Number]  # net
     charge_row: Callable[[str, Number | None], Native | None]  # a charge's row at a rate, if it has an article
-    bill: Bill  # our first guess at the ERP's arithmetic
+    formula: Formula  # our first guess at the ERP's arithmetic
     balancer: Balancer
     fixed_header: dict[str, Number] | None  # its charges as they stand, once they have gone out with a delivery
 
@@ -145,21 +154,23 @@ class Pricing:
 
         A larger gap is left as it is, for a person to see.
         """
-        placed = self._placed(rates, self.bill)
+        placed = self._placed(rates, self.formula)
         # A charge that has gone out cannot be sized to our guess at its VAT, so every guess is tried.
-        bills = _with_charge(self.bill, placed).variants() if self.fixed_header else [_with_charge(self.bill, placed)]
-        near = ((t, bill) for t in targets for bill in bills if _within_rounding(placed.rows, bill, t))
-        target, bill = next(near, (None, self.bill))
+        formulas = (
+            _with_charge(self.formula, placed).variants() if self.fixed_header else [_with_charge(self.formula, placed)]
+        )
+        near = ((t, formula) for t in targets for formula in formulas if _within_rounding(placed.rows, formula, t))
+        target, formula = next(near, (None, self.formula))
         if not target:
             return placed._replace(rows=self.balancer.spelt(placed.rows)), None
-        first = self._balanced(rates, bill, target)
+        first = self._balanced(rates, formula, target)
         trial: Priced | None = first
         quoted: list[tuple[Priced, Totals]] = []
         while trial and len(quoted) < _MOST_QUOTES and (own := quote(trial)):
             quoted.append((trial, own))
             trial = next(self._retries(rates, target, quoted), None) if target.missed_by(own) else None
         if not quoted:
-            return first, target.missed_by(_with_charge(bill, first).totals(first.rows))
+            return first, target.missed_by(_with_charge(formula, first).totals(first.rows))
         best, own = min(quoted, key=lambda pair: abs(target.missed_by(pair[1])))
         return best._replace(own=own), target.missed_by(own)
 
@@ -167,25 +178,25 @@ class Pricing:
         """Balances again by the guesses that best explain what Mexal has answered so far."""
         last, own = quoted[-1]
         misfits = {
-            bill: sum(_with_charge(bill, trial).totals(trial.rows).distance(totals) for trial, totals in quoted)
-            for bill in _with_charge(self.bill, last).variants()
+            formula: sum(_with_charge(formula, trial).totals(trial.rows).distance(totals) for trial, totals in quoted)
+            for formula in _with_charge(self.formula, last).variants()
         }
         least = min(misfits.values())
         if least > rounding_limit(last.rows) * len(quoted):
             return  # it is no matter of VAT or rounding, but of payment terms or the like
-        for bill in (bill for bill, misfit in misfits.items() if misfit == least):
-            unexplained = target.missed_by(own) - target.missed_by(_with_charge(bill, last).totals(last.rows))
+        for formula in (formula for formula, misfit in misfits.items() if misfit == least):
+            unexplained = target.missed_by(own) - target.missed_by(_with_charge(formula, last).totals(last.rows))
             aim = target._replace(value=target.value - unexplained)
-            trial = self._balanced(rates, bill, aim)
-            is_nearer = abs(aim.missed_by(_with_charge(bill, trial).totals(trial.rows))) < abs(target.missed_by(own))
+            trial = self._balanced(rates, formula, aim)
+            is_nearer = abs(aim.missed_by(_with_charge(formula, trial).totals(trial.rows))) < abs(target.missed_by(own))
             if is_nearer and all(trial != earlier for earlier, _ in quoted):
                 yield trial
 
     def _fits(self, rates: Rates, gross: Target) -> bool:
-        placed = self._placed(rates, self.bill)
-        return _within_rounding(placed.rows, _with_charge(self.bill, placed), gross)
+        placed = self._placed(rates, self.formula)
+        return _within_rounding(placed.rows, _with_charge(self.formula, placed), gross)
 
-    def _placed(self, rates: Rates, bill: Bill) -> Priced:
+    def _placed(self, rates: Rates, formula: Formula) -> Priced:
         """The header's charge has no rate of its own, so it is sized to come to the gross that was charged for it.
 
         Shipping of 5.00 at 22% on goods at 10% becomes 5.55, which Mexal taxes at 10% to the same 6.10.
@@ -194,17 +205,17 @@ class Pricing:
         rows = self.goods + [row for row in own_rows.values() if row]
         if self.fixed_header is not None:
             return Priced(rows, self.fixed_header)
-        borne, header = bill.charge_rate(rows), {}
+        borne, header = formula.charge_rate(rows), {}
         for name in (name for name, row in own_rows.items() if not row):
             rate = rates.get(name)
             gross = Decimal(self.charges[name]) * (100 + (borne if rate is None else rate)) / 100
-            header[name] = cents(gross if bill.includes_vat else gross * 100 / (100 + borne))
+            header[name] = cents(gross if formula.includes_vat else gross * 100 / (100 + borne))
         return Priced(rows, header)
 
-    def _balanced(self, rates: Rates, bill: Bill, target: Target) -> Priced:
-        placed = self._placed(rates, bill)
+    def _balanced(self, rates: Rates, formula: Formula, target: Target) -> Priced:
+        placed = self._placed(rates, formula)
         rows = self.balancer.spelt(placed.rows)
-        if not _within_rounding(placed.rows, _with_charge(bill, placed), target):
+        if not _within_rounding(placed.rows, _with_charge(formula, placed), target):
             return placed._replace(rows=rows)
         headers = [placed.header]
         if placed.header and self.fixed_header is None:
@@ -212,7 +223,7 @@ class Pricing:
             headers += [placed.header | {name: value + step * CENT} for step in (-1, 1, -2, 2) if value > 2 * CENT]
         trials = []
         for header in headers:
-            charged = replace(bill, charge=sum(header.values()))
+            charged = replace(formula, charge=sum(header.values()))
             trial = Priced(self.balancer.balanced(rows, charged, target), header)
             trials.append((abs(target.missed_by(charged.totals(trial.rows))), trial))
             if not trials[-1][0]:
@@ -220,12 +231,12 @@ class Pricing:
         return min(trials, key=lambda pair: pair[0])[1]
 
 
-def _with_charge(bill: Bill, priced: Priced) -> Bill:
-    return replace(bill, charge=sum(priced.header.values()))
+def _with_charge(formula: Formula, priced: Priced) -> Formula:
+    return replace(formula, charge=sum(priced.header.values()))
 
 
-def _within_rounding(rows: Sequence[Native], bill: Bill, target: Target) -> bool:
-    return abs(target.missed_by(replace(bill, rounding=Rounding.ONCE).totals(rows))) <= rounding_limit(rows)
+def _within_rounding(rows: Sequence[Native], formula: Formula, target: Target) -> bool:
+    return abs(target.missed_by(replace(formula, rounding=Rounding.ONCE).totals(rows))) <= rounding_limit(rows)
 
 
 def _priced(row: Native, price: Number, percent: Number) -> Native:

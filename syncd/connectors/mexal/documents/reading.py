@@ -53,7 +53,7 @@ class _Order:
     deliveries: list[Delivery] = field(default_factory=list)
 
     @property
-    def heir(self) -> Delivery:
+    def main_delivery(self) -> Delivery:
         """The delivery whose header is likeliest to be the order's own."""
         return min(self.deliveries, key=lambda delivery: (delivery.has_other_orders, delivery.position != 1))
 
@@ -74,25 +74,25 @@ class OrderHistory:
     def __init__(self, gate: Gate, dataset: str) -> None:
         self._gate = gate
         self._dataset = dataset
-        self._volumes: dict[str, dict[str, dict[str, list[Any]]]] = {}
+        self._blocks: dict[str, dict[str, dict[str, list[Any]]]] = {}
         self._changed: set[str] = set()
 
     def years(self, key: Key) -> Mapping[int, KnownOrder]:
-        return {int(year): KnownOrder(*entry[:3]) for year, entry in self._volume(key).get(str(key.numero), {}).items()}
+        return {int(year): KnownOrder(*entry[:3]) for year, entry in self._block(key).get(str(key.numero), {}).items()}
 
     def enter(self, id: DocumentId, entry: KnownOrder) -> None:
         self._store(id, [*entry, self.remembered(id)])
 
     def remembered(self, id: DocumentId) -> Native | None:
         """See `Sale.remembered`. An entry of an earlier release has only three parts."""
-        stored = self._volume(id.key).get(str(id.key.numero), {}).get(str(id.year))
+        stored = self._block(id.key).get(str(id.key.numero), {}).get(str(id.year))
         return {} if stored is None else stored[3] if len(stored) > 3 else None
 
     def keep(self, id: DocumentId, remembered: Native | None) -> None:
         self._store(id, [*self.years(id.key)[id.year], remembered])
 
     def identify(self, delivery: Delivery) -> DocumentId:
-        """The order that was delivered, which is in the register from now on."""
+        """The order that was delivered, which is in the history from now on."""
         known = self.years(delivery.order)
         seen = KnownOrder(delivery.latest_order_date, text_of(delivery.header, "cod_conto"), delivery.marker)
         if not delivery.order_date:
@@ -108,20 +108,20 @@ class OrderHistory:
 
     def save(self) -> None:
         for name in self._changed:
-            self._gate.remember(name, self._volumes[name])
+            self._gate.remember(name, self._blocks[name])
         self._changed.clear()
 
     def _store(self, id: DocumentId, parts: list[Any]) -> None:
-        years = self._volume(id.key).setdefault(str(id.key.numero), {})
+        years = self._block(id.key).setdefault(str(id.key.numero), {})
         if years.get(str(id.year)) != parts:
             years[str(id.year)] = parts
             self._changed.add(self._name(id.key))
 
-    def _volume(self, key: Key) -> dict[str, dict[str, list[Any]]]:
+    def _block(self, key: Key) -> dict[str, dict[str, list[Any]]]:
         name = self._name(key)
-        if name not in self._volumes:
-            self._volumes[name] = self._gate.recall(name) or {}
-        return self._volumes[name]
+        if name not in self._blocks:
+            self._blocks[name] = self._gate.recall(name) or {}
+        return self._blocks[name]
 
     def _name(self, key: Key) -> str:
         return f"orders {self._dataset} {key.sigla}+{key.serie} {key.numero // _NUMBERS_IN_A_BLOCK}"
@@ -136,9 +136,9 @@ class OrderReader:
         self.movements = Movements(session, search)
         self.company = company
         self.own_totals = OwnTotals(session, gate)
-        self.presentation = RowBuilder(session.settings, search, company, self.own_totals)
+        self.row_builder = RowBuilder(session.settings, search, company, self.own_totals)
 
-    def register(self) -> OrderHistory:
+    def history(self) -> OrderHistory:
         return OrderHistory(self._gate, self.session.settings.dataset)
 
     def years_from(self, first: int, *others: int) -> range:
@@ -154,12 +154,12 @@ class OrderReader:
                 sales += found
         if pending:
             raise NotSent(f"order {min(pending)} kept changing while it was read. It will be read again.")
-        rows = self.presentation.rows(resource, sales)
-        register = self.register()
+        rows = self.row_builder.rows(resource, sales)
+        history = self.history()
         for sale in sales:
-            if sale.id.year in register.years(sale.id.key) and not resource.fields.isdisjoint(CONTENT):
-                register.keep(sale.id, sale.remembered)
-        register.save()
+            if sale.id.year in history.years(sale.id.key) and not resource.fields.isdisjoint(CONTENT):
+                history.keep(sale.id, sale.remembered)
+        history.save()
         return rows
 
     def whole(self, id: DocumentId) -> Native | None:
@@ -183,14 +183,14 @@ class OrderReader:
         after = self._deliveries(keys, years, fields, unfiltered)
         torn = {order for order, *_ in _versions(before) ^ _versions(after)}
 
-        register = self.register()
+        history = self.history()
         for id, order in orders.items():
-            register.enter(id, KnownOrder.of(order.header or {}))
+            history.enter(id, KnownOrder.of(order.header or {}))
         for delivery in sorted(before, key=lambda delivery: not delivery.order_date):  # the certain ones first
-            orders[register.identify(delivery)].deliveries.append(delivery)
-        register.save()
+            orders[history.identify(delivery)].deliveries.append(delivery)
+        history.save()
         sales = [
-            _sale(resource, id, order, register, moved)
+            _sale(resource, id, order, history, moved)
             for id, order in sorted(orders.items(), key=lambda item: item[0])
             if id.key not in torn and id.year >= years[0]
         ]
@@ -245,11 +245,11 @@ def _charged(order: _Order, remembered: Native | None) -> Native:
 
 
 def _sale(
-    resource: Resource, id: DocumentId, order: _Order, register: OrderHistory, moved: dict[DocumentId, list[Native]]
+    resource: Resource, id: DocumentId, order: _Order, history: OrderHistory, moved: dict[DocumentId, list[Native]]
 ) -> Sale:
-    entry, remembered = register.years(id.key)[id.year], register.remembered(id)
+    entry, remembered = history.years(id.key)[id.year], history.remembered(id)
     charged = _charged(order, remembered)
-    header = order.header or order.heir.header | id.key._asdict() | {"data_documento": entry.date}
+    header = order.header or order.main_delivery.header | id.key._asdict() | {"data_documento": entry.date}
     parts = delivered_rows(order.deliveries, moved)
     refunded = [row for part in parts for row in part if quantity_of(row) < 0]
     delivered = [[row for row in part if quantity_of(row) >= 0] for part in parts]
@@ -291,7 +291,7 @@ def _on_deliveries(order: _Order, refunded: list[Native]) -> Iterator[Remark]:
         goods = ", ".join(f"{-quantity_of(row)} of {article_of(row)}" for row in refunded)
         cause = f"a movement with a negative quantita takes back {goods}. Enter the refund in the other system by hand."
         yield Remark("refund", cause, "lists")
-    if not order.header and order.heir.position != 1:  # the header is that of another order
+    if not order.header and order.main_delivery.position != 1:  # the header is that of another order
         yield Remark("id_ind_sped", "", "notes", withholds=(*ADDRESS, "nota"))
 
 

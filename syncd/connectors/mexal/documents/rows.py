@@ -18,7 +18,7 @@ from syncd.connectors.mexal.documents.totals import (
     CHARGES,
     RATES,
     WITH_VAT,
-    Bill,
+    Formula,
     OwnTotals,
     Rounding,
     Totals,
@@ -65,7 +65,7 @@ class Sale:
     delivered: list[list[Native]] = field(default_factory=list)  # the order's rows in each of its deliveries
     movements: list[Document] = field(default_factory=list)  # the deliveries that hold nothing else
     remarks: list[Remark] = field(default_factory=list)
-    # What deliveries would lose of an order, which `Presentation.rows` keeps current: its "totals" and their
+    # What deliveries would lose of an order, which `RowBuilder.rows` keeps current: its "totals" and their
     # "basis" in goods and shipping, the header that "charged" the shipping, and the "terms" of its lines in sequence.
     # None for an order that an earlier release has read.
     remembered: Native | None = field(default_factory=dict)
@@ -102,7 +102,7 @@ class RowBuilder:
         self._search = search
         self._company = company
         self._own_totals = own_totals
-        self.tariffs = CompanyTables(settings, search)
+        self.tables = CompanyTables(settings, search)
 
     def rows(self, resource: Resource, sales: Sequence[Sale]) -> list[Row]:
         """Nothing is looked up for a resource that maps neither lines nor totals."""
@@ -158,7 +158,7 @@ class RowBuilder:
     def _in_units(self, rows: Sequence[Native], types: Mapping[str, str]) -> list[Native]:
         typed = ((row, types.get(lines.article_of(row), "")) for row in rows if lines.is_line(row))
         return [
-            lines.in_units(row, kind) | {"vat_rate": self.tariffs.rate(row.get("cod_iva"))}
+            lines.in_units(row, kind) | {"vat_rate": self.tables.rate(row.get("cod_iva"))}
             for row, kind in typed
             if kind not in lines.TEXT_TYPES
         ]
@@ -173,28 +173,28 @@ class RowBuilder:
             price = without_vat(price, line["vat_rate"])
         return line | {"net_price": price, "charge": charge}
 
-    def _bill(self, id: DocumentId, header: Native, rows: Sequence[Native]) -> Bill:
+    def _bill(self, id: DocumentId, header: Native, rows: Sequence[Native]) -> Formula:
         rate = self._settings.shipping_vat_rate
-        bill = Bill(id.key.sigla in WITH_VAT, 0, "shared" if rate is None else rate)
-        return replace(bill, charge=charge_of(header, rows, bill))
+        formula = Formula(id.key.sigla in WITH_VAT, 0, "shared" if rate is None else rate)
+        return replace(formula, charge=charge_of(header, rows, formula))
 
     def _money(
         self, sale: Sale, merged: list[Native], types: Mapping[str, str], own: Mapping[DocumentId, Totals]
     ) -> Native:
         if not is_computable(merged):
             return dict.fromkeys(CONTENT) | {"lines": merged}
-        bill = self._bill(sale.id, sale.charged, merged)
+        formula = self._bill(sale.id, sale.charged, merged)
         if sale.delivered and (shown := next(self._shown_by_documents(sale, types, own), None)):
-            bill = replace(bill, charge_vat=shown.charge_vat)
-            bill = replace(bill, charge=charge_of(sale.charged, merged, bill))
-        totals = _totals(sale, merged, bill, own)
-        bill = bill.explaining(merged, totals) or bill
-        charges = charges_on(sale.charged, merged, bill)
+            formula = replace(formula, charge_vat=shown.charge_vat)
+            formula = replace(formula, charge=charge_of(sale.charged, merged, formula))
+        totals = _totals(sale, merged, formula, own)
+        formula = formula.explaining(merged, totals) or formula
+        charges = charges_on(sale.charged, merged, formula)
         return charges | {"lines": merged, "total": totals.net, "gross": totals.gross}
 
     def _shown_by_documents(
         self, sale: Sale, types: Mapping[str, str], own: Mapping[DocumentId, Totals]
-    ) -> Iterator[Bill]:
+    ) -> Iterator[Formula]:
         """An order in parts has no total of its own, but the part that bears its shipping shows how that is taxed."""
         for document in sale.documents:
             rows = list(filter(lines.is_open, self._in_units(document.rows, types)))
@@ -216,12 +216,12 @@ class RowBuilder:
             readings = [(header, rows), (header, typed)]
             if sale.delivered:
                 readings += [({}, rows), *([(sale.charged, merged)] if document is sale.entered else [])]
-            bills = (
+            formulas = (
                 (self._bill(document.id, charged, part), part) for charged, part in readings if is_computable(part)
             )
-            if any(bill.explaining(part, own[document.id]) for bill, part in bills):
+            if any(formula.explaining(part, own[document.id]) for formula, part in formulas):
                 continue
-            effect = self.tariffs.effect_of_terms(header.get("id_pagamento"))
+            effect = self.tables.effect_of_terms(header.get("id_pagamento"))
             if effect != "charges" or document is sale.entered:
                 ours = self._bill(document.id, header, rows).totals(rows)
                 yield _remark_on_total(document, ours, own[document.id], effect)
@@ -263,27 +263,29 @@ class RowBuilder:
         return min(names)[2] if names else None
 
 
-def _totals(sale: Sale, merged: list[Native], bill: Bill, own: Mapping[DocumentId, Totals]) -> Totals:
+def _totals(sale: Sale, merged: list[Native], formula: Formula, own: Mapping[DocumentId, Totals]) -> Totals:
     """Mexal's own. Each delivery is rounded by itself, so an order keeps the totals that it had before the first."""
     whole = sale.documents[0].id if len(sale.documents) == 1 and len(sale.delivered) == len(sale.movements) else None
     stated = own.get(whole) if whole else None
     has_cancelled_rows = sale.entered and any(row.get("tipo_stato_riga") == "N" for row in sale.entered.rows)
-    if stated and has_cancelled_rows and not bill.explaining(merged, stated):
+    if stated and has_cancelled_rows and not formula.explaining(merged, stated):
         stated = None  # Mexal may count them or not, and a cancelled order keeps its lines
     if sale.remembered is None and not sale.data.get("marker"):
-        released = replace(bill, rounding=Rounding.ONCE).totals(merged)
+        released = replace(formula, rounding=Rounding.ONCE).totals(merged)
         if not stated or stated.distance(released) <= rounding_limit(merged):
             return released  # a cent's difference would be sent on as an edit of every old order
-    basis = [*Bill(bill.includes_vat).totals(merged), bill.charge]
+    basis = [*Formula(formula.includes_vat).totals(merged), formula.charge]
     if not sale.delivered and sale.data.get("status") != "cancelled":
-        totals = stated or bill.totals(merged)
+        totals = stated or formula.totals(merged)
         sale.remembered = {"totals": list(totals), "basis": basis}
         return totals
     remembered = sale.remembered or {}
     before = Totals(*remembered["totals"]) if remembered.get("totals") else None
     if before and remembered.get("basis") == basis:
         return before  # even if the rows do not explain it, or a gap from payment terms would vanish with a delivery
-    return next((known for known in (before, stated) if known and bill.explaining(merged, known)), bill.totals(merged))
+    return next(
+        (known for known in (before, stated) if known and formula.explaining(merged, known)), formula.totals(merged)
+    )
 
 
 def _remember_terms(sale: Sale, merged: list[Native]) -> None:

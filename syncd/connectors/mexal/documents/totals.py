@@ -1,7 +1,7 @@
 """What a document comes to, with its shipping and fee: by our arithmetic, and by Mexal's own answer.
 
 The vendor does not say where the ERP rounds, nor can the API tell which VAT it puts on the header's shipping. So a
-`Bill` is one guess at both, and the ERP's own totals show which guess is right.
+`Formula` is one guess at both, and the ERP's own totals show which guess is right.
 
 Shipping and fee each have a row where a setting names an article for them. Otherwise they share the header's charge.
 """
@@ -68,7 +68,7 @@ class Rounding(Enum):
 
 
 @dataclass(frozen=True)
-class Bill:
+class Formula:
     """All but the rows that a total depends on. Each row has `quantita`, `prezzo`, `sconto` and `vat_rate`."""
 
     includes_vat: bool  # in the rows' prices and in the charge
@@ -105,7 +105,7 @@ class Bill:
         return Decimal(gross) * 100 / net - 100
 
     def variants(self) -> list[Self]:
-        """This bill first, and then every other guess."""
+        """This formula first, and then every other guess."""
         rules: list[Number | Literal["shared", "highest"]] = [self.charge_vat]
         if self.charge:
             rules += ["shared", "highest", *_ITALIAN_RATES]
@@ -114,8 +114,10 @@ class Bill:
 
     def explaining(self, rows: Sequence[Native], own: Totals) -> Self | None:
         """The guess by which the rows come to the ERP's own totals, give or take rounding. None if there is none."""
-        bills = (bill for bill in self.variants() if bill.rounding is self.rounding)
-        return next((bill for bill in bills if bill.totals(rows).distance(own) <= rounding_limit(rows)), None)
+        formulas = (formula for formula in self.variants() if formula.rounding is self.rounding)
+        return next(
+            (formula for formula in formulas if formula.totals(rows).distance(own) <= rounding_limit(rows)), None
+        )
 
     def _rounded(self, value: Decimal) -> Decimal:
         return value if self.rounding is Rounding.ONCE else Decimal(cents(value))
@@ -152,15 +154,15 @@ def is_percentage(header: Native) -> bool:
     return text_of(header, "tp_spese_sped") != "V"
 
 
-def charge_of(header: Native, rows: Sequence[Native], bill: Bill) -> Number:
-    """The header's charge as an amount, with VAT if the bill's prices have it. The header may be a delivery's."""
+def charge_of(header: Native, rows: Sequence[Native], formula: Formula) -> Number:
+    """The header's charge as an amount, with VAT if the formula's prices have it. The header may be a delivery's."""
     value: Number = header.get("val_spese_sped") or 0
     if not value or is_percentage(header):
         return cents(sum(map(amount, rows)) * Decimal(value) / 100)
-    if _includes_vat(header) == bill.includes_vat:
+    if _includes_vat(header) == formula.includes_vat:
         return value
-    factor = 1 + Decimal(bill.charge_rate(rows)) / 100
-    return cents(value * factor if bill.includes_vat else value / factor)
+    factor = 1 + Decimal(formula.charge_rate(rows)) / 100
+    return cents(value * factor if formula.includes_vat else value / factor)
 
 
 def is_conversion(ordered: Native, delivered: Native) -> bool:
@@ -171,13 +173,13 @@ def is_conversion(ordered: Native, delivered: Native) -> bool:
     return bool(net <= gross <= (net + CENT) * (100 + max(_ITALIAN_RATES)) / 100)
 
 
-def charges_on(header: Native, lines: Sequence[Native], bill: Bill) -> Native:
+def charges_on(header: Native, lines: Sequence[Native], formula: Formula) -> Native:
     """Each charge, net, and its VAT rate if it has just one."""
-    rate = bill.charge_rate(lines)
-    net = Decimal(100) / (100 + rate) if bill.includes_vat else 1
-    fee = _fee_in(header) if bill.charge else 0
-    in_header = {"shipping": bill.charge - fee, "fee": fee}
-    is_blend = bill.charge_vat == "shared" and rate not in {line["vat_rate"] for line in lines}
+    rate = formula.charge_rate(lines)
+    net = Decimal(100) / (100 + rate) if formula.includes_vat else 1
+    fee = _fee_in(header) if formula.charge else 0
+    in_header = {"shipping": formula.charge - fee, "fee": fee}
+    is_blend = formula.charge_vat == "shared" and rate not in {line["vat_rate"] for line in lines}
     data: Native = {"header_charges": in_header, "header_vat_rate": wire_number("the VAT rate", rate)}
     for name in CHARGES:
         rows = [line for line in lines if line["charge"] == name]
@@ -209,10 +211,10 @@ class OwnTotals:
 
     def of(self, documents: Sequence[Document]) -> dict[DocumentId, Totals]:
         """Leaves out a document for which the server gives none, or which has changed since it was read."""
-        volumes = defaultdict(list)
+        blocks = defaultdict(list)
         for document in {document.id: document for document in documents}.values():
-            volumes[self._volume(document.id)].append(document)
-        return {id: own for name, members in volumes.items() for id, own in self._in_volume(name, members).items()}
+            blocks[self._block(document.id)].append(document)
+        return {id: own for name, members in blocks.items() for id, own in self._in_block(name, members).items()}
 
     def of_draft(self, body: Native, year: int | None) -> Totals | None:
         """What a document would come to if `body` were posted. Nothing is stored."""
@@ -221,7 +223,7 @@ class OwnTotals:
         except NoAnswer:  # the order matters more, and its total is checked when it is read back
             return None
 
-    def _in_volume(self, name: str, documents: list[Document]) -> dict[DocumentId, Totals]:
+    def _in_block(self, name: str, documents: list[Document]) -> dict[DocumentId, Totals]:
         known = self._gate.recall(name) or {}
         versions = {str(document.id): _version(document) for document in documents}
         new = [d for d in documents if known.get(str(d.id), [None])[0] != versions[str(d.id)]]
@@ -272,7 +274,7 @@ class OwnTotals:
             self._paused_until = time.monotonic() + _PAUSE_SECONDS
         return None
 
-    def _volume(self, id: DocumentId) -> str:
+    def _block(self, id: DocumentId) -> str:
         sigla, serie, numero = id.key
         return f"totals {self._session.settings.dataset} {id.year} {sigla}+{serie} {numero // _NUMBERS_IN_A_BLOCK}"
 

@@ -14,7 +14,16 @@ from syncd.connectors.mexal.api.handlers import send_each
 from syncd.connectors.mexal.api.values import DAY, key_of, plain_record, text_of, wire_number, wire_text, year_of
 from syncd.connectors.mexal.catalogue.products import ARTICLES, article_code
 from syncd.connectors.mexal.documents import lines
-from syncd.connectors.mexal.documents.parts import ORDERS, DocumentId, Key, as_columns, join_note, rows_of, split_note
+from syncd.connectors.mexal.documents.parts import (
+    ORDERS,
+    DocumentId,
+    Key,
+    as_columns,
+    join_note,
+    marker_of,
+    rows_of,
+    split_note,
+)
 from syncd.connectors.mexal.documents.pricing import Balancer, Priced, Pricing, Rates, Target
 from syncd.connectors.mexal.documents.reading import KnownOrder, OrderReader
 from syncd.connectors.mexal.documents.rows import DERIVED, VIRTUAL
@@ -23,7 +32,7 @@ from syncd.connectors.mexal.documents.totals import (
     CHARGES,
     RATES,
     WITH_VAT,
-    Bill,
+    Formula,
     Number,
     Totals,
     amount,
@@ -73,12 +82,12 @@ class OrderWrites:
 
     path: ClassVar[str] = ORDERS
 
-    def __init__(self, book: OrderReader, writes: Sequence[Write]) -> None:
-        self._session = book.session
-        self._book = book
+    def __init__(self, reader: OrderReader, writes: Sequence[Write]) -> None:
+        self._session = reader.session
+        self._reader = reader
         self._writes = writes
-        self._settings = book.session.settings
-        self._drafts = _Drafts(book, writes)
+        self._settings = reader.session.settings
+        self._drafts = _Drafts(reader, writes)
         self._created: dict[DocumentId, KnownOrder] = {}
         self._repriced: dict[DocumentId, Totals | None] = {}  # no read gives the total of an order in parts
 
@@ -91,12 +100,12 @@ class OrderWrites:
     def send(self) -> list[Outcome]:
         outcomes = send_each(self._writes, self._send)
         with suppress(SyncdError):  # the outcomes matter more, and the next poll enters these orders too
-            register = self._book.register()
+            history = self._reader.history()
             for id, entry in self._created.items():
-                register.enter(id, entry)
+                history.enter(id, entry)
             for id, own in self._repriced.items():
-                register.keep(id, (register.remembered(id) or {}) | {"totals": list(own or ()), "basis": None})
-            register.save()
+                history.keep(id, (history.remembered(id) or {}) | {"totals": list(own or ()), "basis": None})
+            history.save()
         return [Unsent(o.cause, _UNOPENED_YEAR_SECONDS) if isinstance(o, _Postponed) else o for o in outcomes]
 
     def _send(self, write: Write) -> Outcome:
@@ -126,12 +135,12 @@ class OrderWrites:
         return self._post(write, header, money)
 
     def _post(self, write: Write, header: Native, money: _Money) -> Done:
-        rows = as_columns(map(self.new_row, money.lines), self._book.layout.scalar)
+        rows = as_columns(map(self.new_row, money.lines), self._reader.layout.scalar)
         header = header | _filled(money.header | self._drafts.address(write.data, {}))
-        marker = text_of(write.data, "marker") or write.reference or ""
+        marker = marker_of(write)
         header["nota"] = join_note(marker, text_of(write.data, "nota"), self._settings.note_length) or None
         year = year_of(header["data_documento"])
-        key = Key.parse(self._session.post(self.path, self._book.layout.encode(header) | rows, year))
+        key = Key.parse(self._session.post(self.path, self._reader.layout.encode(header) | rows, year))
         if not key or not key.numero:
             raise BadReply("the reply does not give the new document's number. Check that no proxy drops `Location`.")
         id = DocumentId(key, year)
@@ -168,8 +177,8 @@ class OrderWrites:
             rows = [row | {"id_mag_riga": header["id_magazzino"]} if lines.is_line(row) else row for row in rows]
         header |= self._drafts.address(data, current.data)
         identity = id.key._asdict() | {"data_ult_mod": document.get("data_ult_mod")}
-        body = self._book.layout.encode({"cod_conto": document.get("cod_conto")} | header | identity, document)
-        body |= as_columns(rows, self._book.layout.scalar)
+        body = self._reader.layout.encode({"cod_conto": document.get("cod_conto")} | header | identity, document)
+        body |= as_columns(rows, self._reader.layout.scalar)
         try:
             self._session.put(f"{ORDERS}/{id.key}", body, id.year)
         except Rejected:
@@ -182,15 +191,15 @@ class OrderWrites:
 
     def _quote(self, header: Native, charges: Native, wanted: list[Native]) -> Totals | None:
         """Asks about an unsaved document, which for a partly delivered order has all its lines."""
-        layout = self._book.layout
+        layout = self._reader.layout
         given = _filled({name: header.get(name) or None for name in _QUOTED} | charges) | {"numero": 0}
         body = layout.encode(given) | as_columns(map(self.new_row, wanted), layout.scalar)
-        return self._book.own_totals.of_draft(body, year_of(self._date(header)))
+        return self._reader.own_totals.of_draft(body, year_of(self._date(header)))
 
     def _unchanged(self, id: DocumentId, current: Row) -> Native | None:
         """The whole document, if it is still as `current` shows it."""
         with nothing_stored():
-            document = self._book.whole(id)
+            document = self._reader.whole(id)
         if document is None or document.get("data_ult_mod") != current.data["data_ult_mod"]:
             return None
         before = [] if current.data["status"] == "cancelled" else current.data["lines"]
@@ -213,21 +222,21 @@ class _Postponed(Refused):
 class _Drafts:
     """Serves one batch. In its methods `data` is what is to change, and `current` is empty for a create."""
 
-    def __init__(self, book: OrderReader, writes: Sequence[Write]) -> None:
-        self._settings = book.session.settings
-        self._tariffs = book.presentation.tariffs
+    def __init__(self, reader: OrderReader, writes: Sequence[Write]) -> None:
+        self._settings = reader.session.settings
+        self._tables = reader.row_builder.tables
         after = [(write.current.data if write.current else {}) | write.data for write in writes]
         codes = {article_code(line.get("codice_articolo")) for data in after for line in data.get("lines") or ()}
         codes.update(self._settings.charge_articles.values())
         with nothing_stored():
-            articles = book.search.having(ARTICLES, ("codice", "alq_iva"), "codice", codes - {""})
-            accounts = book.search.having("clienti", _ACCOUNT, "codice", set(map(_customer, after)) - {""})
-            self._places = book.company.price_decimals
-            self._are_places_known = bool(book.company.parameters)
+            articles = reader.search.having(ARTICLES, ("codice", "alq_iva"), "codice", codes - {""})
+            accounts = reader.search.having("clienti", _ACCOUNT, "codice", set(map(_customer, after)) - {""})
+            self._places = reader.company.price_decimals
+            self._are_places_known = bool(reader.company.parameters)
         self._codes = {key_of(article, "codice"): text_of(article, "alq_iva") for article in articles}
         self._accounts = {key_of(account, "codice"): account for account in accounts}
         self._addresses = Addresses(
-            book.session, book.search, {_customer(d) for d in after if any(map(d.get, ADDRESS))}
+            reader.session, reader.search, {_customer(d) for d in after if any(map(d.get, ADDRESS))}
         )
 
     def header(self, data: Native, current: Native) -> Native:
@@ -289,7 +298,7 @@ class _Drafts:
             [row | _delivered_terms(row, before) for row in goods],
             charges,
             charge_row,
-            Bill(after.get("sigla") in WITH_VAT, 0, "shared" if fixed_rate is None else fixed_rate),
+            Formula(after.get("sigla") in WITH_VAT, 0, "shared" if fixed_rate is None else fixed_rate),
             Balancer(self._places, delivered),
             held if has_gone else None,
         )
@@ -320,9 +329,9 @@ class _Drafts:
 
     def _likely_rates(self, pricing: Pricing, order: Native) -> list[Number]:
         """What a charge may have borne. A row can bear none only where there is an exemption code for it."""
-        rates = [self._tariffs.rate(self._settings.vat_rate), *(row["vat_rate"] for row in pricing.goods)]
+        rates = [self._tables.rate(self._settings.vat_rate), *(row["vat_rate"] for row in pricing.goods)]
         on_rows = self._settings.charge_articles.keys() & pricing.charges.keys()
-        can_be_exempt = self._settings.vat_exemption or self._tariffs.rate(self._own_code(order)) == 0 or not on_rows
+        can_be_exempt = self._settings.vat_exemption or self._tables.rate(self._own_code(order)) == 0 or not on_rows
         rates += [0] if on_rows else [0, order.get("header_vat_rate")]
         return list(dict.fromkeys(r for r in rates if isinstance(r, Decimal | int) and (r or can_be_exempt)))
 
@@ -331,7 +340,7 @@ class _Drafts:
         row = line | {"codice_articolo": code, "quantita": wire_number("quantita", line.get("quantita"))}
         price = wire_number("the price", line["net_price"] if "net_price" in line else line.get("prezzo"))
         row["cod_iva"] = self._vat_code(row, price, order, before)
-        row["vat_rate"] = self._tariffs.rate(row["cod_iva"])
+        row["vat_rate"] = self._tables.rate(row["cod_iva"])
         if "net_price" in line and order.get("sigla") in WITH_VAT:
             price = with_vat(price, row["vat_rate"])
             price = cents(price) if abs(Decimal(price) - cents(price)) < CENT / 100 else price  # 9.98997 was 9.99
@@ -352,7 +361,7 @@ class _Drafts:
         is_unrated = row.get("vat_rate") is None or not (price or row["vat_rate"])  # a shop gives a free line no rate
         if row.get("cod_iva") or is_unrated:
             return str(plain_record({"cod_iva": wire_text("cod_iva", row.get("cod_iva") or usual[0])})["cod_iva"])
-        return self._tariffs.code(row["vat_rate"], *usual)
+        return self._tables.code(row["vat_rate"], *usual)
 
     def _own_code(self, order: Native) -> str:
         return text_of(self.account_of(order), "assog_iva")

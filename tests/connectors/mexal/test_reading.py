@@ -11,9 +11,8 @@ from syncd.connectors.mexal.documents import instalments
 from syncd.connectors.probes import Use
 from syncd.model.rows import TOTAL, Resource
 from syncd.sandbox.wire import Response
-from tests.connectors.test_mexal_site import CUSTOMERS, YEAR, error, open_site
-from tests.connectors.test_mexal_trade import ALFA, BALANCES, FIRST, ORDERS, PAYMENTS, PRICES, RETURNS, STOCK, figures
-from tests.connectors.test_mexal_writing import set_quirks
+from tests.connectors.mexal.site import CUSTOMERS, YEAR, error, open_site, set_quirks
+from tests.connectors.mexal.trade import ALFA, BALANCES, FIRST, ORDERS, PAYMENTS, PRICES, RETURNS, STOCK, figures
 
 D = Decimal
 KEY = "OC+1+1"

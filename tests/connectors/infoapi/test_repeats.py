@@ -10,7 +10,7 @@ from syncd.engine.once import sync_once
 from syncd.model.errors import NEXT_ROUND, Deferred
 from syncd.sandbox.infoapi import InfoApi
 from syncd.setup.loading import Job
-from tests.connectors.test_infoapi_site import item, kinds, partner, site_fixture  # noqa: F401
+from tests.connectors.infoapi.site import item, kinds, partner
 
 CRITICAL = ["UNDEFINED", "APPLICATION_ERROR", "RATE_LIMIT_EXCEEDED", "UNKNOWN_FUNCTION", "CARDINAL", "ERR", "SURPRISE"]
 FROM_BOOKS = {entity: {"from": "books", "to": "field"} for entity in ("product", "price", "stock")}

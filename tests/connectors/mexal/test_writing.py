@@ -1,7 +1,6 @@
 """What syncd writes comes to what was charged by Mexal's own arithmetic, and goes where it was meant to."""
 
 import random
-from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -9,8 +8,8 @@ import pytest
 from syncd.connectors.mexal.parties.addresses import ADDRESS
 from syncd.model.outcomes import Done, Refused
 from syncd.model.rows import Resource, Write
-from tests.connectors.test_mexal_site import PRODUCTS, open_site
-from tests.connectors.test_mexal_trade import ALFA, ARTICLES, FIRST, ORDERS, PRICES, document, line
+from tests.connectors.mexal.site import PRODUCTS, open_site, set_quirks
+from tests.connectors.mexal.trade import ALFA, ARTICLES, FIRST, ORDERS, PRICES, document, line
 
 D = Decimal
 ON_ROWS = {"shipping_article": "POST", "fee_article": "FEE", "vat_exemption": "E10"}
@@ -27,10 +26,6 @@ def site(local_gate):
             site.erp.add_product(code, code, tipologia="S")
         site.erp.add_customer("Alfa")
         yield site
-
-
-def set_quirks(site, **quirks):
-    site.erp.quirks = replace(site.erp.quirks, **quirks)
 
 
 def written(site, **data):

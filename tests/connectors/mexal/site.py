@@ -102,3 +102,7 @@ class Site:
 def open_site(make_gate, variant="plain"):
     with ExitStack() as stack:
         yield Site(stack, make_gate, variant)
+
+
+def set_quirks(site, **quirks):
+    site.erp.quirks = replace(site.erp.quirks, **quirks)

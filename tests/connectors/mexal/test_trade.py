@@ -1,22 +1,30 @@
 import random
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import pytest
 
 from syncd.connectors.mexal.catalogue.products import description_of, description_rows
-from syncd.connectors.mexal.parties.addresses import ADDRESS
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Refused, Unknown
 from syncd.model.rows import Resource, Write
-from tests.connectors.test_mexal_site import YEAR, open_site
-
-MONEY = frozenset({"lines", "status", "total", "gross", "shipping", "fee", "warehouse"})
-ARTICLES = Resource("articoli", frozenset({"description", "vat_rate"}))
-ORDERS = Resource("documenti/ordini-clienti", MONEY.union(ADDRESS), "marker", date(YEAR, 1, 1))
-RETURNS = Resource("credit-notes", MONEY, "marker", date(YEAR, 1, 1))
-PRICES, STOCK, IMAGES, PAYMENTS, BALANCES = map(Resource, ("prices", "stock", "images", "payments", "balances"))
-ALFA, FIRST = "501.00001", f"OC+1+1/{YEAR}"
+from tests.connectors.mexal.site import YEAR, open_site
+from tests.connectors.mexal.trade import (
+    ALFA,
+    ARTICLES,
+    BALANCES,
+    FIRST,
+    IMAGES,
+    ORDERS,
+    PAYMENTS,
+    PRICES,
+    RETURNS,
+    STOCK,
+    document,
+    figures,
+    line,
+    payment,
+)
 
 
 def stocked(site):
@@ -36,24 +44,6 @@ def site(local_gate):
 def any_site(local_gate, request):
     with open_site(local_gate, request.param) as site:
         yield stocked(site)
-
-
-def line(code, quantity, price, **more):
-    return {"codice_articolo": code, "quantita": quantity, "net_price": Decimal(price), **more}
-
-
-def document(marker="SY3AB-7", **more):
-    data = {"marker": marker, "data_documento": f"{YEAR}0610", "cod_conto": ALFA, "lines": [line("A", 10, 10)]}
-    return Write(data | more, reference=marker)
-
-
-def payment(marker, amount, order=FIRST):
-    data = {"marker": marker, "date": f"{YEAR}0611", "cod_conto": ALFA, "amount": Decimal(amount), "order": order}
-    return Write(data, reference=marker)
-
-
-def figures(site, resource, name):
-    return {id: row.data[name] for id, row in site.read(resource)[0].items()}
 
 
 def test_any_description_that_fits_reads_back_unchanged():
@@ -203,7 +193,7 @@ def test_a_prepayment_that_the_instalments_leave_out_is_one_of_its_own(site):
     site.mexal.write(PAYMENTS, [payment("SY3AB-1", 22)])
     site.erp.invoice("OC+1+1")
     assert site.read(PAYMENTS)[0] == {}
-    next(iter(site.erp.books.archives["scadenzario"]))["imp_scadenza"] = {1: Decimal(100)}
+    next(iter(site.erp.database.archives["scadenzario"]))["imp_scadenza"] = {1: Decimal(100)}
     site.erp.pay("OC+1+1")
     assert [(r.data["amount"], r.data["settles"]) for r in site.read(PAYMENTS)[0].values()] == [(22, 0), (100, 1)]
 
@@ -213,12 +203,12 @@ def test_an_order_with_two_invoices_is_settled_whichever_is_paid_last(site):
     site.erp.deliver("OC+1+1", {"A": 4})
     site.erp.invoice("OC+1+1")
     site.erp.invoice("OC+1+1")
-    earlier, later = site.erp.books.archives["scadenzario"]
+    earlier, later = site.erp.database.archives["scadenzario"]
     later["stato_pagamento"] = {1: "P"}
     site.wait()
     rows, cursor = site.read(PAYMENTS)
     assert [row.data["settles"] for row in rows.values()] == [False]
-    earlier |= {"stato_pagamento": {1: "P"}, "data_ult_mod": site.erp.books.stamp()}
+    earlier |= {"stato_pagamento": {1: "P"}, "data_ult_mod": site.erp.database.stamp()}
     assert [row.data["settles"] for row in site.read(PAYMENTS, cursor)[0].values()] == [False, True]
 
 

@@ -10,7 +10,7 @@ from syncd.model.errors import BadReply, LockedOut, NotSent
 from syncd.model.outcomes import Done, Refused, Unknown, Unsent
 from syncd.model.rows import Write
 from syncd.sandbox.wire import Response
-from tests.connectors.test_mexal_site import PRODUCTS, VARIANTS, YEAR, error, open_site
+from tests.connectors.mexal.site import PRODUCTS, VARIANTS, YEAR, error, open_site
 
 LOGIN = {"type": "mexal", "url": "https://erp.example:9004", "username": "SYNC", "password": "x", "company": "DEM"}
 

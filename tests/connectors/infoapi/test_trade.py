@@ -7,7 +7,7 @@ import pytest
 from syncd.model.errors import ConfigError, Rejected
 from syncd.model.rows import Write
 from syncd.sandbox.infoapi import InfoApi
-from tests.connectors.test_infoapi_site import kinds, shared, site_fixture  # noqa: F401
+from tests.connectors.infoapi.site import kinds, shared
 
 
 def price(sku, amount):
@@ -65,7 +65,7 @@ def test_each_order_goes_to_its_warehouse(site):
     site.restart(warehouses={"north": ["02", "01"]})
     orders = [Write(site.order(f"SY1AA.{n}").data | {"warehouse": w}) for n, w in enumerate(["north", None, "south"])]
     north, main, south = site.write("order", *orders)
-    assert site.erp.books.ships_from == {north.id: "02", main.id: "01"} and '"south"' in south.cause
+    assert site.erp.database.ships_from == {north.id: "02", main.id: "01"} and '"south"' in south.cause
 
 
 def test_charges_are_lines_and_only_rounding_is_absorbed(site):

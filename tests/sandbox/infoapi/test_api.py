@@ -13,7 +13,7 @@ import pytest
 from syncd.sandbox.infoapi import InfoApi, Quirks, attachments
 from syncd.sandbox.infoapi.attachments import read_dbf, read_sqlite, write_dbf
 from syncd.sandbox.infoapi.envelope import checksum
-from syncd.sandbox.infoapi.schema import FUNCTIONS, TABLES, Sheet
+from syncd.sandbox.infoapi.schema import FUNCTIONS, TABLES, OutgoingTable
 from syncd.sandbox.wire import Request
 
 IDS = itertools.count()
@@ -143,7 +143,7 @@ def test_a_dbf_has_its_code_page_and_deleted_records(erp, page, mark, text):
 
 
 def test_a_truncated_dbf_is_refused():
-    file = write_dbf(Sheet("t", {"sifra": TABLES["artikli"]["sifra"]}, [["A"]]), Quirks(), date.min)
+    file = write_dbf(OutgoingTable("t", {"sifra": TABLES["artikli"]["sifra"]}, [["A"]]), Quirks(), date.min)
     with pytest.raises(ValueError, match="counts"):
         read_dbf(file[:-5], "cp1250")
 

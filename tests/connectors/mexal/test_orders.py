@@ -5,7 +5,7 @@ import pytest
 
 from syncd.model.outcomes import Done, Outdated, Refused, Unknown, Unsent
 from syncd.model.rows import Write
-from tests.connectors.test_mexal_site import ORDERS, VARIANTS, YEAR, line, open_site
+from tests.connectors.mexal.site import ORDERS, VARIANTS, YEAR, line, open_site
 
 FIRST = f"OC+1+1/{YEAR}"
 

@@ -11,7 +11,7 @@ import pytest
 
 from syncd.model.errors import BadReply, LockedOut, Rejected
 from syncd.sandbox.wire import Response
-from tests.connectors.test_infoapi_site import item, kinds, site_fixture  # noqa: F401
+from tests.connectors.infoapi.site import item, kinds
 
 SMALL_PAGES = ("page_size:        1000", "page_size: 2")
 AWKWARD = "Čaša \"đ\" 1/2 + 5% & 'ž' \\"

@@ -6,7 +6,7 @@ import pytest
 
 from syncd.connectors.probes import Use
 from syncd.model.rows import Write
-from tests.connectors.test_infoapi_site import shared, site_fixture  # noqa: F401
+from tests.connectors.infoapi.site import shared
 
 WITHOUT_VAT_LINES = [  # as in the mapping of the first release
     ("    gross:             gross\n", ""),
@@ -71,7 +71,7 @@ def test_an_order_is_read_without_its_empty_lines_or_parked(site):
     part, nothing, back = (done.id for done in written(site, [([{}, {"cena": 7}], {}, None)] * 3))
     for line in ((part, 1), (nothing, 1), (nothing, 2)):
         site.erp.set_native("stavke", line, kolicina=0)
-    site.erp.books.lines[back][1]["kolicina"] = Decimal(-1)
+    site.erp.database.lines[back][1]["kolicina"] = Decimal(-1)
     rows = site.api.fetch(resource, [part, nothing, back])
     assert rows == [row for page in site.pages("order") for row in page.rows]
     assert [line["cena"] for line in rows[0].data["lines"]] == [7]

@@ -7,7 +7,7 @@ import pytest
 from syncd.model.errors import NotSent, Rejected
 from syncd.model.outcomes import Done, Outdated, Refused, Unknown
 from syncd.model.rows import Write
-from tests.connectors.test_mexal_site import CATEGORIES, CUSTOMERS, PRODUCTS, UNITS, VARIANTS, open_site
+from tests.connectors.mexal.site import CATEGORIES, CUSTOMERS, PRODUCTS, UNITS, VARIANTS, open_site
 
 
 @pytest.fixture

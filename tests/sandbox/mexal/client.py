@@ -1,15 +1,12 @@
-"""A bare client for the other test_mexal files, and its round trip through the real server."""
+"""A bare client of the simulated WebAPI."""
 
-import ssl
 from base64 import b64encode
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
-import httpx
 import simplejson
 
 from syncd.sandbox.mexal import Mexal
-from syncd.sandbox.server import Server
 from syncd.sandbox.wire import Request
 
 ORDERS = "documenti/ordini-clienti"
@@ -24,7 +21,7 @@ class Client:
     def __init__(self):
         self.erp = Mexal()
         self.erp.clock = lambda: datetime(2026, 3, 15, 8, 30, 12, tzinfo=UTC)
-        self.erp.books.years = {2025, 2026}
+        self.erp.database.years = {2025, 2026}
         self.headers = {"authorization": f"Passepartout {token('SYNC:secret')}", "host": "erp"}
         self.work_in(2026)
 
@@ -63,21 +60,3 @@ class Client:
         response = self.send(method, path, body)
         assert response.status == status, response.body
         return simplejson.loads(response.body)["error"]["response-detail"]
-
-
-def test_an_article_goes_through_the_real_server():
-    api = Client()
-    headers = {name: value for name, value in api.headers.items() if name != "host"}
-    with Server(api.erp) as server:
-        trust, url = ssl.create_default_context(cafile=server.ca_file), f"{server.url}/webapi/risorse/articoli"
-        with httpx.Client(verify=trust, headers=headers, trust_env=False) as http:
-            created = http.post(url, json={"codice": "A 1", "descrizione": "Caffè", "alq_iva": "22"})
-            assert (created.status_code, created.headers["Location"]) == (201, f"{url}/A%201")
-            assert http.get(created.headers["Location"]).json()["descr_completa"] == "Caffè"
-    assert api.erp.settings("u") == {
-        "type": "mexal",
-        "url": "u",
-        "username": "SYNC",
-        "password": "secret",
-        "company": "DEM",
-    }

@@ -8,7 +8,7 @@ from syncd.connectors.infoapi.documents.lines import amount_of, parts_of
 from syncd.model.packaged import packaged
 from syncd.model.rows import Write
 from syncd.sandbox.infoapi import Quirks
-from tests.connectors.test_infoapi_site import item, kinds, partner, shared, site_fixture  # noqa: F401
+from tests.connectors.infoapi.site import item, kinds, partner, shared
 
 
 @pytest.mark.parametrize("form", ["PLAIN_OBJ", "PLAIN_OBJ_BASE64", "NATIVE_OBJ", "SQLITE", "ZIPSQLITE"])
@@ -146,7 +146,7 @@ def test_everything_can_be_renamed_by_editing_the_mapping_alone(site):
     order["lines"] = [{names[name]: cell for name, cell in order["lines"][0].items()}]
     (done,) = site.write("order", Write({names.get(name, name): cell for name, cell in order.items()}))
     assert [shared(site, "order")[done.id][name] for name in ("shipping", "total")] == [2, Decimal("7.01")]
-    assert site.erp.books.ships_from[done.id] == "02"
+    assert site.erp.database.ships_from[done.id] == "02"
 
 
 def item_named(names, sku, **columns):

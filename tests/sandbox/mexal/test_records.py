@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from syncd.sandbox.clerk import Customer, Product
-from tests.sandbox.test_mexal_client import Client
+from tests.sandbox.mexal.client import Client
 
 SCREW = {"codice": "VITE", "descrizione": "Vite zincata M8 ", "descrizione_agg": "esagonale", "alq_iva": "22"}
 ALFA = {"codice": "501.AUTO", "ragione_sociale": "Alfa", "tp_nazionalita": "I", "cod_paese": "IT"}

@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from syncd.sandbox.clerk import Order
-from tests.sandbox.test_mexal_client import MOVEMENTS, ORDERS, Client
+from tests.sandbox.mexal.client import MOVEMENTS, ORDERS, Client
 
 ID = "OC+1+1"
 FIRST = f"{ORDERS}/{ID}"

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.sandbox.test_mexal_client import Client, token
+from tests.sandbox.mexal.client import Client, token
 
 PROBE = "dati-generali/installazione"
 ARTICLE = {"codice": "A", "descrizione": "A", "alq_iva": "22"}
