@@ -1,1 +1,1 @@
-"""The connector contract, the one HTTP client, and a package for each type of system."""
+"""The connector contract, the HTTP client and other shared parts, and a package for each type of system."""

@@ -6,7 +6,8 @@ import pytest
 
 from syncd.sandbox.mexal import search
 from syncd.sandbox.smartstore import paging
-from tests.sandbox import test_mexal_client, test_salesdoc, test_smartstore
+from tests.sandbox import test_salesdoc, test_smartstore
+from tests.sandbox.mexal.client import Client
 
 both_ways = pytest.mark.parametrize("limit", [0, 5000], ids=["by scan", "by index"])
 
@@ -14,7 +15,7 @@ both_ways = pytest.mark.parametrize("limit", [0, 5000], ids=["by scan", "by inde
 @both_ways
 def test_mexal_searches_follow_edits_and_deletions(limit, monkeypatch):
     monkeypatch.setattr(search, "_WORTH_AN_INDEX", limit)
-    api = test_mexal_client.Client()
+    api = Client()
     api.erp.add_product("A", "Tea", barcode="X1")
     for sku in "CB":
         api.erp.copy_product("A", sku, "Copy")

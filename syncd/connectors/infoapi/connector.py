@@ -92,7 +92,7 @@ class InfoApi(Connector[InfoApiSettings]):
         return self._handlers[resource.name].write(resource, writes)
 
     def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
-        return call_by_hand(self._calls, target, data, verb)
+        return call_by_hand(self._calls.session, target, data, verb)
 
     def close(self) -> None:
         self._calls.session.close()

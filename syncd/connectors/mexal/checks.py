@@ -63,6 +63,7 @@ _NOT_ASKED = "name it in the entity's `options: {line_fields: [...]}`"
 
 
 def check(settings: MexalSettings, session: Session) -> list[str]:
+    """A sentence for each setting that names something which the company lacks."""
     search = Search(session)
     try:
         session.get("dati-generali/installazione")  # `help` would accept any password
@@ -78,6 +79,8 @@ def check(settings: MexalSettings, session: Session) -> list[str]:
 
 
 class Probes:
+    """Tries out what the configured flows will rely on, such as permissions, the currency and the totals."""
+
     def __init__(self, session: Session, company: Company, own_totals: OwnTotals, uses: Mapping[str, Use]) -> None:
         self._session = session
         self._settings = session.settings
@@ -207,6 +210,8 @@ def choices(settings: MexalSettings, search: Search, what: str) -> list[Choice]:
 
 
 class FieldDescriptions:
+    """The fields of each resource: those that `info=true` names, and those that the connector makes up."""
+
     def __init__(self, session: Session, company: Company) -> None:
         self._company = company
         self._session = session

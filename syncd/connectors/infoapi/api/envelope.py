@@ -26,6 +26,8 @@ _PUNCTUATION = re.compile(r"[\s,:]*")
 
 @dataclass(frozen=True)
 class Request:
+    """One call of a function, before it is signed."""
+
     function: str
     year: int
     params: Native
@@ -34,6 +36,8 @@ class Request:
 
 @dataclass(frozen=True)
 class OpenedReply:
+    """A reply whose checksum has been looked at."""
+
     envelope: Native
     data: str
     flaw: str | None  # why it cannot be trusted
@@ -89,6 +93,8 @@ def value_at(value: Any, path: str | None) -> Any:
 
 @dataclass(frozen=True)
 class Result:
+    """What a reply says: its status, and one more for each entry of its error list."""
+
     status: Status
     entries: list[Status] = field(default_factory=list)
     body: Native = field(default_factory=dict)  # empty if the function did not run

@@ -33,6 +33,8 @@ _SETUP_CURES = {
 
 
 class Kind(Enum):
+    """What a status allows the client to do next."""
+
     FINE = auto()
     ROW_REFUSED = auto()
     CALL_REFUSED = auto()  # nothing was stored

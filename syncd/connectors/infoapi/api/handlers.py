@@ -21,6 +21,8 @@ from syncd.model.rows import Native, Page, Resource, Row, Write
 
 @dataclass(frozen=True)
 class Calls:
+    """The ways to call the server, which all handlers share."""
+
     session: Session
     listing: Listing
     writing: Writing
@@ -28,6 +30,8 @@ class Calls:
 
 
 class Handler(ResourceHandler):
+    """Serves one resource through its list and write functions, and learns the keys of new rows."""
+
     def __init__(self, calls: Calls, archive: Archive) -> None:
         self.calls, self.archive = calls, archive
         self.options = calls.session.options
@@ -66,6 +70,8 @@ class Handler(ResourceHandler):
 
 
 class Records(Handler):
+    """Items or partners: one table each, the same in every business year."""
+
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         def begun(year: int) -> Iterator[ListPage]:
             pages = self.calls.listing.pages(self.archive.read, year, cursor, bookmark)

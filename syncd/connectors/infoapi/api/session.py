@@ -24,7 +24,6 @@ from syncd.connectors.infoapi.api.envelope import (
     value_at,
 )
 from syncd.connectors.infoapi.api.errors import BY_RESULT, NO_YEAR, UNKNOWN_CLIENT, Kind, Status
-from syncd.connectors.infoapi.api.handlers import Calls
 from syncd.connectors.infoapi.api.tables import pack
 from syncd.connectors.infoapi.api.values import clock_of
 from syncd.connectors.infoapi.options import Archive, Function, Options
@@ -173,6 +172,8 @@ class Session:
 
 
 class Holds:
+    """Calls that must not be made again as things stand. They outlast a restart, but not a new configuration."""
+
     def __init__(self, session: Session) -> None:
         self._session = session
         self._gate = session.gate
@@ -200,11 +201,11 @@ class Holds:
         return hashlib.scrypt("\n".join(settings.secrets).encode(), salt=salt, n=2**14, r=8, p=1, dklen=12).hex()
 
 
-def call_by_hand(calls: Calls, name: str, data: Any, verb: str | None) -> Answer:
+def call_by_hand(session: Session, name: str, data: Any, verb: str | None) -> Answer:
     """`data` is the parameters, or holds them as "params" beside "year", "page" and "page_size"."""
     if not name.strip() or (verb or "POST").upper() != "POST":
         raise ConfigError("an InfoAPI call takes the name of a function, and is always a POST.")
-    session, frame = calls.session, _frame({} if data is None else data)
+    frame = _frame({} if data is None else data)
     function, params = _function_named(session.options, name), _packed(frame["params"], session.options)
     size = frame.get("page_size") or getattr(function, "page_size", None) or 100
     page = (frame.get("page", 1), size) if frame.keys() & {"page", "page_size"} else None

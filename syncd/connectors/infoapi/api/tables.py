@@ -35,6 +35,8 @@ _SQLITE_MAGIC = b"SQLite format 3\0"
 
 @dataclass(frozen=True)
 class Attachment:
+    """The tables of one reply."""
+
     tables: Mapping[str, list[Native]]  # tables and columns in lower case
     name_length: int | None = None  # to which the format cuts the names of columns
 
@@ -156,7 +158,7 @@ def _unzipped(content: bytes, limit: int) -> list[tuple[PurePosixPath, bytes]]:
 
 
 def _load_dbf(content: bytes, encoding: Encoding) -> list[Native]:
-    """Raises ValueError."""
+    """Raises ValueError. The library trusts a file's header, so that is checked here."""
     if len(content) < _DBF_HEADER.size:
         raise ValueError("a DBF file is cut short")
     count, start, length, mark = _DBF_HEADER.unpack_from(content)

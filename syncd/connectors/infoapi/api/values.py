@@ -37,6 +37,8 @@ def text_of(row: Native, column: str) -> str:
 
 
 class Cells:
+    """Converts one table's cells by the types that the mapping gives its columns."""
+
     def __init__(self, columns: Columns, encoding: Encoding) -> None:
         self._key = columns.key
         self._flags = {name.lower() for name in columns.flags}

@@ -14,6 +14,8 @@ from syncd.model.rows import Native, Page, Resource, Row, Write
 
 
 class ItemRecords(Records):
+    """The items, with the note of their units that products and units share."""
+
     def __init__(self, calls: Calls, archive: Archive) -> None:
         super().__init__(calls, archive)
         self.seen_units = SeenUnits(calls.session.gate, calls.session.settings.dataset)
@@ -30,6 +32,8 @@ class Items(ItemRecords):
 
 
 class ItemColumnHandler(Handler, ABC):
+    """Prices or stock: a column of the item, shown as rows of their own with ids such as "TEA-250 main"."""
+
     part: str  # not a column: where a row holds the name of its list or warehouse
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:

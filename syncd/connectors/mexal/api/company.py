@@ -81,6 +81,8 @@ class PriceList(NamedTuple):
 
 
 class CompanyTables:
+    """Looks up VAT codes, price lists and payment terms, which decide what a price comes to."""
+
     def __init__(self, settings: MexalSettings, search: Search) -> None:
         self._settings = settings
         self._search = search

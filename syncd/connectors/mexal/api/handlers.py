@@ -19,6 +19,8 @@ _READY = 2  # writes that wait at the gate, to take a place over the moment that
 
 
 class Handler(ResourceHandler):
+    """Serves one resource of a company."""
+
     def __init__(self, session: Session, search: Search) -> None:
         self.session = session
         self.search = search

@@ -57,6 +57,8 @@ def number_filters(field: str, numbers: Collection[int]) -> list[Filters]:
 
 
 class Search:
+    """Remembers which forms of request the server has refused, and does not try those again."""
+
     def __init__(self, session: Session) -> None:
         self._session = session
         self._size = _PAGE

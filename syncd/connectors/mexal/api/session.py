@@ -168,6 +168,7 @@ def in_parallel(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
 
 
 def call_by_hand(session: Session, target: str, data: Any, verb: str | None) -> Answer:
+    """For `syncd call`: any path below /webapi/risorse/, or a service."""
     path = re.sub("^/?(webapi/)?(risorse/)?", "", target)
     if "://" in path.partition("?")[0] or ".." in unquote(path.partition("?")[0]).split("/"):
         raise ConfigError("give a path below /webapi/risorse/, such as help or articoli?info=true, or servizi.")

@@ -119,7 +119,10 @@ def description_of(rows: Mapping[str, str]) -> str:
 
 
 def description_rows(text: str) -> dict[str, str]:
-    """One row for each line where that fits; otherwise the rows are filled up, with a sign for each line break."""
+    """A text of up to 360 characters in the five rows of descr_estesa, such that it reads back unchanged.
+
+    One row for each line where that fits; otherwise the rows are filled up, with a sign for each line break.
+    """
     by_line = _numbered([row for line in text.split("\n") for row in _cut(line) or [""]])
     return by_line if description_of(by_line) == text else _numbered(_cut(text.replace("\n", _BREAK)))
 

@@ -80,6 +80,8 @@ def awaits_invoice(deliveries: Sequence[Delivery]) -> bool:
 
 
 class Movements:
+    """Reads movements, with their rows and the documents that they were made from."""
+
     def __init__(self, session: Session, search: Search) -> None:
         self._session = session
         self._search = search

@@ -37,6 +37,8 @@ class Instalment(NamedTuple):
 
 @dataclass(frozen=True)
 class ScheduleEntry:
+    """One invoice or credit note in the scadenzario, with its instalments."""
+
     id: str
     account: str
     cause: str

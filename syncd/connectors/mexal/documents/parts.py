@@ -17,6 +17,8 @@ _MARKER = re.compile(f"<({PATTERN.pattern})> ?")
 
 
 class Key(NamedTuple):
+    """A document's type, series and number, such as "OC+1+42". It is unique only within a year."""
+
     sigla: str
     serie: int
     numero: int

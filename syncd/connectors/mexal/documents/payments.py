@@ -128,6 +128,8 @@ class Payments(Handler):
 
 
 class _Prepayments:
+    """Adds payments to open orders, and finds them again by their text rows."""
+
     def __init__(self, reader: OrderReader, gate: Gate) -> None:
         self._reader = reader
         self._gate = gate

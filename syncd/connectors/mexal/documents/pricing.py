@@ -53,6 +53,8 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class Balancer:
+    """Adjusts the prices and discounts of rows, so that they come to given amounts."""
+
     places: int  # the decimals that the company keeps in a price
     fixed: Collection[int] = ()  # the positions of the rows that have been delivered
 
@@ -125,6 +127,8 @@ class Balancer:
 
 @dataclass(frozen=True)
 class Pricing:
+    """Places the shipping and fee of one document, and balances it against the totals that Mexal quotes."""
+
     goods: list[Native]
     charges: Mapping[str, Number]  # net
     charge_row: Callable[[str, Number | None], Native | None]  # a charge's row at a rate, if it has an article

@@ -59,6 +59,8 @@ class _Order:
 
 
 class KnownOrder(NamedTuple):
+    """What tells two orders apart that have the same number in different years."""
+
     date: str
     customer: str
     marker: str
@@ -128,6 +130,8 @@ class OrderHistory:
 
 
 class OrderReader:
+    """Reads whole orders. Returns, payments and writes use its session, layout and movements too."""
+
     def __init__(self, session: Session, search: Search, gate: Gate, company: Company) -> None:
         self.session = session
         self.search = search

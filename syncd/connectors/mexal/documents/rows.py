@@ -97,6 +97,8 @@ def line_fields(resource: Resource) -> frozenset[str]:
 
 
 class RowBuilder:
+    """Looks up the articles, addresses and totals for a batch of documents, and builds their rows."""
+
     def __init__(self, settings: MexalSettings, search: Search, company: Company, own_totals: OwnTotals) -> None:
         self._settings = settings
         self._search = search

@@ -202,6 +202,8 @@ def header_for(charges: Mapping[str, Number], current: Native) -> Native:
 
 
 class OwnTotals:
+    """Asks Mexal what a document comes to. Lists have no totals, so each takes a request and is remembered."""
+
     def __init__(self, session: Session, gate: Gate) -> None:
         self._session = session
         self._gate = gate
