@@ -1,4 +1,4 @@
-"""The contract, with each resource handed to its register."""
+"""The contract, with each resource handed to its handler."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
@@ -7,22 +7,19 @@ from syncd.config.nodes import Node
 from syncd.connectors.contract import Can, Connector
 from syncd.connectors.description import Shape
 from syncd.connectors.gate import Gate
-from syncd.connectors.infoapi import by_hand
+from syncd.connectors.infoapi.api.batches import Writing
+from syncd.connectors.infoapi.api.handlers import Calls, Handler, Records
+from syncd.connectors.infoapi.api.paging import Listing, Years
+from syncd.connectors.infoapi.api.session import Holds, Session, call_by_hand
+from syncd.connectors.infoapi.catalogue.prices import PriceList
+from syncd.connectors.infoapi.catalogue.products import Items
+from syncd.connectors.infoapi.catalogue.stock import Stock
+from syncd.connectors.infoapi.catalogue.units import Units
 from syncd.connectors.infoapi.checks import Checks
-from syncd.connectors.infoapi.holds import Holds
-from syncd.connectors.infoapi.listing import Listing
+from syncd.connectors.infoapi.documents.lines import GROSS
+from syncd.connectors.infoapi.documents.orders import Orders
 from syncd.connectors.infoapi.options import Options, parse_options
-from syncd.connectors.infoapi.order_lines import GROSS
-from syncd.connectors.infoapi.orders import Orders
-from syncd.connectors.infoapi.price_list import PriceList
-from syncd.connectors.infoapi.records import Records
-from syncd.connectors.infoapi.register import Calls, Register
-from syncd.connectors.infoapi.session import Session
 from syncd.connectors.infoapi.settings import InfoApiSettings
-from syncd.connectors.infoapi.stock import Stock
-from syncd.connectors.infoapi.units import Items, Units
-from syncd.connectors.infoapi.writing import Writing
-from syncd.connectors.infoapi.years import Years
 from syncd.connectors.probes import Probe, Use
 from syncd.model.outcomes import Outcome
 from syncd.model.rows import Answer, Page, Resource, Row, Write
@@ -48,7 +45,7 @@ class InfoApi(Connector[InfoApiSettings]):
         listing = Listing(session, holds)
         self._calls = calls = Calls(session, listing, Writing(session, holds), Years(session, listing))
         self._checks = Checks(calls)
-        self._registers: dict[str, Register] = {
+        self._handlers: dict[str, Handler] = {
             "items": Items(calls, options.archives["items"]),
             "units": Units(calls, options.archives["items"]),
             "prices": PriceList(calls, options.archives["items"]),
@@ -83,19 +80,19 @@ class InfoApi(Connector[InfoApiSettings]):
         return self._checks.describe(resource)
 
     def read(self, resource: Resource, cursor: Any = None, bookmark: Any = None) -> Iterator[Page]:
-        return self._registers[resource.name].read(resource, cursor, bookmark)
+        return self._handlers[resource.name].read(resource, cursor, bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        return self._registers[resource.name].fetch(resource, ids)
+        return self._handlers[resource.name].fetch(resource, ids)
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
-        return self._registers[resource.name].find(resource, creates)
+        return self._handlers[resource.name].find(resource, creates)
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return self._registers[resource.name].write(resource, writes)
+        return self._handlers[resource.name].write(resource, writes)
 
     def call(self, target: str, data: Any = None, verb: str | None = None) -> Answer:
-        return by_hand.call(self._calls, target, data, verb)
+        return call_by_hand(self._calls.session, target, data, verb)
 
     def close(self) -> None:
         self._calls.session.close()

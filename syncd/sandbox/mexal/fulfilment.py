@@ -3,15 +3,15 @@
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from syncd.sandbox.mexal.archive import Key, Record
 from syncd.sandbox.mexal.company import Context
-from syncd.sandbox.mexal.documents import Documents
+from syncd.sandbox.mexal.documents import Documents, Movements, Orders
 from syncd.sandbox.mexal.errors import Refusal, require
+from syncd.sandbox.mexal.fields import Key, Record
 from syncd.sandbox.mexal.layouts import LOTS, TRANSFORMATION
-from syncd.sandbox.mexal.movements import Movements
-from syncd.sandbox.mexal.orders import Orders
 from syncd.sandbox.mexal.rows import (
     check_decimals,
+    converted,
+    converted_shipping,
     lines,
     quantity_of,
     take_rows,
@@ -19,7 +19,6 @@ from syncd.sandbox.mexal.rows import (
     with_quantity,
     with_rows,
 )
-from syncd.sandbox.mexal.totals import converted, converted_shipping
 
 ORIGIN_FIELDS = ("sigla_doc_orig", "serie_doc_orig", "numero_doc_orig", "data_doc_orig")
 _ORDER_FIELDS = ("sigla_ordine", "serie_ordine", "numero_ordine", "data_ordine")
@@ -74,7 +73,7 @@ class Fulfilment:
         require(kind and series and number and day and stamp, "Riferimenti al documento di origine incompleti")
         require(values["sigla"] in _TARGETS.get(kind, ()), f"Trasformazione da {kind} non ammessa")
         resource = self._sources[kind]
-        for document in resource.shelf(int(day[:4])).under((kind, series, number)):
+        for document in resource.archive_for(int(day[:4])).under((kind, series, number)):
             if (document["data_documento"], document["cod_conto"]) == (day, values.get("cod_conto")):
                 resource.check_lock(document, stamp)
                 return _Origin(resource, document, {row["id_riga"]: row for row in document["_rows"]})
