@@ -191,9 +191,9 @@ model entity:
   label: The field that names it in logs, and tells two rows with one key apart.
   on_demand: It is created wherever another record needs it.
   document: It belongs to the system where it was entered, and only its status comes back.
-  of: It is a facet of the record that this field names.
+  of: It belongs to the record that this field names, as a price does to its product.
   per: There is one for each value of this field, and this setting names the values.
-  seeds: A facet goes to its owner together with a new subject.
+  seeds: It goes to the owning system together with a new record that it belongs to.
   less: It is published less these documents, until its owner counts them.
 
 model field:
