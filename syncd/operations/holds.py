@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+from syncd.config.nodes import suggest
 from syncd.engine.matching import displace
 from syncd.engine.reconcile import reconcile
 from syncd.engine.scheduler import Engine
@@ -53,8 +54,20 @@ def holds_of(engine: Engine) -> list[Hold]:
     ]
 
 
+def holds_named(engine: Engine, name: str | None, every: bool) -> list[Hold]:
+    """Those that a person means: the one with this name, or `every` one, or else the only one."""
+    found = {hold.id: hold for hold in holds_of(engine)}
+    if name and name not in found:
+        raise ConfigError(f'there is no hold "{name}". {suggest(name, found) if found else "Nothing is held."}')
+    if not (name or every) and len(found) > 1:
+        raise ConfigError(f"name the hold, or use --all: {', '.join(found)}.")
+    return [found[name]] if name else list(found.values())
+
+
 def decide(engine: Engine, hold: Hold, approved: bool, key: str | None = None) -> int:
     """For the whole hold, or the record with this key. Returns how many records that was."""
+    if key and key not in hold.keys.values():
+        raise ConfigError(f'"{key}" is not in the hold {hold.id}. `syncd holds --json` lists its keys.')
     if hold.entity is None:
         _decide_move(engine, hold, approved)
         return 0

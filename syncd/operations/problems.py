@@ -4,7 +4,7 @@ import re
 import shlex
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from syncd.engine.scheduler import Engine
@@ -12,6 +12,7 @@ from syncd.model.links import Link, ProblemKind
 from syncd.model.reasons import sentence
 from syncd.model.text import printable
 from syncd.operations.lookup import check_names, find_links
+from syncd.operations.status import Overview, overview
 from syncd.setup.loading import Job, Setup
 from syncd.store import reports
 from syncd.store.database import Database
@@ -78,6 +79,24 @@ class Cause:
         only = f" {shlex.quote(first.key)}" if len(self.entries) == 1 and first.key else ""
         retry = f"syncd retry {self.entity}{only} --system {self.system}"
         return ADVICE[self.kind].format(system=self.system, entity=self.entity, row=row, retry=retry)
+
+
+@dataclass(frozen=True)
+class Problems:
+    entries: list[Listed]
+    causes: list[Cause]
+    failing: Overview  # only the systems that have errors, and only the entities that were asked for
+
+    @property
+    def needs_a_person(self) -> bool:
+        return any(cause.is_problem for cause in self.causes) or bool(self.failing.systems or self.failing.errors)
+
+
+def problems_of(engine: Engine, entity: str | None = None, system: str | None = None) -> Problems:
+    entries, state = listed(engine.setup, engine.database, entity, system), overview(engine.setup, engine.database)
+    streams = [s for s in state.entities if entity in (None, s.entity) and system in (None, s.system)]
+    failing = [s for s in state.systems if s.errors and any(stream.system == s.name for stream in streams)]
+    return Problems(entries, by_cause(entries), replace(state, systems=failing, entities=streams))
 
 
 def listed(setup: Setup, database: Database, entity: str | None = None, system: str | None = None) -> list[Listed]:

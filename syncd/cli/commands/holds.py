@@ -7,7 +7,6 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
-from syncd.model.errors import ConfigError
 
 HoldArgument = Annotated[str | None, typer.Argument(help="As `syncd holds` names it. Optional if there is only one.")]
 KeyOption = Annotated[str | None, typer.Option("--key", metavar="KEY", help="Only the record with this key.")]
@@ -72,18 +71,11 @@ def reject(
 
 def _decide(config: Path | None, name: str | None, key: str | None, every: bool, approved: bool) -> None:
     from syncd.cli.opening import open_engine
-    from syncd.config.nodes import suggest
-    from syncd.operations.holds import decide, holds_of
+    from syncd.operations.holds import decide, holds_named
 
     with open_engine(config) as engine:
-        found = {hold.id: hold for hold in holds_of(engine)}
-        if name and name not in found:
-            raise ConfigError(f'there is no hold "{name}". {suggest(name, found) if found else "Nothing is held."}')
-        if not (name or every) and len(found) > 1:
-            raise ConfigError(f"name the hold, or use --all: {', '.join(found)}.")
-        for hold in [found[name]] if name else found.values():
-            if key and key not in hold.keys.values():
-                raise ConfigError(f'"{key}" is not in the hold {hold.id}. `syncd holds --json` lists its keys.')
+        found = holds_named(engine, name, every)
+        for hold in found:
             count = decide(engine, hold, approved, key)
             output.say(f"{'Approved' if approved else 'Rejected'} {hold.id}{f': {count:,} records' if count else ''}.")
     if not found:

@@ -1,7 +1,7 @@
 """`problems` and `retry`."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -38,23 +38,20 @@ def problems(
       syncd problems --json
     """
     from syncd.cli.opening import open_engine
-    from syncd.operations.problems import by_cause, listed
-    from syncd.operations.status import overview
+    from syncd.operations.problems import problems_of
 
     with open_engine(config) as engine:
-        entries, state = listed(engine.setup, engine.database, entity, system), overview(engine.setup, engine.database)
-    streams = [s for s in state.entities if entity in (None, s.entity) and system in (None, s.system)]
-    failing = [s for s in state.systems if s.errors and any(stream.system == s.name for stream in streams)]
-    groups = by_cause(entries)
-    needs_a_person = any(group.is_problem for group in groups) or failing or state.errors
+        found = problems_of(engine, entity, system)
     if as_json:
-        output.print_json({**_as_json(entries, groups), "systems": [asdict(s) for s in failing]})
+        output.print_json(
+            {**_as_json(found.entries, found.causes), "systems": [asdict(s) for s in found.failing.systems]}
+        )
     else:
-        output.print_errors(replace(state, systems=failing, entities=streams))
-        if not needs_a_person:
+        output.print_errors(found.failing)
+        if not found.needs_a_person:
             output.say("No problems.")
-        _print_causes(groups, every)
-    if needs_a_person:
+        _print_causes(found.causes, every)
+    if found.needs_a_person:
         raise typer.Exit(WORK_LEFT)
 
 
