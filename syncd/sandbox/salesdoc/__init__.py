@@ -7,7 +7,7 @@ the other peripheral entities are not simulated: reading them gives an empty lis
 """
 
 from syncd.sandbox.salesdoc.api import SalesDoc
+from syncd.sandbox.salesdoc.order_clerk import Payment
 from syncd.sandbox.salesdoc.quirks import Quirks
-from syncd.sandbox.salesdoc.sales_screens import Payment
 
 __all__ = ["Payment", "Quirks", "SalesDoc"]

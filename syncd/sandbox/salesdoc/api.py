@@ -1,48 +1,40 @@
-"""The endpoint: every check that a request passes before its method runs."""
+"""The simulator itself: the login, limits and other checks that a request passes before its method runs."""
 
 import codecs
+import secrets
+from collections import defaultdict
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import Any
 
-from syncd.sandbox.salesdoc import (
-    clients,
-    ledger,
-    order_reads,
-    order_writes,
-    periphery,
-    photos,
-    products,
-    references,
-    stock,
-)
-from syncd.sandbox.salesdoc.account import Account
+from syncd.sandbox.salesdoc import catalogue, clients, orders, references
 from syncd.sandbox.salesdoc.batches import check_size
-from syncd.sandbox.salesdoc.call import Call, Method
-from syncd.sandbox.salesdoc.catalogue_screens import AGENT, PAYMENT_TYPE, PRICE_TYPE, WAREHOUSE
+from syncd.sandbox.salesdoc.calls import Call, Method, encode, refuse
+from syncd.sandbox.salesdoc.catalogue import PHOTO_FOLDER, download_photo
+from syncd.sandbox.salesdoc.clerk import AGENT, PAYMENT_TYPE, PRICE_TYPE, WAREHOUSE
 from syncd.sandbox.salesdoc.company import NO_BRANCH, OWN_BRANCH
-from syncd.sandbox.salesdoc.limits import Throttle, check_hours, is_write_method
-from syncd.sandbox.salesdoc.native_screens import NativeScreens
+from syncd.sandbox.salesdoc.errors import EMPTY_BODY, INVALID, NO_METHOD, NOT_FOUND, NOT_JSON, BadData, Refusal
+from syncd.sandbox.salesdoc.order_clerk import NativeClerk
 from syncd.sandbox.salesdoc.quirks import Quirks
-from syncd.sandbox.salesdoc.refusals import EMPTY_BODY, INVALID, NO_METHOD, NOT_FOUND, NOT_JSON, BadData, Refusal
-from syncd.sandbox.salesdoc.replies import encode, refuse
 from syncd.sandbox.salesdoc.values import Json, is_blank, section
 from syncd.sandbox.wire import Request, Response
 
 _PATH = "/api/v2"
 _METHODS: dict[str, Method] = {
-    name: method
-    for module in (references, products, photos, stock, clients, order_reads, order_writes, ledger, periphery)
-    for name, method in module.METHODS.items()
+    name: method for module in (references, catalogue, clients, orders) for name, method in module.METHODS.items()
 }
 _WITHOUT_FILIAL = {"setPrice"} | {
     verb + title
     for verb in ("get", "set")
     for title in ("Unit", "ValyutaType", "Product", "ProductCategory", "ClientCategory")
 }
+_USER_ID = "d0_9"
+_NIGHT_STARTS = 20
+_NIGHT_ENDS = {"getStockForDate": 8, "getStoreLog": 7}
 
 
-class SalesDoc(NativeScreens):
+class SalesDoc(NativeClerk):
     def __init__(self, login: str = "sync", password: str = "secret", quirks: Quirks | None = None) -> None:
         super().__init__()
         self.quirks = quirks or Quirks()
@@ -50,7 +42,7 @@ class SalesDoc(NativeScreens):
         self.logins = 0  # successful ones
         self.failed_logins = 0
         self.throttled = 0
-        self._throttle = Throttle()
+        self._throttle = _Throttle()
         self._selections: dict[str, tuple[object, list[Any]]] = {}
 
     def settings(self, url: str) -> dict[str, str]:
@@ -78,14 +70,14 @@ class SalesDoc(NativeScreens):
         return ""
 
     def is_write(self, request: Request) -> bool:
-        return is_write_method(self.method_of(request))
+        return _is_write_method(self.method_of(request))
 
     def handle(self, request: Request) -> Response:
         user_agent = request.headers.get("user-agent", "")
         if not user_agent or "python" in user_agent.lower():
             return Response.html(403, "Forbidden")
-        if request.method == "GET" and request.path.startswith(photos.FOLDER):
-            return photos.download(self._company, request.path)
+        if request.method == "GET" and request.path.startswith(PHOTO_FOLDER):
+            return download_photo(self._company, request.path)
         if request.path not in (_PATH, f"{_PATH}/"):
             return Response.html(404, "Not Found")
         if request.method != "POST":
@@ -116,7 +108,7 @@ class SalesDoc(NativeScreens):
         self.account.authenticate(section(body, "auth"), self.quirks)
         self._admit(method)
         branch = self._company.branch(OWN_BRANCH if method in _WITHOUT_FILIAL else self._filial(body))
-        if is_write_method(method):
+        if _is_write_method(method):
             check_size(body.get("data"), self.quirks)
         return _METHODS[method](Call(method, section(body, "params"), body.get("data"), branch, self._selections))
 
@@ -125,7 +117,7 @@ class SalesDoc(NativeScreens):
             raise Refusal(403, "This method is disabled")
         if method not in _METHODS:
             raise Refusal(402, "Invalid method")
-        check_hours(method, self._site.now(), self.quirks)
+        _check_hours(method, self._site.now(), self.quirks)
         if not self._throttle.admits(method, self.now(), self.quirks):
             self.throttled += 1
             raise Refusal(429, "Too many requests")
@@ -143,6 +135,33 @@ class SalesDoc(NativeScreens):
         return filials.index(str(code))
 
 
+@dataclass
+class Account:
+    """The API user and its one live token."""
+
+    login: str
+    password: str
+    token: str | None = None
+
+    def log_in(self, auth: Json, quirks: Quirks) -> Json:
+        if auth.get("login") != self.login or not quirks.user_active:
+            raise Refusal(401, "User not found")
+        if auth.get("password") != self.password:
+            raise Refusal(401, "Invalid login/password")
+        self.replace_token()
+        return {"userId": _USER_ID, "token": self.token}
+
+    def replace_token(self) -> None:
+        self.token = secrets.token_hex(16)
+
+    def authenticate(self, auth: Json, quirks: Quirks) -> None:
+        if self.token is None or auth.get("token") != self.token:
+            raise Refusal(401, "Invalid token")
+        user_id = auth.get("userId", _USER_ID if quirks.user_id_optional else None)
+        if user_id != _USER_ID or not quirks.user_active:
+            raise Refusal(401, "User not found")
+
+
 def _parse(request: Request) -> Json:
     raw = request.body.removeprefix(codecs.BOM_UTF8)
     if not raw.strip():
@@ -156,3 +175,42 @@ def _parse(request: Request) -> Json:
     if not isinstance(body, dict) or is_blank(body.get("method")):
         raise Refusal(400, NO_METHOD)
     return body
+
+
+def _is_write_method(method: str) -> bool:
+    return method.startswith(("set", "sync", "delete"))
+
+
+def _check_hours(method: str, wall_clock: datetime, quirks: Quirks) -> None:
+    if method not in _NIGHT_ENDS or (method == "getStockForDate" and quirks.stock_for_date_by_day):
+        return
+    if _NIGHT_ENDS[method] <= wall_clock.hour < _NIGHT_STARTS:
+        raise Refusal(None, f"this request allowed time is from {_NIGHT_STARTS}:00 to {_NIGHT_ENDS[method]:02}:00")
+
+
+class _Throttle:
+    """Sliding windows, in which only admitted requests count."""
+
+    def __init__(self) -> None:
+        self._admitted: defaultdict[str, list[datetime]] = defaultdict(list)
+
+    def admits(self, method: str, now: datetime, quirks: Quirks) -> bool:
+        rates = _rates(method, quirks)
+        for name, (most, seconds) in rates.items():
+            start = now - timedelta(seconds=seconds)
+            self._admitted[name] = [time for time in self._admitted[name] if start < time <= now]
+            if len(self._admitted[name]) >= most:
+                return False
+        for name in rates:
+            self._admitted[name].append(now)
+        return True
+
+
+def _rates(method: str, quirks: Quirks) -> dict[str, tuple[int, float]]:
+    kind, rate = ("writes", quirks.write_rate) if _is_write_method(method) else ("reads", quirks.read_rate)
+    rates: dict[str, tuple[int, float]] = {} if rate is None else {kind: (rate, 1)}
+    if method == "getStockForDate" and quirks.stock_for_date_by_day:
+        rates[method] = (1, 300)
+    if method in quirks.method_rates:
+        rates[method] = quirks.method_rates[method]
+    return rates

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_HALF_UP, Decimal
 from enum import IntEnum
 
-from syncd.sandbox.salesdoc.company import Branch, StockMove
-from syncd.sandbox.salesdoc.refusals import SHORTAGE, BadData
-from syncd.sandbox.salesdoc.tables import Record, Table
+from syncd.sandbox.salesdoc.company import Branch, Record, StockMove, Table
+from syncd.sandbox.salesdoc.errors import SHORTAGE, BadData
 from syncd.sandbox.salesdoc.values import ZERO, Json
 
 NEW, SENT, DELIVERED, RETURNED, CANCELLED = STATUSES = range(1, 6)

@@ -2,20 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from syncd.sandbox.salesdoc.batches import Batch, batch, rows_of
-from syncd.sandbox.salesdoc.call import Call, Method
-from syncd.sandbox.salesdoc.filters import Records, as_reference_list, by_origin
-from syncd.sandbox.salesdoc.forms import ACTIVE, NAME, Field, upsert
-from syncd.sandbox.salesdoc.paging import listing
-from syncd.sandbox.salesdoc.replies import success
-from syncd.sandbox.salesdoc.tables import Record, ref
+from syncd.sandbox.salesdoc.batches import ACTIVE, NAME, Batch, Field, batch, rows_of, upsert
+from syncd.sandbox.salesdoc.calls import Call, Method, Records, as_reference_list, by_origin, listing, success
+from syncd.sandbox.salesdoc.company import Record, ref
 from syncd.sandbox.salesdoc.values import Json, day, flag, integer, number, yes_no
 
 _SHORT = Field("short")
 _SORT = Field("sort", integer)
 _UNIT = Field("unit", "Unit")
+_REFS = ("unit", "region", "valyutaType", "paymentType")
+# These methods give an empty list, under this key.
+_NOT_SIMULATED = {
+    "getBonus": "data",
+    "getCashbox": "cashbox",
+    "getClientPending": "clientPending",
+    "getConsumption": "consumption",
+    "getCorrection": "correction",
+    "getInventory": "inventory",
+    "getMovement": "movement",
+    "getMovementBetweenFilial": "movement",
+    "getPRCategory": "prCategory",
+    "getPaymentConfirmation": "paymentConfirmation",
+    "getPhotoReport": "photoReport",
+    "getPurchase": "warehouse",
+    "getTag": "data",
+    "getTradeDirection": "tradeDirection",
+    "getVisit": "visit",
+    "getVsExchange": "vsExchange",
+}
 
 
 def _users(record: Record) -> Json | list[Json]:
@@ -30,13 +47,6 @@ _COMPUTED: dict[str, Callable[[Record], Any]] = {
     "type": lambda record: record["type"] or "sale",
     "user": _users,
 }
-_REFS = ("unit", "region", "valyutaType", "paymentType")
-
-
-def _shown(record: Record, name: str) -> Any:
-    if name in _COMPUTED:
-        return _COMPUTED[name](record)
-    return ref(record[name]) if name in _REFS else record[name] or ""
 
 
 @dataclass(frozen=True)
@@ -104,6 +114,12 @@ _ALL = (
 )
 
 
+def _shown(record: Record, name: str) -> Any:
+    if name in _COMPUTED:
+        return _COMPUTED[name](record)
+    return ref(record[name]) if name in _REFS else record[name] or ""
+
+
 def _get_territory(call: Call) -> Json:
     reply = _TERRITORY.read(call)
     if reply.get("result"):
@@ -139,6 +155,11 @@ def _get_filials(call: Call) -> Json:
     return success({"filials": filials}, call.quirks)
 
 
+def _empty_list(key: str, call: Call) -> Json:
+    rows: list[Json] = []
+    return listing(call, key, lambda: rows, lambda row: row)
+
+
 METHODS: dict[str, Method] = {
     **{f"get{reference.title}": reference.read for reference in _ALL},
     **{f"set{reference.title}": batch(reference.group, reference.write) for reference in _ALL},
@@ -150,4 +171,6 @@ METHODS: dict[str, Method] = {
     "getDefectWarehouse": _get_defect_warehouse,
     "getShipper": _get_shipper,
     "getFilials": _get_filials,
+    **{method: partial(_empty_list, key) for method, key in _NOT_SIMULATED.items()},
+    "getSupervisor": lambda call: success({"supervisor": []}, call.quirks),
 }

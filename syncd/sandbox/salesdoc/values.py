@@ -6,10 +6,9 @@ from datetime import datetime, time, timedelta, timezone
 from decimal import Decimal
 from typing import Any
 
-from syncd.sandbox.salesdoc.refusals import INVALID, REQUIRED, BadData
+from syncd.sandbox.salesdoc.errors import INVALID, REQUIRED, BadData
 
 Json = dict[str, Any]
-
 TASHKENT = timezone(timedelta(hours=5))
 ZERO = Decimal(0)
 ID_NAMES = ("CS_id", "SD_id", "code_1C")

@@ -5,10 +5,9 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 from syncd.sandbox.clerk import Number, Product
-from syncd.sandbox.salesdoc import photos
-from syncd.sandbox.salesdoc.company import OWN_BRANCH, Company
+from syncd.sandbox.salesdoc.catalogue import attach_photo, upload_photo
+from syncd.sandbox.salesdoc.company import OWN_BRANCH, Company, Record, Site
 from syncd.sandbox.salesdoc.quirks import Quirks
-from syncd.sandbox.salesdoc.tables import Record, Site
 from syncd.sandbox.salesdoc.values import Json
 from syncd.sandbox.simulator import Simulator
 
@@ -24,7 +23,7 @@ def sku_of(product: Record) -> str:
     return product.code or product["part_number"] or ""
 
 
-class CatalogueScreens(Simulator):
+class CatalogueClerk(Simulator):
     """Naming a record that does not exist raises KeyError."""
 
     def __init__(self) -> None:
@@ -54,17 +53,17 @@ class CatalogueScreens(Simulator):
     @property
     def products(self) -> list[Product]:
         with self.lock:
-            return [_view(product) for product in self._branch["Product"]]
+            return [_product_view(product) for product in self._branch["Product"]]
 
     def product(self, sku: str) -> Product:
         with self.lock:
-            return _view(self._product(sku))
+            return _product_view(self._product(sku))
 
     def add_product(self, sku: str, name: str, **fields: str | bool) -> Product:
         with self.lock:
             code = str(fields.pop("code_1C", ""))
             changes = self._product_changes({"name": name, "part_number": sku, "active": True, "unit": "PZ", **fields})
-            return _view(self._branch["Product"].add(changes, code))
+            return _product_view(self._branch["Product"].add(changes, code))
 
     def edit_product(self, sku: str, /, **fields: str | bool) -> None:
         with self.lock:
@@ -99,7 +98,7 @@ class CatalogueScreens(Simulator):
 
     def set_photo(self, sku: str, data: bytes) -> None:
         with self.lock:
-            photos.attach(self._product(sku), photos.upload(self._company, data))
+            attach_photo(self._product(sku), upload_photo(self._company, data))
 
     def photo(self, sku: str) -> bytes | None:
         with self.lock:
@@ -173,7 +172,7 @@ def _renumbered(product: Record, sku: str) -> dict[str, str | bool]:
     return {"code_1C": sku, "part_number": sku} if product["part_number"] == product.code else {"code_1C": sku}
 
 
-def _view(product: Record) -> Product:
+def _product_view(product: Record) -> Product:
     unit, category = product["unit"], product["category"]
     return Product(
         id=product.id,

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from syncd.sandbox.clerk import Customer, Order
-from tests.sandbox.test_salesdoc import Api
+from tests.sandbox.salesdoc.client import Api
 
 EVERYTHING = {"include": "all", "agent": "all", "status": [1, 2, 3, 4, 5]}
 CLIENT = {"SD_id": "a2_1"}

@@ -1,21 +1,18 @@
-"""What a clerk or a field agent does to clients, orders, returns and payments."""
+"""What a clerk or a field agent does to clients, orders, returns and payments, and to any native field."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from typing import Any, Literal
 
 from syncd.sandbox.clerk import Customer, Number, Order
-from syncd.sandbox.salesdoc.catalogue_screens import (
-    AGENT,
-    PAYMENT_TYPE,
-    PRICE_TYPE,
-    WAREHOUSE,
-    CatalogueScreens,
-    sku_of,
-)
-from syncd.sandbox.salesdoc.company import StockMove
-from syncd.sandbox.salesdoc.ledger import balances
+from syncd.sandbox.salesdoc.catalogue import show_product
+from syncd.sandbox.salesdoc.clerk import AGENT, PAYMENT_TYPE, PRICE_TYPE, WAREHOUSE, CatalogueClerk, sku_of
+from syncd.sandbox.salesdoc.clients import balances, show_client, show_entry
+from syncd.sandbox.salesdoc.company import Record, StockMove
+from syncd.sandbox.salesdoc.orders import show_order, show_return
 from syncd.sandbox.salesdoc.posting import (
     CANCELLED,
     DELIVERED,
@@ -30,15 +27,34 @@ from syncd.sandbox.salesdoc.posting import (
     net,
     post,
 )
-from syncd.sandbox.salesdoc.tables import Record
-from syncd.sandbox.salesdoc.values import ZERO, Json
+from syncd.sandbox.salesdoc.values import ZERO, Json, flag, moment
 
-BySku = Mapping[str, Number]
-
+_BySku = Mapping[str, Number]
 _CLIENT_FIELDS = {"name": "name", "vat": "inn", "phone": "tel", "street": "address", "active": "active"}
 _STATUS_NUMBERS = {"new": NEW, "shipped": SENT, "delivered": DELIVERED, "cancelled": CANCELLED}
 _STATUS_WORDS = {number: word for word, number in _STATUS_NUMBERS.items()} | {RETURNED: "delivered"}
 _FIELD_SERIES = "a2"  # ids given out on an agent's device look different from the server's
+_Kind = Literal["product", "client", "order", "return", "payment"]
+_KINDS: dict[str, tuple[str, Callable[[Record], Json]]] = {
+    "product": ("Product", show_product),
+    "client": ("Client", show_client),
+    "order": ("Order", show_order),
+    "return": ("OrderDefect", show_return),
+    "payment": ("Payment", show_entry),
+}
+_REFS = {
+    **{name: name[0].upper() + name[1:] for name in ("unit", "brand", "client", "agent", "expeditor", "order")},
+    "subCategory": "ProductSubCategory",
+    "group": "ProductGroup",
+    "type": "ClientType",
+    "channel": "ClientChannel",
+    "city": "Territory",
+    "store": "Warehouse",
+    "priceType": "PriceType",
+    "paymentType": "PaymentType",
+}
+_DATES = {"dateCreate", "dateDocument", "consigDate", "debtDateExp", "paymentDate", "expirationDate"}
+_NUMBERS = {"volume", "weight", "packQuantity", "lat", "lon", "amount", "discount", "summa", "totalSummaAfterDiscount"}
 
 
 @dataclass(frozen=True)
@@ -50,7 +66,7 @@ class Payment:
     code: str | None = None
 
 
-class SalesScreens(CatalogueScreens):
+class OrderClerk(CatalogueClerk):
     @property
     def customers(self) -> list[Customer]:
         with self.lock:
@@ -101,14 +117,14 @@ class SalesScreens(CatalogueScreens):
     def place_order(
         self,
         customer: str,
-        lines: BySku,
-        prices: BySku | None = None,
-        discounts: BySku | None = None,
+        lines: _BySku,
+        prices: _BySku | None = None,
+        discounts: _BySku | None = None,
         *,
         agent: str = AGENT,
         warehouse: str = WAREHOUSE,
         price_type: str = PRICE_TYPE,
-        bonus: BySku | None = None,
+        bonus: _BySku | None = None,
     ) -> Order:
         """A product with no price sells at 0, and missing stock goes negative."""
         with self.lock:
@@ -119,8 +135,8 @@ class SalesScreens(CatalogueScreens):
     def place_return(
         self,
         customer: str,
-        lines: BySku,
-        prices: BySku | None = None,
+        lines: _BySku,
+        prices: _BySku | None = None,
         status: int | str = DELIVERED,
         *,
         warehouse: str = WAREHOUSE,
@@ -130,7 +146,7 @@ class SalesScreens(CatalogueScreens):
             header = self._header(customer, _status(status), AGENT, warehouse, price_type)
             return self._place("OrderDefect", header, lines, prices or {}, {})
 
-    def place_exchange(self, customer: str, back: BySku, out: BySku, prices: BySku | None = None) -> Order:
+    def place_exchange(self, customer: str, back: _BySku, out: _BySku, prices: _BySku | None = None) -> Order:
         """The outlet hands goods `back` and gets others. The API shows only the first half."""
         with self.lock:
             header = self._header(customer, DELIVERED, AGENT, WAREHOUSE, PRICE_TYPE)
@@ -142,7 +158,7 @@ class SalesScreens(CatalogueScreens):
                     self._branch.move(header["store"], move)
             return exchange
 
-    def refuse_goods(self, order_id: str, quantities: BySku) -> None:
+    def refuse_goods(self, order_id: str, quantities: _BySku) -> None:
         """The outlet refuses so much of each product at the door. To refuse a whole delivery, set status 4."""
         with self.lock:
             refused = {self._product(sku): Decimal(quantity) for sku, quantity in quantities.items()}
@@ -157,7 +173,7 @@ class SalesScreens(CatalogueScreens):
     def set_return_status(self, return_id: str, status: int | str) -> None:
         self._amend("OrderDefect", return_id, {"status": _status(status)})
 
-    def edit_order(self, order_id: str, lines: BySku) -> None:
+    def edit_order(self, order_id: str, lines: _BySku) -> None:
         """Replaces the lines. A product that stays keeps its price and discount."""
         with self.lock:
             order = self._record("Order", order_id)
@@ -229,7 +245,7 @@ class SalesScreens(CatalogueScreens):
             "priceType": self._record("PriceType", price_type),
         }
 
-    def _lines(self, price_type: Record, quantities: BySku, prices: BySku, discounts: BySku) -> list[Line]:
+    def _lines(self, price_type: Record, quantities: _BySku, prices: _BySku, discounts: _BySku) -> list[Line]:
         def line(sku: str) -> Line:
             product = self._product(sku)
             price = prices.get(sku, self._company.prices[price_type].get(product, ZERO))
@@ -237,13 +253,56 @@ class SalesScreens(CatalogueScreens):
 
         return [line(sku) for sku in quantities]
 
-    def _place(self, title: str, header: Json, quantities: BySku, prices: BySku, discounts: BySku) -> Order:
+    def _place(self, title: str, header: Json, quantities: _BySku, prices: _BySku, discounts: _BySku) -> Order:
         lines = self._lines(header["priceType"], quantities, prices, discounts)
         return _order_view(post(self._branch, self._branch[title], None, header | {"lines": lines}))
 
     def _amend(self, title: str, sd_id: str, changes: Json) -> None:
         with self.lock:
             post(self._branch, self._branch[title], self._record(title, sd_id), changes)
+
+
+class NativeClerk(OrderClerk):
+    """Whole records under SalesDoc's own field names, for what the plain views leave out.
+
+    `key` is a product's SKU, a client's name, or any record's SD_id.
+    """
+
+    def native(self, kind: _Kind, key: str) -> Json:
+        """A copy of the row that the API would list, with exact numbers."""
+        with self.lock:
+            return _KINDS[kind][1](self._native_record(kind, key))
+
+    def set_native(self, kind: _Kind, key: str, /, **fields: Any) -> None:
+        """Edits stored fields under the names they are read by. A ref is given as an SD_id."""
+        with self.lock:
+            record = self._native_record(kind, key)
+            code = fields.pop("code_1C", record.code)
+            changes = {name: self._stored(record, name, value) for name, value in fields.items()}
+            if kind in ("order", "return"):
+                post(self._branch, record.table, record, changes)
+            else:
+                record.table.update(record, changes)
+            record.table.recode(record, code)
+
+    def _native_record(self, kind: _Kind, key: str) -> Record:
+        with suppress(KeyError):
+            if kind == "product":
+                return self._product(key)
+            if kind == "client":
+                return self._client(key)
+        return self._record(_KINDS[kind][0], key)
+
+    def _stored(self, record: Record, name: str, value: Any) -> Any:
+        if value is None:
+            return None
+        if title := f"{record.table.title}Category" if name == "category" else _REFS.get(name):
+            return self._record(title, value)
+        if name in _DATES:
+            return moment(value, name)
+        if name in _NUMBERS:
+            return Decimal(str(value))
+        return flag(value) if name == "active" else value
 
 
 def _status(status: int | str) -> int:

@@ -5,7 +5,7 @@ import base64
 import pytest
 
 from syncd.sandbox.clerk import Product
-from tests.sandbox.test_salesdoc import Api
+from tests.sandbox.salesdoc.client import Api
 
 PIECE = {"SD_id": "d0_1"}
 RETAIL = {"SD_id": "d0_2"}
