@@ -1,0 +1,1 @@
+"""The protocol: calls, lists, batches, errors and values."""

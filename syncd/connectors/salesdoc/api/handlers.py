@@ -1,0 +1,206 @@
+"""The base classes of the resources' handlers, and how a long list of writes is put to one."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from datetime import date, datetime, timedelta
+from typing import Any, ClassVar
+from uuid import uuid4
+
+from syncd.connectors.handlers import ResourceHandler
+from syncd.connectors.salesdoc.api.batches import Plan, Writer
+from syncd.connectors.salesdoc.api.errors import unsent
+from syncd.connectors.salesdoc.api.lists import ListType
+from syncd.connectors.salesdoc.api.paging import Listing, Lookup, RowCount, note_since, read_page
+from syncd.connectors.salesdoc.api.session import Session
+from syncd.connectors.salesdoc.api.values import day_of, id_in
+from syncd.model.entities import MAIN
+from syncd.model.errors import CallFailed, Rejected
+from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unsent
+from syncd.model.rows import Native, Page, Resource, Row, Write
+
+_OVERLAP = timedelta(days=1)  # the filters work by whole days, and `timezone` may be wrong
+_DAYS_BACK = (1, 4, 16, 64, 256, 1024)
+
+
+class ListHandler(ResourceHandler):
+    """Serves a resource that is a list in SalesDoc too, such as products or orders."""
+
+    def __init__(self, session: Session, kind: ListType, writer: Writer) -> None:
+        self._session = session
+        self._kind = kind
+        self._writer = writer
+        self._lookup = Lookup(session, kind)
+        self._paused: dict[str, Iterator[Page]] = {}
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        """A read that this worker paused goes on as it was, which spares asking for its last page again."""
+        pages = self._paused.pop(bookmark.get("mark"), None) if bookmark else None
+        self._paused.clear()
+        pages = pages or read_list(self._session, self._kind, resource.since, cursor, bookmark)
+        for page in pages:
+            mark = uuid4().hex
+            try:
+                yield Page(self._shown(page.rows), page.cursor, page.bookmark and {**page.bookmark, "mark": mark})
+            except GeneratorExit:
+                self._paused = {mark: pages} if page.bookmark else {}
+                raise
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        return self._shown(self._lookup.fetch(ids, resource.since))
+
+    def latest(self, count: int) -> list[Row]:
+        """Documents cannot be sorted by the server, so ever longer periods are read until one holds enough."""
+        today = datetime.now(self._session.settings.zone).date()
+        total = read_page(self._session, self._kind, self._kind.query(), page=1, limit=1).total
+        is_short = total is not None and total <= self._session.settings.page_limit
+        for since in (*(today - timedelta(days=days) for days in _DAYS_BACK if not is_short), None):
+            rows = self._shown(list(Listing(self._session, self._kind, self._kind.everything(since)).rows()))
+            if len(rows) >= count:
+                break
+        stamps = {row.id: str(row.data.get("dateCreate") or row.data.get("paymentDate") or "") for row in rows}
+        return sorted(rows, key=lambda row: stamps[row.id])[::-1][:count]
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return self._shown(self._lookup.find(creates, resource.since))
+
+    def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
+        return self._writer.write(self._kind, writes, self._plan)
+
+    def _plan(self, write: Write) -> Plan:
+        """Nothing is sent if the only change is a code_1C for a row that already has one."""
+        if write.current and write.data.keys() <= ({"code_1C"} if write.current.data.get("code_1C") else set()):
+            return Plan()
+        return Plan([(f"set{self._kind.noun}", self._compose(write))])
+
+    def _compose(self, write: Write) -> Native:
+        """The row to send."""
+        raise Rejected(f"syncd only reads the list {self._kind.group}. Change it in SalesDoc.")
+
+    def _shown(self, rows: Sequence[Row]) -> list[Row]:
+        """Applied after paging, whose count needs every row."""
+        return list(rows)
+
+
+def read_list(
+    session: Session, kind: ListType, since: date | None, cursor: str | None, bookmark: Native | None
+) -> Iterator[Page]:
+    """Reads what has changed since the day in `cursor`, or everything if there is none or the list cannot tell."""
+    if kind.dated and not kind.searchable and not cursor:
+        note_since(session, kind, since)
+    start = day_of(cursor) if kind.changed else None
+    bookmark = None if start else bookmark
+    listing = Listing(session, kind, kind.changed_since(start) if start else kind.everything(since))
+    zone = session.settings.zone
+    today = datetime.now(zone).date()
+    newest: date | None = None
+    day: str | None = None
+    for rows in listing.pages(bookmark):
+        days = [day_of(row.data.get(kind.stamp)) for row in rows] if kind.stamp and not listing.began else []
+        newest = max(filter(None, [newest, *days]), default=None)
+        began = listing.began.astimezone(zone).date() if listing.began else newest and min(newest, today)
+        day = bookmark["day"] if bookmark else (began - _OVERLAP).isoformat() if began else cursor
+        place = {**listing.place, "day": day} if listing.place and not start else None
+        recent = [row for row in rows if not _too_old(row, since)] if kind.dated and since else rows
+        yield Page(recent, day if kind.changed else None, place)
+    if kind.searchable and not start:
+        RowCount(session, kind).note_full_read(listing.total, day)
+
+
+class DerivedHandler(ResourceHandler):
+    """Serves prices, stock, images or balances, which have no ids in SalesDoc.
+
+    Each row belongs to a subject: a product or a client. Its id is the subject's SD_id, followed by the name of the
+    part (price list or warehouse) where there are several: "d0_31 main".
+    """
+
+    subject: ClassVar[str] = "product"
+    part: ClassVar[str | None] = None
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    @abstractmethod
+    def rows(self) -> list[Row]: ...
+
+    @abstractmethod
+    def by_id(self, ids: Collection[str]) -> list[Row]: ...
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        rows, size = self.rows(), self._session.settings.page_limit
+        return (Page(rows[start : start + size]) for start in range(0, len(rows) or 1, size))
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        return self.by_id(ids)
+
+    def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
+        return self.by_id({self._id_of(create) for create in creates})
+
+    def _row(self, subject: str, name: str | None = None, /, **data: object) -> Row:
+        part = {self.part: name} if self.part else {}
+        return Row(f"{subject} {name}" if name else subject, {**data, **part, self.subject: {"SD_id": subject}})
+
+    def _id_of(self, write: Write) -> str:
+        if write.current:
+            return write.current.id
+        subject = id_in(write.data, self.subject) or ""
+        return f"{subject} {write.data.get(self.part) or MAIN}" if self.part else subject
+
+    def _write_parts(
+        self, writes: Sequence[Write], send: Callable[[str, dict[str, Native]], dict[str, Outcome]]
+    ) -> list[Outcome]:
+        """`send` takes a part's name and the data for each subject. It raises only if it has written nothing."""
+        data = {self._id_of(write): write.data for write in writes}
+        outcomes: dict[str, Outcome] = {}
+        for name, subjects in by_part(data).items():
+            try:
+                sent = send(name, {subject: data[f"{subject} {name}"] for subject in subjects})
+            except CallFailed as failure:
+                outcome = Refused(str(failure)) if isinstance(failure, Rejected) else unsent(failure)
+                sent = dict.fromkeys(subjects, outcome)
+            outcomes |= {f"{subject} {name}": outcome for subject, outcome in sent.items()}
+        return [as_row(outcomes[id], id) for id in map(self._id_of, writes)]
+
+
+def by_part(ids: Collection[str]) -> dict[str, list[str]]:
+    """The subjects in ids such as "d0_31 main", by the name of their part."""
+    subjects = defaultdict(list)
+    for id in ids:
+        subject, _, name = id.partition(" ")
+        subjects[name].append(subject)
+    return subjects
+
+
+def as_row(outcome: Outcome, id: str) -> Outcome:
+    """Gives a stored row our own id for it, since the reply names only the subject or the warehouse."""
+    return Done(id) if isinstance(outcome, Done) else outcome
+
+
+def write_in_rounds(handler: ResourceHandler, resource: Resource, writes: Sequence[Write], size: int) -> list[Outcome]:
+    """One look-up serves several requests of creates. An update must follow its own read closely, as there is no lock.
+
+    So the first round has `size` updates and then all creates, and each later one reads its rows again.
+    """
+    updates = [place for place, write in enumerate(writes) if write.current]
+    first = updates[:size] + [place for place, write in enumerate(writes) if not write.current]
+    outcomes = dict(zip(first, handler.write(resource, [writes[place] for place in first]), strict=True))
+    for at in range(size, len(updates), size):
+        later = {place: writes[place] for place in updates[at : at + size]}
+        stop = next((outcome for outcome in outcomes.values() if isinstance(outcome, Unsent)), None)
+        outcomes |= dict.fromkeys(later, stop) if stop else _round(handler, resource, later)
+    return [outcomes[place] for place in range(len(writes))]
+
+
+def _too_old(row: Row, since: date) -> bool:
+    return (day_of(row.data.get("date")) or since) < since
+
+
+def _round(handler: ResourceHandler, resource: Resource, updates: dict[int, Write]) -> dict[int, Outcome]:
+    before = {place: write.current for place, write in updates.items() if write.current}
+    try:
+        now = {row.id: row for row in handler.fetch(resource, {row.id for row in before.values()})}
+        sound = {place: updates[place] for place, row in before.items() if now.get(row.id) == row}
+        sent = dict(zip(sound, handler.write(resource, list(sound.values())), strict=True)) if sound else {}
+    except CallFailed as failure:  # nothing of this round was written
+        return dict.fromkeys(updates, unsent(failure))
+    return {place: sent.get(place, Outdated()) for place in updates}
