@@ -6,8 +6,9 @@ import pytest
 
 from syncd.sandbox.mexal import search
 from syncd.sandbox.smartstore import paging
-from tests.sandbox import test_salesdoc, test_smartstore
+from tests.sandbox import test_smartstore
 from tests.sandbox.mexal.client import Client
+from tests.sandbox.salesdoc.client import Api
 
 both_ways = pytest.mark.parametrize("limit", [0, 5000], ids=["by scan", "by index"])
 
@@ -37,7 +38,7 @@ def test_mexal_searches_follow_edits_and_deletions(limit, monkeypatch):
 
 
 def test_a_salesdoc_product_shows_a_new_photo_dialect_and_category_code():
-    api = test_salesdoc.Api()
+    api = Api()
     api.sim.add_product("A", "Tea", category="Teas")
     (before,) = api.rows("getProduct")
     api.sim.set_photo("A", b"\x89PNG\r\n\x1a\n")
