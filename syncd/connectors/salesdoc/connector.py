@@ -11,9 +11,8 @@ from syncd.connectors.probes import Probe, Use
 from syncd.connectors.salesdoc import checks
 from syncd.connectors.salesdoc.api.batches import Writer
 from syncd.connectors.salesdoc.api.company import Currencies
-from syncd.connectors.salesdoc.api.handlers import ListHandler, write_in_rounds
+from syncd.connectors.salesdoc.api.handlers import Defaults, ListHandler, write_in_rounds
 from syncd.connectors.salesdoc.api.lists import AGENT, ORDER, RETURN, SHIPPER
-from syncd.connectors.salesdoc.api.records import Defaults
 from syncd.connectors.salesdoc.api.session import Session
 from syncd.connectors.salesdoc.catalogue.images import Images
 from syncd.connectors.salesdoc.catalogue.prices import Prices

@@ -99,6 +99,12 @@ def owes(client, amount):
     return Write({"client": {"SD_id": client}, "amount": Decimal(amount)})
 
 
+def add_dollars(sim):
+    """Returns the ids of a price type and a payment type."""
+    payment_type = sim.add_payment_type("Hard cash", "cash")
+    return sim.add_price_type("Export", "USD", payment_type), payment_type
+
+
 def total(row):
     amounts = (line["quantity"] * line["price"] * (100 - line["discount"]) / 100 for line in row.data["lines"])
     return round(sum(amounts), 2)

@@ -6,8 +6,6 @@ from decimal import Decimal
 
 import pytest
 
-from syncd.connectors.probes import Use
-from syncd.connectors.salesdoc import SalesDoc
 from syncd.connectors.salesdoc.api.company import code_in
 from syncd.connectors.salesdoc.documents.lines import sold_lines
 from syncd.model.errors import NotSent, Rejected
@@ -22,6 +20,7 @@ from tests.connectors.salesdoc.site import (
     PRICE,
     RETURN,
     STOCK,
+    add_dollars,
     client,
     create,
     kinds,
@@ -42,12 +41,6 @@ def site(site):
     site.shop, site.tea = site.stock_the_shop()
     site.sim.add_product("CUP", "Cup")
     return site
-
-
-def add_dollars(sim):
-    """Returns the ids of a price type and a payment type."""
-    payment_type = sim.add_payment_type("Hard cash", "cash")
-    return sim.add_price_type("Export", "USD", payment_type), payment_type
 
 
 def remarked(rows):
@@ -405,53 +398,6 @@ def test_the_latest_documents_are_found_without_reading_the_oldest(site):
     assert [row.id for row in site.worker(page_limit=4).latest(replace(ORDER, since=TODAY), 5)] == made[:3:-1]
     assert all("period" in body["params"]["filter"] for body in site.sent("getOrder") if body["params"]["limit"] > 1)
     assert len(site.worker().latest(ORDER, 50)) == 9
-
-
-def uses(**roles):
-    return {name: Use(Resource(name), "from" in role, "to" in role) for name, role in roles.items()}
-
-
-def amiss(probes):
-    return {probe.name: probe.verdict for probe in probes if probe.verdict != "passed"}
-
-
-def test_the_probes_try_each_method_that_the_flows_need_and_change_nothing(site):
-    everything = uses(**dict.fromkeys(SalesDoc.resources, "from to"))
-    worker = site.worker()
-    assert amiss(worker.probes(everything)) == {}
-    assert site.sim.writes == []
-    site.sim.quirks.disabled_methods = {"setOrder", "setStatus", "getPayment", "getOrderReplace", "setStock"}
-    assert amiss(worker.probes(uses(order="from", orderDefect="from", payment="to", stock="from"))) == {
-        "permission to call getPayment": "failed",
-        "permission to call getOrderReplace": "notice",
-    }
-
-
-def test_the_probes_name_both_currencies_and_keep_names_out_of_their_facts(site):
-    dollars, dollar_cash = add_dollars(site.sim)
-    site.sim.add_payment_type("Bank")
-    site.sim.add_warehouse("Damaged", defect=True)
-    worker = site.worker(price_lists={"abroad": dollars}, payment_type_id=dollar_cash)
-    probes = list(worker.probes(uses(price="to", order="from", payment="to")))
-    assert amiss(probes) == {
-        "currency of price_lists": "failed",
-        "currency of payment_type_id": "failed",
-        "currencies of the other price types and payment types": "notice",
-        "names of the warehouses": "notice",
-    }
-    assert all("USD" in probe.text and "UZS" in probe.text for probe in probes if probe.verdict == "failed")
-    reported = repr([(probe.name, probe.facts) for probe in probes])
-    assert not any(name in reported for name in ("abroad", "Export", "Hard cash", "Bank", "Damaged"))
-
-
-def test_advice_is_given_only_for_an_unset_setting_that_a_flow_needs(site):
-    def advised(flows, **settings):
-        return [warning.split("`")[1] for warning in SalesDoc.advise(site.settings(**settings), flows)]
-
-    assert advised(uses(order="from")) == ["prices_include_vat", "status_4"]
-    assert advised(uses(price="to")) == ["prices_include_vat"]
-    assert advised(uses(product="to", order="")) == []
-    assert advised(uses(order="to"), prices_include_vat=False, status_4="closed") == []
 
 
 def test_lines_in_whole_soums_may_miss_a_total_that_was_rounded_once():

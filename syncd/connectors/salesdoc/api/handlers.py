@@ -1,22 +1,24 @@
-"""The base classes of the resources' handlers, and how a long list of writes is put to one."""
+"""The base classes of the resources' handlers: for lists, for master data, and for prices, stock and the like."""
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Any, ClassVar
 from uuid import uuid4
 
 from syncd.connectors.handlers import ResourceHandler
-from syncd.connectors.salesdoc.api.batches import Plan, Writer
+from syncd.connectors.salesdoc.api.batches import BatchSender, Plan, Writer
 from syncd.connectors.salesdoc.api.errors import unsent
-from syncd.connectors.salesdoc.api.lists import ListType
+from syncd.connectors.salesdoc.api.lists import UNIT, ListType
 from syncd.connectors.salesdoc.api.paging import Listing, Lookup, RowCount, note_since, read_page
 from syncd.connectors.salesdoc.api.session import Session
-from syncd.connectors.salesdoc.api.values import day_of, id_in
+from syncd.connectors.salesdoc.api.values import IDS, NUMBERS, as_object, day_of, folded, id_in, identity, present, ref
+from syncd.model import wire
 from syncd.model.entities import MAIN
-from syncd.model.errors import CallFailed, Rejected
-from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unsent
+from syncd.model.errors import CallFailed, NotSent, Rejected
+from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
 _OVERLAP = timedelta(days=1)  # the filters work by whole days, and `timezone` may be wrong
@@ -82,29 +84,93 @@ class ListHandler(ResourceHandler):
         return list(rows)
 
 
-def read_list(
-    session: Session, kind: ListType, since: date | None, cursor: str | None, bookmark: Native | None
-) -> Iterator[Page]:
-    """Reads what has changed since the day in `cursor`, or everything if there is none or the list cannot tell."""
-    if kind.dated and not kind.searchable and not cursor:
-        note_since(session, kind, since)
-    start = day_of(cursor) if kind.changed else None
-    bookmark = None if start else bookmark
-    listing = Listing(session, kind, kind.changed_since(start) if start else kind.everything(since))
-    zone = session.settings.zone
-    today = datetime.now(zone).date()
-    newest: date | None = None
-    day: str | None = None
-    for rows in listing.pages(bookmark):
-        days = [day_of(row.data.get(kind.stamp)) for row in rows] if kind.stamp and not listing.began else []
-        newest = max(filter(None, [newest, *days]), default=None)
-        began = listing.began.astimezone(zone).date() if listing.began else newest and min(newest, today)
-        day = bookmark["day"] if bookmark else (began - _OVERLAP).isoformat() if began else cursor
-        place = {**listing.place, "day": day} if listing.place and not start else None
-        recent = [row for row in rows if not _too_old(row, since)] if kind.dated and since else rows
-        yield Page(recent, day if kind.changed else None, place)
-    if kind.searchable and not start:
-        RowCount(session, kind).note_full_read(listing.total, day)
+@dataclass(frozen=True)
+class Form:
+    """What a set method takes, under the names that are read."""
+
+    values: tuple[str, ...]
+    refs: tuple[str, ...] = ()
+    named: Mapping[str, ListType] = field(default_factory=dict)  # references that cannot be blank, and may come by name
+    written_as: Mapping[str, str] = field(default_factory=dict)
+
+
+class Defaults:
+    """Finds or creates rows that SalesDoc insists on and a mapping knows only by name, such as the unit "PZ"."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._known: dict[tuple[str, str], str] = {}
+
+    def resolve(self, kind: ListType, name: str) -> Native:
+        """Fails only with NotSent, since the row that needs the default has not been judged."""
+        key = kind.noun, folded(name)
+        try:
+            id = self._known.get(key) or self._find(kind, name) or self._create(kind, name)
+        except NotSent:
+            raise
+        except CallFailed as failure:
+            raise NotSent(str(failure)) from None
+        self._known[key] = id
+        return {"SD_id": id}
+
+    def forget(self) -> None:
+        self._known.clear()
+
+    def _find(self, kind: ListType, name: str) -> str | None:
+        rows = sorted(Listing(self._session, kind, kind.query()).rows(), key=lambda row: not row.data.get("active"))
+        # By our code last: someone may have renamed the row, and creating it again would undo that.
+        for label, value in (("short", name), ("name", name), ("code_1C", _code(name))):
+            if found := [row.id for row in rows if folded(row.data.get(label)) == folded(value)]:
+                return found[0]
+        return None
+
+    def _create(self, kind: ListType, name: str) -> str:
+        row = {"code_1C": _code(name), "name": name, "active": True} | ({"short": name} if kind is UNIT else {})
+        match BatchSender(self._session, kind).send([row])[0]:
+            case Done(id):
+                return id
+            case Unsent(cause, retry_after):
+                raise NotSent(cause, retry_after)
+            case Unknown(cause) | Refused(cause):
+                if found := self._find(kind, name):
+                    return found
+        raise NotSent(f'the {kind.group} "{name}" is needed and could not be created; add it by hand. Cause: {cause}')
+
+
+class Records(ListHandler):
+    """Serves a list of master data. A subclass names the list and its form.
+
+    Whether a write patches or replaces is not documented, so an update carries everything that can be read.
+    """
+
+    kind: ClassVar[ListType]
+    form: ClassVar[Form]
+
+    def __init__(self, session: Session, writer: Writer, defaults: Defaults) -> None:
+        super().__init__(session, self.kind, writer)
+        self._defaults = defaults
+
+    def _compose(self, write: Write) -> Native:
+        form, ids = self.form, identity(write)
+        current = write.current.data if write.current else {}
+        read_as = {written: read for read, written in form.written_as.items()}
+        changes = {read_as.get(name, name): value for name, value in write.data.items() if name not in IDS}
+        record = _merged(form, current, changes) | self._named_refs(current, changes)
+        record.setdefault("active", True)  # or a new row is inactive
+        record |= self._own_fields(write, record)
+        return ids | {form.written_as.get(name, name): value for name, value in record.items()}
+
+    def _own_fields(self, write: Write, record: Native) -> Native:
+        """What this list needs besides the fields of its form, which are in `record`."""
+        return {}
+
+    def _named_refs(self, current: Native, changes: Native) -> Native:
+        def choose(name: str, kind: ListType) -> Native | None:
+            given = as_object(changes.get(name))
+            called = given.get("short") or given.get("name")
+            return ref(given) or (self._defaults.resolve(kind, str(called)) if called else ref(current.get(name)))
+
+        return present({name: choose(name, kind) for name, kind in self.form.named.items()})
 
 
 class DerivedHandler(ResourceHandler):
@@ -162,6 +228,31 @@ class DerivedHandler(ResourceHandler):
         return [as_row(outcomes[id], id) for id in map(self._id_of, writes)]
 
 
+def read_list(
+    session: Session, kind: ListType, since: date | None, cursor: str | None, bookmark: Native | None
+) -> Iterator[Page]:
+    """Reads what has changed since the day in `cursor`, or everything if there is none or the list cannot tell."""
+    if kind.dated and not kind.searchable and not cursor:
+        note_since(session, kind, since)
+    start = day_of(cursor) if kind.changed else None
+    bookmark = None if start else bookmark
+    listing = Listing(session, kind, kind.changed_since(start) if start else kind.everything(since))
+    zone = session.settings.zone
+    today = datetime.now(zone).date()
+    newest: date | None = None
+    day: str | None = None
+    for rows in listing.pages(bookmark):
+        days = [day_of(row.data.get(kind.stamp)) for row in rows] if kind.stamp and not listing.began else []
+        newest = max(filter(None, [newest, *days]), default=None)
+        began = listing.began.astimezone(zone).date() if listing.began else newest and min(newest, today)
+        day = bookmark["day"] if bookmark else (began - _OVERLAP).isoformat() if began else cursor
+        place = {**listing.place, "day": day} if listing.place and not start else None
+        recent = [row for row in rows if not _too_old(row, since)] if kind.dated and since else rows
+        yield Page(recent, day if kind.changed else None, place)
+    if kind.searchable and not start:
+        RowCount(session, kind).note_full_read(listing.total, day)
+
+
 def by_part(ids: Collection[str]) -> dict[str, list[str]]:
     """The subjects in ids such as "d0_31 main", by the name of their part."""
     subjects = defaultdict(list)
@@ -204,3 +295,23 @@ def _round(handler: ResourceHandler, resource: Resource, updates: dict[int, Writ
     except CallFailed as failure:  # nothing of this round was written
         return dict.fromkeys(updates, unsent(failure))
     return {place: sent.get(place, Outdated()) for place in updates}
+
+
+def _merged(form: Form, current: Native, changes: Native) -> Native:
+    record = present(
+        {name: current.get(name) for name in form.values} | {name: ref(current.get(name)) for name in form.refs}
+    )
+    for name, given in changes.items():
+        if name in form.named or name in ("bankDetails", "agent"):
+            continue
+        value = ref(given) if name in form.refs else given
+        if value is not None:
+            record[name] = value
+        elif name != "active" and current and (name in record or name not in (*form.values, *form.refs)):
+            record[name] = None if name in form.refs else 0 if name in NUMBERS else ""
+    return record
+
+
+def _code(name: str) -> str:
+    """The same in every worker and on every try, so that a second create lands on the first."""
+    return f"SYNCD-{wire.digest(folded(name))[:12].upper()}"

@@ -22,18 +22,8 @@ NUMBERS = frozenset(
 _COORDINATES = frozenset({"lat", "lon"})
 _TEXTS = frozenset(
     {*IDS, "id", "code", "filial_id", "name", "short", "firmName", "address", "waymark", "comment", "tel", "inn"}
-    | {
-        "barCode",
-        "part_number",
-        "sapCode",
-        "ikpu",
-        "nspCode",
-        "invoiceNumber",
-        "account",
-        "mfo",
-        "imageID",
-        "currency_id",
-    }
+    | {"barCode", "part_number", "sapCode", "ikpu", "nspCode", "invoiceNumber", "account", "mfo", "imageID"}
+    | {"currency_id"}
 )
 _DATES = frozenset(
     {"createdAt", "updatedAt", "orderCreated", "dateCreate", "dateDocument", "dateDelivered"}

@@ -1,7 +1,7 @@
 """Products, and the units and categories that they name."""
 
+from syncd.connectors.salesdoc.api.handlers import Form, Records
 from syncd.connectors.salesdoc.api.lists import CATEGORY, PRODUCT, UNIT
-from syncd.connectors.salesdoc.api.records import Form, Records
 from syncd.connectors.salesdoc.api.values import identity
 from syncd.model.rows import Native, Write
 

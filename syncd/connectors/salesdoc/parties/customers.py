@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from syncd.connectors.salesdoc.api.handlers import Form, Records
 from syncd.connectors.salesdoc.api.lists import CLIENT, CLIENT_CATEGORY
-from syncd.connectors.salesdoc.api.records import Form, Records
 from syncd.connectors.salesdoc.api.values import as_object, as_objects, present, ref, whole
 from syncd.connectors.salesdoc.settings import SalesDocSettings
 from syncd.model.rows import Native, Write
