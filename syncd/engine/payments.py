@@ -34,6 +34,12 @@ def book(context: JobContext, work: UnitOfWork, groups: Collection[Group]) -> No
     deductions.add_covers(work.sql, covers[known:])
 
 
+def book_first_read(context: JobContext, work: UnitOfWork, groups: Collection[Group]) -> None:
+    """`groups` had no values. One that covers something has had them before: `unlink` makes it be read anew."""
+    booked = {cover.instalment_id for cover in deductions.covers_of(work.sql, [group.record.id for group in groups])}
+    book(context, work, [group for group in groups if group.record.id not in booked])
+
+
 def amounts_due(
     context: JobContext, work: UnitOfWork, groups: Mapping[Link, Group], named: Mapping[int, Group]
 ) -> dict[Link, Decimal]:

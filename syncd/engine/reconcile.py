@@ -99,7 +99,7 @@ def _merge_groups(context: JobContext, work: UnitOfWork, groups: list[Group]) ->
     if rules.kind.deducts:
         quantities.publish(context, work, groups)
     if rules.kind.books_money:
-        payments.book(context, work, unmerged)
+        payments.book_first_read(context, work, unmerged)
     unlimited = quantities.sold_uncounted(context, work, groups) if rules.kind.deducts else set()
     for group in groups:
         mark_dues(work, group, rules, unlimited)

@@ -522,23 +522,24 @@ class Link(Struct, eq=False):
     def reunite(self, ids: Collection[int]) -> None:
         """It is one thing with these records and links, whatever was said before and whatever its key is now."""
         self.apart = self.apart and sorted(set(self.apart) - set(ids))
-        for name in [n for n in self.agreed if self.is_flagged(Topic.FIELD.about(n), ProblemKind.KEY_CHANGED)]:
-            self.clear(Topic.FIELD.about(name))
-            self.forget_agreed(name)
-            self.restage()
+        for topic, problem in self.problems_about(Topic.FIELD).items():
+            if problem["kind"] == ProblemKind.KEY_CHANGED:
+                self.clear(topic)
+                self.forget_agreed(topic.removeprefix(Topic.FIELD.about("")))
+                self.restage()
         self.merge_due = True
 
     # Problems
-
-    def is_flagged(self, topic: str, kind: ProblemKind) -> bool:
-        return topic in self.problems and self.problems[topic]["kind"] == kind
 
     def is_accepted(self, topic: str, reason: Reason) -> bool:
         """Whether a person has taken this very problem off the list with `syncd retry`."""
         return self.accepted is not None and self.accepted.get(topic) == reason
 
     def flag(self, topic: str, kind: ProblemKind, reason: Reason) -> None:
-        kind = ProblemKind.NOTICE if self.is_accepted(topic, reason) else kind
+        if self.is_accepted(topic, reason):
+            kind = ProblemKind.NOTICE
+        elif self.accepted:  # what was accepted is over, and is asked about again if it comes back
+            self.clear(topic)
         self.problems[str(topic)] = {"kind": kind.value, "reason": reason}
 
     def accept(self, *topics: str) -> None:

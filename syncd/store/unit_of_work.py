@@ -10,7 +10,7 @@ from typing import Any
 
 from syncd.model import wire
 from syncd.model.links import Absent, Link, Problem
-from syncd.model.reasons import sentence
+from syncd.model.reasons import sentence, verbatim
 from syncd.model.records import Group, Record
 from syncd.store import indexes
 from syncd.store.batches import LINKS, RECORDS, Table
@@ -221,10 +221,8 @@ class UnitOfWork:
 
 
 def _is_new(problem: Problem, old: Problem | None) -> bool:
-    """By what a person would read, since a problem from before there were codes is stored as its sentence."""
-    if old is None or old == problem:
-        return old is None
-    return (old["kind"], sentence(old["reason"])) != (problem["kind"], sentence(problem["reason"]))
+    """A problem from before there were codes is stored as its sentence, and is no news when it gets its code."""
+    return old != problem and old != {**problem, "reason": verbatim(sentence(problem["reason"]))}
 
 
 def _turn(before: Link, after: Link) -> int:

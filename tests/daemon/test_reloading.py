@@ -12,7 +12,7 @@ from syncd.daemon.installation import Installation, sharing_files
 from syncd.daemon.reloading import FileWatcher, LiveSetup
 from syncd.daemon.worker import PoolSize
 from syncd.engine.context import Superseded
-from syncd.engine.read import detect
+from syncd.engine.read import read
 from syncd.operations.status import last_good_overview
 from syncd.setup.loading import Job, load_setup
 from syncd.store import checkpoints
@@ -91,7 +91,7 @@ def test_a_read_through_old_lines_is_not_taken_for_an_edit(world):
         with closing(world.engine()) as new:
             new.adopt()
         with pytest.raises(Superseded):
-            detect(context)
+            read(context)
     world.settle()
 
 
