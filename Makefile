@@ -9,13 +9,16 @@ SEEDS ?= 10000
 KILLS ?= 200
 SCALE ?= 1
 
-.PHONY: demo test soak bench lint install compiled constraints
+.PHONY: demo test test-slow soak bench lint install compiled constraints
 
 demo: $(INSTALLED)
 	$(BIN)/syncd demo --once
 
 test: compiled
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 3 -m "not slow"
+
+test-slow: compiled
+	$(BIN)/pytest -n 3 -m slow
 
 soak: $(INSTALLED)
 ifneq ($(SEEDS),0)

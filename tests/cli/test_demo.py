@@ -9,6 +9,7 @@ from syncd.model.errors import SyncdError
 from syncd.setup.loading import load_setup
 
 
+@pytest.mark.slow
 def test_the_demo_verifies_its_story_and_leaves_nothing(syncd, tmp_path, left_running):
     real = {"DATABASE_URL": "not for the demo", "BROKER_URL": "not for the demo", "SYNCD_HOME": str(tmp_path / "home")}
     done = syncd("demo", "--once", TMPDIR=str(tmp_path), **real)

@@ -31,6 +31,7 @@ def closed_port():
 
 
 @pytest.mark.parametrize("site", [("erp", "field")], indirect=True, ids=["two systems"])
+@pytest.mark.slow
 def test_the_procfile_catches_up_after_hours_without_a_worker_and_takes_a_hook(site):
     site.configure(poll="1h")
     site.erp.add_product("TEA", "Green tea")

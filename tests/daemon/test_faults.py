@@ -3,6 +3,8 @@
 import shutil
 import threading
 
+import pytest
+
 from tests.daemon.clerks import Clerks
 from tests.daemon.killer import POOL, Killer
 from tests.daemon.site import eventually, processes_in
@@ -29,6 +31,7 @@ def hang(system, when=None, times=1):
     return holding, release
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_or_doubled_when_any_process_is_killed_in_mid_write(site):
     clerks = Clerks(site)
     clerks.add_customer("erp")
@@ -49,6 +52,7 @@ def test_nothing_is_lost_or_doubled_when_any_process_is_killed_in_mid_write(site
     eventually(lambda: not processes_in(site.folder))
 
 
+@pytest.mark.slow
 def test_two_daemons_share_limits_pass_a_hung_system_stop_in_mid_write_and_need_no_old_database(site):
     clerks = Clerks(site)
     site.erp.latency = 0.03

@@ -115,6 +115,7 @@ class Reader:
 
 
 @pytest.mark.parametrize("site", [("erp", "field")], indirect=True)
+@pytest.mark.slow
 def test_a_new_user_goes_from_nothing_to_an_undo(database_url, site, monkeypatch, capsys):
     erp, field = site.erp, site.field
     for sku, name, pack in (TEA, "Green tea 250 g", 12), (COFFEE, "Espresso beans 1 kg", 6):

@@ -59,6 +59,7 @@ def believe_stale_reads(monkeypatch):
 
 
 @pytest.mark.parametrize("sabotage", [forget_echoes, skip_the_look_up, believe_stale_reads])
+@pytest.mark.slow
 def test_it_catches_a_broken_rule(told, monkeypatch, sabotage):
     sabotage(monkeypatch)
     with pytest.raises(AssertionError, match=r"seed \d+ breaks (agreement|no lost edit|once|rest)"):
