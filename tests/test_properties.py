@@ -19,11 +19,11 @@ from syncd.connectors.infoapi.options import Encoding
 from syncd.connectors.mexal.api.session import record_path
 from syncd.connectors.mexal.api.values import discount_text, elements, nearest_discount, plain_record, wire_number
 from syncd.connectors.quoting import quoted
-from syncd.connectors.smartstore.queries import id_of, literal
+from syncd.connectors.smartstore.api.paging import id_of, literal
 from syncd.mapping.compiler import compile_entity
 from syncd.mapping.model_yaml import read_model
 from syncd.model.errors import BadReply, ConfigError, UnfitValue
-from syncd.sandbox.smartstore.literals import read_literal, tokenize
+from syncd.sandbox.smartstore.api.filters import read_literal, tokenize
 
 quick = settings(max_examples=30, derandomize=True, database=None, deadline=None)
 

@@ -5,13 +5,13 @@ from decimal import Decimal as D
 
 import pytest
 
-from syncd.connectors.smartstore import order_amounts
-from syncd.connectors.smartstore.columns import fitted, rounded
-from syncd.connectors.smartstore.order_totals import priced
+from syncd.connectors.smartstore.api.values import fitted, rounded
+from syncd.connectors.smartstore.documents.pricing import priced
+from syncd.connectors.smartstore.documents.totals import AMOUNT_COLUMNS, amounts_of
 from syncd.model.errors import Rejected
 
 BLANK_ORDER = (
-    dict.fromkeys((*order_amounts.COLUMNS, "CreditBalance"), 0)
+    dict.fromkeys((*AMOUNT_COLUMNS, "CreditBalance"), 0)
     | dict.fromkeys(("TaxRates", "CheckoutAttributeDescription", "RawAttributes"))
     | {"Id": 1, "OrderStatusId": 20, "GiftCardUsageHistory": [], "RedeemedRewardPointsEntry": None}
 )
@@ -27,7 +27,7 @@ def lines_of(items, subtotal, discount=0, ours=False):
     header = {"OrderTotal": D(subtotal) - D(discount)}
     for form in ("ExclTax", "InclTax"):
         header |= {f"OrderSubtotal{form}": D(subtotal), f"OrderSubTotalDiscount{form}": D(discount)}
-    fields, remarks = order_amounts.amounts_of(BLANK_ORDER | header, items, ours)
+    fields, remarks = amounts_of(BLANK_ORDER | header, items, ours)
     assert not remarks
     return fields["lines"]
 
@@ -75,7 +75,7 @@ def test_what_is_written_adds_up_and_reads_back_with_its_prices():
         assert (
             header["OrderSubtotalExclTax"] + header["OrderShippingExclTax"] + header["OrderTax"] == header["OrderTotal"]
         )
-        fields, remarks = order_amounts.amounts_of(BLANK_ORDER | header, stored, ours=True)
+        fields, remarks = amounts_of(BLANK_ORDER | header, stored, ours=True)
         assert [(line["price"], charged(line)) for line in fields["lines"]] == [(n["price"], charged(n)) for n in sent]
         assert not remarks
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from syncd.sandbox.mexal import search
-from syncd.sandbox.smartstore import paging
+from syncd.sandbox.smartstore.api import paging
 from tests.sandbox import test_smartstore
 from tests.sandbox.mexal.client import Client
 from tests.sandbox.salesdoc.client import Api

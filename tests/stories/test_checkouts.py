@@ -7,7 +7,7 @@ from decimal import Decimal as D
 
 import pytest
 
-from syncd.connectors.smartstore import order_amounts
+from syncd.connectors.smartstore.documents import totals
 from syncd.sandbox import smartstore
 from tests import manual
 from tests.checkouts import COUNTRIES, PRODUCTS, RECORDED, add_product, rate_of, shop_with_recorded_orders
@@ -247,9 +247,9 @@ def test_an_order_that_ends_before_it_is_first_read_asks_nothing_of_anybody(worl
 def test_a_gap_goes_when_the_charge_turns_out_to_be_what_the_erp_has(world, shop, monkeypatch):
     shop.place_order("Alfa", {"TEA": 1}, points=12)
     with monkeypatch.context() as released:  # which left other tenders out
-        released.setattr(order_amounts, "gross_of", lambda order: order["OrderTotal"])
-        released.setattr(order_amounts, "_explains_total", lambda *_: True)
-        released.setattr(order_amounts, "_LEFT_TO_TARGET", 99)
+        released.setattr(totals, "gross_of", lambda order: order["OrderTotal"])
+        released.setattr(totals, "_explains_total", lambda *_: True)
+        released.setattr(totals, "_LEFT_TO_TARGET", 99)
         world.sync()
     assert "110.00 was charged" in causes(world)["1"]
     assert world.sync(full=True), world.problems

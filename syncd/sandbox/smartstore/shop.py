@@ -4,20 +4,19 @@ import threading
 from collections.abc import Callable
 from urllib.parse import unquote
 
-from syncd.sandbox.smartstore.batch import Batch, read_parts
-from syncd.sandbox.smartstore.desk import locked
+from syncd.sandbox.smartstore.api.batches import Batch, read_parts
+from syncd.sandbox.smartstore.api.routes import Gate, Route, find_route, is_query
+from syncd.sandbox.smartstore.clerk.base import locked
+from syncd.sandbox.smartstore.clerk.orders import OrderClerk
 from syncd.sandbox.smartstore.errors import NoRoute, Refusal, Unserved
-from syncd.sandbox.smartstore.gate import Gate
 from syncd.sandbox.smartstore.installation import install
-from syncd.sandbox.smartstore.metadata import csdl
-from syncd.sandbox.smartstore.order_desk import OrderDesk
 from syncd.sandbox.smartstore.quirks import Quirks
-from syncd.sandbox.smartstore.routes import Route, find_route, is_query
-from syncd.sandbox.smartstore.session import Session
+from syncd.sandbox.smartstore.storage.model import csdl
+from syncd.sandbox.smartstore.storage.tables import Session
 from syncd.sandbox.wire import Request, Response
 
 
-class Smartstore(OrderDesk):
+class Smartstore(OrderClerk):
     def __init__(self, public_key: str = "public", secret_key: str = "secret", quirks: Quirks | None = None) -> None:
         super().__init__(quirks or Quirks())
         install(self._db)

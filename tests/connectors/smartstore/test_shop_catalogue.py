@@ -5,7 +5,8 @@ from decimal import Decimal as D
 
 import pytest
 
-from syncd.connectors.smartstore import Smartstore, publishing
+from syncd.connectors.smartstore import Smartstore
+from syncd.connectors.smartstore.catalogue import publishing
 from syncd.model.outcomes import Done, Refused, Unknown, Unsent
 from syncd.model.rows import Resource, Write
 from syncd.sandbox.wire import Response

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from syncd.connectors.smartstore import api
+from syncd.connectors.smartstore.api import session
 from syncd.model.errors import BadReply, TimedOut
 from syncd.model.outcomes import Done, Refused, Unknown, Unsent
 from syncd.model.rows import Write
@@ -99,7 +99,7 @@ def test_a_product_gets_no_write_while_one_that_timed_out_may_still_run(connect,
 
 def test_batches_shrink_as_their_time_nears_the_timeout_and_grow_again(connect, site, monkeypatch):
     clock, sizes = SimpleNamespace(now=0, per_part=0.51), []
-    monkeypatch.setattr(api, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(session, "time", SimpleNamespace(monotonic=lambda: clock.now))
 
     def serve(request):
         sizes.append(len(json.loads(request.body)["requests"]))

@@ -1,0 +1,1 @@
+"""The protocol: requests, lists, errors and values."""

@@ -1,0 +1,1 @@
+"""Products, with their prices, stock, images, units and categories."""

@@ -1,0 +1,124 @@
+"""Net prices: the product's own as the list `main`, and a role's tier prices as each further list."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from decimal import Decimal
+
+from syncd.connectors.smartstore.api.paging import Query
+from syncd.connectors.smartstore.api.session import Request, product_patch
+from syncd.connectors.smartstore.api.values import amount, fitted, moment, rounded
+from syncd.connectors.smartstore.catalogue import taxes
+from syncd.connectors.smartstore.catalogue.base import BatchedProductPart, part_of
+from syncd.model.entities import MAIN
+from syncd.model.errors import Rejected
+from syncd.model.rows import Native, Remark, Row, Write
+
+_BUNDLE = 15  # of ProductTypeId
+_TIER_COLUMNS = ("ProductId", "CustomerRoleId", "Price", "CalculationMethod", "StoreId")
+
+
+class Prices(BatchedProductPart):
+    columns = (
+        *("Price", *taxes.COLUMNS, "HasTierPrices", "LowestAttributeCombinationPrice"),
+        *("SpecialPrice", "SpecialPriceStartDateTimeUtc", "SpecialPriceEndDateTimeUtc"),
+        *("ProductTypeId", "BundlePerItemPricing"),
+    )
+    virtual = ("product", "list", "amount")
+    part = "list"
+    has_money = True
+
+    def rows(self, entities: list[Native]) -> list[Row]:
+        tiers = self._tiers(entities)
+        return [
+            self._row(product, name, listed, tiers[product["Id"]])
+            for product in entities
+            for name, holders in self._holders(product, tiers[product["Id"]]).items()
+            if (listed := _lowest(holders)) > 0
+        ]
+
+    def products_of(self, writes: Sequence[Write]) -> dict[int, Native]:
+        """Tier prices are read anew, which is why a second attempt makes no twin."""
+        products = super().products_of(writes)
+        tiers = self._tiers(list(products.values()) if self.api.settings.price_lists else [])
+        return {id_: p | {"holders": self._holders(p, tiers.get(id_, []))} for id_, p in products.items()}
+
+    def requests(self, write: Write, product: Native) -> list[Request]:
+        name, net = part_of(self.row_id(write)), fitted(self.name, {"Price": write.data.get("amount")})["Price"]
+        if name not in product["holders"]:
+            raise Rejected(f'the shop has no price list "{name}". Give it a customer role in `price_lists`.')
+        if net <= 0:
+            raise Rejected(f"a price of {net.normalize():f} would give the product away. Set one above zero.")
+        holders, id_ = product["holders"][name], product["Id"]
+        if taxes.net_of(self.shop, product, _lowest(holders)) == net:
+            return []
+        price = fitted(self.name, {"Price": taxes.listed_of(self.shop, product, net)})
+        if name == MAIN:
+            return [product_patch(id_, price)]
+        if not holders:
+            tier = {"ProductId": id_, "CustomerRoleId": self.shop.price_roles()[name], "StoreId": 0, "Quantity": 1}
+            return [Request("POST", "TierPrices", tier | {"CalculationMethod": "Fixed"} | price, products=(id_,))]
+        outdated = [tier for tier in holders if tier["Price"] != price["Price"]]
+        return [Request("PATCH", f"TierPrices({tier['Id']})", price, products=(id_,)) for tier in outdated]
+
+    def _tiers(self, products: list[Native]) -> dict[int, list[Native]]:
+        """By product, the fixed tier prices from the first piece. The shop never applies one from quantity 0."""
+        ids = [product["Id"] for product in products if self.api.settings.price_lists or product["HasTierPrices"]]
+        found = Query(self.api, "TierPrices", _TIER_COLUMNS, ("Quantity eq 1",)).grouped("ProductId", ids)
+        return {p["Id"]: [tier for tier in found.get(p["Id"], ()) if self._applies(tier)] for p in products}
+
+    def _applies(self, tier: Native) -> bool:
+        return tier["CalculationMethod"] == "Fixed" and (not tier["StoreId"] or tier["StoreId"] == self.shop.store_id())
+
+    def _holders(self, product: Native, tiers: list[Native]) -> dict[str, list[Native]]:
+        """By list, the rows that hold its price."""
+        roles = self.shop.price_roles()
+        return {MAIN: [product]} | {name: [t for t in tiers if t["CustomerRoleId"] == roles[name]] for name in roles}
+
+    def _row(self, product: Native, name: str, listed: Decimal, tiers: list[Native]) -> Row:
+        try:
+            row = self.row(product, name, amount=taxes.net_of(self.shop, product, listed))
+        except taxes.NoRate as failure:
+            remark = Remark("TaxCategoryId", str(failure), "lists", withholds=("amount",))
+            return replace(self.row(product, name, amount=None), remarks=[remark])
+        return replace(row, remarks=tuple(_overriders(product, tiers) if name == MAIN else _above(product, listed)))
+
+
+def _lowest(holders: list[Native]) -> Decimal:
+    """Of several, the buyer pays the lowest."""
+    return min((amount(row, "Price") for row in holders), default=Decimal(0))
+
+
+def _above(product: Native, role_price: Decimal) -> Iterator[Remark]:
+    if 0 < (own := amount(product, "Price")) < role_price:
+        cause = (
+            f"this price has no effect. The shop charges a role's tier price ({rounded(role_price, 2)}) only if it is "
+            f"below the product's Price ({rounded(own, 2)}). Lower the one or raise the other."
+        )
+        yield Remark("TierPrices", cause, "lists")
+
+
+def _overriders(product: Native, tiers: list[Native]) -> Iterator[Remark]:
+    """What the shop charges in place of `Price`. The shopkeeper means it so, which makes it a notice."""
+    if product["ProductTypeId"] == _BUNDLE and product["BundlePerItemPricing"]:
+        cause = "this price has no effect, since the bundle is priced by its parts (BundlePerItemPricing)."
+        yield Remark("BundlePerItemPricing", cause, "notes")
+    if _is_on_offer(product):
+        special = rounded(amount(product, "SpecialPrice"), 2)
+        cause = f"this price has no effect while the shop has a special price of {special} (SpecialPrice)."
+        yield Remark("SpecialPrice", cause, "notes")
+    if product["LowestAttributeCombinationPrice"] is not None:
+        cause = "this price has no effect on the variants whose combinations have their own Price in the shop."
+        yield Remark("LowestAttributeCombinationPrice", cause, "notes")
+    for_all = [tier for tier in tiers if not tier["CustomerRoleId"]]
+    if for_all and _lowest(for_all) < amount(product, "Price"):
+        lower = rounded(_lowest(for_all), 2)
+        cause = f"this price has no effect, since every buyer gets a tier price of {lower} from the first piece."
+        yield Remark("TierPrices", cause, "notes")
+
+
+def _is_on_offer(product: Native) -> bool:
+    now = datetime.now(UTC)
+    start, end = product["SpecialPriceStartDateTimeUtc"], product["SpecialPriceEndDateTimeUtc"]
+    is_over = bool(end) and moment(end) < now
+    return product["SpecialPrice"] is not None and not is_over and not (start and now < moment(start))

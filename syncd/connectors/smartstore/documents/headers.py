@@ -1,0 +1,136 @@
+"""What orders and payments both read from an order's header: its number, dates, means of payment and status."""
+
+from abc import ABC
+from contextlib import suppress
+from datetime import date, datetime, time
+from decimal import Decimal
+
+from syncd.connectors.smartstore.api.errors import Forbidden
+from syncd.connectors.smartstore.api.handlers import Handler
+from syncd.connectors.smartstore.api.paging import Query, stamp
+from syncd.connectors.smartstore.api.session import Api, Request
+from syncd.connectors.smartstore.api.values import amount, moment, rounded
+from syncd.model.errors import Rejected
+from syncd.model.rows import Native, Row
+
+HEADER_COLUMNS = (
+    *("OrderNumber", "CustomerId", "BillingAddressId", "CreatedOnUtc", "OrderTotal", "CreditBalance"),
+    *("OrderStatusId", "ShippingStatusId", "PaymentStatusId", "RefundedAmount"),
+)
+_CARDS, _POINTS = "GiftCardUsageHistory", "RedeemedRewardPointsEntry"
+PENDING, _PROCESSING, COMPLETE, CANCELLED = 10, 20, 30, 40
+PAID, REFUNDED, VOIDED = (30, 35), 40, 50  # 35 is paid, and refunded in part
+NEW = {"OrderStatusId": PENDING, "PaymentStatusId": 10, "ShippingStatusId": 20}
+_PAID_IN_FULL = 30
+_NO_SHIPPING = 10
+_SHIPPING = {"partly_shipped": 25, "shipped": 30, "delivered": 40}
+_STAGES = ("new", "confirmed", *_SHIPPING, "cancelled")
+
+
+class OrderHandler(Handler, ABC):
+    """A resource that is read from the shop's orders."""
+
+    name = "Orders"
+    stamped = True
+    has_money = True
+
+    def with_tenders(self, orders: list[Native]) -> list[Native]:
+        """Read through the order, they need none of the permissions that their own sets do.
+
+        Should a shop refuse even that, an order that they paid for does not add up, and is parked.
+        """
+        found: dict[int, Native] = {}
+        for expanded in ((_CARDS, _POINTS), (_POINTS,), (_CARDS,)):
+            with suppress(Forbidden):
+                found = Query(self.api, "Orders", ("Id",), expanded=expanded).by_id(order["Id"] for order in orders)
+                break
+        return [{_CARDS: None, _POINTS: None} | order | found.get(order["Id"], {}) for order in orders]
+
+    def latest(self, count: int) -> list[Row]:
+        return self.rows(self.query.among("Id", self.query.newest_ids(count)))[::-1]
+
+    def notes(self, start: str, order_ids: list[int]) -> dict[int, str]:
+        """By order, the rest of the hidden note that begins with these words."""
+        notes = Query(self.api, "OrderNotes", ("OrderId", "Note"), (f"startswith(Note,'{start}')",))
+        return {note["OrderId"]: str(note["Note"])[len(start) :].strip() for note in notes.among("OrderId", order_ids)}
+
+    def add_note(self, order_id: int, start: str, rest: str) -> None:
+        now = time_on(self.api, parse_day(self.api, None))
+        note = {"OrderId": order_id, "Note": f"{start} {rest}", "DisplayToCustomer": False, "CreatedOnUtc": now}
+        self.api.save(Request("POST", "OrderNotes", note))
+
+
+def number_of(order: Native) -> str:
+    return str(order["OrderNumber"] or order["Id"])
+
+
+def tenders_of(order: Native) -> dict[str, Decimal]:
+    """What was paid at checkout by other means than money, and is therefore not in OrderTotal."""
+    used = {
+        "gift cards": sum((amount(use, "UsedValue") for use in order[_CARDS] or ()), Decimal(0)),
+        "reward points": amount(order[_POINTS], "UsedAmount") if order[_POINTS] else Decimal(0),
+        "wallet credit": amount(order, "CreditBalance"),
+    }
+    return {name: value for name, value in used.items() if value}
+
+
+def gross_of(order: Native) -> Decimal:
+    """What the buyer was charged, by all tenders."""
+    return rounded(amount(order, "OrderTotal") + sum(tenders_of(order).values()), 2)
+
+
+def day_of(api: Api, text: str) -> str | None:
+    when = moment(text)
+    return when.astimezone(api.settings.zone).date().isoformat() if 1 < when.year < 9999 else None
+
+
+def start_of(api: Api, day: date | None) -> str | None:
+    return stamp(datetime.combine(day, time(), api.settings.zone)) if day and day.year > 1 else None
+
+
+def parse_day(api: Api, text: str | None) -> date:
+    try:
+        return date.fromisoformat(text) if text else datetime.now(api.settings.zone).date()
+    except ValueError:
+        raise Rejected(f'"{text}" is no date of the form 2026-03-15. Take `format` off the mapping line.') from None
+
+
+def time_on(api: Api, day: date) -> str:
+    now = datetime.now(api.settings.zone)
+    return stamp(now if day == now.date() else datetime.combine(day, time(12), api.settings.zone))
+
+
+def is_unpaid_again(order: Native) -> bool:
+    """Refunded in full, or voided. Partial refunds that add up to the total leave the status at 35."""
+    refunded = rounded(amount(order, "RefundedAmount"), 2)
+    return order["PaymentStatusId"] in (REFUNDED, VOIDED) or 0 < gross_of(order) <= refunded
+
+
+def stage_of(order: Native) -> str:
+    """The shop does not cancel an order whose money has gone back, but nobody is to ship it."""
+    stage = _stage_shown(order)
+    nothing_left_the_shop = stage in ("new", "confirmed") or order["ShippingStatusId"] == _NO_SHIPPING
+    return "cancelled" if nothing_left_the_shop and is_unpaid_again(order) else stage
+
+
+def moved_to(stage: str | None, order: Native) -> Native:
+    """The columns to set. Never backwards: an order that was reopened could be restocked a second time."""
+    if stage is not None and stage not in _STAGES:
+        raise Rejected(f'an order has no status "{stage}". The mapping can write: {", ".join(_STAGES)}.')
+    if stage is None or _STAGES.index(stage) <= _STAGES.index(_stage_shown(order)):
+        return {}
+    if stage == "cancelled":
+        return {"OrderStatusId": CANCELLED}
+    # Complete says that it is paid for, too.
+    complete = stage == "delivered" and order["PaymentStatusId"] == _PAID_IN_FULL
+    shipping = {"ShippingStatusId": _SHIPPING[stage]} if stage in _SHIPPING else {}
+    return {"OrderStatusId": COMPLETE if complete else _PROCESSING, **shipping}
+
+
+def _stage_shown(order: Native) -> str:
+    if order["OrderStatusId"] == CANCELLED:
+        return "cancelled"
+    if order["OrderStatusId"] == COMPLETE:
+        return "delivered"
+    unshipped = "confirmed" if order["OrderStatusId"] == _PROCESSING else "new"
+    return next((stage for stage, id_ in _SHIPPING.items() if id_ == order["ShippingStatusId"]), unshipped)

@@ -1,0 +1,1 @@
+"""The OData Web API. A request goes from `routes` to `entities`, `actions` or `media`."""

@@ -1,0 +1,1 @@
+"""The shop's database: its entity model, tables and column types."""
