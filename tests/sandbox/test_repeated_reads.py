@@ -6,9 +6,9 @@ import pytest
 
 from syncd.sandbox.mexal import search
 from syncd.sandbox.smartstore.api import paging
-from tests.sandbox import test_smartstore
 from tests.sandbox.mexal.client import Client
 from tests.sandbox.salesdoc.client import Api
+from tests.sandbox.smartstore.client import stocked
 
 both_ways = pytest.mark.parametrize("limit", [0, 5000], ids=["by scan", "by index"])
 
@@ -52,7 +52,7 @@ def test_a_salesdoc_product_shows_a_new_photo_dialect_and_category_code():
 @both_ways
 def test_smartstore_finds_what_was_stamped_since(limit, monkeypatch):
     monkeypatch.setattr(paging, "_WORTH_AN_INDEX", limit)
-    api = test_smartstore.stocked(3)
+    api = stocked(3)
     api.shop.skew += timedelta(minutes=5)
     api.shop.edit_product("P2", name="Rice")
     query = f"Products?$filter=UpdatedOnUtc ge {api.get('Products(2)')['UpdatedOnUtc']}"

@@ -10,8 +10,15 @@ import pytest
 from syncd.connectors.smartstore.documents import totals
 from syncd.sandbox import smartstore
 from tests import manual
-from tests.checkouts import COUNTRIES, PRODUCTS, RECORDED, add_product, rate_of, shop_with_recorded_orders
 from tests.connectors.shortcuts import skip_sockets
+from tests.sandbox.smartstore.checkouts import (
+    COUNTRIES,
+    PRODUCTS,
+    RECORDED,
+    add_product,
+    rate_of,
+    shop_with_recorded_orders,
+)
 
 ORDERS, EXEMPT, CENT = "documenti/ordini-clienti", "N41", D("0.01")
 SINCE = {"from": "shop", "to": "erp", "since": "2020-01-01"}

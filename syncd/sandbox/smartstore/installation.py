@@ -19,7 +19,7 @@ _SETTINGS = {
     "RewardPointsSettings.PointsForPurchases_Points": 1,
 }
 # Italy comes last, so that a client which reads only one page does not find it.
-COUNTRIES = """
+_COUNTRIES = """
     AF AFG 4 Afghanistan; AL ALB 8 Albania; DZ DZA 12 Algeria; AD AND 20 Andorra; AO AGO 24 Angola;
     AR ARG 32 Argentina; AM ARM 51 Armenia; AU AUS 36 Australia; AT AUT 40 Austria; AZ AZE 31 Azerbaijan;
     BS BHS 44 Bahamas; BH BHR 48 Bahrain; BD BGD 50 Bangladesh; BB BRB 52 Barbados; BY BLR 112 Belarus;
@@ -48,10 +48,10 @@ COUNTRIES = """
     VN VNM 704 Vietnam; IT ITA 380 Italy
 """
 
-EU_MEMBERS = "AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK"
+_EU_MEMBERS = "AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK"
 
 # Michigan and California come before Milano and Cagliari, which share their abbreviations.
-PROVINCES = """
+_PROVINCES = """
     US MI Michigan; US CA California; US NY New York; IT MI Milano; IT CA Cagliari; IT RM Roma; IT TO Torino;
     IT BO Bologna; IT FI Firenze; IT NA Napoli; IT RN Rimini; IT VE Venezia
 """
@@ -83,12 +83,12 @@ def _install_store(db: Database) -> None:
 
 
 def _install_places(db: Database) -> None:
-    ids, members = {}, EU_MEMBERS.split()
-    for two, three, number, name in (entry.strip().split(maxsplit=3) for entry in COUNTRIES.split(";")):
+    ids, members = {}, _EU_MEMBERS.split()
+    for two, three, number, name in (entry.strip().split(maxsplit=3) for entry in _COUNTRIES.split(";")):
         codes = {"TwoLetterIsoCode": two, "ThreeLetterIsoCode": three, "NumericIsoCode": int(number)}
         served = {"Published": True, "AllowsBilling": True, "AllowsShipping": True, "SubjectToVat": two in members}
         ids[two] = db.insert("Countries", {"Name": name, **codes, **served})["Id"]
-    for country, abbreviation, name in (entry.strip().split(maxsplit=2) for entry in PROVINCES.split(";")):
+    for country, abbreviation, name in (entry.strip().split(maxsplit=2) for entry in _PROVINCES.split(";")):
         province = {"CountryId": ids[country], "Name": name, "Abbreviation": abbreviation, "Published": True}
         db.insert("StateProvinces", province)
 

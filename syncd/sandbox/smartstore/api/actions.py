@@ -161,7 +161,7 @@ PRODUCT_ROUTES: dict[str, Callable[[Call], Response]] = {
 }
 
 
-def on_order(step: Callable[[Fulfilment, Row], None], **kinds: str) -> Callable[[Call], Response]:
+def _on_order(step: Callable[[Fulfilment, Row], None], **kinds: str) -> Callable[[Call], Response]:
     def serve(call: Call) -> Response:
         arguments = call.parameters(False, **kinds)
         step(Fulfilment(call.db, call.row()), arguments)
@@ -170,7 +170,7 @@ def on_order(step: Callable[[Fulfilment, Row], None], **kinds: str) -> Callable[
     return serve
 
 
-def on_shipment(step: Callable[[Fulfilment, Row, bool], None]) -> Callable[[Call], Response]:
+def _on_shipment(step: Callable[[Fulfilment, Row, bool], None]) -> Callable[[Call], Response]:
     def serve(call: Call) -> Response:
         notify, shipment = call.parameters(notifyCustomer="bool").get("notifyCustomer", True), call.row()
         step(Fulfilment(call.db, call.db.require("Orders", shipment["OrderId"])), shipment, notify)
@@ -209,15 +209,15 @@ def _add_shipment(call: Call) -> Response:
 
 
 ORDER_ROUTES: dict[str, Callable[[Call], Response]] = {
-    "POST Orders()/PaymentPaid": on_order(_paid, paymentMethodName="str"),
-    "POST Orders()/PaymentPending": on_order(lambda order, _: order.set(PaymentStatusId=Payment.PENDING)),
-    "POST Orders()/PaymentCapture": on_order(lambda order, _: order.capture()),
+    "POST Orders()/PaymentPaid": _on_order(_paid, paymentMethodName="str"),
+    "POST Orders()/PaymentPending": _on_order(lambda order, _: order.set(PaymentStatusId=Payment.PENDING)),
+    "POST Orders()/PaymentCapture": _on_order(lambda order, _: order.capture()),
     "POST Orders()/PaymentRefund": _refund,
-    "POST Orders()/Cancel": on_order(
+    "POST Orders()/Cancel": _on_order(
         lambda order, arguments: order.cancel(arguments.get("notifyCustomer", True)), notifyCustomer="bool"
     ),
-    "POST Orders()/CompleteOrder": on_order(lambda order, _: order.complete()),
+    "POST Orders()/CompleteOrder": _on_order(lambda order, _: order.complete()),
     "POST Orders()/AddShipment": _add_shipment,
-    "POST Shipments()/Ship": on_shipment(Fulfilment.ship),
-    "POST Shipments()/Deliver": on_shipment(Fulfilment.deliver),
+    "POST Shipments()/Ship": _on_shipment(Fulfilment.ship),
+    "POST Shipments()/Deliver": _on_shipment(Fulfilment.deliver),
 }

@@ -14,9 +14,9 @@ from syncd.sandbox.smartstore.storage.model import EntitySet, Navigation
 from syncd.sandbox.smartstore.storage.tables import STAMP, Row
 from syncd.sandbox.smartstore.storage.values import GUID, MOMENT, format_moment, parse_moment
 
-STRING = r"'(?:[^']|'')*'"
+_STRING = r"'(?:[^']|'')*'"
 _NUMBER = r"-?\d+(?:\.\d+)?(?:[eE][+-]?\d{1,3})?"
-_TOKEN = re.compile(rf" *({STRING}|(?:{GUID}|{MOMENT}|{_NUMBER}[mM]?|[A-Za-z_]\w*)(?![\w'.-])|[(),/:])")
+_TOKEN = re.compile(rf" *({_STRING}|(?:{GUID}|{MOMENT}|{_NUMBER}[mM]?|[A-Za-z_]\w*)(?![\w'.-])|[(),/:])")
 _WORDS = {"true": ("bool", True), "false": ("bool", False), "null": ("null", None)}
 Scope = dict[str, Row]  # by lambda variable; the row under test has the empty name
 _SEARCHES: dict[str, Callable[[str, str], bool]] = {
@@ -25,7 +25,7 @@ _SEARCHES: dict[str, Callable[[str, str], bool]] = {
     "endswith": str.endswith,
 }
 _EDITS: dict[str, Callable[[str], str]] = {"tolower": str.lower, "toupper": str.upper, "trim": str.strip}
-MAX_NODES = 100
+_MAX_NODES = 100
 _MAX_NESTING = 60
 Locate = Callable[[Scope], Row | None]
 
@@ -64,7 +64,7 @@ def write_literal(kind: str, value: Any) -> str:
 def split(text: str, separator: str) -> list[str]:
     """Splits only outside quotes and parentheses."""
     parts, depth = [""], 0
-    for piece in re.findall(rf"{STRING}|.", text, re.DOTALL):
+    for piece in re.findall(rf"{_STRING}|.", text, re.DOTALL):
         depth += (piece == "(") - (piece == ")")
         if piece == separator and depth == 0:
             parts.append("")
@@ -138,12 +138,12 @@ def either(left: Term, right: Term) -> Term:
     return Term("bool", lambda scope: a(scope) or b(scope), 1 + left.nodes + right.nodes, among=among)
 
 
-def negate(term: Term) -> Term:
+def _negate(term: Term) -> Term:
     holds = condition(term).value
     return Term("bool", lambda scope: not holds(scope), 1 + term.nodes)
 
 
-def call_function(db: Database, name: str, arguments: list[Term]) -> Term:
+def _call_function(db: Database, name: str, arguments: list[Term]) -> Term:
     kinds, nodes = [term.kind for term in arguments], 1 + sum(term.nodes for term in arguments)
     if name in _EDITS and kinds == ["str"]:
         read = arguments[0].value
@@ -161,8 +161,8 @@ def condition(term: Term) -> Term:
 
 def parse_filter(db: Database, entity_set: EntitySet, text: str) -> Term:
     term = condition(parse_term(db, entity_set, text))
-    if term.nodes > MAX_NODES:
-        raise invalid(f"The node count limit of '{MAX_NODES}' has been exceeded.")
+    if term.nodes > _MAX_NODES:
+        raise invalid(f"The node count limit of '{_MAX_NODES}' has been exceeded.")
     return term
 
 
@@ -217,7 +217,7 @@ class _Parser:
         self._nesting += 1
         if self._nesting > _MAX_NESTING:
             raise invalid("The recursion limit has been exceeded.")
-        term = negate(self._unary()) if self._take("not") else self._membership()
+        term = _negate(self._unary()) if self._take("not") else self._membership()
         self._nesting -= 1
         return term
 
@@ -252,7 +252,7 @@ class _Parser:
         if literal := read_literal(token):
             return self._constant(*literal)
         if self._take("("):
-            return call_function(self._db, token.lower(), self._list(self._or))
+            return _call_function(self._db, token.lower(), self._list(self._or))
         if token in self._variables:
             self._expect("/")
             return self._path(self._variables[token], self._next(), lambda scope: scope[token], 2)

@@ -136,7 +136,7 @@ def has_valid_vat_number(customer: Row) -> bool:
     return bool(customer["VatNumberStatusId"] == _VALID)
 
 
-def with_tax(net: Decimal, rate: Decimal) -> Decimal:
+def _with_tax(net: Decimal, rate: Decimal) -> Decimal:
     return rounded(net * (1 + rate / 100))
 
 
@@ -164,13 +164,13 @@ class Taxes:
 
     def listed(self, product: Row, net: Decimal) -> Decimal:
         """The figure that the catalogue holds for a net price."""
-        return with_tax(net, self.rate(product)) if self._lists_gross() else net
+        return _with_tax(net, self.rate(product)) if self._lists_gross() else net
 
     def net(self, product: Row, listed: Decimal) -> Decimal:
         return rounded(listed / (1 + self.rate(product) / 100)) if self._lists_gross() else listed
 
     def gross(self, product: Row, listed: Decimal) -> Decimal:
-        return listed if self._lists_gross() else with_tax(listed, self.rate(product))
+        return listed if self._lists_gross() else _with_tax(listed, self.rate(product))
 
     def price(self, product: Row, listed: Decimal) -> Taxed:
         """Unrounded, since the shop works a line's total out from that."""

@@ -4,19 +4,18 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal as D
+from functools import partial
 
 import pytest
 
 from syncd.connectors.probes import Use
-from syncd.connectors.smartstore import Smartstore
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outdated, Unknown
 from syncd.model.rows import Resource, Write
-from syncd.sandbox.server import Server
+from tests.connectors.smartstore.calls import IMAGES, PRICES, STOCK, read
 
 CATEGORIES = Resource("Categories", frozenset({"Name", "path"}))
 PRODUCTS = Resource("Products", frozenset({"Sku", "vat_rate"}))
-PRICES, STOCK, IMAGES = Resource("Prices"), Resource("Stock"), Resource("Images")
 ORDERS = Resource("Orders", reference="OrderNumber")
 PAYMENTS = Resource("Payments", reference="reference")
 RED, BLUE, GREEN = (b"\x89PNG" + colour for colour in (b"red", b"blue", b"green!"))
@@ -32,25 +31,8 @@ def site(new_shop):
 
 
 @pytest.fixture
-def connect(site, local_gate):
-    with Server(site) as server:
-
-        def connect(**changes):
-            given = site.settings(server.url) | {"ca_file": server.ca_file, "price_lists": {"trade": "Resellers"}}
-            settings = Smartstore.Settings(**given | changes)
-            return closing(Smartstore(settings, local_gate(settings), None))
-
-        yield connect
-
-
-@pytest.fixture
-def shop(connect):
-    with connect() as shop:
-        yield shop
-
-
-def read(shop, resource):
-    return [row for page in shop.read(resource) for row in page.rows]
+def connect(connect):
+    return partial(connect, price_lists={"trade": "Resellers"})
 
 
 def put(shop, resource, current=None, file=None, **data):
@@ -81,7 +63,7 @@ def test_a_tier_price_is_made_once_and_does_not_drift(shop, site):
 
 @pytest.mark.parametrize(("setting", "word"), [({"currency": "USD"}, "USD"), ({"price_lists": {"x": "Nope"}}, "Nope")])
 def test_a_wrong_currency_or_role_is_named(connect, setting, word):
-    with connect(**setting) as shop:
+    with closing(connect(**setting)) as shop:
         probes = shop.probes({"Prices": Use(PRICES, source=True, target=False)})
         assert word in "".join([*shop.check(), *(probe.text for probe in probes)])
         with pytest.raises(Rejected, match=word):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from syncd.sandbox import smartstore
 
-_FILE = Path(__file__).parent / "sandbox" / "smartstore_checkouts.json"
+_FILE = Path(__file__).with_name("checkouts.json")
 RECORDED = {one["order"]["Id"]: one for one in json.loads(_FILE.read_text(), parse_float=Decimal)}
 PRODUCTS = {product["Id"]: product for one in RECORDED.values() for product in one["products"]}
 COUNTRIES = {46: "IT", 1: "DE", 3: "CH"}  # by their ids in that shop

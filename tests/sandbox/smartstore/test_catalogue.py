@@ -3,22 +3,14 @@ from decimal import Decimal
 import pytest
 
 from syncd.sandbox.clerk import Product
-from tests.sandbox.test_smartstore import Api, stocked
-
-MULTIPART = "multipart/form-data; boundary=Cut"
-
-
-def form(name, data, extra=""):
-    head = f'--Cut\r\nContent-Disposition: form-data; name="f"; filename="{name}"{extra}\r\n\r\n'
-    return head.encode() + data + b"\r\n--Cut--\r\n"
-
-
-def upload(api, path, *file):
-    return api.json("POST", path, form(*file), content_type=MULTIPART)["value"]
-
-
-def stamp(api):
-    return api.shop.native("Products", 1)["UpdatedOnUtc"]
+from tests.sandbox.smartstore.client import (
+    MULTIPART,
+    Api,
+    form,
+    stamp,
+    stocked,
+    upload,
+)
 
 
 def test_a_clerk_makes_a_complete_product_with_a_gross_price():

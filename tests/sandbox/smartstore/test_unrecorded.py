@@ -11,9 +11,16 @@ import simplejson
 
 from syncd.sandbox.server import Server
 from syncd.sandbox.smartstore import Mail
-from tests.sandbox.test_smartstore import Api, basic, patch, stocked
-from tests.sandbox.test_smartstore_catalogue import stamp, upload
-from tests.sandbox.test_smartstore_sales import ACCOUNT, with_order
+from tests.sandbox.smartstore.client import (
+    ACCOUNT,
+    Api,
+    basic,
+    patch,
+    stamp,
+    stocked,
+    upload,
+    with_order,
+)
 
 ONLY_IN_6 = {
     "Product": """AttributeCombinationRequired GroupedProductConfiguration QuantityPerParentUnit DisplayAllImagesNumber

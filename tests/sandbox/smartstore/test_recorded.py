@@ -11,7 +11,10 @@ from uuid import NAMESPACE_OID, uuid5
 import pytest
 
 from syncd.sandbox.wire import Request
-from tests.sandbox.test_smartstore import Api, basic
+from tests.sandbox.smartstore.client import (
+    Api,
+    basic,
+)
 
 NAME = re.compile(r"\{([a-z][a-z0-9_]*)\}")
 WHOLE_VALUE = re.compile(rf'"{NAME.pattern}"')
@@ -30,7 +33,7 @@ class Step:
 
 def read_scenarios():
     scenarios = {}
-    for file in sorted(Path(__file__).with_name("smartstore_scenarios").glob("*.txt")):
+    for file in sorted(Path(__file__).with_name("scenarios").glob("*.txt")):
         for number, line in enumerate(file.read_text(encoding="utf-8").splitlines(), 1):
             first, _, rest = line.partition(" ")
             if first == "##":

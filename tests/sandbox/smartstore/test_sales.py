@@ -3,16 +3,12 @@ from decimal import Decimal
 import pytest
 
 from syncd.sandbox.clerk import Customer, Order
-from tests.sandbox.test_smartstore import Api, stocked
-
-ACCOUNT = {"Email": "a@alfa.example", "Username": "a@alfa.example", "Company": "Alfa", "Active": True}
-
-
-def with_order(**quirks):
-    api = stocked(**quirks)
-    api.shop.add_customer("Alfa", vat="IT1", city="Rimini")
-    api.shop.place_order("Alfa", {"P1": 2, "P2": 1, "P3": 1})
-    return api
+from tests.sandbox.smartstore.client import (
+    ACCOUNT,
+    Api,
+    stocked,
+    with_order,
+)
 
 
 def test_a_customer_takes_five_steps():

@@ -6,7 +6,7 @@ from decimal import Decimal as D
 import pytest
 
 from syncd.sandbox import smartstore
-from tests.checkouts import COUNTRIES, RECORDED, add_product, rate_of
+from tests.sandbox.smartstore.checkouts import COUNTRIES, RECORDED, add_product, rate_of
 
 LISTED = {"TAZZA": "9.99", "MOKA": "24.9", "BISCOTTI": "4.35", "MIELE": "7.49", "PASTA": "1.89", "FILTRO": "0.35"}
 LISTED |= {"GREMBIULE-S": "19.9", "GREMBIULE-L": "21.9", "SET": "39.9", "CESTO": "33.6", "RICETTE": "12.9"}

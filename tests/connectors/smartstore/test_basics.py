@@ -33,11 +33,6 @@ def anything(_):
 
 
 @pytest.fixture
-def site(new_shop):
-    return new_shop()
-
-
-@pytest.fixture
 def connect(site, local_gate):
     with Server(site) as server:
 

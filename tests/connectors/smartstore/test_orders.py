@@ -7,9 +7,9 @@ import pytest
 from syncd.model.outcomes import Done, Refused, Unknown
 from syncd.model.rows import TOTAL, Resource, Write
 from syncd.sandbox.wire import Response
-from tests.checkouts import add_product
 from tests.connectors.smartstore.calls import CUSTOMERS, STOCK
 from tests.connectors.smartstore.calls import remarks as said
+from tests.sandbox.smartstore.checkouts import add_product
 
 ORDERS = Resource("Orders", reference="OrderNumber")
 PAYMENTS = Resource("Payments", reference="reference")
