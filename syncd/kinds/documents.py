@@ -140,7 +140,7 @@ def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Chang
     for copy in [copy for copy in rules.links(group) if Topic.GAP in copy.problems]:  # the origin may have come round
         _check_total(group, copy, copy.seen, rules)
     if is_origin and rules.kind.is_void(group) and not group.is_copied:  # there will be no copy to correct
-        link.accept(*link.problems_about(Topic.REMARK))
+        link.accept(*link.problems_about(Topic.COPY))
     return changes
 
 

@@ -12,7 +12,7 @@ from syncd.merge.harm import harm_of
 from syncd.merge.keys import keys_of
 from syncd.merge.rules import Party, Rules
 from syncd.model.entities import Values
-from syncd.model.links import Absent, Link, Problem, ProblemKind, Topic, state_digest
+from syncd.model.links import FINDINGS, Absent, Link, Problem, ProblemKind, Topic, state_digest
 from syncd.model.reasons import Reason, Why, verbatim
 from syncd.model.reference import PATTERN
 from syncd.model.rows import Remark, Row
@@ -85,7 +85,7 @@ def is_news(reading: Reading, link: Link | None) -> bool:
         or reading.values != link.latest
         or reading.keys not in (None, link.keys)
         or reading.ids != link.ids
-        or _reasons(_findings(reading, link)) != _reasons(link.problems_about(Topic.READ, Topic.PARKED, Topic.REMARK))
+        or _reasons(_findings(reading, link)) != _reasons(link.problems_about(*FINDINGS))
     )
 
 
@@ -150,7 +150,7 @@ def _problems_of(
         parks = remark.effect == "parks"
         hides_status = any(fields[name].stages for name in _withheld_by([remark], party))
         if remark.cause and not (parks and (is_copy or is_cancelled) and not hides_status):
-            topic = (Topic.PARKED if parks else Topic.REMARK).about(printable(remark.field))
+            topic = Topic.PARKED if parks else Topic.COPY if remark.about_copy else Topic.REMARK
             reason = verbatim(remark.cause) | (version if parks else {})
-            problems[topic] = Problem(kind=_KINDS[remark.effect].value, reason=reason)
+            problems[topic.about(printable(remark.field))] = Problem(kind=_KINDS[remark.effect].value, reason=reason)
     return problems

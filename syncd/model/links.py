@@ -45,6 +45,7 @@ class Topic(StrEnum):
 
     READ = "read"  # a field cannot be read
     PARKED = "parked"  # the connector says that the row cannot be copied faithfully
+    COPY = "copy"  # the connector asks for the document's copies to be corrected by hand
     REMARK = "remark"  # anything else that the connector says of it
     MATCH = "match"
     NAMES = "names"  # the records that the row names
@@ -60,6 +61,9 @@ class Topic(StrEnum):
 
     def about(self, field: str) -> str:
         return f"{self} {field}"
+
+
+FINDINGS = (Topic.READ, Topic.PARKED, Topic.COPY, Topic.REMARK)  # what each read of the row says anew
 
 
 class Absent(StrEnum):
@@ -238,7 +242,7 @@ class Link(Struct, eq=False):
 
     def list_findings(self, problems: Mapping[str, Problem]) -> None:
         """Replaces what the last read found wrong with the row: fields that cannot be read, and remarks."""
-        self.clear(Topic.ABSENT, *self.problems_about(Topic.READ, Topic.PARKED, Topic.REMARK).keys() - problems.keys())
+        self.clear(Topic.ABSENT, *self.problems_about(*FINDINGS).keys() - problems.keys())
         for topic, problem in problems.items():
             self.flag(topic, ProblemKind(problem["kind"]), problem["reason"])
         self.unreadable, self.unsupported = (

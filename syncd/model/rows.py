@@ -36,6 +36,7 @@ class Remark:
     cause: str  # a sentence that names the field, and says what to do. Empty if there is nothing to tell
     effect: Literal["parks", "lists", "notes"] = "parks"
     withholds: tuple[str, ...] = ()  # top-level fields of `data` that must not be believed. They stay as last read
+    about_copy: bool = False  # it only asks for a copy to be corrected, so it is a notice where there will be none
 
 
 @dataclass(slots=True)

@@ -103,7 +103,7 @@ def test_the_public_api_keeps_its_names_and_arguments():
         "NotSent": "message retry_after",
         "Page": "rows cursor bookmark",
         "Refused": "cause holder",
-        "Remark": "field cause effect withholds",
+        "Remark": "field cause effect withholds about_copy",
         "Reply": "status headers body",
         "Resource": "name fields reference since options",
         "Row": "id data ids incidental remarks",

@@ -242,13 +242,14 @@ def test_the_erp_cancels_a_paid_order_and_what_is_owed_is_listed(world, shop):
     world.settle()
 
 
-def test_an_order_that_ends_before_it_is_first_read_asks_nothing_of_anybody(world, shop):
+def test_an_order_that_ends_before_it_is_first_read_lists_only_what_the_buyer_is_still_owed(world, shop):
     for card in (0, 25):
         shop.refund(shop.place_order("Alfa", {"TEA": 1}, gift_card=card, paid=True).id)
     shop.place_order("Alfa", {"TEA": 1}, paid=True)
     shop.set_native("Orders", 3, PaymentStatusId=50)  # voided
-    world.settle()
-    assert world.erp.orders == []
+    assert not world.sync()
+    [owed] = world.problems  # the shop's refund does not give a gift card its value back
+    assert (owed.key, "is owed 25.00 in gift cards" in owed.cause, world.erp.orders) == ("2", True, [])
 
 
 def test_a_gap_goes_when_the_charge_turns_out_to_be_what_the_erp_has(world, shop, monkeypatch):

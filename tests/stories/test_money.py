@@ -153,3 +153,10 @@ def test_a_payment_waits_for_an_order_that_waits_for_its_customer(world):
         for entity in ("order", "customer", "payment"):
             engine.run(Job("push", "erp", entity))
     assert {problem.kind for problem in world.problems} == {"waiting"}
+
+
+def test_money_that_is_owed_for_an_order_cancelled_before_it_was_copied_is_a_problem(world):
+    order = world.shop.guest_order("Ada Verdi", "ada@shop.example", {TEA: 1}, {TEA: 10}, paid=True)
+    world.shop.cancel_order(order.id)
+    assert not world.sync()
+    assert [p.kind for p in world.problems if "the buyer is owed 12.20" in p.cause] == ["review"]

@@ -84,7 +84,7 @@ def _other_firm(account: Native, billed: Native, history: _History) -> tuple[Rem
         return ()
     cause = f'its BillingAddress names the firm "{firm}", but its account is that of "{own or _person(account)}".'
     cure = "See that it is invoiced to the right one, and run `syncd retry`."
-    return (Remark("BillingAddress", f"{cause} {cure}", "lists"),)
+    return (Remark("BillingAddress", f"{cause} {cure}", "lists", about_copy=True),)
 
 
 def _person(party: Native) -> str:

@@ -34,7 +34,7 @@ def remarks_on_goods(items: list[Native], variants: set[tuple[int, str]]) -> lis
         parts = ", ".join(f"{quantity} of {sku}" for sku, quantity in sold.items())
         cause = f"it has a bundle that is stocked by its parts (BundleData): {_listed(bundles)}. Its copy names only"
         cure = f"Unless that article is a kit, take {parts} out of stock by hand, {_RETRY}"
-        remarks.append(Remark("BundleData", f"{cause} the bundle. {cure}", "lists"))
+        remarks.append(Remark("BundleData", f"{cause} the bundle. {cure}", "lists", about_copy=True))
     return remarks
 
 
@@ -55,7 +55,7 @@ def remarks_on_money(order: Native) -> list[Remark]:
     remarks = []
     if refunded:
         cause = f"{refunded} of its {gross_of(order)} has been refunded (RefundedAmount), and syncd carries no refunds."
-        remarks.append(Remark("RefundedAmount", f"{cause} Book it by hand, {_RETRY}", "lists"))
+        remarks.append(Remark("RefundedAmount", f"{cause} Book it by hand, {_RETRY}", "lists", about_copy=True))
     paid = total - refunded if order["PaymentStatusId"] in PAID else Decimal(0)
     owed = {name: value for name, value in ({"money": paid} | tenders_of(order)).items() if value > 0}
     if stage_of(order) == "cancelled" and owed:
@@ -137,7 +137,7 @@ def remarks_on_returns(items: list[Native], cases: list[Native]) -> list[Remark]
     )
     cause = f"the buyer returns {goods}, and syncd carries no returns (ReturnCases)."
     if any(case["status"] in _TAKEN_BACK or case.get("Kind") == "Withdrawal" for case in cases):
-        return [Remark("ReturnCases", f"{cause} Book that by hand, {_RETRY}", "lists")]
+        return [Remark("ReturnCases", f"{cause} Book that by hand, {_RETRY}", "lists", about_copy=True)]
     return [Remark("ReturnCases", f"{cause} Book that by hand when the goods arrive.", "notes")]
 
 

@@ -150,7 +150,8 @@ def _vat_remarks(order: Native, bill: _Bill) -> list[Remark]:
     if amount(order, "OrderTax") or vat <= _LEFT_TO_TARGET:
         return []
     cause = f"OrderTax is 0, yet the {gross_of(order)} that was charged includes {vat:.2f} of VAT, and is booked so."
-    return [Remark("OrderTax", f"{cause} If the buyer is exempt, correct the copy. Then run `syncd retry`.", "lists")]
+    cure = "If the buyer is exempt, correct the copy. Then run `syncd retry`."
+    return [Remark("OrderTax", f"{cause} {cure}", "lists", about_copy=True)]
 
 
 def _no_lines() -> Remark:
@@ -174,7 +175,10 @@ def _mismatch(order: Native, missing: Decimal, gross: Decimal) -> Remark:
         return Remark(UNFINISHED, f"its OrderItems fall short of its subtotal: {figures} {cure}")
     cure = "Settle that with the buyer, and run `syncd retry`."
     return Remark(
-        "OrderSubtotalExclTax", f"its lines were edited and its OrderTotal was not: {figures} {cure}", "lists"
+        "OrderSubtotalExclTax",
+        f"its lines were edited and its OrderTotal was not: {figures} {cure}",
+        "lists",
+        about_copy=True,
     )
 
 
