@@ -87,6 +87,34 @@ def test_the_price_of_a_checkout_attribute_is_read_in_any_format(shop, site, tex
     assert (charges(last(shop))[2:], said(last(shop))) == ([1000, 22], {})
 
 
+@pytest.mark.parametrize(
+    ("extras", "discount", "gross"),
+    [
+        ({}, 5, "120.78"),
+        ({"subtotal_percent": 10}, "14.5", "109.19"),
+        ({"vat_rates": {"wrapping": 0}}, "4.1", "121.88"),
+    ],
+)
+def test_a_checkout_attribute_with_a_negative_price_is_a_discount(shop, site, extras, discount, gross):
+    site.place_order("Alfa", {"TEA": 1}, shipping=4, wrapping=-5, paid=True, **extras)
+    order = last(shop)
+    assert (said(order), lines(order), order.data["gross"]) == ({}, [(1, 100, D(discount), 22)], D(gross))
+    assert charges(order) == [4, 22, None, None]
+
+
+def test_a_negative_checkout_attribute_lowers_the_price_of_another(shop, site):
+    site.place_order("Alfa", {"TEA": 1}, wrapping=3, paid=True)
+    site.set_native("Orders", 1, CheckoutAttributeDescription="Card: Yes [+6,10 €]<br />Packaging: None")
+    assert (said(last(shop)), charges(last(shop))) == ({}, [None, None, 3, 22])
+
+
+@pytest.mark.parametrize("with_total", [False, True])
+def test_an_added_piece_is_not_taken_for_a_negative_checkout_attribute(shop, site, with_total):
+    site.place_order("Alfa", {"TEA": 1}, wrapping=-5, paid=True)
+    site.edit_line("1", "TEA", 2, with_total)
+    assert said(last(shop)) == {"OrderSubtotalExclTax": "lists"}
+
+
 @pytest.mark.parametrize(("wrapping", "text"), [(5, None), (0, "Gift wrapping: No")])
 def test_a_deleted_line_is_not_taken_for_gift_wrapping(shop, site, wrapping, text):
     site.place_order("Alfa", {"TEA": 1, "JAM": 1}, wrapping=wrapping, paid=True)

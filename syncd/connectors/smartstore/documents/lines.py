@@ -58,7 +58,7 @@ def shares_of(discount: Decimal, totals: list[Decimal]) -> list[Decimal]:
         return [ZERO] * len(totals)
     if discount > whole - CENT:
         return totals
-    shares = [min(rounded(discount * total / whole, 2), total) for total in totals]
+    shares = [min(rounded(discount * total / whole, 2), total, key=abs) for total in totals]
     largest = totals.index(max(totals))
     shares[largest] = min(shares[largest] + discount - sum(shares), totals[largest])
     return shares
@@ -102,11 +102,14 @@ def wrapping_of(order: Native, items: list[Native]) -> Part | None:
     shown, slack = _shown_price(order), CENT * (len(items) + 1)
     # The storefront gives each priced attribute's price. An order from elsewhere has only the text.
     from_elsewhere = order["CheckoutAttributeDescription"] and not order["RawAttributes"]
+    rates = _rates_in(order) | {amount(item, "TaxRate") for item in items}
+    gap = _at_known_rate(net, gross, rates, slack)
+    if gap and _has_negative_attribute(order, items, gap, slack):
+        return gap
     if net < CENT or not (shown or (from_elsewhere and net > slack)):
         return NOTHING
-    rates = _rates_in(order) | {amount(item, "TaxRate") for item in items}
     if not shown or min(abs(net - shown.price), abs(gross - shown.price)) <= slack + shown.doubt:
-        return _at_known_rate(net, gross, rates, slack) if amount(order, "OrderTax") else _at_any_rate(net, gross)
+        return gap if amount(order, "OrderTax") else _at_any_rate(net, gross)
     rate = max(rates, default=ZERO)  # a line has been deleted too, so only the description is left to go by
     return Part(rounded(shown.price if order["CustomerTaxDisplayTypeId"] else shown.price / (1 + rate / 100), 4), rate)
 
@@ -180,6 +183,20 @@ def _shortest(listed: Decimal, charged: Decimal) -> Decimal:
     decimals = 2 if charged == rounded(charged, 2) else 4
     forms = [rounded(100 - 100 * charged / listed, places) for places in range(9)]
     return next((form for form in forms if rounded(listed * (1 - form / 100), decimals) == charged), forms[-1])
+
+
+def _has_negative_attribute(order: Native, items: list[Native], gap: Part, slack: Decimal) -> bool:
+    """The shop shows no price below 0, so all that tells of one is a `gap` smaller than the prices that are shown.
+
+    A piece that was added later lowers the gap too. So 2.00 off counts only if every piece costs more than 2.00.
+    """
+    entries = re.split(r"<br\s*/?>", order["CheckoutAttributeDescription"] or "")
+    if not order["RawAttributes"] or not any(entry and "[+" not in entry for entry in entries):
+        return False
+    price, doubt = _shown_price(order) or (ZERO, ZERO)
+    taken_off = (price if order["CustomerTaxDisplayTypeId"] else price / (1 + gap.rate / 100)) - gap.net
+    cheapest = min(filter(None, (amount(item, "UnitPriceExclTax") for item in items)), default=ZERO)
+    return slack + doubt < taken_off < cheapest - slack - doubt
 
 
 def _shown_price(order: Native) -> _Shown | None:

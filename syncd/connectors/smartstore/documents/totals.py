@@ -74,14 +74,15 @@ def amounts_of(order: Native, items: list[Native], ours: bool) -> tuple[Native, 
     exempt = _is_exempt(order, items, bill)
     bill = bill.without_vat() if exempt else bill
     lines = [line_of(item, share, _rate_of(item, exempt)) for item, share in zip(items, shares, strict=True)]
-    charges = with_wrapping(bill.shipping, bill.fee, bill.wrapping) if wrapping else None
+    is_rebate = bill.wrapping.net < 0  # is spread over the lines, like a discount on the total
+    charges = with_wrapping(bill.shipping, bill.fee, NOTHING if is_rebate else bill.wrapping) if wrapping else None
     if charges is None:
         return _fields(order, lines, bill.goods, [bill.shipping, bill.fee]), [_too_many_rates(order)]
 
     goods, goal = bill.goods, _gross(bill.parts) + _adjustment(order)
     explained = not missing and _explains_total(order, bill, exempt)
     is_off = explained and not ours and abs(goal - gross_of(order)) > _LEFT_TO_TARGET
-    if order["OrderDiscount"] or order["OrderTotalRounding"] or is_off:
+    if order["OrderDiscount"] or order["OrderTotalRounding"] or is_off or is_rebate:
         goods, charges = _spread(goods, charges, gross_of(order) if explained else goal)
         lines = [
             line if new == old else line_at(line, new.net)
@@ -174,6 +175,8 @@ def _mismatch(order: Native, missing: Decimal, gross: Decimal) -> Remark:
         cure = "If no more lines follow, correct its totals in the shop."
         return Remark(UNFINISHED, f"its OrderItems fall short of its subtotal: {figures} {cure}")
     cure = "Settle that with the buyer, and run `syncd retry`."
+    if missing < 0 and order["RawAttributes"]:
+        cure += " If instead a checkout attribute has a negative price, take the difference off the copy."
     return Remark(
         "OrderSubtotalExclTax",
         f"its lines were edited and its OrderTotal was not: {figures} {cure}",

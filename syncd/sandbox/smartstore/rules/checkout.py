@@ -69,11 +69,11 @@ def _header(db: Database, customer: Row, basket: Basket) -> Row:
 
 
 def _wrapping(basket: Basket, rate: Decimal) -> Row:
-    """The price is only in the text, as the buyer saw it: net or gross, and in the buyer's currency."""
+    """Only a price above 0 is in the text, as the buyer saw it: net or gross, and in the buyer's currency."""
     if not basket.wrapping.net:
         return {}
     shown = rate * (basket.wrapping.net if basket.shows_net or basket.exempt else basket.wrapping.gross)
-    text = f"Gift wrapping: Paper and ribbon [+{rounded(shown, 2)} *]"
+    text = f"Gift wrapping: Paper and ribbon [+{rounded(shown, 2)} *]" if shown > 0 else "Packaging: None"
     return {"CheckoutAttributeDescription": text, "RawAttributes": '{"Attributes":[{"Key":1,"Value":[1]}]}'}
 
 
