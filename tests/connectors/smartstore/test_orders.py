@@ -169,6 +169,18 @@ def test_an_order_whose_lines_are_still_being_posted_is_parked_and_watched(shop,
     assert (len(lines(order)), said(order)) == (2, {})
 
 
+@pytest.mark.parametrize(("stated", "stated_gross"), [(22, "6.10"), (0, 5)])
+def test_a_fee_has_the_vat_rate_that_was_charged_and_not_the_one_stated(shop, site, stated, stated_gross):
+    """The shop may tax the fee at a rate of the cart, and still fills its columns by the fee's own tax category."""
+    site.place_order("Alfa", {"JAM": 1, "FREE": 1}, fee=5, vat_rates={"fee": 10})
+    fee = {"PaymentMethodAdditionalFeeTaxRate": stated, "PaymentMethodAdditionalFeeInclTax": D(stated_gross)}
+    site.set_native("Orders", 1, CustomerTaxDisplayTypeId=10, **fee)
+    order = last(shop)
+    assert (said(order), charges(order), order.data["gross"]) == ({}, [None, None, 5, 10], D("16.50"))
+    site.set_native("Orders", 1, OrderTotal=16)  # the free line's 0% would fit, but OrderTax does not bear it out
+    assert list(said(last(shop)).values()) == ([] if stated == 0 else ["parks"])
+
+
 def test_under_reverse_charge_nothing_bears_vat(shop, site):
     site.quirks.eu_vat = True
     site.mark_vat_valid("Alfa")

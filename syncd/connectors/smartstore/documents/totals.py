@@ -72,7 +72,7 @@ def amounts_of(order: Native, items: list[Native], ours: bool) -> tuple[Native, 
         wrapping=Part(bill.wrapping.net - wrapping_share, bill.wrapping.rate),
     )
     exempt = _is_exempt(order, items, bill)
-    bill = bill.without_vat() if exempt else bill
+    bill = bill.without_vat() if exempt else _with_fee_as_taxed(order, bill)
     lines = [line_of(item, share, _rate_of(item, exempt)) for item, share in zip(items, shares, strict=True)]
     is_rebate = bill.wrapping.net < 0  # is spread over the lines, like a discount on the total
     charges = with_wrapping(bill.shipping, bill.fee, NOTHING if is_rebate else bill.wrapping) if wrapping else None
@@ -125,6 +125,20 @@ def _is_exempt(order: Native, items: list[Native], bill: _Bill) -> bool:
         return abs(gross_of(order) - net) <= abs(gross_of(order) - gross)
     priced = [item for item in items if total_of(item) and not is_gift_card(item)]  # a gift card never bears VAT
     return bool(priced) and not any(part.rate for part in bill.parts)
+
+
+def _with_fee_as_taxed(order: Native, bill: _Bill) -> _Bill:
+    """A shop may tax the fee at the rate of one of the goods, while its columns keep the rate of its own category.
+
+    OrderTax has what was really charged, and where the buyer saw net prices, so has the total.
+    """
+    if not (bill.fee.net and order["CustomerTaxDisplayTypeId"]) or _explains_total(order, bill, exempt=False):
+        return bill
+    if abs(_header_total(order, "ExclTax") + amount(order, "OrderTax") - gross_of(order)) > 3 * CENT:
+        return bill
+    bills = [replace(bill, fee=Part(bill.fee.net, part.rate)) for part in bill.goods]
+    nearest = min(bills, key=lambda tried: abs(_gross(tried.parts) + _adjustment(order) - gross_of(order)))
+    return nearest if _explains_total(order, nearest, exempt=False) else bill
 
 
 def _rate_of(item: Native, exempt: bool) -> Decimal | None:
