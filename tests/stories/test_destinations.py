@@ -54,11 +54,11 @@ def test_an_agents_order_stays_where_it_was_to_go_when_the_outlet_moves(world):
 
 def test_each_outlet_of_one_account_gets_its_own_goods(world):
     world.erp.add_customer("Chain Spa", vat=VAT, street="Corso Uffici 9")
-    for outlet, street in (("Chain north", "Via Nord 1"), ("Chain south", "Via Sud 2")):
+    for outlet, street in (("Chain north", "Via Nord 1"), ("Chain south", "Via Sud  2")):
         world.field.add_customer(outlet, vat=VAT, street=street)
         world.field.place_order(outlet, {TEA: 1}, {TEA: 5})
     world.settle()
-    assert sorted(streets(world.erp)) == ["Via Nord 1", "Via Sud 2"]
+    assert sorted(streets(world.erp)) == ["Via Nord 1", "Via Sud  2"]
 
 
 def test_an_address_that_is_too_long_is_listed_and_never_cut(world):

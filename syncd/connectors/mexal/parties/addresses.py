@@ -64,7 +64,7 @@ class Addresses:
 
     def id_for(self, customer: str, data: Native) -> str | None:
         given = [name for name in ADDRESS if name in data or name not in _OPTIONAL]
-        address = {ADDRESS[name]: " ".join(wire_text(name, data.get(name)).split()) for name in given}
+        address = {ADDRESS[name]: " ".join(wire_text(name, data.get(name)).splitlines()).strip() for name in given}
         if not any(address[ADDRESS[name]] for name in _PLACE):
             return None
         address["cod_conto"] = customer
