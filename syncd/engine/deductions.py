@@ -55,7 +55,7 @@ def _reconsider(work: UnitOfWork, published: Rules, subjects: set[str], outdated
 
 def _is_in_flight(group: Group | None, stock: Rules | None) -> bool:
     copy = group.links.get(stock.owner) if group and stock else None
-    return bool(copy and copy.intent and stock and stock.parties[stock.owner].mapping.reserves)
+    return bool(copy and copy.intent and stock and stock.roles[stock.owner].mapping.reserves)
 
 
 def _orders(work: UnitOfWork, groups: Collection[Group], stock: Rules, orders: Rules) -> Open:

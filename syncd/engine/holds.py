@@ -1,6 +1,7 @@
 """Keeps harmful changes from spreading until it is known how many there are, and many until a person decides."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from syncd.engine.context import JobContext, log
 from syncd.kinds.documents import CENT
@@ -13,20 +14,20 @@ from syncd.store.database import WRITER
 from syncd.store.unit_of_work import UnitOfWork
 
 
-def judge(context: JobContext) -> None:
+def raise_or_clear_hold(context: JobContext) -> None:
     """Once a read has ended, raises a hold if its harmful changes are too many, and otherwise lets them through.
 
     With 30 of 100 products deactivated, none of the 30 spreads. The hold stays until a person decides, or until all of
-    the data is back: what returns bit by bit may yet be whole.
+    the data is back: a partial recovery keeps it.
     """
     system, entity = context.job.system, context.job.entity
     with context.database.autocommit() as sql:
         before = holds.standing(sql, system, entity)
-    if bool(before.harmed) == bool(before.held_at):
+    if _is_up_to_date(before):
         return
     with context.unit_of_work() as work:
         now = holds.standing(work.sql, system, entity)
-        if now.reading or bool(now.harmed) == bool(now.held_at) or (context.rules.kind.deducts and now.merging):
+        if now.reading or _is_up_to_date(now) or (context.rules.kind.deducts and now.merging):
             return
         many = now.harmed >= context.rules.hold.least and context.rules.hold.is_passed(
             now.harmed, holds.linked(work.sql, system, entity)
@@ -42,6 +43,11 @@ def judge(context: JobContext) -> None:
         log.error("hold.raised", system=system, entity=entity, records=now.harmed, cure="see `syncd holds`")
     elif now.held_at:
         log.info("hold.cleared", system=system, entity=entity)
+
+
+def _is_up_to_date(standing: Any) -> bool:
+    """There is a hold already, or there is neither a hold nor a harmful change."""
+    return bool(standing.harmed) == bool(standing.held_at)
 
 
 def note_moves(context: JobContext) -> None:

@@ -44,7 +44,7 @@ def _neighbourhood(work: UnitOfWork, links: Collection[Link], rules: Rules) -> t
         ignored |= placeholders(work, keys, rules)
         keys -= ignored
         holders = work.links_with_keys(rules.entity.name, keys) if keys else []
-        links = [link for link in holders if link.system in rules.parties]
+        links = [link for link in holders if link.system in rules.roles]
     return groups, ignored
 
 

@@ -31,10 +31,10 @@ def prepare(context: JobContext, work: UnitOfWork, links: list[Link], twins: Twi
             work.drop(link)
             continue
         is_ready = group not in unsure and _may_be_sent(group, link, rules)  # else it is due again after a read
-        instead = converter.to_gross(group, link) if is_ready else None
-        if instead is not None and link in amounts:
-            instead = {"amount": amounts[link]}
-        if instead is not None and (intent := _intent(group, link, rules, lookup, twins, instead)):
+        overrides = converter.to_gross(group, link) if is_ready else None
+        if overrides is not None and link in amounts:
+            overrides = {"amount": amounts[link]}
+        if overrides is not None and (intent := _intent(group, link, rules, lookup, twins, overrides)):
             intents[link] = intent
         else:
             link.rest()
@@ -42,25 +42,25 @@ def prepare(context: JobContext, work: UnitOfWork, links: list[Link], twins: Twi
 
 
 def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool:
-    party, subject = rules.parties[link.system], lookup.groups.get(rules.kind.subject_of(group.record.values) or 0)
-    if not party.can_create or rules.kind.is_void(group):
+    role, subject = rules.roles[link.system], lookup.groups.get(rules.kind.subject_of(group.record.values) or 0)
+    if not role.can_create or rules.kind.is_void(group):
         return False
-    return rules.kind.is_wanted(group, party, subject.links.get(link.system) if subject else None)
+    return rules.kind.is_wanted(group, role, subject.links.get(link.system) if subject else None)
 
 
 def _may_be_sent(group: Group, link: Link, rules: Rules) -> bool:
     if link.absent or link.is_held or link.staged is not None or link.is_unheeded:
         return False
-    return link.remote_id is not None or owed.is_settled(group, rules)
+    return link.remote_id is not None or owed.is_ready_to_create(group, rules)
 
 
-def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, instead: Values) -> Draft:
+def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, overrides: Values) -> Draft:
     """An order is not created where its goods would go astray."""
     buyer = lookup.buyer_of(group) if destinations.is_routed(group, link, rules) else None
     if buyer is None:
-        return draft(group, link, rules, lookup, instead)
+        return draft(group, link, rules, lookup, overrides)
     address = destinations.route(group, link, buyer, rules)
-    result = draft(group, link, rules, lookup, instead | (address or {}))
+    result = draft(group, link, rules, lookup, overrides | (address or {}))
     result.blocked |= address is None and link.remote_id is None
     if address is None or destinations.needs_watching(group, link, rules):  # it is looked at when the account changes
         result.awaits_account = True
@@ -69,11 +69,11 @@ def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, instead: Va
 
 
 def _intent(
-    group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twins | None, instead: Values
+    group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twins | None, overrides: Values
 ) -> Intent | None:
     new = link.remote_id is None
-    result = _draft(group, link, rules, lookup, instead)
-    _list_problems(link, result, wanted_only=new and not rules.parties[link.system].target and not rules.kind.subject)
+    result = _draft(group, link, rules, lookup, overrides)
+    _list_problems(link, result, wanted_only=new and not rules.roles[link.system].target and not rules.kind.subject)
     if result.blocked:
         if link.maybe_stored:  # it stays parked
             return None

@@ -58,7 +58,7 @@ def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Writ
     creates = [_write(link, intent, {}) for link, intent in planned.items() if not link.remote_id]
     rows = context.connector.fetch(context.resource, asked) if asked else []
     readings = interpret_all(context, [*(context.connector.find(context.resource, creates) if creates else []), *rows])
-    if not _after_documents(context, planned):
+    if not _poll_documents_first(context, planned):
         return {}
     with context.unit_of_work() as work:
         take_in(context, work, readings, began, asked)
@@ -83,8 +83,11 @@ def merge_around(context: JobContext, work: UnitOfWork, planned: Collection[Link
     reconcile(context, work, [link for link in work.loaded_links if link.merge_due])
 
 
-def _after_documents(context: JobContext, planned: Collection[Link]) -> bool:
-    """Stock is read before the orders that lower it, or a sale would be undone. Returns whether to go on."""
+def _poll_documents_first(context: JobContext, planned: Collection[Link]) -> bool:
+    """Polls the orders just before stock is written, or a sale made since the last poll would be undone.
+
+    Returns whether to go on with the write.
+    """
     has_deductions = partial(quantities.has_deductions, context, planned)
     for system, entity in context.rules.kind.read_before_push(context.job.system, context.setup.rules, has_deductions):
         beside = context.beside(system, entity)
@@ -164,7 +167,7 @@ def with_files(context: JobContext, writes: dict[Link, Write]) -> tuple[dict[Lin
 def _download(context: JobContext, group: Group) -> bytes:
     entity = context.rules.entity
     source = group.links.get(group.record.authors.get(entity.value_field, ""))
-    if source is None or not source.exists or source.system not in context.rules.parties:
+    if source is None or not source.exists or source.system not in context.rules.roles:
         raise Rejected("the system that it came from no longer has it.")
     file = context.connect(source.system).download(
         context.setup.resource(source.system, entity.name), str(source.remote_id)

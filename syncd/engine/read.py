@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 
 from syncd.engine.context import JobContext
-from syncd.engine.holds import judge
+from syncd.engine.holds import raise_or_clear_hold
 from syncd.engine.pages import interpret_all, news_in, slice_of
 from syncd.engine.reconcile import BATCH, merge_at_once, reconcile
 from syncd.kinds import destinations
@@ -25,7 +25,7 @@ _UNTIL_SWEPT = timedelta(minutes=1)
 def read(context: JobContext) -> None:
     """One slice: the rows that are wanted by id, then a poll or a sweep, and last whether to raise a hold."""
     if _recheck(context):
-        judge(context)  # now, because the next read may be a long one
+        raise_or_clear_hold(context)  # now, because the next read may be a long one
     if checkpoint := _begin(context):
         try:
             _read(context, checkpoint)
@@ -33,7 +33,7 @@ def read(context: JobContext) -> None:
             with context.database.autocommit() as sql:  # the bookmark may be what the system objects to
                 checkpoints.change(sql, checkpoint, bookmark=None)
             raise
-    judge(context)
+    raise_or_clear_hold(context)
 
 
 def catch_up(context: JobContext) -> None:

@@ -37,7 +37,7 @@ def reconcile(context: JobContext, work: UnitOfWork, links: Collection[Link]) ->
     rules = context.rules
     work.flush()
     ready = context.is_ready(work)
-    matchable = [link for link in links if link.system in rules.parties]
+    matchable = [link for link in links if link.system in rules.roles]
     if rules.kind.subject:
         matchable = _with_subjects(context, work, matchable)
     groups = join(work, matchable, rules) if ready else list(dict.fromkeys(work.groups_of(matchable).values()))
@@ -111,7 +111,7 @@ def _with_subjects(context: JobContext, work: UnitOfWork, links: list[Link]) -> 
     keyed: list[Link] = []
     incoming = Incoming(work, links, rules, context.unswept(work))
     for link in links:
-        if link.absent and (link.record_id is None or rules.parties[link.system].target):
+        if link.absent and (link.record_id is None or rules.roles[link.system].target):
             keyed += groups[link].links.values() if link in groups else ()
             work.drop(link)  # a price that is removed from a target is put back, like any other edit there
         elif link.staged is None:
@@ -130,7 +130,7 @@ def _with_subjects(context: JobContext, work: UnitOfWork, links: list[Link]) -> 
 def _find_origin(group: Group, links: list[Link], rules: Rules) -> None:
     """What bears our reference is never the origin, and a document has one only in a source."""
     for link in links:
-        if link.exists and not link.reference and rules.kind.may_be_origin(rules.parties[link.system]):
+        if link.exists and not link.reference and rules.kind.may_be_origin(rules.roles[link.system]):
             group.record.origin = link.system
             if link.staged is None:
                 link.restage()  # its system has only now become a source

@@ -157,8 +157,8 @@ class Outgoing:
 
     def _is_meant_to_come(self, group: Group, rules: Rules) -> bool:
         """A payment waits for such an order. Booked by hand meanwhile, it would be booked twice."""
-        is_target = self._system in rules.targets and rules.parties[self._system].can_create
+        is_target = self._system in rules.targets and rules.roles[self._system].can_create
         return rules.kind.belongs_to_origin and is_target and not rules.kind.is_void(group)
 
     def _may_create(self, group: Group, rules: Rules) -> bool:
-        return rules.entity.on_demand and rules.parties[self._system].can_create and not rules.kind.is_void(group)
+        return rules.entity.on_demand and rules.roles[self._system].can_create and not rules.kind.is_void(group)

@@ -86,7 +86,7 @@ class Engine:
         times: dict[Job, datetime | None] = {}
         unswept = {stream[1] for stream in self.setup.streams if not backlogs[stream].swept}
         for entity, rules in self.setup.rules.items():
-            own = [backlogs[system, entity] for system in rules.parties]
+            own = [backlogs[system, entity] for system in rules.roles]
             ready = unswept.isdisjoint(self.setup.prerequisites[entity])
             times[Job("merge", "", entity)] = _NEVER if own[0].merge_matched or (ready and own[0].merge_any) else None
             for backlog in (backlog for backlog in own if backlog.system not in stopped):
@@ -112,7 +112,7 @@ class Engine:
         "deferred" beside "failed" says that the system answered, and forbids trying again in this round.
         """
         self._follow_files()
-        if job.entity not in self.setup.rules or job.system not in ("", *self.setup.rules[job.entity].parties):
+        if job.entity not in self.setup.rules or job.system not in ("", *self.setup.rules[job.entity].roles):
             return {}
         with self.database.lock(f"lane {self.setup.lane_of(job)}", wait=False) as held:
             return self._run_slice(job) if held else {"busy": 1}

@@ -71,7 +71,7 @@ def settle(context: JobContext, links: list[Link]) -> None:
     with context.unit_of_work() as work:
         for link in work.links([link.id for link in links if link not in made]):
             if link.intent:
-                _judge(context, work, link, link.intent, readings.get(link.remote_id or ""), now, began)
+                _resolve_unknown_write(context, work, link, link.intent, readings.get(link.remote_id or ""), now, began)
     if outcomes:
         record_outcomes(context, outcomes)
 
@@ -99,7 +99,7 @@ def _resume(context: JobContext, create: Write, reading: Reading) -> Outcome:
     return outcome if isinstance(outcome, Done) else Unknown(getattr(outcome, "cause", "the row changed meanwhile"))
 
 
-def _judge(
+def _resolve_unknown_write(
     context: JobContext,
     work: UnitOfWork,
     link: Link,

@@ -26,21 +26,21 @@ class Converter:
         self._work, self._setup, self._rules, self._products = work, setup, setup.rules[entity], products
 
     def to_net(self, group: Group, link: Link, read: Values) -> Values | None:
-        party, rate_of = self._rules.parties[link.system], partial(self._rate, link.system)
+        role, rate_of = self._rules.roles[link.system], partial(self._rate, link.system)
         link.clear(Topic.VAT)
         try:
-            return self._rules.kind.to_net(read, group.record.values, party, rate_of) if party.gross else read
+            return self._rules.kind.to_net(read, group.record.values, role, rate_of) if role.gross else read
         except _NoRate as missing:
             _wait(link, missing)
             return None
 
     def to_gross(self, group: Group, link: Link) -> Values | None:
-        party, rate_of = self._rules.parties[link.system], partial(self._rate, link.system)
+        role, rate_of = self._rules.roles[link.system], partial(self._rate, link.system)
         link.clear(Topic.VAT)
         if self._rules.kind.convert_anew(group, self._rules, self._products):
             return None  # it is due again once its origin has been merged
         is_origin = self._rules.kind.belongs_to_origin and link.system == group.record.origin
-        if not party.gross or is_origin:
+        if not role.gross or is_origin:
             return {}
         try:
             return self._rules.kind.to_gross(group.record.values, rate_of)
@@ -49,7 +49,7 @@ class Converter:
             return None
 
     def _rate(self, system: str, what: int | str) -> Decimal:
-        prices = self._rules.parties[system].gross
+        prices = self._rules.roles[system].gross
         assert prices
         product = self._products[what] if isinstance(what, int) else self._articles.get(prices.articles.get(what, ""))
         values = product.record.values if product else {}
@@ -69,7 +69,7 @@ class Converter:
     @cached_property
     def _articles(self) -> dict[str, Group]:
         """The products that stand for shipping and fees, by SKU."""
-        skus = {sku for party in self._rules.parties.values() if party.gross for sku in party.gross.articles.values()}
+        skus = {sku for role in self._rules.roles.values() if role.gross for sku in role.gross.articles.values()}
         rules = self._product_rules
         found: dict[str, Group] = {}
         for sku in skus:
@@ -86,11 +86,11 @@ def reprice(work: UnitOfWork, setup: Setup, products: Collection[Group], before:
     """A gross price depends on its product's rate, so it is looked at again where that has changed since `before`."""
     changed = [id_ for id_, rate in rates_of(products).items() if rate != before[id_]]
     for rules in (rules for rules in setup.rules.values() if changed and rules.kind.subject):
-        parts = {part for party in rules.parties.values() if party.gross for part in party.parts}
+        parts = {part for role in rules.roles.values() if role.gross for part in role.parts}
         keys = {subject_key(id_, part) for id_ in changed for part in parts}
         links = work.links_with_keys(rules.entity.name, keys) if keys else []
         for group in set(work.groups_of(links).values()):
-            for link in (link for link in rules.links(group) if rules.parties[link.system].gross):
+            for link in (link for link in rules.links(group) if rules.roles[link.system].gross):
                 rules.kind.follow_vat_rate(group, link, rules)
 
 

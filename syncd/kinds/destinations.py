@@ -6,7 +6,7 @@ An order's `ship_street` corresponds to its customer's `street`, and so on for e
 import re
 from dataclasses import dataclass
 
-from syncd.merge.rules import Party, Rules
+from syncd.merge.rules import Rules, SystemRole
 from syncd.model.entities import DESTINATION, SHIP, Values
 from syncd.model.errors import UnfitValue
 from syncd.model.links import Link, ProblemKind, Topic
@@ -28,41 +28,41 @@ class Buyer:
     account: Link | None  # the row that the order names in the target, which may stand in for the customer's own
 
 
-def has_left(order: Values) -> bool:
-    """Whether it is too late to change anything about the goods."""
+def is_closed(order: Values) -> bool:
+    """Whether its goods have left or it is cancelled, so that it is too late to change anything about them."""
     return order.get("status") in _CLOSED
 
 
-def stores_address(party: Party) -> bool:
-    return _STREET in party.lines and party.lines[_STREET].target is not None
+def stores_address(role: SystemRole) -> bool:
+    return _STREET in role.lines and role.lines[_STREET].target is not None
 
 
-def in_step(names: list[str], party: Party) -> list[str]:
+def in_step(names: list[str], role: SystemRole) -> list[str]:
     """The fields to send when these are owed. An address is sent whole, and again with a new customer."""
     if not any(name == "customer" or name.startswith(SHIP) for name in names):
         return names
-    address = [name for name, line in party.lines.items() if name.startswith(SHIP) and line.target and line.updatable]
+    address = [name for name, line in role.lines.items() if name.startswith(SHIP) and line.target and line.updatable]
     return list(dict.fromkeys([*names, *address]))
 
 
 def sends_orders(system: str, rules: Rules) -> bool:
-    return bool(rules.kind.buyer) and _STREET in rules.entity.fields and rules.parties[system].source
+    return bool(rules.kind.buyer) and _STREET in rules.entity.fields and rules.roles[system].source
 
 
 def is_routed(group: Group, link: Link, rules: Rules) -> bool:
     """Whether it is an order's copy, whose goods must go where the origin says."""
-    return _STREET in rules.entity.fields and rules.parties[link.system].target and link.system != group.record.origin
+    return _STREET in rules.entity.fields and rules.roles[link.system].target and link.system != group.record.origin
 
 
 def needs_watching(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the copy's destination hangs on its account's address, which anybody may change."""
-    order, party = group.record.values, rules.parties[link.system]
+    order, role = group.record.values, rules.roles[link.system]
     if not is_routed(group, link, rules):
         return False
-    if Topic.DESTINATION in link.problems or stores_address(party):
+    if Topic.DESTINATION in link.problems or stores_address(role):
         return Topic.DESTINATION in link.problems
     is_corrected = any(link.agreed.get(name, order.get(name)) != order.get(name) for name in _PLACE)
-    return is_corrected or (has_own_address(order) and not has_left(order))
+    return is_corrected or (has_own_address(order) and not is_closed(order))
 
 
 def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None:
@@ -71,22 +71,22 @@ def route(group: Group, link: Link, buyer: Buyer, rules: Rules) -> Values | None
     A target that cannot store the address delivers to the account's. If that is another, the link lists both. Once a
     person has accepted that, the order goes, with the address at the start of its note.
     """
-    order, party = group.record.values, rules.parties[link.system]
+    order, role = group.record.values, rules.roles[link.system]
     is_own = has_own_address(order)
     address = order if is_own else _address_of(buyer, group.record.origin, rules)
-    if stores_address(party) and (is_own or _fits(address, party)):
+    if stores_address(role) and (is_own or _fits(address, role)):
         link.clear(Topic.DESTINATION)
         return {} if is_own else address
-    if link.remote_id and not stores_address(party):
+    if link.remote_id and not stores_address(role):
         if not needs_watching(group, link, rules):
             return {}
         link.agree({name: order.get(name) for name in _PLACE})  # so that a later correction is noticed
     account = buyer.account
     may_differ = account and (is_own or account is not buyer.group.links.get(link.system)) and has_own_address(address)
     if not (account and may_differ and _is_elsewhere(address, account, buyer)):
-        _clear_unless_misdirected(link, address, is_over=has_left(order))
+        _clear_unless_misdirected(link, address, is_over=is_closed(order))
         return {}
-    if not _is_accepted(link, address, _account_address(account, buyer), is_over=has_left(order)):
+    if not _is_accepted(link, address, _account_address(account, buyer), is_over=is_closed(order)):
         return None
     return {"note": " ".join(filter(None, [f"{_DELIVER_TO}{_spelt(address)}.", order.get("note")]))}
 
@@ -100,17 +100,17 @@ def _address_of(buyer: Buyer, origin: str | None, rules: Rules) -> Values:
     there = buyer.group.links.get(origin or "")
     if there is None or not there.latest.get("street"):
         return {}
-    lines, shared = buyer.rules.parties[there.system].lines, buyer.group.record.values
+    lines, shared = buyer.rules.roles[there.system].lines, buyer.group.record.values
     known = {name: value for name, value in there.latest.items() if value and name in lines and not lines[name].weak}
     if lines["street"].holds(known.get("street"), shared.get("street")):
         known = shared
     return {name: known.get(name.removeprefix(SHIP)) for name in rules.entity.fields if name.startswith(SHIP)}
 
 
-def _fits(address: Values, party: Party) -> bool:
+def _fits(address: Values, role: SystemRole) -> bool:
     try:
-        for name in address.keys() & party.lines.keys():
-            party.lines[name].encode(address[name])
+        for name in address.keys() & role.lines.keys():
+            role.lines[name].encode(address[name])
     except UnfitValue:
         return False
     return True
@@ -118,7 +118,7 @@ def _fits(address: Values, party: Party) -> bool:
 
 def _account_address(account: Link, buyer: Buyer) -> Values:
     """Where the account has no field for a part, such as the town, the shared value counts."""
-    lines, shared = buyer.rules.parties[account.system].lines, buyer.group.record.values
+    lines, shared = buyer.rules.roles[account.system].lines, buyer.group.record.values
     parts = {name: name.removeprefix(SHIP) for name in _PLACE}
     return {
         name: (account.latest if part in lines and not lines[part].weak else shared).get(part)
@@ -128,7 +128,7 @@ def _account_address(account: Link, buyer: Buyer) -> Values:
 
 def _is_elsewhere(address: Values, account: Link, buyer: Buyer) -> bool:
     """A part that only one of the two has is no difference, unless the account has no street at all."""
-    lines, there = buyer.rules.parties[account.system].lines, _account_address(account, buyer)
+    lines, there = buyer.rules.roles[account.system].lines, _account_address(account, buyer)
 
     def differs(name: str) -> bool:
         wanted, held, line = address.get(name), there[name], lines.get(name.removeprefix(SHIP))

@@ -8,13 +8,13 @@ from dataclasses import replace
 from decimal import Decimal
 
 from syncd.kinds import destinations
-from syncd.kinds.destinations import has_left
+from syncd.kinds.destinations import is_closed
 from syncd.kinds.kind import Kind
 from syncd.mapping.translation import EntityMapping, Line
 from syncd.merge import deletions, vat
-from syncd.merge.rules import Party, Rules
+from syncd.merge.rules import Rules, SystemRole
 from syncd.merge.undo import Stays
-from syncd.model.entities import SHIP, Entity, Field, Values
+from syncd.model.entities import ORDER, SHIP, Entity, Field, Values
 from syncd.model.links import Link, ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Group
@@ -30,6 +30,7 @@ class Documents(Kind):
 
     def __init__(self, entity: Entity) -> None:
         super().__init__(entity)
+        self.lends_since = entity.name == ORDER
         self.buyer = "customer" if "customer" in entity.fields and entity.fields["customer"].ref else None
 
     @property
@@ -41,8 +42,8 @@ class Documents(Kind):
     def merge_lane(self) -> str:
         return "merge documents"
 
-    def may_be_origin(self, party: Party) -> bool:
-        return party.source
+    def may_be_origin(self, role: SystemRole) -> bool:
+        return role.source
 
     def merge(self, group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
         return _merge(group, link, values, rules)
@@ -60,17 +61,17 @@ class Documents(Kind):
     def created_in(self, group: Group, rules: Rules) -> list[str]:
         return rules.targets
 
-    def sends(self, group: Group, system: str, party: Party, line: Line) -> bool:
+    def sends(self, group: Group, system: str, role: SystemRole, line: Line) -> bool:
         """Also where the API cannot change the field: then a person is asked to."""
-        return bool(line.field.stages) or (party.target and system != group.record.origin)
+        return bool(line.field.stages) or (role.target and system != group.record.origin)
 
     def needs_push(self, group: Group, link: Link, rules: Rules) -> bool:
         return destinations.needs_watching(group, link, rules)
 
-    def fields_to_send(self, owed: list[str], party: Party) -> list[str]:
+    def fields_to_send(self, owed: list[str], role: SystemRole) -> list[str]:
         """An address goes whole. Amounts that are converted go with their total, which is then checked again."""
-        names, total = destinations.in_step(owed, party), party.lines.get("gross")
-        is_repriced = party.gross is not None and not set(owed).isdisjoint(vat.AMOUNTS)
+        names, total = destinations.in_step(owed, role), role.lines.get("gross")
+        is_repriced = role.gross is not None and not set(owed).isdisjoint(vat.AMOUNTS)
         return [*names, "gross"] if is_repriced and total and total.updatable and "gross" not in names else names
 
     def is_essential(self, line: Line) -> bool:
@@ -84,7 +85,7 @@ class Documents(Kind):
         charges = [name for name, line in lines.items() if line.field.type == "money" and not line.field.check]
         return vat.with_lines(mapping, lines | {name: replace(lines[name], includes_vat=True) for name in charges})
 
-    def to_net(self, read: Values, shared: Values, party: Party, rate_of: vat.RateOf) -> Values:
+    def to_net(self, read: Values, shared: Values, role: SystemRole, rate_of: vat.RateOf) -> Values:
         lines = self.entity.fields.get("lines")
         return vat.net_document(read, rate_of, lines_have_rates=lines is not None and "vat_rate" in lines.lines)
 
@@ -94,7 +95,7 @@ class Documents(Kind):
     def convert_anew(self, group: Group, rules: Rules, products: Mapping[int, Group]) -> bool:
         """An order waits for its product to be entered in the ERP, and meanwhile the default rate has stood in."""
         origin = group.links.get(group.record.origin or "")
-        prices = rules.parties[origin.system].gross if origin and rules.has_gross_prices else None
+        prices = rules.roles[origin.system].gross if origin and rules.has_gross_prices else None
         if not (origin and prices and origin.exists) or group.is_copied or prices.default_rate is None:
             return False
         if "lines" not in origin.latest or any(
@@ -122,16 +123,16 @@ def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Chang
     staged = link.take_staged()
     fields, changes = rules.entity.fields, []
     content = {name: value for name, value in values.items() if not fields[name].stages}
-    is_origin, had_left = link.system == group.record.origin, has_left(group.record.values)
+    is_origin, was_closed = link.system == group.record.origin, is_closed(group.record.values)
     if is_origin and link.unsupported and link.seen and group.is_copied:  # it is merged once it can be believed again
         content, staged = {}, {name: value for name, value in staged.items() if fields[name].stages}
     for name in [name for name in values if fields[name].stages]:
         changes += _advance(group, link, fields[name], values[name])
     if is_origin:
-        changes += _take_content(group, link, content, staged, had_left, rules)
+        changes += _take_content(group, link, content, staged, was_closed, rules)
     else:
         changes += _note_edits(group, link, content)
-        if not has_left(group.record.values) and _was_written_net(group, link, staged, rules):
+        if not is_closed(group.record.values) and _was_written_net(group, link, staged, rules):
             link.agree({name: None for name in vat.AMOUNTS if name in link.agreed})  # so they are owed again
         _check_total(group, link, staged, rules)
     # What could not be read this time stays as last seen, so that a change to it is still an edit when it can be.
@@ -145,17 +146,17 @@ def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Chang
 
 
 def _take_content(
-    group: Group, origin: Link, content: Values, staged: Values, had_left: bool, rules: Rules
+    group: Group, origin: Link, content: Values, staged: Values, was_closed: bool, rules: Rules
 ) -> list[Change]:
     shared, changes = group.record.values, []
-    is_gross = rules.parties[origin.system].gross is not None
-    was_taken_for_net = is_gross and shared.get("gross") is None and not had_left
+    is_gross = rules.roles[origin.system].gross is not None
+    was_taken_for_net = is_gross and shared.get("gross") is None and not was_closed
     for name, value in content.items():
         if _stays_as_entered(group, origin, rules.entity.fields[name], staged) and not was_taken_for_net:
             origin.agree({name: shared[name]})
             continue
         changes += _take(group, origin, name, value, Why.ENTERED(system=origin.system))
-        if had_left and _is_only_learnt(origin, name):
+        if was_closed and _is_first_read_of_field(origin, name):
             for copy in (copy for copy in group.existing if name in copy.agreed):
                 copy.agree({name: value})
     if is_gross and changes and "total" in rules.entity.fields:
@@ -170,7 +171,7 @@ def _stays_as_entered(group: Group, link: Link, field: Field, staged: Values) ->
     return (is_money or bool(field.refs)) and not is_edited and group.record.values.get(field.name) is not None
 
 
-def _is_only_learnt(origin: Link, name: str) -> bool:
+def _is_first_read_of_field(origin: Link, name: str) -> bool:
     """Nobody edited a field that was not mapped before, or an address that used to read as blank."""
     return name not in origin.seen or (name.startswith(SHIP) and origin.seen[name] is None)
 
@@ -183,7 +184,7 @@ def _note_edits(group: Group, copy: Link, content: Values) -> list[Change]:
 
 def _was_written_net(group: Group, copy: Link, read: Values, rules: Rules) -> bool:
     """Whether a copy still has the net amounts that it was sent before its system's prices were known to be gross."""
-    is_first_as_gross = rules.parties[copy.system].gross and "lines" in copy.agreed and "gross" not in copy.seen
+    is_first_as_gross = rules.roles[copy.system].gross and "lines" in copy.agreed and "gross" not in copy.seen
     there, net = read.get("gross"), group.record.values.get("total")
     if not (is_first_as_gross and there and net):
         return False
@@ -193,12 +194,12 @@ def _was_written_net(group: Group, copy: Link, read: Values, rules: Rules) -> bo
 def _check_total(group: Group, link: Link, read: Values, rules: Rules) -> None:
     """Only what we wrote is checked: what a clerk makes of the copy afterwards is the clerk's business."""
     charged = group.record.values
-    if rules.parties[link.system].gross and charged.get("gross") is None and "gross" in link.unconfirmed:
+    if rules.roles[link.system].gross and charged.get("gross") is None and "gross" in link.unconfirmed:
         charged = {"gross": link.seen.get("gross")}  # the origin knows no VAT, so this is what we made of its lines
     checked = [n for n, f in rules.entity.fields.items() if f.check and None not in (charged.get(n), read.get(n))]
     if not checked or (Topic.GAP not in link.problems and checked[0] not in link.unconfirmed):
         return
-    name, rate = checked[0], rules.parties[link.system].lines[checked[0]].rate
+    name, rate = checked[0], rules.roles[link.system].lines[checked[0]].rate
     # What it was written for, unless the origin's total has since come closer to it.
     meant = min(link.agreed.get(name) or charged[name], charged[name], key=lambda total: abs(total - read[name])) * rate
     there = read[name] * rate
@@ -236,5 +237,5 @@ def _agree_with_copies(group: Group, rules: Rules) -> None:
     origin, shared = group.links.get(group.record.origin or ""), group.record.values
     for link in rules.links(group) if origin and origin.seen else ():
         for name in link.seen.keys() - link.agreed.keys():
-            lacks_address = name.startswith(SHIP) and link.seen[name] is None and not has_left(shared)
+            lacks_address = name.startswith(SHIP) and link.seen[name] is None and not is_closed(shared)
             link.agree({name: None if lacks_address else shared.get(name)})

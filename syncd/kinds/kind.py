@@ -1,7 +1,7 @@
 """The questions that the engine asks about a sort of entity, each with the answer that holds for most.
 
-A new kind subclasses `Kind`, or `Child` if each of its records belongs to another record. It overrides the answers that
-differ, and gets a line in `kind_of`.
+A new kind subclasses the nearest one: `Documents`, `Child` if it is a single value about another record, or `Kind`.
+It overrides the answers that differ, and gets a line in `kind_of`.
 """
 
 from collections.abc import Callable, Mapping
@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from syncd.mapping.translation import EntityMapping, Line
 from syncd.merge import fields, harm, vat
-from syncd.merge.rules import Party, Rules
+from syncd.merge.rules import Rules, SystemRole
 from syncd.merge.undo import Stays
 from syncd.model.entities import MAIN, Entity, Values
 from syncd.model.links import Link
@@ -28,12 +28,13 @@ class Kind:
     books_money: ClassVar[bool] = False  # its records can cover one another, as an instalment does a prepayment
     creates_what_it_names: ClassVar[bool] = True  # a missing customer or unit is created on demand
     sends_blanks: ClassVar[bool] = True
-    swings_back: ClassVar[bool] = False  # it returns to earlier values all the time, so that shows no restored backup
+    often_repeats_values: ClassVar[bool] = False  # so a return to earlier values is no sign of a restored backup
 
     subject: str | None = None  # the field that names the record which it belongs to: a price's product
     part: str | None = None  # the field that tells one subject's records apart: a price's list
     deducts: str | None = None  # the documents that are taken off before it is published: orders, from stock
     buyer: str | None = None  # the field that names its customer
+    lends_since: bool = False  # the other documents take the `since` of its flow, unless they have their own
 
     def __init__(self, entity: Entity) -> None:
         self.entity = entity
@@ -90,7 +91,7 @@ class Kind:
         """Whether a row that needs no matching can be merged in the transaction that stages it."""
         return False
 
-    def may_be_origin(self, party: Party) -> bool:
+    def may_be_origin(self, role: SystemRole) -> bool:
         return True
 
     def is_copy(self, group: Group, link: Link) -> bool:
@@ -124,19 +125,19 @@ class Kind:
         is_sourced = any(link.system in rules.sources and not link.incidental for link in group.existing)
         return rules.targets if is_sourced else []
 
-    def is_wanted(self, group: Group, party: Party, subject_row: Link | None) -> bool:
+    def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
         """The last word before a create. `subject_row` is the subject's link in that system, if there is one."""
-        return party.target or self.entity.on_demand
+        return role.target or self.entity.on_demand
 
-    def sends(self, group: Group, system: str, party: Party, line: Line) -> bool:
+    def sends(self, group: Group, system: str, role: SystemRole, line: Line) -> bool:
         """Whether changes to this field go to a row that the system already has."""
-        return party.target and party.can_update and line.updatable
+        return role.target and role.can_update and line.updatable
 
     def needs_push(self, group: Group, link: Link, rules: Rules) -> bool:
         """Whether the push should look at the link, though no field is owed."""
         return False
 
-    def fields_to_send(self, owed: list[str], party: Party) -> list[str]:
+    def fields_to_send(self, owed: list[str], role: SystemRole) -> list[str]:
         return owed
 
     def is_essential(self, line: Line) -> bool:
@@ -154,7 +155,7 @@ class Kind:
         """The same mapping, with its amounts known to include VAT."""
         return mapping
 
-    def to_net(self, read: Values, shared: Values, party: Party, rate_of: vat.RateOf) -> Values:
+    def to_net(self, read: Values, shared: Values, role: SystemRole, rate_of: vat.RateOf) -> Values:
         """`read` has records' ids in its references, and `shared` is what the record holds so far."""
         return read
 
@@ -163,7 +164,7 @@ class Kind:
         return {}
 
     def convert_anew(self, group: Group, rules: Rules, products: Mapping[int, Group]) -> bool:
-        """Before a write: has its origin merged again if that was converted at a wrong rate. Returns whether so."""
+        """Before a write, restages the origin if it was converted at a wrong VAT rate. Returns whether it did."""
         return False
 
     def follow_vat_rate(self, group: Group, link: Link, rules: Rules) -> None:
@@ -207,15 +208,15 @@ class Child(Kind):
         systems = rules.targets if is_sourced else rules.sources if self.entity.seeds else []
         if values.get(self.entity.value_field) is None:
             return []
-        return [system for system in systems if not self.part or values.get(self.part) in rules.parties[system].parts]
+        return [system for system in systems if not self.part or values.get(self.part) in rules.roles[system].parts]
 
-    def is_wanted(self, group: Group, party: Party, subject_row: Link | None) -> bool:
-        if self.entity.seeds and not party.target:  # the owner is seeded only where we gave it the subject too
+    def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
+        if self.entity.seeds and not role.target:  # the owner is seeded only where we gave it the subject too
             return subject_row is not None and (subject_row.ours or subject_row.remote_id is None)
-        return super().is_wanted(group, party, subject_row)
+        return super().is_wanted(group, role, subject_row)
 
-    def sends(self, group: Group, system: str, party: Party, line: Line) -> bool:
-        return line.field.name not in (self.subject, self.part) and super().sends(group, system, party, line)
+    def sends(self, group: Group, system: str, role: SystemRole, line: Line) -> bool:
+        return line.field.name not in (self.subject, self.part) and super().sends(group, system, role, line)
 
     def why_differs(self, group: Group, link: Link, line: Line, rules: Rules) -> str | None:
         is_missing = group.record.values.get(line.field.name) is None

@@ -25,7 +25,7 @@ class MasterData(Kind):
         return super().harm_of(link, rules)
 
     def merge_deletion(self, group: Group, link: Link, rules: Rules) -> list[Change]:
-        party = rules.parties[link.system]
-        if rules.deletes == "ignore" or not (party.source or party.target):
+        role = rules.roles[link.system]
+        if rules.deletes == "ignore" or not (role.source or role.target):
             return deletions.keep_the_others(group, link)
         return deletions.spread(group, link, rules)

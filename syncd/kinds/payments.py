@@ -25,7 +25,7 @@ class Payments(Documents):
     ) -> list[Stream]:
         """An agent may have just collected the money that the instalment is for."""
         rules = flows[self.entity.name]
-        return [(system, self.entity.name)] if system != rules.books and rules.parties[system].source else []
+        return [(system, self.entity.name)] if system != rules.books and rules.roles[system].source else []
 
 
 def is_instalment(group: Group, rules: Rules) -> bool:
@@ -74,7 +74,7 @@ def amount_due(
     if order and order.record.origin and order.record.origin != rules.books:
         concerned = system in order.links
     else:  # a channel hears of money without an order only from the books, and only if it can take such a payment
-        needs_order = (line := rules.parties[system].lines.get("order")) is not None and line.required
+        needs_order = (line := rules.roles[system].lines.get("order")) is not None and line.required
         known = (
             customer is not None
             and system in customer.links

@@ -5,7 +5,7 @@ from dataclasses import replace
 from syncd.kinds.kind import Child
 from syncd.mapping.translation import EntityMapping
 from syncd.merge import vat
-from syncd.merge.rules import Party, Rules
+from syncd.merge.rules import Rules, SystemRole
 from syncd.model import wire
 from syncd.model.entities import Values
 from syncd.model.links import Link
@@ -20,12 +20,12 @@ class Prices(Child):
         gross = replace(line, includes_vat=True, digest=wire.digest([line.digest, prices.default_rate]))
         return vat.with_lines(mapping, {**mapping.translation.lines, self.entity.value_field: gross})
 
-    def to_net(self, read: Values, shared: Values, party: Party, rate_of: vat.RateOf) -> Values:
+    def to_net(self, read: Values, shared: Values, role: SystemRole, rate_of: vat.RateOf) -> Values:
         """9.99 is what a shared 8.1885 comes to at 22%, so that does not become 8.188525."""
         name = self.entity.value_field
         if read.get(name) is None:
             return read
-        line, rate, net = party.lines[name], rate_of(read["product"]), shared.get(name)
+        line, rate, net = role.lines[name], rate_of(read["product"]), shared.get(name)
         is_same = net is not None and line.stored(line.encode(vat.with_vat(net, rate))) == read[name]
         return read | {name: net if is_same else vat.without_vat(read[name], rate)}
 
@@ -37,7 +37,7 @@ class Prices(Child):
         """A price that was entered there keeps its gross, and any other its net."""
         name = self.entity.value_field
         link.disregard_in_write(name)
-        if link.exists and group.record.authors.get(name) == link.system and rules.parties[link.system].source:
+        if link.exists and group.record.authors.get(name) == link.system and rules.roles[link.system].source:
             link.restage()
             link.forget_agreed(name)
         elif name in link.agreed or link.intent:

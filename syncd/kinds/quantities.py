@@ -21,7 +21,7 @@ _GONE = ("shipped", "delivered", "cancelled")
 class Quantities(Child):
     has_one_owner = True
     merges_by_field = False
-    swings_back = True
+    often_repeats_values = True
 
     def __init__(self, entity: Entity) -> None:
         super().__init__(entity)
@@ -35,9 +35,9 @@ class Quantities(Child):
         if documents is None:
             return []
         systems = [system] if system in documents.sources else []
-        if rules.owner in documents.parties:
+        if rules.owner in documents.roles:
             # Stock that does not reserve, and any balance, falls before we have read the document that explains it.
-            falls_first = documents.kind.books_money or not rules.parties[rules.owner].mapping.reserves
+            falls_first = documents.kind.books_money or not rules.roles[rules.owner].mapping.reserves
             if self.follows_documents(system, flows) or (falls_first and has_deductions()):
                 systems.append(rules.owner)
         return [(name, documents.entity.name) for name in systems]
@@ -110,11 +110,11 @@ def uncounted(group: Group, lines: list[Values], status: str | None, stock: Rule
     if "cancelled" in (status, group.record.values.get("status")):
         return {}
     if copy is None or copy.remote_id is None:
-        is_coming = stock.owner in orders.parties and orders.parties[stock.owner].target
+        is_coming = stock.owner in orders.roles and orders.roles[stock.owner].target
         return _quantities(lines) if is_coming or group.record.values.get("status") not in _GONE else {}
     if copy.absent:
         return {}
-    if not stock.parties[stock.owner].mapping.reserves:
+    if not stock.roles[stock.owner].mapping.reserves:
         return {} if copy.seen.get("status") in _GONE else _quantities(lines)
     added: Any = Counter(_quantities(group.record.values.get("lines"))) - Counter(_quantities(copy.agreed.get("lines")))
     return dict(added) if "lines" in copy.agreed and copy.seen.get("status") not in _GONE else {}

@@ -33,17 +33,17 @@ def spread(group: Group, link: Link, rules: Rules) -> list[Change]:
 
 
 def is_to_be_put_back(group: Group, link: Link, rules: Rules) -> bool:
-    party = rules.parties[link.system]
-    return link.absent == Absent.DELETED and link.put_back and party.target and party.can_create
+    role = rules.roles[link.system]
+    return link.absent == Absent.DELETED and link.put_back and role.target and role.can_create
 
 
 def is_unaware(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the record's deletion has yet to show in this system, so that an edit there was made not knowing it."""
-    party = rules.parties[link.system]
+    role = rules.roles[link.system]
     if not group.record.deleted or not link.seen:
         return False
-    is_doomed = rules.deletes == "delete" and party.can_delete and link.refused is None
-    return is_doomed or (ACTIVE in party.lines and is_owed(group, link, party.lines[ACTIVE], rules))
+    is_doomed = rules.deletes == "delete" and role.can_delete and link.refused is None
+    return is_doomed or (ACTIVE in role.lines and is_owed(group, link, role.lines[ACTIVE], rules))
 
 
 def undo_if_back(group: Group, link: Link, rules: Rules) -> list[Change]:
@@ -51,7 +51,7 @@ def undo_if_back(group: Group, link: Link, rules: Rules) -> list[Change]:
     link.set_put_back(False)
     deleted = group.record.deleted
     is_new = not (link.seen or link.ours or link.incidental) and (link.staged or {}).get(ACTIVE) is not False
-    if deleted and (deleted["by"] == link.system or (is_new and rules.parties[link.system].source)):
+    if deleted and (deleted["by"] == link.system or (is_new and rules.roles[link.system].source)):
         undelete(group, keep_active=False)
         return [Change("deleted", True, False, Why.BACK(system=link.system))]
     return []
@@ -80,11 +80,11 @@ def undelete(group: Group, keep_active: bool) -> None:
 
 
 def _reason_to_keep(group: Group, link: Link, rules: Rules) -> Reason | None:
-    party = rules.parties[link.system]
+    role = rules.roles[link.system]
     if link.harm == Harm.REJECTED:
         return Why.HOLD_REJECTED()
     if not rules.may_edit(link.system, ACTIVE, group):
         return Why.NOT_A_DELETER(editors=" and ".join(rules.editors(ACTIVE)))
-    owed = [name for name, line in party.lines.items() if not line.field.refs and is_owed(group, link, line, rules)]
+    owed = [name for name, line in role.lines.items() if not line.field.refs and is_owed(group, link, line, rules)]
     edits = [name for name in owed if not (name == ACTIVE and group.record.values[name] is False)]
     return Why.OWED_EDIT_BEATS_DELETE(field=edits[0]) if edits else None

@@ -7,7 +7,7 @@ from typing import Any
 from syncd.mapping.steps import KEEP
 from syncd.mapping.translation import Line
 from syncd.merge.owed import owed_fields, owed_ids
-from syncd.merge.rules import Party, Rules
+from syncd.merge.rules import Rules, SystemRole
 from syncd.model import wire
 from syncd.model.entities import DESTINATION, SHIP, Field, Values
 from syncd.model.errors import UnfitValue
@@ -55,17 +55,17 @@ class _Missing(Exception):
         self.ref, self.counterpart = ref, counterpart
 
 
-def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Values) -> Draft:
+def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, overrides: Values) -> Draft:
     """A field that cannot be written is left out and listed. It stops a create only if the row would be wrong.
 
-    `instead` holds what this system is sent in place of the record's own values.
+    `overrides` holds what this system is sent in place of the record's own values.
     """
-    lines = rules.parties[link.system].lines
+    lines = rules.roles[link.system].lines
     new = link.remote_id is None
     result = Draft(ids={} if new else owed_ids(group, link, rules))
     for name in _names_to_draft(group, link, rules):
         line, value = lines[name], group.record.values.get(name)
-        sent = instead.get(name, value)
+        sent = overrides.get(name, value)
         try:
             native = line.encode(_with_remote_ids(result, line.field, sent, lookup) if line.field.refs else sent)
             _add(result, link, line, value, native)
@@ -78,36 +78,36 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, instead: Value
         for name in [name for name in result.values if name.startswith(SHIP)]:
             result.leave_out(name)
     if not new:
-        _leave_to_a_person(result, rules.parties[link.system])
+        _leave_to_a_person(result, rules.roles[link.system])
     if rules.kind.subject and result.awaits_reference:  # its subject is listed, if it should be there
         result.problems.clear()
     return result
 
 
 def _names_to_draft(group: Group, link: Link, rules: Rules) -> list[str]:
-    party = rules.parties[link.system]
+    role = rules.roles[link.system]
     if link.remote_id is None:
-        return [name for name, line in party.lines.items() if line.target]
-    return rules.kind.fields_to_send(owed_fields(group, link, rules), party)
+        return [name for name, line in role.lines.items() if line.target]
+    return rules.kind.fields_to_send(owed_fields(group, link, rules), role)
 
 
-def _leave_to_a_person(result: Draft, party: Party) -> None:
-    for name in [name for name in result.natives if not (party.can_update and party.lines[name].updatable)]:
+def _leave_to_a_person(result: Draft, role: SystemRole) -> None:
+    for name in [name for name in result.natives if not (role.can_update and role.lines[name].updatable)]:
         value = result.values[name]
-        is_text = isinstance(value, str) and not party.lines[name].field.refs
+        is_text = isinstance(value, str) and not role.lines[name].field.refs
         reason = Why.CHANGED_TO(field=name, value=value) if is_text else Why.CHANGED(field=name)
         result.problems[name] = ProblemKind.BY_HAND, reason
         result.leave_out(name)
 
 
 def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:
-    mapping = rules.parties[link.system].mapping
+    mapping = rules.roles[link.system].mapping
     new = link.remote_id is None
     data = mapping.translation.row(result.natives, new) | result.ids
     reference = rules.reference_for(link.system, group) if new and mapping.reference else None
     if mapping.reference and reference:
         mapping.reference.put(data, reference)
-    causes = [link.seen, result.named] if rules.parties[link.system].may_repeat_refused else []
+    causes = [link.seen, result.named] if rules.roles[link.system].may_repeat_refused else []
     digest = wire.digest([data, *causes])
     files = [name for name in result.natives if rules.entity.fields[name].type == "file"]
     expected = {name: value for name, value in result.expected.items() if name not in files}

@@ -40,7 +40,7 @@ class Reject:
 def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
     """`values` is `link.staged`, with records' ids in its references."""
     staged = link.take_staged()
-    lines = rules.parties[link.system].lines
+    lines = rules.roles[link.system].lines
     if link.incidental:
         link.see(staged)
         return _seed(group, link, values)
@@ -169,14 +169,14 @@ def _holders(group: Group, newcomer: Link, name: str, rules: Rules) -> list[str 
     return [None if author == newcomer.system else author] + [
         link.system
         for link in rules.links(group)
-        if link is not newcomer and name in link.agreed and (line := rules.parties[link.system].lines.get(name))
+        if link is not newcomer and name in link.agreed and (line := rules.roles[link.system].lines.get(name))
         if line.holds(link.agreed[name], current)
     ]
 
 
 def _is_fuller(group: Group, link: Link, name: str, rules: Rules) -> bool:
     """Whether the record's value is only what its author could store of this link's."""
-    author = rules.parties.get(group.record.authors.get(name, ""))
+    author = rules.roles.get(group.record.authors.get(name, ""))
     line = author.lines.get(name) if author else None
     return line is not None and _is_form_of(line, group.record.values[name], link.agreed[name])
 
@@ -212,7 +212,7 @@ def _in_step(group: Group, link: Link, name: str) -> list[Link]:
 def count_bounce(link: Link, staged: Values, rules: Rules) -> None:
     """A system that takes a write and keeps its old value would be sent an owned value for ever."""
     ignored = [n for n, before in link.unconfirmed.items() if link.seen.get(n, before) != before == staged.get(n)]
-    lines = rules.parties[link.system].lines
+    lines = rules.roles[link.system].lines
     ignored = [n for n in ignored if not (n in lines and lines[n].weak and staged.get(n) is None)]  # it cannot show yet
     link.count_bounce(ignored)
 

@@ -24,7 +24,7 @@ def worst_edit(link: Link, rules: Rules) -> str | None:
 
 def harmed_fields(link: Link, read: Values, rules: Rules) -> dict[str, Harm]:
     """The edits in `read` that blank, zero or deactivate something, or take the row back to an earlier state."""
-    lines = rules.parties[link.system].lines
+    lines = rules.roles[link.system].lines
     edited = [
         name
         for name, value in read.items()
@@ -33,7 +33,7 @@ def harmed_fields(link: Link, read: Values, rules: Rules) -> dict[str, Harm]:
         and link.system in rules.editors(name)
         and not lines[name].weak
     ]
-    reverted = edited and not rules.kind.swings_back and state_digest(read) in link.earlier
+    reverted = edited and not rules.kind.often_repeats_values and state_digest(read) in link.earlier
     harms = {name: Harm.REVERTED if reverted else _harm(name, link.seen[name], read[name]) for name in edited}
     return {name: harm for name, harm in harms.items() if harm}
 

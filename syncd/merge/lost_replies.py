@@ -70,7 +70,7 @@ def without(intent: Intent, left: Collection[str], link: Link, rules: Rules) -> 
     """Less the fields whose native places were `left` unwritten. Those stay owed."""
     if not left:
         return intent
-    lines = rules.parties[link.system].lines
+    lines = rules.roles[link.system].lines
     unwritten = {n for n, line in lines.items() if line.target and any(p.steps[0] in left for p in line.target.paths)}
     return {
         **part_of(intent, [name for name in intent["values"] if name not in unwritten]),

@@ -1,26 +1,26 @@
 """Where a record is still to be created, and what is owed to the systems that have it."""
 
 from syncd.merge.fields import is_owed
-from syncd.merge.rules import Party, Rules
+from syncd.merge.rules import Rules, SystemRole
 from syncd.model.links import Link, Topic
 from syncd.model.records import Group
 
 
 def missing_from(group: Group, rules: Rules) -> list[str]:
     """The systems that should have the record, and lack it."""
-    if rules.parties.keys() <= group.links.keys() or rules.kind.is_void(group):
+    if rules.roles.keys() <= group.links.keys() or rules.kind.is_void(group):
         return []
-    return [system for system in rules.kind.created_in(group, rules) if _lacks(system, group, rules.parties[system])]
+    return [system for system in rules.kind.created_in(group, rules) if _lacks(system, group, rules.roles[system])]
 
 
-def _lacks(system: str, group: Group, party: Party) -> bool:
-    if system in group.links or not party.can_create:
+def _lacks(system: str, group: Group, role: SystemRole) -> bool:
+    if system in group.links or not role.can_create:
         return False
-    takes = party.mapping.takes
+    takes = role.mapping.takes
     return not takes or all(group.record.values.get(name) in taken for name, taken in takes.items())
 
 
-def is_settled(group: Group, rules: Rules) -> bool:
+def is_ready_to_create(group: Group, rules: Rules) -> bool:
     """Whether enough is known of it to create it somewhere. If not, one of its links is listed with the reason."""
     rows = (link for link in rules.links(group) if link.exists)
     return not any(row.ambiguous or row.unreadable or row.unsupported or row.is_unmerged for row in rows)
@@ -30,26 +30,26 @@ def owed_fields(group: Group, link: Link, rules: Rules) -> list[str]:
     if group.record.values == link.agreed:
         return []
     values, agreed = group.record.values, link.agreed
-    lines = rules.parties[link.system].lines
+    lines = rules.roles[link.system].lines
     return [n for n, line in lines.items() if values.get(n) != agreed.get(n) and is_owed(group, link, line, rules)]
 
 
 def owed_ids(group: Group, link: Link, rules: Rules) -> dict[str, str]:
     """The ids to write back. Each is filled once, only where it is empty, and only when there is a counterpart."""
-    party = rules.parties[link.system]
+    role = rules.roles[link.system]
     # The id of a row that was linked by hand may be its key, or be on the row whose place it took.
-    if not party.mapping.write_back or link.linked_by_hand:
+    if not role.mapping.write_back or link.linked_by_hand:
         return {}
-    empty = [name for name in party.mapping.write_back if not link.ids.get(name) and name not in (link.ids_sent or ())]
-    if not (empty and party.target and party.can_update and len(group.existing) > 1):
+    empty = [name for name in role.mapping.write_back if not link.ids.get(name) and name not in (link.ids_sent or ())]
+    if not (empty and role.target and role.can_update and len(group.existing) > 1):
         return {}
     sources = {**group.record.values, "reference": rules.reference_for(link.system, group)}
-    return {name: value for name in empty if (value := sources.get(party.mapping.write_back[name]))}
+    return {name: value for name in empty if (value := sources.get(role.mapping.write_back[name]))}
 
 
 def is_to_be_deleted(group: Group, link: Link, rules: Rules) -> bool:
-    party = rules.parties[link.system]
-    return bool(group.record.deleted) and rules.deletes == "delete" and party.target and party.can_delete
+    role = rules.roles[link.system]
+    return bool(group.record.deleted) and rules.deletes == "delete" and role.target and role.can_delete
 
 
 def has_work(group: Group, link: Link, rules: Rules) -> bool:

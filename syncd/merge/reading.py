@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from syncd.merge.harm import harm_of
 from syncd.merge.keys import keys_of
-from syncd.merge.rules import Party, Rules
+from syncd.merge.rules import Rules, SystemRole
 from syncd.model.entities import Values
 from syncd.model.links import FINDINGS, Absent, Link, Problem, ProblemKind, Topic, state_digest
 from syncd.model.reasons import Reason, Why, verbatim
@@ -35,10 +35,10 @@ class Reading(Struct):
 
 
 def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = None) -> Reading:
-    party = rules.parties[system]
-    mapping = party.mapping
+    role = rules.roles[system]
+    mapping = role.mapping
     values, errors = mapping.translation.read(row.data)
-    for name in _withheld_by(row.remarks, party) if row.remarks else ():
+    for name in _withheld_by(row.remarks, role) if row.remarks else ():
         values.pop(name, None)
         errors.pop(name, None)
     mark = str(mapping.reference.get(row.data) or "").strip().upper() if mapping.reference else ""
@@ -46,7 +46,7 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
     too_old = rules.since and not reference and (values.get("date") or "9") < rules.since.isoformat()
     references = [] if rules.kind.subject else [reference, *rules.references_to(system, row.id)]
     keys = None if rules.kind.subject else _keys(row, values, references, system, rules)
-    is_copy = rules.kind.belongs_to_origin and (reference is not None or not party.source)
+    is_copy = rules.kind.belongs_to_origin and (reference is not None or not role.source)
     return Reading(
         row,
         mapping.translation.admits(row.data) and not too_old,
@@ -56,14 +56,14 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
         reference,
         {name: storable(value) if value else None for name, value in row.ids.items()},
         fingerprint,
-        _problems_of(row.remarks, values, is_copy, party, rules) if row.remarks else {},
+        _problems_of(row.remarks, values, is_copy, role, rules) if row.remarks else {},
         is_copy and reference is None,
     )
 
 
 def _keys(row: Row, values: Values, references: list[str | None], system: str, rules: Rules) -> list[str]:
     """Also fills in the values of keys that are made up."""
-    lines, held = rules.parties[system].lines, {}
+    lines, held = rules.roles[system].lines, {}
     for key in rules.entity.keys:
         if key not in values:
             continue
@@ -124,18 +124,18 @@ def _reasons(problems: dict[str, Problem]) -> dict[str, Reason]:
     return {topic: problem["reason"] for topic, problem in problems.items()}
 
 
-def _withheld_by(remarks: Iterable[Remark], party: Party) -> set[str]:
+def _withheld_by(remarks: Iterable[Remark], role: SystemRole) -> set[str]:
     """The shared fields that are read from a place which the connector says not to believe."""
     places = {place for remark in remarks for place in remark.withholds}
     return {
         name
-        for name, line in party.lines.items()
+        for name, line in role.lines.items()
         if line.source and any(path.steps[0] in places for path in line.source.paths)
     }
 
 
 def _problems_of(
-    remarks: Iterable[Remark], values: Values, is_copy: bool, party: Party, rules: Rules
+    remarks: Iterable[Remark], values: Values, is_copy: bool, role: SystemRole, rules: Rules
 ) -> dict[str, Problem]:
     """By topic. Nothing is copied from a copy or from a cancelled document, so there only its status can matter.
 
@@ -148,7 +148,7 @@ def _problems_of(
     problems: dict[str, Problem] = {}
     for remark in remarks:
         parks = remark.effect == "parks"
-        hides_status = any(fields[name].stages for name in _withheld_by([remark], party))
+        hides_status = any(fields[name].stages for name in _withheld_by([remark], role))
         if remark.cause and not (parks and (is_copy or is_cancelled) and not hides_status):
             topic = Topic.PARKED if parks else Topic.COPY if remark.about_copy else Topic.REMARK
             reason = verbatim(remark.cause) | (version if parks else {})

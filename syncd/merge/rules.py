@@ -19,8 +19,8 @@ if TYPE_CHECKING:  # the kinds are built from this package, and it only asks the
 
 
 @dataclass(frozen=True)
-class Party:
-    """One system's part. One that is neither source nor target is only matched, so that others can name its rows."""
+class SystemRole:
+    """One system's part in a flow. If it is neither source nor target, its rows are only matched, to be named."""
 
     mapping: EntityMapping
     tag: str
@@ -60,7 +60,7 @@ class Threshold:
 class Rules:
     entity: Entity
     kind: "Kind"
-    parties: Mapping[str, Party]  # in list order
+    roles: Mapping[str, SystemRole]  # in list order
     owners: Mapping[str, str] = field(default_factory=dict)
     since: date | None = None
     deletes: str = "deactivate"
@@ -68,7 +68,7 @@ class Rules:
 
     def links(self, group: Group) -> list[Link]:
         """Those of systems that still take part, in list order."""
-        return [group.links[system] for system in self.parties if system in group.links]
+        return [group.links[system] for system in self.roles if system in group.links]
 
     def editors(self, name: str) -> list[str]:
         return [self.owners[name]] if name in self.owners else self.sources
@@ -80,18 +80,18 @@ class Rules:
 
     def rank(self, system: str | None, name: str) -> tuple[bool, bool, int]:
         """Lower wins."""
-        if system is None or system not in self.parties:
-            return True, True, len(self.parties)
-        line = self.parties[system].lines.get(name)
-        return line is None or line.weak, system not in self.editors(name), list(self.parties).index(system)
+        if system is None or system not in self.roles:
+            return True, True, len(self.roles)
+        line = self.roles[system].lines.get(name)
+        return line is None or line.weak, system not in self.editors(name), list(self.roles).index(system)
 
     def sends(self, system: str, name: str, group: Group) -> bool:
         """Whether changes to this field go to a row that the system already has."""
-        party = self.parties[system]
-        line = party.lines.get(name)
+        role = self.roles[system]
+        line = role.lines.get(name)
         if line is None or line.target is None or line.field.fixed:
             return False
-        return self.kind.sends(group, system, party, line)
+        return self.kind.sends(group, system, role, line)
 
     @cached_property
     def owner(self) -> str:
@@ -101,10 +101,10 @@ class Rules:
     @cached_property
     def books(self) -> str | None:
         """Of payments: the system in which they are booked in the end."""
-        return next((system for system, party in self.parties.items() if party.mapping.books), None)
+        return next((system for system, role in self.roles.items() if role.mapping.books), None)
 
     def is_shared(self, system: str, key: str) -> bool:
-        line = self.parties[system].lines.get(key) if system in self.parties else None
+        line = self.roles[system].lines.get(key) if system in self.roles else None
         return line is not None and line.shared
 
     def fold(self, name: str, value: str) -> str:
@@ -116,7 +116,7 @@ class Rules:
 
     def references_to(self, system: str, remote_id: str) -> list[str]:
         """Each form in which another system's row may name this one."""
-        return [reference_to(self.parties[system].tag, remote_id, short) for short in self._reference_forms]
+        return [reference_to(self.roles[system].tag, remote_id, short) for short in self._reference_forms]
 
     def reference_for(self, system: str, group: Group) -> str | None:
         """What to mark this record with in that system: its origin, or in the origin its first counterpart."""
@@ -124,27 +124,27 @@ class Rules:
         first = min(others, key=lambda link: link.system != group.record.origin, default=None)
         if first is None or not self._reference_forms:
             return None
-        return reference_to(self.parties[first.system].tag, str(first.remote_id), self.parties[system].short_references)
+        return reference_to(self.roles[first.system].tag, str(first.remote_id), self.roles[system].short_references)
 
     @cached_property
     def folded_keys(self) -> list[str]:
         """The keys that some system stores in one letter case, or compares in any."""
-        return [key for key in sorted(self.entity.keys) if any(p.folds_case(key) for p in self.parties.values())]
+        return [key for key in sorted(self.entity.keys) if any(p.folds_case(key) for p in self.roles.values())]
 
     @cached_property
     def has_gross_prices(self) -> bool:
-        return any(party.gross for party in self.parties.values())
+        return any(role.gross for role in self.roles.values())
 
     @cached_property
     def targets(self) -> list[str]:
-        return [system for system, party in self.parties.items() if party.target]
+        return [system for system, role in self.roles.items() if role.target]
 
     @cached_property
     def sources(self) -> list[str]:
-        return [system for system, party in self.parties.items() if party.source]
+        return [system for system, role in self.roles.items() if role.source]
 
     @cached_property
     def _reference_forms(self) -> set[bool]:
         """Whether short. The long form is always among them, since rows from before the short one bear it."""
-        forms = {party.short_references for party in self.parties.values() if party.mapping.reference}
+        forms = {role.short_references for role in self.roles.values() if role.mapping.reference}
         return forms and forms | {False}

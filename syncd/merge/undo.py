@@ -112,7 +112,7 @@ def _obstacle(group: Group, name: str, rules: Rules) -> Stays | None:
     if group.record.deleted or any(link.absent and link.missed for link in links):
         return Stays.DELETED
     for link in (link for link in links if link.staged and rules.may_edit(link.system, name, group)):
-        line = rules.parties[link.system].lines.get(name)
+        line = rules.roles[link.system].lines.get(name)
         if line and not line.weak and name in link.seen and link.latest.get(name, link.seen[name]) != link.seen[name]:
             return Stays.STAGED
     return None if any(rules.sends(k.system, name, group) for k in links if not k.absent) else Stays.UNWRITABLE
@@ -124,7 +124,7 @@ def _keepers(group: Group, name: str, rules: Rules) -> list[str]:
         link.system
         for link in rules.links(group)
         if link.exists and not link.incidental
-        if (line := rules.parties[link.system].lines.get(name)) and not line.weak
+        if (line := rules.roles[link.system].lines.get(name)) and not line.weak
         if not (
             line.holds(link.agreed.get(name), value) or (rules.sends(link.system, name, group) and _fits(line, value))
         )
@@ -155,7 +155,7 @@ def _undelete(group: Group, steps: list[Step], rules: Rules) -> Decision | None:
     if not left or any(link.intent and "delete" in link.intent for link in links):
         return Decision(DELETED, True, False, Stays.DELETED)
     deletions.undelete(group, keep_active=False)
-    sourced = any(rules.parties[link.system].source for link in left)
+    sourced = any(rules.roles[link.system].source for link in left)
     gone = [link for link in links if link.absent == Absent.DELETED]
     kept_by = [link.system for link in gone if not (sourced and deletions.is_to_be_put_back(group, link, rules))]
     if ACTIVE in group.record.values:

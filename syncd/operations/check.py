@@ -99,9 +99,9 @@ class _Inspection:
             if (choices := self._ask(what, "listed", partial(connector.choices, what))) is not None:
                 self._report.offers.append(Offer(what, setting, [self._safe(choice) for choice in choices]))
         for entity in (entity for system, entity in setup.streams if system == self._system):
-            party, resource = setup.rules[entity].parties[self._system], setup.resource(self._system, entity)
+            role, resource = setup.rules[entity].roles[self._system], setup.resource(self._system, entity)
             if shape := self._ask(entity, "confirmed", partial(connector.describe, resource)):
-                self._enter(entity, compare(party.mapping, shape, party.target))
+                self._enter(entity, compare(role.mapping, shape, role.target))
             if setup.rules[entity].kind.belongs_to_origin:
                 latest = partial(connector.latest, resource, RECENT_DOCUMENTS)
                 self._check_totals(entity, self._ask(f"the totals of {entity}", "checked", latest) or [])
@@ -132,7 +132,7 @@ class _Inspection:
             text = f"{len(wrong)} {last} do not come to their own total. {' '.join(wrong[:_MOST_NAMED])}"
             facts = {"documents": len(documents), "different": len(wrong)}
             self._record(Probe(f"totals of {entity}", "failed" if wrong else "passed", text if wrong else "", facts))
-        if parked and self._engine.setup.rules[entity].parties[self._system].source:
+        if parked and self._engine.setup.rules[entity].roles[self._system].source:
             causes = ", ".join(f"{count} for {name}" for name, count in parked.most_common())
             self._record(Probe(f"parked {entity}", "notice", f"some {last} would be parked: {causes}.", dict(parked)))
 

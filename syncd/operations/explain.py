@@ -134,7 +134,7 @@ def hindrances(setup: Setup, database: Database, records: list[Explanation]) -> 
 
 
 def _rows(group: Group, hits: list[Link], rules: Rules) -> list[Row]:
-    current = [group.links.get(system) or system for system in rules.parties if group.record.id]
+    current = [group.links.get(system) or system for system in rules.roles if group.record.id]
     return [
         Row(link, None, {}, None, "not there", []) if isinstance(link, str) else _row(link, rules)
         for link in dict.fromkeys([*current, *group.links.values(), *hits])
@@ -149,7 +149,7 @@ def _row(link: Link, rules: Rules) -> Row:
 
 
 def _state(link: Link, rules: Rules) -> str:
-    if link.system not in rules.parties:
+    if link.system not in rules.roles:
         return "no longer synced"
     if link.absent:
         return "filtered out" if link.absent == Absent.FILTERED else link.absent
@@ -191,7 +191,7 @@ def _decision(head: tuple[datetime, str, str, str, int], change: Any, field: Fie
 
 def _compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules: Rules) -> tuple[State, str | None]:
     """`there` is the link's latest value. In both it and `shared`, a reference holds a record's id."""
-    line = rules.parties[link.system].lines.get(name)
+    line = rules.roles[link.system].lines.get(name)
     if line is None:
         return State.NOT_MAPPED, None
     if not link.exists:
@@ -211,7 +211,7 @@ def _compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules
         return State.NOT_READ, _cause(link, Topic.READ.about(name)) or (
             None if line.readable else "it is only ever written."
         )
-    if rules.parties[link.system].gross and (line.includes_vat or line.field.lines) and there:
+    if rules.roles[link.system].gross and (line.includes_vat or line.field.lines) and there:
         return State.SAME, f"amounts in {link.system} include VAT, and shared ones do not."
     if _is_same(line, link, there, shared):
         return State.SAME, None
@@ -241,7 +241,7 @@ def _cause(link: Link, *topics: str) -> str | None:
 def _why(group: Group, link: Link, line: Line, rules: Rules) -> str:
     """Of a difference that syncd does not mean to mend."""
     entity, system, name = rules.entity, link.system, line.field.name
-    party = rules.parties[system]
+    role = rules.roles[system]
     if link.incidental and not rules.kind.belongs_to_origin:
         return "the row is only what a document says of it, and is never written."
     if line.field.stages:
@@ -250,9 +250,9 @@ def _why(group: Group, link: Link, line: Line, rules: Rules) -> str:
         return why
     if line.field.fixed:
         return f"{name} is never changed once a row has it."
-    if not party.target:
-        role = "a one-way source" if party.source else "only matched"
-        return f"{system} is {role} for {entity.name}, so syncd does not write there."
+    if not role.target:
+        part = "a one-way source" if role.source else "only matched"
+        return f"{system} is {part} for {entity.name}, so syncd does not write there."
     if not rules.sends(system, name, group):
         return "it is only read there." if line.target is None else "it is written only when the row is created."
     if line.weak:

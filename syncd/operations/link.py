@@ -174,7 +174,7 @@ def _unsent_documents(context: JobContext, work: UnitOfWork, row: Link) -> list[
     found = []
     for name, rules in context.setup.rules.items():
         if rules.kind.belongs_to_origin and row.entity in rules.entity.needs:
-            ids = search.unsent_documents_naming(work.sql, row.system, name, str(row.remote_id), list(rules.parties))
+            ids = search.unsent_documents_naming(work.sql, row.system, name, str(row.remote_id), list(rules.roles))
             found += [
                 group
                 for origin, group in work.groups_of(work.links(ids)).items()

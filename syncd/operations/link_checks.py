@@ -37,7 +37,7 @@ def to_unlinking(
 ) -> None:
     _to_unsettled(_with_children(work, group))
     _to_unsettled(link for document in documents for link in document.links.values())
-    is_original = row.system == group.record.origin or (not group.record.origin and rules.parties[row.system].source)
+    is_original = row.system == group.record.origin or (not group.record.origin and rules.roles[row.system].source)
     is_stuck = not group.is_copied and any(link.is_listed for link in group.links.values())  # so nothing is doubled
     if rules.kind.belongs_to_origin and (row.ours or row.reference or (is_original and not is_stuck)):
         raise ConfigError(
@@ -97,7 +97,7 @@ def _to_documents(groups: Collection[Group], rules: Rules) -> None:
     for copy in (link for group in groups if group not in originals for link in group.existing):
         if copy.reference or copy.ours:
             raise ConfigError(f"{spelt(copy)} is syncd's copy of another {entity.name}.")
-        if not rules.parties[copy.system].target:
+        if not rules.roles[copy.system].target:
             raise ConfigError(f"{copy.system} is sent no {entity.name}, so {spelt(copy)} is no copy of one.")
         for name, field in entity.fields.items():
             if field.void and copy.latest.get(name) == field.void != originals[0].record.values.get(name):

@@ -26,7 +26,7 @@ def find_links(work: UnitOfWork, setup: Setup, entity: str, key: str, system: st
     """
     check_names(setup, entity, system)
     rules, text = setup.rules[entity], storable(key).strip()
-    systems = [system] if system else list(rules.parties)
+    systems = [system] if system else list(rules.roles)
     for way in (_indexed, _scanned) if text else ():
         found = [*way(work, rules, text, systems), *_by_subject(work, setup, rules, text, way)]
         if links := {link for link in found if link.system in systems}:
@@ -39,8 +39,8 @@ def check_names(setup: Setup, entity: str | None, system: str | None) -> None:
         raise ConfigError(f'"{printable(entity)}" is not synced. {suggest(entity, setup.rules)}')
     if system is not None and system not in setup.systems:
         raise ConfigError(f'there is no system "{printable(system)}". {suggest(system, setup.systems)}')
-    if entity and system and system not in (parties := setup.rules[entity].parties):
-        raise ConfigError(f"{system} takes no part in syncing {entity}. These do: {', '.join(parties)}.")
+    if entity and system and system not in (roles := setup.rules[entity].roles):
+        raise ConfigError(f"{system} takes no part in syncing {entity}. These do: {', '.join(roles)}.")
 
 
 def _indexed(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
@@ -61,8 +61,8 @@ def _by_subject(work: UnitOfWork, setup: Setup, rules: Rules, text: str, way: _W
     entity = rules.entity
     if not rules.kind.subject or not (subjects := setup.rules.get(entity.fields[rules.kind.subject].ref)):
         return []
-    records = {link.record_id for link in way(work, subjects, text, subjects.parties) if link.record_id}
-    parts = {None, *(part for party in rules.parties.values() for part in party.parts)}
+    records = {link.record_id for link in way(work, subjects, text, subjects.roles) if link.record_id}
+    parts = {None, *(part for role in rules.roles.values() for part in role.parts)}
     return work.links_with_keys(entity.name, {subject_key(id_, part) for id_ in records for part in parts})
 
 

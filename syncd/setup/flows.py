@@ -8,7 +8,7 @@ from itertools import combinations
 from syncd.config.nodes import Node, suggest
 from syncd.connectors.contract import Can
 from syncd.kinds import kind_of
-from syncd.merge.rules import Party, Rules, Threshold
+from syncd.merge.rules import Rules, SystemRole, Threshold
 from syncd.model.entities import MAIN, Entity
 from syncd.setup.systems import System
 
@@ -30,19 +30,17 @@ class _Flow:
 def read_rules(sync: Node, model: Mapping[str, Entity], systems: Mapping[str, System]) -> dict[str, Rules]:
     """For each entity that is listed, or that a listed one names. Each comes after those that it names."""
     listed = sync.table(model, "there is no entity")
-    since = listed["order"].table().get("since") if "order" in listed else None
+    since = next((node.table().get("since") for name, node in listed.items() if kind_of(model[name]).lends_since), None)
     flows = {name: _flow(model[name], node, systems, since) for name, node in listed.items()}
     rules = {}
     for entity in reversed(list(model.values())):
         if flow := flows.get(entity.name):
-            parties = {name: _party(entity, flow, systems[name]) for name in flow.parts}
-            rules[entity.name] = Rules(
-                entity, kind_of(entity), parties, flow.owners, flow.since, flow.deletes, flow.hold
-            )
+            roles = {name: _role(entity, flow, systems[name]) for name in flow.parts}
+            rules[entity.name] = Rules(entity, kind_of(entity), roles, flow.owners, flow.since, flow.deletes, flow.hold)
             _require_rates(entity, flow, systems)
             _require_parts(rules[entity.name], systems)
-            for name, party in parties.items():
-                for ref in (ref for line in party.lines.values() for ref in line.field.refs):
+            for name, role in roles.items():
+                for ref in (ref for line in role.lines.values() for ref in line.field.refs):
                     named = flows.setdefault(ref.ref, _Flow(since=flow.since if _is_dated(model[ref.ref]) else None))
                     named.parts.setdefault(name, flow.parts[name])
     _require_counting(rules, flows)
@@ -60,7 +58,7 @@ def _is_dated(entity: Entity) -> bool:
 def _require_counting(rules: Mapping[str, Rules], flows: Mapping[str, _Flow]) -> None:
     for stock in (of for of in rules.values() if of.kind.deducts in flows):
         documents = flows[stock.kind.deducts or ""]
-        if stock.owner in documents.targets and stock.parties[stock.owner].mapping.counts_orders == "never":
+        if stock.owner in documents.targets and stock.roles[stock.owner].mapping.counts_orders == "never":
             raise documents.parts[stock.owner].error(
                 f"{stock.owner} owns {stock.entity.name} and would not count the orders that it is sent, "
                 "so goods could be sold twice. Give it only one of the two roles."
@@ -112,7 +110,7 @@ def _date(node: Node) -> date:
         raise node.error("expected a date with the year first, such as 2026-03-15.") from None
 
 
-def _party(entity: Entity, flow: _Flow, system: System) -> Party:
+def _role(entity: Entity, flow: _Flow, system: System) -> SystemRole:
     kind, at, target = kind_of(entity), flow.parts[system.name], system.name in flow.targets
     mapping = system.mappings.get(entity.name)
     if entity.name in system.unsupported:
@@ -130,7 +128,7 @@ def _party(entity: Entity, flow: _Flow, system: System) -> Party:
     if target and kind.belongs_to_origin and not mapping.reference:
         raise at.error(f'{entity.name} needs a "reference" in {system.mapping_file.name}, or it could be doubled.')
     gross = system.connector.gross_prices(system.settings) if kind.taxed_by else None
-    return Party(
+    return SystemRole(
         kind.with_gross_lines(mapping, gross) if gross else mapping,
         system.tag,
         source=system.name in flow.sources,
@@ -164,8 +162,8 @@ def _require_rates(entity: Entity, flow: _Flow, systems: Mapping[str, System]) -
 def _require_parts(rules: Rules, systems: Mapping[str, System]) -> None:
     """A list that a target is to be sent must come from somewhere."""
     setting = rules.entity.per_setting or ""
-    for name, party in rules.parties.items():
-        offered = {part for other in rules.parties.values() if other is not party for part in other.parts}
-        for part in sorted(party.parts - offered) if party.target else ():
+    for name, role in rules.roles.items():
+        offered = {part for other in rules.roles.values() if other is not role for part in other.parts}
+        for part in sorted(role.parts - offered) if role.target else ():
             at = systems[name].node.table()[setting].table()[part].key_at
             raise at.error(f'no other system has "{part}" among its {setting}. {suggest(part, offered)}')

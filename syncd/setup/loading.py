@@ -37,7 +37,7 @@ class Setup:
     @cached_property
     def streams(self) -> list[tuple[str, str]]:
         """Each system with each entity that it takes part in."""
-        return [(system, entity) for entity, rules in self.rules.items() for system in rules.parties]
+        return [(system, entity) for entity, rules in self.rules.items() for system in rules.roles]
 
     @cached_property
     def prerequisites(self) -> dict[str, frozenset[str]]:
@@ -62,7 +62,7 @@ class Setup:
         lanes: dict[str, set[str]] = {system: set() for system in self.systems}
         for system, name in self.streams:
             kind = self.rules[name].kind
-            for called in self.rules[name].parties if kind.deducts or kind.carries_file else [system]:
+            for called in self.rules[name].roles if kind.deducts or kind.carries_file else [system]:
                 lanes[called].add(self.lane_of(Job("read", system, name)))
         return {system: sorted(of) for system, of in lanes.items()}
 
@@ -73,17 +73,17 @@ class Setup:
 
     def resource(self, system: str, entity: str) -> Resource:
         rules = self.rules[entity]
-        mapping = rules.parties[system].mapping
+        mapping = rules.roles[system].mapping
         fields = mapping.translation.fields | set(mapping.reference.steps[:1] if mapping.reference else ())
         reference = str(mapping.reference) if mapping.reference else None
         return Resource(mapping.resource, fields, reference, rules.since, mapping.options)
 
     def uses(self, system: str) -> dict[str, Use]:
         """What the flows ask of each of the system's resources, by its name."""
-        parties = {entity: self.rules[entity].parties[system] for name, entity in self.streams if name == system}
+        roles = {entity: self.rules[entity].roles[system] for name, entity in self.streams if name == system}
         return {
-            party.mapping.resource: Use(self.resource(system, entity), party.source, party.target)
-            for entity, party in parties.items()
+            role.mapping.resource: Use(self.resource(system, entity), role.source, role.target)
+            for entity, role in roles.items()
         }
 
 

@@ -76,19 +76,19 @@ def _change(sql: Sql, checkpoint: Checkpoint, old: dict[str, Any], new: dict[str
 
 def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
     rules = setup.rules[entity]
-    party = rules.parties[system]
+    role = rules.roles[system]
     settings = setup.systems[system].settings.model_dump(exclude=_CONNECTION)  # secrets come out as stars
-    roles = [(other.source, other.target, bool(other.mapping.reference)) for other in rules.parties.values()]
+    directions = [(other.source, other.target, bool(other.mapping.reference)) for other in rules.roles.values()]
     quantity = setup.quantity_less(entity)
     keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
     places = setup.systems[system].connector.reinterpreted
-    anew = {n for n, line in party.lines.items() if line.source and any(str(p) in places for p in line.source.paths)}
+    anew = {n for n, line in role.lines.items() if line.source and any(str(p) in places for p in line.source.paths)}
     return {
         "lines": {
-            name: wire.digest([line.digest]) if name in anew else line.digest for name, line in party.lines.items()
+            name: wire.digest([line.digest]) if name in anew else line.digest for name, line in role.lines.items()
         },
         "reading": wire.digest(
-            [_REVISION, party.mapping.digest, settings, rules.since, rules.folded_keys, keys, roles]
+            [_REVISION, role.mapping.digest, settings, rules.since, rules.folded_keys, keys, directions]
         ),
         "writing": wire.digest(
             [rules.owners, rules.deletes, quantity and quantity.owner, setup.systems[system].options_digest]
@@ -96,5 +96,5 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
         "dataset": setup.systems[system].dataset,
         "since": rules.since and rules.since.isoformat(),
         "owns": rules.kind.has_one_owner and rules.owner == system,
-        "repeats": party.may_repeat_refused,
+        "repeats": role.may_repeat_refused,
     }

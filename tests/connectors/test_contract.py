@@ -35,7 +35,7 @@ class Subject:
         return interpret(row, self.name, self.engine.setup.rules[entity])
 
     def write_of(self, entity, values, current=None, tried=False):
-        mapping = self.engine.setup.rules[entity].parties[self.name].mapping
+        mapping = self.engine.setup.rules[entity].roles[self.name].mapping
         lines = mapping.translation.lines
         data = mapping.translation.row({n: lines[n].encode(v) for n, v in values.items() if n in lines}, not current)
         reference = REFERENCE if mapping.reference and not current else None
