@@ -18,7 +18,7 @@ from benchmarks.installation import eventually
 from benchmarks.results import expect
 from syncd.daemon.embedded.postgres import INITDB_OPTIONS, LOCALE_OPTIONS, LOG_OPTIONS, PORT, ROLE, account_for
 from syncd.daemon.embedded.server import STOP_SIGNAL, package_folder
-from syncd.store.database import Database
+from syncd.store.database import WRITER, Database
 
 DATABASE = "syncd"
 HOSTS_URL = f"postgresql://{ROLE}@{HUB_ADDRESS}:{PORT}/{DATABASE}"
@@ -34,7 +34,7 @@ class Spent:
     cpu: float = 0
     transactions: int = 0
     connections: list[int] = field(default_factory=list)  # at each sample
-    ledger_held: list[bool] = field(default_factory=list)
+    writer_locked: list[bool] = field(default_factory=list)
 
 
 class HubPostgres:
@@ -48,7 +48,7 @@ class HubPostgres:
         self.url = url.format(DATABASE)
         self.database = stack.enter_context(closing(Database(self.url)))
         self.database.migrate()
-        self.ledger = self.lock_id("ledger")
+        self.writer_lock = self.lock_id(WRITER)
 
     def row(self, query: str, *parameters: object) -> Any:
         return self._meter.execute(query, parameters).fetchone()
@@ -83,9 +83,9 @@ class HubPostgres:
         query = f"""select (select count(*) from pg_stat_activity where client_addr is not null),
                            exists (select from pg_locks where locktype = 'advisory' and granted and {LOCK_ID} = %s)"""
         while not ended.wait(SAMPLE_SECONDS):
-            connections, held = self.row(query, self.ledger)
+            connections, held = self.row(query, self.writer_lock)
             spent.connections.append(connections)
-            spent.ledger_held.append(held)
+            spent.writer_locked.append(held)
 
     def _transactions(self) -> int:
         return int(self.row("select xact_commit + xact_rollback from pg_stat_database where datname = %s", DATABASE)[0])

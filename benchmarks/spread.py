@@ -25,6 +25,7 @@ from benchmarks.results import Figure, NotDone, Result, expect, scaled
 from benchmarks.simulated import Simulated
 from syncd.daemon.supervisor import prepare_database
 from syncd.setup.loading import load_setup
+from syncd.store.database import WRITER
 
 WORKERS, CONCURRENCY = 3, 3
 SECONDS_METERED = 2 * POLL_SECONDS  # longer than a lane's claim, so at rest a lost task would have been sent again
@@ -126,7 +127,7 @@ def _cost(spread: Spread, when: str, working: bool) -> Iterator[Result]:
         Figure("the workers", (spread.workers_cpu - cpu) / spent.seconds, "cores"),
         note=f"{work} written in {spent.seconds:.0f} s; {spent.cpu:.1f} CPU seconds, "
         f"{spent.transactions / spent.seconds:.0f} transactions/s, "
-        f"the ledger locked in {mean(spent.ledger_held):.0%} of {len(spent.ledger_held)} samples",
+        f"the writer's lock held in {mean(spent.writer_locked):.0%} of {len(spent.writer_locked)} samples",
     )
     if working:
         yield _connections(spread, spent)
@@ -146,7 +147,7 @@ def _lose_a_host(spread: Spread) -> Result:
     address = spread.sites[-1].host.address
     eventually("the last worker to write an order", lambda: _cut_off_in_a_write(spread), SECONDS_TO_AGREE, pause=0.02)
     began, locks = time.monotonic(), len(spread.postgres.locks_of(address))
-    note = f"it had stored an order without noting that, was waiting for the ledger, and held {locks} locks"
+    note = f"it had stored an order without noting that, was waiting to write, and held {locks} locks"
     try:
         eventually("its locks", lambda: not spread.postgres.locks_of(address), SECONDS_TO_NOTICE, pause=0.5)
     except NotDone:
@@ -157,15 +158,15 @@ def _lose_a_host(spread: Spread) -> Result:
 
 
 def _cut_off_in_a_write(spread: Spread) -> bool:
-    """The worst moment: an order is in the ERP but not in our tables, and Postgres is about to grant the ledger."""
+    """The worst moment: an order is in the ERP but not in our tables, and its worker waits for the writer's lock."""
     postgres, host = spread.postgres, spread.sites[-1].host
     if not _erps_being_written(spread):
         return False
-    with postgres.database.transaction("ledger"):
+    with postgres.database.transaction(WRITER):
         deadline = time.monotonic() + 3
         while (erps := _erps_being_written(spread)) and time.monotonic() < deadline:
             unnoted = any(len(erp.clerk("orders")) > noted for erp, noted in erps.items())
-            if unnoted and postgres.ledger in postgres.locks_of(host.address, granted=False):
+            if unnoted and postgres.writer_lock in postgres.locks_of(host.address, granted=False):
                 host.vanish()
                 spread.workers[-1].kill()
                 return True
