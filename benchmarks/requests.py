@@ -66,7 +66,7 @@ FEWEST = {
         tables=2,
         creates=lambda n: 4 + ceil(n * _KEY_BYTES / 8000) + 2 * ceil(n * _SKU_BYTES / 8000) + 2 * ceil(n / 100),
         updates=lambda k: ceil(k / 120) + ceil(k / 100),
-        facts=2,
+        facts=3,
     ),
     "infoapi": Fewest(page=1000, tables=0, creates=lambda n: 2 * ceil(n / 500), updates=lambda k: 2 * ceil(k / 500)),
 }

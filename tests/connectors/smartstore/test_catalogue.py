@@ -211,6 +211,14 @@ def test_weight_is_converted_to_and_from_the_shops_unit(shop, site, field, unit,
         assert row(shop, products, id_).data[field] == kilograms
 
 
+def test_the_unit_of_weight_comes_with_the_tax_rates(shop, site):
+    id_ = product(site, "TEA", Weight=500)
+    site.set_weight_unit("g")
+    site.requests.clear()
+    assert row(shop, Resource("Products", frozenset({"vat_rate", "weight"})), id_).data["weight"] == D("0.5")
+    assert sum(request.path.endswith("/Settings") for request in site.requests) == 1
+
+
 def test_a_weight_in_an_unknown_unit_is_neither_read_nor_written(connect, site):
     id_, shop = product(site, "TEA", Weight=3), connect()
     site.set_weight_unit("ml")

@@ -104,7 +104,8 @@ class Shop:
         """A key of KILOGRAMS. The ratios that the shop stores follow no one rule, so only the keyword counts."""
         if self._settings.weight_unit:
             return self._settings.weight_unit
-        if not (id_ := id_of(self._setting(_WEIGHT))):
+        with_rates = "Settings" in self._kept  # it comes along with them, which saves a request
+        if not (id_ := id_of(self._setting(_WEIGHT, "Settings" if with_rates else None))):
             return "lb"
         unit = next((str(row["SystemKeyword"]) for row in self.table("MeasureWeights") if row["Id"] == id_), "none")
         if unit.strip().lower() not in KILOGRAMS:
@@ -147,7 +148,8 @@ class Shop:
                 "Set `tax_rates` to the rate of each tax category in the shop's own country, such as {1: 22, 2: 10}."
             )
         rows = sorted(self.table("Settings"), key=lambda row: not row["StoreId"])  # the global row has the last word
-        rates = {name: _percent(row) for row in rows if (name := str(row["Name"]).lower()) != _PROVIDER.lower()}
+        prefix = _RATE.format("").lower()
+        rates = {name: _percent(row) for row in rows if (name := str(row["Name"]).lower()).startswith(prefix)}
         return {
             row["Id"]: rates.get(_RATE.format(row["Id"]).lower(), Decimal(0)) for row in self.table("TaxCategories")
         }
@@ -222,7 +224,7 @@ class Shop:
         # Settings are asked for by name, because others among them hold secrets.
         names = [name] if columns is _SETTING else []
         if name == "Settings":
-            names = [_PROVIDER, *(_RATE.format(row["Id"]) for row in self.table("TaxCategories"))]
+            names = [_PROVIDER, _WEIGHT, *(_RATE.format(row["Id"]) for row in self.table("TaxCategories"))]
         query = Query(self._api, "Settings" if names else name, columns)
         try:
             return query.among("Name", [*names, *map(str.lower, names)]) if names else query.rows()
