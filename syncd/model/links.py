@@ -152,7 +152,7 @@ class Link(Struct, eq=False):
     vetted: bool = False  # the checks before a first write have passed, or a person has decided
 
     # What a person has decided
-    aside_from: int | None = None  # it has no record, and is given none. The id of the one that it left, or 0
+    aside_from: int | None = None  # set by `unlink`: the record that it left, or 0. It is given no other
     apart: list[int] | None = None  # the ids of the records and links that it is never matched with
     linked_by_hand: bool = False
     spared: bool = False  # its stock is left alone until the owner shows some
@@ -245,10 +245,8 @@ class Link(Struct, eq=False):
         self.clear(Topic.ABSENT, *self.problems_about(*FINDINGS).keys() - problems.keys())
         for topic, problem in problems.items():
             self.flag(topic, ProblemKind(problem["kind"]), problem["reason"])
-        self.unreadable, self.unsupported = (
-            bool(self.problems_about(Topic.READ)),
-            bool(self.problems_about(Topic.PARKED)),
-        )
+        self.unreadable = bool(self.problems_about(Topic.READ))
+        self.unsupported = bool(self.problems_about(Topic.PARKED))
 
     def hold_or_merge(self, harm: str | None) -> None:
         """What was just staged waits if it is harmful."""
@@ -475,7 +473,7 @@ class Link(Struct, eq=False):
     def retry(self, now: datetime, shared: Values, has_copy: bool) -> None:
         """Lets a refused write go once more, and takes what was left to a person as done.
 
-        What parks a document is accepted only once that `has_copy`: an order that has gone nowhere stays on the list.
+        A parked document comes off the list only if it has a copy: an order that has gone nowhere stays on it.
         """
         for topic, problem in list(self.problems.items()):
             if problem["kind"] == ProblemKind.REVIEW or (problem["kind"] == ProblemKind.UNSUPPORTED and has_copy):
