@@ -36,6 +36,7 @@ class ProblemKind(StrEnum):
     GAP = "gap"
     BY_HAND = "by_hand"
     REVIEW = "review"
+    AUDIT = "audit"
     WAITING = "waiting"
     NOTICE = "notice"  # the only kind that is no problem
 
@@ -58,6 +59,7 @@ class Topic(StrEnum):
     SPARED = "spared"
     ABSENT = "absent"
     UNLINKED = "unlinked"
+    AUDIT = "audit"  # a difference that nothing else explains
 
     def about(self, field: str) -> str:
         return f"{self} {field}"

@@ -115,6 +115,8 @@ class Why(Enum):
     )
     NOTE_MISDIRECTS = 'its goods now go to "{address}", but its note in {system} says "{note}". Correct the note.'
 
+    AUDIT_FOUND = "the audit found a difference that syncd cannot explain: {finding}"
+
     # Notices of what a person, or a deletion, has left as it is.
     NO_LONGER_SYNCED = "it was deleted in {system}, and is no longer synced there."
     SPARED = "its {field} is left alone until {owner} shows some."

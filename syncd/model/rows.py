@@ -46,6 +46,7 @@ class Row:
     ids: Mapping[str, str | None] = field(default_factory=dict)  # every id it has there, by the system's name for it
     incidental: bool = False  # only `fetch` gives it, so that a document can name it: the buyer of a guest's order
     remarks: Sequence[Remark] = ()
+    stamp: str | None = None  # when it last changed, as text that sorts. One that goes back shows a restored backup
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,15 @@ class Page:
     resource has no usable stamp, and is read in full each time. `bookmark` is where this read can be taken up again by
     another process; without one it goes on to the next page. After a page with one, more may be asked for before this
     one has been stored.
+
+    `gone` lets a poll tell of a deletion, such as the price of an article that has changed and now has none. It may
+    hold ids that never were a row. The engine asks for each that it knows, and takes it as deleted if `fetch` agrees.
     """
 
     rows: Sequence[Row]
     cursor: Any = None
     bookmark: Any = None
+    gone: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
