@@ -67,6 +67,11 @@ class Clerk(Protocol):
 
     def delete_product(self, sku: str) -> None: ...
 
+    def set_price(self, sku: str, price: Number, /) -> None: ...
+
+    def clear_price(self, sku: str, /) -> None:
+        """Only SalesDoc tells a cleared price from one of 0."""
+
     def add_customer(self, name: str, **fields: str | bool) -> Customer: ...
 
     def edit_customer(self, name: str, /, **fields: str | bool) -> None: ...
@@ -77,3 +82,10 @@ class Clerk(Protocol):
         self, customer: str, lines: Mapping[str, Number], prices: Mapping[str, Number] | None = None
     ) -> Order:
         """`lines` holds quantities and `prices` net unit prices, both by SKU. The default price is the list's."""
+
+    def cancel_order(self, order_id: str) -> None: ...
+
+    def reopen_order(self, order_id: str) -> None:
+        """Makes a cancelled order new again."""
+
+    def delete_order(self, order_id: str) -> None: ...

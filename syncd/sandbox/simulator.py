@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from syncd.sandbox.backup import Backup
 from syncd.sandbox.wire import Request, Response
 
 Serve = Callable[[Request], Response | None]  # None drops the connection without a reply
@@ -45,6 +46,19 @@ class Simulator(ABC):
     def turn_away(self, request: Request) -> Response | None:
         """The refusal for a request that finds too many others `in_flight`, itself included."""
         return None
+
+    def backup(self) -> Backup:
+        """Saves the business data, with its stamps and counters. Logins, quirks and faults are no part of it."""
+        with self.lock:
+            return self._backup()
+
+    def restore(self, backup: Backup) -> None:
+        """Later rows vanish, stamps go back, and ids given out since the backup will be given out again."""
+        with self.lock:
+            backup.restore()
+
+    def _backup(self) -> Backup:
+        raise NotImplementedError
 
     def now(self) -> datetime:
         return self.clock() + self.skew

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
+from syncd.sandbox.backup import Backup
 from syncd.sandbox.clerk import Customer, Number, Order, Product
 from syncd.sandbox.infoapi.database import Database, fit, invalid
 from syncd.sandbox.infoapi.schema import Row
@@ -82,6 +83,9 @@ class Clerk(Simulator, ABC):
     def set_price(self, sku: str, net: Number) -> None:
         self.set_native("artikli", sku, cena=Decimal(net))
 
+    def clear_price(self, sku: str) -> None:
+        self.set_price(sku, 0)
+
     def price(self, sku: str) -> Decimal | None:
         return self.native("artikli", sku)["cena"] or None
 
@@ -142,6 +146,17 @@ class Clerk(Simulator, ABC):
     def cancel_order(self, order_id: str) -> None:
         self._advance(order_id, "STORNIRANA")
 
+    def reopen_order(self, order_id: str) -> None:
+        with self.lock:
+            if self._orders[order_id]["status"] != "STORNIRANA":
+                raise Refusal("INVALID_VALUE", f"Porudžbina {order_id} nije stornirana.")
+            self.database.put("porudzbine", order_id, {"status": "NOVA"})
+
+    def delete_order(self, order_id: str) -> None:
+        with self.lock:
+            self.database.remove("porudzbine", order_id)
+            del self.database.lines[order_id], self.database.ships_from[order_id]
+
     def open_year(self, year: int) -> None:
         with self.lock:
             self.database.years.add(year)
@@ -175,6 +190,9 @@ class Clerk(Simulator, ABC):
             if table == "artikli" and "kolicina" in changes:
                 self.set_stock(key, changes.pop("kolicina"))
             self.database.put(table, key, changes)
+
+    def _backup(self) -> Backup:
+        return Backup([self.database])
 
     def _advance(self, number: str, status: str) -> None:
         with self.lock:

@@ -9,6 +9,7 @@ from decimal import Decimal
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from syncd.sandbox.backup import Backup
 from syncd.sandbox.clerk import Customer, Number, Product
 from syncd.sandbox.mexal.company import Company, Context, Posting
 from syncd.sandbox.mexal.documents import Documents
@@ -100,6 +101,9 @@ class Clerk(Simulator, ABC):
         archive, context, parts = self._locate(resource, key)
         archive.delete(context, parts)
 
+    def _backup(self) -> Backup:
+        return Backup([self._modules], skip=[self.database.scripts])
+
     def _locate(self, resource: str, key: str) -> tuple[Resource, Context, Key]:
         archive, context = self._modules.named(resource), self._context()
         if isinstance(archive, Documents) and "@" in key:
@@ -165,6 +169,9 @@ class ProductClerk(Clerk, ABC):
 
     def set_price(self, sku: str, price: Number, price_list: int = 1) -> None:
         self.set_native("articoli", sku, prz_listino={price_list: Decimal(price)})
+
+    def clear_price(self, sku: str, price_list: int = 1) -> None:
+        self.set_price(sku, 0, price_list)
 
     @locked
     def price(self, sku: str, price_list: int = 1) -> Decimal | None:

@@ -120,15 +120,34 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
         for invoice in invoices:
             settle_instalments(self.database, invoice, instalment, state)
 
+    def unpay(self, order_id: str, instalment: int | None = None) -> None:
+        """Sets one instalment (from 1) or all of them back to unpaid."""
+        self.pay(order_id, instalment, state="")
+
+    @locked
+    def prepaid(self, order_id: str) -> Decimal:
+        """The order's prepayment, also once it has moved on to a delivery note or an invoice."""
+        place = self._place(order_id)
+        order, later = self._modules.sales.archive.get(place), self.database.fulfilled.get(place, {}).values()
+        documents = [order] if order and not order.get("_charged") else later
+        return sum((document.get("acconto_pagato", 0) for document in documents), Decimal(0))
+
     @locked
     def cancel_order(self, order_id: str) -> None:
-        order = self._open_order(order_id)
-        states = {at: "N" for at, row in enumerate(order["_rows"], 1) if row["tp_riga"] == "R"}
-        self.set_native(ORDERS, f"{order_id.partition('@')[0]}@{order['_year']}", tipo_stato_riga=states)
+        self._set_row_states(order_id, "N")
+
+    @locked
+    def reopen_order(self, order_id: str) -> None:
+        self._set_row_states(order_id, "E")
 
     @locked
     def delete_order(self, order_id: str) -> None:
         self._modules.sales.remove(self._open_order(order_id))
+
+    def _set_row_states(self, order_id: str, state: str) -> None:
+        order = self._open_order(order_id)
+        states = {at: state for at, row in enumerate(order["_rows"], 1) if row["tp_riga"] == "R"}
+        self.set_native(ORDERS, f"{order_id.partition('@')[0]}@{order['_year']}", tipo_stato_riga=states)
 
     def _place(self, order_id: str) -> Key:
         _, context, key = self._locate(ORDERS, order_id)

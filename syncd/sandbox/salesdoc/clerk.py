@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 
+from syncd.sandbox.backup import Backup
 from syncd.sandbox.clerk import Number, Product
 from syncd.sandbox.salesdoc.catalogue import attach_photo, upload_photo
 from syncd.sandbox.salesdoc.company import OWN_BRANCH, Company, Record, Site
@@ -82,6 +83,11 @@ class CatalogueClerk(Simulator):
         with self.lock:
             self._company.set_price(self._record("PriceType", price_type), self._product(sku), Decimal(price))
 
+    def clear_price(self, sku: str, price_type: str = PRICE_TYPE) -> None:
+        with self.lock:
+            self._company.prices[self._record("PriceType", price_type)].pop(self._product(sku), None)
+            self._site.revision += 1
+
     def price(self, sku: str, price_type: str = PRICE_TYPE) -> Decimal | None:
         with self.lock:
             return self._company.prices[self._record("PriceType", price_type)].get(self._product(sku))
@@ -134,6 +140,14 @@ class CatalogueClerk(Simulator):
     def add_payment_type(self, name: str, short: str = "") -> str:
         with self.lock:
             return self._branch["PaymentType"].add({"name": name, "short": short, "active": True}).id
+
+    def restore(self, backup: Backup) -> None:
+        with self.lock:
+            super().restore(backup)
+            self._site.revision += 1  # so that no selection made before is served again
+
+    def _backup(self) -> Backup:
+        return Backup([self._company], skip=[self._site])
 
     def _add(self, title: str, name: str, active: bool = True) -> str:
         with self.lock:

@@ -173,6 +173,16 @@ class OrderClerk(CatalogueClerk):
     def set_return_status(self, return_id: str, status: int | str) -> None:
         self._amend("OrderDefect", return_id, {"status": _status(status)})
 
+    def cancel_order(self, order_id: str) -> None:
+        self.set_order_status(order_id, CANCELLED)
+
+    def reopen_order(self, order_id: str) -> None:
+        """Takes an order of any status back to new, which is how one is corrected."""
+        self.set_order_status(order_id, NEW)
+
+    def cancel_return(self, return_id: str) -> None:
+        self.set_return_status(return_id, CANCELLED)
+
     def edit_order(self, order_id: str, lines: _BySku) -> None:
         """Replaces the lines. A product that stays keeps its price and discount."""
         with self.lock:
@@ -215,6 +225,10 @@ class OrderClerk(CatalogueClerk):
             entry = self._record("Payment", self.take_payment(customer, -Decimal(amount)).id)
             entry.table.update(entry, {"transactionType": Entry.PAYOUT})
             return entry.id
+
+    def edit_payment(self, payment_id: str, amount: Number) -> None:
+        with self.lock:
+            self._branch["Payment"].update(self._record("Payment", payment_id), {"amount": Decimal(amount)})
 
     def delete_payment(self, payment_id: str) -> None:
         with self.lock:

@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from syncd.sandbox.backup import Backup
 from syncd.sandbox.simulator import Simulator
 from syncd.sandbox.smartstore.api.entities import rules_of
 from syncd.sandbox.smartstore.quirks import Quirks
@@ -109,6 +110,9 @@ class Clerk(Simulator):
     def set_weight_unit(self, keyword: str) -> None:
         """Takes oz, lb, kg, g, l or ml. A new shop weighs in pounds."""
         self.set_setting("MeasureSettings.BaseWeightId", self._named("MeasureWeights", "SystemKeyword", keyword)["Id"])
+
+    def _backup(self) -> Backup:
+        return Backup([self._db.tables, self._db.files, self._db.trashed_files])
 
     def _values(self, set_name: str, fields: Row) -> Row:
         columns = self._db.schema[set_name].columns

@@ -117,12 +117,34 @@ class OrderClerk(ProductClerk, CustomerClerk):
         self._order(order_id).pay()
 
     @locked
+    def void_payment(self, order_id: str) -> None:
+        """As when a payment provider reports that the money never came."""
+        self._order(order_id).set(PaymentStatusId=Payment.VOIDED)
+
+    @locked
+    def received(self, order_id: str) -> Decimal:
+        """What the buyer has paid of the order's total and not been refunded."""
+        order = self._order(order_id).order
+        was_paid = order["PaymentStatusId"] in (Payment.PAID, Payment.PARTLY_REFUNDED, Payment.REFUNDED)
+        return Decimal(order["OrderTotal"] - order["RefundedAmount"] if was_paid else 0)
+
+    @locked
     def is_paid(self, order_id: str) -> bool:
         return bool(self._order(order_id).order["PaymentStatusId"] == Payment.PAID)
 
     @locked
     def cancel_order(self, order_id: str) -> None:
         self._order(order_id).cancel()
+
+    @locked
+    def reopen_order(self, order_id: str) -> None:
+        """Sets the status back to pending, and nothing else: the stock that cancelling gave back is not taken again."""
+        self._order(order_id).set(OrderStatusId=Status.PENDING)
+
+    @locked
+    def delete_order(self, order_id: str) -> None:
+        """The order is only hidden. No stock comes back."""
+        self._order(order_id).set(Deleted=True)
 
     @locked
     def ship(self, order_id: str) -> None:

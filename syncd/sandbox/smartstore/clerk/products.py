@@ -95,6 +95,9 @@ class ProductClerk(Clerk):
         row = self._product(sku)
         self._db.update("Products", row, {"Price": self._taxes.listed(row, Decimal(net))})
 
+    def clear_price(self, sku: str) -> None:
+        self.set_price(sku, 0)
+
     @locked
     def price(self, sku: str) -> Decimal | None:
         row = self._product(sku)
