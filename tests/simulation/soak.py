@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import time
+import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
@@ -13,7 +14,8 @@ import psycopg
 
 from syncd.daemon import servers
 from syncd.store.database import Database
-from tests.simulation.story import Lockless, tell
+from tests.simulation.seeds import tell
+from tests.simulation.story import Lockless
 
 CHUNK = 100
 
@@ -25,16 +27,28 @@ def tell_chunk(url, seeds):
         admin.execute(f"create database {name} template migrated")
         with closing(Lockless(url.replace("/postgres?", f"/{name}?"))) as database:
             for seed in seeds:
+                began = time.perf_counter()
                 try:
-                    trace = tell(seed, database, Path(folder)).trace
+                    story = tell(seed, database, Path(folder))
                 except AssertionError as error:
-                    trace = error.trace
+                    story = error.story
                     failures.append(str(error))
-                counts.update(line.strip(" ()") for line in trace if line.startswith("  ("))
+                    if error.__cause__ and len(seeds) == 1:
+                        traceback.print_exception(error.__cause__)
+                counts += story.counts
+                counts["seeds", type(story).__name__] += 1
+                counts["seconds", type(story).__name__] += time.perf_counter() - began
         admin.execute(f"drop database {name} with (force)")
     if len(seeds) == 1:
-        print("\n".join(trace))
+        print("\n".join(story.trace))
     return counts, failures
+
+
+def report(counts):
+    for heading, sort in (("Faults", "fault"), ("Deeds", "deed"), ("Work", "work")):
+        print(f"{heading}:", ", ".join(f"{n:,} {name}" for (of, name), n in sorted(counts.items()) if of == sort))
+    for name in sorted(name for sort, name in counts if sort == "seeds"):
+        print(f"{name}: {counts['seeds', name]:,} seeds, {counts['seconds', name] / counts['seeds', name]:.2f} s each")
 
 
 def main(first, count):
@@ -56,7 +70,7 @@ def main(first, count):
                     print(failure, flush=True)
                 told += len(chunk)
                 print(f"{told:,} told", end="\r" if sys.stderr.isatty() else "\n", file=sys.stderr)
-    print(", ".join(f"{number:,} {fault}" for fault, number in sorted(counts.items())))
+    report(counts)
     print(f"{count:,} seeds from {first} in {time.monotonic() - started:.0f} s: {failed} broke a promise")
     return 1 if failed else 0
 

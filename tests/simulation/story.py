@@ -1,30 +1,38 @@
-"""One seed: the real engine and store, a few systems, busy clerks and every fault, then calm and a verdict."""
+"""What every seed has: the real engine and store, one clock, one pair of dice, and every fault."""
 
-import json
 import random
+from abc import ABC, abstractmethod
+from collections import Counter
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
-from functools import cache
 from unittest.mock import patch
 
-import structlog.testing
-
-from syncd.engine.context import JobContext
 from syncd.engine.scheduler import Engine
+from syncd.operations.pause import pause, resume
 from syncd.operations.problems import listed
-from syncd.setup.loading import Job, load_setup
+from syncd.setup.loading import Job
+from syncd.store import checkpoints
 from syncd.store.database import Database, Sql
-from tests.simulation.clerks import Clerks
-from tests.simulation.systems import MAPPINGS, MODEL, SETTLE, InMemory, System
-from tests.simulation.truth import Broken, Truth
 
 FAULTS = ("shuffle", "short list", "no connection", "no answer", "busy", "dropped request", "late commit", "lost reply")
-TABLES = ("link", "link_key", "shared_record", "checkpoint", "swept", "job", "journal")
-STEPS, MOST_JOBS = 25, 600
+SETTLE = timedelta(seconds=30)
+MOST_ROUNDS = 10  # of reading back what was written
+MOST_TURNS = 300  # in one round, of running the jobs that are due
+TURNS_IN_AN_OUTAGE = 8
+_TABLES = "select tablename from pg_tables where schemaname = 'public' and tablename <> 'alembic_version'"
+
+
+class Broken(BaseException):
+    """Not an Exception, which the engine would take for a system's failure and retry."""
 
 
 class Crash(BaseException):
     pass
+
+
+def require(holds, promise):
+    if not holds:
+        raise Broken(promise)
 
 
 class Lockless(Database):
@@ -39,90 +47,232 @@ class Lockless(Database):
         return connection
 
 
-class Story:
+class Story(ABC):
+    """A subclass brings the systems, the clerks and the verdict.
+
+    Each system has a `name`, and a `version(entity)` that changes whenever those rows do.
+    """
+
+    start = datetime(2030, 1, 10, 8, tzinfo=UTC)
+
     def __init__(self, seed, database, folder):
         self.dice = dice = random.Random(seed)
-        self.now, self.trace, self.pending = datetime(2030, 1, 1, tzinfo=UTC), [], []
-        self.systems = {name: self._system(name) for name in "abcd"[: dice.choices((2, 3, 4), (6, 3, 1))[0]]}
-        self.first = self.systems["a"]
-        self.entities = ("product", "customer", "order") if dice.random() < 0.25 else ("product",)
-        self.deletes = dice.random() < 0.3
+        self.database, self.folder = database, folder
+        self.now, self.trace, self.counts = self.start, [], Counter()
         self.odds = {fault: dice.choice((0, 0.1, 0.3)) for fault in (*FAULTS, "clerk", "overlap", "yield")}
         self.odds |= {"crash": dice.choice((0, 0.03)), "crash in the database": dice.choice((0, 0.005))}
-        self.truth = Truth(self.systems)
-        self.clerks = Clerks(self)
-        self.database, self.nested = database, False
-        self.setup = _setup(folder, tuple((s.name, s.lossy) for s in self.systems.values()), self.entities)
+        self.systems, self.down, self.paused = {}, set(), set()
+        self.workers = []
+        self._late_writes, self._nested = [], False
+        self._swept = {}  # by stream, the version of its rows at the last sweep that no fault disturbed
 
+    @abstractmethod
     def tell(self):
-        self._start_anew()
-        self.clerks.add_everywhere()
-        for _ in range(self.dice.randint(1, 2 * len(self.entities))):
-            self.clerks.act(self._any_system())
-        if self.dice.random() < 0.7:  # else the trouble starts during the first sync
-            with self._calm():
-                self._drain()
-        for _ in range(STEPS * (2 if "order" in self.entities else 1)):
-            self._step()
-        with self._calm():
-            self._come_to_rest()
-            self.truth.judge(self.entities, self._journal(), listed(self.setup, self.database))
-            if self.dice.random() < 0.05:
-                self._lose_database()
+        """Raises Broken if syncd breaks a promise."""
 
-    def chance(self, fault):
-        happens = self.dice.random() < self.odds.get(fault, 0)
-        if happens:
-            self.say(f"  ({fault})")
-        return happens
+    @abstractmethod
+    def load_setup(self):
+        """The configuration, as the operator has left it."""
 
-    def meanwhile(self, system):
-        if self.chance("clerk"):
-            self.clerks.act(system)
-        if not self.nested and self.chance("overlap"):
-            self.nested = True
-            self._run_any()
-            self._run(Job(self.dice.choice(("push", "push", "read")), system.name, self.dice.choice(self.entities)))
-            self.nested = False
-        if self.chance("crash"):
-            raise Crash
+    @abstractmethod
+    def act_in(self, system):
+        """One deed of a clerk there. It may come in the middle of a call."""
 
-    def later(self, commit, within):
-        self.pending.append((self.now + within * self.dice.random(), commit))
+    def patches(self):
+        """The context managers under which the story is told."""
+        return []
+
+    # What the systems and the clerks call.
 
     def say(self, line):
         self.trace.append(line)
 
-    def _step(self):
-        self._pass(timedelta(seconds=self.dice.choice((0, 1, 1, 5, 40))))
-        roll = self.dice.random()
-        if roll < 0.25:
-            self.clerks.act(self._any_system())
-        elif roll < 0.45:
-            self.engine.request_reads(self._any_system().name, urgent=True, full=self.dice.random() < 0.3)
-        elif (job := self._run_any()) and self.dice.random() < 0.1:  # the task is delivered twice
-            self._run(job)
+    def did(self, deed, details=""):
+        self.counts["deed", deed] += 1
+        self.say(f"{deed}: {details}" if details else deed)
 
-    def _run_any(self):
+    def chance(self, fault):
+        happens = fault in self.odds and self.dice.random() < self.odds[fault]
+        if happens:
+            self.counts["fault", fault] += 1
+            self.say(f"  ({fault})")
+        return happens
+
+    def meanwhile(self, system):
+        """What can happen while a system is being called."""
+        if self.chance("clerk"):
+            self.act_in(system)
+        if not self._nested and self.chance("overlap"):
+            self._nested = True
+            self.run_any()
+            entity = self.dice.choice([entity for name, entity in self.setup.streams if name == system.name])
+            self.run(Job(self.dice.choice(("push", "push", "read")), system.name, entity))
+            self._nested = False
+        if self.chance("crash"):
+            raise Crash
+
+    def commit_late(self, commit):
+        self._late_writes.append((self.now + SETTLE * self.dice.random(), commit))
+
+    # What the operator does.
+
+    def start_anew(self):
+        """With an empty database."""
+        with self.database.autocommit() as sql:
+            sql.run("; ".join(f"delete from {table}" for (table,) in sorted(sql.tuples(_TABLES), key=_links_first)))
+        self.setup = self.load_setup()
+        self.workers = [Engine(self.setup, self.database, lambda: self.now, "story", lambda: self.setup) for _ in "ab"]
+        for worker in self.workers:
+            worker.dice = random.Random(0)
+        self.engine = self.workers[0]
+        self.engine.adopt()
+        self._swept.clear()
+
+    def reload(self):
+        self.setup = self.load_setup()
+        for worker in self.workers:
+            worker.take_up(self.setup)
+        self.engine.adopt()
+
+    def pause(self, name):
+        self.did("pause", name)
+        self.paused.add(name)
+        pause(self.database, {name: ()})
+
+    def fail(self, name):
+        self.did("outage", name)
+        self.down.add(name)
+
+    def recover(self):
+        """Ends every pause and outage."""
+        if self.paused or self.down:
+            self.say(f"back again: {sorted(self.paused | self.down)}")
+        if self.paused:
+            resume(self.engine, sorted(self.paused))
+        self.paused, self.down = set(), set()
+
+    def can_reach(self, name):
+        return name in self.setup.systems and name not in self.paused | self.down
+
+    @property
+    def is_all_reachable(self):
+        return all(map(self.can_reach, self.setup.systems))
+
+    def listed(self):
+        return listed(self.setup, self.database)
+
+    # Running syncd.
+
+    def wait(self, time):
+        self.now += time
+        arrived = [commit for due, commit in self._late_writes if due <= self.now]
+        self._late_writes = [(due, commit) for due, commit in self._late_writes if due > self.now]
+        for commit in arrived:
+            self.say("a late write commits")
+            commit()
+
+    def work(self):
+        """One step of the daemon: a read falls due, or a job runs."""
+        self.wait(timedelta(seconds=self.dice.choice((0, 1, 1, 5, 40))))
+        if self.dice.random() < 0.7 and (job := self.run_any()):
+            if self.dice.random() < 0.1:  # the task is delivered twice
+                self.run(job)
+            return
+        changed = self._changed_streams()
+        stream = self.dice.choice(changed if changed and self.dice.random() < 0.9 else self.setup.streams)
+        self._request([stream], sweep=self.dice.random() < 0.3)
+        if self.dice.random() < 0.7:
+            self.run(Job("read", *stream))
+
+    def run_any(self):
         """Jobs that are not chosen are as good as dropped."""
-        due = [job for job, at in self.engine.schedule().items() if at <= self.now]
-        return self._run(self.dice.choice(due)) if due else None
+        due = [job for job, at in self._worker.schedule().items() if at <= self.now]
+        if not due:
+            return None
+        self.run(job := self.dice.choice(due))
+        return job
 
-    def _run(self, job):
-        self.say(f"{'  ' * self.nested}{job.verb} {job.system} {job.entity}")
-        heard = len(self.truth.answered_no)
+    def run(self, job):
+        """Returns what the job did, or None if its worker died."""
+        self.say(f"{'  ' * self._nested}  {job.verb} {job.system} {job.entity}")
+        self.counts["work", "jobs"] += 1
+        may_crash = self.odds.get("crash in the database") and not self._nested
         try:
-            with (
-                patch.object(Sql, "run", self._crashing(Sql.run))
-                if self.odds.get("crash in the database")
-                else nullcontext()
-            ):
-                self.engine.run(job)
-            self.truth.heard_no += self.truth.answered_no[heard:] if not self.odds.get("overlap") else []
+            with patch.object(Sql, "run", self._crashing(Sql.run)) if may_crash else nullcontext():
+                return self._worker.run(job)
         except Crash:
             self.say("  the worker dies")
-        del self.truth.answered_no[heard:]
-        return job
+            return None
+
+    def lull(self, everything=False):
+        """Clerks and faults stop until syncd has learnt all that it can. Pauses and outages go on.
+
+        Rows that have not changed since the last lull are read only with `everything`, since that takes most time.
+        """
+        self.say("a lull")
+        if everything:
+            self._swept.clear()
+        with self.calm():
+            self.wait(SETTLE)
+            for round_ in range(MOST_ROUNDS):
+                streams = [stream for stream in self._changed_streams() if self.can_reach(stream[0])]
+                if round_ and not streams:
+                    return
+                self._swept |= {(name, entity): self.systems[name].version(entity) for name, entity in streams}
+                self._request(streams, sweep=True)
+                self._drain()
+        raise Broken("rest: it keeps writing")
+
+    def come_to_rest(self):
+        self.recover()
+        self.lull()
+        if self.dice.random() < 0.2:
+            before = self._writes()
+            self.lull(everything=True)
+            require(self._writes() == before, "rest: it writes though nothing has changed")
+        with self.database.autocommit() as sql:
+            errors = sql.value("select string_agg(error, ' ') from job where error like 'unexpected%'")
+        require(not errors, f"a fault of syncd's own: {errors}")
+
+    @contextmanager
+    def calm(self):
+        odds, self.odds = self.odds, {}
+        try:
+            yield
+        finally:
+            self.odds = odds
+
+    def close(self):
+        for worker in self.workers:
+            worker.close()
+
+    @property
+    def _worker(self):
+        """A job that overlaps another runs in a second worker, with connectors of its own."""
+        return self.workers[self._nested]
+
+    def _changed_streams(self):
+        streams = self.setup.streams
+        return [(name, of) for name, of in streams if self._swept.get((name, of)) != self.systems[name].version(of)]
+
+    def _request(self, streams, sweep):
+        with self.database.autocommit() as sql:
+            for stream in streams:
+                checkpoints.request(sql, *stream, sweep)
+
+    def _drain(self):
+        """Works until nothing is due at any time. In an outage some jobs never end, so each may fail only twice."""
+        failures = Counter()
+        for _ in range(MOST_TURNS if self.is_all_reachable else TURNS_IN_AN_OUTAGE):
+            schedule = self.engine.schedule()
+            if not self.is_all_reachable:
+                schedule = {job: at for job, at in schedule.items() if failures[job] + (job.system in self.down) < 2}
+            if not schedule:
+                return
+            self.wait(max(timedelta(), min(schedule.values()) - self.now))
+            for job in [job for job, at in schedule.items() if at <= self.now]:
+                failures[job] += self.run(job).get("failed", 0)
+        require(not self.is_all_reachable, f"rest: it never stops working: {list(schedule)}")
 
     def _crashing(self, run):
         def crashing(sql, statement, **parameters):
@@ -132,116 +282,9 @@ class Story:
 
         return crashing
 
-    def _pass(self, time):
-        self.now += time
-        arrived = [entry for entry in self.pending if entry[0] <= self.now]
-        self.pending = [entry for entry in self.pending if entry[0] > self.now]
-        for _, commit in arrived:
-            self.say("a late write commits")
-            commit()
-
-    def _drain(self):
-        """Sweeps everything, and works until nothing is due at any time."""
-        for name in self.systems:
-            self.engine.request_reads(name, urgent=True, full=True)
-        for _ in range(MOST_JOBS):
-            schedule = self.engine.schedule()
-            if not schedule:
-                return
-            self._pass(max(timedelta(), min(schedule.values()) - self.now))
-            for job in [job for job, at in schedule.items() if at <= self.now]:
-                self._run(job)
-        raise Broken(f"rest: it never stops working: {list(schedule)}")
-
-    def _come_to_rest(self):
-        self._pass(SETTLE)
-        for _ in range(6):
-            before = self._writes()
-            self._drain()
-            if self._writes() == before and not self._is_unread():
-                return
-        raise Broken("rest: it keeps writing")
-
-    def _is_unread(self):
-        with self.database.autocommit() as sql:
-            errors = sql.value("select string_agg(error, ' ') from job where error like 'unexpected%'")
-            self.truth.require(not errors, f"a fault of syncd's own: {errors}")
-            return sql.value("select count(*) from link where unconfirmed <> '{}'")
-
-    def _lose_database(self):
-        before = {(s.name, e): len(table) for s in self.systems.values() for e, table in s.tables.items()}
-        problems = listed(self.setup, self.database)
-        self.say("the database is lost")
-        self._start_anew()
-        self.truth.heard_no.clear()
-        self._come_to_rest()
-        after = {(s.name, e): len(table) for s in self.systems.values() for e, table in s.tables.items()}
-        self.truth.judge_twins(self.entities)
-        self.truth.require(all(after[key] >= before[key] for key in before), "no harm: rows went with the database")
-        self.truth.require(after == before or self.deletes or problems, "once: rows came with the loss of the database")
-
-    def _start_anew(self):
-        with self.database.autocommit() as sql:
-            sql.run("; ".join(f"delete from {table}" for table in TABLES))
-        self.engine = Engine(self.setup, self.database, lambda: self.now, run="story")
-        self.engine.dice = random.Random(0)
-        self.engine.adopt()
-
-    def _journal(self):
-        with self.database.autocommit() as sql:
-            changes = [
-                change for (detail,) in sql.rows("select detail from journal") for change in detail.get("changes", ())
-            ]
-        return {value for change in changes for value in (change["new"], change.get("lost")) if isinstance(value, str)}
-
-    @contextmanager
-    def _calm(self):
-        odds, self.odds = self.odds, {}
-        yield
-        self.odds = odds
-
     def _writes(self):
-        return sum(system.writes for system in self.systems.values())
-
-    def _any_system(self):
-        return self.dice.choice(list(self.systems.values()))
-
-    def _system(self, name):
-        lossy, picky, locks, stamps = (self.dice.random() < odds for odds in (0.4, 0.2, 0.5, 0.6))
-        return System(name, self, lossy, picky, locks, stamps, timedelta(minutes=self.dice.randint(-9, 9)))
+        return sum(system.write_count for system in self.systems.values())
 
 
-@cache
-def _setup(folder, systems, entities):
-    (folder / "mappings").mkdir(exist_ok=True)
-    for name, text in {"model": MODEL, **MAPPINGS}.items():
-        (folder / "mappings" / f"{name}.yaml").write_text(text)
-    names = [name for name, _ in systems]
-    flows = {"product": {"between": names}, "customer": {"between": names}}
-    flows["order"] = {"from": names[1:], "to": names[0], "since": "2020-01-01"}
-    settings = {"type": "memory", "settle": f"{SETTLE.seconds}s"}
-    systems = {name: {**settings, "url": f"https://{name}", "mapping": str(lossy)} for name, lossy in systems}
-    (folder / "syncd.yaml").write_text(
-        json.dumps({"systems": systems, "sync": {name: flows[name] for name in entities}})
-    )
-    with patch("syncd.setup.systems.connector_named", lambda _: InMemory):
-        return load_setup(folder / "syncd.yaml")
-
-
-def tell(seed, database, folder):
-    """Returns the story. If it breaks a promise, the error says how to replay it."""
-    story = Story(seed, database, folder)
-    with (
-        patch.object(InMemory, "story", story),
-        patch.object(JobContext, "is_over", property(lambda _: story.chance("yield"))),
-        structlog.testing.capture_logs() as logs,
-    ):
-        try:
-            story.tell()
-            faults = [entry["cause"] for entry in logs if str(entry.get("cause")).startswith("unexpected")]
-            story.truth.require(not faults, f"a fault of syncd's own: {faults[:1]}")
-        except Broken as broken:
-            error = AssertionError(f"seed {seed} breaks {broken}\nReplay it: make soak FIRST={seed} SEEDS=1 KILLS=0")
-            error.trace = story.trace
-            raise error from None
-    return story
+def _links_first(row):
+    return row != ("link",), row

@@ -4,39 +4,26 @@ import pytest
 
 from syncd.engine import read, settle
 from syncd.model.links import Link
-from syncd.model.reasons import sentence
-from tests.simulation.story import Lockless, tell
-from tests.simulation.truth import EDITABLE
+from tests.simulation.records.story import RecordsStory
+from tests.simulation.seeds import story_of, tell
+from tests.simulation.story import Lockless
 
 
 @pytest.fixture
 def told(database_url, tmp_path):
     with closing(Lockless(database_url)) as database:
-        yield lambda seed: audit(seed, tell(seed, database, tmp_path))
+        yield lambda seed: tell(seed, database, tmp_path)
 
 
-def audit(seed, story):
-    """An edit that nobody made is undone by the next poll, so it leaves no trace at rest. The journal keeps it."""
-    typed = {(edit.system, edit.value) for edits in story.truth.edits.values() for edit in edits}
-    with story.database.autocommit() as sql:
-        entries = sql.rows("select system, detail from journal where event = 'merged' order by id")
-    for system, change in ((system, change) for system, detail in entries for change in detail["changes"]):
-        if change["field"] in EDITABLE:
-            is_typed = (system, change["new"]) in typed
-            assert is_typed or not sentence(change["because"]).startswith("edited"), (
-                f"seed {seed} breaks rest: {change}"
-            )
-            typed.discard((system, change["new"]))
-    return story
-
-
-def test_the_promises_hold(told):
-    for seed in range(40):
+@pytest.mark.parametrize("first", [0, 20])
+def test_the_promises_hold(told, first):
+    for seed in range(first, first + 20):
         told(seed)
 
 
-def test_a_seed_replays(told):
-    assert told(7).trace == told(7).trace
+@pytest.mark.parametrize("seed", [3, 7, 20])
+def test_a_seed_replays(told, seed):
+    assert told(seed).trace == told(seed).trace
 
 
 def forget_echoes(monkeypatch):
@@ -63,5 +50,5 @@ def believe_stale_reads(monkeypatch):
 def test_it_catches_a_broken_rule(told, monkeypatch, sabotage):
     sabotage(monkeypatch)
     with pytest.raises(AssertionError, match=r"seed \d+ breaks (agreement|no lost edit|once|rest)"):
-        for seed in range(300):
+        for seed in (seed for seed in range(1000) if story_of(seed) is RecordsStory):
             told(seed)

@@ -1,7 +1,7 @@
 """What people do in the systems while syncd runs. Each value is new, so it can be traced to its edit."""
 
-from tests.simulation.systems import FORBIDDEN
-from tests.simulation.truth import EDITABLE, IDENTITY
+from tests.simulation.records.systems import FORBIDDEN
+from tests.simulation.records.truth import EDITABLE, IDENTITY
 
 
 class Clerks:
@@ -38,33 +38,34 @@ class Clerks:
         if row := self._any(system, entity):
             name = self.dice.choice(EDITABLE)
             value = self.value(system, name)
-            self.story.say(f"{system.name}: {row[IDENTITY[entity]]} {name} {row.get(name)} -> {value}")
+            self.story.did("edit", f"{system.name} {row[IDENTITY[entity]]} {name} {row.get(name)} -> {value}")
             self.truth.edited(system, entity, row, name, value)
-            system.change(row, {name: value})
+            system.change(entity, row, {name: value})
 
     def delete_product(self, system):
         if row := self._any(system, "product"):
-            self.story.say(f"{system.name}: deletes {row['sku']}")
+            self.story.did("delete a product", f"{system.name} {row['sku']}")
             self.truth.deleted[row["sku"]].add(system.name)
-            del system.tables["product"][row["id"]]
+            system.remove("product", row["id"])
 
     def place_order(self, system):
         customer, product = self._any(system, "customer"), self._any(system, "product")
         if customer and product and system is not self.story.first:
             self.count += 1
             order = {"born": f"O{self.count}", "customer": customer["id"], "lines": [{"product": product["id"]}]}
-            self.story.say(f"{system.name}: orders {order}")
+            self.story.did("order", f"{system.name} {order}")
             self.truth.born["order"].add(system.insert("order", {**order, "status": "new"})["born"])
 
     def deliver(self, _):
         if row := self._any(self.story.first, "order"):
-            self.truth.delivered.add(self.story.first.change(row, {"status": "delivered"})["born"])
+            self.story.did("deliver", row["born"])
+            self.truth.delivered.add(self.story.first.change("order", row, {"status": "delivered"})["born"])
 
     def _add(self, system, entity, data):
         values = {name: self.value(system, name) for name in EDITABLE}
         for name, value in values.items():
             self.truth.edited(system, entity, data, name, value)
-        self.story.say(f"{system.name}: adds {data | values}")
+        self.story.did(f"add a {entity}", f"{system.name} {data | values}")
         self.truth.born[entity].add(system.insert(entity, data | values)[IDENTITY[entity]])
 
     def _any(self, system, entity):

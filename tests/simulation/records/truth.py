@@ -1,14 +1,12 @@
-"""What the clerks really did, and the six promises judged against it."""
+"""What the clerks really did, and the promises about records judged against it."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
+from tests.simulation.story import require
+
 IDENTITY = {"product": "sku", "customer": "born", "order": "born"}
 EDITABLE = ("name", "note")
-
-
-class Broken(BaseException):
-    """Not an Exception, which the engine would take for a system's failure and retry."""
 
 
 @dataclass
@@ -29,10 +27,6 @@ class Truth:
         self.answered_no = []
         self.heard_no = []
 
-    def require(self, holds, promise):
-        if not holds:
-            raise Broken(promise)
-
     def edited(self, system, entity, row, name, value):
         edits = self.edits[entity, row[IDENTITY[entity]], name]
         for edit in self._showing(system, edits, name, row.get(name)):
@@ -52,13 +46,13 @@ class Truth:
         """Only the last refusal of each row is kept, so a value that comes back after another may go again."""
         row = system.name, entity, write.current.id if write.current else write.data[IDENTITY[entity]]
         earlier = [data for *of, data in self.heard_no if (*of[:2], of[2] or data[IDENTITY[of[1]]]) == row]
-        self.require(write.data not in earlier[-1:], f"good manners: refused data was sent again to {row}")
+        require(write.data not in earlier[-1:], f"good manners: refused data was sent again to {row}")
 
     def judge_twins(self, entities):
         for entity in entities:
             for system in self.systems.values():
                 twins = [key for key, n in Counter(self._keys(system, entity)).items() if n > 1]
-                self.require(not twins, f"once: {system.name} has {entity} {twins} twice")
+                require(not twins, f"once: {system.name} has {entity} {twins} twice")
 
     def judge(self, entities, journal, listed):
         self.judge_twins(entities)
@@ -76,37 +70,35 @@ class Truth:
                 elif rows:
                     self._judge_record(entity, key, rows, excused, journal)
                 else:
-                    self.require(self.deleted[key], f"no harm: {key} is gone")
+                    require(self.deleted[key], f"no harm: {key} is gone")
 
     def _judge_record(self, entity, key, rows, excused, journal):
         inactive = [name for name, row in rows.items() if row.get("active") is False]
-        self.require(self.deleted[key] or not inactive, f"no harm: {key} was deactivated in {inactive}")
+        require(self.deleted[key] or not inactive, f"no harm: {key} was deactivated in {inactive}")
         lacking = self.systems.keys() - rows.keys() - excused
         active = rows.keys() - inactive - excused
-        self.require(
-            not (active and (lacking or set(inactive) - excused)), f"agreement: {key} is only active in {active}"
-        )
-        self.require(self.deleted[key] or not lacking, f"agreement: {key} is not in {lacking}")
+        require(not (active and (lacking or set(inactive) - excused)), f"agreement: {key} is only active in {active}")
+        require(self.deleted[key] or not lacking, f"agreement: {key} is not in {lacking}")
         for name in EDITABLE:
             edits = self.edits[entity, key, name]
             shown = [(self.systems[system], row.get(name)) for system, row in rows.items() if system not in excused]
             finals = [e for e in edits if all(system.fit(name, e.value) == value for system, value in shown)]
             if self.deleted[key]:  # the whole value may have gone with its row, and a cut one be all that is left
-                self.require(len({(value or "")[:4].upper() for _, value in shown}) < 2, f"agreement: {key} {name}")
+                require(len({(value or "")[:4].upper() for _, value in shown}) < 2, f"agreement: {key} {name}")
                 continue
-            self.require(finals, f"agreement: {key} {name} is {[value for _, value in shown]}, of {edits}")
-            self.require(any(not e.replaced for e in finals), f"no lost edit: {key} {name} went back, of {edits}")
+            require(finals, f"agreement: {key} {name} is {[value for _, value in shown]}, of {edits}")
+            require(any(not e.replaced for e in finals), f"no lost edit: {key} {name} went back, of {edits}")
             lost = [e for e in edits if not (e in finals or e.excused or e.value in journal)]
-            self.require(not lost, f"no lost edit: {key} {name} lost {lost}")
+            require(not lost, f"no lost edit: {key} {name} lost {lost}")
 
     def _judge_order(self, key, rows, excused):
         first = next(iter(self.systems))
-        self.require(first in rows or excused, f"agreement: order {key} has not arrived, and is not listed")
+        require(first in rows or excused, f"agreement: order {key} has not arrived, and is not listed")
         if first in rows:
             content = {self._content(self.systems[system], row) for system, row in rows.items()}
-            self.require(len(content) == 1 or any(None in c for c in content), f"agreement: order {key} is {content}")
+            require(len(content) == 1 or any(None in c for c in content), f"agreement: order {key} is {content}")
             statuses = {row["status"] for row in rows.values()}
-            self.require(statuses == {"delivered" if key in self.delivered else "new"} or excused, f"agreement: {key}")
+            require(statuses == {"delivered" if key in self.delivered else "new"} or excused, f"agreement: {key}")
 
     def _content(self, system, order):
         products = (system.tables["product"].get(line["product"], {}).get("sku") for line in order["lines"])

@@ -1,0 +1,216 @@
+"""A story about the trade: an ERP and one or two channels, with some of stock, prices and money."""
+
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from unittest.mock import patch
+
+from syncd.model.packaged import packaged
+from tests.simulation.files import setup_of
+from tests.simulation.memory import InMemory
+from tests.simulation.story import SETTLE, Story, require
+from tests.simulation.trade import memory, real
+from tests.simulation.trade.catalogue import Catalogue
+from tests.simulation.trade.ledger import BUYERS, SKUS, TAX_NUMBERS, Entry
+from tests.simulation.trade.money import Money
+from tests.simulation.trade.operator import Operator
+from tests.simulation.trade.orders import Orders
+from tests.simulation.trade.part import Part
+from tests.simulation.trade.stock import Stock
+
+STEPS, MOST_EPISODES = 24, 2
+# What a story syncs, and how often. Few entities make a short story, and all of them meet now and then.
+PLOTS = {
+    ("order", "stock"): 24,
+    ("order", "stock", "return"): 8,
+    ("order", "payment"): 24,
+    ("order", "payment", "balance"): 10,
+    ("price",): 14,
+    ("product", "price"): 14,
+    ("product", "price", "image"): 3,
+    ("product", "customer", "price", "stock", "image", "order", "return", "payment", "balance"): 3,
+}
+_ROWS = """select other.system, other.remote_id from link own join link other
+           on other.id = own.id or other.record_id = own.record_id
+           where own.id = %(id)s and other.remote_id is not null"""
+
+
+class TradeStory(Story):
+    def __init__(self, seed, database, folder):
+        super().__init__(seed, database, folder)
+        dice = self.dice
+        [self.entities] = dice.choices(list(PLOTS), list(PLOTS.values()))
+        names = self._choose_channels()
+        self.systems = {name: self.new_system(name) for name in ("erp", *names)}
+        self.all_channels = [self.systems[name] for name in names]
+        self.skus = SKUS if "price" in self.entities else SKUS[: 2 if "stock" in self.entities else 1]
+        # What the files say.
+        self.channels = names[:1] if len(names) == 2 and dice.random() < 0.2 else names
+        self.margins, self.hold_percent, self.edited_mappings = {}, 20, set()
+        self.since, self.has_moved_since = self.now.date() - timedelta(days=5), False
+        # The people.
+        self.orders = Orders(self) if "order" in self.entities else None
+        self.stock = Stock(self) if "stock" in self.entities else None
+        self.parts = [part for part in (self.orders, self.stock) if part]
+        self.parts += [part(self) for part, of in ((Catalogue, "price"), (Money, "payment")) if of in self.entities]
+        self.operator = Operator(self)
+        self.is_in_sync = False  # the first sync has ended
+        self.started_busy = set()  # the channels whose first sync came after clerks had begun
+        self.entries = []  # what `syncd problems` showed in the last lull
+        self._habits, self._runs, self._episodes = {}, 0, 0
+
+    def new_system(self, name):
+        return memory.SYSTEMS[name](name, self)
+
+    def patches(self):
+        return [patch.object(InMemory, "story", self)]
+
+    def load_setup(self):
+        systems = {name: {"type": name, "url": f"https://{name}", "mapping": name} for name in self._in_the_files()}
+        mappings = {name: self.systems[name].mapping for name in systems}
+        for name in self.edited_mappings & mappings.keys():
+            mappings[name] = mappings[name].replace("name: name", "name: {field: name, max: 50}")
+            mappings[name] = mappings[name].replace("amount: amount", "amount: {field: amount, decimals: 4}")
+        return setup_of(self.folder, self._config(systems), mappings, memory.CONNECTORS)
+
+    def tell(self):
+        self.say(f"{', '.join(self.entities)} between the ERP and {self.channels}")
+        self._open()
+        self.start_anew()
+        if self.dice.random() < 0.85:
+            self.lull_and_check()
+        else:
+            self.started_busy |= set(self.channels)
+        joins_at = self.dice.randrange(STEPS) if len(self.channels) < len(self.all_channels) else None
+        for step in range(STEPS):
+            if step == joins_at and "shop" not in self.channels:
+                self.operator.add_or_remove_the_shop()
+            self._step()
+        self.come_to_rest()
+        self._check()
+        for part in self.parts:
+            part.judge()
+        for entry in self.problems:
+            require(self.part_for(entry.entity).explains(entry), f"problems: nothing gave cause for {entry}")
+
+    def act_in(self, system):
+        if deeds := [deed for part in self.parts for deed in part.deeds(system)]:
+            self.dice.choice(deeds)(system)
+
+    def some(self, *deeds):
+        """Each story has only some of the rarer deeds, so that those few meet each other often."""
+        for deed in deeds:
+            if deed.__name__ not in self._habits:
+                self._habits[deed.__name__] = self.dice.random() < 0.5
+        return [deed for deed in deeds if self._habits[deed.__name__]]
+
+    def any_channel(self):
+        return self.systems[self.dice.choice(self.channels)]
+
+    def part_for(self, entity):
+        return next((part for part in self.parts if entity in part.entities), None) or Part(self)
+
+    def took(self, system, sku, quantity):
+        if self.stock:
+            self.stock.took(system, sku, quantity)
+
+    def name_run(self):
+        """What syncd does from now on is a run of its own."""
+        self._runs += 1
+        for worker in self.workers:
+            worker._run = f"run{self._runs}"
+        return f"run{self._runs}"
+
+    def lull_and_check(self):
+        self.lull()
+        self._check()
+
+    @property
+    def problems(self):
+        return [entry for entry in self.entries if entry.kind != "notice"]
+
+    def _choose_channels(self):
+        if self.dice.random() < (0.7 if "stock" in self.entities else 0.25):
+            return ["field", "shop"]
+        needs_field = not {"return", "balance"}.isdisjoint(self.entities)
+        return ["field"] if needs_field or self.dice.random() < 0.5 else ["shop"]
+
+    def _open(self):
+        for name, system in self.systems.items():
+            for sku in self.skus:
+                system.add_product(sku, sku.title())
+            buyers = {BUYERS[name], *([BUYERS["shop"]] if name == "erp" and self.dice.random() < 0.7 else ())}
+            for buyer in sorted(buyers) if self.orders else ():
+                system.add_customer(buyer, vat=TAX_NUMBERS[buyer])
+        for part in self.parts:
+            part.open()
+
+    def _step(self):
+        roll = self.dice.random()
+        if roll < 0.35:
+            self.act_in(self.systems[self.dice.choice(self._in_the_files())])
+        elif roll < 0.45 and self._episodes < MOST_EPISODES:
+            self._episodes += 1
+            episodes = [episode for part in (*self.parts, self.operator) for episode in part.episodes()]
+            self.dice.choice(episodes or [self.work])()
+        else:
+            self.work()
+
+    def _check(self):
+        self.is_in_sync = True
+        with self.database.autocommit() as sql:
+            self.entries = [
+                Entry(e.system, e.entity, e.key, e.kind, e.cause, frozenset(sql.tuples(_ROWS, id=e.link)))
+                for e in self.listed()
+            ]
+        for entry in self.entries:
+            self.say(f"listed: {entry}")
+        self.operator.check_holds()
+        for hold in self.operator.holds:
+            self.say(f"held: {hold.id} {sorted(hold.keys.values())}: {hold.cause}")
+        for part in self.parts:
+            part.check()
+
+    def _in_the_files(self):
+        return ["erp", *self.channels]
+
+    def _config(self, systems):
+        everyone, hold = list(systems), {"hold": {"least": 2, "percent": self.hold_percent}}
+        outward = {"from": "erp", "to": self.channels}
+        flows = {
+            "product": {"between": everyone, **hold},
+            "customer": {"between": everyone},
+            "price": outward | hold,
+            "stock": outward | hold,
+            "image": outward,
+            "order": {"from": self.channels, "to": "erp", "since": self.since.isoformat()},
+            "return": {"from": "field", "to": "erp"},
+            "payment": {"between": everyone},
+            "balance": {"from": "erp", "to": "field", "hold": {"least": 1}},
+        }
+        for name, settings in systems.items():
+            settings["settle"] = f"{SETTLE.seconds}s"
+            settings |= {"stock_margin": self.margins[name]} if self.margins.get(name) else {}
+        return {"systems": systems, "sync": {entity: flows[entity] for entity in self.entities}}
+
+
+class RealTradeStory(TradeStory):
+    """The same people and the same verdict, with the real connectors and the simulated servers."""
+
+    @cached_property
+    def start(self):
+        """Today, since the connectors look at the real calendar."""
+        return datetime.now(UTC).replace(hour=8, minute=0, second=0, microsecond=0)
+
+    def new_system(self, name):
+        return real.SYSTEMS[name]().join(name, self)
+
+    def patches(self):
+        return real.patches(self)
+
+    def load_setup(self):
+        systems = {name: self.systems[name].settings(real.address(name)) for name in self._in_the_files()}
+        types = [settings["type"] for name, settings in systems.items() if name in self.edited_mappings]
+        mappings = {type_: (packaged("mappings") / f"{type_}.yaml").read_text() for type_ in types}
+        for type_, text in mappings.items():
+            mappings[type_] = text.replace("max: 60", "max: 59").replace("max: 255", "max: 250")
+        return setup_of(self.folder, self._config(systems), mappings)
