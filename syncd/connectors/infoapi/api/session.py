@@ -257,10 +257,9 @@ def _critical(result: Result) -> list[Status]:
 
 
 def _unverified_cause(function: Function, result: Result) -> str:
-    return (
-        f"the reply to {function.function} {result.flaw}, so it is not used (it says {result.status.name}). "
-        "Check `private_key`, and any proxy in between."
-    )
+    is_outage = result.status.kind is Kind.LATER  # a service that did not start cannot sign
+    cure = "The API service seems to be down." if is_outage else "Check `private_key`, and any proxy in between."
+    return f"the reply to {function.function} {result.flaw}, so it is not used (it says {result.status.name}). {cure}"
 
 
 def _frame(data: Any) -> Native:

@@ -39,6 +39,8 @@ def failure_of(reply: Reply, secrets: Iterable[str]) -> CallFailed:
             'and that the user is in the group "Servizi WebApi" and is not locked.'
         )
     if reply.status in (429, 503) and code != "5001":
+        if not code and reply.status == 503:  # not the ERP's own answer, so no full pool
+            return NotSent(f"the server is busy ({said}) or down. It is tried again.", reply.retry_after)
         return NotSent(
             f"the server is busy ({said}). If this lasts, see whether another program uses the same login.",
             reply.retry_after,

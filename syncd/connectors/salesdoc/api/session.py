@@ -25,6 +25,7 @@ _ABOVE_BRANCHES = frozenset(
 _TRIES = 3
 _SHORT_WAIT = 5
 _LOGINS_A_MINUTE = 10
+_LOGIN_UNANSWERED = "last login gave no token"
 _SHARED_USER = (
     "new tokens are refused at once: another program logs in as this user, and each login ends the last. "
     "Give syncd a user of its own."
@@ -83,9 +84,12 @@ class Session:
             stored: Native | None = self.gate.recall("token")
             if stored and stored != failed:  # another worker has logged in meanwhile
                 return stored
-            self._pace_logins()
+            if not self.gate.recall(_LOGIN_UNANSWERED):  # attempts during an outage are no sign of a shared user
+                self._pace_logins()
+            self.gate.remember(_LOGIN_UNANSWERED, True)
             auth = self._log_in()
             self.gate.remember("token", auth)
+            self.gate.remember(_LOGIN_UNANSWERED, False)
             return auth
 
     def _pace_logins(self) -> None:
@@ -101,11 +105,15 @@ class Session:
         try:
             answer = self._send("login", {"auth": credentials})
         except NoAnswer as silence:  # the call that needs the token has not gone out
-            raise NotSent(f"cannot log in: {silence}") from None
+            raise NotSent(str(silence)) from None
         if answer.code == BAD_TOKEN:
             raise self.gate.lock_out(
                 f"the login was refused ({self.quote(answer.message)}). "
                 "Correct `login` and `password`, and check that the user is active."
+            )
+        if (answer.code or 0) >= 500:
+            raise NotSent(
+                f"the server failed with code {answer.code} ({self.quote(answer.message)}). It is tried again."
             )
         result = as_object(answer.result)
         if not answer.ok or not result.get("token"):
