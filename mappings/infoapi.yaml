@@ -161,7 +161,7 @@ connector:
       vat_rate: pdv                        # what an order's rates are compared with; null compares nothing
       find_by:  [sifra]                    # looked up before a create, as is our reference
       flags:    [aktivan]
-      times:    [izmenjeno]
+      times:    [izmenjeno]                # the first says when a row last changed
       decimals: {pdv: 2, cena: 2, kolicina: 3}
 
   partners:

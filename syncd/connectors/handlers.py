@@ -51,6 +51,12 @@ class SeenUnits:
         return note["codes"], note["cursor"]
 
 
+def absent(ids: Iterable[str], rows: Iterable[Row]) -> list[str]:
+    """For `Page.gone`: those of the ids that have no row."""
+    present = {row.id for row in rows}
+    return [id for id in ids if id not in present]
+
+
 def codes_in(ids: Iterable[str], names: Collection[str]) -> set[str]:
     """The products' codes in ids such as "TEA 250 main". A code may hold blanks, so only a known name shows its end."""
     return {id.removesuffix(f" {name}") for id in ids for name in names if id.endswith(f" {name}")}

@@ -120,16 +120,15 @@ def test_an_outlet_that_pays_on_anothers_account_is_not_credited_twice(world):
     assert recorded(world) == [122]
 
 
-def test_another_invoice_does_not_swallow_a_deposit_and_a_corrected_one_is_listed(world):
+def test_another_invoice_does_not_swallow_a_deposit_and_a_corrected_one_follows(world):
     deposit = world.field.take_payment(OUTLET, 30, ordered(world)[0])
     world.sync()
     counter_sale = world.erp.place_order(OUTLET, {TEA: 10}, {TEA: 10})
     world.erp.invoice(counter_sale.id)
     world.erp.pay(counter_sale.id)
     world.field.set_native("payment", deposit.id, amount=3)
-    assert not world.sync()
-    assert recorded(world) == [3, 122]
-    assert [(problem.system, problem.kind) for problem in world.problems] == [("erp", "by_hand")]
+    assert world.sync()
+    assert (recorded(world), prepaid(world)) == ([3, 122], 3)
 
 
 def test_a_new_exchange_rate_reprices_no_order(world):

@@ -45,7 +45,7 @@ class Mexal(Connector[MexalSettings]):
         "stock": Can.ALL,
         "images": Can.READ,
         "credit-notes": Can.READ | Can.CREATE,
-        "payments": Can.READ | Can.CREATE,
+        "payments": Can.ALL,
         "balances": Can.READ,
     }
     offers = OFFERS

@@ -104,7 +104,9 @@ class SalesDoc(Connector[SalesDocSettings]):
         return self._handlers[resource.name].find(resource, creates) if creates else []
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return write_in_rounds(self._handlers[resource.name], resource, writes, self.settings.batch_limit)
+        handler = self._handlers[resource.name]
+        outcomes = write_in_rounds(handler, resource, writes, self.settings.batch_limit)
+        return handler.explained(writes, outcomes) if isinstance(handler, Orders) else outcomes
 
     def resume(self, resource: Resource, create: Write, row: Row) -> Outcome:
         """A document that was created as new may still be short of its status."""

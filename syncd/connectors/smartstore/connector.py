@@ -34,7 +34,7 @@ class Smartstore(Connector[SmartstoreSettings]):
     Settings = SmartstoreSettings
     resources: ClassVar[Mapping[str, Can]] = {
         **dict.fromkeys(_HANDLERS, Can.ALL),
-        **dict.fromkeys((Categories.name, Products.name, Customers.name), Can.ALL | Can.DELETE),
+        **dict.fromkeys((Categories.name, Products.name, Customers.name, "Prices"), Can.ALL | Can.DELETE),
         "Payments": Can.READ | Can.CREATE,
     }
     ignores_case = ("Sku",)

@@ -138,4 +138,4 @@ class Records(Handler):
 
     def _rows(self, resource: Resource, attachment: Attachment) -> list[Row]:
         rows = self.cells.rows(attachment, self.archive.read.table, self.needed(resource))
-        return [Row(key := str(row[self.key]), row, {self.key: key}) for row in rows]
+        return [Row(key := str(row[self.key]), row, {self.key: key}, stamp=self.cells.stamp(row)) for row in rows]

@@ -41,6 +41,7 @@ class Cells:
 
     def __init__(self, columns: Columns, encoding: Encoding) -> None:
         self._key = columns.key
+        self._stamp = columns.times[0].lower() if columns.times else ""
         self._flags = {name.lower() for name in columns.flags}
         self._dates = {name.lower() for name in columns.dates}
         self._patterns = {name.lower(): encoding.datetime for name in columns.times}
@@ -63,6 +64,11 @@ class Cells:
             self._require(row, table, () if required <= row.keys() else needed)
             rows.append(row | {name: row[name.lower()] for name in respelt} if respelt else row)
         return rows
+
+    def stamp(self, row: Native) -> str | None:
+        """The first of the `times` columns says when a row last changed."""
+        cell = row.get(self._stamp)
+        return cell if isinstance(cell, str) and _ISO_TEXT.match(cell) else None
 
     def record(self, data: Native) -> Native:
         """The server takes null for "unchanged", so a blank is spelt out."""

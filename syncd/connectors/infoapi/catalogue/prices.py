@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
-from syncd.connectors.handlers import codes_in
+from syncd.connectors.handlers import absent, codes_in
 from syncd.connectors.infoapi.api.handlers import Calls, Records
 from syncd.connectors.infoapi.api.values import cell_of
 from syncd.connectors.infoapi.catalogue.products import ItemColumnHandler, required_column
@@ -23,7 +23,9 @@ class PriceList(ItemColumnHandler):
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         for page in self._items.read(self.of_items(resource, self._column), cursor, bookmark):
-            yield Page(self._rows(page.rows), page.cursor, page.bookmark)
+            rows = self._rows(page.rows)
+            possible = [f"{item.id} {MAIN}" for item in page.rows] if cursor else []
+            yield Page(rows, page.cursor, page.bookmark, gone=absent(possible, rows))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         return self._rows(self._items.fetch(self.of_items(resource, self._column), codes_in(ids, [MAIN])))

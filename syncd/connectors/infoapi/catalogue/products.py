@@ -45,7 +45,7 @@ class ItemColumnHandler(Handler, ABC):
         return f"{text_of(write.data, self.key)} {write.data.get(self.part) or MAIN}"
 
     def row(self, item: Row, name: str, cells: Native) -> Row:
-        return Row(f"{item.id} {name}", {**item.data, **cells, self.part: name})
+        return Row(f"{item.id} {name}", {**item.data, **cells, self.part: name}, stamp=item.stamp)
 
     def of_items(self, resource: Resource, column: str) -> Resource:
         return Resource(self.archive.name, resource.fields - {self.part} | {column})

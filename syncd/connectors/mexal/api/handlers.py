@@ -10,7 +10,7 @@ from syncd.connectors.mexal.api.errors import NotFound, nothing_stored
 from syncd.connectors.mexal.api.fields import Layout
 from syncd.connectors.mexal.api.paging import Search, changed_since, where
 from syncd.connectors.mexal.api.session import SLOTS, Session, in_parallel, record_path
-from syncd.connectors.mexal.api.values import cursor_at, key_of, plain_record
+from syncd.connectors.mexal.api.values import cursor_at, key_of, plain_record, text_of
 from syncd.model.errors import Rejected, UnfitValue
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused
 from syncd.model.rows import Native, Page, Resource, Row, Write
@@ -53,7 +53,7 @@ def send_each(writes: Sequence[Write], send: Callable[[Write], Outcome]) -> list
 
 
 def coded_row(code: str, data: Native) -> Row:
-    return Row(code, data, {"codice": code})
+    return Row(code, data, {"codice": code}, stamp=text_of(data, "data_ult_mod") or None)
 
 
 class CodedHandler(Handler):

@@ -1,6 +1,7 @@
 """Categories. The API only reads them, so they are made at the ERP's screens."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from syncd.connectors.mexal.api.fields import Layout
@@ -10,6 +11,7 @@ from syncd.model.outcomes import Outcome, Refused
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
 CATEGORIES = "dati-generali/gruppi-merceologici"
+_STAMP = "data_modifica"  # a day
 
 
 class Categories(Handler):
@@ -28,11 +30,13 @@ class Categories(Handler):
 
     def _all(self, resource: Resource) -> list[Row]:
         fields = (resource.fields - {"path"}) | {"codice", "descrizione", "cod_grp_merc"}
-        records = self.search.all(CATEGORIES, fields)
+        records = self.search.all(CATEGORIES, fields | {_STAMP})
         if records:
             Layout(self.session, CATEGORIES).demand(fields.difference(*records))
         tree = {key_of(record, "codice"): {name: record.get(name) for name in fields} for record in records}
-        return [coded_row(code, data | {"path": _path(code, tree)}) for code, data in tree.items()]
+        stamps = {key_of(record, "codice"): text_of(record, _STAMP) or None for record in records}
+        rows = [coded_row(code, data | {"path": _path(code, tree)}) for code, data in tree.items()]
+        return [replace(row, stamp=stamps[row.id]) for row in rows]
 
 
 def _path(code: str, tree: Mapping[str, Native]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
-from syncd.connectors.handlers import codes_in
+from syncd.connectors.handlers import absent, codes_in
 from syncd.connectors.mexal.api.company import PriceList, with_vat, without_vat
 from syncd.connectors.mexal.api.errors import nothing_stored
 from syncd.connectors.mexal.api.handlers import Handler
@@ -33,7 +33,9 @@ class Prices(Handler):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         lists = self._articles.tables.price_lists()
         for page in self._articles.read(_PRICED, cursor, bookmark):
-            yield Page(_rows(page.rows, lists), page.cursor, page.bookmark)
+            rows = _rows(page.rows, lists)
+            possible = [f"{article.id} {name}" for article in page.rows for name in lists] if cursor else []
+            yield Page(rows, page.cursor, page.bookmark, gone=absent(possible, rows))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         lists, wanted = self._articles.tables.price_lists(), set(ids)
@@ -70,7 +72,7 @@ class Prices(Handler):
 
 def _rows(articles: Iterable[Row], lists: Mapping[str, PriceList]) -> list[Row]:
     return [
-        named_row(article.id, name, {"amount": amount})
+        named_row(article, name, {"amount": amount})
         for article in only_products(articles)
         for name, price_list in lists.items()
         if (amount := _net(article, price_list)) is not None

@@ -127,8 +127,9 @@ def description_rows(text: str) -> dict[str, str]:
     return by_line if description_of(by_line) == text else _numbered(_cut(text.replace("\n", _BREAK)))
 
 
-def named_row(code: str, name: str, data: Native) -> Row:
-    return Row(f"{code} {name}", data | {"codice": code, "name": name}, {"codice": code})
+def named_row(article: Row, name: str, data: Native) -> Row:
+    code = article.id
+    return Row(f"{code} {name}", data | {"codice": code, "name": name}, {"codice": code}, stamp=article.stamp)
 
 
 def code_and_name(write: Write) -> tuple[str, str]:

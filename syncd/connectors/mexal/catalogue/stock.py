@@ -130,7 +130,7 @@ def missing_warehouses(settings: MexalSettings, search: Search) -> list[str]:
 
 def _summed(name: str, places: list[Row]) -> Row:
     free = sum(sign * (place.data[counter] or 0) for place in places for counter, sign in _SIGNS.items())
-    return named_row(places[0].id, name, {"quantity": tidy(free), "alq_iva": places[0].data["alq_iva"]})
+    return named_row(places[0], name, {"quantity": tidy(free), "alq_iva": places[0].data["alq_iva"]})
 
 
 def _difference(write: Write, row: Row) -> Decimal | int:

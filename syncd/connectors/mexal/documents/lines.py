@@ -128,6 +128,11 @@ def cancelled(rows: Sequence[Native]) -> list[Native]:
     return [kept(row) | ({"tipo_stato_riga": "N"} if is_open(row) else {}) for row in rows]
 
 
+def reopened(rows: Sequence[Native]) -> list[Native]:
+    """For a cancelled order, whose lines are all of its article rows."""
+    return [kept(row) | ({"tipo_stato_riga": "E"} if is_line(row) else {}) for row in rows]
+
+
 def revised(
     rows: Sequence[Native], before: Sequence[Native], wanted: Sequence[Native], texts: Collection[str]
 ) -> list[Native]:

@@ -1,23 +1,16 @@
-"""Payments. An invoice's paid instalments are read, and money taken in a channel is written as a prepayment.
+"""Payments. An invoice's paid instalments are read, and money taken in a channel is written as a prepayment."""
 
-A prepayment is added to the open order's acconto_pagato, together with a text row that proves it.
-"""
-
-import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 from syncd.connectors.gate import Gate
-from syncd.connectors.mexal.api.errors import nothing_stored
-from syncd.connectors.mexal.api.handlers import Handler, send_each
+from syncd.connectors.handlers import absent
+from syncd.connectors.mexal.api.handlers import Handler
 from syncd.connectors.mexal.api.paging import Filters, number_filters, where
-from syncd.connectors.mexal.api.session import in_parallel
-from syncd.connectors.mexal.api.values import DAY, text_of, tidy, wire_number, wire_text, year_of
-from syncd.connectors.mexal.documents import lines
+from syncd.connectors.mexal.api.values import DAY, text_of, year_of
 from syncd.connectors.mexal.documents.instalments import SALES_INVOICE, Instalment, Schedule, ScheduleEntry
 from syncd.connectors.mexal.documents.lines import ROW_FIELDS
 from syncd.connectors.mexal.documents.parts import (
@@ -26,19 +19,14 @@ from syncd.connectors.mexal.documents.parts import (
     Document,
     DocumentId,
     Key,
-    as_columns,
-    marker_of,
-    rows_of,
 )
+from syncd.connectors.mexal.documents.prepayments import Prepayments, is_prepayment
 from syncd.connectors.mexal.documents.reading import OrderReader
 from syncd.connectors.mexal.documents.rows import Sale, header_fields
-from syncd.model.errors import Rejected, SyncdError
-from syncd.model.outcomes import Done, Outcome, Outdated, Refused
-from syncd.model.rows import Native, Page, Remark, Resource, Row, Write
+from syncd.model.outcomes import Outcome
+from syncd.model.rows import Page, Remark, Resource, Row, Write
 
 _PREPAID = 0  # the number of the instalment that stands for a deducted prepayment
-
-_PROOF = re.compile(r"<(SY[^<> ]+)> prepaid ([0-9]+(?:\.[0-9]+)?) on ([0-9]{8})", re.IGNORECASE)
 
 _INVOICES = Resource(MOVEMENTS, frozenset({"acconto_pagato", "total", "gross"}))
 
@@ -49,16 +37,18 @@ class Payments(Handler):
         self._reader = reader
         self._gate = gate
         self._schedule = Schedule(reader.session, reader.search)
-        self._prepayments = _Prepayments(reader, gate)
+        self._prepayments = Prepayments(reader, gate)
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         poll = self._schedule.poll(cursor)
         since = resource.since.strftime(DAY) if resource.since else ""
         recent = [entry for entry in _sales(poll.entries) if _last_day(entry) >= since]
-        yield Page(self._rows(recent, poll.entries if poll.is_whole else None), poll.cursor)
+        rows = self._rows(recent, poll.entries if poll.is_whole else None)
+        possible = [id for entry in recent for id in _possible_ids(entry)] if cursor else []
+        yield Page(rows, poll.cursor, gone=absent(possible, rows))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        instalments = {id for id in ids if not _is_prepayment(id)}
+        instalments = {id for id in ids if not is_prepayment(id)}
         entries = self._schedule.of_accounts({id.partition("+")[0] for id in instalments})
         named = {id.rpartition("/")[0] for id in instalments}
         rows = self._rows([entry for entry in _sales(entries) if entry.id in named], entries)
@@ -127,92 +117,6 @@ class Payments(Handler):
         return days
 
 
-class _Prepayments:
-    """Adds payments to open orders, and finds them again by their text rows."""
-
-    def __init__(self, reader: OrderReader, gate: Gate) -> None:
-        self._reader = reader
-        self._gate = gate
-        self._session = reader.session
-
-    def find(self, creates: Sequence[Write]) -> list[Row]:
-        return self.fetch({_prepayment_id(write) for write in creates if not _obstacle(write)})
-
-    def fetch(self, ids: Collection[str]) -> list[Row]:
-        """What has been seen once is remembered, since a text row need not survive the delivery."""
-        rows = {id: Row(id, data, incidental=True) for id in ids if (data := self._gate.recall(self._name(id)))}
-        orders = {order for id in ids if id not in rows and (order := DocumentId.parse(id.partition(" ")[0]))}
-        found = [row for row in self._proofs_for(orders) if row.id in ids and row.id not in rows]
-        self._remember(found)
-        return [*rows.values(), *found]
-
-    def write(self, writes: Sequence[Write]) -> list[Outcome]:
-        """One request for all the payments of an order."""
-        by_order = defaultdict(list)
-        for write in writes:
-            if not _obstacle(write):
-                by_order[text_of(write.data, "order")].append(write)
-        firsts = [payments[0] for payments in by_order.values()]
-        sent = send_each(firsts, lambda first: self._add(by_order[text_of(first.data, "order")]))
-        outcomes = dict(zip(by_order, sent, strict=True))
-        return [_outcome(write, outcomes.get(text_of(write.data, "order"))) for write in writes]
-
-    def _add(self, payments: Sequence[Write]) -> Outcome:
-        id = DocumentId.parse(text_of(payments[0].data, "order"))
-        order = self._read(id) if id else None
-        if not (id and order and any(map(lines.is_open, rows_of(order, lines.ROW_FIELDS)))):
-            return Refused(f"order {id.key.label if id else ''} is no longer open")
-        there = {row.id for row in _proofs(id, order)}
-        new = list(
-            {_prepayment_id(payment): payment for payment in payments if _prepayment_id(payment) not in there}.values()
-        )
-        texts = [self._text(payment) for payment in new]
-        try:
-            if new:
-                self._put(id, order, sum(map(_amount, new)), texts)
-        except Rejected:
-            if self._read(id) != order:
-                return Outdated()
-            raise
-        with suppress(SyncdError):  # the outcome matters more, and the order itself holds the proof
-            self._remember(row for text in texts if (row := _proof(id, order, text)))
-        return Done(str(id))
-
-    def _read(self, id: DocumentId) -> Native | None:
-        with nothing_stored():
-            return self._reader.whole(id)
-
-    def _text(self, payment: Write) -> str:
-        day = wire_text("date", payment.data.get("date")).replace("-", "") or self._session.now.strftime(DAY)
-        return f"<{marker_of(payment)}> prepaid {Decimal(_amount(payment)):f} on {day}"
-
-    def _put(self, id: DocumentId, order: Native, amount: Decimal | int, texts: list[str]) -> None:
-        rows = [lines.kept(row) for row in rows_of(order, lines.ROW_FIELDS)]
-        rows += [{"id_riga": 0, "tp_riga": "D", "descr_riga": text} for text in texts]
-        header = id.key._asdict() | {name: order.get(name) for name in ("cod_conto", "data_ult_mod")}
-        header["acconto_pagato"] = (order.get("acconto_pagato") or 0) + amount
-        layout = self._reader.layout
-        self._session.put(f"{ORDERS}/{id.key}", layout.encode(header) | as_columns(rows, layout.scalar), id.year)
-
-    def _proofs_for(self, orders: set[DocumentId]) -> list[Row]:
-        """Orders come first: a row that is delivered meanwhile is then among the movements."""
-        if not orders:
-            return []
-        documents = list(zip(orders, in_parallel(self._reader.whole, orders), strict=True))
-        years = self._reader.years_from(*sorted(id.year for id in orders))
-        deliveries = self._reader.movements.of_orders(years, [id.key.numero for id in orders])
-        later = [(id, delivery.id) for delivery in deliveries for id in orders if id.key == delivery.order]
-        documents += in_parallel(lambda pair: (pair[0], self._reader.movements.whole(pair[1])), later)
-        return list({row.id: row for id, document in documents for row in _proofs(id, document or {})}.values())
-
-    def _remember(self, rows: Iterable[Row]) -> None:
-        for row in rows:
-            self._gate.remember(self._name(row.id), row.data)
-
-    def _name(self, id: str) -> str:
-        return f"prepayment {self._session.settings.dataset} {id}"
-
-
 def _sales(entries: Sequence[ScheduleEntry]) -> list[ScheduleEntry]:
     return [entry for entry in entries if entry.cause == SALES_INVOICE and entry.invoice.year]
 
@@ -248,53 +152,10 @@ def _instalment_id(entry: ScheduleEntry, instalment: Instalment) -> str:
     return f"{entry.id}/{instalment.number}"
 
 
-def _is_prepayment(id: str) -> bool:
-    return " " in id
-
-
-def _proofs(order: DocumentId, document: Native) -> list[Row]:
-    texts = (text_of(row, "descr_riga") for row in rows_of(document, ["descr_riga"]))
-    return [row for text in texts if (row := _proof(order, document, text))]
-
-
-def _proof(order: DocumentId, document: Native, text: str) -> Row | None:
-    if not (found := _PROOF.search(text)):
-        return None
-    marker = found[1].upper()
-    data = {"marker": marker, "number": f"{order.key.label} prepaid", "date": found[3], "order": str(order)}
-    data |= {"cod_conto": text_of(document, "cod_conto")}
-    return Row(f"{order} {marker}", {**data, "amount": tidy(Decimal(found[2]))}, incidental=True)
-
-
-def _prepayment_id(write: Write) -> str:
-    return f"{text_of(write.data, 'order')} {marker_of(write)}"
-
-
-def _amount(write: Write) -> Decimal | int:
-    return wire_number("the amount", write.data.get("amount"))
-
-
-def _obstacle(write: Write) -> str | None:
-    """Why it cannot be a prepayment at all."""
-    if not write.data.get("order"):
-        return "it is for no order"
-    if not marker_of(write):
-        return "the mapping gives payments no `reference`"
-    return "it is a refund" if _amount(write) <= 0 else None
-
-
-def _outcome(write: Write, of_order: Outcome | None) -> Outcome:
-    if (cause := _obstacle(write)) or of_order is None:
-        return _by_hand(write, cause or "")
-    if isinstance(of_order, Refused):
-        return _by_hand(write, of_order.cause)
-    return Done(_prepayment_id(write)) if isinstance(of_order, Done) else of_order
-
-
-def _by_hand(write: Write, cause: str) -> Refused:
-    account = wire_text("cod_conto", write.data.get("cod_conto"))
-    doubt = " An earlier attempt may have reached the order, so look at its invoice first." if write.tried else ""
-    return Refused(f"{cause}, so it must be booked by hand: {_amount(write):.2f} on account {account}.{doubt}")
+def _possible_ids(entry: ScheduleEntry) -> list[str]:
+    """Any instalment may have been set back to unpaid, and the deducted prepayment taken off the invoice."""
+    last = max((instalment.number for instalment in entry.instalments), default=_PREPAID)
+    return [f"{entry.id}/{number}" for number in range(_PREPAID, last + 1)]
 
 
 def _orders_of(reader: OrderReader, entries: Sequence[ScheduleEntry]) -> dict[DocumentId, Row]:

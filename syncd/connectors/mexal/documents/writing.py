@@ -150,6 +150,8 @@ class OrderWrites:
 
     def _update(self, data: Native, current: Row) -> Outcome:
         id, left = DocumentId.of(current.data), tuple[str, ...]()
+        if current.data["status"] == "cancelled" and data.get("status") == "new":
+            return self._reopen(id, current, left=tuple(name for name in data if name != "status"))
         if current.data["status"] in ("partly_shipped", "delivered"):
             if is_redirected(data, current.data, self._drafts.account_of(current.data)):
                 left = tuple(name for name in data if name in ADDRESS)
@@ -187,6 +189,20 @@ class OrderWrites:
             raise
         if money and current.data["status"] == "partly_shipped":
             self._repriced[id] = money.own
+        return Done(current.id, current.ids, left)
+
+    def _reopen(self, id: DocumentId, current: Row, left: tuple[str, ...]) -> Outcome:
+        """Other changes follow in a write of their own, against the lines as they are once it is open."""
+        if (document := self._unchanged(id, current)) is None:
+            return Outdated()
+        header = id.key._asdict() | {name: document.get(name) for name in ("cod_conto", "data_ult_mod")}
+        rows = as_columns(lines.reopened(rows_of(document, lines.ROW_FIELDS)), self._reader.layout.scalar)
+        try:
+            self._session.put(f"{ORDERS}/{id.key}", self._reader.layout.encode(header) | rows, id.year)
+        except Rejected as refusal:
+            if self._unchanged(id, current) is None:
+                return Outdated()
+            return Refused(f"the cancelled order cannot be reopened ({refusal}). Set its rows back to E in the ERP.")
         return Done(current.id, current.ids, left)
 
     def _quote(self, header: Native, charges: Native, wanted: list[Native]) -> Totals | None:

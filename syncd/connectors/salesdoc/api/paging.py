@@ -314,7 +314,8 @@ def _row(kind: ListType, native: Native) -> Row:
     data = normalise(native)
     if not data.get("SD_id"):
         raise BadReply(f"get{kind.noun} gave a row without an SD_id. See the server's Integration log.")
-    return Row(data["SD_id"], with_added_fields(kind, data), {name: data.get(name) for name in IDS})
+    ids, stamp = {name: data.get(name) for name in IDS}, data.get("updatedAt")  # which only clients have
+    return Row(data["SD_id"], with_added_fields(kind, data), ids, stamp=str(stamp) if stamp else None)
 
 
 def _earliest(since: date | None, creates: Sequence[Write]) -> date | None:

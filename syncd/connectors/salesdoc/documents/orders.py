@@ -13,15 +13,19 @@ from syncd.connectors.salesdoc.api.paging import Lookup
 from syncd.connectors.salesdoc.api.session import Session
 from syncd.connectors.salesdoc.api.values import as_object, as_objects, id_in, whole
 from syncd.connectors.salesdoc.documents.lines import CHARGES, Charges, as_ordered, free_lines, sold_lines
+from syncd.connectors.salesdoc.documents.shortages import Shortages
 from syncd.connectors.salesdoc.documents.writing import (
     CANCELLED,
     DELIVERED,
     RETURNED,
+    advice_on_status,
     compose_order,
     compose_return,
     plan_document,
 )
 from syncd.model.entities import MAIN
+from syncd.model.errors import CallFailed
+from syncd.model.outcomes import Outcome, Refused
 from syncd.model.reference import PATTERN
 from syncd.model.rows import Native, Page, Remark, Resource, Row, Write
 from syncd.model.text import printable
@@ -41,6 +45,27 @@ class Orders(ListHandler):
         super().__init__(session, kind, writer)
         self._charges = charges
         self._currencies = currencies
+
+    def explained(self, writes: Sequence[Write], outcomes: Sequence[Outcome]) -> list[Outcome]:
+        """Says which status the server refused, and lets an order that lacks only stock wait for it."""
+        shortages = Shortages(self._session)
+        return [
+            self._explained(write, outcome, shortages) if isinstance(outcome, Refused) else outcome
+            for write, outcome in zip(writes, outcomes, strict=True)
+        ]
+
+    def _explained(self, write: Write, refusal: Refused, shortages: Shortages) -> Outcome:
+        try:
+            plan = self._plan(write)
+        except CallFailed:  # then the refusal was our own
+            return refusal
+        if not plan.requests:
+            return refusal
+        if plan.is_status_only:
+            return replace(refusal, cause=f"{refusal.cause} {advice_on_status(write)}")
+        method, sent = plan.requests[0]
+        current = write.current.data if write.current else {}
+        return shortages.judge(refusal, sent, current) if method == "setOrder" else refusal
 
     def _plan(self, write: Write) -> Plan:
         return plan_document(self._kind, write, self._compose)

@@ -5,10 +5,11 @@ in the balance alone.
 """
 
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import Any
 
 from syncd.connectors.salesdoc.api.batches import Writer
 from syncd.connectors.salesdoc.api.company import Currencies, CurrencyTable
@@ -20,16 +21,33 @@ from syncd.connectors.salesdoc.api.values import id_in, identity, present, ref, 
 from syncd.connectors.salesdoc.documents.writing import stamp_on
 from syncd.connectors.salesdoc.settings import SalesDocSettings
 from syncd.model.errors import Rejected
-from syncd.model.rows import Native, Remark, Row, Write
+from syncd.model.rows import Native, Page, Remark, Resource, Row, Write
 
 _PAYMENT, _PAYOUT = 3, 7
 _DOCUMENTS = (1, 9)  # the types that repeat an order or a return
+_MOST_RECENT = 5000  # payments whose deletion a poll notices; a sweep finds that of any other
 
 
 class Payments(ListHandler):
     def __init__(self, session: Session, writer: Writer, currencies: Currencies) -> None:
         super().__init__(session, PAYMENT, writer)
         self._currencies = currencies
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        """A deleted payment leaves no trace. But a poll goes by whole days, so it meets the latest ones again.
+
+        The cursor therefore holds their ids beside the day. In an earlier release it was only the day.
+        """
+        day, expected = (cursor["day"], set(cursor["recent"])) if isinstance(cursor, dict) else (cursor, set())
+        recent: list[str] = []
+        coming = None
+        for page in super().read(resource, day, bookmark):
+            expected -= {row.id for row in page.rows}
+            recent += [row.id for row in page.rows if page.cursor and (row.data["date"] or "") >= page.cursor]
+            coming = page.cursor and {"day": page.cursor, "recent": recent[-_MOST_RECENT:]}
+            yield replace(page, cursor=coming)
+        if expected:
+            yield Page([], coming, gone=sorted(expected))
 
     def _compose(self, write: Write) -> Native:
         settings = self._session.settings

@@ -25,6 +25,7 @@ from syncd.model.rows import Native, Write
 
 NEW, SENT, DELIVERED, RETURNED, CANCELLED = range(1, 6)
 
+_STATUS_WORDS = {NEW: "new", SENT: "sent", DELIVERED: "delivered", RETURNED: "returned", CANCELLED: "cancelled"}
 _CENT = Decimal("0.01")
 _VALUES = ("dateCreate", "comment", "consignment", "consigDate", "debtDateExp")
 _REFS = ("client", "agent", "priceType", "store", "expeditor", "trade")
@@ -67,6 +68,12 @@ def status_steps(write: Write) -> list[int]:
     if wanted is None or wanted <= now:
         return []
     return [CANCELLED] if wanted == CANCELLED else list(range(now + 1, wanted + 1))
+
+
+def advice_on_status(write: Write) -> str:
+    """For a change of status that the server has refused."""
+    now, wanted = (_STATUS_WORDS.get(status or 0, status) for status in (_status_now(write), _wanted_status(write)))
+    return f"It was to go from {now} to {wanted}, and SalesDoc may lock old documents. Set its status there by hand."
 
 
 def compose_order(write: Write, settings: SalesDocSettings, charges: Charges) -> Native:

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
 from syncd.connectors.contract import write_each
+from syncd.connectors.handlers import absent
 from syncd.connectors.smartstore.api.errors import Gone, SaveFailed
 from syncd.connectors.smartstore.api.paging import Query, id_of, stamp
 from syncd.connectors.smartstore.api.session import Api, Request
@@ -15,6 +16,8 @@ from syncd.model.errors import CallFailed
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, outcome_of
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
+STAMP = "UpdatedOnUtc"
+_WITH_STAMPS = ("Products", "Categories")  # the sets whose rows, prices and stock get a `Row.stamp`
 _OVERLAP = timedelta(minutes=2)  # a row is stamped before it is committed
 _MOST_FAILED_SAVES = 3
 _MOST_WATCHED = 200
@@ -35,7 +38,8 @@ class Handler(ABC):
         self.shop = shop
         self.resource = resource
         mapped = {*resource.fields, *filter(None, [resource.reference])}
-        self.query = Query(api, self.name, {*self.columns, *mapped} - {*self.virtual}, self.conditions)
+        stamps = [STAMP] if self.name in _WITH_STAMPS else []
+        self.query = Query(api, self.name, {*self.columns, *stamps, *mapped} - {*self.virtual}, self.conditions)
 
     def rows(self, entities: list[Native]) -> list[Row]:
         return [row_of(entity) for entity in entities]
@@ -53,6 +57,10 @@ class Handler(ABC):
     def listing(self) -> Query:
         return self.query
 
+    def possible_ids(self, entity: Native) -> list[str]:
+        """The rows that this entity may give, where that depends on its state. A poll reports the others as gone."""
+        return []
+
     def is_unfinished(self, row: Row) -> bool:
         """Whether the row is about to change without a new stamp, so that polls must ask for it by id."""
         return False
@@ -66,7 +74,9 @@ class Handler(ABC):
             coming = self._watching(coming if after else self._cursor(page.clock), rows)
             after = page.rows[-1]["Id"] if page.rows else after
             watched -= {row.id for row in rows}
-            yield Page(rows, coming, {"after": after, "cursor": coming} if page.rows else None)
+            possible = [id_ for entity in page.rows for id_ in self.possible_ids(entity)] if cursor else []
+            mark = {"after": after, "cursor": coming} if page.rows else None
+            yield Page(rows, coming, mark, gone=absent(possible, rows))
         if watched:
             rows = self.fetch(watched)
             yield Page(rows, self._watching(coming, rows))
@@ -154,7 +164,12 @@ class Handler(ABC):
 
 
 def row_of(entity: Native, **virtual: Any) -> Row:
-    return Row(str(entity["Id"]), entity | virtual, {"Id": str(entity["Id"])})
+    return Row(str(entity["Id"]), entity | virtual, {"Id": str(entity["Id"])}, stamp=stamp_of(entity))
+
+
+def stamp_of(entity: Native) -> str | None:
+    """In whole seconds, since the shop's fractions vary in length and so would not sort."""
+    return str(entity.get(STAMP) or "")[:19] or None
 
 
 def done(id_: int | str) -> Done:

@@ -78,6 +78,16 @@ class Query:
             ids += [row["Id"] for row in rows]
         return ids[:count]
 
+    def highest_id_and_count(self) -> tuple[int, int | None]:
+        """In one small request. The count is None if the shop does not give it."""
+        path = replace(self, columns=("Id",))._path({"$orderby": "Id desc", "$top": 1, "$count": "true"})
+        reply = self.api.send(request := Request("GET", path))
+        if reply.status == 400:
+            return 0, None
+        self.api.require_success(request, reply)
+        rows, total = rows_in(request, body := reply.json()), body.get("@odata.count")
+        return rows[0]["Id"] if rows else 0, total if type(total) is int else None
+
     def among(self, column: str, values: Iterable[int | str | None]) -> list[Native]:
         """The rows whose column has one of these values, oldest first."""
         return self.matching({column: values}, LARGEST_PAGE - 1)  # a full page would need another to end the list

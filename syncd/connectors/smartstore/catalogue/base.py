@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from syncd.connectors.contract import side_by_side
 from syncd.connectors.smartstore.api.batches import Result, send_all, send_one, send_plans
-from syncd.connectors.smartstore.api.handlers import Handler, done
+from syncd.connectors.smartstore.api.handlers import Handler, done, stamp_of
 from syncd.connectors.smartstore.api.paging import id_of
 from syncd.connectors.smartstore.api.session import MOST_PARTS, Request
 from syncd.connectors.smartstore.api.values import changes, fitted, without_blanks
@@ -115,7 +115,8 @@ class ProductPart(Handler):
 
     def row(self, product: Native, part: str, **values: Any) -> Row:
         named = {self.part: part} if self.part else {}
-        return Row(f"{product['Id']} {part}", product | {"product": str(product["Id"])} | named | values)
+        data = product | {"product": str(product["Id"])} | named | values
+        return Row(f"{product['Id']} {part}", data, stamp=stamp_of(product))
 
     def without_product(self, write: Write) -> Outcome:
         cause = f"its product ({write.data.get('product')}) is no longer in the shop. Restore it."

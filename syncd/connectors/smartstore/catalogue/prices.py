@@ -8,10 +8,11 @@ from decimal import Decimal
 from syncd.connectors.smartstore.api.paging import Query
 from syncd.connectors.smartstore.api.session import Request, product_patch
 from syncd.connectors.smartstore.api.values import amount, fitted, moment, rounded
-from syncd.connectors.smartstore.catalogue import taxes
-from syncd.connectors.smartstore.catalogue.base import BatchedProductPart, part_of
+from syncd.connectors.smartstore.catalogue import taxes, withdrawals
+from syncd.connectors.smartstore.catalogue.base import BatchedProductPart, part_of, product_id_of
 from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
+from syncd.model.outcomes import Done, Outcome
 from syncd.model.rows import Native, Remark, Row, Write
 
 _BUNDLE = 15  # of ProductTypeId
@@ -22,26 +23,54 @@ class Prices(BatchedProductPart):
     columns = (
         *("Price", *taxes.COLUMNS, "HasTierPrices", "LowestAttributeCombinationPrice"),
         *("SpecialPrice", "SpecialPriceStartDateTimeUtc", "SpecialPriceEndDateTimeUtc"),
-        *("ProductTypeId", "BundlePerItemPricing"),
+        *("ProductTypeId", "BundlePerItemPricing", *withdrawals.COLUMNS),
     )
     virtual = ("product", "list", "amount")
     part = "list"
     has_money = True
 
     def rows(self, entities: list[Native]) -> list[Row]:
-        tiers = self._tiers(entities)
+        tiers, withdrawn = self._tiers(entities), withdrawals.withdrawn_among(self.api, entities)
         return [
             self._row(product, name, listed, tiers[product["Id"]])
             for product in entities
             for name, holders in self._holders(product, tiers[product["Id"]]).items()
-            if (listed := _lowest(holders)) > 0
+            if (listed := _lowest(holders)) > 0 and not (name == MAIN and product["Id"] in withdrawn)
         ]
+
+    def possible_ids(self, entity: Native) -> list[str]:
+        return [f"{entity['Id']} {name}" for name in (MAIN, *self.shop.price_roles())]
 
     def products_of(self, writes: Sequence[Write]) -> dict[int, Native]:
         """Tier prices are read anew, which is why a second attempt makes no twin."""
         products = super().products_of(writes)
         tiers = self._tiers(list(products.values()) if self.api.settings.price_lists else [])
-        return {id_: p | {"holders": self._holders(p, tiers.get(id_, []))} for id_, p in products.items()}
+        withdrawn = withdrawals.withdrawn_among(self.api, products.values())
+        return {
+            id_: product | {"holders": self._holders(product, tiers.get(id_, [])), "to_clear": withdrawn.get(id_, [])}
+            for id_, product in products.items()
+        }
+
+    def write(self, writes: Sequence[Write]) -> list[Outcome]:
+        outcomes = super().write(writes)
+        stored = [outcome.id for outcome in outcomes if isinstance(outcome, Done)]
+        withdrawals.forget(self.api, [product_id_of(id_) for id_ in stored if part_of(id_) == MAIN])
+        return outcomes
+
+    def delete(self, rows: Sequence[Row]) -> list[Outcome]:
+        """Without its `main` price the product is off sale. Without a role's, that role pays the main one."""
+        writes = [Write({}, row) for row in rows]
+        found = self.products_of(writes)
+        products = {n: found[id_] for n, row in enumerate(rows) if (id_ := product_id_of(row.id)) in found}
+        plans = {n: _removal(product, part_of(rows[n].id)) for n, product in products.items()}
+        off = {n: product for n, product in products.items() if part_of(rows[n].id) == MAIN}
+        ours = {p["Id"]: [*p["to_clear"], *withdrawals.switches_to_set(p)] for p in off.values()}
+        withdrawals.begin(self.api, ours)
+        results = self.send(plans, products)
+        outcomes = [self._conclude(write, results.get(n, [])) for n, write in enumerate(writes)]
+        stored = [product["Id"] for n, product in off.items() if isinstance(outcomes[n], Done)]
+        withdrawals.confirm(self.api, {id_: ours[id_] for id_ in stored})
+        return outcomes
 
     def requests(self, write: Write, product: Native) -> list[Request]:
         name, net = part_of(self.row_id(write)), fitted(self.name, {"Price": write.data.get("amount")})["Price"]
@@ -50,11 +79,12 @@ class Prices(BatchedProductPart):
         if net <= 0:
             raise Rejected(f"a price of {net.normalize():f} would give the product away. Set one above zero.")
         holders, id_ = product["holders"][name], product["Id"]
+        back_on_sale = dict.fromkeys(product["to_clear"] if name == MAIN else (), False)
         if taxes.net_of(self.shop, product, _lowest(holders)) == net:
-            return []
+            return [product_patch(id_, back_on_sale)] if back_on_sale else []
         price = fitted(self.name, {"Price": taxes.listed_of(self.shop, product, net)})
         if name == MAIN:
-            return [product_patch(id_, price)]
+            return [product_patch(id_, price | back_on_sale)]
         if not holders:
             tier = {"ProductId": id_, "CustomerRoleId": self.shop.price_roles()[name], "StoreId": 0, "Quantity": 1}
             return [Request("POST", "TierPrices", tier | {"CalculationMethod": "Fixed"} | price, products=(id_,))]
@@ -89,6 +119,16 @@ def _lowest(holders: list[Native]) -> Decimal:
     return min((amount(row, "Price") for row in holders), default=Decimal(0))
 
 
+def _removal(product: Native, name: str) -> list[Request]:
+    id_ = product["Id"]
+    if name == MAIN:
+        switches = dict.fromkeys(withdrawals.switches_to_set(product), True)
+        return [product_patch(id_, switches)] if switches else []
+    return [
+        Request("DELETE", f"TierPrices({tier['Id']})", products=(id_,)) for tier in product["holders"].get(name, ())
+    ]
+
+
 def _above(product: Native, role_price: Decimal) -> Iterator[Remark]:
     if 0 < (own := amount(product, "Price")) < role_price:
         cause = (
@@ -103,6 +143,9 @@ def _overriders(product: Native, tiers: list[Native]) -> Iterator[Remark]:
     if product["ProductTypeId"] == _BUNDLE and product["BundlePerItemPricing"]:
         cause = "this price has no effect, since the bundle is priced by its parts (BundlePerItemPricing)."
         yield Remark("BundlePerItemPricing", cause, "notes")
+    if product["CallForPrice"]:
+        cause = "this price has no effect while the shop shows none and sells nothing (CallForPrice)."
+        yield Remark("CallForPrice", cause, "notes")
     if _is_on_offer(product):
         special = rounded(amount(product, "SpecialPrice"), 2)
         cause = f"this price has no effect while the shop has a special price of {special} (SpecialPrice)."

@@ -23,7 +23,7 @@ COLUMNS = (
 KEEP_OFF: Native = {}
 INACTIVE: Native = {"inactive": True}
 Notes = Mapping[str, Native]  # by product id: one of the two, and with "was" the quantity before an unfinished write
-_DISABLE_BUTTON, _UNPUBLISH = 1, 2  # of LowStockActivityId
+DISABLE_BUTTON, _UNPUBLISH = 1, 2  # of LowStockActivityId
 _NOTES = "products kept off sale"
 _noting = threading.Lock()  # enough, since one worker at a time reads and writes a shop's records
 
@@ -114,7 +114,7 @@ def quantity_of(product: Native) -> int | None:
 
 
 def _has_action(product: Native) -> bool:
-    return product["LowStockActivityId"] in (_DISABLE_BUTTON, _UNPUBLISH)
+    return product["LowStockActivityId"] in (DISABLE_BUTTON, _UNPUBLISH)
 
 
 def _is_low(product: Native) -> bool:

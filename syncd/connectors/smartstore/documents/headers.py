@@ -1,9 +1,11 @@
 """What orders and payments both read from an order's header: its number, dates, means of payment and status."""
 
 from abc import ABC
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
+from typing import Any
 
 from syncd.connectors.smartstore.api.errors import Forbidden
 from syncd.connectors.smartstore.api.handlers import Handler
@@ -11,7 +13,7 @@ from syncd.connectors.smartstore.api.paging import Query, stamp
 from syncd.connectors.smartstore.api.session import Api, Request
 from syncd.connectors.smartstore.api.values import amount, moment, rounded
 from syncd.model.errors import Rejected
-from syncd.model.rows import Native, Row
+from syncd.model.rows import Native, Page, Row
 
 HEADER_COLUMNS = (
     *("OrderNumber", "CustomerId", "BillingAddressId", "CreatedOnUtc", "OrderTotal", "CreditBalance"),
@@ -21,6 +23,7 @@ _CARDS, _POINTS = "GiftCardUsageHistory", "RedeemedRewardPointsEntry"
 PENDING, _PROCESSING, COMPLETE, CANCELLED = 10, 20, 30, 40
 PAID, REFUNDED, VOIDED = (30, 35), 40, 50  # 35 is paid, and refunded in part
 NEW = {"OrderStatusId": PENDING, "PaymentStatusId": 10, "ShippingStatusId": 20}
+_WATCHED_IDS = 1000
 _PAID_IN_FULL = 30
 _NO_SHIPPING = 10
 _SHIPPING = {"partly_shipped": 25, "shipped": 30, "delivered": 40}
@@ -33,6 +36,33 @@ class OrderHandler(Handler, ABC):
     name = "Orders"
     stamped = True
     has_money = True
+
+    def possible_ids(self, entity: Native) -> list[str]:
+        return [str(entity["Id"])]
+
+    def read(self, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        """A deleted order is hidden from every list, so the cursor holds the number of gaps among the ids."""
+        count = (bookmark["cursor"] or {}).get("count") if bookmark else self._count()
+        gone = self._deleted(cursor.get("count"), count) if cursor else []
+        for page in super().read(cursor, bookmark):
+            coming = page.cursor and page.cursor | {"count": count}
+            mark = page.bookmark and page.bookmark | {"cursor": coming}
+            yield Page(page.rows, coming, mark, [*page.gone, *gone])
+            gone = []
+
+    def _count(self) -> Native | None:
+        highest, total = Query(self.api, self.name).highest_id_and_count()
+        return None if total is None else {"highest": highest, "gaps": highest - total}
+
+    def _deleted(self, before: Native | None, now: Native | None) -> list[str]:
+        """Among the latest orders. A sweep finds an older one."""
+        if not (before and now) or (now["gaps"] == before["gaps"] and now["highest"] >= before["highest"]):
+            return []
+        highest = max(before["highest"], now["highest"])
+        floor = max(0, min(before["highest"], now["highest"]) - _WATCHED_IDS)
+        present = {row["Id"] for row in Query(self.api, self.name, ("Id",)).where(f"Id gt {floor}").rows()}
+        missing = (id_ for id_ in range(floor + 1, min(highest, floor + 2 * _WATCHED_IDS) + 1) if id_ not in present)
+        return [row_id for id_ in missing for row_id in self.possible_ids({"Id": id_})]
 
     def with_tenders(self, orders: list[Native]) -> list[Native]:
         """Read through the order, they need none of the permissions that their own sets do.

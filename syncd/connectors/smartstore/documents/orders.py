@@ -49,6 +49,10 @@ from syncd.model.rows import Native, Page, Row, Write
 
 _FIXED = ("date", "customer")
 _ADDRESSES = ("BillingAddressId", "ShippingAddressId")
+_NOT_REOPENED = (
+    "it is cancelled or refunded in the shop, which cannot reopen an order. Enter it there anew, or cancel it in the "
+    "other systems too."
+)
 _STILL_TO_DO = "Cancelled by syncd. Still to do:"
 
 
@@ -133,6 +137,8 @@ class Orders(OrderHandler):
     def _update(self, data: Native, current: Row) -> Outcome:
         if fixed := [name for name in _FIXED if name in data and data[name] != current.data[name]]:
             raise Rejected(f"the {fixed[0]} of an order in the shop cannot be changed by syncd. Change it there.")
+        if current.data["status"] == "cancelled" and data.get("status") not in (None, "cancelled"):
+            raise Rejected(_NOT_REOPENED)
         # Others of the batch came first, and a status set over a cancellation would reopen the order.
         if not (order := self.query.by_id([int(current.id)]).get(int(current.id))):
             raise Gone("the order has been deleted meanwhile.")

@@ -62,6 +62,9 @@ class Payments(OrderHandler):
                 rows.append(Row(id_ + _TENDERS, data, {"Id": id_ + _TENDERS}))
         return rows
 
+    def possible_ids(self, entity: Native) -> list[str]:
+        return [str(entity["Id"]), f"{entity['Id']}{_TENDERS}"]
+
     def read(self, cursor: Any, bookmark: Any) -> Iterator[Page]:
         since = self.resource.since.isoformat() if self.resource.since else ""
         for page in super().read(cursor, bookmark):
@@ -111,9 +114,11 @@ class Payments(OrderHandler):
 
 
 def _money(order: Native) -> Decimal:
-    """With wallet credit. A partial refund does not lower it, and is listed on the order."""
-    is_paid = order["PaymentStatusId"] in PAID and not is_unpaid_again(order)
-    return rounded(amount(order, "OrderTotal") + amount(order, "CreditBalance"), 2) if is_paid else Decimal(0)
+    """With wallet credit, and less what has been refunded."""
+    if order["PaymentStatusId"] not in PAID or is_unpaid_again(order):
+        return Decimal(0)
+    paid, refunded = amount(order, "OrderTotal") + amount(order, "CreditBalance"), amount(order, "RefundedAmount")
+    return rounded(max(paid - max(refunded, Decimal(0)), Decimal(0)), 2)
 
 
 def _cards_and_points(order: Native) -> Decimal:

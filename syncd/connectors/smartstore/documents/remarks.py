@@ -15,6 +15,7 @@ from syncd.model.errors import NoAnswer, Rejected, TimedOut
 from syncd.model.rows import Native, Remark
 
 _RETRY = "and run `syncd retry`."
+_ONLY_CREDIT = "If payments are synced, book only the credit: the payment itself is lowered, or is listed too."
 _CHOICE = re.compile(r'"Attributes"\s*:\s*\[\s*\{|<ProductVariantAttribute\b', re.IGNORECASE)  # as JSON, or as XML
 _BUNDLE_PART = re.compile(r"<ProductBundleItemOrderData>(.*?)</ProductBundleItemOrderData>", re.DOTALL)
 _ASKED_FOR = {0: "pending", 20: "authorised"}  # statuses of a return case
@@ -55,7 +56,9 @@ def remarks_on_money(order: Native) -> list[Remark]:
     remarks = []
     if refunded:
         cause = f"{refunded} of its {gross_of(order)} has been refunded (RefundedAmount), and syncd carries no refunds."
-        remarks.append(Remark("RefundedAmount", f"{cause} Book it by hand, {_RETRY}", "lists", about_copy=True))
+        remarks.append(
+            Remark("RefundedAmount", f"{cause} Book it by hand, {_RETRY} {_ONLY_CREDIT}", "lists", about_copy=True)
+        )
     paid = total - refunded if order["PaymentStatusId"] in PAID else Decimal(0)
     owed = {name: value for name, value in ({"money": paid} | tenders_of(order)).items() if value > 0}
     if stage_of(order) == "cancelled" and owed:
