@@ -14,8 +14,8 @@ import psycopg
 
 from syncd.daemon import servers
 from syncd.store.database import Database
+from tests.simulation.database import Lockless
 from tests.simulation.seeds import tell
-from tests.simulation.story import Lockless
 
 CHUNK = 100
 

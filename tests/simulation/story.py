@@ -12,7 +12,7 @@ from syncd.operations.pause import pause, resume
 from syncd.operations.problems import listed
 from syncd.setup.loading import Job
 from syncd.store import checkpoints
-from syncd.store.database import Database, Sql
+from tests.simulation.database import DirectSql
 
 FAULTS = ("shuffle", "short list", "no connection", "no answer", "busy", "dropped request", "late commit", "lost reply")
 SETTLE = timedelta(seconds=30)
@@ -33,18 +33,6 @@ class Crash(BaseException):
 def require(holds, promise):
     if not holds:
         raise Broken(promise)
-
-
-class Lockless(Database):
-    """Any two jobs may overlap, as when Postgres restarts and its locks are gone."""
-
-    def lock(self, *names, wait):
-        return nullcontext(names[0])
-
-    def _connect(self, autocommit=True):
-        connection = super()._connect(autocommit)
-        connection.execute("set plan_cache_mode = force_generic_plan")  # these tables stay tiny
-        return connection
 
 
 class Story(ABC):
@@ -198,7 +186,7 @@ class Story(ABC):
         self.counts["work", "jobs"] += 1
         may_crash = self.odds.get("crash in the database") and not self._nested
         try:
-            with patch.object(Sql, "run", self._crashing(Sql.run)) if may_crash else nullcontext():
+            with patch.object(DirectSql, "run", self._crashing(DirectSql.run)) if may_crash else nullcontext():
                 return self._worker.run(job)
         except Crash:
             self.say("  the worker dies")

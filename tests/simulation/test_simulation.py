@@ -4,9 +4,9 @@ import pytest
 
 from syncd.engine import read, settle
 from syncd.model.links import Link
+from tests.simulation.database import Lockless
 from tests.simulation.records.story import RecordsStory
 from tests.simulation.seeds import story_of, tell
-from tests.simulation.story import Lockless
 
 
 @pytest.fixture
