@@ -25,7 +25,7 @@ class Catalogue(Part):
         self._recent = defaultdict(list)  # by SKU, the prices since syncd last agreed with the ERP
         self._off = {}  # by SKU, whether it was "deactivated" or "deleted"
         self._restored, self._undone, self._ever_off, self._given_up = set(), set(), set(), set()
-        self._pictures = 0
+        self._images, self._shots = {}, 0
 
     def open(self):
         for place, sku in enumerate(self.story.skus):
@@ -73,15 +73,16 @@ class Catalogue(Part):
 
     def recall(self, erp):
         """The last one, which `take_all_off` leaves on sale."""
-        if (sku := self.story.skus[-1]) not in self._off and sku in self._in_erp():
+        if (sku := self.story.skus[-1]) in self._in_erp() and "product" in self.story.entities:
             self.did(erp, "recall a product", sku)
             self._take_off(sku, "deactivated")
 
     def photograph(self, erp):
         if sku := self.any(self._in_erp()):
-            self._pictures += 1
-            Image.new("L", (1, 1), self._pictures).save(file := io.BytesIO(), "PNG")
+            self._shots += 1
+            Image.new("L", (1, 1), self._shots).save(file := io.BytesIO(), "PNG")
             self.did(erp, "change an image", sku)
+            self._images[sku] = file.getvalue()
             erp.set_image(sku, file.getvalue())
 
     def misprice(self, channel):
@@ -143,7 +144,8 @@ class Catalogue(Part):
 
     def take_all_off(self):
         """All but one, which may be recalled while the hold stands."""
-        if self.story.orders or not self._agree():  # the ERP keeps a product that a document names
+        may_go = "product" in self.story.entities and not self.story.orders  # the ERP keeps what a document names
+        if not (may_go and self._agree()):
             return
         how = self.dice.choice(("deactivated", "deleted"))
         self.did(self.erp, "delete many products" if how == "deleted" else "deactivate many products")
@@ -242,7 +244,7 @@ class Catalogue(Part):
             f"prices: {sku} is at {shown} in {channel.name}, not {price}",
         )
         if "image" in self.story.entities:
-            require(channel.image(sku) == self.erp.image(sku), f"agreement: {sku} has another image in {channel.name}")
+            require(channel.image(sku) == self._images.get(sku), f"agreement: {channel.name} has another image of {sku}")
 
     def explains(self, entry):
         """A withdrawn price that a channel cannot remove, or one that a person has overruled."""

@@ -105,7 +105,7 @@ class Stock(Part):
 
     def judge(self):
         for channel, sku in self._published():
-            least, offered = self._less_margin(channel, min(self._available(sku))), channel.stock(sku)
+            least, offered = self._less_margin(channel, min(self._available(sku))), max(channel.stock(sku), 0)
             require(offered >= least, f"stock: {channel.name} offers {offered} {sku}, and there are at least {least}")
 
     def explains(self, entry):
