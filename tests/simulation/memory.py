@@ -20,10 +20,11 @@ class System:
     def __init__(self, name, story):
         self.name, self.story = name, story
         self.locks, self.stamps = story.dice.random() < 0.5, story.dice.random() < 0.6
+        self.notes_deletions = story.dice.random() < 0.5
         self.skew = timedelta(minutes=story.dice.randint(-9, 9))
         self.tables = defaultdict(dict)  # by entity and id
         self.write_count = 0
-        self._last_id, self._changes = 0, Counter()
+        self._last_id, self._changes, self._removed = 0, Counter(), []
 
     def version(self, entity):
         return self._changes[entity]
@@ -45,7 +46,13 @@ class System:
 
     def remove(self, entity, id_):
         self._changes[entity] += 1
-        self.tables[entity].pop(id_, None)
+        if self.tables[entity].pop(id_, None):
+            self._removed.append((entity, id_, self.minute()))
+
+    def gone(self, entity, since):
+        """What a poll can tell of deletions, in a system that keeps a note of them."""
+        removed = [id_ for of, id_, minute in self._removed if of == entity and minute >= since]
+        return [id_ for id_ in removed if id_ not in self.tables[entity] and self.notes_deletions]
 
     def rows(self, entity, wanted=lambda row: True):
         return [self._shown(row) for row in self.tables[entity].values() if wanted(row)]
@@ -72,8 +79,8 @@ class System:
         return Done(row.id)
 
     def _shown(self, row):
-        stamp = {"stamp": f"{row['stamp']:012}"} if self.stamps else {}
-        return Row(row["id"], deepcopy(row), incidental=row.get("incidental", False), **stamp)
+        stamp = f"{row['stamp']:012}" if self.stamps else None
+        return Row(row["id"], deepcopy(row), incidental=row.get("incidental", False), stamp=stamp)
 
 
 class Settings(SystemSettings):
@@ -107,7 +114,8 @@ class InMemory(Connector):
                 dice.shuffle(rows)
             page, offset = self._answer(rows[offset : offset + PAGE]), offset + PAGE
             ended = offset >= len(rows) or self.story.chance("short list")
-            yield Page(page, started, offset if cursor is None and not ended else None)
+            gone = system.gone(resource.name, cursor) if cursor and ended else ()
+            yield Page(page, started, offset if cursor is None and not ended else None, gone)
             if ended:
                 return
 

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from unittest.mock import patch
 
 from syncd.engine.scheduler import Engine
+from syncd.operations.audit import audit
 from syncd.operations.pause import pause, resume
 from syncd.operations.problems import listed
 from syncd.setup.loading import Job
@@ -221,6 +222,13 @@ class Story(ABC):
         with self.database.autocommit() as sql:
             errors = sql.value("select string_agg(error, ' ') from job where error like 'unexpected%'")
         require(not errors, f"a fault of syncd's own: {errors}")
+
+    def audit(self):
+        """The operator's own proof must agree with the verdict."""
+        with self.calm():
+            before, unexplained = self._writes(), audit(self.engine).unexplained
+        require(not unexplained, f"the audit: {unexplained}")
+        require(self._writes() == before, "the audit: it wrote to a system")
 
     @contextmanager
     def calm(self):

@@ -54,6 +54,7 @@ class RecordsStory(Story):
         self.come_to_rest()
         with self.calm():
             self._judge()
+            self.audit()
             if self.dice.random() < 0.05:
                 self._lose_database()
 

@@ -244,7 +244,9 @@ class Catalogue(Part):
             f"prices: {sku} is at {shown} in {channel.name}, not {price}",
         )
         if "image" in self.story.entities:
-            require(channel.image(sku) == self._images.get(sku), f"agreement: {channel.name} has another image of {sku}")
+            require(
+                channel.image(sku) == self._images.get(sku), f"agreement: {channel.name} has another image of {sku}"
+            )
 
     def explains(self, entry):
         """A withdrawn price that a channel cannot remove, or one that a person has overruled."""

@@ -250,7 +250,14 @@ class Erp(Office):
     def update(self, entity, row, write):
         if entity == "order" and row["status"] == "delivered":
             return Refused("the order has been delivered, and cannot be changed")
+        if entity == "payment" and not self._may_correct(row):
+            return Refused(f"{row['amount']:.2f} must be corrected to {write.data.get('amount') or 0:.2f} by hand.")
         return super().update(entity, row, write)
+
+    def _may_correct(self, payment):
+        """Only a prepayment, and only until an invoice takes it along."""
+        order = self.tables["order"].get(payment["order"])
+        return payment.get("incidental") and order and order["status"] != "delivered"
 
     def _book(self, data):
         order = self.tables["order"].get(data.get("order"))
@@ -418,7 +425,7 @@ class ShopConnector(InMemory):
 
 
 class ErpConnector(InMemory):
-    resources: ClassVar = _CAN | {"payment": _ONCE, "return": _ONCE, "balance": Can.READ, "image": Can.READ}
+    resources: ClassVar = _CAN | {"payment": Can.ALL, "return": _ONCE, "balance": Can.READ, "image": Can.READ}
 
     def download(self, resource, row_id):
         rows = self.fetch(resource, [row_id])

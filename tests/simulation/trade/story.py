@@ -91,6 +91,7 @@ class TradeStory(Story):
             part.judge()
         for entry in self.problems:
             require(self.part_for(entry.entity).explains(entry), f"problems: nothing gave cause for {entry}")
+        self.audit()
 
     def act_in(self, system):
         if deeds := [deed for part in self.parts for deed in part.deeds(system)]:
