@@ -478,12 +478,16 @@ class Link(Struct, eq=False):
         A parked document comes off the list only if it has a copy: an order that has gone nowhere stays on it.
         """
         for topic, problem in list(self.problems.items()):
-            if problem["kind"] == ProblemKind.REVIEW or (problem["kind"] == ProblemKind.UNSUPPORTED and has_copy):
+            is_left_to_a_person = problem["kind"] in (ProblemKind.REVIEW, ProblemKind.AUDIT)
+            if is_left_to_a_person or (problem["kind"] == ProblemKind.UNSUPPORTED and has_copy):
                 self.accept(topic)
         for name in self.unwritable or ():
             if self.problems[Topic.WRITE.about(name)]["kind"] == ProblemKind.BY_HAND:
                 self.agreed[name] = shared.get(name)
-        self.clear(Topic.BOUNCE, Topic.GAP)
+        if Topic.GAP in self.problems:  # it leaves no notice, but the audit must know that it was accepted
+            self.accept(Topic.GAP.value)
+            del self.problems[Topic.GAP]
+        self.clear(Topic.BOUNCE)
         self.refused, self.bounces, self.merge_due, self.push_at = None, 0, True, self.push_at and now
 
     def detach(self) -> None:

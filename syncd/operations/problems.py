@@ -40,7 +40,8 @@ ADVICE = {
     "gap": "Correct the total in {system}, or accept it with `{retry}`.",
     "by_hand": "Make the change in {system}, then run `{retry}`.",
     "review": "Do what it says. Then take it off the list with `{retry}`.",
-    "audit": "Run `syncd audit {entity}`, and correct what it shows. The next audit takes it off the list.",
+    "audit": "Correct it, then run `syncd audit {entity}`, which takes it off the list. "
+    "If it is a document that is right as it is, accept that with `{retry}`.",
     "waiting": "Mend what it waits for, if that is listed too or missing. It then goes by itself.",
     "notice": "Nothing, unless you want it otherwise.",
 }
