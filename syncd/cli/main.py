@@ -9,6 +9,7 @@ import typer
 
 from syncd.cli import options
 from syncd.cli.commands import (
+    audit,
     call,
     check,
     demo,
@@ -37,7 +38,7 @@ app = typer.Typer(
 )
 for command in (
     *(demo.demo, init.init, check.check, plan.plan, sync.sync, run.run),
-    *(status.status, explain.explain, problems.problems, problems.retry),
+    *(status.status, audit.audit, explain.explain, problems.problems, problems.retry),
     *(holds.holds, holds.approve, holds.reject, link.link, link.unlink, undo.undo),
     *(pause.pause, pause.resume, call.call),
     *(run.worker, run.beat, run.flower, run.web, run.health, migrate.migrate),

@@ -12,10 +12,11 @@ from pydantic import BaseModel, ConfigDict, Field
 from syncd.config.environment import expand, read_environment
 from syncd.config.files import exists
 from syncd.config.nodes import Node, read_yaml
+from syncd.config.schedule import Schedule, read_schedule
 from syncd.config.settings import Interval, parse_settings
 from syncd.model.errors import ConfigError
 
-SECTIONS = ("systems", "sync", "journal", "events")
+SECTIONS = ("systems", "sync", "audit", "journal", "events")
 
 
 class Journal(BaseModel):
@@ -46,6 +47,7 @@ class Config(Servers):
     root: Node
     journal: Journal
     events: Events
+    audit: Schedule | None = None
     secrets: frozenset[str] = frozenset()  # known once the systems' settings have been read
 
     @property
@@ -80,6 +82,7 @@ def read_config(path: Path) -> Config:
         root=root,
         journal=parse_settings(Journal, sections.get("journal", left_out), "journal"),
         events=parse_settings(Events, sections.get("events", left_out), "events"),
+        audit=read_schedule(sections.get("audit", left_out)),
     )
     for name, node in config.systems.items():
         if not re.fullmatch(r"\w[\w.-]{0,39}", name):

@@ -10,6 +10,7 @@ from celery import shared_task
 from kombu.exceptions import OperationalError
 
 from syncd.daemon import publisher
+from syncd.daemon.auditing import Auditor
 from syncd.daemon.logs import Outage
 from syncd.daemon.publisher import NotPublished
 from syncd.engine.holds import note_moves
@@ -42,6 +43,7 @@ class Runner:
         self._events = Outage("events")
         self._database = Outage("database")
         self._broker = Outage("broker")
+        self._auditor = Auditor()
 
     def poll(self, system: str) -> Counts:
         with self._reported(system=system):
@@ -68,6 +70,7 @@ class Runner:
         with self._reported():
             with self._engine().database.autocommit() as sql:
                 shared.record_heartbeat(sql, "worker")
+            self._auditor.start_if_due(self._engine())
             return {"queued": self._enqueue_due()}
 
     def _failure(self, job: Job, counts: Counts) -> TaskFailed:

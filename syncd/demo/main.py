@@ -17,7 +17,17 @@ from rich.console import Console
 from syncd.daemon.logs import configure_logs
 from syncd.daemon.supervisor import running
 from syncd.demo.context import Demo, Narrator
-from syncd.demo.scenes import at_rest, copies, edits_cross, edits_merge, field_order, first_sync, shop_order, summary
+from syncd.demo.scenes import (
+    at_rest,
+    audited,
+    copies,
+    edits_cross,
+    edits_merge,
+    field_order,
+    first_sync,
+    shop_order,
+    summary,
+)
 from syncd.demo.systems import (
     CATALOGUE,
     COMPANY,
@@ -52,7 +62,7 @@ def run_demo(console: Console, once: bool) -> None:
     narrator = Narrator(console)
     narrator.heading(f"syncd demo: a morning at {COMPANY}, an invented food distributor")
     with _started(narrator) as demo:
-        for scene in (first_sync, edits_cross, edits_merge, shop_order, field_order, at_rest, summary):
+        for scene in (first_sync, edits_cross, edits_merge, shop_order, field_order, at_rest, summary, audited):
             scene(demo)
         if not once:
             with suppress(KeyboardInterrupt):

@@ -1,6 +1,7 @@
 """The demo's scenes, in order. Each acts as a clerk would, then checks the outcome in the systems themselves."""
 
 from collections import Counter
+from contextlib import closing
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -20,6 +21,9 @@ from syncd.demo.systems import (
     Account,
     Article,
 )
+from syncd.engine.scheduler import Engine
+from syncd.operations.audit import audit
+from syncd.operations.audit.results import DayTotal
 from syncd.sandbox.clerk import Clerk, Order
 
 _SHOP_BOTTLES, _FIELD_BOTTLES = 2, 12
@@ -154,6 +158,26 @@ def summary(demo: Demo) -> None:
         for m in demo.systems
     ]
     demo.narrator.table(("", "Products", "Customers", "Orders", "API writes"), ([*map(str, row)] for row in rows))
+
+
+def audited(demo: Demo) -> None:
+    """What an operator would run to be sure. Unlike the scenes, it knows nothing of what the clerks did."""
+    demo.narrator.heading("`syncd audit` reads every system afresh")
+    with demo.narrator.waiting("Auditing"), closing(Engine(demo.setup, demo.database)) as engine:
+        result = audit(engine)
+    if result.findings or not result.ok:
+        found = [*result.unread.values(), *(f"{f.entity} {f.key}: {f.text}" for f in result.findings)]
+        raise demo.failure(f"the audit found this: {' '.join(found).rstrip('.')}")
+    titles = {system.name: system.title for system in demo.systems}
+    shown = [name for name in titles if any(name in day.systems for day in result.totals)]
+
+    def row(day: DayTotal) -> list[str]:
+        totals = (f"{day.systems[name].amount:.2f}" if name in day.systems else "-" for name in shown)
+        return [f"{day.entity}s from {titles[day.origin]}", day.day, *totals]
+
+    demo.narrator.table(("EUR", "Day", *(titles[name] for name in shown)), map(row, result.totals))
+    rows = sum(entity.rows.total() for entity in result.entities)
+    demo.narrator.verified(f"{rows} rows of {len(result.entities)} entities were compared, and nothing differs")
 
 
 def _holds_the_samples(clerk: Clerk) -> bool:

@@ -14,7 +14,15 @@ def test_the_demo_verifies_its_story_and_leaves_nothing(syncd, tmp_path, left_ru
     real = {"DATABASE_URL": "not for the demo", "BROKER_URL": "not for the demo", "SYNCD_HOME": str(tmp_path / "home")}
     done = syncd("demo", "--once", TMPDIR=str(tmp_path), **real)
     assert (done.returncode, done.stderr) == (0, "")
-    for text in ("CS_id", "SD_id", "code_1C", "OC+1+", "Flower saw", "Verified by reading the systems"):
+    for text in (
+        "CS_id",
+        "SD_id",
+        "code_1C",
+        "OC+1+",
+        "Flower saw",
+        "Verified by reading the systems",
+        "nothing differs",
+    ):
         assert text in done.stdout
     assert list(tmp_path.iterdir()) == []
     assert left_running() == []

@@ -100,7 +100,7 @@ def files_for(text):
     if "resource" in document.get("product", ()):
         mapping = (ROOT / "mappings" / "mexal.yaml").read_text()
         return {"syncd.yaml": "".join(sections.values()), "mappings/mexal.yaml": re.sub(PRODUCT, text, mapping)}
-    if not document.keys() & {"systems", "sync", "journal", "events"} or "type: almanac" in text:
+    if not document.keys() & {"systems", "sync", "audit", "journal", "events"} or "type: almanac" in text:
         return {}  # single systems, another program's file, or a connector that is not installed
     return {"syncd.yaml": text + "".join(lines for name, lines in sections.items() if name not in document)}
 

@@ -2,6 +2,7 @@
 
 Pinned elsewhere:
 - the `--json` keys of status, problems, holds, explain, undo, plan and sync: test_saved_database.py
+- those of audit: tests/stories/test_audit.py
 - the routes: tests.web.test_web.py
 - the arguments of most of the Python API: tests/connectors/test_example.py
 
@@ -46,6 +47,7 @@ COMMANDS = {
     "sync": ("", f"{CONFIG} --full --json"),
     "run": ("", f"{CONFIG} {FLOWER} --concurrency= --http-port= --http-address="),
     "status": ("", f"{CONFIG} --watch -w --json"),
+    "audit": ("[ENTITY]", f"{CONFIG} --json"),
     "explain": ("ENTITY KEY", f"{CONFIG} --system= --last= --json"),
     "problems": ("[ENTITY]", f"{CONFIG} --system= --all --json"),
     "retry": ("[ENTITY] [KEY]", f"{CONFIG} --system="),
@@ -148,7 +150,7 @@ COLUMNS = "key find_by flags dates times decimals"
 CALL = "function table lines_table params warehouse calls_per_minute"
 FILE_KEYS = {
     "syncd": [
-        *("systems sync journal events", "keep", "publish exchange"),
+        *("systems sync audit journal events", "keep", "publish exchange"),
         *("between from to owners hold deletes", "between from to since", "percent least", "deactivate delete ignore"),
     ],
     "model": [
@@ -196,7 +198,7 @@ LOG_EVENTS = """
     config.reloaded config.broken config.needs_restart config.value_cut config.encoding_guessed config.variable_unknown
     daemon.started daemon.stopping daemon.stopped part.died part.failed part.killed server.restarting server.failed
     database.away broker.away workers.away events.away database.back broker.back workers.back events.back
-    hook.taken hook.refused web.failed
+    hook.taken hook.refused web.failed audit.passed audit.not_passed audit.failed
 """
 
 EVENT_KEYS = "id kind action time run system entity key remote_id"
@@ -323,6 +325,7 @@ def test_defaults_of_the_configuration(installation):
     setup = load_setup(installation.folder / "syncd.yaml")
     config, customer = setup.config, setup.rules["customer"]
     assert (config.journal.keep, config.events.publish, config.events.exchange) == (timedelta(days=90), True, "syncd")
+    assert config.audit is None
     assert (customer.deletes, customer.hold.percent, customer.hold.least) == ("deactivate", 20, 25)
 
 

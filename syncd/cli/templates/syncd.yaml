@@ -60,6 +60,9 @@ sync:
   # payment:  {between: [erp, field, shop]}
   # balance:  {from: erp, to: field}
 
+# The daemon compares all systems afresh, and lists what differs without a known cause. Or a time such as 03:15, or off.
+audit: nightly
+
 # journal:
 #   keep: 90d                       # how long the history behind `syncd explain` and `syncd undo` is kept
 

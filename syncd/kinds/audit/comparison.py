@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import StrEnum
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from msgspec import Struct
 
@@ -106,6 +106,7 @@ class Surroundings(Protocol):
 class Comparison:
     rules: Rules
     flows: Mapping[str, Rules] = field(repr=False)
+    may_be_accepted: ClassVar[bool] = False  # whether `syncd retry` settles a finding for good
 
     @property
     def also_reads(self) -> list[str]:

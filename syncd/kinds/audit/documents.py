@@ -33,6 +33,8 @@ _LEFT = ("shipped", "delivered")  # the stages at which the goods have left
 
 
 class DocumentComparison(Comparison):
+    may_be_accepted = True  # a clerk may have changed the copy for good reason, and it cannot always be changed back
+
     def differences(self, case: Case, around: Surroundings) -> Iterator[Difference]:
         origin = self.origin_of(case)
         if origin is None or origin in case.excluded:

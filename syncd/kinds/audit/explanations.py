@@ -4,6 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from syncd.kinds.audit.comparison import Case, Difference, What
+from syncd.merge.rules import Rules
 from syncd.model.entities import SHIP
 from syncd.model.links import Link, Problem, ProblemKind, Topic
 from syncd.model.reasons import sentence
@@ -29,7 +30,7 @@ class Explanation(NamedTuple):
 UNEXPLAINED = Explanation(State.UNEXPLAINED)
 
 
-def explanation_of(difference: Difference, case: Case) -> Explanation:
+def explanation_of(difference: Difference, case: Case, rules: Rules) -> Explanation:
     links = case.group.links
     own = links.get(difference.system)
     others = [links[system] for system in difference.sources if system in links and system != difference.system]
@@ -43,7 +44,8 @@ def explanation_of(difference: Difference, case: Case) -> Explanation:
         return Explanation(State.LISTED, "The gap was accepted with `syncd retry`.")
     if own and (own.push_at or own.intent):
         return Explanation(State.ON_ITS_WAY, f"A write to {own.system} is due.")
-    if busy := next((link for link in involved if _is_at_work(link, case)), None):
+    merging = [link for link in involved if link.merge_due and _may_be_owed(difference, case, rules)]
+    if busy := next((link for link in involved if link in merging or _is_at_work(link, case)), None):
         return Explanation(State.ON_ITS_WAY, f"A change in {busy.system} is being synced.")
     if difference.awaits_documents:
         return Explanation(State.ON_ITS_WAY, "A document that bears on it is being synced.")
@@ -53,7 +55,7 @@ def explanation_of(difference: Difference, case: Case) -> Explanation:
 def is_changing(case: Case, system: str) -> bool:
     """Whether the engine has yet to take in what the system shows, or has done so only during the audit."""
     link = case.group.links.get(system)
-    is_at_work = link is not None and (_is_at_work(link, case) or link.intent is not None)
+    is_at_work = link is not None and (_is_at_work(link, case) or link.merge_due or link.intent is not None)
     return is_at_work or (system in case.polled and _is_news(case, system, None))
 
 
@@ -68,8 +70,17 @@ def _by_unread_change(difference: Difference, case: Case) -> Explanation:
 
 
 def _is_at_work(link: Link, case: Case) -> bool:
-    is_unmerged = link.staged is not None and not link.is_listed
-    return is_unmerged or link.merge_due or link.recheck or link.tick > case.began
+    is_unmerged = link.staged is not None and (link.merge_due or not link.is_listed)
+    return is_unmerged or link.recheck or link.tick > case.began
+
+
+def _may_be_owed(difference: Difference, case: Case, rules: Rules) -> bool:
+    """Whether a merge could lead to a write. `syncd retry` asks for one even where the engine sees no difference."""
+    name, shared = difference.field, case.group.record.values
+    if name is None or not rules.kind.merges_by_field:
+        return True
+    links = [link for link in case.group.links.values() if link.absent or name in link.seen]
+    return any(link.absent or link.agreed.get(name) != shared.get(name) for link in links)
 
 
 def _is_news(case: Case, system: str, field: str | None) -> bool:

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from syncd.kinds.audit.comparison import Case, Difference, Surroundings, Uncounted, What, as_stored
 from syncd.kinds.audit.records import ChildComparison
-from syncd.mapping.steps import KEEP
+from syncd.mapping.steps import KEEP, to_number
 from syncd.merge.keys import subject_key
 
 
@@ -16,7 +16,7 @@ class QuantityComparison(ChildComparison):
     @property
     def also_reads(self) -> list[str]:
         documents = self.rules.kind.deducts
-        return [documents] if documents in self.flows else []
+        return [documents] if documents and documents in self.flows else []
 
     def differences(self, case: Case, around: Surroundings) -> Iterator[Difference]:
         owner, kind = self.rules.owner, self.rules.kind
@@ -34,13 +34,13 @@ class QuantityComparison(ChildComparison):
     def _against_owner(self, case: Case, system: str, uncounted: Uncounted) -> Iterator[Difference]:
         owner, name = self.rules.owner, self.rules.entity.value_field
         line, own = self.rules.roles[system].lines[name], Decimal(case.rows[owner].values[name])
-        row, free = case.rows.get(system), own - uncounted.amount
+        row, free = case.rows.get(system), to_number(own - uncounted.amount)
         shown, due = row.values.get(name) if row else 0, as_stored(line, free)  # some systems list no zeros
         if shown == due or not line.readable:
             return
         bounds = [as_stored(line, free + sign * uncounted.leeway) for sign in (-1, 1)]
         is_within = shown is not None and KEEP not in bounds and None not in bounds and bounds[0] <= shown <= bounds[1]
-        less = f", less {uncounted.amount:f} in {self.rules.kind.deducts}s that it does not count yet"
+        less = f", less {to_number(uncounted.amount):f} in {self.rules.kind.deducts}s that it does not count yet"
         detail = f"It should be {free if due in (KEEP, None) else due:f}: {own:f} in {owner}"
         detail += less if uncounted.amount else ""
         detail += "." if due in (free, KEEP) else f", after the margin and rounding of {system}."

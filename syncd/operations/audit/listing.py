@@ -23,38 +23,43 @@ def reason_of(text: str) -> Reason:
     return Why.AUDIT_FOUND(finding=text)
 
 
-def list_findings(engine: Engine, result: Audit, unless_swept_away: bool = False) -> None:
-    """With `unless_swept_away`, what the next sweep will fetch by itself is not listed."""
-    findings = [finding for finding in result.unexplained if not (unless_swept_away and finding.awaits_sweep)]
+def list_findings(engine: Engine, result: Audit, except_what_awaits_a_sweep: bool = False) -> None:
+    """What the next sweep mends by itself is worth listing only if another audit is sure to follow."""
+    findings, standing = [], set(result.accepted)
+    for finding in result.unexplained:
+        if not (except_what_awaits_a_sweep and finding.awaits_sweep):
+            findings.append(finding)
+        elif finding.link:
+            standing.add((finding.link, _topic_for(finding)))
     for entity in result.entities:
         if entity.entity in engine.setup.rules:
-            _list(engine, entity, [f for f in findings if f.entity == entity.entity], result.accepted)
+            _list(engine, entity, [finding for finding in findings if finding.entity == entity.entity], standing)
 
 
-def _list(engine: Engine, entity: EntityResult, findings: list[Finding], accepted: Collection[tuple[int, str]]) -> None:
-    """An audit that could not read every system takes nothing off the list."""
+def _list(engine: Engine, entity: EntityResult, findings: list[Finding], standing: Collection[tuple[int, str]]) -> None:
+    """`standing` holds the links and topics to leave as they are. An incomplete audit takes nothing off the list."""
     context = engine.job_context(Job("merge", "", entity.entity))
     by_link: dict[int, list[Finding]] = defaultdict(list)
-    if unlinked := [finding for finding in findings if finding.link is None]:
-        with context.unit_of_work() as work:
-            for finding in unlinked:
-                link = _link_to_unknown_row(work, finding)
-                by_link[link.id].append(finding)
-    for finding in findings:
-        if finding.link is not None:
-            by_link[finding.link].append(finding)
-    with context.read_only() as work:
-        ids = sorted({*by_link, *(audit.links_with_findings(work.sql, entity.entity) if entity.is_complete else ())})
+    with context.unit_of_work() as work:
+        for finding in findings:
+            by_link[finding.link or _link_to_unknown_row(work, finding).id].append(finding)
+        listed = audit.links_with_findings(work.sql, entity.entity) if entity.is_complete else []
+    ids = sorted({*by_link, *listed})
     for start in range(0, len(ids), BATCH):
         with context.unit_of_work() as work:
             links = work.links(ids[start : start + BATCH])
             work.groups_of(links)  # so that the log and the journal can name them
             for link in links:
-                found = {topic_of(f.system, f.field or f.what): reason_of(f.text) for f in by_link[link.id]}
-                over = [t for t in link.problems_about(Topic.AUDIT) if t not in found and (link.id, t) not in accepted]
-                link.clear(*over if entity.is_complete else ())
-                for topic, reason in found.items():
-                    link.flag(topic, ProblemKind.AUDIT, reason)
+                if entity.is_complete:
+                    link.clear(
+                        *(topic for topic in link.problems_about(Topic.AUDIT) if (link.id, topic) not in standing)
+                    )
+                for finding in by_link[link.id]:
+                    link.flag(_topic_for(finding), ProblemKind.AUDIT, reason_of(finding.text))
+
+
+def _topic_for(finding: Finding) -> str:
+    return topic_of(finding.system, finding.field or finding.what)
 
 
 def _link_to_unknown_row(work: UnitOfWork, finding: Finding) -> Link:

@@ -123,6 +123,7 @@ class Reader:
     def _fetch(self, stream: Stream, ids: Sequence[str], polled: bool = False) -> None:
         connector, start, waits = self._connect(stream[0])[0], 0, 0
         while asked := ids[start : start + connector.batch_size]:
+            self._check_may_call(stream[0])
             try:
                 rows = connector.fetch(self.setup.resource(*stream), asked)
             except NotSent as refusal:

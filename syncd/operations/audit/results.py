@@ -46,6 +46,12 @@ class DayTotal:
     systems: dict[str, Total] = field(default_factory=dict)
     covered: Decimal = Decimal(0)  # of payments: how much the other side has in payments of its own
 
+    @property
+    def is_even(self) -> bool:
+        """Whether other systems have them too, and all show the same."""
+        figures = {(total.count, round(total.amount, 2)) for total in self.systems.values()}
+        return len(self.systems) > 1 and len(figures) == 1
+
     def add(self, share: Share) -> None:
         self.covered += share.covered
         for system, amount in share.amounts.items():

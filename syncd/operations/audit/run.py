@@ -1,6 +1,6 @@
 """Runs an audit, one entity after another: read, compare, and explain."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -44,7 +44,7 @@ class _EntityAudit:
     def __init__(self, reader: Reader, comparison: Comparison, result: Audit, progress: Progress) -> None:
         self._reader, self._comparison, self._result, self._progress = reader, comparison, result, progress
         self._rules, self._name = comparison.rules, comparison.rules.entity.name
-        self._own = EntityResult(self._name)
+        self._own = EntityResult(self._name, Counter(dict.fromkeys(reader.systems_of(self._name), 0)))
         self._totals: dict[tuple[str, str], DayTotal] = {}
 
     def run(self) -> None:
@@ -94,7 +94,7 @@ class _EntityAudit:
 
     def _explain(self, difference: Difference, case: Case) -> Explanation:
         """Nothing is matched with a system, or created there, until it has been read for the first time."""
-        explanation = explanation_of(difference, case)
+        explanation = explanation_of(difference, case, self._rules)
         if explanation.state != State.UNEXPLAINED or (difference.system in case.rows and case.group.record.id):
             return explanation
         awaited = self._reader.setup.prerequisites[self._name]
@@ -106,7 +106,8 @@ class _EntityAudit:
         """No sync removes a double, so it is unexplained until it is listed."""
         for system in self._reader.systems_of(self._name):
             for difference, cases in self._doubles_in(system):
-                listed = (e for case in cases if (e := explanation_of(difference, case)).state == State.LISTED)
+                explanations = (explanation_of(difference, case, self._rules) for case in cases)
+                listed = (explanation for explanation in explanations if explanation.state == State.LISTED)
                 known = next((case for case in cases if case.group.links), cases[0])
                 self._note(difference, known, next(listed, UNEXPLAINED), Batch(self._reader, self._name, [known], {}))
 
@@ -123,7 +124,7 @@ class _EntityAudit:
 
     def _note(self, difference: Difference, case: Case, explanation: Explanation, batch: Batch) -> None:
         link = _link_for(difference, case)
-        if explanation.state == State.UNEXPLAINED and link:
+        if link and link.accepted and self._comparison.may_be_accepted:
             topic = topic_of(difference.system, difference.field or difference.what)
             if link.is_accepted(topic, reason_of(text_of(difference))):
                 explanation = Explanation(State.LISTED, "It was accepted with `syncd retry`.")
@@ -137,7 +138,9 @@ class _EntityAudit:
             *(difference.what, difference.field, difference.values, text_of(difference)),
             *(explanation.state, explanation.why),
         )
-        self._result.findings.append(replace(finding, link=link and link.id, awaits_sweep=explanation.awaits_sweep))
+        self._result.findings.append(
+            replace(finding, link=link.id if link else None, awaits_sweep=explanation.awaits_sweep)
+        )
 
     def _key_of(self, case: Case, batch: Batch) -> str:
         kind = self._rules.kind

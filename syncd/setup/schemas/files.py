@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from syncd.config.nodes import read_yaml
+from syncd.config.schedule import SCHEDULE
 from syncd.config.syncd_yaml import SECTIONS, Events, Journal
 from syncd.connectors.contract import Connector
 from syncd.connectors.infoapi import InfoApi
@@ -91,6 +92,7 @@ def configuration_schema(model: Mapping[str, Entity], connectors: Mapping[str, t
     sections = {
         "systems": shapes.table_of(_system(connectors)),
         "sync": shapes.model_names(flows, any_flow, entity_hints(model), plurals=True),
+        "audit": {"type": ["string", "boolean", "null"], "pattern": f"^({SCHEDULE})$", "examples": ["nightly", "off"]},
         "journal": shapes.settings(Journal, hints("journal")),
         "events": shapes.settings(Events, hints("events")),
     }

@@ -3,6 +3,7 @@
 sections:
   systems: The systems, each under a name of your choice.
   sync: What is synced, and between which systems.
+  audit: When the daemon compares all systems afresh. Nightly, a time such as 03:15, an interval such as 12h, or off.
   journal: The history of changes, which `explain` and `undo` read.
   events: The messages that tell other programs what syncd did.
 
