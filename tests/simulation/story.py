@@ -168,6 +168,8 @@ class Story(ABC):
                 self.run(job)
             return
         changed = self._changed_streams()
+        if not changed and self.dice.random() < 0.8:  # a read that finds nothing teaches little
+            return
         stream = self.dice.choice(changed if changed and self.dice.random() < 0.9 else self.setup.streams)
         self._request([stream], sweep=self.dice.random() < 0.3)
         if self.dice.random() < 0.7:
@@ -215,7 +217,7 @@ class Story(ABC):
     def come_to_rest(self):
         self.recover()
         self.lull()
-        if self.dice.random() < 0.2:
+        if self.dice.random() < 0.1:
             before = self._writes()
             self.lull(everything=True)
             require(self._writes() == before, "rest: it writes though nothing has changed")

@@ -10,7 +10,7 @@ from tests.simulation.records.systems import MODEL, Connector, System
 from tests.simulation.records.truth import EDITABLE, Truth
 from tests.simulation.story import SETTLE, Story, require
 
-STEPS = 25
+LENGTHS = (12, 12, 25)  # in steps
 
 
 class RecordsStory(Story):
@@ -49,7 +49,7 @@ class RecordsStory(Story):
             self.clerks.act(self._any_system())
         if self.dice.random() < 0.7:  # else the trouble starts during the first sync
             self.lull()
-        for _ in range(STEPS * (2 if "order" in self.entities else 1)):
+        for _ in range(self.dice.choice(LENGTHS) * (2 if "order" in self.entities else 1)):
             self._step()
         self.come_to_rest()
         with self.calm():

@@ -83,18 +83,18 @@ class Operator:
             story.channels.remove("shop")
             self._held = {key: state for key, state in self._held.items() if key[0] != "shop"}
             story.reload()
-        elif not story.is_in_sync:
-            story.lull_and_check()
         else:
-            self.add_the_shop()
+            self._add_the_shop()
 
-    def add_the_shop(self):
+    def _add_the_shop(self):
         story = self.story
+        if not story.is_in_sync:
+            story.lull_and_check()
         story.did("add a system", "shop")
         story.channels.append("shop")
         story.started_busy.add("shop")
         story.reload()
-        if self.dice.random() < 0.5:
+        if self.dice.random() < 0.5:  # it does not answer yet
             story.fail("shop")
             for _ in range(2):
                 story.act_in(self.dice.choice([story.systems["erp"], story.systems["field"]]))

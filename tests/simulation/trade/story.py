@@ -17,7 +17,7 @@ from tests.simulation.trade.orders import Orders
 from tests.simulation.trade.part import Part
 from tests.simulation.trade.stock import Stock
 
-STEPS, MOST_EPISODES = 24, 2
+LENGTHS = ((8, 1), (8, 1), (14, 1), (28, 2))  # steps, and episodes among them. Most are short, for the soak's sake
 # What a story syncs, and how often. Few entities make a short story, and all of them meet now and then.
 PLOTS = {
     ("order", "stock"): 24,
@@ -56,7 +56,7 @@ class TradeStory(Story):
         self.is_in_sync = False  # the first sync has ended
         self.started_busy = set()  # the channels whose first sync came after clerks had begun
         self.entries = []  # what `syncd problems` showed in the last lull
-        self._habits, self._runs, self._episodes = {}, 0, 0
+        self._habits, self._runs = {}, 0
 
     def new_system(self, name):
         return memory.SYSTEMS[name](name, self)
@@ -80,11 +80,8 @@ class TradeStory(Story):
             self.lull_and_check()
         else:
             self.started_busy |= set(self.channels)
-        joins_at = self.dice.randrange(STEPS) if len(self.channels) < len(self.all_channels) else None
-        for step in range(STEPS):
-            if step == joins_at and "shop" not in self.channels:
-                self.operator.add_or_remove_the_shop()
-            self._step()
+        for step in self._plan():
+            step()
         self.come_to_rest()
         self._check()
         for part in self.parts:
@@ -145,16 +142,21 @@ class TradeStory(Story):
         for part in self.parts:
             part.open()
 
+    def _plan(self):
+        steps, episodes = self.dice.choice(LENGTHS)
+        plan = [self._step] * steps + [self._episode] * episodes
+        plan += [self.operator.add_or_remove_the_shop] * (len(self.channels) < len(self.all_channels))
+        return self.dice.sample(plan, len(plan))
+
     def _step(self):
-        roll = self.dice.random()
-        if roll < 0.35:
+        if self.dice.random() < 0.5:
             self.act_in(self.systems[self.dice.choice(self._in_the_files())])
-        elif roll < 0.45 and self._episodes < MOST_EPISODES:
-            self._episodes += 1
-            episodes = [episode for part in (*self.parts, self.operator) for episode in part.episodes()]
-            self.dice.choice(episodes or [self.work])()
         else:
             self.work()
+
+    def _episode(self):
+        episodes = [episode for part in (*self.parts, self.operator) for episode in part.episodes()]
+        self.dice.choice(episodes or [self.work])()
 
     def _check(self):
         self.is_in_sync = True
