@@ -106,7 +106,8 @@ def test_the_recorded_orders(world, version):
             assert rows["SHIP"][1] == ("22" if taxed and number != 11 else EXEMPT), number
         total = {28: D("44.36"), 36: D("36.87"), 37: D("31.80")}.get(number, recorded["charged"])
         assert abs(erp.gross(copy.id) - total) <= CENT, number
-        assert prepaid(erp, copy) == (recorded["charged"] if real["PaidDateUtc"] else 0), number
+        kept = recorded["charged"] - D(str(real["RefundedAmount"]))
+        assert prepaid(erp, copy) == (kept if real["PaidDateUtc"] else 0), number
 
 
 RATES = {f"P{number}": rate for number, rate in enumerate([22, 22, 22, 10, 10, 4, 4])}
