@@ -157,8 +157,8 @@ def test_orders_and_money(trading):
     assert world.sync()
 
     world.field.edit_payment(world.field.payments[1].id, 122)
-    world.erp.delete_order(world.erp.orders[1].id)
-    assert {("payment", "field", "amount"), ("order", "erp", "missing")} <= found(world)
+    world.field.delete_order(order.id)
+    assert {("payment", "field", "amount"), ("order", "field", "missing")} <= found(world)
 
 
 def test_stock_and_a_system_that_does_not_answer(trading):
@@ -179,11 +179,11 @@ def test_stock_and_a_system_that_does_not_answer(trading):
     assert "It should be 39: 50 in erp, less 10 in orders that it does not count yet, after the margin" in printed
     assert "it is missing in erp" in printed
 
-    world.erp.answer_next(Response(500), times=float("inf"))
+    world.erp.answer_next(Response(500), when=lambda request: True, times=float("inf"))
     report = command(world, "audit", "--json", status=3)
     assert (report["ok"], [entry["system"] for entry in report["unread"]]) == (False, ["erp"])
     assert {problem.entity for problem in world.problems} == {"stock", "order"}
-    world.field.answer_next(Response(500), times=float("inf"))
+    world.field.answer_next(Response(500), when=lambda request: True, times=float("inf"))
     assert "could not be read" in command(world, "audit", "product", status=1)
 
 
