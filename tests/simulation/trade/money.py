@@ -9,6 +9,7 @@ from tests.simulation.trade.part import Part
 
 UNIT = Decimal("1.37")  # an agent takes 1, 2, 4... times this, so that a sum tells which payments are in it
 PART_REFUND = Decimal("55.55")
+_WHEN_PAID = ("with the order", "with the order", "after the invoice", "by bank")
 
 
 class Money(Part):
@@ -39,7 +40,8 @@ class Money(Part):
         return [self.pay_online] * 2 + self.story.some(self.refund)
 
     def episodes(self):
-        return [self.see_an_order_through] * 2 + self.story.some(self.book_by_hand, self.move_since)
+        always = [self.see_an_order_through, self.pay_in_cash_and_by_bank, *[self.pay_and_take_back] * 3]
+        return always + [self.book_by_hand, self.move_since] * 2 * bool(self._old) + self.story.some(self.move_since)
 
     # The clerks.
 
@@ -87,17 +89,37 @@ class Money(Part):
             sale.deeds.append(("erp", "unpaid"))
 
     def see_an_order_through(self):
-        """From the order towards the paid invoice, as far as the dice say, with time for syncd in between."""
+        """From the order towards the paid invoice, as far as the dice say. Money comes before or after the invoice."""
         story, channel = self.story, self.story.any_channel()
         if not (sale := self.orders.order(channel)):
             return
-        if self.dice.random() < 0.6:
-            (self.collect if channel is self.field else self.pay_online)(channel, sale)
+        pay, when = self.collect if channel is self.field else self.pay_online, self.dice.choice(_WHEN_PAID)
+        if when == "with the order":
+            pay(channel, sale)
         story.lull_and_check()
-        if self.orders.status(self.erp, sale) == "new" and self.dice.random() < 0.7:
+        if self.orders.status(self.erp, sale) == "new" and (when != "with the order" or self.dice.random() < 0.5):
             self.orders.invoice(self.erp, sale)
-            if self.dice.random() < 0.7:
+            if when == "after the invoice" and self.orders.is_live(channel, sale):
+                pay(channel, sale)
+            if self.dice.random() < 0.8:
                 self.pay_instalment(self.erp, sale)
+
+    def pay_and_take_back(self):
+        self.see_an_order_through()
+        self.story.lull_and_check()
+        channel = self.story.any_channel()
+        deeds = [(self.delete_payment if channel is self.field else self.refund, channel)] * 3
+        deeds += [(self.unpay_instalment, self.erp)] * 2
+        deeds += [(deed, where) for deed in (self.orders.cancel, self.orders.delete) for where in (self.erp, channel)]
+        for deed, system in self.dice.sample(deeds, 2):
+            deed(system)
+
+    def pay_in_cash_and_by_bank(self):
+        if "field" in self.story.channels:
+            self.take_cash(self.field)
+        self.see_an_order_through()
+        if self.dice.random() < 0.7:
+            self.book_by_hand()
 
     def book_by_hand(self):
         """The office books what syncd lists: as part of its order's paid instalment, or else on account."""
@@ -110,7 +132,11 @@ class Money(Part):
                 payment.is_booked = self.story.operator.mark_booked(f"{payment.system}:{payment.id}", instalments)
 
     def move_since(self):
+        """Past the old payment, if there is one, which the office then books."""
+        self.story.lull_and_check()
         self.story.operator.move_since()
+        if self._old and not self._old.sale.is_paid:
+            self.pay_instalment(self.erp, self._old.sale)
 
     def _take(self, field, amount, sale):
         taken = field.take_payment(BUYERS["field"], amount, sale and sale.id)

@@ -27,6 +27,9 @@ class Orders(Part):
             deeds += [self.take_goods_back, self.move_return] * ("return" in self.story.entities)
         return deeds
 
+    def episodes(self):
+        return self.story.some(self.correct_an_order) if "field" in self.story.channels else []
+
     # The clerks.
 
     def order(self, system, sku=None, quantity=None):
@@ -74,6 +77,14 @@ class Orders(Part):
         if sale := self._any_open(system):
             self._note(system, sale, "deleted", "delete an order")
             system.delete_order(self.row(system, sale).id)
+
+    def correct_an_order(self):
+        """An agent cancels it, reopens it and delivers. Syncd may look after each step."""
+        field = self.story.systems["field"]
+        for deed in (self.order, self.cancel, self.cancel_and_reopen, self.deliver):
+            deed(field)
+            if self.dice.random() < 0.4:
+                self.story.lull_and_check()
 
     def take_goods_back(self, field):
         if self._prices:
