@@ -18,6 +18,7 @@ class Resource:
     reference: str | None = None  # the field that holds our reference
     since: date | None = None  # documents dated earlier need not be read
     options: Mapping[str, Any] = field(default_factory=dict)  # the entity's `options`, for the connector to interpret
+    afresh: bool = False  # for an audit: ask the system even for what the connector has noted, if it can still tell
 
 
 @dataclass(frozen=True)
