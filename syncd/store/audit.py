@@ -17,7 +17,7 @@ def records_after(sql: Sql, entity: str, last_id: int, limit: int) -> list[int]:
 
 def records_at(sql: Sql, system: str, entity: str, remote_ids: Collection[str]) -> dict[str, int]:
     """By remote id. A replaced row, or one that was set aside, goes on meaning the record that it had."""
-    select = """select remote_id, coalesce(record_id, aside_from, 0), joined_into
+    select = """select remote_id, coalesce(r.id, aside_from, 0), joined_into
                  from link left join shared_record r on r.id = record_id
                  where system = %(system)s and link.entity = %(entity)s and remote_id = any(%(ids)s::text[])"""
     statement = f"{select} and absent = 'replaced' union all {select} and {CURRENT}"

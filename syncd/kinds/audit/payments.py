@@ -21,6 +21,13 @@ class PaymentComparison(DocumentComparison):
     def totalled(self) -> str | None:
         return _AMOUNT
 
+    def origin_of(self, case: Case) -> str | None:
+        """One from before `since` is read only because an instalment may cover it."""
+        origin, since = super().origin_of(case), self.rules.since
+        day = case.rows[origin].values.get("date") if origin in case.rows else None
+        is_earlier = since is not None and day is not None and day < since.isoformat()
+        return None if is_earlier and not case.group.is_copied else origin
+
     def is_due(self, case: Case, origin: str, system: str, around: Surroundings) -> bool:
         if not super().is_due(case, origin, system, around):
             return False

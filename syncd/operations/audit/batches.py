@@ -11,7 +11,7 @@ from syncd.kinds.audit.explanations import is_changing
 from syncd.model.links import Link
 from syncd.model.records import Cover, Group, Record
 from syncd.operations.audit.reading import Reader, fresh_row
-from syncd.store import audit, deductions
+from syncd.store import audit, deductions, reports
 from syncd.store.scratch import Kept, Stream
 
 BATCH = 500  # records
@@ -57,7 +57,8 @@ def cases_at(reader: Reader, comparison: Comparison, stream: Stream, remote_ids:
     system, entity = stream
     with reader.context.read_only() as work:
         links = work.links_at(system, entity, remote_ids)
-        groups = work.groups_of(list(links.values()))
+        records = reports.records(work.sql, [link.record_id for link in links.values() if link.record_id])
+        groups = work.groups_of([link for link in links.values() if link.record_id in records])
     matched = {case.group: case for case in cases_of(reader, comparison, list(dict.fromkeys(groups.values())))}
     kept, cases = reader.rows(stream, remote_ids), []
     unread = {other for other, of in reader.unread if of == entity}

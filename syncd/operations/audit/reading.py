@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from syncd.connectors.contract import Connector
@@ -13,7 +14,7 @@ from syncd.merge.keys import REFERENCE
 from syncd.merge.reading import interpret
 from syncd.model import wire
 from syncd.model.errors import CallFailed, LockedOut, NotSent, SyncdError
-from syncd.model.rows import Row
+from syncd.model.rows import Resource, Row
 from syncd.operations.audit.results import Progress
 from syncd.setup.loading import Job
 from syncd.setup.versions import moved_systems
@@ -105,7 +106,7 @@ class Reader:
 
     def _read_pages(self, stream: Stream, cursor: Any) -> None:
         """After a wait it goes on from the last bookmark."""
-        connector, resource = self._connect(stream[0])[0], self.setup.resource(*stream)
+        connector, resource = self._connect(stream[0])[0], self._resource(stream)
         bookmark, waits = None, 0
         while True:
             try:
@@ -125,7 +126,7 @@ class Reader:
         while asked := ids[start : start + connector.batch_size]:
             self._check_may_call(stream[0])
             try:
-                rows = connector.fetch(self.setup.resource(*stream), asked)
+                rows = connector.fetch(self._resource(stream), asked)
             except NotSent as refusal:
                 self._wait(refusal, waits := waits + 1)
                 continue
@@ -177,6 +178,9 @@ class Reader:
         while (left := end - time.monotonic()) > 0:
             self.check_not_stopping()
             time.sleep(min(left, 0.5))
+
+    def _resource(self, stream: Stream) -> Resource:
+        return replace(self.setup.resource(*stream), afresh=True)
 
     def _connect(self, name: str) -> tuple[Connector[Any], _Gate]:
         if name not in self._connectors:
