@@ -1,6 +1,7 @@
 """How each connector shows what was taken back, and what it takes back itself."""
 
 from contextlib import closing
+from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 
@@ -203,6 +204,14 @@ def test_a_prepayment_that_has_gone_with_a_delivery_is_left_to_a_clerk(world, pr
         world.erp.deliver(order, {"TEA": 1})
         assert "50.00 on account 501.00001 is now 30.00, but order" in payments.write({"amount": 30}, row).cause
         assert (payments.fetch(row.id), world.erp.prepaid(order)) == ([row], 70)
+
+
+def test_an_audit_reads_a_prepayment_from_its_order(world, prepaid):
+    payments, order, row = prepaid
+    payments.resource = replace(payments.resource, afresh=True)
+    assert payments.fetch(row.id) == [row]
+    world.erp.set_native("ordini-clienti", order, acconto_pagato=10)
+    assert [each.data["amount"] for each in payments.fetch(row.id)] == [10]
 
 
 def test_a_cancelled_order_is_reopened_or_refused_in_plain_words(world, stream):

@@ -52,7 +52,10 @@ class Payments(Handler):
         entries = self._schedule.of_accounts({id.partition("+")[0] for id in instalments})
         named = {id.rpartition("/")[0] for id in instalments}
         rows = self._rows([entry for entry in _sales(entries) if entry.id in named], entries)
-        return [row for row in rows if row.id in instalments] + self._prepayments.fetch(set(ids) - instalments)
+        prepayments = self._prepayments.fetch(set(ids) - instalments)
+        if resource.afresh:
+            prepayments = self._prepayments.as_held(prepayments)
+        return [row for row in rows if row.id in instalments] + prepayments
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
         return self._prepayments.find(creates)

@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 
 from syncd.connectors.contract import write_each
@@ -53,6 +54,17 @@ class Prepayments:
         self._remember(row for id, row in found.items() if id not in known)
         return list(({id: Row(id, data, incidental=True) for id, data in known.items()} | found).values())
 
+    def as_held(self, rows: Sequence[Row]) -> list[Row]:
+        """For an audit: the amounts that the orders hold now. After a delivery, only the remembered one is known."""
+        by_order = defaultdict(list)
+        for row in rows:
+            if id := _order_of(row.id):
+                by_order[id].append(row)
+        amounts: dict[str, Decimal | int] = {}
+        for id, order in zip(by_order, in_parallel(self._undelivered, by_order), strict=True):
+            amounts |= _shares(id, order, by_order[id]) if order else {}
+        return [replace(row, data=row.data | {"amount": amounts.get(row.id, row.data["amount"])}) for row in rows]
+
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
         """Corrections go one at a time, since two may concern one order."""
         created = iter(self._create([write for write in writes if not write.current]))
@@ -96,7 +108,8 @@ class Prepayments:
 
     def _undelivered(self, id: DocumentId) -> Native | None:
         """The order, open or cancelled, unless a delivery may have taken its prepayment along."""
-        order = self._read(id)
+        if not (order := self._read(id)):
+            return None
         with nothing_stored():
             deliveries = self._reader.movements.of_orders(self._reader.years_from(id.year), [id.key.numero])
         is_its_own = (d.order == id.key and year_of(d.order_date or "") in (0, id.year) for d in deliveries)
@@ -185,6 +198,19 @@ def _order_of(id: str) -> DocumentId | None:
 def _proofs(order: DocumentId, document: Native) -> list[Row]:
     texts = (text_of(row, "descr_riga") for row in rows_of(document, ["descr_riga"]))
     return [row for text in texts if (row := _proof(order, document, text))]
+
+
+def _shares(id: DocumentId, order: Native, remembered: Sequence[Row]) -> dict[str, Decimal | int]:
+    """Shares acconto_pagato out among the prepayments, oldest first. One that is proven twice counts twice."""
+    claims: dict[str, Decimal | int] = defaultdict(int)
+    for proof in _proofs(id, order):
+        claims[proof.id] += proof.data["amount"]
+    claims |= {row.id: row.data["amount"] for row in remembered if row.id not in claims}
+    left, shares = order.get("acconto_pagato") or 0, {}
+    for payment, claim in claims.items():
+        shares[payment] = min(claim, left)
+        left -= shares[payment]
+    return shares
 
 
 def _proof(order: DocumentId, document: Native, text: str) -> Row | None:
