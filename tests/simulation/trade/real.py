@@ -41,6 +41,9 @@ class Served:
             return len(self.customers)
         return self.products if entity == "product" else self._touches
 
+    def add_customer(self, name, vat):
+        return super().add_customer(name, vat=vat, email=f"{name.lower()}@shop.example")
+
     def row_id(self, order_id):
         return order_id
 
@@ -125,9 +128,6 @@ class Field(Served, salesdoc.SalesDoc):
 
 
 class Shop(Served, smartstore.Smartstore):
-    def add_customer(self, name, vat):
-        return super().add_customer(name, vat=vat, email=f"{name.lower()}@shop.example")
-
     def image(self, sku):
         return self.main_image(sku)
 
