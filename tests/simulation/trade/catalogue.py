@@ -40,8 +40,8 @@ class Catalogue(Part):
         return deeds + [self.photograph] * 2 * ("image" in self.story.entities)
 
     def episodes(self):
-        episodes = (self.bad_import, self.withdraw_all, self.seasonal_sale, self.restore_backup, self.take_all_off)
-        return self.story.some(*episodes, self.undo)
+        episodes = [self.bad_import, self.withdraw_all, self.seasonal_sale, self.restore_backup, self.undo]
+        return episodes + [self.take_all_off] * 4 * ("product" in self.story.entities and not self.story.orders)
 
     # The clerks.
 
@@ -143,9 +143,8 @@ class Catalogue(Part):
         self.story.operator.follow_up()
 
     def take_all_off(self):
-        """All but one, which may be recalled while the hold stands."""
-        may_go = "product" in self.story.entities and not self.story.orders  # the ERP keeps what a document names
-        if not (may_go and self._agree()):
+        """All but one, which may be recalled while the hold stands. Not with orders: the ERP keeps what they name."""
+        if not self._agree():
             return
         how = self.dice.choice(("deactivated", "deleted"))
         self.did(self.erp, "delete many products" if how == "deleted" else "deactivate many products")

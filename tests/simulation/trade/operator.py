@@ -26,7 +26,7 @@ class Operator:
 
     def follow_up(self):
         """What a person may do next while a hold stands."""
-        self.dice.choice((self.decide, self.decide, self.edit_files))()
+        self.decide() if self.dice.random() < 0.6 else self.edit_files("erp")
 
     def interrupt(self):
         if self.story.is_all_reachable:
@@ -53,10 +53,10 @@ class Operator:
             self.rejected |= set() if approved else {(hold.entity, key) for key in hold.keys.values()}
         self._shown, self._held = {}, {}
 
-    def edit_files(self):
+    def edit_files(self, name=None):
         story = self.story
         edit = self.dice.choice(["hold", "mapping", *["stock_margin"] * 2 * bool(story.stock)])
-        name = self.dice.choice(list(story.setup.systems))
+        name = name or self.dice.choice(list(story.setup.systems))
         story.did("edit a mapping line" if edit == "mapping" else f"edit {edit}", name)
         if edit == "hold":
             story.hold_percent = 50 - story.hold_percent

@@ -28,7 +28,8 @@ class Orders(Part):
         return deeds
 
     def episodes(self):
-        return self.story.some(self.correct_an_order) if "field" in self.story.channels else []
+        episodes = self.story.some(self.correct_an_order) if "field" in self.story.channels else []
+        return episodes + [self.return_and_cancel] * 2 * ("return" in self.story.entities)
 
     # The clerks.
 
@@ -93,6 +94,11 @@ class Orders(Part):
             placed = field.place_return(BUYERS["field"], {sku: 1}, {sku: price}, status)
             self.returns.append(Sale("field", placed.id, sku, 1, price, [("field", status)]))
             self.did(field, "return", f"{self.returns[-1]}, {status}")
+
+    def return_and_cancel(self):
+        self.take_goods_back(field := self.story.systems["field"])
+        self.story.lull_and_check()
+        self.move_return(field)
 
     def move_return(self, field):
         if back := self.any(back for back in self.returns if not back.was("cancelled")):

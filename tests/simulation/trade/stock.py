@@ -30,7 +30,7 @@ class Stock(Part):
         return self.story.some(self.sell_out, self.miscount)
 
     def episodes(self):
-        return self.story.some(self.sell_in_an_outage, self.hold_zeroed_stock, self.sell_out_and_sync)
+        return [self.sell_in_an_outage, self.hold_zeroed_stock, self.sell_out_and_sync]
 
     # The clerks.
 

@@ -146,7 +146,10 @@ class TradeStory(Story):
         steps, episodes = self.dice.choice(LENGTHS)
         plan = [self._step] * steps + [self._episode] * episodes
         plan += [self.operator.add_or_remove_the_shop] * (len(self.channels) < len(self.all_channels))
-        return self.dice.sample(plan, len(plan))
+        self.dice.shuffle(plan)
+        if self.dice.random() < 0.4:  # most episodes about prices need a start at which nothing is amiss yet
+            plan.insert(0, plan.pop(plan.index(self._episode)))
+        return plan
 
     def _step(self):
         if self.dice.random() < 0.5:
