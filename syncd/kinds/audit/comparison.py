@@ -63,6 +63,7 @@ class Difference:
     field: str | None = None
     detail: str = ""  # how the right value is worked out, where no system shows it
     awaits_documents: bool = False  # documents that are on their way account for it
+    related: Sequence[Link] = ()  # links of other records, whose problems explain it too
 
 
 @dataclass
@@ -120,6 +121,10 @@ class Comparison:
 
     def differences(self, case: Case, around: Surroundings) -> Iterable[Difference]:
         raise NotImplementedError
+
+    def differences_across(self) -> Iterable[tuple[Case, Difference]]:
+        """Those that only show between several records, once `differences` has been given all of them."""
+        return ()
 
     def share(self, case: Case, around: Surroundings) -> Share | None:
         return None

@@ -34,11 +34,11 @@ def explanation_of(difference: Difference, case: Case, rules: Rules) -> Explanat
     links = case.group.links
     own = links.get(difference.system)
     others = [links[system] for system in difference.sources if system in links and system != difference.system]
-    involved = [own, *others] if own else others
+    involved = [*([own] if own else []), *others, *difference.related]
     for link in involved:
         if link.is_held:
             return Explanation(State.LISTED, f"A change in {link.system} is held. See `syncd holds`.")
-        if problem := _problem_about(difference, link):
+        if problem := _problem_about(difference, link, rules):
             return Explanation(State.LISTED, f"{link.system}: {sentence(problem['reason'])}")
     if own and Topic.GAP in (own.accepted or ()) and difference.field in _MONEY:
         return Explanation(State.LISTED, "The gap was accepted with `syncd retry`.")
@@ -96,14 +96,16 @@ def _is_news(case: Case, system: str, field: str | None) -> bool:
     return any(row.values.get(name) != link.latest.get(name) for name in names)
 
 
-def _problem_about(difference: Difference, link: Link) -> Problem | None:
+def _problem_about(difference: Difference, link: Link, rules: Rules) -> Problem | None:
     """A problem with a product's barcode does not explain its name, nor does one system's refusal another's value."""
     for topic, problem in link.problems.items():
         about, _, field = topic.partition(" ")
-        is_remark = about == Topic.REMARK and problem["kind"] == ProblemKind.NOTICE
-        if about == Topic.AUDIT or (is_remark and not link.is_accepted(topic, problem["reason"])):
+        is_notice = problem["kind"] == ProblemKind.NOTICE and not link.is_accepted(topic, problem["reason"])
+        needs_a_person = about == Topic.REMARK or (about == Topic.ABSENT and rules.kind.belongs_to_origin)
+        if about == Topic.AUDIT or (is_notice and needs_a_person):
             continue
-        if about in _ABOUT_ITS_OWN_ROW and link.system != difference.system:
+        is_joint = difference.what == What.DOUBLED or bool(difference.related)
+        if about in _ABOUT_ITS_OWN_ROW and link.system != difference.system and not is_joint:
             continue
         if difference.what != What.DIFFERS or _bears_on(about, field, problem, difference.field or ""):
             return problem

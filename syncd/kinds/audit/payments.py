@@ -4,19 +4,49 @@ An agent collects 50, and the invoice of 122 is later marked paid. The agent's s
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from decimal import Decimal
+from typing import Any
 
-from syncd.kinds.audit.comparison import NOTHING, Case, Share, Surroundings, Uncounted
+from syncd.kinds.audit.comparison import NOTHING, Case, Difference, Share, Surroundings, Uncounted, What
 from syncd.kinds.audit.documents import CENT, DocumentComparison
 from syncd.kinds.audit.explanations import is_changing
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
+from syncd.model.entities import Values
+from syncd.model.links import Absent
 
 _AMOUNT = "amount"
+_BOOKED_WITHIN = timedelta(days=90)
 
 
+@dataclass
 class PaymentComparison(DocumentComparison):
+    _uncovered: list[tuple[Case, str, Values]] = field(default_factory=list)  # channels' payments, with their origins
+    _settled: set[int] = field(default_factory=set)  # the orders that are paid in full in the books
+    _sent: dict[tuple[Any, ...], tuple[str, str]] = field(default_factory=dict)  # the id and day of instalments' copies
+
+    def differences(self, case: Case, around: Surroundings) -> Iterator[Difference]:
+        yield from super().differences(case, around)
+        origin = super().origin_of(case)
+        if origin is not None and origin not in case.excluded:
+            yield from self._hollow_covers(case, origin, around)
+        if origin is not None and origin in case.rows:
+            self._note_for_later(case, origin, around)
+
+    def differences_across(self) -> Iterator[tuple[Case, Difference]]:
+        """Money that is credited twice: the channel has its own payment, and was sent the instalment that books it."""
+        for case, system, payment in self._uncovered:
+            for_order = self._sent.get((system, payment["order"])) if payment["order"] in self._settled else None
+            alike = self._sent.get((system, payment["customer"], payment[_AMOUNT]))
+            is_booked_late = (
+                alike is not None and not payment["order"] and self._is_booked_after_since(payment, alike[1])
+            )
+            if twin := for_order or (alike if is_booked_late else None):
+                ids, detail = [case.rows[system].id, twin[0]], f"the same {payment[_AMOUNT]:.2f}"
+                yield case, Difference(What.DOUBLED, system, {system: ids}, list(self.rules.roles), detail=detail)
+
     @property
     def totalled(self) -> str | None:
         return _AMOUNT
@@ -67,6 +97,43 @@ class PaymentComparison(DocumentComparison):
         leeway = max(abs(amount), abs(Decimal(remembered.get(_AMOUNT) or 0))) if is_changing(case, origin) else NOTHING
         if unbooked or leeway:
             yield subject_key(self._account_holder(customer_id, around)), Uncounted(unbooked, leeway)
+
+    def _hollow_covers(self, case: Case, origin: str, around: Surroundings) -> Iterator[Difference]:
+        """Another record stands for some of its money, and it has since been deleted or lowered."""
+        own_id = case.group.record.id
+        covers = [cover for cover in around.covers(own_id) if cover.instalment_id]
+        row, link = case.rows.get(origin), case.group.links.get(origin)
+        amount, covered = row.values.get(_AMOUNT) if row else NOTHING, sum(cover.amount for cover in covers)
+        if not covers or amount is None or covered < amount + CENT or (link and link.absent == Absent.FILTERED):
+            return
+        others = [around.group(c.payment_id if c.instalment_id == own_id else c.instalment_id) for c in covers]
+        standing = [k for other in others if (k := other.links.get(other.record.origin or "")) and k.exists]
+        if standing:
+            values = {origin: row and amount, standing[0].system: covered}
+            detail = f"The latter is in {standing[0].remote_id}, which was taken to be the same money."
+            related = [link for other in others for link in other.links.values()]
+            yield Difference(What.DIFFERS, origin, values, list(self.rules.roles), _AMOUNT, detail, related=related)
+
+    def _note_for_later(self, case: Case, origin: str, around: Surroundings) -> None:
+        payment = {name: self.shared(case, origin, name, around) for name in ("order", "customer", "date", _AMOUNT)}
+        if origin != self.rules.books:
+            if (payment[_AMOUNT] or 0) > 0 and not around.covers(case.group.record.id):
+                self._uncovered.append((case, origin, payment))
+            return
+        if payment["order"] and case.rows[origin].values.get("settles"):
+            self._settled.add(payment["order"])
+        for system, copy in case.rows.items():
+            if system != origin:
+                sent = copy.id, payment["date"] or ""
+                self._sent[system, payment["order"]] = sent
+                self._sent[system, payment["customer"], copy.values.get(_AMOUNT)] = sent
+
+    def _is_booked_after_since(self, payment: Values, booked: str) -> bool:
+        """Later payments need no such guess, since syncd lists each until it is booked."""
+        if not (self.rules.since and payment["date"] and booked):
+            return False
+        taken = date.fromisoformat(payment["date"])
+        return taken < self.rules.since and taken <= date.fromisoformat(booked) <= taken + _BOOKED_WITHIN
 
     def _account_holder(self, customer_id: int, around: Surroundings) -> int:
         """An outlet's money counts toward the account that stands in for it."""

@@ -55,6 +55,8 @@ class _EntityAudit:
         if not self._is_unread(*others):
             for batch in batches_of(reader, self._comparison, uncounted):
                 self._compare(batch)
+            for case, difference in self._comparison.differences_across():
+                self._note(difference, case, self._explain(difference, case), Batch(reader, self._name, [case], {}))
             self._find_doubles()
         self._own.is_complete = not self._is_unread(*others, self._name)
         self._result.totals += [self._totals[key] for key in sorted(self._totals)]
