@@ -14,6 +14,7 @@ import structlog
 from syncd.config.settings import SystemSettings
 from syncd.connectors.contract import Connector
 from syncd.engine.deductions import restate
+from syncd.engine.joining import Progress
 from syncd.merge.rules import Rules
 from syncd.model.errors import SyncdError
 from syncd.model.links import Link, ProblemKind
@@ -45,7 +46,7 @@ class JobContext:
     is_current: Callable[[Sql], bool]
     versions: Versions
     counts: Counter[str] = field(default_factory=Counter)
-    _unswept: set[tuple[str, str]] | None = None
+    _progress: Progress | None = None
     _asked_in: UnitOfWork | None = None
     _began: float = field(default_factory=time.monotonic)
 
@@ -100,20 +101,27 @@ class JobContext:
         with self.database.autocommit() as sql:
             return sql.next_tick()
 
+    def progress(self, work: UnitOfWork) -> Progress:
+        if self._progress is None or (self._progress.unswept and work is not self._asked_in):  # what is read stays so
+            self._progress, self._asked_in = Progress(self.setup, checkpoints.progress(work.sql)), work
+        return self._progress
+
     def unswept(self, work: UnitOfWork) -> set[tuple[str, str]]:
         """The systems and entities whose first full read has not ended."""
-        if self._unswept is None or (self._unswept and work is not self._asked_in):  # once none are, that stays so
-            self._unswept, self._asked_in = set(self.setup.streams) - checkpoints.swept(work.sql), work
-        return self._unswept
+        return self.progress(work).unswept
+
+    def joining(self, work: UnitOfWork) -> set[str]:
+        """The systems whose rows of this entity are not matched yet, and in which none is created."""
+        return self.progress(work).joining(self.job.entity)
 
     def is_ready(self, work: UnitOfWork) -> bool:
-        """Nothing is matched or created before every system's rows are known."""
-        return self.setup.prerequisites[self.job.entity].isdisjoint(entity for _, entity in self.unswept(work))
+        return self.job.system not in self.joining(work)
 
     def is_last_to_be_read(self, work: UnitOfWork) -> bool:
-        """Whether all rows that this job's could match are known, but for its own."""
-        others = self.unswept(work) - {(self.job.system, self.job.entity)}
-        return self.setup.prerequisites[self.job.entity].isdisjoint(entity for _, entity in others)
+        """Whether all rows that this job's could match are known, but for its own, and none can be copied too soon."""
+        progress, stream = self.progress(work), (self.job.system, self.job.entity)
+        all_or_none = len(progress.joining(self.job.entity)) in (0, len(self.rules.roles))
+        return all_or_none and not progress.joining(self.job.entity, but_for=stream)
 
     def beside(self, system: str, entity: str) -> "JobContext":
         """For a look at another entity, on which this job's writes depend."""

@@ -3,18 +3,19 @@
 from collections.abc import Collection
 from decimal import Decimal
 
-from syncd.kinds.payments import NOTHING, unbooked
+from syncd.kinds.payments import NOTHING, is_earlier, unbooked
 from syncd.kinds.quantities import uncounted
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
-from syncd.model.entities import Values
-from syncd.model.links import Link
+from syncd.model.entities import STATUS, Values
+from syncd.model.links import Absent, Link
 from syncd.model.records import Group, PendingDeduction
 from syncd.setup.loading import Setup
 from syncd.store import deductions
 from syncd.store.unit_of_work import UnitOfWork
 
 Open = dict[tuple[str, int], Decimal]  # by subject and document
+EARLIER = "earlier"  # the part of an account that no balance is lowered by: payments from before `since`
 
 
 def restate(setup: Setup, work: UnitOfWork, entity: str) -> None:
@@ -33,12 +34,13 @@ def restate(setup: Setup, work: UnitOfWork, entity: str) -> None:
         before = old.get((subject, id_), PendingDeduction(entity, subject, id_, NOTHING, NOTHING, False))
         amount = open_.get((subject, id_), NOTHING)
         in_flight = _is_in_flight(groups.get(id_), stock)
+        is_exact = not published or subject.endswith(EARLIER) or _is_unknown_to_owner(groups.get(id_), stock, before)
         after = PendingDeduction(
-            entity, subject, id_, amount, max(amount, before.deducted) if published else amount, in_flight
+            entity, subject, id_, amount, amount if is_exact else max(amount, before.deducted), in_flight
         )
         if after != before:
             changed.append(after)
-        if after.open < before.open or (before.in_flight and not in_flight):
+        if after.deducted > after.open < before.open or (before.in_flight and not in_flight):
             outdated.add(subject)
     deductions.save(work.sql, changed)
     if published and changed:
@@ -51,6 +53,17 @@ def _reconsider(work: UnitOfWork, published: Rules, subjects: set[str], outdated
         if link.system == published.owner and link.exists and not outdated.isdisjoint(link.keys):
             link.take_staged()  # it may be from before the change
             link.read_again(after=work.tick)
+
+
+def _is_unknown_to_owner(group: Group | None, stock: Rules | None, before: PendingDeduction) -> bool:
+    """An order that was never sent, and is cancelled or cut, needs no new reading: no reading has counted it."""
+    origin = group.links.get(group.record.origin or "") if group else None
+    if not (group and stock and origin) or before.in_flight or before.deducted != before.open:
+        return False
+    copy = group.links.get(stock.owner)
+    is_unsent = copy is None or not (copy.remote_id or copy.intent or copy.maybe_stored or copy.absent)
+    is_known = origin.absent in (None, Absent.DELETED) and origin.latest.get(STATUS) not in ("shipped", "delivered")
+    return is_unsent and is_known
 
 
 def _is_in_flight(group: Group | None, stock: Rules | None) -> bool:
@@ -84,18 +97,21 @@ def _orders(work: UnitOfWork, groups: Collection[Group], stock: Rules, orders: R
 def _payments(work: UnitOfWork, groups: Collection[Group], rules: Rules) -> Open:
     covers = deductions.covers_of(work.sql, [group.record.id for group in groups])
     amounts = {group: amount for group in groups if (amount := unbooked(group, covers, rules))}
-    return {(subject, group.record.id): amounts[group] for group, subject in accounts_of(work, amounts, rules).items()}
+    return {
+        (subject_key(account, EARLIER if is_earlier(group, rules) else None), group.record.id): amounts[group]
+        for group, account in accounts_of(work, amounts, rules).items()
+    }
 
 
-def accounts_of(work: UnitOfWork, payments: Collection[Group], rules: Rules) -> dict[Group, str]:
-    """The subject that each payment counts toward: the customer that holds its account in the books."""
+def accounts_of(work: UnitOfWork, payments: Collection[Group], rules: Rules) -> dict[Group, int]:
+    """The record that each payment counts toward: the customer that holds its account in the books."""
     paying = {group: id_ for group in payments if (id_ := group.record.values.get("customer"))}
     customers = work.groups(set(paying.values()))
     books, entity = rules.books or "", rules.entity.fields["customer"].ref
     stand_ins = {id_: k.stand_in for id_, group in customers.items() if (k := group.links.get(books)) and k.stand_in}
     holders = work.links_at(books, entity, stand_ins.values())
     accounts = {id_: holders[held_by].record_id for id_, held_by in stand_ins.items() if held_by in holders}
-    return {group: subject_key(accounts.get(id_) or customers[id_].record.id) for group, id_ in paying.items()}
+    return {group: accounts.get(id_) or customers[id_].record.id for group, id_ in paying.items()}
 
 
 def _lines(link: Link) -> list[Values]:

@@ -13,9 +13,9 @@ from syncd.store.unit_of_work import UnitOfWork
 _MOST_HOLDERS = 100
 
 
-def join(work: UnitOfWork, links: Collection[Link], rules: Rules) -> list[Group]:
+def join(work: UnitOfWork, links: Collection[Link], rules: Rules, joining: Collection[str]) -> list[Group]:
     """Matches these links, and whichever share a key with them. Returns the groups that they are in now."""
-    groups, ignored = _neighbourhood(work, links, rules)
+    groups, ignored = _neighbourhood(work, links, rules, joining)
     clusters = match(groups, rules, ignored)
     return [group for cluster in clusters if (group := _unite(work, cluster, rules))]
 
@@ -26,13 +26,15 @@ def placeholders(work: UnitOfWork, keys: set[str], rules: Rules) -> set[str]:
     return indexes.keys_held(work.sql, rules.entity.name, weak, by_more_than=_MOST_HOLDERS)
 
 
-def _neighbourhood(work: UnitOfWork, links: Collection[Link], rules: Rules) -> tuple[list[Group], set[str]]:
+def _neighbourhood(
+    work: UnitOfWork, links: Collection[Link], rules: Rules, joining: Collection[str]
+) -> tuple[list[Group], set[str]]:
     """A link without a record stands in a group of its own, whose record has no id yet."""
     groups: list[Group] = []
     met: set[Link] = set()
     asked: set[str] = set()
     ignored: set[str] = set()
-    while new := [link for link in links if link not in met]:
+    while new := [link for link in links if link not in met and (link.record_id or link.system not in joining)]:
         found = list(dict.fromkeys(work.groups_of(new).values()))
         found += [
             Group(Record(0, k.entity), {k.system: k}) for k in new if k.record_id is None and k.staged is not None

@@ -1,7 +1,10 @@
 """Decides, for each link that is due, whether there is anything to send, and lists what stands in the way."""
 
+from datetime import timedelta
+
 from syncd.engine import holds, payments, quantities, vat
 from syncd.engine.context import JobContext
+from syncd.engine.reconcile import review
 from syncd.engine.references import Outgoing
 from syncd.kinds import destinations
 from syncd.merge import owed
@@ -14,11 +17,17 @@ from syncd.model.links import Intent, Link, ProblemKind, Topic
 from syncd.model.records import Group
 from syncd.store.unit_of_work import UnitOfWork
 
+_WHILE_IN_DOUBT = timedelta(minutes=1)
 _DELETION = Intent(values={}, expected={}, files=[], data={}, reference=None, digest="delete", delete=True)
 
 
-def prepare(context: JobContext, work: UnitOfWork, links: list[Link], twins: Twins | None = None) -> dict[Link, Intent]:
-    """The links that have something to send stay due; the rest are not looked at again until something changes."""
+def prepare(
+    context: JobContext, work: UnitOfWork, links: list[Link], twins: Twins | None = None, in_doubt: bool = False
+) -> dict[Link, Intent]:
+    """The links that have something to send stay due; the rest are not looked at again until something changes.
+
+    `in_doubt` says that documents which bear on a quantity could not be polled just now.
+    """
     rules, kind = context.rules, context.rules.kind
     groups = work.groups_of(links)
     lookup = Outgoing(work, groups.values(), context.job.system, context.setup.rules, kind.creates_what_it_names)
@@ -30,14 +39,17 @@ def prepare(context: JobContext, work: UnitOfWork, links: list[Link], twins: Twi
         if link.remote_id is None and (amounts.get(link) == 0 or not _is_wanted(group, link, rules, lookup)):
             work.drop(link)
             continue
-        is_ready = group not in unsure and _may_be_sent(group, link, rules)  # else it is due again after a read
-        overrides = converter.to_gross(group, link) if is_ready else None
+        overrides = converter.to_gross(group, link) if _may_be_sent(group, link, rules) else None
         if overrides is not None and link in amounts:
-            overrides = {"amount": amounts[link]}
-        if overrides is not None and (intent := _intent(group, link, rules, lookup, twins, overrides)):
+            overrides = None if amounts[link] is None else {"amount": amounts[link]}
+        intent = None if overrides is None else _intent(group, link, rules, lookup, twins, overrides)
+        if intent and (not (in_doubt or group in unsure) or kind.is_safe_in_doubt(link, intent)):
             intents[link] = intent
-        else:
+        elif intent and group not in unsure:
+            link.schedule_push(work.now + _WHILE_IN_DOUBT)
+        else:  # what is unsure is due again after the owner's next read
             link.rest()
+            review(work, group, rules)
     return holds.without_retyped(context, work, intents, groups) if kind.belongs_to_origin else intents
 
 
@@ -49,7 +61,7 @@ def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool
 
 
 def _may_be_sent(group: Group, link: Link, rules: Rules) -> bool:
-    if link.absent or link.is_held or link.staged is not None or link.is_unheeded:
+    if link.absent or link.is_frozen or link.staged is not None or link.is_unheeded:
         return False
     return link.remote_id is not None or owed.is_ready_to_create(group, rules)
 

@@ -58,13 +58,14 @@ def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Writ
     creates = [_write(link, intent, {}) for link, intent in planned.items() if not link.remote_id]
     rows = context.connector.fetch(context.resource, asked) if asked else []
     readings = interpret_all(context, [*(context.connector.find(context.resource, creates) if creates else []), *rows])
-    if not _poll_documents_first(context, planned):
+    in_doubt = not _poll_documents_first(context, planned)
+    if quantities.put_off(context, planned):
         return {}
     with context.unit_of_work() as work:
         take_in(context, work, readings, began, asked)
         merge_around(context, work, planned)
         links = [link for link in work.links([link.id for link in planned]) if _is_current(link, readings)]
-        intents = prepare(context, work, links, twins_of(context, work, links, readings))
+        intents = prepare(context, work, links, twins_of(context, work, links, readings), in_doubt)
         subjects = work.groups({id_ for k in intents if (id_ := context.rules.kind.subject_of(work.values_of(k)))})
         writes = {}
         for link, intent in intents.items():
@@ -86,15 +87,25 @@ def merge_around(context: JobContext, work: UnitOfWork, planned: Collection[Link
 def _poll_documents_first(context: JobContext, planned: Collection[Link]) -> bool:
     """Polls the orders just before stock is written, or a sale made since the last poll would be undone.
 
-    Returns whether to go on with the write.
+    Returns whether all of them could be. Stock may fall without.
     """
+    kind, is_complete = context.rules.kind, True
     has_deductions = partial(quantities.has_deductions, context, planned)
-    for system, entity in context.rules.kind.read_before_push(context.job.system, context.setup.rules, has_deductions):
+    for system, entity in kind.read_before_push(context.job.system, context.setup.rules, has_deductions):
         beside = context.beside(system, entity)
-        catch_up(beside)
+        is_optional = kind.is_ever_sent_in_doubt
+        try:
+            if is_optional and quantities.is_failing(beside):
+                is_complete = False
+            else:
+                catch_up(beside)
+        except CallFailed:
+            if not is_optional:
+                raise
+            is_complete = False
         while merge_staged(beside):
             pass
-    return not quantities.put_off(context, planned)
+    return is_complete
 
 
 def _is_current(link: Link, readings: dict[str, Reading]) -> bool:

@@ -4,13 +4,17 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 
+from msgspec.structs import replace
+
+from syncd.engine import children
 from syncd.engine.context import JobContext
-from syncd.engine.holds import raise_or_clear_hold
+from syncd.engine.holds import judge
 from syncd.engine.pages import interpret_all, news_in, slice_of
 from syncd.engine.reconcile import BATCH, merge_at_once, reconcile
 from syncd.kinds import destinations
 from syncd.merge.reading import Reading, is_news, mark_absent, stage
 from syncd.model.errors import BadReply, NotSent, Rejected
+from syncd.model.holds import Harm
 from syncd.model.links import Absent, Link
 from syncd.model.rows import Page
 from syncd.store import checkpoints
@@ -25,7 +29,7 @@ _UNTIL_SWEPT = timedelta(minutes=1)
 def read(context: JobContext) -> None:
     """One slice: the rows that are wanted by id, then a poll or a sweep, and last whether to raise a hold."""
     if _recheck(context):
-        raise_or_clear_hold(context)  # now, because the next read may be a long one
+        judge(context, catch_up)  # now, because the next read may be a long one
     if checkpoint := _begin(context):
         try:
             _read(context, checkpoint)
@@ -33,7 +37,7 @@ def read(context: JobContext) -> None:
             with context.database.autocommit() as sql:  # the bookmark may be what the system objects to
                 checkpoints.change(sql, checkpoint, bookmark=None)
             raise
-    raise_or_clear_hold(context)
+    judge(context, catch_up)
 
 
 def catch_up(context: JobContext) -> None:
@@ -43,14 +47,26 @@ def catch_up(context: JobContext) -> None:
     began = context.begin_read()
     for page in context.connector.read(context.resource, cursor):
         _take_news(context, news_in(context, page), began, BATCH, lambda: None)
+        _miss(context, page)
+    while _recheck(context):
+        pass
 
 
 def take_in(
-    context: JobContext, work: UnitOfWork, readings: dict[str, Reading], began: int, asked: Collection[str] = ()
+    context: JobContext,
+    work: UnitOfWork,
+    readings: dict[str, Reading],
+    began: int,
+    asked: Collection[str] = (),
+    orphans: Collection[str] | None = None,
 ) -> None:
-    """Stages what a read that began at this tick found, and deals with what was `asked` for by id and is gone."""
+    """Stages what a read that began at this tick found, and deals with what was `asked` for by id and is gone.
+
+    `orphans` are those of the latter whose subject is gone too, if that has been asked.
+    """
     system, entity = context.job.system, context.job.entity
     links = work.links_at(system, entity, {*readings, *asked})
+    readings |= _still_followed(context, work, readings, links)
     unconfirmed = harmful = False
     for remote_id in dict.fromkeys((*readings, *asked)):
         reading, link = readings.get(remote_id), links.get(remote_id)
@@ -67,11 +83,42 @@ def take_in(
         elif reading:
             stage(reading, link, work.tick, context.rules)
             work.set_fingerprint(link, reading.fingerprint)
-            harmful |= link.is_held
+            harmful |= link.harm is not None
+            unconfirmed |= link.harm == Harm.REVERTED and context.job.verb == "push"
+        elif orphans is None and link.missed and context.rules.kind.can_be_withdrawn:
+            link.read_again()
+        elif remote_id in (orphans or ()) and link.missed:
+            _mark_orphaned(context, work, link)
         else:
             unconfirmed |= not _mark_deleted_if_sure(context, work, link)
     if unconfirmed or (harmful and context.job.verb == "push"):  # only a whole read shows how far either goes
         checkpoints.request(work.sql, system, entity, sweep=unconfirmed)
+
+
+def _still_followed(
+    context: JobContext, work: UnitOfWork, readings: dict[str, Reading], links: dict[str, Link]
+) -> dict[str, Reading]:
+    """When `since` moves forward, a document that has been copied is followed to its end."""
+    old = {link: reading for id_, reading in readings.items() if reading.is_too_old and (link := links.get(id_))}
+    is_finished = context.rules.kind.is_finished
+    return {
+        str(link.remote_id): replace(old[link], admitted=True)
+        for link, group in work.groups_of([link for link in old if link.exists]).items()
+        if group.is_copied and not (is_finished(link.seen) and is_finished(old[link].values))
+    }
+
+
+def _mark_orphaned(context: JobContext, work: UnitOfWork, link: Link) -> None:
+    """Once its subject is known to be deleted. Until then it waits, and a sweep of the subjects is asked for."""
+    entity, id_ = children.subject_entity(context.rules), link.latest[context.rules.kind.subject or ""]
+    subject = work.links_at(link.system, entity, [id_]).get(id_)
+    link.end_recheck()
+    if subject is None or subject.absent:
+        link.end_deletion()
+        mark_absent(link, Absent.ORPHANED, work.tick, context.rules)
+    elif not link.absent:
+        link.await_records([subject.id])
+        checkpoints.request(work.sql, link.system, entity, sweep=not subject.missed)
 
 
 def is_out_of_date(link: Link, began: int) -> bool:
@@ -97,8 +144,9 @@ def _recheck(context: JobContext) -> bool:
     if asked := [str(link.remote_id) for link in links]:
         began = context.begin_read()
         readings = interpret_all(context, context.connector.fetch(context.resource, asked))
+        orphans = children.orphans_among(context, [k for k in links if k.missed and k.remote_id not in readings])
         with context.unit_of_work() as work:
-            take_in(context, work, readings, began, asked)
+            take_in(context, work, readings, began, asked, orphans)
         context.counts["read"] += len(readings)
     return bool(asked)
 
@@ -129,6 +177,7 @@ def _read(context: JobContext, checkpoint: Checkpoint) -> None:
         with slice_of(context, context.connector.read(context.resource, cursor, checkpoint.bookmark)) as steps:
             for page, pause, news in steps:
                 _take_news(context, news, began, size, meanwhile=steps.begin_next)
+                _miss(context, page)
                 met += [row.id for row in page.rows] if checkpoint.sweeping else ()
                 if pause or context.stopping():
                     _pause(context, checkpoint, page, met, since)
@@ -140,6 +189,16 @@ def _read(context: JobContext, checkpoint: Checkpoint) -> None:
         unmet = checkpoints.unmet(work.sql, checkpoint.system, checkpoint.entity, met) if checkpoint.sweeping else []
     with context.unit_of_work() if checkpoint.sweeping else context.read_only() as work:
         _end(work, checkpoint, page, unmet, checkpoint.busy_seconds + (work.now - since).total_seconds())
+
+
+def _miss(context: JobContext, page: Page) -> None:
+    """What a poll says is gone is asked for by id, like what a sweep has not met."""
+    if page.gone:
+        with context.read_only() as work:
+            links = work.links_at(context.job.system, context.job.entity, page.gone)
+        if known := [id_ for id_, link in links.items() if link.exists and not link.missed]:
+            with context.unit_of_work() as work:
+                checkpoints.recheck_unmet(work.sql, context.job.system, context.job.entity, known)
 
 
 def _pause(context: JobContext, checkpoint: Checkpoint, last: Page, met: list[str], since: datetime) -> None:

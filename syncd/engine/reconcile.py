@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 
-from syncd.engine import payments, quantities, vat
+from syncd.engine import children, payments, quantities, vat
 from syncd.engine.context import JobContext, log
 from syncd.engine.matching import combine, displace, join
 from syncd.engine.references import Incoming
@@ -11,7 +11,7 @@ from syncd.merge import deletions, owed
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.links import Awaits, Harm, Link
+from syncd.model.links import Awaits, Link
 from syncd.model.reasons import sentence
 from syncd.model.records import Change, Group, Record
 from syncd.store import indexes
@@ -25,7 +25,8 @@ def merge_staged(context: JobContext) -> bool:
     """For a moment only, since other entities want their turn. Returns whether more may be left."""
     while True:
         with context.unit_of_work() as work:
-            links = work.links_to_merge(context.job.entity, BATCH, unmatched=context.is_ready(work))
+            ready, last = context.rules.roles.keys() - context.joining(work), context.rules.books
+            links = work.links_to_merge(context.job.entity, BATCH, ready, last)
             reconcile(context, work, links)
         if len(links) < BATCH or context.has_run(TURN_SECONDS):
             return len(links) == BATCH
@@ -36,15 +37,18 @@ def reconcile(context: JobContext, work: UnitOfWork, links: Collection[Link]) ->
         return
     rules = context.rules
     work.flush()
-    ready = context.is_ready(work)
+    joining = context.joining(work)
     matchable = [link for link in links if link.system in rules.roles]
     if rules.kind.subject:
         matchable = _with_subjects(context, work, matchable)
-    groups = join(work, matchable, rules) if ready else list(dict.fromkeys(work.groups_of(matchable).values()))
+    if joining == rules.roles.keys():
+        groups = list(dict.fromkeys(work.groups_of(matchable).values()))
+    else:
+        groups = join(work, matchable, rules, joining)
     _merge_groups(context, work, [group for group in groups if any(link.merge_due for link in group.links.values())])
     for link in links:
-        if not ready and link.record_id is None and link.staged is not None and not link.awaits:
-            link.schedule_merge()  # it is matched once every system has been read
+        if link.system in joining and link.record_id is None and link.staged is not None and not link.awaits:
+            link.schedule_merge()  # it is matched once its system has been read
         else:
             link.cancel_merge()
     work.flush()
@@ -88,7 +92,7 @@ def _merge_groups(context: JobContext, work: UnitOfWork, groups: list[Group]) ->
             _find_origin(group, links, rules)
     spreading = [link for group, links in members.items() for link in links if _spreads(group, link, rules)]
     incoming = Incoming(work, spreading, rules, context.unswept(work))
-    unmerged = [group for group in groups if not group.record.values]
+    amounts_read = payments.amounts_read(groups) if rules.kind.books_money else set()
     if rules.kind.deducts:
         quantities.take_readings(context, work, groups)
     products = work.groups(incoming.record_ids) if rules.has_gross_prices else {}
@@ -99,7 +103,7 @@ def _merge_groups(context: JobContext, work: UnitOfWork, groups: list[Group]) ->
     if rules.kind.deducts:
         quantities.publish(context, work, groups)
     if rules.kind.books_money:
-        payments.book_first_read(context, work, unmerged)
+        payments.follow(context, work, groups, amounts_read)
     unlimited = quantities.sold_uncounted(context, work, groups) if rules.kind.deducts else set()
     for group in groups:
         mark_dues(work, group, rules, unlimited)
@@ -107,14 +111,15 @@ def _merge_groups(context: JobContext, work: UnitOfWork, groups: list[Group]) ->
 
 def _with_subjects(context: JobContext, work: UnitOfWork, links: list[Link]) -> list[Link]:
     """Gives prices, stock and images their keys, and returns those that have one."""
-    rules, groups = context.rules, work.groups_of([link for link in links if link.absent])
+    rules = context.rules
     keyed: list[Link] = []
     incoming = Incoming(work, links, rules, context.unswept(work))
     for link in links:
-        if link.absent and (link.record_id is None or rules.roles[link.system].target):
-            keyed += groups[link].links.values() if link in groups else ()
-            work.drop(link)  # a price that is removed from a target is put back, like any other edit there
+        if link.absent and link.record_id is None:
+            work.drop(link)
         elif link.staged is None:
+            if link.missed and not link.absent:  # it waited to hear what has become of its subject
+                link.miss()
             keyed.append(link)
         elif (values := incoming.values(link)) and (subject := rules.kind.subject_of(values)):
             link.set_keys([subject_key(subject, values.get(rules.kind.part or ""))])
@@ -150,7 +155,7 @@ def _merge_group(
     for link in links:
         if link.merge_due:
             link.begin_merge()
-        if link.staged is None or link.is_held:
+        if link.staged is None or link.harm:
             continue
         if (values := _in_shared_terms(group, link, rules, incoming, converter)) is not None:
             _merge_link(context, work, group, link, values)
@@ -167,6 +172,9 @@ def _merge_tombstones(context: JobContext, work: UnitOfWork, group: Group, tombs
         if deletions.is_to_be_put_back(group, link, rules):
             work.note("restored", link, id=link.remote_id)
             displace(work, group.links.pop(link.system))
+            children.put_back(context, work, group, link.system)
+        elif rules.kind.subject and not link.missed:
+            children.follow_tombstone(work, group, link, rules)
 
 
 def _in_shared_terms(
@@ -205,7 +213,14 @@ def mark_dues(work: UnitOfWork, group: Group, rules: Rules, unlimited: Collectio
         work.new_link_in(group, system)
     for link in rules.links(group):
         rules.kind.vet(group, link, rules, link in unlimited)
-        if link.harm == Harm.REJECTED and link.staged is None:
-            link.end_rejection()
-        if link.push_at is None and owed.has_work(group, link, rules):
+    review(work, group, rules)
+    for link in rules.links(group):
+        if (link.held or link.remapped) and link.staged is None and not link.harm:
+            link.end_merge()
+        is_put_off = rules.kind.deducts and not (link.intent or link.attempts or link.problems)  # this may be a fall
+        if (link.push_at is None or (is_put_off and link.push_at > work.now)) and owed.has_work(group, link, rules):
             link.schedule_push(work.now)
+
+
+def review(work: UnitOfWork, group: Group, rules: Rules) -> None:
+    rules.kind.review(group, rules, lambda id_: work.groups([id_])[id_])

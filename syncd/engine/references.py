@@ -21,7 +21,7 @@ class Incoming:
         self, work: UnitOfWork, links: Iterable[Link], rules: Rules, unswept: Collection[tuple[str, str]]
     ) -> None:
         self._fields = [field for field in rules.entity.fields.values() if field.refs]
-        self._quiet = bool(rules.kind.subject)  # the price of what is not synced is no problem
+        self._rules = rules
         self._buyer = rules.entity.fields.get(rules.kind.buyer or "")
         self._names = {link: self._named(link) for link in links}
         wanted: dict[tuple[str, str], set[str]] = defaultdict(set)
@@ -54,7 +54,7 @@ class Incoming:
             named = self._known[link.system, ref.ref][remote_id]
             record_id = record_ids[ref.name, remote_id] = named.record_id or self._record_left(link, ref, named)
             if record_id is None:
-                if not self._quiet:
+                if not self._is_quiet(link):
                     _list_missing(link, ref, named)
                 if ref.required or not named.absent:
                     link.await_records([named.id])
@@ -63,6 +63,10 @@ class Incoming:
             if field.name in values:
                 values[field.name] = field.with_ids(values[field.name], lambda ref, id_: record_ids[ref.name, id_])
         return values
+
+    def _is_quiet(self, link: Link) -> bool:
+        """The price of what is not synced is no problem."""
+        return bool(self._rules.kind.subject) or self._rules.kind.is_only_looked_at(link.latest, self._rules)
 
     def _has_lost_its_account(self, link: Link, buyer: Field) -> bool:
         """Whether its customer was deleted, merged away, or turned from a guest into an account or back.

@@ -13,6 +13,7 @@ from syncd.connectors.gate import Deferrals, Rounds
 from syncd.connectors.http import take_request_counts
 from syncd.connectors.quoting import quoted
 from syncd.engine.context import JobContext, Superseded, log
+from syncd.engine.joining import Progress
 from syncd.engine.push import push
 from syncd.engine.read import read
 from syncd.engine.reconcile import merge_staged
@@ -21,7 +22,7 @@ from syncd.setup import versions
 from syncd.setup.loading import Job, Setup, load_setup
 from syncd.setup.systems import System
 from syncd.store import agenda, checkpoints, outbox, shared
-from syncd.store.agenda import JobState
+from syncd.store.agenda import Backlog, JobState
 from syncd.store.database import WRITER, Database, Sql
 from syncd.store.gates import PostgresGate
 
@@ -83,19 +84,19 @@ class Engine:
             backlogs = {(backlog.system, backlog.entity): backlog for backlog in agenda.backlogs(sql)}
             stopped = self._stopped(sql, backlogs.values())
             states = {Job(*key): state for key, state in agenda.job_states(sql).items()}
-        times: dict[Job, datetime | None] = {}
-        unswept = {stream[1] for stream in self.setup.streams if not backlogs[stream].swept}
-        for entity, rules in self.setup.rules.items():
-            own = [backlogs[system, entity] for system in rules.roles]
-            ready = unswept.isdisjoint(self.setup.prerequisites[entity])
-            times[Job("merge", "", entity)] = _NEVER if own[0].merge_matched or (ready and own[0].merge_any) else None
-            for backlog in (backlog for backlog in own if backlog.system not in stopped):
-                judging = backlog.unjudged and not (rules.kind.deducts and backlog.merge_any)
-                times[Job("read", backlog.system, entity)] = _NEVER if backlog.read or judging else None
-                times[Job("push", backlog.system, entity)] = (
-                    backlog.push_at if ready else None if rules.kind.deducts else backlog.update_at
-                )
-        turns = in_turn(times, states, self.setup, [s for s in self.setup.streams if not backlogs[s].swept])
+            progress, times = Progress(self.setup, backlogs.values()), dict[Job, datetime | None]()
+            for entity, rules in self.setup.rules.items():
+                own, joining = [backlogs[system, entity] for system in rules.roles], progress.joining(entity)
+                is_merging = _has_merges(sql, own, joining)
+                times[Job("merge", "", entity)] = _NEVER if is_merging else None
+                for backlog in (backlog for backlog in own if backlog.system not in stopped):
+                    judging = backlog.unjudged and not (rules.kind.deducts and is_merging)
+                    updates = None if rules.kind.deducts else backlog.update_at
+                    times[Job("read", backlog.system, entity)] = _NEVER if backlog.read or judging else None
+                    times[Job("push", backlog.system, entity)] = (
+                        updates if backlog.system in joining else backlog.push_at
+                    )
+        turns = in_turn(times, states, self.setup, progress.unswept)
         retries = {job: state.retry_at for job, state in states.items() if state.retry_at}
         return {job: max(time, retries.get(job, _NEVER)) for job in turns if (time := times[job])}
 
@@ -250,6 +251,13 @@ class Engine:
 
     def _gate(self, system: System) -> PostgresGate:
         return PostgresGate(self.database, system.settings)
+
+
+def _has_merges(sql: Sql, own: list[Backlog], joining: set[str]) -> bool:
+    """`own` are the backlogs of one entity. The rows of a system that is joining are not matched yet."""
+    if own[0].merge_matched or not joining:
+        return own[0].merge_any
+    return len(joining) < len(own) and agenda.has_unmatched(sql, own[0].entity, but=joining)
 
 
 def _is_deferred(error: Exception) -> bool:

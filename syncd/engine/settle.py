@@ -38,7 +38,7 @@ def record_outcomes(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
             sent, outcome = by_id[link.id]
             if link.intent and sent and link.intent["digest"] == sent["digest"]:  # else another worker has settled it
                 was_new, was_due = link.remote_id is None, link.merge_due
-                _record(context, work, link, link.intent, outcome, known)
+                _record(context, work, groups[link], link, link.intent, outcome, known)
                 if isinstance(outcome, Done) and not was_due:
                     _spare_the_merge(context, work, link, groups[link])
                 if isinstance(outcome, Done):
@@ -143,7 +143,13 @@ def _give_up(work: UnitOfWork, link: Link, intent: Intent, past: list[str], bega
 
 
 def _record(
-    context: JobContext, work: UnitOfWork, link: Link, intent: Intent, outcome: Outcome, known: dict[str, Link]
+    context: JobContext,
+    work: UnitOfWork,
+    group: Group,
+    link: Link,
+    intent: Intent,
+    outcome: Outcome,
+    known: dict[str, Link],
 ) -> None:
     match outcome:
         case Done() if "delete" in intent:
@@ -157,7 +163,7 @@ def _record(
         case Refused(cause, harmless=True):
             link.park(intent, verbatim(cause), harmless=True)
         case Refused(cause, holder):
-            link.park(intent, verbatim(cause))
+            link.park(intent, context.rules.kind.explain_refusal(verbatim(cause), group, link, context.rules))
             context.counts["refused"] += 1
             if holder and holder not in known:  # once it has been read, the match may make the create needless
                 known[holder] = work.new_link(link.system, link.entity, holder)

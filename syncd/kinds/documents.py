@@ -1,20 +1,22 @@
 """Orders and returns. A document's content belongs to its origin, the system where it was entered.
 
-Its status comes from any system and only moves forward. Nothing in a copy is ever put back, and no document is deleted.
+Its status comes from any system, and moves forward. Nothing in a copy is ever put back, and no document is deleted:
+what is taken back in one system only is listed.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 
-from syncd.kinds import destinations
+from syncd.kinds import destinations, take_backs
 from syncd.kinds.destinations import is_closed
-from syncd.kinds.kind import Kind
+from syncd.kinds.kind import Kind, Load
 from syncd.mapping.translation import EntityMapping, Line
-from syncd.merge import deletions, vat
+from syncd.merge import vat
 from syncd.merge.rules import Rules, SystemRole
 from syncd.merge.undo import Stays
-from syncd.model.entities import ORDER, SHIP, Entity, Field, Values
+from syncd.model.entities import ORDER, SHIP, STATUS, Entity, Field, Values
+from syncd.model.holds import Harm
 from syncd.model.links import Link, ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Group
@@ -48,11 +50,18 @@ class Documents(Kind):
     def merge(self, group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
         return _merge(group, link, values, rules)
 
-    def harm_of(self, link: Link, rules: Rules) -> str | None:
+    def is_finished(self, values: Values) -> bool:
+        return is_closed(values)
+
+    def harm_of_edit(self, link: Link, name: str) -> Harm | None:
         return None
 
-    def merge_deletion(self, group: Group, link: Link, rules: Rules) -> list[Change]:
-        return deletions.keep_the_others(group, link)
+    def review(self, group: Group, rules: Rules, load: Load) -> None:
+        take_backs.review(group, rules)
+
+    def explain_refusal(self, cause: Reason, group: Group, link: Link, rules: Rules) -> Reason:
+        shared = group.record.values
+        return Why.WITH_AMOUNT(why=cause, amount=take_backs.worth(shared)) if self.is_cancelled(shared) else cause
 
     def is_void(self, group: Group) -> bool:
         origin = group.links.get(group.record.origin or "")
@@ -136,7 +145,11 @@ def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Chang
             link.agree({name: None for name in vat.AMOUNTS if name in link.agreed})  # so they are owed again
         _check_total(group, link, staged, rules)
     # What could not be read this time stays as last seen, so that a change to it is still an edit when it can be.
+    is_reopened = is_closed(link.seen) and STATUS not in link.unconfirmed and not is_closed(link.seen | staged)
     link.see(link.seen | staged if is_origin else staged)
+    changes += take_backs.fall_back(group, rules)
+    if is_reopened and is_closed(group.record.values):
+        take_backs.list_reopened(group, link, rules)
     _agree_with_copies(group, rules)
     for copy in [copy for copy in rules.links(group) if Topic.GAP in copy.problems]:  # the origin may have come round
         _check_total(group, copy, copy.seen, rules)
@@ -172,8 +185,9 @@ def _stays_as_entered(group: Group, link: Link, field: Field, staged: Values) ->
 
 
 def _is_first_read_of_field(origin: Link, name: str) -> bool:
-    """Nobody edited a field that was not mapped before, or an address that used to read as blank."""
-    return name not in origin.seen or (name.startswith(SHIP) and origin.seen[name] is None)
+    """Nobody edited a field that was not mapped, or was mapped otherwise, or an address that used to read as blank."""
+    is_new = name not in origin.seen or name in (origin.remapped or ())
+    return is_new or (name.startswith(SHIP) and origin.seen[name] is None)
 
 
 def _note_edits(group: Group, copy: Link, content: Values) -> list[Change]:

@@ -5,19 +5,23 @@ It overrides the answers that differ, and gets a line in `kind_of`.
 """
 
 from collections.abc import Callable, Mapping
+from datetime import date
 from functools import cached_property
 from typing import ClassVar
 
 from syncd.mapping.translation import EntityMapping, Line
-from syncd.merge import fields, harm, vat
+from syncd.merge import fields, harm, overruled, owed, vat
 from syncd.merge.rules import Rules, SystemRole
 from syncd.merge.undo import Stays
 from syncd.model.entities import MAIN, Entity, Values
-from syncd.model.links import Link
+from syncd.model.holds import Harm
+from syncd.model.links import Absent, Intent, Link, ProblemKind, Topic
+from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Group
 from syncd.model.vat import GrossPrices
 
 Stream = tuple[str, str]  # a system and an entity
+Load = Callable[[int], Group]  # gives another record, by its id
 
 
 class Kind:
@@ -28,7 +32,7 @@ class Kind:
     books_money: ClassVar[bool] = False  # its records can cover one another, as an instalment does a prepayment
     creates_what_it_names: ClassVar[bool] = True  # a missing customer or unit is created on demand
     sends_blanks: ClassVar[bool] = True
-    often_repeats_values: ClassVar[bool] = False  # so a return to earlier values is no sign of a restored backup
+    can_be_withdrawn: ClassVar[bool] = False  # it matters to the channels when its source no longer has one
 
     subject: str | None = None  # the field that names the record which it belongs to: a price's product
     part: str | None = None  # the field that tells one subject's records apart: a price's list
@@ -91,6 +95,17 @@ class Kind:
         """Whether a row that needs no matching can be merged in the transaction that stages it."""
         return False
 
+    def read_since(self, system: str, rules: Rules) -> date | None:
+        return rules.since
+
+    def is_only_looked_at(self, values: Values, rules: Rules) -> bool:
+        """Whether a row is read only for what it says of others, so that nothing about it is worth listing."""
+        return False
+
+    def is_finished(self, values: Values) -> bool:
+        """Whether a document that has been copied may be let go of, when `since` moves past it."""
+        return True
+
     def may_be_origin(self, role: SystemRole) -> bool:
         return True
 
@@ -101,9 +116,12 @@ class Kind:
         """Merges what is staged on the link. Unless it is a copy, `values` has records' ids and net amounts."""
         return fields.merge(group, link, values, rules)
 
-    def harm_of(self, link: Link, rules: Rules) -> str | None:
-        """Why what was just staged on the link must wait until it is known how many changes like it there are."""
-        return None if link.absent else harm.worst_edit(link, rules)
+    def harm_of_edit(self, link: Link, name: str) -> Harm | None:
+        """Why the staged edit of this field must wait until it is known how many changes like it there are."""
+        return harm.plain_harm(name, link.seen[name], link.latest[name])
+
+    def harm_of_deletion(self, link: Link, rules: Rules) -> Harm | None:
+        return None
 
     def merge_deletion(self, group: Group, link: Link, rules: Rules) -> list[Change]:
         """The link's row is gone."""
@@ -112,18 +130,40 @@ class Kind:
     def vet(self, group: Group, link: Link, rules: Rules, is_unlimited: bool) -> None:
         """May hold the first write to a row that the system had already."""
 
+    def review(self, group: Group, rules: Rules, load: Load) -> None:
+        """Lists what differs and will not be mended by a write, and clears what no longer does."""
+        for link in rules.links(group):
+            if link.problems or link.held:
+                rejected = [name for change in link.rejected for name in change["values"]]
+                overruled.list_overruled(group, link, rejected if link.staged is None else (), rules)
+            if link.absent == Absent.DELETED and link.system in rules.sources and not link.missed:
+                overruled.list_deletion(link, self.is_kept_elsewhere(group, link))
+
+    def is_kept_elsewhere(self, group: Group, tombstone: Link) -> bool:
+        return tombstone.put_back and bool(group.existing) and not group.record.deleted
+
     # Writing
+
+    def is_cancelled(self, values: Values) -> bool:
+        return any(values.get(name) == stage for name, stage in self.entity.voids)
 
     def is_void(self, group: Group) -> bool:
         """Whether nothing is left to create: it was deleted, or cancelled before it went anywhere."""
-        record, voids = group.record, self.entity.voids
-        is_cancelled = bool(voids) and any(record.values.get(name) == stage for name, stage in voids)
-        return bool(record.deleted) or not group.existing or is_cancelled
+        is_cancelled = bool(self.entity.voids) and self.is_cancelled(group.record.values)
+        return bool(group.record.deleted) or not group.existing or is_cancelled
+
+    def is_removed(self, group: Group, link: Link, rules: Rules) -> bool:
+        """Whether the row is to be deleted, if its system is a target that can do that."""
+        return bool(group.record.deleted) and rules.deletes == "delete"
 
     def created_in(self, group: Group, rules: Rules) -> list[str]:
         """The systems that should have the record. One that lives in no source is created only on demand."""
         is_sourced = any(link.system in rules.sources and not link.incidental for link in group.existing)
         return rules.targets if is_sourced else []
+
+    def returns_with_subject(self, role: SystemRole) -> bool:
+        """Whether it is created again when its subject's row is."""
+        return role.can_create and (role.target or self.entity.seeds)
 
     def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
         """The last word before a create. `subject_row` is the subject's link in that system, if there is one."""
@@ -143,6 +183,18 @@ class Kind:
     def is_essential(self, line: Line) -> bool:
         """Whether a new row would be wrong without this field."""
         return line.required or line.default is not None or line.field.name in self.entity.keys[:1]
+
+    @property
+    def is_ever_sent_in_doubt(self) -> bool:
+        """Whether some writes go ahead while the owner cannot be read."""
+        return False
+
+    def is_safe_in_doubt(self, link: Link, intent: Intent) -> bool:
+        return False
+
+    def explain_refusal(self, cause: Reason, group: Group, link: Link, rules: Rules) -> Reason:
+        """Adds what a person needs in order to make the write by hand."""
+        return cause
 
     # Prices that include VAT
 
@@ -201,6 +253,28 @@ class Child(Kind):
         name = name_of(subject) if isinstance(subject, int) else None
         return name if not name or part in (None, MAIN) else f"{name} ({part})"
 
+    def is_withdrawn(self, group: Group, rules: Rules) -> bool:
+        """Whether a source had a value, and has taken it away."""
+        name, record = self.entity.value_field, group.record
+        return self.can_be_withdrawn and record.values.get(name) is None and record.authors.get(name) in rules.sources
+
+    def list_offers(self, group: Group, rules: Rules, load: Load) -> None:
+        """Lists each channel that goes on showing a withdrawn value, unless the subject is off sale anyway."""
+        name, subject = self.entity.value_field, self.subject_of(group.record.values)
+        is_withdrawn = self.is_withdrawn(group, rules) and not any(
+            link.absent in (Absent.ORPHANED, Absent.FILTERED) for link in group.links.values()
+        )
+        for link in rules.links(group):
+            is_offered = is_withdrawn and link.exists and rules.roles[link.system].target and link.seen.get(name)
+            if is_offered and subject and not (owed.is_to_be_deleted(group, link, rules) and link.refused is None):
+                link.await_records([subject])
+                if _is_on_sale(load(subject), link.system):
+                    what = {"source": group.record.authors[name], "field": self.entity.name, "system": link.system}
+                    link.flag(Topic.TAKEN_BACK, ProblemKind.REVIEW, Why.STILL_OFFERED(**what, there=link.seen[name]))
+                    continue
+            if link.problems:
+                link.clear(Topic.TAKEN_BACK)
+
     def created_in(self, group: Group, rules: Rules) -> list[str]:
         """The price of a new product also goes to the price's owner, if the model says that it `seeds`."""
         values = group.record.values
@@ -221,3 +295,8 @@ class Child(Kind):
     def why_differs(self, group: Group, link: Link, line: Line, rules: Rules) -> str | None:
         is_missing = group.record.values.get(line.field.name) is None
         return "there is no shared value, and a missing one is never sent." if is_missing else None
+
+
+def _is_on_sale(subject: Group, system: str) -> bool:
+    row = subject.links.get(system)
+    return row is not None and row.exists and row.seen.get(harm.ACTIVE) is not False

@@ -3,7 +3,8 @@
 from syncd.kinds.kind import Kind
 from syncd.merge import deletions
 from syncd.merge.rules import Rules
-from syncd.model.links import Harm, Link
+from syncd.model.holds import Harm
+from syncd.model.links import Link
 from syncd.model.records import Change, Group
 
 
@@ -19,10 +20,8 @@ class MasterData(Kind):
         """Not a category, whose parent may be among the rows that are being staged."""
         return not any(ref.ref == self.entity.name for field in self.entity.fields.values() for ref in field.refs)
 
-    def harm_of(self, link: Link, rules: Rules) -> str | None:
-        if link.absent:
-            return Harm.DELETED.value if link.missed and rules.deletes != "ignore" else None
-        return super().harm_of(link, rules)
+    def harm_of_deletion(self, link: Link, rules: Rules) -> Harm | None:
+        return None if rules.deletes == "ignore" else Harm.DELETED
 
     def merge_deletion(self, group: Group, link: Link, rules: Rules) -> list[Change]:
         role = rules.roles[link.system]

@@ -1,19 +1,73 @@
-"""Prices: one for each product and list. They merge like master data, and a missing one is never sent."""
+"""Prices: one for each product and list. They merge like master data, and a missing one is never sent.
+
+A price that its source has *withdrawn* is deleted where a channel can do that, and listed where it cannot.
+"""
 
 from dataclasses import replace
+from decimal import Decimal
 
-from syncd.kinds.kind import Child
+from syncd.kinds.kind import Child, Load
 from syncd.mapping.translation import EntityMapping
-from syncd.merge import vat
+from syncd.merge import deletions, harm, vat
 from syncd.merge.rules import Rules, SystemRole
+from syncd.merge.undo import AUTHOR
 from syncd.model import wire
 from syncd.model.entities import Values
+from syncd.model.holds import Harm
 from syncd.model.links import Link
-from syncd.model.records import Group
+from syncd.model.reasons import Why
+from syncd.model.records import Change, Group
 from syncd.model.vat import GrossPrices
+
+JUMP = Decimal("2.5")  # so a sale at half price is none, and a slipped decimal point is one
 
 
 class Prices(Child):
+    can_be_withdrawn = True
+
+    def merge(self, group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
+        """A channel's price does not take the place of a withdrawn one."""
+        if not self.is_withdrawn(group, rules) or link.system in rules.editors(self.entity.value_field):
+            return super().merge(group, link, values, rules)
+        link.see(link.take_staged())
+        link.agree(values)
+        return []
+
+    def harm_of_edit(self, link: Link, name: str) -> Harm | None:
+        before, after = link.seen[name], link.latest[name]
+        if name != self.entity.value_field or not before:
+            return None
+        if after is None or after <= 0:
+            return Harm.WITHDRAWN if after is None else Harm.ZEROED
+        return Harm.JUMPED if max(before, after) >= JUMP * min(before, after) and not harm.is_return(link) else None
+
+    def harm_of_deletion(self, link: Link, rules: Rules) -> Harm | None:
+        name = self.entity.value_field
+        return Harm.WITHDRAWN if link.system in rules.editors(name) and link.seen.get(name) is not None else None
+
+    def merge_deletion(self, group: Group, link: Link, rules: Rules) -> list[Change]:
+        name, record = self.entity.value_field, group.record
+        if (old := record.values.get(name)) is None or not self.harm_of_deletion(link, rules):
+            return []
+        if reason := deletions.reason_to_keep(group, link, name, rules):
+            return [Change(name, old, old, reason)]
+        link.see(link.seen | {name: None}, keep_history=True)  # so that it is an edit when it comes back
+        link.agree({name: None})
+        record.values[name], record.authors[name] = None, link.system
+        return [Change(name, old, None, Why.WITHDRAWN(system=link.system))]
+
+    def review(self, group: Group, rules: Rules, load: Load) -> None:
+        super().review(group, rules, load)
+        self.list_offers(group, rules, load)
+
+    def is_kept_elsewhere(self, group: Group, tombstone: Link) -> bool:
+        name = self.entity.value_field
+        is_kept = group.record.values.get(name) is not None
+        return is_kept and group.record.authors.get(name) in (tombstone.system, AUTHOR) and bool(group.existing)
+
+    def is_removed(self, group: Group, link: Link, rules: Rules) -> bool:
+        return self.is_withdrawn(group, rules) and link.seen.get(self.entity.value_field) is not None
+
     def with_gross_lines(self, mapping: EntityMapping, prices: GrossPrices) -> EntityMapping:
         """The line counts as changed with the default rate, so that every price is then merged anew."""
         line = mapping.translation.lines[self.entity.value_field]

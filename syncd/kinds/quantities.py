@@ -5,13 +5,16 @@ from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from syncd.kinds.kind import Child, Stream
+from syncd.kinds.kind import Child, Load, Stream
+from syncd.kinds.take_backs import is_reopened
 from syncd.mapping.translation import Line
+from syncd.merge import overruled
 from syncd.merge.fields import count_bounce
 from syncd.merge.rules import Rules
 from syncd.merge.undo import Stays
 from syncd.model.entities import ORDER, Entity, Values
-from syncd.model.links import Harm, Link
+from syncd.model.holds import Harm
+from syncd.model.links import Intent, Link, Topic
 from syncd.model.reasons import Why
 from syncd.model.records import Change, Group, PendingDeduction
 
@@ -21,7 +24,7 @@ _GONE = ("shipped", "delivered", "cancelled")
 class Quantities(Child):
     has_one_owner = True
     merges_by_field = False
-    often_repeats_values = True
+    can_be_withdrawn = True
 
     def __init__(self, entity: Entity) -> None:
         super().__init__(entity)
@@ -52,12 +55,35 @@ class Quantities(Child):
         staged, name = link.take_staged(), self.entity.value_field
         if link.unconfirmed:
             count_bounce(link, staged, rules)
+        is_overruled = link.system == rules.owner and keeps_last_figure(link, staged, name)
         link.see(staged)
-        if link.system != rules.owner or link.harm != Harm.REJECTED:
+        link.clear(Topic.OVERRULED.about(name))
+        if is_overruled:
+            overruled.flag(link, name, link.agreed.get(name))
+        else:
             link.forget_agreed(*link.agreed.keys() - values.keys())
             link.agree(values if link.system == rules.owner else values | {name: None})
+        if link.system == rules.owner:
+            link.mark_counted()
         group.record.values.update((other, value) for other, value in values.items() if other != name)
         return []
+
+    def harm_of_edit(self, link: Link, name: str) -> Harm | None:
+        """A balance that falls to nothing has been paid."""
+        return super().harm_of_edit(link, name) if self.deducts == ORDER else None
+
+    def review(self, group: Group, rules: Rules, load: Load) -> None:
+        self.list_offers(group, rules, load)
+
+    @property
+    def is_ever_sent_in_doubt(self) -> bool:
+        return self.deducts == ORDER
+
+    def is_safe_in_doubt(self, link: Link, intent: Intent) -> bool:
+        """Doubt may delay a rise in stock, but never a fall. A row that shows no quantity sells without limit."""
+        name = self.entity.value_field
+        new, shown = intent["expected"].get(name, intent["values"].get(name)), link.seen.get(name)
+        return self.is_ever_sent_in_doubt and link.exists and new is not None and (shown is None or new < shown)
 
     def vet(self, group: Group, link: Link, rules: Rules, is_unlimited: bool) -> None:
         """Zero is what an owner that keeps no stock would say of everything, so a first zero may be held.
@@ -71,12 +97,12 @@ class Quantities(Child):
         if value > 0:
             link.end_sparing()
         sells_out = self.deducts == ORDER and value <= 0 and (is_unlimited or (shown or 0) > 0)
-        if link.harm == Harm.REJECTED:
+        if link.rejected and value <= 0:
             link.spare(Why.SPARED(field=name, owner=rules.owner))
-        elif not link.vetted and sells_out:
-            link.hold(Harm.EMPTIED)
-        elif not link.vetted:
+        elif not (link.vetted or sells_out):
             link.pass_vetting()
+        elif not (link.vetted or link.held):
+            link.suspect(Harm.EMPTIED)
 
     @property
     def why_no_undo(self) -> Stays | None:
@@ -86,6 +112,21 @@ class Quantities(Child):
         if link.system == rules.owner:
             return f"the shared figure allows for {self.deducts}s that {link.system} does not count yet."
         return super().why_differs(group, link, line, rules)
+
+
+def keeps_last_figure(owner: Link, read: Values, name: str) -> bool:
+    """Whether a person has rejected the owner's zero, and it still shows no stock."""
+    was_rejected = (owner.agreed.get(name) or 0) > 0 >= (owner.seen.get(name) or 0) and name in owner.seen
+    return bool(owner.rejected or was_rejected) and (read.get(name) or 0) <= 0
+
+
+def take_fall(owner: Link, in_flight: Decimal, name: str) -> None:
+    """Of a reading that may or may not count an order on its way, takes only what is surely less than before."""
+    read, own = owner.take_staged().get(name), owner.agreed.get(name)
+    if read is None or own is None or keeps_last_figure(owner, {name: read}, name):
+        return
+    if own > read != own - in_flight:
+        owner.agree({name: read})
 
 
 def publish(group: Group, deductions: Iterable[PendingDeduction], rules: Rules) -> Change | None:
@@ -108,7 +149,7 @@ def uncounted(group: Group, lines: list[Values], status: str | None, stock: Rule
     """By product, how much of an order the stock's owner does not count. `lines` and `status` are the origin's."""
     copy = group.links.get(stock.owner)
     if "cancelled" in (status, group.record.values.get("status")):
-        return {}
+        return _quantities(lines) if is_reopened(group.links[group.record.origin or ""], "cancelled") else {}
     if copy is None or copy.remote_id is None:
         is_coming = stock.owner in orders.roles and orders.roles[stock.owner].target
         return _quantities(lines) if is_coming or group.record.values.get("status") not in _GONE else {}

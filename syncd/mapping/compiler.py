@@ -1,11 +1,13 @@
 """Compiles one entity of a mapping file, and says where in the file anything is wrong."""
 
+import pathlib
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
+from syncd.config.files import Position
 from syncd.config.nodes import Node, suggest
 from syncd.config.settings import SystemSettings
 from syncd.mapping import steps
@@ -20,6 +22,7 @@ ROW_KEYS = ("fields", "only", "except", "on_create")
 COUNTS = ("entered", "delivered", "never")
 MODES = ("sync", "create", "push")
 LINE_KEYS = ("field", "read", "write", "join", "constant", "required", "mode", "filled", "shared")
+_NOWHERE = Position(pathlib.Path())
 
 
 def with_settings(root: Node, settings: SystemSettings) -> Node:
@@ -126,6 +129,7 @@ def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any],
         digest=wire.digest(
             [node.constant(), field.type, field.ref, rate if field.lines or field.type == "money" else 1]
         ),
+        definition=wire.dumps([_as_json(node), str(rate)]),
         rate=rate,
         constant=_constant(field, options["constant"]) if "constant" in options else None,
         default=default,
@@ -143,6 +147,30 @@ def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any],
     except UnfitValue as error:
         raise node.key_at.error(f"the default for {field.name} under on_create is wrong: {error}.") from None
     return line
+
+
+def line_from(field: Field, definition: str) -> Line:
+    """A line as it once was. Raises ConfigError if the model's field no longer allows it."""
+    tree, rate = wire.loads(definition)
+    return _line(field, _as_node(tree), False, {}, Decimal(rate))
+
+
+def _as_json(node: Node) -> list[Any]:
+    value: Any = node.value
+    if isinstance(value, dict):
+        value = {key: _as_json(part) for key, part in value.items()}
+    elif isinstance(value, list):
+        value = [_as_json(part) for part in value]
+    return [value, int(node.quoted), int(node.key_quoted)]
+
+
+def _as_node(tree: list[Any]) -> Node:
+    value, quoted, key_quoted = tree
+    if isinstance(value, dict):
+        value = {key: _as_node(part) for key, part in value.items()}
+    elif isinstance(value, list):
+        value = [_as_node(part) for part in value]
+    return Node(value, _NOWHERE, _NOWHERE, bool(quoted), bool(key_quoted))
 
 
 def _code_pattern(node: Node) -> str:

@@ -23,6 +23,7 @@ class Line:
     target: Place | None
     codec: Codec
     digest: str  # changes when the line does
+    definition: str  # all that it was compiled from, so that it can be again once the files have changed
     rate: Decimal
     constant: Any = None
     default: Any = None  # native
@@ -75,7 +76,7 @@ class Line:
 
     def holds(self, seen: Any, value: Any) -> bool:
         """Whether `seen` is the value, or all of it that this system can store."""
-        if seen == value:
+        if seen == value and "minus" not in self.options:  # with a margin of 2, a channel that shows 8 holds 10
             return True
         if self.field.refs or self.field.type == "file" or self.target is None or self.includes_vat:
             return False

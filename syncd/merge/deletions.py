@@ -3,7 +3,7 @@
 from syncd.merge.fields import is_owed
 from syncd.merge.harm import ACTIVE
 from syncd.merge.rules import Rules
-from syncd.model.links import Absent, Harm, Link, ProblemKind, Topic
+from syncd.model.links import Absent, Link, ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Deletion, Group
 
@@ -22,7 +22,7 @@ def keep_the_others(group: Group, link: Link) -> list[Change]:
 def spread(group: Group, link: Link, rules: Rules) -> list[Change]:
     """Marks the record as deleted and inactive, unless the row is to be put back."""
     record = group.record
-    if reason := _reason_to_keep(group, link, rules):
+    if reason := reason_to_keep(group, link, ACTIVE, rules):
         link.set_put_back(True)
         return [Change("deleted", False, False, reason, lost=True)]
     was = record.values.get(ACTIVE)
@@ -79,12 +79,13 @@ def undelete(group: Group, keep_active: bool) -> None:
             link.undo_deletion()
 
 
-def _reason_to_keep(group: Group, link: Link, rules: Rules) -> Reason | None:
+def reason_to_keep(group: Group, link: Link, field: str, rules: Rules) -> Reason | None:
+    """Why a deletion does not spread. It would, as a change to this field."""
     role = rules.roles[link.system]
-    if link.harm == Harm.REJECTED:
+    if link.rejected:
         return Why.HOLD_REJECTED()
-    if not rules.may_edit(link.system, ACTIVE, group):
-        return Why.NOT_A_DELETER(editors=" and ".join(rules.editors(ACTIVE)))
+    if not rules.may_edit(link.system, field, group):
+        return Why.NOT_A_DELETER(editors=" and ".join(rules.editors(field)))
     owed = [name for name, line in role.lines.items() if not line.field.refs and is_owed(group, link, line, rules)]
-    edits = [name for name in owed if not (name == ACTIVE and group.record.values[name] is False)]
+    edits = [name for name in owed if not (name == field and not group.record.values[name])]
     return Why.OWED_EDIT_BEATS_DELETE(field=edits[0]) if edits else None

@@ -7,7 +7,7 @@ from typing import Any
 from syncd.mapping.steps import KEEP
 from syncd.mapping.translation import Line
 from syncd.merge.owed import owed_fields, owed_ids
-from syncd.merge.rules import Rules, SystemRole
+from syncd.merge.rules import Rules
 from syncd.model import wire
 from syncd.model.entities import DESTINATION, SHIP, Field, Values
 from syncd.model.errors import UnfitValue
@@ -78,7 +78,7 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, overrides: Val
         for name in [name for name in result.values if name.startswith(SHIP)]:
             result.leave_out(name)
     if not new:
-        _leave_to_a_person(result, rules.roles[link.system])
+        _leave_to_a_person(result, group, link, rules)
     if rules.kind.subject and result.awaits_reference:  # its subject is listed, if it should be there
         result.problems.clear()
     return result
@@ -91,12 +91,13 @@ def _names_to_draft(group: Group, link: Link, rules: Rules) -> list[str]:
     return rules.kind.fields_to_send(owed_fields(group, link, rules), role)
 
 
-def _leave_to_a_person(result: Draft, role: SystemRole) -> None:
+def _leave_to_a_person(result: Draft, group: Group, link: Link, rules: Rules) -> None:
+    role = rules.roles[link.system]
     for name in [name for name in result.natives if not (role.can_update and role.lines[name].updatable)]:
         value = result.values[name]
         is_text = isinstance(value, str) and not role.lines[name].field.refs
         reason = Why.CHANGED_TO(field=name, value=value) if is_text else Why.CHANGED(field=name)
-        result.problems[name] = ProblemKind.BY_HAND, reason
+        result.problems[name] = ProblemKind.BY_HAND, rules.kind.explain_refusal(reason, group, link, rules)
         result.leave_out(name)
 
 

@@ -14,11 +14,10 @@ from typing import Any
 from anyascii import anyascii
 
 from syncd.mapping.translation import Line
-from syncd.merge.harm import harmed_fields
 from syncd.merge.keys import keys_of
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
-from syncd.model.links import Harm, Link, ProblemKind, Topic
+from syncd.model.links import Link, ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Group
 
@@ -50,10 +49,12 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
         link.see(staged)
         link.agree(values)
         return _found(group, link.system, values)
+    remapped = [name for name in link.remapped or () if _means_otherwise(group, link, name, staged, rules)]
+    link.forget_agreed(*remapped)
     if staged == link.seen and link.agreed.keys() >= values.keys():  # an echo, or no news
         link.see(staged)
         return []
-    rejected = harmed_fields(link, staged, rules) if link.harm == Harm.REJECTED else {}
+    rejected = {name for change in link.rejected for name in change["values"]}
     changes = [
         change
         for name, value in values.items()
@@ -61,7 +62,16 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
     ]
     link.forget_agreed(*link.seen.keys() - staged.keys())  # no longer readable: when it is again, it is merged as new
     link.see(staged, keep_history=True)
+    for change in changes if remapped and not rules.kind.carries_file else ():
+        if change.field in remapped and change.new != change.old:
+            group.record.authors[change.field] = ""  # nobody typed it, so an edit that is still unread beats it
     return changes
+
+
+def _means_otherwise(group: Group, link: Link, name: str, staged: Values, rules: Rules) -> bool:
+    """A field whose line has changed is matched anew, unless an edit of it has been made or is on its way."""
+    line = rules.roles[link.system].lines.get(name)
+    return line is not None and staged.get(name) == link.seen.get(name) and not is_owed(group, link, line, rules)
 
 
 def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
@@ -70,6 +80,8 @@ def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
     if value == agreed or (value is None and not rules.kind.sends_blanks):
         return False
     if link.spared or (line.readable and name not in link.agreed) or not rules.sends(link.system, name, group):
+        return False
+    if link.held and any(name in change["values"] for change in link.undecided):
         return False
     if line.field.stages:
         return line.field.is_ahead(value, of=agreed)

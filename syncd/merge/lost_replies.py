@@ -5,6 +5,7 @@ from collections.abc import Collection
 from syncd.merge.fields import looks_lossy
 from syncd.merge.keys import keys_in, keys_of
 from syncd.merge.reading import Reading
+from syncd.merge.remapping import as_formerly
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
 from syncd.model.links import Intent, Link
@@ -38,16 +39,16 @@ def _child_mark(values: Values, rules: Rules) -> str:
 
 def arrived(link: Link, intent: Intent, reading: Reading, rules: Rules) -> tuple[list[str], list[str]]:
     """The fields of an update that show in this row, and those that still have their old value."""
-    fields = rules.entity.fields
+    fields, values = rules.entity.fields, as_formerly(reading.row.data, reading.values, link, rules)
     changed = {n: sent for n, sent in intent["expected"].items() if n in fields and sent != link.seen.get(n)}
-    old = [name for name in changed if reading.values.get(name) == link.seen.get(name)]
+    old = [name for name in changed if values.get(name) == link.seen.get(name)]
     there = [
         name
         for name, sent in changed.items()
-        if name not in old and ((read := reading.values.get(name)) == sent or looks_lossy(fields[name], read, sent))
+        if name not in old and ((read := values.get(name)) == sent or looks_lossy(fields[name], read, sent))
     ]
     for name in intent["files"]:  # what a system makes of a file cannot be foreseen, so any change counts
-        (old if reading.values.get(name) == link.seen.get(name) else there).append(name)
+        (old if values.get(name) == link.seen.get(name) else there).append(name)
     return there, old
 
 

@@ -49,12 +49,13 @@ def owed_ids(group: Group, link: Link, rules: Rules) -> dict[str, str]:
 
 def is_to_be_deleted(group: Group, link: Link, rules: Rules) -> bool:
     role = rules.roles[link.system]
-    return bool(group.record.deleted) and rules.deletes == "delete" and role.target and role.can_delete
+    return role.target and role.can_delete and rules.kind.is_removed(group, link, rules)
 
 
 def has_work(group: Group, link: Link, rules: Rules) -> bool:
     """Whether the push should look at it, if only to withdraw a problem that no longer holds."""
-    if link.absent or link.is_held or (link.incidental and not rules.kind.belongs_to_origin) or link.staged is not None:
+    is_never_written = link.absent or (link.incidental and not rules.kind.belongs_to_origin)
+    if is_never_written or link.is_frozen or link.staged is not None:
         return False
     if link.remote_id is None or link.unwritable or Topic.WRITE in link.problems:
         return True

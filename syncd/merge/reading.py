@@ -8,8 +8,9 @@ from collections.abc import Iterable
 
 from msgspec import Struct
 
-from syncd.merge.harm import harm_of
+from syncd.merge.harm import harm_of, still_held
 from syncd.merge.keys import keys_of
+from syncd.merge.remapping import remap
 from syncd.merge.rules import Rules, SystemRole
 from syncd.model.entities import Values
 from syncd.model.links import FINDINGS, Absent, Link, Problem, ProblemKind, Topic, state_digest
@@ -31,7 +32,8 @@ class Reading(Struct):
     ids: dict[str, str | None]
     fingerprint: int | None
     remarks: dict[str, Problem] = {}  # by topic
-    is_foreign: bool = False  # a document that is neither a source nor one of our copies
+    is_foreign: bool = False  # a document that is neither a source nor one of our copies, or is only looked at
+    is_too_old: bool = False  # only `since` keeps it out
 
 
 def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = None) -> Reading:
@@ -43,13 +45,14 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
         errors.pop(name, None)
     mark = str(mapping.reference.get(row.data) or "").strip().upper() if mapping.reference else ""
     reference = mark if mark and PATTERN.fullmatch(mark) else None
-    too_old = rules.since and not reference and (values.get("date") or "9") < rules.since.isoformat()
+    since, admitted = rules.read_since[system], mapping.translation.admits(row.data)
+    too_old = since is not None and admitted and not reference and (values.get("date") or "9") < since.isoformat()
     references = [] if rules.kind.subject else [reference, *rules.references_to(system, row.id)]
     keys = None if rules.kind.subject else _keys(row, values, references, system, rules)
     is_copy = rules.kind.belongs_to_origin and (reference is not None or not role.source)
     return Reading(
         row,
-        mapping.translation.admits(row.data) and not too_old,
+        admitted and not too_old,
         values,
         errors,
         keys,
@@ -57,7 +60,8 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
         {name: storable(value) if value else None for name, value in row.ids.items()},
         fingerprint,
         _problems_of(row.remarks, values, is_copy, role, rules) if row.remarks else {},
-        is_copy and reference is None,
+        reference is None and (is_copy or rules.kind.is_only_looked_at(values, rules)),
+        too_old,
     )
 
 
@@ -81,8 +85,8 @@ def is_news(reading: Reading, link: Link | None) -> bool:
     if not reading.admitted:
         return link.absent != Absent.FILTERED or link.recheck
     return (
-        bool(link.recheck or link.missed or link.absent or link.unconfirmed)
-        or reading.values != link.latest
+        bool(link.recheck or link.missed or link.absent or link.unconfirmed or link.former)
+        or reading.values != link.shown
         or reading.keys not in (None, link.keys)
         or reading.ids != link.ids
         or _reasons(_findings(reading, link)) != _reasons(link.problems_about(*FINDINGS))
@@ -96,10 +100,15 @@ def stage(reading: Reading, link: Link, tick: int, rules: Rules) -> None:
         return
     if link.problems or reading.errors or reading.remarks:
         link.list_findings(_findings(reading, link))
+    if link.former is not None:
+        remap(reading.row.data, reading.values, link, rules)
+    if link.held:
+        link.keep_held(still_held(link, reading.values))
     link.stage(reading.values, reading.ids, reading.reference, reading.row.incidental, tick)
     if reading.keys is not None:
         link.set_keys(reading.keys)
-    link.hold_or_merge(harm_of(link, rules))
+    link.hold_or_merge(harm_of(link, rules, reading.row.stamp))
+    link.set_stamp(reading.row.stamp)
     if link.is_aside:
         link.keep_aside()
 
@@ -144,7 +153,7 @@ def _problems_of(
     fields = rules.entity.fields
     content = {name: value for name, value in values.items() if not fields[name].stages}
     version = {"content": state_digest(content)} if rules.kind.belongs_to_origin and not is_copy else {}
-    is_cancelled = any(values.get(name) == stage for name, stage in rules.entity.voids)
+    is_cancelled = rules.kind.is_cancelled(values)
     problems: dict[str, Problem] = {}
     for remark in remarks:
         parks = remark.effect == "parks"

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from syncd.mapping.compiler import line_from
 from syncd.mapping.translation import EntityMapping, Line
-from syncd.model.entities import Entity
+from syncd.model.entities import Entity, Values
+from syncd.model.errors import ConfigError
 from syncd.model.links import Link
 from syncd.model.records import Group
 from syncd.model.reference import reference_to
@@ -38,6 +41,17 @@ class SystemRole:
     @cached_property
     def lines(self) -> Mapping[str, Line]:
         return self.mapping.translation.lines
+
+    def former_line(self, name: str, definition: str) -> Line | None:
+        """None if the model's field has changed too much for it."""
+        if (name, definition) not in self._former_lines:
+            with suppress(ConfigError):
+                self._former_lines[name, definition] = line_from(self.lines[name].field, definition)
+        return self._former_lines.setdefault((name, definition), None)
+
+    @cached_property
+    def _former_lines(self) -> dict[tuple[str, str], Line | None]:
+        return {}
 
     def folds_case(self, name: str) -> bool:
         line = self.lines.get(name)
@@ -69,6 +83,14 @@ class Rules:
     def links(self, group: Group) -> list[Link]:
         """Those of systems that still take part, in list order."""
         return [group.links[system] for system in self.roles if system in group.links]
+
+    def is_before_since(self, values: Values) -> bool:
+        return self.since is not None and (values.get("date") or "9") < self.since.isoformat()
+
+    @cached_property
+    def read_since(self) -> dict[str, date | None]:
+        """By system, the date of the oldest documents that are read."""
+        return {system: self.kind.read_since(system, self) for system in self.roles}
 
     def editors(self, name: str) -> list[str]:
         return [self.owners[name]] if name in self.owners else self.sources

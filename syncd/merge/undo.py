@@ -7,12 +7,9 @@ from enum import StrEnum
 from itertools import takewhile
 from typing import Any
 
-from syncd.mapping.steps import KEEP
-from syncd.mapping.translation import Line
-from syncd.merge import deletions
+from syncd.merge import deletions, overruled
 from syncd.merge.harm import ACTIVE
 from syncd.merge.rules import Rules
-from syncd.model.errors import UnfitValue
 from syncd.model.links import Absent
 from syncd.model.reasons import Why
 from syncd.model.records import Change, Group
@@ -74,10 +71,8 @@ def reverse(group: Group, steps: Sequence[Step], rules: Rules, what: str) -> tup
     group.record.authors.update((name, AUTHOR) for name, _, _ in moved)
     moved += [(DELETED, True, False)] if was_deleted and not group.record.deleted else []
     for link in rules.links(group) if moved else ():
-        if not (link.absent or link.is_held):
+        if not link.is_frozen:
             link.schedule_merge()
-        if any(decision and link.system in decision.kept_by for decision in decisions):
-            link.forget_history()  # or mending it there by hand would look like a restored backup
     return list(filter(None, decisions)), [Change(*change, Why.UNDONE(what=what)) for change in moved]
 
 
@@ -111,34 +106,19 @@ def _obstacle(group: Group, name: str, rules: Rules) -> Stays | None:
     links = rules.links(group)
     if group.record.deleted or any(link.absent and link.missed for link in links):
         return Stays.DELETED
-    for link in (link for link in links if link.staged and rules.may_edit(link.system, name, group)):
+    for link in (link for link in links if (link.staged or link.held) and rules.may_edit(link.system, name, group)):
         line = rules.roles[link.system].lines.get(name)
-        if line and not line.weak and name in link.seen and link.latest.get(name, link.seen[name]) != link.seen[name]:
+        if line and not line.weak and name in link.seen and link.shown.get(name, link.seen[name]) != link.seen[name]:
             return Stays.STAGED
     return None if any(rules.sends(k.system, name, group) for k in links if not k.absent) else Stays.UNWRITABLE
 
 
 def _keepers(group: Group, name: str, rules: Rules) -> list[str]:
-    value = group.record.values[name]
-    return [
-        link.system
-        for link in rules.links(group)
-        if link.exists and not link.incidental
-        if (line := rules.roles[link.system].lines.get(name)) and not line.weak
-        if not (
-            line.holds(link.agreed.get(name), value) or (rules.sends(link.system, name, group) and _fits(line, value))
-        )
-    ]
-
-
-def _fits(line: Line, value: Any) -> bool:
-    if line.field.refs and value is not None:
-        return True
-    try:
-        native = line.encode(value)
-    except UnfitValue:
-        return False
-    return not (native is KEEP or (native is None and line.filled))
+    """The systems that cannot be sent it. Each is listed until it is corrected."""
+    links = [link for link in rules.links(group) if overruled.keeps_its_own(group, link, name, rules)]
+    for link in links:
+        overruled.list_overruled(group, link, [name], rules)
+    return [link.system for link in links]
 
 
 def _undelete(group: Group, steps: list[Step], rules: Rules) -> Decision | None:

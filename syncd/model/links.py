@@ -15,6 +15,7 @@ from msgspec import Struct
 
 from syncd.model import wire
 from syncd.model.entities import Values
+from syncd.model.holds import Harm, HeldChange
 from syncd.model.reasons import Reason, Why
 
 MOST_BOUNCES = 3  # after so many writes in a row that a system took and did not keep, it is sent no more
@@ -36,6 +37,8 @@ class ProblemKind(StrEnum):
     GAP = "gap"
     BY_HAND = "by_hand"
     REVIEW = "review"
+    OVERRULED = "overruled"
+    UNBOOKED = "unbooked"
     AUDIT = "audit"
     WAITING = "waiting"
     NOTICE = "notice"  # the only kind that is no problem
@@ -59,6 +62,9 @@ class Topic(StrEnum):
     SPARED = "spared"
     ABSENT = "absent"
     UNLINKED = "unlinked"
+    OVERRULED = "overruled"  # a person has refused a field's value, and the row cannot be given the other
+    TAKEN_BACK = "taken_back"  # something was cancelled, reopened or withdrawn, and not everywhere
+    MONEY = "money"  # a payment is not booked as it should be
     AUDIT = "audit"  # a difference that nothing else explains
 
     def about(self, field: str) -> str:
@@ -73,6 +79,7 @@ class Absent(StrEnum):
 
     DELETED = "deleted"
     FILTERED = "filtered"
+    ORPHANED = "orphaned"  # a price or stock that went with its product, and so was not withdrawn
     REPLACED = "replaced"  # another link has taken its place; it stays so that old documents can still name it
     UNLINKED = "unlinked"  # a person took the row away. It has no remote id, and keeps another from being created
 
@@ -82,19 +89,6 @@ class Awaits(StrEnum):
 
     KEY = "key"  # who has which key, within its entity
     REFERENCE = "reference"  # a record that it names
-
-
-class Harm(StrEnum):
-    """Why a change waits until it is known how many like it there are."""
-
-    DELETED = "deleted"
-    DEACTIVATED = "deactivated"
-    BLANKED = "blanked"
-    ZEROED = "zeroed"
-    REVERTED = "reverted"
-    EMPTIED = "emptied"  # a first sync would zero a channel's stock
-    RETYPED = "retyped"  # the target seems to have this document already; one is enough for a hold
-    REJECTED = "rejected"  # a person has said no, and the merge is yet to put the good values back
 
 
 class Problem(TypedDict):
@@ -143,6 +137,10 @@ class Link(Struct, eq=False):
     unconfirmed: Values = {}  # for each field written and not read since, what was seen before
     tick: int = 0  # a read that began before this is out of date
     earlier: list[str] = []  # digests of what was seen before, to recognise a restored backup
+    stamp: str | None = None  # when the row had last changed, by its system's clock
+    counted_at: int | None = None  # the tick of the owner's last quantity that was merged
+    former: dict[str, str | None] | None = None  # by field, the mapping line that it was seen through, if known
+    remapped: list[str] | None = None  # the fields that read otherwise only because their lines have changed
     fingerprint: int | None = None  # of the native row, while reading that again would be no news
     ids_sent: list[str] | None = None  # the ids that have been written back, which is done only once
 
@@ -150,7 +148,8 @@ class Link(Struct, eq=False):
     absent: str | None = None
     missed: bool = False  # by a whole sweep. On a tombstone: its deletion is yet to be merged
     put_back: bool = False  # the deleted row is to be created again
-    harm: str | None = None
+    harm: str | None = None  # of what is staged, until the read has ended and it is judged
+    held: list[HeldChange] | None = None
     vetted: bool = False  # the checks before a first write have passed, or a person has decided
 
     # What a person has decided
@@ -196,8 +195,34 @@ class Link(Struct, eq=False):
         return self.staged is not None and not self.seen
 
     @property
+    def shown(self) -> Values:
+        """The same, with the changes that are held."""
+        return self.latest | self.held_values if self.held else self.latest
+
+    @property
+    def held_values(self) -> Values:
+        return {name: value for change in self.held or () for name, value in change["values"].items()}
+
+    @property
+    def undecided(self) -> list[HeldChange]:
+        return [change for change in self.held or () if "approved" not in change]
+
+    @property
+    def rejected(self) -> list[HeldChange]:
+        return [change for change in self.held or () if change.get("approved") is False]
+
+    @property
+    def held_as(self) -> str | None:
+        return self.harm or next((change["harm"] for change in self.undecided), None)
+
+    @property
     def is_held(self) -> bool:
-        return self.harm is not None and self.harm != Harm.REJECTED
+        return self.held_as is not None
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether all of it waits, and not just some fields."""
+        return self.harm is not None or (bool(self.held) and any(not change["values"] for change in self.undecided))
 
     @property
     def is_aside(self) -> bool:
@@ -238,13 +263,17 @@ class Link(Struct, eq=False):
     def stage(
         self, values: Values, ids: dict[str, str | None], reference: str | None, incidental: bool, tick: int
     ) -> None:
-        """Keeps what was read until it is merged. A tombstone's row is back."""
+        """Keeps what was read until it is merged, but for what is held. A tombstone's row is back."""
+        if self.absent:
+            self.held = None
+        for change in self.undecided:
+            values = values | {name: self.seen.get(name) for name in change["values"]}
         self.staged, self.ids, self.reference, self.incidental, self.tick = values, ids, reference, incidental, tick
         self.absent, self.recheck, self.missed, self.awaits = None, False, False, None
 
     def list_findings(self, problems: Mapping[str, Problem]) -> None:
         """Replaces what the last read found wrong with the row: fields that cannot be read, and remarks."""
-        self.clear(Topic.ABSENT, *self.problems_about(*FINDINGS).keys() - problems.keys())
+        self.clear(Topic.ABSENT, Topic.OVERRULED, *self.problems_about(*FINDINGS).keys() - problems.keys())
         for topic, problem in problems.items():
             self.flag(topic, ProblemKind(problem["kind"]), problem["reason"])
         self.unreadable = bool(self.problems_about(Topic.READ))
@@ -253,6 +282,14 @@ class Link(Struct, eq=False):
     def hold_or_merge(self, harm: str | None) -> None:
         """What was just staged waits if it is harmful."""
         self.harm, self.merge_due = harm, harm is None
+
+    def set_stamp(self, stamp: str | None) -> None:
+        self.stamp = stamp
+
+    def remap(self, values: Values) -> None:
+        """The row has been read through its new mapping lines. It was not edited in these fields, and shows this."""
+        self.seen, self.former = self.seen | values, None
+        self.remapped = sorted({*(self.remapped or ()), *values}) or None
 
     def restage(self) -> None:
         """Has what the row last showed merged once more."""
@@ -311,14 +348,17 @@ class Link(Struct, eq=False):
         self.merge_due, self.awaits = False, Awaits.KEY.value if self.ambiguous else None
 
     def take_staged(self) -> Values:
-        staged, self.staged = self.staged or {}, None
+        staged, self.staged, self.harm = self.staged or {}, None, None
         return staged
 
     def see(self, values: Values, keep_history: bool = False) -> None:
         """The row has been read since our last write, and shows this."""
-        if keep_history and self.seen and values != self.seen:
-            self.earlier = [*self.earlier[1 - _EARLIER :], state_digest(self.seen)]
+        if keep_history and self.seen and values != self.seen and (left := state_digest(self.seen)) not in self.earlier:
+            self.earlier = [*self.earlier[1 - _EARLIER :], left]
         self.seen, self.unconfirmed = values, {}
+
+    def mark_counted(self) -> None:
+        self.counted_at = self.tick
 
     def agree(self, values: Values) -> None:
         """A field is owed to the system for as long as the record's value differs from the agreed one."""
@@ -334,8 +374,9 @@ class Link(Struct, eq=False):
         self.restage()
         self.agreed, self.ids_sent, self.put_back = {}, None, False
 
-    def forget_history(self) -> None:
-        self.earlier = []
+    def end_merge(self) -> None:
+        """What a person decided about its holds has been acted on."""
+        self.held, self.remapped = self.undecided or None, None
 
     def count_bounce(self, ignored: Collection[str]) -> None:
         """`ignored` are the fields of our last write that still show their old value."""
@@ -351,6 +392,10 @@ class Link(Struct, eq=False):
         self.tick, self.missed = tick, self.missed and why == Absent.DELETED
         self.refused, self.unconfirmed = None, {}
 
+    def miss(self) -> None:
+        """Has the row asked for by its id, and taken as deleted if it is not there."""
+        self.absent, self.recheck, self.missed = None, True, True
+
     def mark_replaced(self) -> None:
         """Makes way for another link to the same record or row."""
         self._stop(Absent.REPLACED)
@@ -361,32 +406,43 @@ class Link(Struct, eq=False):
         self.missed, self.attempts = False, 0
 
     def undo_deletion(self) -> None:
-        self.put_back, self.missed, self.harm = True, False, None
+        self.put_back, self.missed, self.harm, self.held = True, False, None, None
 
     def set_put_back(self, put_back: bool) -> None:
         self.put_back = put_back
 
     # Holds
 
-    def hold(self, harm: Harm) -> None:
+    def suspect(self, harm: Harm) -> None:
         self.harm = harm.value
+
+    def hold(self, change: HeldChange) -> None:
+        """Takes the harmful values out of what is staged, so that the rest can be merged."""
+        self.harm, self.held, self.merge_due = None, [*(self.held or ()), change], True
+        if self.staged is not None:
+            self.staged = self.staged | {name: self.seen.get(name) for name in change["values"]}
+
+    def keep_held(self, values: Values) -> None:
+        """The row has been read again. Only these of its held fields are still as they were shown."""
+        kept: list[HeldChange] = []
+        for change in self.held or ():
+            left = {name: values[name] for name in change["values"] if name in values}
+            kept += [{**change, "values": left}] if left or not change["values"] else []
+        self.held = kept or None
 
     def hold_as_retyped(self, twin_id: int) -> None:
         """`twin_id` is the link of the document that a clerk seems to have typed in already."""
         self.harm, self.awaited, self.push_at, self.keys = Harm.RETYPED.value, [twin_id], None, []
 
-    def approve(self) -> None:
-        self.harm, self.vetted, self.merge_due = None, True, True
-
-    def reject(self) -> None:
-        self.harm, self.vetted, self.merge_due = Harm.REJECTED.value, False, True
-
-    def end_rejection(self) -> None:
-        """The merge has put the good values back."""
-        self.harm = None
+    def decide(self, hold: int, approved: bool) -> None:
+        """Stages the held values again, for the merge to take them or to put the good ones back."""
+        [change] = [change for change in self.undecided if change["hold"] == hold]
+        self.held = [{**change, "approved": approved} if other is change else other for other in self.held or ()]
+        self.staged = self.latest | change["values"] if change["values"] else self.staged
+        self.vetted, self.merge_due = self.vetted or approved, True
 
     def pass_vetting(self) -> None:
-        self.harm, self.vetted = None, True
+        self.harm, self.held, self.vetted = None, None, True
 
     def spare(self, reason: Reason) -> None:
         self.spared = self.vetted = True
@@ -497,7 +553,7 @@ class Link(Struct, eq=False):
         self.match_anew()
         self.clear_problems()
         self.list_findings({topic: Problem(kind=kind.value, reason=reason) for topic, kind, reason in own})
-        self.seen, self.unconfirmed, self.earlier = {}, {}, []
+        self.seen, self.unconfirmed, self.earlier, self.held = {}, {}, [], None
         self.record_id = self.push_at = self.awaits = self.refused = self.harm = None
         self.attempts, self.vetted = 0, False
 
@@ -568,5 +624,5 @@ class Link(Struct, eq=False):
 
     def _stop(self, why: Absent) -> None:
         self.absent, self.keys, self.recheck = why.value, [], False
-        self.staged = self.push_at = self.awaits = self.intent = None
+        self.staged = self.push_at = self.awaits = self.intent = self.held = None
         self.clear_problems()

@@ -39,6 +39,10 @@ class Why(Enum):
     OWNER_SHOWS = "{quantity} in {system}"
     OWNER_SHOWS_LESS = "{quantity} in {system}, less {deducted} in {document}s that it does not count yet"
     INSTALMENT_PAID = "{number} is paid"
+    INSTALMENT_UNPAID = "{number} is no longer paid"
+    BOOKED_BY_HAND = "a person said that it is booked"
+    REOPENED = "no system shows it as {status} any more"
+    WITHDRAWN = "withdrawn in {system}"
     DELETED = "deleted in {system}"
     NOT_A_DELETER = "only {editors} may delete it"
     OWED_EDIT_BEATS_DELETE = "an edit to {field} beats a delete"
@@ -91,6 +95,7 @@ class Why(Enum):
     UNFIT = "{field} cannot be written: {error}."
     CHANGED_TO = '{field} is now "{value}", and the API cannot follow. Do it by hand, then `syncd retry`.'
     CHANGED = "{field} has changed, and the API cannot follow. Do it by hand, then `syncd retry`."
+    AMOUNT_CHANGED = "{why} It is now for {now}, and {system} has {there}."
     UNHEEDED = (
         "{fields} was written {times} times and did not change. "
         "Is the field read-only there? Mend it, then run `syncd retry`."
@@ -114,6 +119,43 @@ class Why(Enum):
         "has no address. " + _CURE_FOR_ACCOUNT
     )
     NOTE_MISDIRECTS = 'its goods now go to "{address}", but its note in {system} says "{note}". Correct the note.'
+
+    # Something was taken back, and not everywhere.
+    OVERRULED = '{field} is "{there}" in {system}, and syncd cannot write it there. The other systems keep {kept}.'
+    DELETION_OVERRULED = (
+        "it was deleted in {system}, and syncd cannot create it there. The other systems keep it. "
+        "Enter it again, or accept the difference with `syncd retry`."
+    )
+    STILL_OFFERED = (
+        "{source} no longer has its {field}, and {system} still shows {there}. "
+        "Give it one again in {source}, or take it off sale in {system}."
+    )
+    STILL_STANDS = (
+        "it was deleted in {system}, and still stands in {others}, for {amount}. "
+        "Take it back there too, or enter it again in {system}."
+    )
+    STATUS_DIFFERS = (
+        "it is {status} in {others}, and {there} in {system}, for {amount}. Make them agree: take it back or reopen "
+        "it where it is wrong, or enter it there anew."
+    )
+    NO_LONGER_DUE = (
+        'its {field} is now "{value}" in {origin}, and its copy still stands in {system}, for {amount}. '
+        "Take that back by hand."
+    )
+    WITH_AMOUNT = "{why} It is for {amount}."
+    WRONG_AMOUNT = "it is {there} in {system}, and should be {due}. Correct it there."
+    BOOKED_FOR_MORE = "it is now for {amount}, and {books} has booked {booked} for it. Correct one of them."
+
+    # Money that only a person can place.
+    BOOK_BY_HAND = "{why} Once it is booked, say so with `syncd booked {payment}`."
+    MAY_BE_SAME_MONEY = (
+        "{amount} was paid in {books}, which may include {payments}. "
+        "If it does, run `syncd booked {command}`. If not, book that first."
+    )
+    PREPAID_IN_VAIN = (
+        "{amount} was prepaid on an order that is {state} in {books}. "
+        "Pay it back, or book it by hand and say so with `syncd booked {payment}`."
+    )
 
     AUDIT_FOUND = "the audit found a difference that syncd cannot explain: {finding}"
 

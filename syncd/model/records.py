@@ -10,6 +10,8 @@ from syncd.model.entities import Values
 from syncd.model.links import Link
 from syncd.model.reasons import Reason
 
+NO_INSTALMENT = 0
+
 
 class Deletion(TypedDict):
     by: str  # the system where the row was deleted
@@ -81,6 +83,6 @@ class Cover:
     The instalment of 122 then covers that payment with 50, and only 72 of it is news to the agent's system.
     """
 
-    instalment_id: int
+    instalment_id: int  # NO_INSTALMENT where a person has booked the payment without one
     payment_id: int
     amount: Decimal

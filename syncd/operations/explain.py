@@ -143,7 +143,7 @@ def _rows(group: Group, hits: list[Link], rules: Rules) -> list[Row]:
 
 def _row(link: Link, rules: Rules) -> Row:
     ids = {name: value for name, value in link.ids.items() if value}
-    state = _state(link, rules) + (f", held as {link.harm}" if link.is_held else "")
+    state = _state(link, rules) + (f", held as {link.held_as}" if link.is_held else "")
     problems = [{"kind": problem["kind"], "cause": sentence(problem["reason"])} for problem in link.problems.values()]
     return Row(link.system, link.remote_id or link.stand_in, ids, link.reference, state, problems)
 
@@ -164,7 +164,7 @@ def _comparison(group: Group, field: Field, rules: Rules, names: Names) -> Compa
     shared = names.current(field, group.record.values.get(field.name))
     cells = {}
     for link in rules.links(group):
-        there = names.from_system(link.system, field, link.latest.get(field.name))
+        there = names.from_system(link.system, field, link.shown.get(field.name))
         cells[link.system] = Cell(names.shown(field, there), *_compare(group, link, field.name, there, shared, rules))
     return Comparison(field.name, names.shown(field, shared), group.record.authors.get(field.name) or None, cells)
 
@@ -198,13 +198,14 @@ def _compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules
         return State.ABSENT, None
     if link.record_id is None:
         return State.UNMERGED, None if there is None else "the row belongs to no record, so nothing of it is shared."
-    if link.staged is not None and (not link.seen or link.staged.get(name) != link.seen.get(name)):
-        if link.is_held:
-            return State.HELD, f"the change is held as {link.harm}. See `syncd holds`."
+    is_unmerged = link.staged is not None and (not link.seen or link.staged.get(name) != link.seen.get(name))
+    if link.is_held and (name in link.held_values or (is_unmerged and link.harm)):
+        return State.HELD, f"the change is held as {link.held_as}. See `syncd holds`."
+    if is_unmerged:
         return State.UNMERGED, _cause(link, Topic.MATCH, Topic.NAMES) or "it has been read, and is not merged yet."
     if is_owed(group, link, line, rules):
-        if link.is_held:
-            return State.HELD, f"nothing is sent while the row is held as {link.harm}. See `syncd holds`."
+        if link.is_frozen:
+            return State.HELD, f"nothing is sent while the row is held as {link.held_as}. See `syncd holds`."
         why = _cause(link, Topic.WRITE.about(name), Topic.WRITE, Topic.BOUNCE)
         return State.OWED, why or ("a write is under way." if link.intent else "the shared value is yet to be sent.")
     if name not in link.latest:
@@ -217,7 +218,9 @@ def _compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules
         return State.SAME, None
     if line.holds(there, shared):
         return State.LOSSY, f"that is as much of it as {link.system} can store."
-    if cause := _cause(link, Topic.FIELD.about(name), Topic.WRITE.about(name), Topic.SPARED):
+    if cause := _cause(
+        link, Topic.FIELD.about(name), Topic.WRITE.about(name), Topic.OVERRULED.about(name), Topic.SPARED
+    ):
         return State.DIFFERS, cause
     is_copy = rules.kind.is_copy(group, link)
     if (is_copy and line.target is None) or (shared is None and rules.sends(link.system, name, group)):

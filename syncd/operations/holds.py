@@ -10,9 +10,10 @@ from syncd.engine.matching import displace
 from syncd.engine.reconcile import reconcile
 from syncd.engine.scheduler import Engine
 from syncd.model.errors import ConfigError
-from syncd.model.links import Harm, Link
+from syncd.model.holds import Harm
+from syncd.model.links import Link
 from syncd.model.reference import tag_of
-from syncd.model.text import printable
+from syncd.operations.lookup import record_names
 from syncd.setup.loading import Job
 from syncd.setup.versions import moved_systems
 from syncd.store import checkpoints, holds
@@ -21,9 +22,11 @@ from syncd.store.unit_of_work import UnitOfWork
 
 _SAID = {
     Harm.DELETED: "were deleted",
+    Harm.WITHDRAWN: "were withdrawn",
     Harm.DEACTIVATED: "were deactivated",
     Harm.BLANKED: "had a value blanked",
     Harm.ZEROED: "fell to zero",
+    Harm.JUMPED: "rose or fell by a factor of 2.5 or more",
     Harm.REVERTED: "went back to earlier values, as after restoring a backup",
     Harm.EMPTIED: "would lose their stock in the first sync",
     Harm.RETYPED: "seem to have been typed in there already",
@@ -31,13 +34,27 @@ _SAID = {
 
 
 @dataclass(frozen=True)
+class Shown:
+    """One held change. It has no field if the row is gone, or if it is a write that waits."""
+
+    key: str
+    harm: str
+    field: str | None = None
+    old: Any = None
+    new: Any = None
+
+
+@dataclass(frozen=True)
 class Hold:
-    id: str  # "system/entity", or "system" if it has moved
+    id: str  # "system/entity", then "system/entity/2" and so on. Only "system" if that has moved
     system: str
     entity: str | None
     cause: str
     since: datetime | None = None
     keys: dict[int, str] = field(default_factory=dict)  # by link
+    ids: dict[int, str] = field(default_factory=dict)  # the rows' own, which name them too
+    number: int = 1
+    changes: list[Shown] = field(default_factory=list)
 
 
 def holds_of(engine: Engine) -> list[Hold]:
@@ -45,12 +62,13 @@ def holds_of(engine: Engine) -> list[Hold]:
     setup = engine.setup
     with engine.database.autocommit() as sql:
         moved, rows = moved_systems(checkpoints.versions(sql), setup), holds.held(sql)
-    by_stream = defaultdict(list)
-    for row in rows:
-        by_stream[row.system, row.entity].append(row)
+        names = record_names(sql, setup, rows)
+    by_hold = defaultdict(list)
+    for row in (row for row in rows if (row.system, row.entity) in setup.streams):
+        by_hold[row.system, row.entity, row.change["hold"]].append(row)
     return [
         *(Hold(name, name, None, _moved(was, setup.systems[name].dataset)) for name, was in moved.items()),
-        *(_hold(engine, *stream, of) for stream, of in by_stream.items() if stream in setup.streams),
+        *(_hold(*which, of, names) for which, of in by_hold.items()),
     ]
 
 
@@ -66,32 +84,41 @@ def holds_named(engine: Engine, name: str | None, every: bool) -> list[Hold]:
 
 def decide(engine: Engine, hold: Hold, approved: bool, key: str | None = None) -> int:
     """For the whole hold, or the record with this key. Returns how many records that was."""
-    if key and key not in hold.keys.values():
+    if key and key not in hold.keys.values() and key not in hold.ids.values():
         raise ConfigError(f'"{key}" is not in the hold {hold.id}. `syncd holds --json` lists its keys.')
     if hold.entity is None:
         _decide_move(engine, hold, approved)
         return 0
     context = engine.job_context(Job("merge", "", hold.entity))
     with context.unit_of_work() as work:
-        links = [link for link in work.links([id_ for id_, k in hold.keys.items() if key in (None, k)]) if link.is_held]
+        named = work.links([id_ for id_, name in hold.keys.items() if key in (None, name, hold.ids.get(id_))])
+        links = {link: harm for link in named if (harm := _harm_in(hold, link))}
         work.groups_of(links)
-        twins = [twin for link in links if (twin := _decide(work, link, approved))]
+        twins = []
+        for link, harm in links.items():
+            work.note("approved" if approved else "rejected", link, harm=harm)
+            if harm != Harm.RETYPED:
+                link.decide(hold.number, approved)
+            elif approved:
+                link.pass_vetting()
+                link.schedule_merge()
+            else:
+                twins.append(_link_retyped(work, link))
         reconcile(context, work, twins)
         work.flush()
-        if not holds.standing(work.sql, hold.system, hold.entity).harmed:
+        if not holds.standing(work.sql, hold.system, hold.entity).is_held:
             checkpoints.change(work.sql, checkpoints.load(work.sql, hold.system, hold.entity), held_at=None)
     return len(links)
 
 
-def _decide(work: UnitOfWork, link: Link, approved: bool) -> Link | None:
-    """Returns the retyped document that is to be the copy, if that is the verdict."""
-    work.note("approved" if approved else "rejected", link, harm=link.harm)
-    if approved:
-        link.approve()
-        return None
-    if link.harm != Harm.RETYPED:
-        link.reject()
-        return None
+def _harm_in(hold: Hold, link: Link) -> str | None:
+    """None if the link has left the hold since that was listed."""
+    own = (change["harm"] for change in link.undecided if change["hold"] == hold.number)
+    return link.harm if link.harm == Harm.RETYPED else next(own, None)
+
+
+def _link_retyped(work: UnitOfWork, link: Link) -> Link:
+    """Returns the document that a clerk typed in, which is the copy from now on."""
     [twin] = work.links(link.awaited)
     if twin.record_id is not None and len(work.groups_of([twin])[twin].links) > 1:
         raise ConfigError(f"{twin.remote_id} has been synced as an order of its own. Approve the hold, or cancel one.")
@@ -119,8 +146,22 @@ def _moved(was: str, now: str) -> str:
     )
 
 
-def _hold(engine: Engine, system: str, entity: str, rows: list[Any]) -> Hold:
-    describe = engine.setup.rules[entity].entity.describe
-    cause = "; ".join(f"{count:,} {_SAID[harm]}" for harm, count in Counter(row.harm for row in rows).most_common())
-    keys = {row.id: printable(describe(row.shared) or row.remote_id or "") for row in rows}
-    return Hold(f"{system}/{entity}", system, entity, f"{cause}.", rows[0].held_at, keys)
+def _hold(system: str, entity: str, number: int, rows: list[Any], names: dict[int, str]) -> Hold:
+    harms = Counter(row.change["harm"] for row in rows)
+    since = rows[0].change.get("since")
+    return Hold(
+        f"{system}/{entity}" + (f"/{number}" if number > 1 else ""),
+        system,
+        entity,
+        "; ".join(f"{count:,} {_SAID[harm]}" for harm, count in harms.most_common()) + ".",
+        datetime.fromisoformat(since) if since else None,
+        {row.id: names[row.id] for row in rows},
+        {row.id: row.remote_id for row in rows if row.remote_id},
+        number,
+        [shown for row in rows for shown in _shown(row, names[row.id])],
+    )
+
+
+def _shown(row: Any, key: str) -> list[Shown]:
+    harm, values = row.change["harm"], row.change["values"]
+    return [Shown(key, harm, name, row.latest.get(name), value) for name, value in values.items()] or [Shown(key, harm)]

@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable
 
 from syncd.merge.rules import Rules
 from syncd.model.errors import ConfigError, SyncdError
-from syncd.model.links import Harm, Link
+from syncd.model.holds import Harm
+from syncd.model.links import Link
 from syncd.model.records import Group
 from syncd.model.text import printable
 from syncd.store.unit_of_work import UnitOfWork

@@ -13,7 +13,8 @@ from syncd.model.links import Link
 from syncd.model.records import Group
 from syncd.model.text import printable, storable
 from syncd.setup.loading import Setup
-from syncd.store import search
+from syncd.store import reports, search
+from syncd.store.database import Sql
 from syncd.store.unit_of_work import UnitOfWork
 
 _Way = Callable[[UnitOfWork, Rules, str, Collection[str]], list[Link]]
@@ -64,6 +65,20 @@ def _by_subject(work: UnitOfWork, setup: Setup, rules: Rules, text: str, way: _W
     records = {link.record_id for link in way(work, subjects, text, subjects.roles) if link.record_id}
     parts = {None, *(part for role in rules.roles.values() for part in role.parts)}
     return work.links_with_keys(entity.name, {subject_key(id_, part) for id_ in records for part in parts})
+
+
+def record_names(sql: Sql, setup: Setup, rows: Collection[Any]) -> dict[int, str]:
+    """By link, for the rows of a report. A price, stock or image goes by its product, and a balance by its customer."""
+    kinds = {row.id: setup.kind_of(row.entity) for row in rows}
+    subjects = reports.records(sql, {id_ for row in rows if (id_ := kinds[row.id].subject_of(row.shared or {}))})
+
+    def subject_name(id_: int) -> str | None:
+        return setup.kind_of(subjects[id_].entity).entity.describe(subjects[id_].shared)
+
+    def name_of(row: Any) -> str | None:
+        return kinds[row.id].describe(row.shared or {}, subject_name) or kinds[row.id].entity.describe(row.latest)
+
+    return {row.id: printable(name_of(row) or row.remote_id or "") for row in rows}
 
 
 class Names:

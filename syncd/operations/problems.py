@@ -5,13 +5,14 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
+from syncd.engine.reconcile import review
 from syncd.engine.scheduler import Engine
-from syncd.model.links import Link, ProblemKind
+from syncd.merge.rules import Rules
+from syncd.model.links import Link, ProblemKind, Topic
 from syncd.model.reasons import sentence
 from syncd.model.text import printable
-from syncd.operations.lookup import check_names, find_links
+from syncd.operations.lookup import check_names, find_links, record_names
 from syncd.operations.status import Overview, overview
 from syncd.setup.loading import Job, Setup
 from syncd.store import reports
@@ -42,6 +43,8 @@ ADVICE = {
     "review": "Do what it says. Then take it off the list with `{retry}`.",
     "audit": "Correct it, then run `syncd audit {entity}`, which takes it off the list. "
     "If it is a document that is right as it is, accept that with `{retry}`.",
+    "overruled": "Correct it in {system}. It then leaves the list by itself.",
+    "unbooked": "See how the money was booked, and say so with `syncd booked`.",
     "waiting": "Mend what it waits for, if that is listed too or missing. It then goes by itself.",
     "notice": "Nothing, unless you want it otherwise.",
 }
@@ -107,15 +110,12 @@ def listed(setup: Setup, database: Database, entity: str | None = None, system: 
     streams = {(name, of) for name, of in setup.streams if system in (None, name) and entity in (None, of)}
     with database.autocommit() as sql:
         rows = [row for row in reports.listed_links(sql) if (row.system, row.entity) in streams]
-        subjects = reports.records(sql, {id_ for row in rows if (id_ := _subject_of(setup, row))})
-    found = []
-    for row in rows:
-        key = printable(_name_of(setup, row, subjects) or row.remote_id or "")
-        found += [
-            Listed(row.id, row.system, row.entity, key, row.remote_id, problem["kind"], sentence(problem["reason"]))
-            for problem in row.problems.values()
-        ]
-    return found
+        keys = record_names(sql, setup, rows)
+    return [
+        Listed(row.id, row.system, row.entity, keys[row.id], row.remote_id, of["kind"], sentence(of["reason"]))
+        for row in rows
+        for of in row.problems.values()
+    ]
 
 
 def retry(engine: Engine, entity: str | None = None, key: str | None = None, system: str | None = None) -> int:
@@ -127,7 +127,7 @@ def retry(engine: Engine, entity: str | None = None, key: str | None = None, sys
         ids, context = [id_ for id_, of in chosen.items() if of == name], engine.job_context(Job("merge", "", name))
         for start in range(0, len(ids), BATCH):
             with context.unit_of_work() as work:
-                _retry(work, work.links(ids[start : start + BATCH]))
+                _retry(work, work.links(ids[start : start + BATCH]), context.rules)
     return len(chosen)
 
 
@@ -152,11 +152,14 @@ def _without_values(entry: Listed) -> str:
     return _WORD.sub(lambda word: _GAP if word[0] in own or _VALUE.search(word[0]) else word[0], text)
 
 
-def _retry(work: UnitOfWork, links: list[Link]) -> None:
+def _retry(work: UnitOfWork, links: list[Link], rules: Rules) -> None:
     groups = work.groups_of(links)
     for link in links:
         has_copy = link in groups and any(other is not link for other in groups[link].existing)
         link.retry(work.now, work.values_of(link), has_copy)
+        if link in groups and rules.kind.belongs_to_origin:  # a status that was left to a person counts as set
+            review(work, groups[link], rules)
+            link.accept(*link.problems.keys() & {Topic.TAKEN_BACK})
 
 
 def _links_named(engine: Engine, entity: str, key: str) -> set[int]:
@@ -165,16 +168,3 @@ def _links_named(engine: Engine, entity: str, key: str) -> set[int]:
         found = find_links(work, engine.setup, entity, key)
         groups = work.groups_of(found).values()
     return {link.id for link in found} | {link.id for group in groups for link in group.links.values()}
-
-
-def _subject_of(setup: Setup, row: Any) -> int | None:
-    """The id of the product that a price, stock or image is of, or of a balance's customer."""
-    return setup.kind_of(row.entity).subject_of(row.shared or {})
-
-
-def _name_of(setup: Setup, row: Any, subjects: dict[int, Any]) -> str | None:
-    def name_of(id_: int) -> str | None:
-        return setup.kind_of(subjects[id_].entity).entity.describe(subjects[id_].shared)
-
-    kind = setup.kind_of(row.entity)
-    return kind.describe(row.shared or {}, name_of) or kind.entity.describe(row.held)

@@ -33,6 +33,7 @@ class SystemState:
     tag: str
     errors: list[str]
     paused: bool
+    joining: bool = False  # it was added to a flow that was running, and has not been read in full
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Overview:
     @property
     def in_agreement(self) -> bool:
         left = any(stream.owed or stream.waiting or stream.parked or stream.held for stream in self.entities)
-        return not (left or self.errors or any(system.errors or system.paused for system in self.systems))
+        return not (left or self.errors or any(s.errors or s.paused or s.joining for s in self.systems))
 
 
 def overview(setup: Setup, database: Database) -> Overview:
@@ -80,17 +81,24 @@ def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable
     current = {*streams, *(("", entity) for _, entity in streams)}
     failed = [(job.system, job.error) for job in jobs if job.error and (job.system, job.entity) in current]
     troubles = [heartbeat.trouble for heartbeat in heartbeats.values() if heartbeat.is_fresh and heartbeat.trouble]
+    unread = [stream for stream in streams if stream not in stored or not stored[stream].swept_at]
+    late = [stream for stream in unread if stream not in stored or stored[stream].generation]
+    joining = {system for system, _ in late} if stored else set()
 
     def errors(name: str) -> list[str]:
         stopped = why_stopped(name) if name else None
-        return [stopped] if stopped else sorted({error for system, error in failed if system == name})
+        found = [stopped] if stopped else sorted({error for system, error in failed if system == name})
+        return [f"it has not joined yet: {error}" for error in found] if name in joining else found
 
     def state(stream: tuple[str, str]) -> StreamState:
         read_at = stored[stream].read_at if stream in stored else None
         return StreamState(*stream, read_at, lags.get(stream), **counts.get(stream, {}))
 
     return Overview(
-        [SystemState(name, type_, tag, errors(name), name in paused) for name, type_, tag in outline["systems"]],
+        [
+            SystemState(name, type_, tag, errors(name), name in paused, name in joining)
+            for name, type_, tag in outline["systems"]
+        ],
         [state(stream) for stream in streams],
         [*errors(""), *troubles],
         running=all(part in heartbeats and heartbeats[part].is_fresh for part in ("beat", "worker")),

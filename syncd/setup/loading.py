@@ -76,7 +76,7 @@ class Setup:
         mapping = rules.roles[system].mapping
         fields = mapping.translation.fields | set(mapping.reference.steps[:1] if mapping.reference else ())
         reference = str(mapping.reference) if mapping.reference else None
-        return Resource(mapping.resource, fields, reference, rules.since, mapping.options)
+        return Resource(mapping.resource, fields, reference, rules.read_since[system], mapping.options)
 
     def uses(self, system: str) -> dict[str, Use]:
         """What the flows ask of each of the system's resources, by its name."""

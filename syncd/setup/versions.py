@@ -30,12 +30,13 @@ def are_current(streams: Iterable[Any], versions: Versions) -> bool:
 def adopt(sql: Sql, versions: Versions) -> None:
     _follow_systems(sql, {system: version["dataset"] for (system, _), version in versions.items()})
     stored = checkpoints.load_all(sql)
+    generation = max((checkpoint.generation + 1 for checkpoint in stored.values()), default=0)
     for (system, entity), new in versions.items():
         checkpoint = stored.get((system, entity))
         if checkpoint is None:
-            checkpoints.add(sql, Checkpoint(system=system, entity=entity, dataset=new["dataset"], version=new))
+            checkpoints.add(sql, Checkpoint(system, entity, new["dataset"], version=new, generation=generation))
         elif checkpoint.version != new:
-            _change(sql, checkpoint, checkpoint.version, new)
+            _change(sql, checkpoint, new, generation)
 
 
 def moved_systems(streams: Iterable[Any], setup: Setup) -> dict[str, str]:
@@ -61,17 +62,27 @@ def _follow_systems(sql: Sql, datasets: dict[str, str]) -> None:
             checkpoints.move(sql, name, dataset)
 
 
-def _change(sql: Sql, checkpoint: Checkpoint, old: dict[str, Any], new: dict[str, Any]) -> None:
-    if changed := [name for name, digest in old["lines"].items() if new["lines"].get(name) != digest]:
-        checkpoints.forget_fields(sql, checkpoint.system, checkpoint.entity, changed)
+def _change(sql: Sql, checkpoint: Checkpoint, new: dict[str, Any], generation: int) -> None:
+    old = checkpoint.version
+    if removed := old["lines"].keys() - new["lines"].keys():
+        checkpoints.forget_fields(sql, checkpoint.system, checkpoint.entity, removed)
+    if former := _former_lines(old, new):
+        checkpoints.keep_former_lines(sql, checkpoint.system, checkpoint.entity, former)
     if (old["reading"], old["lines"]) != (new["reading"], new["lines"]):
         checkpoints.change(sql, checkpoint, sweep_due=True, bookmark=None)
     if (new["since"] or "") < (old["since"] or ""):  # the older documents are met as at a first start
-        checkpoints.change(sql, checkpoint, first_ids=None, swept_at=None, sweeping=False)
+        checkpoints.change(sql, checkpoint, first_ids=None, swept_at=None, sweeping=False, generation=generation)
     if new["owns"] and not old["owns"]:  # a target's quantity was never taken for a reading
         checkpoints.restage(sql, checkpoint.system, checkpoint.entity)
     checkpoints.reconsider(sql, checkpoint.system, checkpoint.entity, new["repeats"])
     checkpoints.change(sql, checkpoint, version=new)
+
+
+def _former_lines(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str | None]:
+    """The definition of each line that has changed. It is of no use where the connector now reads the place anew."""
+    changed = [name for name, digest in old["lines"].items() if new["lines"].get(name, digest) != digest]
+    unknown = set(new["reinterpreted"]) - set(old.get("reinterpreted", ()))
+    return {name: None if name in unknown else old.get("definitions", {}).get(name) for name in changed}
 
 
 def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
@@ -87,8 +98,10 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
         "lines": {
             name: wire.digest([line.digest]) if name in anew else line.digest for name, line in role.lines.items()
         },
+        "definitions": {name: line.definition for name, line in role.lines.items()},
+        "reinterpreted": sorted(anew),
         "reading": wire.digest(
-            [_REVISION, role.mapping.digest, settings, rules.since, rules.folded_keys, keys, directions]
+            [_REVISION, role.mapping.digest, settings, rules.read_since[system], rules.folded_keys, keys, directions]
         ),
         "writing": wire.digest(
             [rules.owners, rules.deletes, quantity and quantity.owner, setup.systems[system].options_digest]

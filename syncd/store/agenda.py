@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from syncd.store.checkpoints import STREAM
 from syncd.store.database import Sql
-from syncd.store.holds import JUDGED
+from syncd.store.holds import UNJUDGED
 
 _STATES = "select verb, system, entity, ran_at, failures, retry_at, error from job"
 
@@ -30,6 +30,7 @@ class Backlog:
     entity: str
     dataset: str
     swept: bool
+    generation: int
     read: bool
     unjudged: bool
     merge_matched: bool
@@ -42,9 +43,9 @@ def backlogs(sql: Sql) -> list[Backlog]:
     own = "from link where link.system = c.system and link.entity = c.entity"
     due = "from link where merge_due and link.entity = c.entity"
     rows = sql.tuples(
-        f"""select system, entity, dataset, swept_at is not null as swept,
+        f"""select system, entity, dataset, swept_at is not null as swept, generation,
                 reading or read_due or sweep_due or exists (select {own} and recheck) as read,
-                held_at is null and exists (select {own} and {JUDGED}) as unjudged,
+                exists (select {own} and {UNJUDGED}) as unjudged,
                 exists (select {due} and record_id is not null) as merge_matched,
                 exists (select {due}) as merge_any,
                 (select push_at {own} and push_at is not null and (remote_id is not null or intent is not null)
@@ -54,6 +55,12 @@ def backlogs(sql: Sql) -> list[Backlog]:
             from checkpoint c"""
     )
     return [Backlog(*row) for row in rows]
+
+
+def has_unmatched(sql: Sql, entity: str, but: Collection[str]) -> bool:
+    """Whether rows wait to be matched, outside these systems."""
+    where = "merge_due and entity = %(entity)s and record_id is null and system <> all(%(but)s::text[])"
+    return bool(sql.value(f"select exists (select from link where {where})", entity=entity, but=list(but)))
 
 
 def job_states(sql: Sql) -> dict[tuple[str, str, str], JobState]:

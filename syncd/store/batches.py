@@ -49,7 +49,7 @@ LINKS = Shape(
     Link(0, "", ""),
     json=(
         *("ids", "keys", "staged", "seen", "agreed", "unconfirmed", "earlier", "ids_sent"),
-        *("apart", "accepted", "intent", "unwritable", "problems"),
+        *("apart", "accepted", "intent", "unwritable", "problems", "held", "former", "remapped"),
     ),
     arrays=("awaited",),
 )

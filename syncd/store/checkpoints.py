@@ -1,6 +1,6 @@
 """How far each entity has been read in each system."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -33,6 +33,7 @@ class Checkpoint:
     held_at: datetime | None = None
     first_ids: int | None = None  # links with a lower id came with the first sweep
     version: dict[str, Any] = field(default_factory=dict)  # digests of the mapping that it was read with
+    generation: int = 0  # those that one edit of the files brought in have the same, and join together
 
 
 def load(sql: Sql, system: str, entity: str) -> Checkpoint:
@@ -80,10 +81,9 @@ def request(sql: Sql, system: str, entity: str, sweep: bool) -> None:
     sql.run(statement, system=system, entity=entity, sweep=sweep)
 
 
-def swept(sql: Sql) -> set[tuple[str, str]]:
-    return {
-        (row.system, row.entity) for row in sql.rows("select system, entity from checkpoint where swept_at is not null")
-    }
+def progress(sql: Sql) -> list[Any]:
+    """Whether each stream's first full read has ended."""
+    return sql.rows("select system, entity, generation, swept_at is not null as swept from checkpoint")
 
 
 def add(sql: Sql, checkpoint: Checkpoint) -> None:
@@ -147,9 +147,9 @@ def recheck_unmet(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> 
 
 
 def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) -> None:
-    """The next read of these fields is then a first match, and no edit."""
+    """For lines that were removed. If one comes back, its first read is a first match, and no edit."""
     columns = ", ".join(
-        f"{column} = {column} - %(names)s::text[]" for column in ("staged", "seen", "agreed", "unconfirmed")
+        f"{column} = {column} - %(names)s::text[]" for column in ("staged", "seen", "agreed", "unconfirmed", "former")
     )
     sql.run(
         f"""update link set {columns}, problems = problems - %(topics)s::text[],
@@ -160,6 +160,17 @@ def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) ->
         entity=entity,
         names=list(names),
         topics=[Topic.FIELD.about(name) for name in names],
+    )
+
+
+def keep_former_lines(sql: Sql, system: str, entity: str, definitions: Mapping[str, str | None]) -> None:
+    """Until each row has been read again. One that has not been read since an earlier change keeps the older line."""
+    sql.run(
+        f"""update link set former = %(definitions)s::jsonb || coalesce(former, '{{}}'), fingerprint = null
+            where {STREAM} and {CURRENT} and (remote_id is not null or intent is not null)""",
+        system=system,
+        entity=entity,
+        definitions=wire.dumps(definitions),
     )
 
 

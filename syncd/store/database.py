@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sqlalchemy import Connection
 
 WRITER = "ledger"  # the lock that gives records and links one writer at a time
-REVISION = "0004"
+REVISION = "0005"
 _KEPT_CONNECTIONS = 3
 _CONNECTION = {"connect_timeout": 10, "application_name": "syncd", "client_encoding": "utf8"}
 _SESSION = (

@@ -63,3 +63,8 @@ def add_covers(sql: Sql, covers: Iterable[Cover]) -> None:
                on conflict (instalment_id, payment_id) do update set amount = payment_cover.amount + excluded.amount""",
             **asdict(cover),
         )
+
+
+def remove_covers(sql: Sql, instalment_ids: Collection[int]) -> None:
+    if instalment_ids:
+        sql.run("delete from payment_cover where instalment_id = any(%(ids)s::bigint[])", ids=list(instalment_ids))

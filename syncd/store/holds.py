@@ -1,22 +1,27 @@
 """Queries on the links whose changes wait to be counted, or for a person."""
 
+from collections.abc import Collection
 from typing import Any
 
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
 
-JUDGED = "harm is not null and harm not in ('retyped', 'rejected')"  # the kinds that are held only in bulk
+UNJUDGED = "harm is not null and harm <> 'retyped'"  # that one is held at once, and the others only in bulk
+_UNDECIDED = "held is not null and held @? '$[*] ? (!exists(@.approved))'"
 
 
-def standing(sql: Sql, system: str, entity: str) -> Any:
-    """Whether there is anything to judge, and whether all of it is in."""
+def standing(sql: Sql, system: str, entity: str, joining: Collection[str] = ()) -> Any:
+    """Whether there is anything to judge, whether all of it is in, and whether any hold stands."""
     [row] = sql.rows(
-        f"""select held_at, (select count(*) from link where {STREAM} and {JUDGED}) as harmed,
+        f"""select held_at, (select count(*) from link where {STREAM} and {UNJUDGED}) as harmed,
+                   exists (select from link where {STREAM} and {_UNDECIDED}) as is_held,
                    reading or exists (select from link where {STREAM} and recheck) as reading,
-                   exists (select from link where entity = %(entity)s and merge_due) as merging
+                   exists (select from link where entity = %(entity)s and merge_due
+                           and (record_id is not null or system <> all(%(joining)s::text[]))) as merging
             from checkpoint where {STREAM}""",
         system=system,
         entity=entity,
+        joining=list(joining),
     )
     return row
 
@@ -26,16 +31,27 @@ def linked(sql: Sql, system: str, entity: str) -> int:
     return int(sql.value(f"select count(*) from link where {STREAM} and {had}", system=system, entity=entity))
 
 
+def unjudged(sql: Sql, system: str, entity: str) -> list[Any]:
+    statement = f"select id, harm, absent is not null as is_gone from link where {STREAM} and {UNJUDGED} order by id"
+    return sql.rows(statement, system=system, entity=entity)
+
+
 def release(sql: Sql, system: str, entity: str) -> None:
-    statement = f"update link set harm = null, vetted = true, merge_due = true where {STREAM} and {JUDGED}"
+    statement = f"update link set harm = null, vetted = true, merge_due = true where {STREAM} and {UNJUDGED}"
     sql.run(statement, system=system, entity=entity)
 
 
+def next_number(sql: Sql, system: str, entity: str) -> int:
+    statement = f"""select coalesce(max((change -> 'hold')::int), 0) + 1 from link, jsonb_array_elements(held) change
+                    where {STREAM} and held is not null"""
+    return int(sql.value(statement, system=system, entity=entity))
+
+
 def held(sql: Sql) -> list[Any]:
-    """The links that wait for a person."""
+    """Each change that waits for a person. Retyped documents count as one hold."""
     return sql.rows(
-        """select link.id, system, link.entity, remote_id, harm, held_at, seen, r."values" as shared
-           from link join checkpoint using (system, entity) join shared_record r on r.id = record_id
-           where harm is not null and harm <> 'rejected' and (harm = 'retyped' or held_at is not null)
-           order by link.id"""
+        f"""select link.id, system, link.entity, remote_id, seen as latest, r."values" as shared,
+                   coalesce(change, jsonb_build_object('hold', 1, 'harm', harm, 'values', '{{}}'::jsonb)) as change
+            from link join shared_record r on r.id = record_id left join jsonb_array_elements(held) change on true
+            where (harm = 'retyped' or {_UNDECIDED}) and change -> 'approved' is null order by link.id"""
     )

@@ -17,7 +17,7 @@ def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
         f"""select system, entity, coalesce(linked, 0) as linked,
                 coalesce(pushing, 0) + {own} staged is not null and push_at is null and intent is null and harm is null
                                              and awaits is distinct from 'reference') as owed,
-                {own} harm is not null) as held, waiting, parked, notices
+                {own} (harm is not null or held is not null)) as held, waiting, parked, notices
             from checkpoint c left join headcount using (system, entity), lateral (
                 select count(*) filter (where {_WAITING}) as waiting, count(*) filter (where {_PROBLEM}) as parked,
                        count(*) filter (where {_NOTICE}) as notices
@@ -48,7 +48,7 @@ def newly_linked(sql: Sql) -> list[int]:
 
 def listed_links(sql: Sql) -> list[Any]:
     return sql.rows(
-        """select link.id, system, link.entity, remote_id, problems, coalesce(staged, seen) as held,
+        """select link.id, system, link.entity, remote_id, problems, coalesce(staged, seen) as latest,
                   r."values" as shared
            from link left join shared_record r on r.id = record_id where problems <> '{}' order by link.id"""
     )

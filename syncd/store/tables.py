@@ -66,6 +66,7 @@ class LinkTable(SQLModel, table=True):
         _index("link_awaiting_key", "entity", where="awaits = 'key'"),
         Index("link_awaiting", "awaited", postgresql_using="gin", postgresql_where=text("awaits = 'reference'")),
         _index("link_harmful", "system", "entity", where="harm is not null"),
+        _index("link_held", "system", "entity", where="held is not null"),
         _index("link_listed", "system", "entity", where="problems <> '{}'"),
     )
 
@@ -113,6 +114,11 @@ class LinkTable(SQLModel, table=True):
     ambiguous: bool
     unreadable: bool
     unsupported: bool
+    held: list[dict[str, Any]] | None = _column(JSONB)
+    stamp: str | None
+    counted_at: int | None = _column(BigInteger)
+    former: dict[str, Any] | None = _column(JSONB)
+    remapped: list[str] | None = _column(JSONB)
 
 
 class LinkKey(SQLModel, table=True):
@@ -180,6 +186,7 @@ class CheckpointTable(SQLModel, table=True):
     held_at: datetime | None = _time()
     first_ids: int | None = _column(BigInteger)
     version: dict[str, Any] = _column(JSONB)
+    generation: int
 
 
 class Swept(SQLModel, table=True):

@@ -90,10 +90,17 @@ class UnitOfWork:
                         and not exists (select from job where {STREAM} and verb = 'push' and failures > 0)"""
         return bool(self.sql.value(statement, system=system, entity=entity, now=self.now))
 
-    def links_to_merge(self, entity: str, limit: int, unmatched: bool) -> list[Link]:
-        which = "" if unmatched else "and record_id is not null"
-        where = f"merge_due and entity = %(entity)s {which} order by record_id, id {_HEAD}"
-        return self._links.select(where, entity=entity, limit=limit)
+    def documents_since(self, system: str, entity: str, tick: int) -> list[Link]:
+        """Those that were entered there, and have been news since this tick."""
+        where = f"{STREAM} and {CURRENT} and absent is null and not ours and tick > %(tick)s"
+        return self._links.select(where, system=system, entity=entity, tick=tick)
+
+    def links_to_merge(self, entity: str, limit: int, ready: Collection[str], last: str | None = None) -> list[Link]:
+        """Unmatched ones only of the systems that are `ready`. Those of the `last` system come last, by date."""
+        which = "(record_id is not null or system = any(%(ready)s::text[]))" if ready else "record_id is not null"
+        order = "system = %(last)s, staged ->> 'date', id" if last else "record_id, id"
+        where = f"merge_due and entity = %(entity)s and {which} order by {order} {_HEAD}"
+        return self._links.select(where, entity=entity, limit=limit, ready=list(ready), last=last)
 
     def links_to_push(self, system: str, entity: str, limit: int, creates: bool) -> list[Link]:
         which = "" if creates else "and (remote_id is not null or intent is not null)"
@@ -194,6 +201,11 @@ class UnitOfWork:
             rows = ((now, self._run, *about, wire.dumps(detail)) for *about, detail in self._entries)
             self.sql.copy("journal", ("at", "run", "event", "entity", "system", "record_id", "detail"), rows)
             self._entries = []
+
+    def mark_changed(self, record: Record) -> None:
+        """For a change that does not show on its links."""
+        self.touched[record.entity].add(record.id)
+        self._waking.mark_moved(record.id)
 
     def wake(self) -> None:
         """The last step: whoever waited for something that has just changed is looked at again."""

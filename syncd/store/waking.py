@@ -31,6 +31,9 @@ class Waking:
             if link and is_rekeyed:
                 self._moved_keys[link.entity].update(link.keys)
 
+    def mark_moved(self, id_: int) -> None:
+        self._moved_ids.add(id_)
+
     def wake(self, sql: Sql) -> None:
         if not (self._moved_ids or self._stalled_ids or any(self._moved_keys.values())):
             return

@@ -120,4 +120,4 @@ def test_a_poll_under_way_does_not_pass_for_the_first_read_that_an_earlier_since
         world.field.intercept(meanwhile, when=lambda request: True)
         old.run(Job("read", "field", "order"))
     with world.database.autocommit() as sql:
-        assert ("field", "order") not in checkpoints.swept(sql)
+        assert ("field", "order") not in {(row.system, row.entity) for row in checkpoints.progress(sql) if row.swept}

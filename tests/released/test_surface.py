@@ -48,6 +48,7 @@ COMMANDS = {
     "run": ("", f"{CONFIG} {FLOWER} --concurrency= --http-port= --http-address="),
     "status": ("", f"{CONFIG} --watch -w --json"),
     "audit": ("[ENTITY]", f"{CONFIG} --json"),
+    "booked": ("PAYMENT", f"{CONFIG} --with= --without-instalment"),
     "explain": ("ENTITY KEY", f"{CONFIG} --system= --last= --json"),
     "problems": ("[ENTITY]", f"{CONFIG} --system= --all --json"),
     "retry": ("[ENTITY] [KEY]", f"{CONFIG} --system="),

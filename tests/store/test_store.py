@@ -95,7 +95,7 @@ def test_the_head_of_a_queue_is_found_without_sorting_the_rest(database, monkeyp
             sql, "tuples", lambda query, **given: plans.append(tuples(f"explain {query}", **given)) or []
         )
         ledger = UnitOfWork(sql, now, "test")
-        ledger.links_to_merge("product", 250, unmatched=True)
+        ledger.links_to_merge("product", 250, ready=["erp"])
         ledger.links_to_push("shop", "product", 250, creates=True)
         ledger.links_to_recheck("shop", "product", 250)
     assert [re.findall(r"Sort|link_\w+", str(plan)) for plan in plans] == [

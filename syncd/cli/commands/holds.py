@@ -1,13 +1,18 @@
 """`holds`, `approve` and `reject`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
+from syncd.model.text import printable
 
+if TYPE_CHECKING:
+    from syncd.operations.holds import Hold
+
+_EXAMPLES = 3
 HoldArgument = Annotated[str | None, typer.Argument(help="As `syncd holds` names it. Optional if there is only one.")]
 KeyOption = Annotated[str | None, typer.Option("--key", metavar="KEY", help="Only the record with this key.")]
 AllOption = Annotated[bool, typer.Option("--all", help="Every hold.")]
@@ -27,18 +32,26 @@ def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
     with open_engine(config) as engine:
         found = holds_of(engine)
     if as_json:
-        output.print_json({"holds": [{**vars(h), "count": len(h.keys), "keys": list(h.keys.values())} for h in found]})
+        output.print_json({"holds": [_as_json(hold) for hold in found]})
     else:
         for hold in found:
             keys = list(hold.keys.values())
             output.say(f"{hold.id}: {hold.cause}", "yellow")
             if keys:
                 output.say(f"  {', '.join(keys[: output.MOST_LISTED])}{', ...' if keys[output.MOST_LISTED :] else ''}")
+            for change in [change for change in hold.changes if change.field][:_EXAMPLES]:
+                old, new = ("blank" if value is None else value for value in (change.old, change.new))
+                output.say(printable(f"  {change.key}: {change.field} from {old} to {new}"), "dim")
         output.say(
             "`syncd approve` lets one through, and `syncd reject` keeps the good values." if found else "No holds."
         )
     if found:
         raise typer.Exit(WORK_LEFT)
+
+
+def _as_json(hold: "Hold") -> dict[str, object]:
+    plain = {name: getattr(hold, name) for name in ("id", "system", "entity", "cause", "since")}
+    return plain | {"keys": list(hold.keys.values()), "count": len(hold.keys), "changes": list(map(vars, hold.changes))}
 
 
 def approve(

@@ -117,6 +117,11 @@ def _report(state: "Overview") -> "RenderableType":
         for s in state.entities
     )
     lines = output.error_lines(state)
+    lines += [
+        Text(f"{system.name} has not joined yet: it is yet to be read in full.")
+        for system in state.systems
+        if system.joining and not system.errors
+    ]
     if any(stream.waiting or stream.parked for stream in state.entities):
         lines.append(Text("`syncd problems` says why."))
     lines.append(Text("The daemon is running." if state.running else "No daemon is running.", "dim"))
