@@ -9,7 +9,8 @@ from syncd.engine.once import sync_once
 from syncd.engine.scheduler import Engine
 from syncd.model.packaged import packaged
 from syncd.model.reference import tag_of
-from syncd.operations.holds import decide, holds_of
+from syncd.operations.holds import decide, holds_named, holds_of
+from syncd.operations.pause import pause, resume
 from syncd.operations.problems import listed, retry
 from syncd.operations.status import overview
 from syncd.sandbox import infoapi, mexal, salesdoc, smartstore
@@ -103,10 +104,19 @@ class World(ExitStack):
         with closing(self.engine()) as engine:
             retry(engine)
 
-    def decide(self, approved):
+    def decide(self, approved, only=None):
         with closing(self.engine()) as engine:
-            for hold in holds_of(engine):
+            for hold in holds_named(engine, only, every=True):
                 decide(engine, hold, approved)
+
+    def pause(self, system):
+        with closing(self.engine()) as engine:
+            engine.adopt()
+            pause(self.database, {system: engine.setup.lanes_calling[system]})
+
+    def resume(self, system):
+        with closing(self.engine()) as engine:
+            resume(engine, [system])
 
     @property
     def holds(self):

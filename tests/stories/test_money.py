@@ -1,8 +1,12 @@
+import shlex
 from contextlib import closing
+from datetime import timedelta
 
 import pytest
 
+from syncd.model.errors import ConfigError
 from syncd.setup.loading import Job
+from tests.stories.terminal import command
 
 TEA, OUTLET = "TEA-250", "Corner shop"
 
@@ -67,14 +71,82 @@ def test_a_payment_without_an_open_order_is_listed_and_the_balance_allows_for_it
     world.erp.invoice(ours)
     world.settle()
     assert world.field.balance(OUTLET) == -122
-    world.field.take_payment(OUTLET, 122)
+    cash = world.field.take_payment(OUTLET, 122)
     assert not world.sync()
     assert [(problem.entity, "by hand" in problem.cause) for problem in world.problems] == [("payment", True)]
     assert world.field.balance(OUTLET) == 0
     writes = world.writes
     world.erp.pay(ours)
+    world.sync()
+    command(world, "booked", f"field:{cash.id}", "--with", "erp:FT 1/1 #1")
     world.settle()
-    assert (recorded(world), world.field.balance(OUTLET), world.writes) == ([122], 0, writes)
+    assert (recorded(world), world.field.balance(OUTLET), world.writes["erp"]) == ([122], 0, writes["erp"])
+
+
+@pytest.fixture
+def cash(world):
+    """50 that is listed for booking by hand, and then an invoice of 122 that is marked as paid."""
+    _, ours = ordered(world)
+    world.erp.invoice(ours)
+    payment = world.field.take_payment(OUTLET, 50)
+    world.sync()
+    world.erp.pay(ours)
+    assert not world.sync()
+    return f"field:{payment.id}"
+
+
+def test_a_guess_takes_no_payment_off_the_list(world, cash):
+    world.retry()
+    assert not world.sync(full=True)
+    assert recorded(world) == [50]
+    listed = {problem.kind: problem.cause for problem in world.problems}
+    assert f"50.00 on account 501.00001. Once it is booked, say so with `syncd booked {cash}`" in listed["refused"]
+    assert listed["unbooked"].startswith(f"122.00 was paid in erp, which may include 50.00 in {cash}.")
+
+
+def test_a_payment_that_was_booked_with_an_instalment_is_credited_once(world, cash):
+    [advice] = [problem.cause.split("`")[1] for problem in world.problems if problem.kind == "unbooked"]
+    assert command(world, *shlex.split(advice)[1:]) == f"50.00 of {cash} is booked.\n"
+    world.settle()
+    world.lose_database()
+    world.settle()
+    assert recorded(world) == [50, 72]
+
+
+def test_a_payment_that_was_booked_without_an_instalment_lets_all_of_that_through(world, cash):
+    for wrong in ([cash], ["erp:FT 1/1 #1", "--without-instalment"], [cash, "--with", cash], ["50", "--with", "x:y"]):
+        with pytest.raises(ConfigError):
+            command(world, "booked", *wrong)
+    command(world, "booked", cash, "--without-instalment")
+    world.settle()
+    assert recorded(world) == [50, 122]
+
+
+def test_an_instalment_that_is_unpaid_again_puts_its_payment_back_on_the_list(world, cash):
+    command(world, "booked", cash, "--with", "erp:FT 1/1 #1")
+    world.settle()
+    world.erp.unpay(world.erp.orders[0].id)
+    assert not world.sync(full=True)
+    listed = {problem.kind: problem.cause for problem in world.problems}
+    assert ("50.00" in listed["refused"], "122.00 (72.00 of it in field)" in listed["review"]) == (True, True)
+
+
+@pytest.mark.parametrize("is_moved", [False, True])
+def test_a_payment_from_the_day_before_since_is_not_credited_again_when_it_is_booked(world, is_moved):
+    today = world.erp.now().date()
+    world.flows["customer"] = {"between": ["erp", "field"]}
+    world.flows["order"]["since"] = "2020-01-01" if is_moved else today
+    payment = world.field.take_payment(OUTLET, 122)
+    world.field.set_native("payment", payment.id, paymentDate=f"{today - timedelta(days=1)} 12:00:00")
+    assert world.sync() != is_moved
+    world.flows["order"]["since"] = today
+    for _ in range(2):  # the second is another payment
+        order = world.erp.place_order(OUTLET, {TEA: 10}, {TEA: 10}).id
+        world.erp.invoice(order)
+        before = recorded(world)
+        world.erp.pay(order)
+        world.settle()
+    assert (before, recorded(world)) == ([122], [122, 122])
 
 
 def test_the_shops_paid_status_and_the_erps_instalment_each_cross_once(world):

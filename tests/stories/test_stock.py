@@ -1,5 +1,6 @@
 import pytest
 
+from syncd.engine import once
 from syncd.model.errors import ConfigError
 from syncd.sandbox.wire import Response
 
@@ -140,3 +141,28 @@ def test_without_a_figure_from_the_owner_a_sale_is_not_put_back(world):
     world.shop.set_stock(TEA, 3)
     world.settle()
     assert world.shop.stock(TEA) == 3
+
+
+@pytest.mark.parametrize("trouble", ["paused", "down"])
+@pytest.mark.parametrize("owner", ["erp", "books"])
+def test_a_fall_is_published_while_the_owner_cannot_be_asked(world, owner, trouble, monkeypatch):
+    monkeypatch.setattr(once, "MOST_FAILURES", 1)
+    if trouble == "paused":
+        world.pause(owner)
+    else:
+        getattr(world, owner).answer_next(Response(503), times=float("inf"))
+    first = world.shop.place_order("Alfa Srl", {TEA: 1})
+    world.sync()
+    assert told(world) == {4}
+    world.shop.cancel_order(first.id)
+    world.sync()
+    world.shop.place_order("Alfa Srl", {TEA: 4})
+    world.sync()
+    assert told(world) == {1}
+
+
+def test_a_margin_is_kept_when_the_stock_falls_by_just_as_much(world):
+    world.settings["shop"]["stock_margin"] = 2
+    assert (world.sync(), world.shop.stock(TEA)) == (True, 3)
+    world.erp.receive(TEA, -2)
+    assert (world.sync(full=True), world.shop.stock(TEA)) == (True, 1)
