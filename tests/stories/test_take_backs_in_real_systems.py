@@ -1,10 +1,12 @@
 """Withdrawn prices, refunds and reversals, through the real connectors and the shipped mappings."""
 
-from datetime import date, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from syncd.sandbox.wire import Response
 from tests.connectors.shortcuts import skip_sockets
+from tests.stories.terminal import command
 from tests.world import unpaced
 
 TEA, BUYER = "TEA", "Alfa"
@@ -155,7 +157,7 @@ def test_a_fall_of_every_price_is_held_and_many_cleared_prices_are_too(world):
 
 
 def test_money_from_before_since_is_not_credited_again_and_no_guess_clears_the_list(world):
-    since = date.today() - timedelta(days=1)
+    since = datetime.now(UTC).date() - timedelta(days=1)
     trade(world, order={"from": "field", "to": "erp", "since": since}, payment={"between": ["erp", "field"]})
     world.field.skew = timedelta(days=-3)
     world.field.take_payment(BUYER, 122)
@@ -196,3 +198,32 @@ def test_prices_that_go_back_with_their_stamps_are_held_as_a_restored_backup(wor
     world.sync(full=True)
     assert "backup" in " ".join(world.holds.values())
     assert {world.shop.price(sku) for sku in skus} == {105}
+
+
+def test_a_sale_and_its_end_are_not_held_and_an_undone_price_is_listed(world):
+    trade(world, product={"between": ["erp", "shop"]}, price={"from": "erp", "to": "shop"})
+    skus = catalogue(world)
+    for price in (80, 100):
+        world.erp.skew += timedelta(seconds=5)
+        for sku in skus:
+            world.erp.set_price(sku, price)
+        assert world.sync()
+    world.erp.set_price(TEA, 120)
+    assert world.sync()
+    [run] = (run for run in command(world, "undo", "--json")["runs"] if run["changes"] == 1)
+    command(world, "undo", "--run", run["run"], "--yes")
+    assert not world.sync()
+    assert (world.shop.price(TEA), [problem.kind for problem in world.problems]) == (100, ["overruled"])
+
+
+def test_a_salesdoc_that_is_down_while_it_joins_stops_nothing_and_blames_no_login(world):
+    trade(world, product={"between": ["erp", "shop"]}, order=ORDERS | {"from": "shop"})
+    assert world.sync()
+    world.flows["product"]["between"].append("field")
+    world.field.answer_next(Response.html(503, "Service Unavailable"), lambda _: True, float("inf"))
+    world.shop.place_order(BUYER, {TEA: 1})
+    assert not world.sync()
+    assert len(world.erp.orders) == 1
+    errors = " ".join(error for system in world.state.systems for error in system.errors)
+    assert "503" in errors
+    assert "log" not in errors
