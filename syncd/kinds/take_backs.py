@@ -95,7 +95,8 @@ def _is_being_told(group: Group, link: Link, rules: Rules) -> bool:
 
 
 def _is_refused_quietly(link: Link) -> bool:
-    return link.refused is not None and not link.has(ProblemKind.REFUSED, ProblemKind.BY_HAND)
+    is_known = link.has(ProblemKind.REFUSED, ProblemKind.BY_HAND) or Topic.WRITE in (link.accepted or ())
+    return link.refused is not None and not is_known
 
 
 def _status_differs(group: Group, link: Link, rules: Rules) -> Reason:

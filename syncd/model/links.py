@@ -16,10 +16,11 @@ from msgspec import Struct
 from syncd.model import wire
 from syncd.model.entities import Values
 from syncd.model.holds import Harm, HeldChange
-from syncd.model.reasons import Reason, Why
+from syncd.model.reasons import Reason, Why, why
 
 MOST_BOUNCES = 3  # after so many writes in a row that a system took and did not keep, it is sent no more
 _EARLIER = 8  # how many of a row's earlier states are remembered
+_TAKE_BACKS = (Why.AMOUNT_CHANGED, Why.WITH_AMOUNT)
 
 
 class ProblemKind(StrEnum):
@@ -531,9 +532,12 @@ class Link(Struct, eq=False):
     def retry(self, now: datetime, shared: Values, has_copy: bool) -> None:
         """Lets a refused write go once more, and takes what was left to a person as done.
 
-        A parked document comes off the list only if it has a copy: an order that has gone nowhere stays on it.
+        A parked document comes off the list only if it has a copy: an order that has gone nowhere stays on it. A
+        take-back that is refused again counts as done by hand.
         """
         for topic, problem in list(self.problems.items()):
+            if problem["kind"] == ProblemKind.REFUSED and why(problem["reason"]) in _TAKE_BACKS:
+                self.accept(topic)
             is_left_to_a_person = problem["kind"] in (ProblemKind.REVIEW, ProblemKind.AUDIT)
             if is_left_to_a_person or (problem["kind"] == ProblemKind.UNSUPPORTED and has_copy):
                 self.accept(topic)

@@ -12,7 +12,8 @@ PHONE = "phone:    {field: telefono, max: 20"
 
 @pytest.fixture
 def world(world):
-    world.erp.add_product(TEA, "Green tea")
+    for system in (world.erp, world.field):
+        system.add_product(TEA, "Green tea")
     world.field.add_customer(OUTLET, phone="111")
     return world
 

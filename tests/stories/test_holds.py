@@ -61,8 +61,8 @@ def test_a_few_go_through_and_the_threshold_can_be_set(world):
 def test_rejection_puts_blanked_values_back_and_keeps_other_edits(world):
     for sku in MANY:
         world.field.edit_product(sku, barcode="")
-    world.field.edit_product("P-1", name="Renamed")
     held(world, "field/product", "30 had a value blanked")
+    world.field.edit_product("P-1", name="Renamed")
     world.decide(approved=False)
     world.settle()
     assert all(product.barcode for product in world.field.products)
