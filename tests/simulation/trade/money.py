@@ -129,7 +129,8 @@ class Money(Part):
             may_be_booked = sale is None or (sale.is_paid and not self._prepaid(payment))
             if is_listed and may_be_booked and not (payment.returned or payment.is_booked):
                 instalments = [f"erp:{self.erp.instalment_id(sale.copy_id)}"] if sale else []
-                payment.is_booked = self.story.operator.mark_booked(f"{payment.system}:{payment.id}", instalments)
+                self.story.operator.mark_booked(f"{payment.system}:{payment.id}", instalments)
+                payment.is_booked = True
 
     def move_since(self):
         """Past the old payment, if there is one, which the office then books."""

@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 from datetime import timedelta
-from importlib import import_module
-from importlib.util import find_spec
 
+from syncd.operations.booked import mark_booked
 from syncd.operations.holds import decide, holds_of
 from syncd.operations.link import link_rows, unlink_row
 from tests.simulation.story import require
@@ -26,7 +25,11 @@ class Operator:
 
     def follow_up(self):
         """What a person may do next while a hold stands."""
-        self.decide() if self.dice.random() < 0.6 else self.edit_files("erp")
+        if self.dice.random() < 0.6:
+            self.decide()
+        else:
+            self.edit_files("erp")
+            self.story.lull_and_check()
 
     def interrupt(self):
         if self.story.is_all_reachable:
@@ -115,11 +118,8 @@ class Operator:
         link_rows(story.engine, "product", [("erp", sku), row])
 
     def mark_booked(self, payment, instalments):
-        if not find_spec("syncd.operations.booked"):
-            return False
         self.story.did("book by hand", f"{payment} {instalments}")
-        import_module("syncd.operations.booked").mark_booked(self.story.engine, payment, instalments)
-        return True
+        mark_booked(self.story.engine, payment, instalments)
 
     def check_holds(self):
         """Each has a cause and never grows. A record leaves it only when a clerk or the operator has acted."""
