@@ -159,6 +159,8 @@ def test_orders_and_money(trading):
     world.field.edit_payment(world.field.payments[1].id, 122)
     world.field.delete_order(order.id)
     assert {("payment", "field", "amount"), ("order", "field", "missing")} <= found(world)
+    tamper(world, "delete from payment_cover")  # as if the instalment had been sent in full on purpose
+    assert found(world, "payment") == {("payment", "field", "doubled")}
 
 
 def test_stock_and_a_system_that_does_not_answer(trading):

@@ -27,6 +27,7 @@ class FreshRow(Struct):
     keys: list[str]
     fingerprint: int | None
     admitted: bool  # by the mapping's filters and by `since`
+    is_too_old: bool  # only `since` keeps it out
     is_marked: bool  # it bears our reference
 
 

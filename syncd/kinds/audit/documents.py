@@ -25,7 +25,7 @@ from syncd.merge import vat
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
 from syncd.model.entities import DESTINATION, MAIN, SHIP, Field, Values
-from syncd.model.links import Absent, Link
+from syncd.model.links import Absent, Link, ProblemKind
 
 CENT = Decimal("0.01")
 _CLERKS_OWN = ("number", "note", "agent")
@@ -237,7 +237,10 @@ class DocumentComparison(Comparison):
     ) -> dict[Any, Decimal]:
         """By product, how much of the order the stock's owner does not count."""
         copy = case.rows.get(stock.owner)
-        if any(self._is_void(row.values) for row in case.rows.values()) or case.is_gone(stock.owner):
+        if any(self._is_void(row.values) for row in case.rows.values()):  # one that is reopened is promised again
+            is_reopened = origin in case.group.links and case.group.links[origin].has(ProblemKind.REVIEW)
+            return goods if is_reopened and not self._is_void(case.rows[origin].values) else {}
+        if case.is_gone(stock.owner):
             return {}
         if copy is None:
             has_left = any(row.values.get("status") in _LEFT for row in case.rows.values())

@@ -9,7 +9,7 @@ from syncd.model.entities import SHIP
 from syncd.model.links import Link, Problem, ProblemKind, Topic
 from syncd.model.reasons import sentence
 
-_ABOUT_A_FIELD = (Topic.READ, Topic.FIELD, Topic.WRITE)
+_ABOUT_A_FIELD = (Topic.READ, Topic.FIELD, Topic.WRITE, Topic.OVERRULED)
 _ABOUT_ITS_OWN_ROW = (Topic.WRITE, Topic.BOUNCE, Topic.GAP, Topic.DESTINATION, Topic.SPARED)
 _TOTALS = ("gross", "total")
 _MONEY = (*_TOTALS, "lines", "shipping", "fee")
@@ -36,7 +36,7 @@ def explanation_of(difference: Difference, case: Case, rules: Rules) -> Explanat
     others = [links[system] for system in difference.sources if system in links and system != difference.system]
     involved = [*([own] if own else []), *others, *difference.related]
     for link in involved:
-        if link.is_held:
+        if _is_held(difference, link):
             return Explanation(State.LISTED, f"A change in {link.system} is held. See `syncd holds`.")
         if problem := _problem_about(difference, link, rules):
             return Explanation(State.LISTED, f"{link.system}: {sentence(problem['reason'])}")
@@ -69,6 +69,11 @@ def _by_unread_change(difference: Difference, case: Case) -> Explanation:
     return UNEXPLAINED
 
 
+def _is_held(difference: Difference, link: Link) -> bool:
+    """The fields of a row that are in no hold go on syncing."""
+    return link.is_frozen or (link.is_held and difference.field in (None, *link.held_values))
+
+
 def _is_at_work(link: Link, case: Case) -> bool:
     is_unmerged = link.staged is not None and (link.merge_due or not link.is_listed)
     return is_unmerged or link.recheck or link.tick > case.began
@@ -93,7 +98,7 @@ def _is_news(case: Case, system: str, field: str | None) -> bool:
     if row.fingerprint is not None and row.fingerprint == link.fingerprint:
         return False
     names = row.values if field is None else _MONEY if field in _MONEY else [field]
-    return any(row.values.get(name) != link.latest.get(name) for name in names)
+    return any(row.values.get(name) != link.shown.get(name) for name in names)
 
 
 def _problem_about(difference: Difference, link: Link, rules: Rules) -> Problem | None:

@@ -5,20 +5,20 @@ An agent collects 50, and the invoice of 122 is later marked paid. The agent's s
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
 from syncd.kinds.audit.comparison import NOTHING, Case, Difference, Share, Surroundings, Uncounted, What
 from syncd.kinds.audit.documents import CENT, DocumentComparison
 from syncd.kinds.audit.explanations import is_changing
+from syncd.kinds.payments import BOOKED_WITHIN
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
 from syncd.model.links import Absent
 
 _AMOUNT = "amount"
-_BOOKED_WITHIN = timedelta(days=90)
 
 
 @dataclass
@@ -53,9 +53,8 @@ class PaymentComparison(DocumentComparison):
 
     def origin_of(self, case: Case) -> str | None:
         """One from before `since` is read only because an instalment may cover it."""
-        origin, since = super().origin_of(case), self.rules.since
-        day = case.rows[origin].values.get("date") if origin in case.rows else None
-        is_earlier = since is not None and day is not None and day < since.isoformat()
+        origin = super().origin_of(case)
+        is_earlier = origin in case.rows and self.rules.is_before_since(case.rows[origin or ""].values)
         return None if is_earlier and not case.group.is_copied else origin
 
     def is_due(self, case: Case, origin: str, system: str, around: Surroundings) -> bool:
@@ -133,7 +132,7 @@ class PaymentComparison(DocumentComparison):
         if not (self.rules.since and payment["date"] and booked):
             return False
         taken = date.fromisoformat(payment["date"])
-        return taken < self.rules.since and taken <= date.fromisoformat(booked) <= taken + _BOOKED_WITHIN
+        return taken < self.rules.since and taken <= date.fromisoformat(booked) <= taken + BOOKED_WITHIN
 
     def _account_holder(self, customer_id: int, around: Surroundings) -> int:
         """An outlet's money counts toward the account that stands in for it."""

@@ -22,6 +22,7 @@ class QuantityComparison(ChildComparison):
         owner, kind = self.rules.owner, self.rules.kind
         row = case.rows.get(owner)
         if row is None or row.values.get(self.rules.entity.value_field) is None:
+            yield from self._withdrawn(case, around)
             return
         if subject_id := self.subject_id(case, owner, around):
             uncounted = around.uncounted(subject_key(subject_id, row.values.get(kind.part or "")))
@@ -36,7 +37,8 @@ class QuantityComparison(ChildComparison):
         line, own = self.rules.roles[system].lines[name], Decimal(case.rows[owner].values[name])
         row, free = case.rows.get(system), to_number(own - uncounted.amount)
         shown, due = row.values.get(name) if row else 0, as_stored(line, free)  # some systems list no zeros
-        if shown == due or not line.readable:
+        is_oversold = shown == free < 0 == due  # the channel's own orders took it below zero, which offers none either
+        if shown == due or is_oversold or not line.readable:
             return
         bounds = [as_stored(line, free + sign * uncounted.leeway) for sign in (-1, 1)]
         is_within = shown is not None and KEEP not in bounds and None not in bounds and bounds[0] <= shown <= bounds[1]

@@ -168,16 +168,18 @@ class ChildComparison(RecordComparison):
         return link is not None and link.exists and not link.incidental
 
     def _withdrawn(self, case: Case, around: Surroundings) -> Iterator[Difference]:
-        """A price that came from a source which has none any more. One that a target has always had is its own."""
-        name, group = self.rules.entity.value_field, case.group
-        author = group.record.authors.get(name, "")
-        if self.rules.kind.carries_file or author not in self.rules.sources or author in case.excluded:
+        """A value that came from a source which has none any more. One that a target has always had is its own."""
+        name, author = self.rules.entity.value_field, case.group.record.authors.get(self.rules.entity.value_field, "")
+        is_filtered = author in case.group.links and case.group.links[author].absent == Absent.FILTERED
+        if not self.rules.kind.can_be_withdrawn or author not in self.rules.sources:
             return
-        for system in self.rules.targets:
-            has_value = system in case.rows and case.rows[system].values.get(name)
-            if has_value and self._has_subject(author, self.subject_id(case, system, around), around):
-                values = {author: None, **self.shown(case, name, around)}
-                yield Difference(What.DIFFERS, system, values, [author, system], name)
+        for system in self.rules.targets if not (is_filtered or author in case.excluded) else ():
+            subject_id = self.subject_id(case, system, around) if system in case.rows else None
+            if subject_id and case.rows[system].values.get(name) and self._has_subject(author, subject_id, around):
+                subject = around.group(subject_id).links.get(system)
+                if subject and subject.exists and subject.latest.get(ACTIVE) is not False:  # or it is off sale anyway
+                    values = {author: None, **self.shown(case, name, around)}
+                    yield Difference(What.DIFFERS, system, values, [author, system], name)
 
     def _is_identity(self, name: str) -> bool:
         return name in (self.rules.kind.subject, self.rules.kind.part)

@@ -77,7 +77,9 @@ def _links_by_row(groups: list[Group], system: str) -> dict[str, Link]:
 
 def _add_row(reader: Reader, case: Case, stream: Stream, kept: Kept | None) -> None:
     system, row = stream[0], fresh_row(kept)
-    if stream in reader.unread or (row and not row.admitted):
+    link = case.group.links.get(system)
+    is_followed = link is not None and link.exists and case.group.is_copied  # to its end, though `since` has moved
+    if stream in reader.unread or (row and not (row.admitted or (row.is_too_old and is_followed))):
         case.excluded.add(system)
     elif row:
         case.rows[system] = row

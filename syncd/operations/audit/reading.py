@@ -144,7 +144,7 @@ class Reader:
             keys = [key for key in read.keys or () if not key.startswith(REFERENCE)]
             unique = comparison.unique_keys(system, keys, read.values)
             unique += [f"{REFERENCE}={read.reference}"] if read.reference else []
-            data = [read.values, keys, read.fingerprint, read.admitted, read.reference is not None]
+            data = [read.values, keys, read.fingerprint, read.admitted, read.is_too_old, read.reference is not None]
             return row.id, data, unique if read.admitted else []
 
         self.scratch.keep(stream, map(kept, rows), polled)
