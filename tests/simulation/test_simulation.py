@@ -2,11 +2,14 @@ from contextlib import closing
 
 import pytest
 
-from syncd.engine import read, settle
+from syncd.engine import deductions, read, settle
+from syncd.kinds import payments
 from syncd.model.links import Link
+from syncd.store import checkpoints
 from tests.simulation.database import Lockless
 from tests.simulation.records.story import RecordsStory
 from tests.simulation.seeds import story_of, tell
+from tests.simulation.trade.story import TradeStory
 
 
 @pytest.fixture
@@ -45,10 +48,43 @@ def believe_stale_reads(monkeypatch):
     monkeypatch.setattr(read, "is_out_of_date", lambda link, began: False)
 
 
-@pytest.mark.parametrize("sabotage", [forget_echoes, skip_the_look_up, believe_stale_reads])
+def ignore_unsent_orders(monkeypatch):
+    """The channels are told the ERP's stock, whatever they have sold meanwhile. At rest that leaves no trace."""
+    monkeypatch.setattr(deductions, "uncounted", lambda *_: {})
+
+
+def send_whole_instalments(monkeypatch):
+    """The part of a paid instalment that an agent collected goes back to field sales as well."""
+    amount_due = payments.amount_due
+    monkeypatch.setattr(
+        payments, "amount_due", lambda group, to, named, _, rules: amount_due(group, to, named, [], rules)
+    )
+
+
+def forget_fields_on_reload(monkeypatch):
+    """A field whose mapping line was edited is matched anew, so list order beats an edit that is on its way."""
+    monkeypatch.setattr(checkpoints, "keep_former_lines", checkpoints.forget_fields)
+
+
+ANY_PROMISE = "agreement|no lost edit|once|rest"
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "story", "entity", "promise"),
+    [
+        (forget_echoes, RecordsStory, "product", ANY_PROMISE),
+        (skip_the_look_up, RecordsStory, "product", ANY_PROMISE),
+        (believe_stale_reads, RecordsStory, "product", ANY_PROMISE),
+        (ignore_unsent_orders, TradeStory, "stock", r"stock: \w+ offers"),
+        (send_whole_instalments, TradeStory, "payment", "once: field shows"),
+        (forget_fields_on_reload, RecordsStory, "product", "no lost edit|agreement"),
+    ],
+)
 @pytest.mark.slow
-def test_it_catches_a_broken_rule(told, monkeypatch, sabotage):
-    sabotage(monkeypatch)
-    with pytest.raises(AssertionError, match=r"seed \d+ breaks (agreement|no lost edit|once|rest)"):
-        for seed in (seed for seed in range(1000) if story_of(seed) is RecordsStory):
+def test_it_catches_a_broken_rule(told, monkeypatch, sabotage, story, entity, promise):
+    seeds = (seed for seed in range(3000) if story_of(seed) is story and entity in story(seed, None, None).entities)
+    with monkeypatch.context() as sabotaged, pytest.raises(AssertionError, match=rf"seed \d+ breaks ({promise})"):
+        sabotage(sabotaged)
+        for seed in seeds:
             told(seed)
+    told(seed)  # so it was the sabotage that broke it
