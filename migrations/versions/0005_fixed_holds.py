@@ -36,7 +36,7 @@ def _fix_holds() -> None:
             and link.harm <> 'retyped' and (link.harm = 'rejected' or held_at is not null)"""
     )
     op.execute(
-        """update link set merge_due = true, staged = staged || coalesce(
-               (select jsonb_object_agg(key, seen -> key) from jsonb_each(held -> 0 -> 'values')), '{}')
+        """update link set merge_due = true, staged = nullif(staged || coalesce(
+               (select jsonb_object_agg(key, seen -> key) from jsonb_each(held -> 0 -> 'values')), '{}'), seen)
            where held is not null and staged is not null and not held -> 0 ? 'approved'"""
     )

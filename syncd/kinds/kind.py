@@ -140,7 +140,9 @@ class Kind:
                 overruled.list_deletion(link, self.is_kept_elsewhere(group, link))
 
     def is_kept_elsewhere(self, group: Group, tombstone: Link) -> bool:
-        return tombstone.put_back and bool(group.existing) and not group.record.deleted
+        """Whether a person has refused the row's deletion, and the record still stands."""
+        is_refused = bool(tombstone.rejected) or Topic.OVERRULED in tombstone.problems
+        return is_refused and bool(group.existing) and not group.record.deleted
 
     # Writing
 

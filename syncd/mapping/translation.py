@@ -13,6 +13,8 @@ from syncd.model.entities import Field, Values
 from syncd.model.errors import UnfitValue
 from syncd.model.rows import Native
 
+_SHIFTS = ("minus", "at_least")  # with a margin of 2, a channel that shows 8 holds 10, and not 8
+
 
 @dataclass(frozen=True)
 class Line:
@@ -76,7 +78,7 @@ class Line:
 
     def holds(self, seen: Any, value: Any) -> bool:
         """Whether `seen` is the value, or all of it that this system can store."""
-        if seen == value and "minus" not in self.options:  # with a margin of 2, a channel that shows 8 holds 10
+        if seen == value and self.options.keys().isdisjoint(_SHIFTS):
             return True
         if self.field.refs or self.field.type == "file" or self.target is None or self.includes_vat:
             return False

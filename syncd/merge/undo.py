@@ -138,6 +138,8 @@ def _undelete(group: Group, steps: list[Step], rules: Rules) -> Decision | None:
     sourced = any(rules.roles[link.system].source for link in left)
     gone = [link for link in links if link.absent == Absent.DELETED]
     kept_by = [link.system for link in gone if not (sourced and deletions.is_to_be_put_back(group, link, rules))]
+    for link in (link for link in gone if link.system in kept_by and rules.roles[link.system].source):
+        overruled.list_deletion(link, is_overruled=True)
     if ACTIVE in group.record.values:
         kept_by += _keepers(group, ACTIVE, rules)
     return Decision(DELETED, True, False, kept_by=kept_by)

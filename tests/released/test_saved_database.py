@@ -10,8 +10,8 @@ import pytest
 
 from tests.released.installation import SAVED
 
-# Changed on purpose: `problems` calls a stock figure by its product, where the release gave the row's id.
-RENAMED_KEYS = [("S-S-JAM", "JAM"), ("S-S-RICE", "RICE")]
+# Changed on purpose: a stock figure goes by its product, where the release gave the row's id.
+RENAMED_KEYS = [("S-S-JAM", "JAM"), ("S-S-RICE", "RICE"), ("S-S-SALT", "SALT")]
 
 
 def differences(today, released, path):
@@ -29,7 +29,24 @@ def differences(today, released, path):
 def is_improved(today, released, path):
     if path.endswith(".cause") and isinstance(today, str):
         return today.startswith(f"{released} ")  # it may go on to say what to do
-    return path.startswith("`syncd problems") and ".key" in path and (released, today) in RENAMED_KEYS
+    return ".key" in path and (released, today) in RENAMED_KEYS
+
+
+def is_corrected(entry):
+    """The release was silent about an order deleted in the ERP, and about an undone value that its source keeps."""
+    is_107 = (entry["system"], entry["entity"]) == ("erp", "order") and "107" in entry.get("keys", [entry.get("key")])
+    return is_107 or entry["kind"] == "overruled"
+
+
+def without_corrections(answer, installation=None):
+    """`installation` is asked how many of them a bare count includes."""
+    output = answer["output"] or {}
+    for name in ("problems", "notices", "groups"):
+        if isinstance(output.get(name), list):
+            output[name] = [entry for entry in output[name] if not is_corrected(entry)]
+    if installation and isinstance(output.get("problems"), int):
+        output["problems"] -= sum(map(is_corrected, installation.run("problems --json")["output"]["problems"]))
+    return answer
 
 
 def in_order(answer):
@@ -44,7 +61,8 @@ def replay(installation, session):
     """Runs a saved list of commands. Each must exit, print and write as it did under the release."""
     answers = []
     for released in json.loads((SAVED / f"{session}.json").read_text()):
-        today = installation.run(released["command"])
+        today = without_corrections(installation.run(released["command"]), installation)
+        without_corrections(released)
         found = list(differences(in_order(today), in_order(released), f"`syncd {today['command']}`"))
         assert not found, "\n".join([*found, installation.stderr])
         answers.append(today)
@@ -82,6 +100,8 @@ def test_a_sync_settles_the_writes_in_flight_and_writes_nothing_else(installatio
         'update shop product S-OIL {"name":"Olive oil"}',
     ]
     assert second["writes"] == []
+    listed = installation.run("problems order --json")["output"]["problems"]
+    assert [entry["kind"] for entry in listed if is_corrected(entry)] == ["review"]
     rows = [(place.split()[:2], row) for place, row in installation.systems.rows.items() if row]
     assert Counter(row["sku"] for table, row in rows if table == ["shop", "product"])["NEW1"] == 1
     assert Counter(row["number"] for table, row in rows if table == ["erp", "order"])["109"] == 1
