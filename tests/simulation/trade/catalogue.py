@@ -23,6 +23,7 @@ class Catalogue(Part):
         self._prices = {}  # by SKU, as the ERP's clerks have left them
         self._good = {}  # by SKU, the price before a bad import that nobody has repaired yet
         self._recent = defaultdict(list)  # by SKU, the prices since syncd last agreed with the ERP
+        self._used, self._returned = set(), set()  # each SKU and price so far, and the SKUs that are back at one
         self._off = {}  # by SKU, whether it was "deactivated" or "deleted"
         self._restored, self._undone, self._ever_off, self._given_up = set(), set(), set(), set()
         self._images, self._shots = {}, 0
@@ -56,7 +57,8 @@ class Catalogue(Part):
             self._set(sku, max((self._prices[sku] * factor).quantize(CENT), CENT))
 
     def withdraw(self, erp):
-        if sku := self.any(self._priced()):
+        """Not before the first sync: a channel may have a price of its own for what the ERP never priced."""
+        if self.story.is_in_sync and (sku := self.any(self._priced())):
             self.did(erp, "withdraw a price", sku)
             self._set(sku, None)
 
@@ -184,6 +186,9 @@ class Catalogue(Part):
         require(self._on_sale() == before, f"no harm: {before} became {self._on_sale()} unasked")
 
     def _set(self, sku, price):
+        if (sku, price) in self._used:
+            self._returned.add(sku)
+        self._used.add((sku, price))
         self._prices[sku] = price
         self._recent[sku].append(price)
         self.erp.set_price(sku, price) if price else self.erp.clear_price(sku)
@@ -218,6 +223,7 @@ class Catalogue(Part):
             for sku in set(self._in_erp()) - self._held("price") - self._listed("price"):
                 self._recent[sku] = [self._prices[sku]]
                 self._restored.discard(sku)
+                self._returned.discard(sku)
 
     def judge(self):
         in_erp = {product.sku: product.active for product in self.erp.products}
@@ -265,7 +271,8 @@ class Catalogue(Part):
         if entity != "price":
             return self._ever_off
         jumped = {sku for sku, prices in self._recent.items() if None in prices or max(prices) >= JUMP * min(prices)}
-        return jumped | self._restored
+        has_vanished = any(None in prices[1:] for prices in self._recent.values())  # the second sign of a backup
+        return jumped | self._restored | (self._returned if has_vanished else set())
 
     def state(self, entity, key):
         return self._off.get(key), len(self._recent[key]), self._prices.get(key)
