@@ -165,8 +165,8 @@ def audited(demo: Demo) -> None:
     demo.narrator.heading("`syncd audit` reads every system afresh")
     with demo.narrator.waiting("Auditing"), closing(Engine(demo.setup, demo.database)) as engine:
         result = audit(engine)
-    if result.findings or not result.ok:
-        found = [*result.unread.values(), *(f"{f.entity} {f.key}: {f.text}" for f in result.findings)]
+    if not result.ok:
+        found = [*result.unread.values(), *(f"{f.entity} {f.key}: {f.text}" for f in result.unexplained)]
         raise demo.failure(f"the audit found this: {' '.join(found).rstrip('.')}")
     titles = {system.name: system.title for system in demo.systems}
     shown = [name for name in titles if any(name in day.systems for day in result.totals)]
@@ -177,7 +177,8 @@ def audited(demo: Demo) -> None:
 
     demo.narrator.table(("EUR", "Day", *(titles[name] for name in shown)), map(row, result.totals))
     rows = sum(entity.rows.total() for entity in result.entities)
-    demo.narrator.verified(f"{rows} rows of {len(result.entities)} entities were compared, and nothing differs")
+    verdict = "every difference is listed or on its way" if result.findings else "nothing differs"
+    demo.narrator.verified(f"{rows} rows of {len(result.entities)} entities were compared, and {verdict}")
 
 
 def _holds_the_samples(clerk: Clerk) -> bool:

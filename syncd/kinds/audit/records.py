@@ -114,10 +114,16 @@ class RecordComparison(Comparison):
 
     def _holds(self, case: Case, system: str, name: str, shown: Any, value: Any, around: Surroundings) -> bool:
         line = self.rules.roles[system].lines[name]
-        is_default = (
-            value is None and line.default is not None and case.rows[system].values[name] == as_stored(line, None)
-        )
-        return is_default or stands_for(line, shown, value) or self._has_key(case, system, name, value)
+        if line.field.ref and value and shown != value and self._cannot_name(system, line.field.ref, value, around):
+            value = None
+        if value is None and line.default is not None and case.rows[system].values[name] == as_stored(line, None):
+            return True
+        return stands_for(line, shown, value) or self._has_key(case, system, name, value)
+
+    def _cannot_name(self, system: str, entity: str, record_id: int, around: Surroundings) -> bool:
+        """Such as a category that the system lacks, and that its API cannot create."""
+        role = self.flows[entity].roles.get(system)
+        return role is not None and not role.can_create and system not in around.group(record_id).links
 
     def _has_key(self, case: Case, system: str, name: str, value: Any) -> bool:
         """A row may have a key in another spelling, or in a second field."""
