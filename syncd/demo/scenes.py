@@ -173,9 +173,9 @@ def audited(demo: Demo) -> None:
 
     def row(day: DayTotal) -> list[str]:
         totals = (f"{day.systems[name].amount:.2f}" if name in day.systems else "-" for name in shown)
-        return [f"{day.entity}s from {titles[day.origin]}", day.day, *totals]
+        return [f"{day.entity}s from {titles[day.origin]}", *totals, f"{day.covered:.2f}" if day.covered else "-"]
 
-    demo.narrator.table(("EUR", "Day", *(titles[name] for name in shown)), map(row, result.totals))
+    demo.narrator.table(("EUR", *(titles[name] for name in shown), "Same money"), map(row, result.totals))
     rows = sum(entity.rows.total() for entity in result.entities)
     verdict = "every difference is listed or on its way" if result.findings else "nothing differs"
     demo.narrator.verified(f"{rows} rows of {len(result.entities)} entities were compared, and {verdict}")
