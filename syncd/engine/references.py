@@ -66,7 +66,9 @@ class Incoming:
 
     def _is_quiet(self, link: Link) -> bool:
         """The price of what is not synced is no problem."""
-        return bool(self._rules.kind.subject) or self._rules.kind.is_only_looked_at(link.latest, self._rules)
+        return bool(self._rules.kind.subject) or self._rules.kind.is_only_looked_at(
+            link.system, link.latest, self._rules
+        )
 
     def _has_lost_its_account(self, link: Link, buyer: Field) -> bool:
         """Whether its customer was deleted, merged away, or turned from a guest into an account or back.

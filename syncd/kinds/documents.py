@@ -18,7 +18,7 @@ from syncd.merge.undo import Stays
 from syncd.model.entities import ORDER, SHIP, STATUS, Entity, Field, Values
 from syncd.model.holds import Harm
 from syncd.model.links import Link, ProblemKind, Topic
-from syncd.model.reasons import Reason, Why
+from syncd.model.reasons import Reason, Why, with_full_stop
 from syncd.model.records import Change, Group
 from syncd.model.vat import GrossPrices
 
@@ -60,8 +60,9 @@ class Documents(Kind):
         take_backs.review(group, rules)
 
     def explain_refusal(self, cause: Reason, group: Group, link: Link, rules: Rules) -> Reason:
-        shared = group.record.values
-        return Why.WITH_AMOUNT(why=cause, amount=take_backs.worth(shared)) if self.is_cancelled(shared) else cause
+        if not self.is_cancelled(group.record.values):
+            return cause
+        return Why.WITH_AMOUNT(why=with_full_stop(cause), amount=take_backs.worth(group.record.values))
 
     def is_void(self, group: Group) -> bool:
         origin = group.links.get(group.record.origin or "")

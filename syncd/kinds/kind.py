@@ -98,7 +98,7 @@ class Kind:
     def read_since(self, system: str, rules: Rules) -> date | None:
         return rules.since
 
-    def is_only_looked_at(self, values: Values, rules: Rules) -> bool:
+    def is_only_looked_at(self, system: str, values: Values, rules: Rules) -> bool:
         """Whether a row is read only for what it says of others, so that nothing about it is worth listing."""
         return False
 

@@ -13,10 +13,11 @@ from shlex import quote
 
 from syncd.kinds.documents import Documents
 from syncd.kinds.kind import Stream
+from syncd.kinds.take_backs import worth
 from syncd.merge.rules import Rules, SystemRole
 from syncd.model.entities import STATUS, Values
 from syncd.model.links import Absent, Link
-from syncd.model.reasons import Reason, Why
+from syncd.model.reasons import Reason, Why, with_full_stop
 from syncd.model.records import Change, Cover, Group
 
 NOTHING = Decimal(0)
@@ -41,26 +42,29 @@ class Payments(Documents):
         looks_back = books and books.source and channels and system in (rules.books, *channels)
         return rules.since - BOOKED_WITHIN if rules.since and rules.since.year > 1 and looks_back else rules.since
 
-    def is_only_looked_at(self, values: Values, rules: Rules) -> bool:
-        return rules.is_before_since(values)
+    def is_only_looked_at(self, system: str, values: Values, rules: Rules) -> bool:
+        return rules.is_before_since(values) or not rules.roles[system].source
+
+    def may_be_origin(self, role: SystemRole) -> bool:
+        """Instalments cover payments even where they are sent nowhere, or a balance would allow for those for ever."""
+        return role.source or role.mapping.books
 
     def is_finished(self, values: Values) -> bool:
         return True
 
     def created_in(self, group: Group, rules: Rules) -> list[str]:
-        return [] if is_earlier(group, rules) else rules.targets
+        return [] if is_earlier(group, rules) or group.record.origin not in rules.sources else rules.targets
 
     def explain_refusal(self, cause: Reason, group: Group, link: Link, rules: Rules) -> Reason:
-        if link.remote_id is not None:
-            return _changed_amount(cause, group, link)
-        return Why.BOOK_BY_HAND(why=cause, payment=quote(spelt(group))) if link.system == rules.books else cause
-
-
-def _changed_amount(cause: Reason, group: Group, link: Link) -> Reason:
-    now, there = group.record.values.get("amount"), link.seen.get("amount")
-    if now is None or there is None or now == link.agreed.get("amount"):
-        return cause
-    return Why.AMOUNT_CHANGED(why=cause, now=f"{now:.2f}", there=f"{there:.2f}", system=link.system)
+        now, there, said = group.record.values.get("amount"), link.seen.get("amount"), with_full_stop(cause)
+        amount = worth(group.record.values)
+        if link.remote_id is None and link.system == rules.books:
+            return Why.BOOK_BY_HAND(why=said, amount=amount, payment=quote(spelt(group)))
+        if link.remote_id is None:
+            return Why.NOT_RECORDED(why=said, amount=amount)
+        if there is None or now == link.agreed.get("amount"):
+            return cause
+        return Why.AMOUNT_CHANGED(why=said, now=amount, there=f"{there:.2f}", system=link.system)
 
 
 @dataclass

@@ -60,7 +60,7 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
         {name: storable(value) if value else None for name, value in row.ids.items()},
         fingerprint,
         _problems_of(row.remarks, values, is_copy, role, rules) if row.remarks else {},
-        reference is None and (is_copy or rules.kind.is_only_looked_at(values, rules)),
+        reference is None and (is_copy or rules.kind.is_only_looked_at(system, values, rules)),
         too_old,
     )
 

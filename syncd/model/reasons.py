@@ -147,7 +147,8 @@ class Why(Enum):
     BOOKED_FOR_MORE = "it is now for {amount}, and {books} has booked {booked} for it. Correct one of them."
 
     # Money that only a person can place.
-    BOOK_BY_HAND = "{why} Once it is booked, say so with `syncd booked {payment}`."
+    BOOK_BY_HAND = "{why} Once the {amount} is booked, say so with `syncd booked {payment}`."
+    NOT_RECORDED = "{why} The payment is for {amount}."
     MAY_BE_SAME_MONEY = (
         "{amount} was paid in {books}, which may include {payments}. "
         "If it does, run `syncd booked {command}`. If not, book that first."
@@ -176,6 +177,11 @@ class Why(Enum):
 
 def verbatim(text: str) -> Reason:
     return Why.VERBATIM(text=text)
+
+
+def with_full_stop(reason: Reason) -> Reason:
+    """So that another sentence can follow what a system said."""
+    return reason if sentence(reason).endswith((".", "!", "?")) else verbatim(f"{sentence(reason)}.")
 
 
 def why(reason: Reason) -> Why:

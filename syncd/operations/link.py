@@ -46,8 +46,9 @@ def link_rows(engine: Engine, entity: str, named: Sequence[Named], create: bool 
         link_checks.to_linking(work, rows, groups, context.rules)
         accepted = [spelt(k) for group in groups for k in group.existing if k.has(ProblemKind.KEY_CHANGED)]
         changed = len(groups) > 1 or bool(accepted) or any(row.is_unmerged for row in rows)
-        is_document = context.rules.kind.belongs_to_origin
-        group = combine(work, *sorted(groups, key=lambda g: (is_document and not g.record.origin, seniority(g))))
+        is_document, sources = context.rules.kind.belongs_to_origin, context.rules.sources
+        by_turn = sorted(groups, key=lambda g: (is_document and g.record.origin not in sources, seniority(g)))
+        group = combine(work, *by_turn)
         result = Result([spelt(k) for k in context.rules.links(group) if k.exists], changed, accepted=accepted)
         result.is_document = is_document
         if changed:

@@ -89,7 +89,7 @@ def _to_second_rows(rows: Collection[Link], groups: Collection[Group], rules: Ru
 def _to_documents(groups: Collection[Group], rules: Rules) -> None:
     """Only a copy that a clerk typed into a target can join the document that it was typed from."""
     entity = rules.entity
-    originals = [group for group in groups if group.record.origin]
+    originals = [group for group in groups if group.record.origin in rules.sources]
     if len(originals) > 1:
         rows = " and ".join(spelt(group.existing[0]) for group in originals)
         raise ConfigError(f"{rows} each sync as an original, and linking would lose one. Cancel one instead.")

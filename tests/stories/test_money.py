@@ -100,7 +100,7 @@ def test_a_guess_takes_no_payment_off_the_list(world, cash):
     assert not world.sync(full=True)
     assert recorded(world) == [50]
     listed = {problem.kind: problem.cause for problem in world.problems}
-    assert f"50.00 on account 501.00001. Once it is booked, say so with `syncd booked {cash}`" in listed["refused"]
+    assert f"Once the 50.00 is booked, say so with `syncd booked {cash}`" in listed["refused"]
     assert listed["unbooked"].startswith(f"122.00 was paid in erp, which may include 50.00 in {cash}.")
 
 
@@ -231,3 +231,16 @@ def test_money_that_is_owed_for_an_order_cancelled_before_it_was_copied_is_a_pro
     world.shop.cancel_order(order.id)
     assert not world.sync()
     assert [p.kind for p in world.problems if "the buyer is owed 12.20" in p.cause] == ["review"]
+
+
+def test_a_balance_stops_allowing_for_a_prepayment_though_instalments_are_sent_nowhere(world):
+    world.flows |= {"payment": {"from": "field", "to": "erp"}, "balance": {"from": "erp", "to": "field"}}
+    world.field.quirks.method_rates = {}
+    theirs, ours = ordered(world)
+    world.field.take_payment(OUTLET, 30, theirs)
+    world.sync()
+    world.erp.invoice(ours)
+    world.erp.pay(ours)
+    world.settle()
+    assert (world.field.balance(OUTLET), recorded(world)) == (0, [30])
+    assert command(world, "audit", "--json")["ok"]
