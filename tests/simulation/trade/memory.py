@@ -249,7 +249,7 @@ class Erp(Office):
 
     def update(self, entity, row, write):
         if entity == "order" and row["status"] == "delivered":
-            return Refused("the order has been delivered, and cannot be changed")
+            return Refused("the order has been delivered, and cannot be changed.")
         if entity == "payment" and not self._may_correct(row):
             return Refused(f"{row['amount']:.2f} must be corrected to {write.data.get('amount') or 0:.2f} by hand.")
         return super().update(entity, row, write)
