@@ -3,7 +3,7 @@
 from datetime import timedelta
 from decimal import Decimal
 
-from tests.simulation.story import require
+from tests.simulation.story import Broken, require
 from tests.simulation.trade.ledger import BUYERS, Payment
 from tests.simulation.trade.part import Part
 
@@ -20,6 +20,7 @@ class Money(Part):
         self.orders, self.field = story.orders, story.systems.get("field")
         self.payments = []
         self._amounts = [UNIT * 2**power for power in range(8)]
+        self._paid_at_the_start = []  # syncd takes such an instalment and a payment of its amount for one
         self._old = self._old_day = None  # a payment from about the day of `since`, and its date
 
     def open(self):
@@ -81,6 +82,7 @@ class Money(Part):
             self.did(erp, "pay an instalment", sale)
             erp.pay(sale.copy_id)
             sale.deeds.append(("erp", "paid"))
+            self._paid_at_the_start += [] if self.story.is_in_sync else [sale]
 
     def unpay_instalment(self, erp):
         if sale := self.any(sale for sale in self.orders.sales if sale.is_paid):
@@ -183,7 +185,7 @@ class Money(Part):
         kept = 0 if payment.system == "shop" and sale.was("deleted", by="shop") else payment.kept
         if prepaid == kept or (payment.is_booked and not payment.returned):
             return
-        if payment is self._old and self._is_before_since():
+        if payment is self._old and (self._is_before_since() or (sale.is_paid and sale in self._paid_at_the_start)):
             return
         amounts = [abs(prepaid - kept), kept, payment.amount]
         if sale and sale.was("deleted"):  # one problem may speak for the order and all its money
@@ -240,10 +242,17 @@ class Money(Part):
         return payment.amount if payment is not self._old and int(prepaid / UNIT) & int(payment.amount / UNIT) else 0
 
     def _sent_for(self, sale):
-        """What syncd has recorded in field sales for it. A counter sale is no order there."""
-        typed = {p.id for p in self.payments if p.system == "field"}
-        order_id = sale.id if sale.system != "erp" else None
-        return sum(p.amount for p in self.field.payments if p.id not in typed and p.order_id == order_id)
+        """What syncd has recorded in field sales for it."""
+        typed = {payment.id for payment in self.payments if payment.system == "field"}
+        return sum(row.amount for row in self.field.payments if row.id not in typed and self._sale_of(row) is sale)
+
+    def _sale_of(self, row):
+        """Money for a counter sale or a deleted order names no order. It is the invoice, less whole payments."""
+        for sale in self.orders.sales:
+            is_named = (sale.system, sale.id) == ("field", row.order_id)
+            if is_named or (row.order_id is None and sale.system != "shop" and (sale.gross - row.amount) % UNIT == 0):
+                return sale
+        raise Broken(f"money: nobody paid {row}")
 
     def _is_troubled(self, payment):
         sale = payment.sale
