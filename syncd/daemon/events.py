@@ -8,8 +8,8 @@ from decimal import Decimal
 from typing import Any
 
 from syncd.model.entities import MAIN, Entity, Field, Values
-from syncd.model.links import ProblemKind
 from syncd.model.masking import Mask
+from syncd.model.problems import ProblemKind
 from syncd.model.reasons import sentence
 from syncd.setup.loading import Setup
 from syncd.store import outbox

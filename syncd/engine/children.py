@@ -3,9 +3,11 @@
 from collections.abc import Collection
 
 from syncd.engine.context import JobContext
+from syncd.merge.reading import mark_absent
 from syncd.merge.rules import Rules
 from syncd.model.links import Absent, Link
 from syncd.model.records import Group
+from syncd.store import checkpoints
 from syncd.store.unit_of_work import UnitOfWork
 
 
@@ -15,12 +17,25 @@ def orphans_among(context: JobContext, missing: Collection[Link]) -> set[str]:
     if not (missing and rules.kind.can_be_withdrawn and rules.kind.subject and rules.roles[system].source):
         return set()
     subjects = {str(link.remote_id): id_ for link in missing if (id_ := link.latest.get(rules.kind.subject))}
-    resource = context.setup.resource(system, subject_entity(rules))
+    resource = context.setup.resource(system, _subject_entity(rules))
     there = {row.id for row in context.connector.fetch(resource, set(subjects.values()))} if subjects else set()
     return {id_ for id_, subject in subjects.items() if subject not in there}
 
 
-def subject_entity(rules: Rules) -> str:
+def mark_orphaned(context: JobContext, work: UnitOfWork, link: Link) -> None:
+    """Once its subject is known to be deleted. Until then it waits, and a sweep of the subjects is asked for."""
+    entity, id_ = _subject_entity(context.rules), link.latest[context.rules.kind.subject or ""]
+    subject = work.links_at(link.system, entity, [id_]).get(id_)
+    link.end_recheck()
+    if subject is None or subject.absent:
+        link.end_deletion()
+        mark_absent(link, Absent.ORPHANED, work.tick, context.rules)
+    elif not link.absent:
+        link.await_records([subject.id])
+        checkpoints.request(work.sql, link.system, entity, sweep=not subject.missed)
+
+
+def _subject_entity(rules: Rules) -> str:
     return rules.entity.fields[rules.kind.subject or ""].ref
 
 

@@ -17,7 +17,8 @@ from syncd.engine.deductions import restate
 from syncd.engine.joining import Progress
 from syncd.merge.rules import Rules
 from syncd.model.errors import SyncdError
-from syncd.model.links import Link, ProblemKind
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind
 from syncd.model.reasons import sentence
 from syncd.model.rows import Resource
 from syncd.setup.loading import Job, Setup

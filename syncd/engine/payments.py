@@ -10,7 +10,8 @@ from syncd.kinds import payments
 from syncd.kinds.payments import Account, is_instalment, spelt
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
-from syncd.model.links import Absent, Link, ProblemKind, Topic
+from syncd.model.links import Absent, Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Cover, Group
 from syncd.store import checkpoints, deductions

@@ -13,7 +13,8 @@ from syncd.merge.lost_replies import keys_to_be
 from syncd.merge.matching import Twins
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.links import Intent, Link, ProblemKind, Topic
+from syncd.model.links import Intent, Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.records import Group
 from syncd.store.unit_of_work import UnitOfWork
 

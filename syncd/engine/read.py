@@ -88,7 +88,7 @@ def take_in(
         elif orphans is None and link.missed and context.rules.kind.can_be_withdrawn:
             link.read_again()
         elif remote_id in (orphans or ()) and link.missed:
-            _mark_orphaned(context, work, link)
+            children.mark_orphaned(context, work, link)
         else:
             unconfirmed |= not _mark_deleted_if_sure(context, work, link)
     if unconfirmed or (harmful and context.job.verb == "push"):  # only a whole read shows how far either goes
@@ -106,19 +106,6 @@ def _still_followed(
         for link, group in work.groups_of([link for link in old if link.exists]).items()
         if group.is_copied and not (is_finished(link.seen) and is_finished(old[link].values))
     }
-
-
-def _mark_orphaned(context: JobContext, work: UnitOfWork, link: Link) -> None:
-    """Once its subject is known to be deleted. Until then it waits, and a sweep of the subjects is asked for."""
-    entity, id_ = children.subject_entity(context.rules), link.latest[context.rules.kind.subject or ""]
-    subject = work.links_at(link.system, entity, [id_]).get(id_)
-    link.end_recheck()
-    if subject is None or subject.absent:
-        link.end_deletion()
-        mark_absent(link, Absent.ORPHANED, work.tick, context.rules)
-    elif not link.absent:
-        link.await_records([subject.id])
-        checkpoints.request(work.sql, link.system, entity, sweep=not subject.missed)
 
 
 def is_out_of_date(link: Link, began: int) -> bool:

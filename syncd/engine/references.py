@@ -8,7 +8,8 @@ from syncd.kinds.destinations import Buyer
 from syncd.merge.drafts import Counterpart
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
-from syncd.model.links import Absent, Link, ProblemKind, Topic
+from syncd.model.links import Absent, Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Why
 from syncd.model.records import Group
 from syncd.store.unit_of_work import UnitOfWork

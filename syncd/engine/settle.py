@@ -10,8 +10,9 @@ from syncd.engine.reconcile import mark_dues
 from syncd.merge import lost_replies
 from syncd.merge.reading import Reading, mark_absent
 from syncd.model.errors import CallFailed, NotSent
-from syncd.model.links import Absent, Intent, Link, ProblemKind, Topic
+from syncd.model.links import Absent, Intent, Link
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent, outcome_of
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why, verbatim
 from syncd.model.records import Group
 from syncd.model.rows import Write

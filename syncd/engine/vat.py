@@ -7,7 +7,8 @@ from functools import cached_property, partial
 from syncd.merge.keys import keys_of, subject_key
 from syncd.merge.rules import Rules
 from syncd.model.entities import Values
-from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Group
 from syncd.setup.loading import Setup

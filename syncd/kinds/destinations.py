@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from syncd.merge.rules import Rules, SystemRole
 from syncd.model.entities import DESTINATION, SHIP, Values
 from syncd.model.errors import UnfitValue
-from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Group
 

@@ -17,7 +17,8 @@ from syncd.merge.rules import Rules, SystemRole
 from syncd.merge.undo import Stays
 from syncd.model.entities import ORDER, SHIP, STATUS, Entity, Field, Values
 from syncd.model.holds import Harm
-from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why, with_full_stop
 from syncd.model.records import Change, Group
 from syncd.model.vat import GrossPrices

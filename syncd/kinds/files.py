@@ -1,6 +1,6 @@
 """Images. A link holds only a text that changes with the file, which is fetched from its source for each write."""
 
-from syncd.kinds.kind import Child
+from syncd.kinds.child import Child
 
 
 class Files(Child):

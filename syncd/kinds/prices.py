@@ -6,7 +6,8 @@ A price that its source has *withdrawn* is deleted where a channel can do that, 
 from dataclasses import replace
 from decimal import Decimal
 
-from syncd.kinds.kind import Child, Load
+from syncd.kinds.child import Child
+from syncd.kinds.kind import Load
 from syncd.mapping.translation import EntityMapping
 from syncd.merge import deletions, harm, vat
 from syncd.merge.rules import Rules, SystemRole

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from syncd.kinds.kind import Child, Load, Stream
+from syncd.kinds.child import Child
+from syncd.kinds.kind import Load, Stream
 from syncd.kinds.take_backs import is_reopened
 from syncd.mapping.translation import Line
 from syncd.merge import overruled
@@ -14,7 +15,8 @@ from syncd.merge.rules import Rules
 from syncd.merge.undo import Stays
 from syncd.model.entities import ORDER, Entity, Values
 from syncd.model.holds import Harm
-from syncd.model.links import Intent, Link, Topic
+from syncd.model.links import Intent, Link
+from syncd.model.problems import Topic
 from syncd.model.reasons import Why
 from syncd.model.records import Change, Group, PendingDeduction
 

@@ -9,7 +9,8 @@ from syncd.kinds.destinations import is_closed
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Rules
 from syncd.model.entities import STATUS, Values
-from syncd.model.links import Absent, Link, ProblemKind, Topic
+from syncd.model.links import Absent, Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Group
 

@@ -3,7 +3,8 @@
 from syncd.merge.fields import is_owed
 from syncd.merge.harm import ACTIVE
 from syncd.merge.rules import Rules
-from syncd.model.links import Absent, Link, ProblemKind, Topic
+from syncd.model.links import Absent, Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Deletion, Group
 

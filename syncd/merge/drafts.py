@@ -11,7 +11,8 @@ from syncd.merge.rules import Rules
 from syncd.model import wire
 from syncd.model.entities import DESTINATION, SHIP, Field, Values
 from syncd.model.errors import UnfitValue
-from syncd.model.links import Intent, Link, ProblemKind
+from syncd.model.links import Intent, Link
+from syncd.model.problems import ProblemKind
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Group
 

@@ -17,7 +17,8 @@ from syncd.mapping.translation import Line
 from syncd.merge.keys import keys_of
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
-from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Group
 

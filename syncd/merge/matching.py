@@ -11,7 +11,8 @@ from itertools import combinations
 from syncd.merge.keys import REFERENCE, SUBJECT, contradict, cure_for_twins, keys_in, name_of, stronger
 from syncd.merge.manual_links import are_apart
 from syncd.merge.rules import Rules
-from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Group
 

@@ -7,7 +7,8 @@ from syncd.mapping.steps import KEEP
 from syncd.mapping.translation import Line
 from syncd.merge.rules import Rules
 from syncd.model.errors import UnfitValue
-from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Why
 from syncd.model.records import Group
 

@@ -2,7 +2,8 @@
 
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Rules, SystemRole
-from syncd.model.links import Link, Topic
+from syncd.model.links import Link
+from syncd.model.problems import Topic
 from syncd.model.records import Group
 
 

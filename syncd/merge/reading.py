@@ -13,7 +13,8 @@ from syncd.merge.keys import keys_of
 from syncd.merge.remapping import remap
 from syncd.merge.rules import Rules, SystemRole
 from syncd.model.entities import Values
-from syncd.model.links import FINDINGS, Absent, Link, Problem, ProblemKind, Topic, state_digest
+from syncd.model.links import Absent, Link, state_digest
+from syncd.model.problems import FINDINGS, Problem, ProblemKind, Topic
 from syncd.model.reasons import Reason, Why, verbatim
 from syncd.model.reference import PATTERN
 from syncd.model.rows import Remark, Row

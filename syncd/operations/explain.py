@@ -9,7 +9,8 @@ from syncd.mapping.translation import Line
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field
-from syncd.model.links import Absent, Link, Topic
+from syncd.model.links import Absent, Link
+from syncd.model.problems import Topic
 from syncd.model.reasons import sentence
 from syncd.model.records import Group, Record
 from syncd.operations.lookup import Names, find_links

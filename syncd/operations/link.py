@@ -10,7 +10,8 @@ from syncd.engine.scheduler import Engine
 from syncd.merge import manual_links
 from syncd.model.entities import Entity
 from syncd.model.errors import ConfigError
-from syncd.model.links import Absent, Link, ProblemKind
+from syncd.model.links import Absent, Link
+from syncd.model.problems import ProblemKind
 from syncd.model.records import Group, Record
 from syncd.model.text import printable
 from syncd.operations import link_checks

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from syncd.engine.reconcile import review
 from syncd.engine.scheduler import Engine
 from syncd.merge.rules import Rules
-from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import sentence
 from syncd.model.text import printable
 from syncd.operations.lookup import check_names, find_links, record_names

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from syncd.model.links import Topic
+from syncd.model.problems import Topic
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from syncd.model import wire
-from syncd.model.links import Topic
+from syncd.model.problems import Topic
 from syncd.store.database import Sql
 
 _JSON = ("cursor", "bookmark", "version")

@@ -9,7 +9,8 @@ from operator import itemgetter
 from typing import Any
 
 from syncd.model import wire
-from syncd.model.links import Absent, Link, Problem
+from syncd.model.links import Absent, Link
+from syncd.model.problems import Problem
 from syncd.model.reasons import sentence, verbatim
 from syncd.model.records import Group, Record
 from syncd.store import indexes

@@ -2,7 +2,8 @@
 
 from datetime import UTC, datetime
 
-from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Why, sentence, verbatim
 
 

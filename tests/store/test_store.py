@@ -11,8 +11,9 @@ from psycopg import IntegrityError
 from sqlmodel import SQLModel
 
 from syncd.model.errors import ConfigError, DatabaseDown
-from syncd.model.links import Link, ProblemKind
+from syncd.model.links import Link
 from syncd.model.packaged import packaged
+from syncd.model.problems import ProblemKind
 from syncd.model.reasons import verbatim
 from syncd.model.records import Record
 from syncd.operations.status import overview

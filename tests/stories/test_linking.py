@@ -9,7 +9,8 @@ from typer.testing import CliRunner
 
 from syncd.cli.main import app
 from syncd.model.errors import SyncdError
-from syncd.model.links import Harm, ProblemKind
+from syncd.model.links import Harm
+from syncd.model.problems import ProblemKind
 from syncd.operations.problems import ADVICE, Listed, by_cause
 from syncd.setup.loading import Job
 

@@ -25,7 +25,8 @@ from syncd.merge import vat
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
 from syncd.model.entities import DESTINATION, MAIN, SHIP, Field, Values
-from syncd.model.links import Absent, Link, ProblemKind
+from syncd.model.links import Absent, Link
+from syncd.model.problems import ProblemKind
 
 CENT = Decimal("0.01")
 _CLERKS_OWN = ("number", "note", "agent")

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from syncd.kinds.audit.comparison import Case, Difference, What
 from syncd.merge.rules import Rules
 from syncd.model.entities import SHIP
-from syncd.model.links import Link, Problem, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import Problem, ProblemKind, Topic
 from syncd.model.reasons import sentence
 
 _ABOUT_A_FIELD = (Topic.READ, Topic.FIELD, Topic.WRITE, Topic.OVERRULED)

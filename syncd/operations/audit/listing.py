@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from syncd.engine.scheduler import Engine
-from syncd.model.links import Link, ProblemKind, Topic
+from syncd.model.links import Link
+from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.operations.audit.results import Audit, EntityResult, Finding
 from syncd.setup.loading import Job
