@@ -188,7 +188,7 @@ def _prepaid_in_vain(
     copy.await_records([order])
     if state := payments.why_stranded(payment, orders, rules):
         what = {"amount": f"{amount:.2f}", "state": state, "books": rules.books, "payment": shlex.quote(spelt(payment))}
-        return ProblemKind.UNBOOKED, Why.PREPAID_IN_VAIN(**what)
+        return ProblemKind.REVIEW, Why.PREPAID_IN_VAIN(**what)
     return None
 
 

@@ -10,6 +10,7 @@ from syncd.merge.rules import Rules, SystemRole
 from syncd.model.entities import Values
 from syncd.model.errors import UnfitValue
 from syncd.model.links import Link
+from syncd.model.problems import Topic
 from syncd.model.rows import Native
 
 _UNREADABLE: Any = object()
@@ -22,6 +23,8 @@ def remap(row: Native, read: Values, link: Link, rules: Rules) -> None:
         if name not in link.seen or name not in read:
             continue
         line, seen = role.lines[name], link.seen[name]
+        if line.holds(read[name], link.agreed.get(name)):  # the line now declares what was listed as a loss
+            link.clear(Topic.FIELD.about(name))
         formerly = _read(former, row) if former else held.get(name, seen)
         if name in held and formerly == held[name]:
             held[name] = read[name] if former else held[name]

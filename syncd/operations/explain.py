@@ -219,9 +219,7 @@ def _compare(group: Group, link: Link, name: str, there: Any, shared: Any, rules
         return State.SAME, None
     if line.holds(there, shared):
         return State.LOSSY, f"that is as much of it as {link.system} can store."
-    if cause := _cause(
-        link, Topic.FIELD.about(name), Topic.WRITE.about(name), Topic.OVERRULED.about(name), Topic.SPARED
-    ):
+    if cause := _cause(link, Topic.FIELD.about(name), Topic.WRITE.about(name), Topic.SPARED):
         return State.DIFFERS, cause
     is_copy = rules.kind.is_copy(group, link)
     if (is_copy and line.target is None) or (shared is None and rules.sends(link.system, name, group)):

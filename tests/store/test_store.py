@@ -31,7 +31,9 @@ AS_FORMAT_3 = """
     update link set agreed = agreed || (select jsonb_object_agg('id ' || name, true)
                                         from jsonb_array_elements_text(ids_sent) name) where ids_sent is not null;
     alter table link drop put_back, drop linked_by_hand, drop spared, drop maybe_stored, drop ambiguous,
-        drop unreadable, drop unsupported, drop aside_from, drop apart, drop ids_sent, drop accepted, drop unwritable"""
+        drop unreadable, drop unsupported, drop aside_from, drop apart, drop ids_sent, drop accepted, drop unwritable,
+        drop held, drop stamp, drop counted_at, drop former, drop remapped;
+    alter table checkpoint drop generation"""
 
 
 def test_the_migrations_build_exactly_the_schema(database):

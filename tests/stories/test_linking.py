@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from syncd.cli.main import app
 from syncd.model.errors import SyncdError
-from syncd.model.links import Harm
+from syncd.model.holds import Harm
 from syncd.model.problems import ProblemKind
 from syncd.operations.problems import ADVICE, Listed, by_cause
 from syncd.setup.loading import Job
@@ -305,7 +305,7 @@ def test_a_cause_is_the_sentence_without_the_records_own_values():
 
 def test_the_runbook_has_every_kind_of_problem_and_hold():
     rows = re.findall(r"^\| `(\w+)` \|", (Path(__file__).parents[2] / "docs/runbook.md").read_text(), re.MULTILINE)
-    assert {*ProblemKind, *Harm, "moved"} - {Harm.REJECTED} <= set(rows)
+    assert {*ProblemKind, *Harm, "moved"} - {Harm.REPEATED} <= set(rows)
     assert set(ADVICE) == set(ProblemKind)
 
 

@@ -94,7 +94,7 @@ def test_a_one_way_source_keeps_its_price_and_stock_and_orders_are_left_alone(wo
     span = synced(world)
     said = syncd("undo", *span, "--yes")
     assert all(text in said for text in ("erp keeps its value", Stays.DOCUMENT, Stays.QUANTITY))
-    world.settle()
+    assert (world.sync(), [problem.kind for problem in world.problems]) == (False, ["overruled"])
     assert (world.erp.price(TEA), world.field.price(TEA), len(world.erp.orders)) == (1, 10, 1)
     assert "erp is a one-way source" in syncd("explain", "price", TEA)
 

@@ -218,6 +218,7 @@ class DocumentComparison(Comparison):
     def deductions(self, case: Case, published: Rules, around: Surroundings) -> Iterator[tuple[str, Uncounted]]:
         origin, owner = self.origin_of(case), published.owner
         if origin is None:
+            yield from self._left_behind(case, published, around)
             return
         entered = case.rows[origin].values if origin in case.rows else {}
         goods = _goods(self.shared(case, origin, "lines", around)) if entered else {}
@@ -232,6 +233,20 @@ class DocumentComparison(Comparison):
                 for product, quantity in version.items():
                     if product:
                         yield subject_key(product, warehouse), Uncounted(leeway=abs(quantity))
+
+    def _left_behind(self, case: Case, published: Rules, around: Surroundings) -> Iterator[tuple[str, Uncounted]]:
+        """An order of a system that has left the flow still has its goods, until the owner counts it."""
+        record = case.group.record
+        link = case.group.links.get(record.origin or "")
+        if (
+            link
+            and link.exists
+            and not any(map(self._is_void, (record.values, *(r.values for r in case.rows.values()))))
+        ):
+            goods = _goods(record.values.get("lines"))
+            for product, quantity in self._uncounted(case, link.system, published, goods, around).items():
+                if product and quantity > 0:
+                    yield subject_key(product, record.values.get("warehouse")), Uncounted(quantity)
 
     def _uncounted(
         self, case: Case, origin: str, stock: Rules, goods: dict[Any, Decimal], around: Surroundings
