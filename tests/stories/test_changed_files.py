@@ -108,6 +108,8 @@ def test_a_system_that_cannot_join_stops_no_other(world, monkeypatch):
     assert (len(world.erp.orders), world.shop.stock(TEA), len(world.shop.products)) == (1, 13, 2)
     said = " ".join(command(world, "status", status=3).split())
     assert ("field: it has not joined yet" in said, "503" in said, "password" in said) == (True, True, False)
+    systems = command(world, "status", "--json", status=3)["systems"]
+    assert [system["name"] for system in systems if system["joining"]] == ["field"]
     is_down = False
     world.settle()
     assert sorted(product.sku for product in world.field.products) == ["OIL", TEA]
