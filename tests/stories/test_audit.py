@@ -10,6 +10,8 @@ from syncd.operations.audit import audit
 from syncd.sandbox.wire import Response
 from tests.stories.terminal import command
 
+pytestmark = pytest.mark.slow
+
 TEA, OIL, BAR = "TEA-250", "OIL-1", "Bar Centrale"
 LONG_NAME = "Green tea from the high gardens of Uji, picked in May, steamed and rolled by hand"
 

@@ -6,6 +6,8 @@ from syncd.engine import once
 from syncd.sandbox.wire import Response
 from tests.stories.terminal import command
 
+pytestmark = pytest.mark.slow
+
 TEA, OUTLET = "TEA-250", "Corner shop"
 PHONE = "phone:    {field: telefono, max: 20"
 

@@ -20,6 +20,8 @@ from tests.sandbox.smartstore.checkouts import (
     shop_with_recorded_orders,
 )
 
+pytestmark = pytest.mark.slow
+
 ORDERS, EXEMPT, CENT = "documenti/ordini-clienti", "N41", D("0.01")
 SINCE = {"from": "shop", "to": "erp", "since": "2020-01-01"}
 

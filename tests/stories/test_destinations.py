@@ -6,6 +6,8 @@ import pytest
 
 from syncd.setup.loading import Job
 
+pytestmark = pytest.mark.slow
+
 TEA, VAT = "TEA-250", "IT00000000018"
 HARBOUR = {"street": "Molo 4", "city": "Genova", "postcode": "16100"}
 

@@ -12,6 +12,8 @@ from syncd.model.errors import ConfigError
 from syncd.setup.loading import load_setup
 from tests.world import SIMULATORS
 
+pytestmark = pytest.mark.slow
+
 NAMES = {"mexal": "erp", "salesdoc": "field", "smartstore": "shop", "infoapi": "books"}
 SKU, BUYER = "TEA", "Alfa Srl"
 

@@ -4,6 +4,8 @@ import pytest
 
 from tests.stories.terminal import command
 
+pytestmark = pytest.mark.slow
+
 TEA, CUP, OUTLET = "TEA-250", "CUP", "Corner shop"
 SINCE = {"since": "2020-01-01"}
 

@@ -5,6 +5,8 @@ import pytest
 
 from syncd.setup.loading import Job
 
+pytestmark = pytest.mark.slow
+
 EVERYONE = ["erp", "field", "shop", "books"]
 
 

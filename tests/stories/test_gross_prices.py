@@ -4,6 +4,8 @@ from decimal import Decimal
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 TEA, JAM = "TEA-250", "JAM-1"  # at 22% and 10%
 
 

@@ -5,6 +5,8 @@ import pytest
 from syncd.sandbox.server import Server
 from tests.stories.terminal import command
 
+pytestmark = pytest.mark.slow
+
 SKUS = [f"P-{number}" for number in range(40)]
 MANY = SKUS[:30]
 

@@ -14,6 +14,8 @@ from syncd.model.problems import ProblemKind
 from syncd.operations.problems import ADVICE, Listed, by_cause
 from syncd.setup.loading import Job
 
+pytestmark = pytest.mark.slow
+
 VAT = "00000000018"
 
 

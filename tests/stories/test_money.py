@@ -8,6 +8,8 @@ from syncd.model.errors import ConfigError
 from syncd.setup.loading import Job
 from tests.stories.terminal import command
 
+pytestmark = pytest.mark.slow
+
 TEA, OUTLET = "TEA-250", "Corner shop"
 
 

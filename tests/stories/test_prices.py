@@ -8,6 +8,8 @@ from PIL import Image
 from syncd.model.errors import ConfigError
 from syncd.setup.loading import load_setup
 
+pytestmark = pytest.mark.slow
+
 TEA = "TEA-250"
 
 

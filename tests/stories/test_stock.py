@@ -4,6 +4,8 @@ from syncd.engine import once
 from syncd.model.errors import ConfigError
 from syncd.sandbox.wire import Response
 
+pytestmark = pytest.mark.slow
+
 TEA = "TEA-250"
 
 

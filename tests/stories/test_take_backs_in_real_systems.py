@@ -9,6 +9,8 @@ from tests.connectors.shortcuts import skip_sockets
 from tests.stories.terminal import command
 from tests.world import unpaced
 
+pytestmark = pytest.mark.slow
+
 TEA, BUYER = "TEA", "Alfa"
 ORDERS = {"from": ["shop", "field"], "to": "erp", "since": "2020-01-01"}
 
