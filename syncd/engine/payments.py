@@ -35,7 +35,7 @@ def follow(context: JobContext, work: UnitOfWork, groups: Collection[Group], rea
     booked -= {group.record.id for group in taken_back}
     new = [group for group in groups if group.links.get(rules.books or "") in read and group.record.id not in booked]
     _book(context, work, new, is_first_read=True)
-    review(work, groups, read, rules)
+    review(work, groups, {*read, *(copy for group in new for copy in group.existing)}, rules)
 
 
 def amounts_due(

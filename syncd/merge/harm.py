@@ -7,6 +7,7 @@ from syncd.merge.rules import Rules
 from syncd.model.entities import Values
 from syncd.model.holds import Harm
 from syncd.model.links import Link, state_digest
+from syncd.model.problems import ProblemKind
 
 ACTIVE = "active"
 
@@ -17,7 +18,7 @@ def harm_of(link: Link, rules: Rules, stamp: str | None = None) -> str | None:
         return None
     if link.absent:
         harm = rules.kind.harm_of_deletion(link, rules) if link.missed else None
-    elif rules.kind.merges_by_field and _edited(link, rules) and state_digest(link.latest) in link.earlier:
+    elif rules.kind.merges_by_field and _edited(link, rules) and _repeats(link):
         harm = Harm.REVERTED if stamp and link.stamp and stamp < link.stamp else Harm.REPEATED
     else:
         harm = _worst(_harmed_fields(link, rules))
@@ -59,6 +60,11 @@ def is_return(link: Link) -> bool:
     """Whether the row goes back to a state that it had before it first had its present one, as when a sale ends."""
     new, present = state_digest(link.latest), state_digest(link.seen)
     return new in (link.earlier[: link.earlier.index(present)] if present in link.earlier else link.earlier)
+
+
+def _repeats(link: Link) -> bool:
+    """Not if the row is listed as overruled: then a person has been asked to take it back."""
+    return state_digest(link.latest) in link.earlier and not link.has(ProblemKind.OVERRULED)
 
 
 def _is_nothing(value: Any) -> bool:

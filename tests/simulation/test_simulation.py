@@ -24,6 +24,17 @@ def test_the_promises_hold(told, first):
         told(seed)
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2266, id="a deletion that one system refuses is listed, and so no finding of the audit"),
+        pytest.param(4353, id="the correction of an overruled price is not held"),
+    ],
+)
+def test_the_rarer_stories_hold(told, seed):
+    told(seed)
+
+
 @pytest.mark.parametrize("seed", [3, 7, 20])
 def test_a_seed_replays(told, seed):
     assert told(seed).trace == told(seed).trace

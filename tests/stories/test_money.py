@@ -246,3 +246,18 @@ def test_a_balance_stops_allowing_for_a_prepayment_though_instalments_are_sent_n
     world.settle()
     assert (world.field.balance(OUTLET), recorded(world)) == (0, [30])
     assert command(world, "audit", "--json")["ok"]
+
+
+def test_an_instalment_that_is_paid_again_without_its_prepayment_is_listed_with_what_is_due(world):
+    theirs, ours = ordered(world)
+    deposit = world.field.take_payment(OUTLET, 30, theirs)
+    world.sync()
+    world.erp.invoice(ours)
+    world.erp.pay(ours)
+    world.settle()
+    world.field.delete_payment(deposit.id)
+    world.erp.unpay(ours)
+    world.sync(full=True)
+    world.erp.pay(ours)
+    world.sync(full=True)
+    assert "it is 92.00 in field, and should be 122.00. Correct it there." in [p.cause for p in world.problems]

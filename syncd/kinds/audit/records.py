@@ -5,6 +5,7 @@ system that keeps six capitals. The record's own value is tried too, but it coun
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -45,8 +46,8 @@ class RecordComparison(Comparison):
         deleted = [system for system in gone if links[system].absent != Absent.FILTERED]
         deleters = [system for system in deleted if system in rules.editors(ACTIVE)]
         if deleters and rules.deletes != "ignore":
-            if self._is_still_active(case):
-                yield self.missing(case, deleters[0], list(rules.roles))
+            if untold := [links[system] for system in self._still_active(case) if system in links]:
+                yield replace(self.missing(case, deleters[0], list(rules.roles)), related=untold)
             return
         source = next((case.rows[system] for system in rules.sources if system in case.rows), None)
         for system in rules.targets:
@@ -57,10 +58,10 @@ class RecordComparison(Comparison):
             if is_taken and case.lacks(system) and not (is_left_out or is_represented):
                 yield self.missing(case, system, list(rules.roles))
 
-    def _is_still_active(self, case: Case) -> bool:
-        """In a system that should have been told of the deletion."""
+    def _still_active(self, case: Case) -> list[str]:
+        """The systems that should have been told of the deletion."""
         told = [system for system in self._compared.get(ACTIVE, ()) if self.rules.sends(system, ACTIVE, case.group)]
-        return any(case.rows[system].values.get(ACTIVE) for system in told if system in case.rows)
+        return [system for system in told if system in case.rows and case.rows[system].values.get(ACTIVE)]
 
     def _field(self, case: Case, name: str, systems: list[str], around: Surroundings) -> Iterator[Difference]:
         rows = case.rows

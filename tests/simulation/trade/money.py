@@ -171,11 +171,13 @@ class Money(Part):
         if entry.entity != "payment":
             return False
         troubled = [payment for payment in self.payments if self._is_troubled(payment)]
+        unplaced = [self._old] if self._old and not (self._old.is_booked or self._old.sale.is_paid) else []
         if any((payment.system, payment.id) in entry.rows for payment in troubled):
             return True
         for sale in (sale for sale in self.orders.sales if entry.rows & self._rows_of(sale)):
             buyer = BUYERS[sale.system]
-            rivals = [p for p in troubled if p.sale is sale or (self._is_loose(p, sale) and BUYERS[p.system] == buyer)]
+            loose = [p for p in (*troubled, *unplaced) if self._is_loose(p, sale) and BUYERS[p.system] == buyer]
+            rivals = loose + [payment for payment in troubled if payment.sale is sale]
             if rivals or sale.was("unpaid", "cancelled", "deleted"):
                 return True
         return False
