@@ -64,9 +64,13 @@ def review(work: UnitOfWork, groups: Collection[Group], suspect: Collection[Link
     covers = deductions.covers_of(work.sql, [group.record.id for group in groups])
     orders = {id_ for group in groups if group.is_copied and (id_ := group.record.values.get("order"))}
     named = work.groups(orders | {cover.payment_id for cover in covers})
+    found: tuple[ProblemKind, Reason] | None
+    overtaken = _overtaken(work, groups, covers, rules)
     for group in groups:
         for link in rules.links(group):
-            if link.system == group.record.origin:
+            if link.system == group.record.origin and group in overtaken:
+                found = _shown_twice(group, overtaken[group], covers, rules)
+            elif link.system == group.record.origin:
                 found = _booked_for_more(group, covers, rules)
             elif not link.exists:
                 continue
@@ -163,11 +167,45 @@ def _waits(instalment: Group, link: Link, amount: Decimal, doubts: list[Group], 
     if own:
         named = ", ".join(f"{payments.amount_of(payment):.2f} in {spelt(payment)}" for payment in own)
         what = {"amount": f"{payments.amount_of(instalment):.2f}", "books": rules.books, "payments": named}
-        command = f"{shlex.quote(spelt(own[0]))} --with {shlex.quote(spelt(instalment))}"
+        command = _booking(own[0], instalment)
         link.flag(Topic.MONEY, ProblemKind.UNBOOKED, Why.MAY_BE_SAME_MONEY(**what, command=command))
     if own or coming:
         link.await_records(payment.record.id for payment in (*own, *coming))
     return bool(own or coming)
+
+
+def _overtaken(
+    work: UnitOfWork, groups: Collection[Group], covers: Collection[Cover], rules: Rules
+) -> dict[Group, Group]:
+    """The payments that were read too late: their channel had been sent the instalment that settles their order."""
+    late = [
+        group
+        for group in groups
+        if rules.books and group.record.values.get("order") and not group.is_copied
+        if payments.unbooked(group, covers, rules) and not payments.is_earlier(group, rules)
+    ]
+    settling = {}
+    for system in {group.record.origin or "" for group in late}:
+        copies = work.sent_for_orders(system, rules.entity.name, {group.record.values["order"] for group in late})
+        for sent in work.groups_of(copies).values():
+            if is_instalment(sent, rules) and sent.record.values.get("settles") and payments.amount_of(sent):
+                settling[system, sent.record.values["order"]] = sent
+    wanted = {group: (group.record.origin or "", group.record.values["order"]) for group in late}
+    return {group: settling[key] for group, key in wanted.items() if key in settling}
+
+
+def _shown_twice(
+    payment: Group, instalment: Group, covers: Collection[Cover], rules: Rules
+) -> tuple[ProblemKind, Reason]:
+    origin = payment.links[payment.record.origin or ""]
+    origin.await_records([instalment.record.id])
+    what = {"amount": f"{payments.unbooked(payment, covers, rules):.2f}", "instalment": spelt(instalment)}
+    return ProblemKind.UNBOOKED, Why.SHOWN_TWICE(**what, system=origin.system, command=_booking(payment, instalment))
+
+
+def _booking(payment: Group, instalment: Group) -> str:
+    """The arguments of `syncd booked` that tie the two."""
+    return f"{shlex.quote(spelt(payment))} --with {shlex.quote(spelt(instalment))}"
 
 
 def _booked_for_more(payment: Group, covers: Collection[Cover], rules: Rules) -> tuple[ProblemKind, Reason] | None:

@@ -153,6 +153,10 @@ class Why(Enum):
         "{amount} was paid in {books}, which may include {payments}. "
         "If it does, run `syncd booked {command}`. If not, book that first."
     )
+    SHOWN_TWICE = (
+        "{system} shows {amount} too much for its order: besides this payment it was sent {instalment}, which settles "
+        "the order. If that includes this payment, run `syncd booked {command}`."
+    )
     PREPAID_IN_VAIN = (
         "{amount} was prepaid on an order that is {state} in {books}. "
         "Pay it back, or book it by hand and say so with `syncd booked {payment}`."

@@ -96,6 +96,13 @@ class UnitOfWork:
         where = f"{STREAM} and {CURRENT} and absent is null and not ours and tick > %(tick)s"
         return self._links.select(where, system=system, entity=entity, tick=tick)
 
+    def sent_for_orders(self, system: str, entity: str, order_ids: Collection[int]) -> list[Link]:
+        """Our copies there of the payments for these orders, also those whose write is under way."""
+        order = """(select ("values" ->> 'order')::bigint from shared_record r where r.id = record_id)"""
+        where = f"""{STREAM} and absent is null and (reference is not null or ours or intent is not null)
+                    and {order} = any(%(ids)s::bigint[]) order by id"""
+        return self._links.select(where, system=system, entity=entity, ids=list(order_ids))
+
     def links_to_merge(self, entity: str, limit: int, ready: Collection[str], last: str | None = None) -> list[Link]:
         """Unmatched ones only of the systems that are `ready`. Those of the `last` system come last, by date."""
         which = "(record_id is not null or system = any(%(ready)s::text[]))" if ready else "record_id is not null"

@@ -124,6 +124,22 @@ def test_a_payment_that_was_booked_without_an_instalment_lets_all_of_that_throug
     assert recorded(world) == [50, 122]
 
 
+def test_a_payment_that_turns_up_after_its_instalment_was_sent_is_listed_as_shown_twice(world):
+    theirs, ours = ordered(world)
+    world.erp.invoice(ours)
+    world.erp.pay(ours)
+    world.settle()
+    world.field.take_payment(OUTLET, 50, theirs)
+    assert not world.sync()
+    [cause] = [problem.cause for problem in world.problems if problem.kind == "unbooked"]
+    assert (recorded(world), cause.startswith("field shows 50.00 too much for its order")) == ([50, 122], True)
+    command(world, *shlex.split(cause.split("`")[1])[1:])
+    world.sync()
+    assert [problem.cause for problem in world.problems] == [
+        "it is 122.00 in field, and should be 72.00. Correct it there."
+    ]
+
+
 def test_an_instalment_that_is_unpaid_again_puts_its_payment_back_on_the_list(world, cash):
     command(world, "booked", cash, "--with", "erp:FT 1/1 #1")
     world.settle()

@@ -213,12 +213,20 @@ class Money(Part):
         recorded = self.story.systems["shop"].received(sale.id) if channel == "shop" else own + self._sent_for(sale)
         due = sale.gross if sale.is_paid else own
         shown = f"{channel} shows {recorded} for {sale} and should show {due}, after {sale.deeds} and {sale.payments}"
-        require(recorded <= sale.gross or sale.was("unpaid"), f"once: {shown}")
+        may_have_missed = self.story.counts["fault", "short list"]  # the poll before the instalment was sent
+        is_excused = sale.was("unpaid") or (may_have_missed and self._is_listed_as_twice(sale))
+        require(recorded <= sale.gross or is_excused, f"once: {shown}")
         if recorded == due or (channel == "shop" and any(returned) and not self._prepaid(sale.payments[0])):
             return
         amounts = [abs(due - recorded), sale.gross, *returned, *(payment.amount for payment in sale.payments)]
         problems = self._problems_about(sale)
         require(any(entry.names(*amounts) for entry in problems), f"money: {shown}. No problem names it: {problems}")
+
+    def _is_listed_as_twice(self, sale):
+        return any(
+            "too much for its order" in entry.cause or "should be" in entry.cause
+            for entry in self._problems_about(sale)
+        )
 
     def _judge_balance(self):
         """It is the open invoices less the money that the ERP does not show yet. Disputed money may count or not."""
