@@ -9,8 +9,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
-from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from syncd.model.text import printable
 
@@ -113,26 +112,6 @@ def span(seconds: float | None) -> str:
         return ""
     size, unit = next((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "m"), (1, "s")) if seconds >= 2 * s or s == 1)
     return f"{max(0, int(seconds // size))}{unit}"
-
-
-def worded(value: Any) -> str:
-    """A value as a person would write it. A document's lines show all their parts, since any may be what differs."""
-    match value:
-        case None:
-            return "(blank)"
-        case bool():
-            return "yes" if value else "no"
-        case Decimal():
-            return f"{value:f}"
-        case list():
-            return "; ".join(map(worded, value))
-        case {"product": product, "quantity": quantity, **rest}:
-            price = "" if (amount := rest.pop("price", None)) is None else f" at {worded(amount)}"
-            others = "".join(f", {name} {worded(part)}" for name, part in rest.items() if part)
-            return f"{worded(quantity)} x {worded(product)}{price}{others}"
-        case dict():
-            return ", ".join(f"{name} {worded(part)}" for name, part in value.items() if part is not None)
-    return str(value)
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,7 +7,7 @@ from syncd.kinds.payments import NOTHING, is_earlier, unbooked
 from syncd.kinds.quantities import uncounted
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
-from syncd.model.entities import STATUS, Values
+from syncd.model.entities import DISPATCHED, STATUS, Values
 from syncd.model.links import Absent, Link
 from syncd.model.records import Group, PendingDeduction
 from syncd.setup.loading import Setup
@@ -40,7 +40,8 @@ def restate(setup: Setup, work: UnitOfWork, entity: str) -> None:
         )
         if after != before:
             changed.append(after)
-        if after.deducted > after.open < before.open or (before.in_flight and not in_flight):
+        waits_to_shrink = after.open < min(before.open, after.deducted)
+        if waits_to_shrink or (before.in_flight and not in_flight):
             outdated.add(subject)
     deductions.save(work.sql, changed)
     if published and changed:
@@ -62,7 +63,7 @@ def _is_unknown_to_owner(group: Group | None, stock: Rules | None, before: Pendi
         return False
     copy = group.links.get(stock.owner)
     is_unsent = copy is None or not (copy.remote_id or copy.intent or copy.maybe_stored or copy.absent)
-    is_known = origin.absent in (None, Absent.DELETED) and origin.latest.get(STATUS) not in ("shipped", "delivered")
+    is_known = origin.absent in (None, Absent.DELETED) and origin.latest.get(STATUS) not in DISPATCHED
     return is_unsent and is_known
 
 

@@ -44,7 +44,8 @@ def prepare(
         if overrides is not None and link in amounts:
             overrides = None if amounts[link] is None else {"amount": amounts[link]}
         intent = None if overrides is None else _intent(group, link, rules, lookup, twins, overrides)
-        if intent and (not (in_doubt or group in unsure) or kind.is_safe_in_doubt(link, intent)):
+        is_certain = not in_doubt and group not in unsure
+        if intent and (is_certain or kind.is_safe_in_doubt(link, intent)):
             intents[link] = intent
         elif intent and group not in unsure:
             link.schedule_push(work.now + _WHILE_IN_DOUBT)

@@ -86,13 +86,8 @@ def sold_out(context: JobContext, work: UnitOfWork, links: Collection[Link]) -> 
     """The owner's links whose fall to zero is explained by orders: a channel's, or its own since its last quantity."""
     rules, name = context.rules, context.rules.entity.value_field
     groups = work.groups_of([k for k in links if k.system == rules.owner and k.latest.get(name) is not None])
-    pending, sales = _deductions(context, work, groups.values()), own_sales(context)
-    sold: dict[tuple[Any, str], Counter[int]] = {}  # by product and warehouse, and then by tick
-    since = min((link.counted_at for link in groups if link.counted_at), default=None)
-    for order in work.documents_since(rules.owner, sales.job.entity, since) if sales and since else ():
-        for line in () if sales and sales.rules.kind.is_cancelled(order.latest) else order.latest.get("lines") or ():
-            place = line.get("product"), order.latest.get("warehouse") or MAIN
-            sold.setdefault(place, Counter())[order.tick] += line.get("quantity") or 0
+    pending = _deductions(context, work, groups.values())
+    sold = _sold_since(context, work, min((link.counted_at for link in groups if link.counted_at), default=None))
 
     def is_explained(link: Link) -> bool:
         place = link.seen.get(rules.kind.subject or ""), link.seen.get(rules.kind.part or "") or MAIN
@@ -100,6 +95,19 @@ def sold_out(context: JobContext, work: UnitOfWork, links: Collection[Link]) -> 
         return bool(own + sum(deduction.deducted for deduction in pending[groups[link]]) >= (link.seen.get(name) or 0))
 
     return set(filter(is_explained, groups))
+
+
+def _sold_since(context: JobContext, work: UnitOfWork, tick: int | None) -> dict[tuple[Any, str], Counter[int]]:
+    """What the owner's own orders have taken: by product and warehouse, and then by the tick of the order."""
+    sold: dict[tuple[Any, str], Counter[int]] = {}
+    if not (tick and (sales := own_sales(context))):
+        return sold
+    for order in work.documents_since(context.rules.owner, sales.job.entity, tick):
+        if not sales.rules.kind.is_cancelled(order.latest):
+            for line in order.latest.get("lines") or ():
+                place = line.get("product"), order.latest.get("warehouse") or MAIN
+                sold.setdefault(place, Counter())[order.tick] += line.get("quantity") or 0
+    return sold
 
 
 def is_failing(context: JobContext) -> bool:

@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 
 from syncd.merge.rules import Rules, SystemRole
-from syncd.model.entities import DESTINATION, SHIP, Values
+from syncd.model.entities import CLOSED, DESTINATION, SHIP, Values
 from syncd.model.errors import UnfitValue
 from syncd.model.links import Link
 from syncd.model.problems import ProblemKind, Topic
@@ -17,7 +17,6 @@ from syncd.model.records import Group
 _DELIVER_TO = "Deliver to: "
 _STREET = f"{SHIP}street"
 _PLACE = (*DESTINATION, f"{SHIP}country")
-_CLOSED = ("shipped", "delivered", "cancelled")
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Buyer:
 
 def is_closed(order: Values) -> bool:
     """Whether its goods have left or it is cancelled, so that it is too late to change anything about them."""
-    return order.get("status") in _CLOSED
+    return order.get("status") in CLOSED
 
 
 def stores_address(role: SystemRole) -> bool:

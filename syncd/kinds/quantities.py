@@ -13,14 +13,12 @@ from syncd.merge import overruled
 from syncd.merge.fields import count_bounce
 from syncd.merge.rules import Rules
 from syncd.merge.undo import Stays
-from syncd.model.entities import ORDER, Entity, Values
+from syncd.model.entities import CLOSED, ORDER, Entity, Values
 from syncd.model.holds import Harm
 from syncd.model.links import Intent, Link
 from syncd.model.problems import Topic
 from syncd.model.reasons import Why
 from syncd.model.records import Change, Group, PendingDeduction
-
-_GONE = ("shipped", "delivered", "cancelled")
 
 
 class Quantities(Child):
@@ -154,13 +152,13 @@ def uncounted(group: Group, lines: list[Values], status: str | None, stock: Rule
         return _quantities(lines) if is_reopened(group.links[group.record.origin or ""], "cancelled") else {}
     if copy is None or copy.remote_id is None:
         is_coming = stock.owner in orders.roles and orders.roles[stock.owner].target
-        return _quantities(lines) if is_coming or group.record.values.get("status") not in _GONE else {}
+        return _quantities(lines) if is_coming or group.record.values.get("status") not in CLOSED else {}
     if copy.absent:
         return {}
     if not stock.roles[stock.owner].mapping.reserves:
-        return {} if copy.seen.get("status") in _GONE else _quantities(lines)
+        return {} if copy.seen.get("status") in CLOSED else _quantities(lines)
     added: Any = Counter(_quantities(group.record.values.get("lines"))) - Counter(_quantities(copy.agreed.get("lines")))
-    return dict(added) if "lines" in copy.agreed and copy.seen.get("status") not in _GONE else {}
+    return dict(added) if "lines" in copy.agreed and copy.seen.get("status") not in CLOSED else {}
 
 
 def _quantities(lines: list[Values] | None) -> dict[int, Decimal]:

@@ -11,6 +11,7 @@ from syncd.model.links import Link
 from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Why
 from syncd.model.records import Group
+from syncd.model.text import worded
 
 
 def keeps_its_own(group: Group, link: Link, name: str, rules: Rules) -> bool:
@@ -33,8 +34,7 @@ def list_overruled(group: Group, link: Link, names: Iterable[str], rules: Rules)
 
 
 def flag(link: Link, name: str, kept: Any) -> None:
-    there, kept = ("blank" if value is None else value for value in (link.seen.get(name), kept))
-    reason = Why.OVERRULED(field=name, there=there, system=link.system, kept=kept)
+    reason = Why.OVERRULED(field=name, there=worded(link.seen.get(name)), system=link.system, kept=worded(kept))
     link.flag(Topic.OVERRULED.about(name), ProblemKind.OVERRULED, reason)
 
 

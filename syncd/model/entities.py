@@ -8,6 +8,8 @@ from typing import Any
 MAIN = "main"  # the price list and the warehouse that every system has
 ORDER, PAYMENT = "order", "payment"
 STATUS = "status"
+DISPATCHED = ("shipped", "delivered")  # the stages of an order at which its goods have left
+CLOSED = (*DISPATCHED, "cancelled")
 SHIP = "ship_"  # starts the fields of an order's delivery address
 DESTINATION = ("ship_street", "ship_postcode", "ship_city")  # those of them that say where the goods go
 Values = dict[str, Any]  # by shared field. None is blank; a field that is left out is not known

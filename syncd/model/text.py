@@ -1,6 +1,8 @@
-"""Text from other systems, made safe to store and to print."""
+"""Text and values from other systems, made fit to store and to print."""
 
 import re
+from decimal import Decimal
+from typing import Any
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]+")
@@ -15,3 +17,23 @@ def printable(text: str, limit: int = 600) -> str:
     """On one line, and without the control characters that could steer a terminal."""
     line = _UNPRINTABLE.sub(" ", text).strip()
     return line if len(line) <= limit else line[: limit - 1] + "…"
+
+
+def worded(value: Any) -> str:
+    """A value as a person would write it. A document's lines show all their parts, since any may be what differs."""
+    match value:
+        case None:
+            return "(blank)"
+        case bool():
+            return "yes" if value else "no"
+        case Decimal():
+            return f"{value:f}"
+        case list():
+            return "; ".join(map(worded, value))
+        case {"product": product, "quantity": quantity, **rest}:
+            price = "" if (amount := rest.pop("price", None)) is None else f" at {worded(amount)}"
+            others = "".join(f", {name} {worded(part)}" for name, part in rest.items() if part)
+            return f"{worded(quantity)} x {worded(product)}{price}{others}"
+        case dict():
+            return ", ".join(f"{name} {worded(part)}" for name, part in value.items() if part is not None)
+    return str(value)

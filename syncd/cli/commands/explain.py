@@ -8,9 +8,9 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import ConfigOption, JsonOption
-from syncd.cli.output import local_time, worded
+from syncd.cli.output import local_time
 from syncd.model.errors import ConfigError
-from syncd.model.text import printable
+from syncd.model.text import printable, worded
 
 if TYPE_CHECKING:
     from syncd.operations.explain import Cell, Comparison, Event, Explanation

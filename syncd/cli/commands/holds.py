@@ -7,7 +7,7 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
-from syncd.model.text import printable
+from syncd.model.text import printable, worded
 
 if TYPE_CHECKING:
     from syncd.operations.holds import Hold
@@ -40,7 +40,7 @@ def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
             if keys:
                 output.say(f"  {', '.join(keys[: output.MOST_LISTED])}{', ...' if keys[output.MOST_LISTED :] else ''}")
             for change in [change for change in hold.changes if change.field][:_EXAMPLES]:
-                old, new = ("blank" if value is None else value for value in (change.old, change.new))
+                old, new = worded(change.old), worded(change.new)
                 output.say(printable(f"  {change.key}: {change.field} from {old} to {new}"), "dim")
         output.say(
             "`syncd approve` lets one through, and `syncd reject` keeps the good values." if found else "No holds."

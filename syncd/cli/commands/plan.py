@@ -10,7 +10,7 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, FullOption, JsonOption
-from syncd.cli.output import worded
+from syncd.model.text import worded
 
 if TYPE_CHECKING:
     from syncd.operations.plan import Action, Match, Plan

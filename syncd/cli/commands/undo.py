@@ -12,9 +12,9 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
-from syncd.cli.output import counted, local_time, worded
+from syncd.cli.output import counted, local_time
 from syncd.model.errors import ConfigError
-from syncd.model.text import printable
+from syncd.model.text import printable, worded
 
 if TYPE_CHECKING:
     from syncd.operations.undo import Item, Progress, Request, Run, Undo

@@ -24,13 +24,12 @@ from syncd.kinds.audit.explanations import is_changing
 from syncd.merge import vat
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
-from syncd.model.entities import DESTINATION, MAIN, SHIP, Field, Values
+from syncd.model.entities import DESTINATION, DISPATCHED, MAIN, SHIP, Field, Values
 from syncd.model.links import Absent, Link
 from syncd.model.problems import ProblemKind
 
 CENT = Decimal("0.01")
 _CLERKS_OWN = ("number", "note", "agent")
-_LEFT = ("shipped", "delivered")  # the stages at which the goods have left
 
 
 class DocumentComparison(Comparison):
@@ -118,7 +117,7 @@ class DocumentComparison(Comparison):
             return True
         if line.field.ref:
             return self._names_the_same(case, origin, system, line.field, around)
-        is_late = name in DESTINATION and case.rows[system].values.get("status") in _LEFT
+        is_late = name in DESTINATION and case.rows[system].values.get("status") in DISPATCHED
         return shown is None and (entered == MAIN or is_late)
 
     def _names_the_same(self, case: Case, origin: str, system: str, field: Field, around: Surroundings) -> bool:
@@ -259,9 +258,9 @@ class DocumentComparison(Comparison):
         if case.is_gone(stock.owner):
             return {}
         if copy is None:
-            has_left = any(row.values.get("status") in _LEFT for row in case.rows.values())
+            has_left = any(row.values.get("status") in DISPATCHED for row in case.rows.values())
             return goods if stock.owner in self.rules.targets or not has_left else {}
-        if copy.values.get("status") in _LEFT:
+        if copy.values.get("status") in DISPATCHED:
             return {}
         if not stock.roles[stock.owner].mapping.reserves:
             return goods

@@ -8,7 +8,7 @@ from typing import Any
 
 from syncd.kinds.audit.comparison import Difference, Share, What
 from syncd.kinds.audit.explanations import State
-from syncd.model.text import printable
+from syncd.model.text import printable, worded
 
 MOST_KEPT = 1000  # findings of one entity in one state. The rest are only counted
 
@@ -106,24 +106,12 @@ def text_of(difference: Difference) -> str:
     if difference.what == What.MISSING:
         held = " and ".join(f"{id_} in {system}" for system, id_ in values.items() if id_)
         return printable(f"it is missing in {difference.system}, and is {held}.")
-    sides = [f"{printable(_worded(value), 150)} in {system}" for system, value in values.items()]
+    sides = [f"{printable(_quoted(value), 150)} in {system}" for system, value in values.items()]
     return printable(f"{difference.field} is {', '.join(sides[:-1])} and {sides[-1]}. {difference.detail}")
 
 
-def _worded(value: Any) -> str:
-    match value:
-        case None:
-            return "blank"
-        case bool():
-            return "yes" if value else "no"
-        case int() | Decimal():
-            return f"{Decimal(value):f}"
-        case list():
-            return f"[{'; '.join(map(_worded, value))}]"
-        case {"product": product, "quantity": quantity, **rest}:
-            price = "" if rest.get("price") is None else f" at {_worded(rest['price'])}"
-            discount = f" less {_worded(rest['discount'])}%" if rest.get("discount") else ""
-            return f"{_worded(quantity)} x {product}{price}{discount}"
-        case dict():
-            return ", ".join(map(_worded, value.values()))
-    return f'"{value}"'
+def _quoted(value: Any) -> str:
+    """Marks where a text or a list ends, since several stand in one sentence."""
+    return (
+        f'"{value}"' if isinstance(value, str) else f"[{worded(value)}]" if isinstance(value, list) else worded(value)
+    )
