@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from syncd.config.settings import SystemSettings
+from syncd.connectors.fence import Permit
 from syncd.connectors.quoting import quoted
 from syncd.model import wire
 from syncd.model.errors import BadReply, NoAnswer, NotSent, TimedOut
@@ -98,9 +99,9 @@ class Http:
 
     def send(self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None) -> Reply:
         """`url` goes out as given, so it must be percent-encoded already."""
-        outcome = "failed"
+        permit, outcome = Permit(self._dataset), "failed"
         try:
-            reply = self._exchange(method, url, headers, body)
+            reply = self._exchange(method, url, headers, body, permit)
             outcome = "answered"
             return reply
         finally:
@@ -110,10 +111,19 @@ class Http:
     def close(self) -> None:
         self._client.close()
 
-    def _exchange(self, method: str, url: str, headers: Mapping[str, str] | None, body: bytes | None) -> Reply:
+    def _exchange(
+        self, method: str, url: str, headers: Mapping[str, str] | None, body: bytes | None, permit: Permit
+    ) -> Reply:
+        def trace(event: str, _: object) -> None:
+            """These are the last moments at which the request can be held back. One without its body is void."""
+            if event == "http11.send_request_headers.started" or (body and event == "http11.send_request_body.started"):
+                permit.renew()
+
         deadline = time.monotonic() + self._timeout
         try:
-            with self._client.stream(method, url, headers=headers, content=body) as response:
+            with self._client.stream(
+                method, url, headers=headers, content=body, extensions={"trace": trace}
+            ) as response:
                 reply = Reply(response.status_code, response.headers, self._body(response, deadline))
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.ProxyError) as error:
             raise NotSent(self._unreachable(error)) from None
