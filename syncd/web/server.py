@@ -114,6 +114,8 @@ class Endpoint(RequestHandler):
         error = details.get("exc_info", (None, None))[1]
         if status_code == 401:
             self.set_header("WWW-Authenticate", "Bearer")
+        if status_code in (404, 405, 413):  # Tornado hangs up after an answer that precedes the body, without saying so
+            self.set_header("Connection", "close")
         if status_code == 405:
             self.set_header("Allow", self.allowed)
         usual = ENDPOINTS if status_code < 500 else "syncd has a fault. See web.failed in its log."
