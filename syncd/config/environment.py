@@ -5,50 +5,65 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from syncd.config.files import Position, exists, read_text
-from syncd.config.nodes import Node
+from syncd.config.nodes import MAX_CHARACTERS, TOO_MUCH_TEXT, Node
 
 _SYNCD_VARIABLES = (
     *("DATABASE_URL", "BROKER_URL", "SYNCD_HOME", "SYNCD_HOOK_TOKEN", "SYNCD_HTTP_ADDRESS", "SYNCD_HTTP_PORT"),
-    *("SYNCD_FLOWER_ADDRESS", "SYNCD_FLOWER_PORT", "SYNCD_FLOWER_AUTH"),
+    *("SYNCD_FLOWER_ADDRESS", "SYNCD_FLOWER_PORT", "SYNCD_FLOWER_AUTH", "SYNCD_FLOWER_BROKER_API"),
 )
+_LONGEST_COMPARED = 100  # the time grows with the square of the length
 _ASSIGNMENT = re.compile(r"\s*(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)")
-_QUOTED = re.compile(r"""(?:"((?:[^"\\]|\\.)*)"|'([^']*)')\s*(?:#.*)?""")
+_QUOTED = re.compile(r"""(?:"((?:[^"\\]++|\\.)*+)"|'([^']*)')\s*(?:#.*)?""")
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)\}")
 
 
 def read_environment(folder: Path) -> dict[str, str]:
+    return {**read_dotenv(folder), **os.environ}
+
+
+def read_dotenv(folder: Path) -> Mapping[str, str]:
     file = folder / ".env"
-    return {**(_read_dotenv(file) if exists(file) else {}), **os.environ}
+    return parse_dotenv(read_text(file), file) if exists(file) else {}
 
 
-def expand(node: Node, environment: Mapping[str, str]) -> Node:
-    """Replaces each ${NAME} in one value. What a variable holds is taken as it is; $${NAME} is a literal ${NAME}."""
+def expand(root: Node, environment: Mapping[str, str]) -> Node:
+    """Replaces each ${NAME} in the values. What a variable holds is taken as it is; $${NAME} is a literal ${NAME}."""
+    room = MAX_CHARACTERS
 
-    def value(found: re.Match[str]) -> str:
+    def value(node: Node, found: re.Match[str]) -> str:
+        nonlocal room
         escaped, name = found.groups()
         if escaped:
             return found[0][1:]
         if name not in environment:
             hint = f", though {near} is" if (near := _similar_name(name, environment)) else ""
             raise node.error(f"{name} is not set{hint}. Set it in the environment, or add a line {name}=... to .env.")
+        if (room := room - len(environment[name])) < 0:
+            raise node.error(TOO_MUCH_TEXT)
         return environment[name]
 
-    text = _VARIABLE.sub(value, node.text())
-    return replace(node, value=text, cut=node.cut and text == node.value)
+    def expanded(node: Node) -> Node:
+        text = _VARIABLE.sub(partial(value, node), node.text())
+        return node if text == node.value else replace(node, value=text, cut=False)
+
+    return root.substitute(expanded)
 
 
 def _similar_name(name: str, names: Iterable[str]) -> str | None:
+    if len(name) > _LONGEST_COMPARED:
+        return None
     spellings = {other.upper(): other for other in names}
     return next((spellings[near] for near in difflib.get_close_matches(name.upper(), spellings, 1, 0.88)), None)
 
 
-def _read_dotenv(file: Path) -> dict[str, str]:
+def parse_dotenv(content: str, file: Path) -> dict[str, str]:
     """Unlike in a shell, $ is an ordinary character here: these files hold passwords."""
     variables: dict[str, str] = {}
-    for number, line in enumerate(read_text(file).split("\n"), 1):
+    for number, line in enumerate(content.split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
         if not (assignment := _ASSIGNMENT.fullmatch(line)):

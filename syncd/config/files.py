@@ -31,7 +31,7 @@ _SPELLINGS = {  # the first wins a tie
     "cp1250": re.compile(_WORD.format("(?=[čćđšž]*[a-z])[a-zčćđšž]+")),
     "cp1251": re.compile(_WORD.format("[а-я]|[а-яёўђјљњћџ]{2,}") + "|№"),
 }
-_QUOTED = r"""(?<![^\s=:,\[{])(?:"(?:[^"\\]|\\[\s\S])*"|'[^']*')"""
+_QUOTED = r"""(?<![^\s=:,\[{])(?:"(?:[^"\\]++|\\[\s\S])*+"|'[^']*')"""
 _BLOCK = r"(?<= )[|>][-+0-9]*\n(?P<indent> +).*(?:\n+(?P=indent).*)*"
 _TEXT_OR_COMMENT = re.compile(rf"(?P<text>{_QUOTED}|{_BLOCK})|(?<![^ \t\n])#.*".encode())
 

@@ -9,12 +9,13 @@ import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml import nodes as raw
+from ruamel.yaml.composer import Composer
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
@@ -23,9 +24,14 @@ from syncd.model.errors import ConfigError
 
 MAX_DEPTH = 30
 MAX_NODES = 200_000
+MAX_CHARACTERS = 4_000_000
+MAX_DIGITS = 100
+TOO_MUCH_TEXT = f"aliases or variables make more text than the limit of {MAX_CHARACTERS:,} characters. Repeat less."
+TOO_MANY_DIGITS = f"a number takes at most {MAX_DIGITS} digits before and after its point"
+_TOO_MANY_VALUES = f"values are nested more than {MAX_DEPTH} deep, or number more than {MAX_NODES}."
 FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _YES_NO = {"yes": True, "Yes": True, "no": False, "No": False}  # NO is Norway
-_TIGHT_COMMENT = re.compile(r" +#\S")
+_TIGHT_COMMENT = re.compile(r"(?<! ) ++#(?=\S)")
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
 
 
@@ -65,7 +71,7 @@ class Node:
     def decimal(self) -> Decimal:
         if not re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", self.text()):
             raise self._expected("a number such as 12.5")
-        return Decimal(self.text())
+        return Decimal(_short_number(self))
 
     def choice(self, choices: Collection[str], what: str) -> str:
         """`what` starts the error, as in 'there is no system'."""
@@ -151,18 +157,28 @@ def read_yaml(path: Path) -> Node:
 
 @lru_cache(maxsize=64)  # systems of one type share a mapping, and the parser is slow
 def _parse(path: Path, text: str) -> Node:
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Composer = partial(_CountingComposer, path)  # type: ignore[assignment]
     try:
-        root = YAML(typ="safe", pure=True).compose(text)
+        root = yaml.compose(text)
     except MarkedYAMLError as error:
         raise _syntax_error(path, text, error) from None
     except ReaderError as error:
         before = text[: error.position].split("\n")
         at = Position(path, len(before), len(before[-1]) + 1)
         raise at.error("this is a control character. Remove it.") from None
-    except RecursionError:
-        raise Position(path).error(f"values are nested more than {MAX_DEPTH} deep.") from None
+    except (ValueError, OverflowError, AssertionError):  # as from the escape \UFFFFFFFF, or from %YAML 1.9
+        mark = yaml.reader.get_mark()
+        at = Position(path, mark.line + 1, mark.column + 1)
+        raise at.error("YAML has no such escape or version. Put text with a backslash in single quotes.") from None
     start = Position(path)
     return Node(None, start, start) if root is None else _Builder(path, text).node(root, start, 0)
+
+
+def _short_number(node: Node) -> str:
+    if max(map(len, node.text().lstrip("-").split("."))) > MAX_DIGITS:
+        raise node.error(f"{TOO_MANY_DIGITS}. If this is text, put it in quotes.")
+    return node.text()
 
 
 def _typed(node: Node) -> Any:
@@ -170,30 +186,52 @@ def _typed(node: Node) -> Any:
     if node.quoted:
         return text
     if _NUMBER.fullmatch(text):
-        return Decimal(text) if "." in text else int(text)
+        return (Decimal if "." in text else int)(_short_number(node))
     return {"true": True, "false": False}.get(text.lower(), _YES_NO.get(text, text))
 
 
+class _CountingComposer(Composer):
+    """Stops at the limits while it parses. A file of 2 MB can hold a million values, which would take a gigabyte."""
+
+    def __init__(self, path: Path, loader: Any) -> None:
+        super().__init__(loader)
+        self._path = path
+        self._count = self._depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self._count += not (isinstance(parent, raw.MappingNode) and index is None)  # a key is no value
+        if self._depth > MAX_DEPTH or self._count > MAX_NODES:
+            mark = self.parser.peek_event().start_mark
+            raise Position(self._path, mark.line + 1, mark.column + 1).error(_TOO_MANY_VALUES)
+        self._depth += 1
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        return node
+
+
 class _Builder:
+    """Spells aliases out, so it counts again."""
+
     def __init__(self, path: Path, text: str) -> None:
         self._path = path
-        self._text = text
-        self._count = 0
+        self._cuts = {found.start() for found in _TIGHT_COMMENT.finditer(text)}
+        self._count = self._characters = 0
 
     def node(self, source: raw.Node, key_at: Position, depth: int) -> Node:
         at = self._position(source)
         self._count += 1
         if depth > MAX_DEPTH or self._count > MAX_NODES:
-            raise at.error(f"values are nested more than {MAX_DEPTH} deep, or number more than {MAX_NODES}.")
+            raise at.error(_TOO_MANY_VALUES)
         if not str(source.tag).startswith("tag:yaml.org"):
             raise at.error('a value that starts with "!" needs quotes around it.')
         if isinstance(source, raw.MappingNode):
             return Node(self._table(source, depth), at, key_at)
         if isinstance(source, raw.SequenceNode):
             return Node([self.node(item, self._position(item), depth + 1) for item in source.value], at, key_at)
+        self._count_text(source.value, at)
         quoted = isinstance(source, raw.ScalarNode) and bool(source.style)
         blank = not quoted and source.value in ("", "~", "null")
-        cut = not quoted and bool(_TIGHT_COMMENT.match(self._text, source.end_mark.index))
+        cut = not quoted and source.end_mark.index in self._cuts
         return Node(None if blank else source.value, at, key_at, quoted, cut=cut)
 
     def _table(self, source: raw.MappingNode, depth: int) -> dict[str, Node]:
@@ -202,13 +240,19 @@ class _Builder:
             at = self._position(key)
             if not isinstance(key, raw.ScalarNode):
                 raise at.error('a key must be a single word. A value that starts with "{" or "[" needs quotes.')
+            self._count_text(key.value, at)
             if key.value in table:
                 raise at.error(f'"{key.value}" is already given on line {table[key.value].key_at.line}. Remove one.')
             table[key.value] = replace(self.node(value, at, depth + 1), key_quoted=bool(key.style))
         if inherited := table.pop("<<", None):
-            for parent in inherited.value if isinstance(inherited.value, list) else [inherited]:
-                table = {**parent.table(), **table}
+            parents = inherited.value if isinstance(inherited.value, list) else [inherited]
+            return {key: node for parent in reversed(parents) for key, node in parent.table().items()} | table
         return table
+
+    def _count_text(self, text: str, at: Position) -> None:
+        self._characters += len(text)
+        if self._characters > MAX_CHARACTERS:
+            raise at.error(TOO_MUCH_TEXT)
 
     def _position(self, source: raw.Node) -> Position:
         return Position(self._path, source.start_mark.line + 1, source.start_mark.column + 1)

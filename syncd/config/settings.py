@@ -21,7 +21,8 @@ from pydantic import (
     ValidationInfo,
 )
 
-from syncd.config.nodes import Node, suggest
+from syncd.config.network import Network, read_network
+from syncd.config.nodes import MAX_DIGITS, TOO_MANY_DIGITS, Node, suggest
 from syncd.model.errors import ConfigError
 
 DURATION = r"([0-9]{1,6}(?:\.[0-9]+)?)\s*([mM][sS]|[smhdSMHD])"
@@ -41,6 +42,12 @@ def _positive(duration: timedelta) -> timedelta:
     if not duration:
         raise ValueError("expected a duration above zero")
     return duration
+
+
+def _in_range(number: Decimal) -> Decimal:
+    if not -MAX_DIGITS <= int(number.as_tuple().exponent) <= number.adjusted() < MAX_DIGITS:
+        raise ValueError(TOO_MANY_DIGITS)
+    return number
 
 
 def _url(text: str) -> str:
@@ -114,13 +121,14 @@ class SystemSettings(BaseModel):
     url: Url
     ca_file: Annotated[File, AfterValidator(_certificates)] | None = None
     fingerprint: Fingerprint | None = None
+    old_tls: bool = False
     timezone: Zone = "UTC"
     currency: Currency | None = None
-    rate: Annotated[Decimal, Field(gt=0)] | None = None
-    round_to: Annotated[Decimal, Field(gt=0)] | None = None
+    rate: Annotated[Decimal, Field(gt=0), AfterValidator(_in_range)] | None = None
+    round_to: Annotated[Decimal, Field(gt=0), AfterValidator(_in_range)] | None = None
     price_lists: dict[str, Text] = {}
     warehouses: dict[str, Annotated[list[Text], BeforeValidator(_listed), Field(min_length=1)]] = {}
-    stock_margin: Annotated[Decimal, Field(ge=0)] | None = None
+    stock_margin: Annotated[Decimal, Field(ge=0), AfterValidator(_in_range)] | None = None
     country: Country | None = None
     mapping: Text | None = None
     tag: Tag | None = None
@@ -128,6 +136,7 @@ class SystemSettings(BaseModel):
     sweep: Interval = timedelta(hours=1)
     timeout: Interval = timedelta(seconds=60)
     settle: Duration = timedelta(minutes=2)
+    _network: Network | None = None
 
     @property
     @abstractmethod
@@ -142,6 +151,16 @@ class SystemSettings(BaseModel):
     def with_shared_currency(self, shared: str | None) -> Self:
         """`shared` is that of the systems without a `rate`, if any states it."""
         return self.model_copy(update={"currency": self.currency or shared})
+
+    def with_network(self, network: Network) -> Self:
+        copy = self.model_copy()
+        copy._network = network
+        return copy
+
+    @property
+    def network_variables(self) -> Network:
+        """Settings that were not read from a file go by the environment alone."""
+        return self._network or read_network({}, Path())
 
     @property
     def writes_ids_back(self) -> bool:

@@ -9,8 +9,9 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from syncd.config.environment import expand, read_environment
+from syncd.config.environment import expand, read_dotenv, read_environment
 from syncd.config.files import exists
+from syncd.config.network import Network, read_network
 from syncd.config.nodes import Node, read_yaml
 from syncd.config.schedule import Schedule, read_schedule
 from syncd.config.settings import Interval, parse_settings
@@ -47,6 +48,7 @@ class Config(Servers):
     root: Node
     journal: Journal
     events: Events
+    network: Network
     audit: Schedule | None = None
     secrets: frozenset[str] = frozenset()  # known once the systems' settings have been read
 
@@ -73,7 +75,7 @@ def read_config(path: Path) -> Config:
     if not exists(path):
         raise ConfigError(f"{path}: there is no such file. Run `syncd init` to write one, or name it with --config.")
     environment = read_environment(path.parent)
-    root = read_yaml(path).substitute(lambda node: expand(node, environment))
+    root = expand(read_yaml(path), environment)
     sections = root.table(SECTIONS, "there is no section")
     left_out = Node(None, root.at, root.at)
     config = Config(
@@ -82,6 +84,7 @@ def read_config(path: Path) -> Config:
         root=root,
         journal=parse_settings(Journal, sections.get("journal", left_out), "journal"),
         events=parse_settings(Events, sections.get("events", left_out), "events"),
+        network=read_network(read_dotenv(path.parent), path.parent),
         audit=read_schedule(sections.get("audit", left_out)),
     )
     for name, node in config.systems.items():

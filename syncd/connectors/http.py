@@ -1,33 +1,32 @@
 """The one HTTP client. It sorts every failure by whether the request may have arrived, and never retries."""
 
-import hashlib
 import re
-import ssl
+import socket
 import threading
 import time
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import urlsplit
 
 import httpx
+import socksio
 
+from syncd.config.network import Proxy
 from syncd.config.settings import SystemSettings
+from syncd.connectors import tls
 from syncd.connectors.fence import Permit
 from syncd.connectors.quoting import quoted
 from syncd.model import wire
 from syncd.model.errors import BadReply, NoAnswer, NotSent, TimedOut
 
 MAX_REPLY_BYTES = 64_000_000
-MAX_NESTING = 64
 USER_AGENT = "Mozilla/5.0 (compatible; syncd/1.0)"  # some front proxies turn away the names of HTTP libraries
 _CONNECT_SECONDS = 10
-_ONE_KIND = bytes.maketrans(b"{}", b"[]")
-_NO_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_TOO_DEEP = f"the reply is nested deeper than the limit of {MAX_NESTING} levels. Check `url`, and any proxy in between."
-
+_FIRST_TLS = "connection.start_tls"  # with the proxy, if there is one
+_TUNNELLED_TLS = ("proxy.start_tls", "socks.start_tls")
 
 _made: dict[str, Counter[str]] = defaultdict(Counter)  # by dataset and outcome, in this process
 _statuses: dict[str, Counter[int]] = defaultdict(Counter)  # of the replies, by dataset
@@ -58,18 +57,15 @@ class Reply:
 
     def json(self) -> Any:
         try:
-            value = wire.loads(self.body)
-        except ValueError as error:
-            if "nested" in str(error):
-                raise BadReply(_TOO_DEEP) from None
+            return wire.loads_within_limits(self.body)
+        except wire.PastLimit as error:
+            raise BadReply(f"the reply {error}. Check `url`, and any proxy in between.") from None
+        except ValueError:
             kind = "an HTML page" if self.body.lstrip().startswith(b"<") else "broken or cut-off JSON"
             raise BadReply(
                 f"HTTP {self.status} came with {kind if self.body else 'no body'} instead of the API's answer. "
                 "Check the url, and any proxy in between."
             ) from None
-        if not _is_shallow(self.body) and _is_too_deep(value):
-            raise BadReply(_TOO_DEEP)
-        return value
 
     def content(self) -> Any:
         """The JSON value if it says that it is one, or else the bytes."""
@@ -85,17 +81,14 @@ class Http:
     def __init__(self, settings: SystemSettings, max_reply_bytes: int = MAX_REPLY_BYTES) -> None:
         self._host = settings.host
         self._dataset = settings.dataset
-        self._secrets = settings.secrets
+        self._settings = settings
+        self._network = settings.network_variables
+        self._secrets = [*settings.secrets, *self._network.secrets]
         self._timeout = settings.timeout.total_seconds()
+        self._connect_seconds = min(self._timeout, _CONNECT_SECONDS)
         self._max_reply_bytes = max_reply_bytes
-        self._client = httpx.Client(
-            verify=_tls(settings),
-            timeout=httpx.Timeout(self._timeout, connect=min(self._timeout, _CONNECT_SECONDS)),
-            headers={"User-Agent": USER_AGENT, "Accept-Encoding": "gzip"},
-            # A request on a connection that the server is just closing would have an unknown outcome.
-            limits=httpx.Limits(keepalive_expiry=2),
-            trust_env=urlsplit(settings.url).hostname not in ("127.0.0.1", "::1", "localhost"),
-        )
+        self._clients: dict[Proxy | None, httpx.Client] = {}
+        self._opening = threading.Lock()
 
     def send(self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None) -> Reply:
         """`url` goes out as given, so it must be percent-encoded already."""
@@ -109,30 +102,51 @@ class Http:
                 _made[self._dataset][outcome] += 1
 
     def close(self) -> None:
-        self._client.close()
+        with self._opening:
+            for client in self._clients.values():
+                client.close()
+
+    def _client(self, proxy: Proxy | None) -> httpx.Client:
+        with self._opening:
+            if proxy not in self._clients:
+                self._clients[proxy] = httpx.Client(
+                    verify=tls.system_context(self._settings),
+                    proxy=self._usable(proxy) if proxy else None,
+                    timeout=httpx.Timeout(self._timeout, connect=self._connect_seconds),
+                    headers={"User-Agent": USER_AGENT, "Accept-Encoding": "gzip"},
+                    # A request on a connection that the server is just closing would have an unknown outcome.
+                    limits=httpx.Limits(keepalive_expiry=2),
+                    trust_env=False,
+                )
+            return self._clients[proxy]
+
+    def _usable(self, proxy: Proxy) -> httpx.Proxy:
+        if proxy.flaw:
+            raise NotSent(f"{proxy.variable} {proxy.flaw}. Correct it, or add {self._host} to NO_PROXY.")
+        encrypted = proxy.url.lower().startswith("https:")
+        return httpx.Proxy(proxy.url, ssl_context=tls.trusting_context(self._network) if encrypted else None)
 
     def _exchange(
         self, method: str, url: str, headers: Mapping[str, str] | None, body: bytes | None, permit: Permit
     ) -> Reply:
-        def trace(event: str, _: object) -> None:
-            """These are the last moments at which the request can be held back. One without its body is void."""
-            if event == "http11.send_request_headers.started" or (body and event == "http11.send_request_body.started"):
-                permit.renew()
-
+        progress, proxy = _Progress(permit, bool(body), self._connect_seconds), None
         deadline = time.monotonic() + self._timeout
         try:
-            with self._client.stream(
-                method, url, headers=headers, content=body, extensions={"trace": trace}
+            proxy = self._network.proxy_for(url)
+            with self._client(proxy).stream(
+                method, url, headers=headers, content=body, extensions={"trace": progress.note}
             ) as response:
                 reply = Reply(response.status_code, response.headers, self._body(response, deadline))
-        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.ProxyError) as error:
-            raise NotSent(self._unreachable(error)) from None
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, UnicodeError):
             raise NotSent("the settings make no valid request. Look for a stray character in them.") from None
-        except httpx.TimeoutException:
-            raise TimedOut(f"{self._host} did not answer within {self._timeout:g} s (`timeout`).") from None
-        except httpx.HTTPError:
+        except (httpx.HTTPError, socksio.ProtocolError) as error:
+            if not progress.sent:
+                raise NotSent(quoted(self._unreachable(error, proxy, progress.step), self._secrets)) from None
+            if isinstance(error, httpx.TimeoutException):
+                raise TimedOut(f"{self._host} did not answer within {self._timeout:g} s (`timeout`).") from None
             raise NoAnswer(f"{self._host} closed the connection without a whole answer.") from None
+        if proxy and reply.status == 407:
+            raise NotSent(f"{proxy} refuses the login (HTTP 407). Put user:password@ before its host.")
         with _counting:
             _statuses[self._dataset][reply.status] += 1
         if 300 <= reply.status < 400:
@@ -152,63 +166,62 @@ class Http:
                 body += gzip.decompress(chunk, self._max_reply_bytes + 1 - len(body)) if gzip else chunk
             except zlib.error:
                 raise BadReply(f"{self._host} sent a reply that cannot be unpacked.") from None
-            if len(body) > self._max_reply_bytes:
+            if max(len(body), response.num_bytes_downloaded) > self._max_reply_bytes:  # zlib keeps what trails
                 raise BadReply(f"{self._host} sent a reply larger than the limit of {self._max_reply_bytes:,} bytes.")
             if time.monotonic() > deadline:
                 raise httpx.ReadTimeout("the reply trickles")
         return bytes(body)
 
-    def _unreachable(self, error: Exception) -> str:
-        if "certificate" in str(error).lower():
-            return (
-                f"the certificate of {self._host} is not trusted ({error}). "
-                "If it is self-signed, name it in `ca_file` or pin its SHA-256 in `fingerprint`."
-            )
-        return f"cannot connect to {self._host} ({error or 'timed out'}). Check `url`, and that the server is running."
+    def _unreachable(self, error: Exception, proxy: Proxy | None, step: str) -> str:
+        timed_out = isinstance(error, httpx.TimeoutException)
+        cause = "timed out" if timed_out else str(error) or type(error).__name__
+        if step in (_TUNNELLED_TLS if proxy else [_FIRST_TLS]) and not timed_out:
+            return tls.handshake_failure(self._host, error)
+        if not proxy:
+            return f"cannot connect to {self._host} ({cause}). Check `url`, and that the server is running."
+        if step == _FIRST_TLS and "certificate" in cause.lower():
+            return f"the certificate of {proxy} is not trusted ({cause}). Name its authority in SSL_CERT_FILE."
+        return (
+            f"cannot connect to {self._host} through {proxy}: {cause.rstrip('.')}. "
+            f"Check the scheme, address and login in {proxy.variable}, or add the system's host to NO_PROXY."
+        )
 
 
-def _is_shallow(body: bytes) -> bool:
-    """A quick way to tell for most replies: their brackets cancel out in a few rounds."""
-    brackets = body.translate(_ONE_KIND, _NO_BRACKETS)
-    for _ in range(MAX_NESTING // 2):
-        brackets = brackets.replace(b"[]", b"")
-    return not brackets
+class _Progress:
+    """Follows one request through httpcore's trace events, to know how far it got and to hold it back."""
+
+    def __init__(self, permit: Permit, has_body: bool, connect_seconds: float) -> None:
+        self.step = ""
+        self.sent = False  # whether any of it may have left. Asking a proxy for a tunnel does not count
+        self._permit = permit
+        self._has_body = has_body
+        self._connect_seconds = connect_seconds
+
+    def note(self, event: str, details: Mapping[str, Any]) -> None:
+        step, _, phase = event.rpartition(".")
+        if phase == "started":
+            self.step = step
+        # These are the last moments at which the request can be held back. One without its body is void.
+        if event == "http11.send_request_headers.started":
+            self._permit.renew()
+            self.sent |= details["request"].method != b"CONNECT"
+        elif event == "http11.send_request_body.started" and self._has_body:
+            self._permit.renew()
+        elif step == "socks.setup_socks5_connection":
+            self._watch_socks(phase, details)
+
+    def _watch_socks(self, phase: str, details: Mapping[str, Any]) -> None:
+        """httpcore would wait for such a proxy for ever, and leave the connection open if it fails."""
+        if phase == "started":
+            self._socket = details["stream"].get_extra_info("socket")
+            self._alarm = threading.Timer(self._connect_seconds, _hang_up, [self._socket])
+            self._alarm.start()
+            return
+        self._alarm.cancel()
+        if phase == "failed":
+            self._socket.close()
 
 
-def _is_too_deep(value: Any) -> bool:
-    """The parser takes more levels than the code that walks its result could."""
-    level = [value]
-    for _ in range(MAX_NESTING + 1):
-        if not (holders := [item for item in level if isinstance(item, dict | list)]):
-            return False
-        level = [inner for item in holders for inner in (item.values() if isinstance(item, dict) else item)]
-    return True
-
-
-class _PinnedContext(ssl.SSLContext):
-    """Trusts one certificate, whatever its name and dates, and checks it before anything is sent."""
-
-    fingerprint: str
-
-    def wrap_socket(self, *args: Any, **kwargs: Any) -> ssl.SSLSocket:
-        connection = super().wrap_socket(*args, **kwargs)
-        found = hashlib.sha256(connection.getpeercert(binary_form=True) or b"").hexdigest().upper()
-        if found != self.fingerprint:
-            connection.close()
-            raise ssl.SSLCertVerificationError(1, f"the certificate's fingerprint is {found}, not the pinned one")
-        return connection
-
-
-def _tls(settings: SystemSettings) -> ssl.SSLContext:
-    if settings.fingerprint:
-        pinned = _PinnedContext(ssl.PROTOCOL_TLS_CLIENT)
-        pinned.fingerprint = settings.fingerprint
-        pinned.check_hostname = False
-        pinned.verify_mode = ssl.CERT_NONE
-        return pinned
-    if not settings.ca_file:
-        return httpx.create_ssl_context()
-    context = ssl.create_default_context(cafile=settings.ca_file)
-    # A self-signed certificate seldom has the extensions that strict checking demands of an authority.
-    context.verify_flags = (context.verify_flags | ssl.VERIFY_X509_PARTIAL_CHAIN) & ~ssl.VERIFY_X509_STRICT
-    return context
+def _hang_up(connection: socket.socket) -> None:
+    with suppress(OSError):
+        connection.shutdown(socket.SHUT_RDWR)

@@ -97,11 +97,13 @@ def load_setup(path: Path, files: Snapshot | None = None) -> Setup:
 def _load(path: Path) -> Setup:
     config = read_config(path)
     model = read_model(read_yaml(own_or_packaged(config.path.parent, "model.yaml")))
-    systems = {name: read_system(name, node, model) for name, node in config.systems.items()}
+    systems = {name: read_system(name, node, model, config.network) for name, node in config.systems.items()}
     _require_distinct(systems)
     systems = with_currencies(systems)
     secrets = frozenset(secret for system in systems.values() for secret in system.settings.secrets)
-    return Setup(replace(config, secrets=secrets), systems, read_rules(config.sync, model, systems))
+    return Setup(
+        replace(config, secrets=secrets.union(config.network.secrets)), systems, read_rules(config.sync, model, systems)
+    )
 
 
 def _require_distinct(systems: Mapping[str, System]) -> None:

@@ -1,13 +1,14 @@
 """One configured system: its connector, its settings and its compiled mapping."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from syncd.config.files import exists
+from syncd.config.network import Network
 from syncd.config.nodes import Node, read_yaml
 from syncd.config.settings import SystemSettings, parse_settings
 from syncd.connectors.contract import Connector, connector_named
@@ -39,16 +40,17 @@ class System:
     def digest(self) -> str:
         """Of all that its connector is made from."""
         certificate = self.settings.ca_file and self.settings.ca_file.stat().st_mtime_ns
-        return wire.digest([self.settings.model_dump(), self.settings.secrets, self.options_digest, certificate])
+        secrets, network = self.settings.secrets, asdict(self.settings.network_variables)
+        return wire.digest([self.settings.model_dump(), secrets, self.options_digest, certificate, network])
 
     @property
     def tag(self) -> str:
         return self.settings.tag or tag_of(self.dataset)
 
 
-def read_system(name: str, node: Node, model: Mapping[str, Entity]) -> System:
+def read_system(name: str, node: Node, model: Mapping[str, Entity], network: Network) -> System:
     connector = connector_named(node.require("type", "TYPE"))
-    settings = parse_settings(connector.Settings, node, name)
+    settings = parse_settings(connector.Settings, node, name).with_network(network)
     file = _mapping_file(node, settings, connector)
     root = with_settings(read_yaml(file), settings)
     sections = dict(root.table((*model, "connector"), "the model has no entity"))

@@ -91,6 +91,7 @@ COMMON_SETTINGS = {
     **dict.fromkeys(("type", "url"), REQUIRED),
     **dict.fromkeys(("ca_file", "fingerprint", "currency", "rate", "round_to", "stock_margin", "country")),
     **dict.fromkeys(("mapping", "tag")),
+    "old_tls": False,
     "timezone": "UTC",
     "price_lists": {},
     "warehouses": {},

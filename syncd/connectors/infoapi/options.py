@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from syncd.config.nodes import Node
 from syncd.config.settings import Duration, Text, parse_settings
+from syncd.model import wire
 
 
 def _place(path: str) -> str:
@@ -78,6 +79,11 @@ class Encoding(Section):
     dbf_override: CodePage | None = None
     max_reply_bytes: Count
     max_unpacked_bytes: Count
+
+    @property
+    def max_values(self) -> int:
+        """A value of one byte in a reply takes a hundred in memory, so bytes alone are no limit."""
+        return max(wire.MAX_VALUES, self.max_unpacked_bytes // 25)
 
 
 class Statuses(Section):

@@ -32,6 +32,7 @@ system:
   url: An https:// or http:// address, without a login.
   ca_file: A PEM certificate to trust. A relative path starts at this file's folder.
   fingerprint: The SHA-256 of the server's certificate, as 64 hex digits.
+  old_tls: Whether to accept TLS 1.0 and 1.1, and weak keys and ciphers.
   timezone: The zone of the system's clock, such as Europe/Rome.
   currency: Three letters, such as EUR.
   rate: How much of this system's currency makes one unit of the others'.

@@ -1,6 +1,5 @@
 """The real connectors against the simulated servers, joined without sockets or threads so that a seed replays."""
 
-import ssl
 import time
 from contextlib import nullcontext
 from datetime import timedelta
@@ -20,7 +19,6 @@ from syncd.store.gates import PostgresGate
 PORTS = {"erp": 1, "field": 2, "shop": 3}  # they only tell the addresses apart. Nothing listens
 CALLS_IN_A_STEP = 5  # a connector makes about so many requests where the one in memory makes one
 _BACKGROUND = ("unit", "category", "agent", "customer")
-_UNUSED_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # loading the authorities takes longer than many a job
 
 
 class Served:
@@ -189,7 +187,6 @@ def patches(story):
 
     return [
         patch.object(Http, "_exchange", exchange),
-        patch("syncd.connectors.http._tls", lambda settings: _UNUSED_TLS),
         patch("syncd.connectors.contract.ThreadPoolExecutor", InTurn),
         patch("syncd.engine.scheduler.PostgresGate", OpenGate),
         patch.multiple(time, time=seconds, monotonic=seconds),

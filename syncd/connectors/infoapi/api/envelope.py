@@ -115,6 +115,7 @@ class ResultReader:
         self._paths = options.reply
         self._kinds = kinds_of(options.statuses)
         self._secrets = secrets
+        self._max_values = options.encoding.max_values
 
     def of(self, opened: OpenedReply) -> Result:
         """The envelope's status is not signed, so it counts only where there is no result."""
@@ -132,7 +133,9 @@ class ResultReader:
 
     def _body(self, data: str) -> Any:
         try:
-            body = wire.loads(data)
+            body = wire.loads_within_limits(data, self._max_values)
+        except wire.PastLimit as error:
+            raise BadReply(f'"{self._paths.data}" in the reply {error}. Read in smaller pages.') from None
         except ValueError:
             raise _malformed(f'has broken or cut-off JSON in "{self._paths.data}"') from None
         return value_at(body, self._paths.result) if self._paths.result else body

@@ -12,6 +12,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal, InvalidOperation
+from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -26,6 +27,10 @@ from syncd.model.text import printable
 
 MAX_MEMBERS = 32
 _BROKEN = (ValueError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+
+_NO_BLANKS = dict.fromkeys(code for code in range(0x3001) if chr(code).isspace())
+_ZIP_ENTRY = b"PK\x01\x02"
+_MOST_ZIP_ENTRIES = 10_000  # an archive within an archive has some too
 
 _DBF_NAME_LENGTH = 10
 _DBF_HEADER = struct.Struct("<4xIHH17xB2x")
@@ -55,14 +60,38 @@ def pack(tables: Mapping[str, list[Native]], form: str) -> Native:
 def unpack(value: Any, form: str, encoding: Encoding) -> Attachment:
     try:
         tables = _unpacked(value, form, encoding)
+    except wire.PastLimit as error:
+        raise BadReply(f"the JSON of the reply's tables {error}. Read in smaller pages.") from None
     except _BROKEN as error:
         why = printable(str(error), 200)
         raise BadReply(f"the reply's tables cannot be read as {printable(form, 30)}: {why}.") from None
-    lowered = {
-        name.lower(): [{column.lower(): cell for column, cell in row.items()} for row in rows]
-        for name, rows in tables.items()
-    }
+    lowered = {name.lower(): _in_lower_case(rows) for name, rows in tables.items()}
     return Attachment(lowered, _DBF_NAME_LENGTH if form == "ZIPDBF" else None)
+
+
+def _in_lower_case(rows: list[Native]) -> list[Native]:
+    """In place, and with one copy of each name, or the tables would take several times their memory."""
+    lower = cache(str.lower)
+    for number, row in enumerate(rows):
+        rows[number] = {lower(column): cell for column, cell in row.items()}
+    return rows
+
+
+class _Room:
+    """What all the tables of one reply may still hold."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self._encoding = encoding
+        self._bytes, self._values = encoding.max_unpacked_bytes, encoding.max_values
+
+    def take(self, rows: int, columns: int, size: int = 0) -> None:
+        self._bytes -= size
+        self._values -= rows * (columns + 2)
+        if self._bytes < 0:
+            raise _too_large(self._encoding.max_unpacked_bytes)
+        if self._values < 0:
+            most = self._encoding.max_values
+            raise ValueError(f"they hold more than the limit of {most:,} values. Raise `max_unpacked_bytes`")
 
 
 class _ExactParser(FieldParser):  # type: ignore[misc]
@@ -70,9 +99,10 @@ class _ExactParser(FieldParser):  # type: ignore[misc]
         """What is no number, such as the stars of an overflow, stays text and fails its own record only."""
         text = data.strip(b" \0").decode("ascii").replace(",", ".")
         try:
-            return Decimal(text or 0)
+            number = Decimal(text or 0)
         except InvalidOperation:
             return text
+        return number if wire.is_within_limits(number) else text
 
     parseF = parseN
 
@@ -98,19 +128,20 @@ def _unpacked(value: Any, form: str, encoding: Encoding) -> dict[str, list[Nativ
         case "NATIVE_OBJ":
             return _objects(value)
         case "PLAIN_OBJ":
-            return _objects(wire.loads(_text(value)))
+            return _objects(wire.loads_within_limits(_text(value), encoding.max_values))
         case "PLAIN_OBJ_BASE64":
-            return _objects(wire.loads(_bytes(value)))
+            return _objects(wire.loads_within_limits(_bytes(value), encoding.max_values))
         case "SQLITE":
-            return _load_sqlite(_bytes(value), limit)
+            return _load_sqlite(_bytes(value), encoding)
         case "ZIPSQLITE":
             members = _unzipped(_bytes(value), limit)
             if len(members) != 1:
                 raise ValueError(f"the archive has {len(members)} members instead of one")
-            return _load_sqlite(members[0][1], limit)
+            return _load_sqlite(members[0][1], encoding)
         case "ZIPDBF":
-            files = _unzipped(_bytes(value), limit)
-            return {path.stem: _load_dbf(file, encoding) for path, file in files if path.suffix.lower() == ".dbf"}
+            files, room = _unzipped(_bytes(value), limit), _Room(encoding)
+            tables = ((path.stem, file) for path, file in files if path.suffix.lower() == ".dbf")
+            return {name: _load_dbf(file, encoding, room) for name, file in tables}
     raise ValueError("protocol 1 has no such format")
 
 
@@ -130,7 +161,7 @@ def _text(value: Any) -> str:
 
 
 def _bytes(value: Any) -> bytes:
-    return base64.b64decode("".join(_text(value).split()), validate=True)
+    return base64.b64decode(_text(value).translate(_NO_BLANKS), validate=True)
 
 
 def _zipped(name: str, content: bytes) -> bytes:
@@ -143,9 +174,12 @@ def _zipped(name: str, content: bytes) -> bytes:
 def _unzipped(content: bytes, limit: int) -> list[tuple[PurePosixPath, bytes]]:
     """Counts the bytes that come out, since the sizes in an archive can lie."""
     members, room = [], limit
+    too_many = ValueError(f"the archive has more than {MAX_MEMBERS} members")
+    if content.count(_ZIP_ENTRY) > _MOST_ZIP_ENTRIES:  # the library would first build an object for each
+        raise too_many
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if len(archive.infolist()) > MAX_MEMBERS:
-            raise ValueError(f"the archive has more than {MAX_MEMBERS} members")
+            raise too_many
         for member in (member for member in archive.infolist() if not member.filename.endswith("/")):
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others inflate without a cap
                 raise ValueError("the archive is packed by another method than deflate")
@@ -157,7 +191,7 @@ def _unzipped(content: bytes, limit: int) -> list[tuple[PurePosixPath, bytes]]:
     return members
 
 
-def _load_dbf(content: bytes, encoding: Encoding) -> list[Native]:
+def _load_dbf(content: bytes, encoding: Encoding, room: _Room) -> list[Native]:
     """Raises ValueError. The library trusts a file's header, so that is checked here."""
     if len(content) < _DBF_HEADER.size:
         raise ValueError("a DBF file is cut short")
@@ -168,7 +202,7 @@ def _load_dbf(content: bytes, encoding: Encoding) -> list[Native]:
     if content[start:end:length].strip(b" *"):
         raise ValueError("a DBF record starts with neither a space nor a star")
     try:
-        return _dbf_rows(content[:end], _code_page(mark, encoding), length)
+        return _dbf_rows(content[:end], _code_page(mark, encoding), count, length, room)
     except (struct.error, OverflowError) as error:
         raise ValueError(f"a DBF file is damaged ({error})") from None
 
@@ -181,7 +215,7 @@ def _code_page(mark: int, encoding: Encoding) -> str:
     return str(codepages[mark][0])
 
 
-def _dbf_rows(content: bytes, code_page: str, record_length: int) -> list[Native]:
+def _dbf_rows(content: bytes, code_page: str, count: int, record_length: int, room: _Room) -> list[Native]:
     with tempfile.TemporaryDirectory(prefix="syncd-") as folder:  # the library reads only from a path
         path = Path(folder, "table.dbf")
         path.write_bytes(content)
@@ -189,6 +223,7 @@ def _dbf_rows(content: bytes, code_page: str, record_length: int) -> list[Native
         widths = [field.length for field in table.fields]
         if not all(widths) or 1 + sum(widths) != record_length:
             raise ValueError("the fields of a DBF file do not add up to its record length")
+        room.take(count, len(widths))
         return [{name: _dbf_cell(cell) for name, cell in record.items()} for record in table]
 
 
@@ -211,29 +246,28 @@ def _dump_sqlite(tables: Mapping[str, list[Native]]) -> bytes:
         return database.serialize()
 
 
-def _load_sqlite(content: bytes, limit: int) -> dict[str, list[Native]]:
+def _load_sqlite(content: bytes, encoding: Encoding) -> dict[str, list[Native]]:
     """Raises ValueError. Views, virtual tables and generated columns would run the sender's code, and are not read."""
     if not content.startswith(_SQLITE_MAGIC):
         raise ValueError("they are no SQLite database")
-    if len(content) > limit:
-        raise _too_large(limit)
+    if len(content) > encoding.max_unpacked_bytes:
+        raise _too_large(encoding.max_unpacked_bytes)
+    room = _Room(encoding)
     try:
         with closing(sqlite3.connect(":memory:")) as database:
             database.deserialize(content)
             database.executescript("pragma query_only = on; pragma trusted_schema = off; pragma cell_size_check = on")
             names = database.execute("select name from sqlite_master where type = 'table' and rootpage > 0").fetchall()
-            return {name: list(_sqlite_rows(database, name, limit)) for (name,) in names}
+            return {name: list(_sqlite_rows(database, name, room)) for (name,) in names}
     except sqlite3.Error as error:
         raise ValueError(str(error)) from None
 
 
-def _sqlite_rows(database: sqlite3.Connection, table: str, limit: int) -> Iterator[Native]:
+def _sqlite_rows(database: sqlite3.Connection, table: str, room: _Room) -> Iterator[Native]:
     columns = [column[1] for column in database.execute(f"pragma table_info({_quoted(table)})")]
-    size = 0
     for cells in database.execute(f"select {', '.join(map(_quoted, columns))} from {_quoted(table)} not indexed"):
-        size += sum(len(cell) if isinstance(cell, str | bytes) else 1 for cell in cells)
-        if size > limit:  # a column's default takes no room in the file
-            raise _too_large(limit)
+        # A column's default takes no room in the file.
+        room.take(1, len(cells), sum(len(cell) if isinstance(cell, str | bytes) else 1 for cell in cells))
         yield {column: _loaded(cell) for column, cell in zip(columns, cells, strict=True)}
 
 

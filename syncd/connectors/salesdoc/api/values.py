@@ -9,6 +9,7 @@ from typing import Any
 from anyascii import anyascii
 
 from syncd.connectors.quoting import storable_id
+from syncd.model import wire
 from syncd.model.errors import Rejected
 from syncd.model.rows import Native, Write
 
@@ -156,6 +157,6 @@ def _number(text: str, exact: bool) -> Decimal | str:
         number = Decimal(text)
     except InvalidOperation:
         return text
-    if not number.is_finite() or number.adjusted() > 17:
+    if not wire.is_within_limits(number) or number.adjusted() > 17:
         return text
     return number if exact else plain(round(_FLOAT_DIGITS.plus(number), 9))
