@@ -25,6 +25,7 @@ from syncd.model.errors import BadReply, NoAnswer, NotSent, TimedOut
 MAX_REPLY_BYTES = 64_000_000
 USER_AGENT = "Mozilla/5.0 (compatible; syncd/1.0)"  # some front proxies turn away the names of HTTP libraries
 _CONNECT_SECONDS = 10
+_NOT_CONNECTED = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.ProxyError)
 _FIRST_TLS = "connection.start_tls"  # with the proxy, if there is one
 _TUNNELLED_TLS = ("proxy.start_tls", "socks.start_tls")
 
@@ -140,7 +141,7 @@ class Http:
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, UnicodeError):
             raise NotSent("the settings make no valid request. Look for a stray character in them.") from None
         except (httpx.HTTPError, socksio.ProtocolError) as error:
-            if not progress.sent:
+            if isinstance(error, _NOT_CONNECTED) or (progress.step and not progress.sent):  # in doubt, it was sent
                 raise NotSent(quoted(self._unreachable(error, proxy, progress.step), self._secrets)) from None
             if isinstance(error, httpx.TimeoutException):
                 raise TimedOut(f"{self._host} did not answer within {self._timeout:g} s (`timeout`).") from None
