@@ -95,7 +95,7 @@ class ReloadingScheduler(TaskSender):
         if (setup := self._files.current()) is not self._setup:
             self._setup = setup
             self.merge_inplace(schedule(setup))
-            self._heap = None  # or an entry would keep the place that its old interval gave it
+            self.populate_heap()  # or an entry would keep the place that its old interval gave it
         return min(super().tick(*arguments, **options), 1)
 
     def apply_entry(self, entry: Any, producer: object = None) -> None:
