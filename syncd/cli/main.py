@@ -10,6 +10,7 @@ import typer
 from syncd.cli import options
 from syncd.cli.commands import (
     audit,
+    backup,
     booked,
     call,
     check,
@@ -41,7 +42,7 @@ for command in (
     *(demo.demo, init.init, check.check, plan.plan, sync.sync, run.run),
     *(status.status, audit.audit, explain.explain, problems.problems, problems.retry),
     *(holds.holds, holds.approve, holds.reject, link.link, link.unlink, undo.undo, booked.booked),
-    *(pause.pause, pause.resume, call.call),
+    *(pause.pause, pause.resume, call.call, backup.backup, backup.restore),
     *(run.worker, run.beat, run.flower, run.web, run.health, migrate.migrate),
 ):
     app.command()(command)

@@ -83,8 +83,8 @@ class Engine:
         with self.database.autocommit() as sql:
             backlogs = {(backlog.system, backlog.entity): backlog for backlog in agenda.backlogs(sql)}
             stopped = self._stopped(sql, backlogs.values())
-            states = {Job(*key): state for key, state in agenda.job_states(sql).items()}
             progress, times = Progress(self.setup, backlogs.values()), dict[Job, datetime | None]()
+            states = self._job_states(sql, backlogs.values(), progress)
             for entity, rules in self.setup.rules.items():
                 own, joining = [backlogs[system, entity] for system in rules.roles], progress.joining(entity)
                 is_merging = _has_merges(sql, own, joining)
@@ -163,6 +163,20 @@ class Engine:
         with self._lock:
             while self._connectors:
                 self._connectors.popitem()[1].close()
+
+    def _job_states(self, sql: Sql, backlogs: Collection[Backlog], progress: Progress) -> dict[Job, JobState]:
+        """After a restore, an entity is pushed again once all that bears on it has been read, judged and merged.
+
+        Before that, a price that the shop was given after the backup would be put back to the backup's.
+        """
+        states = agenda.job_states(sql)
+        held = {state.entity for state in states.values() if state.retry_at == agenda.AFTER_READS}
+        busy = {b.entity for b in backlogs if b.entity in self.setup.rules and (b.merge_any or b.unjudged)}
+        for entity in held & self.setup.rules.keys():
+            if not progress.joining(entity) and busy.isdisjoint({entity, *self.setup.prerequisites[entity]}):
+                agenda.release_pushes(sql, entity)
+                states = agenda.job_states(sql)
+        return {Job(*key): state for key, state in states.items()}
 
     def _run_slice(self, job: Job) -> dict[str, int]:
         with self.database.autocommit() as sql:

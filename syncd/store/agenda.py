@@ -2,12 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from syncd.store.checkpoints import STREAM
 from syncd.store.database import Sql
 from syncd.store.holds import UNJUDGED
 
+AFTER_READS = datetime(9000, 1, 1, tzinfo=UTC)  # the `retry_at` of a push that a restore has held
 _STATES = "select verb, system, entity, ran_at, failures, retry_at, error from job"
 
 
@@ -83,13 +84,28 @@ def save_job(sql: Sql, job: JobState) -> None:
 
 
 def hasten_jobs(sql: Sql) -> None:
-    sql.run("update job set retry_at = null where retry_at is not null")
+    sql.run("update job set retry_at = null where failures > 0")
 
 
 def end_back_offs(sql: Sql, now: datetime) -> None:
     """A person is trying again, so nothing waits. A write of unknown outcome is looked up, and still not resent."""
-    sql.run("update job set failures = 0, retry_at = null, error = null")
+    sql.run("update job set failures = 0, retry_at = null, error = null where failures > 0")  # not a restore's hold
     sql.run("update link set push_at = %(now)s where push_at > %(now)s", now=now)
+
+
+def hold_pushes(sql: Sql, system: str, entity: str, at_least_until: datetime) -> None:
+    """Until `release_pushes`. Meanwhile `ran_at` keeps the time before which they may not go even then."""
+    save_job(sql, JobState("push", system, entity, ran_at=at_least_until, retry_at=AFTER_READS))
+
+
+def release_pushes(sql: Sql, entity: str) -> None:
+    """Not if another restore has just asked for new sweeps."""
+    sql.run(
+        """update job set retry_at = ran_at where entity = %(entity)s and retry_at = %(held)s and not exists (
+               select from checkpoint c where (c.system, c.entity) = (job.system, job.entity) and swept_at is null)""",
+        entity=entity,
+        held=AFTER_READS,
+    )
 
 
 def claim_lanes(sql: Sql, names: Collection[str], now: datetime, lasting: timedelta) -> set[str]:

@@ -73,6 +73,17 @@ class Sql:
             for block in rows:
                 copy.write(block)
 
+    def copy_out(self, query: str, write: Callable[[bytes], object]) -> None:
+        """Streams the query's rows in the text format of COPY."""
+        with self._driver.cursor().copy(f"copy ({query}) to stdout") as rows:
+            for row in rows:
+                write(bytes(row))
+
+    def copy_in(self, target: str, blocks: Iterable[bytes]) -> None:
+        with self._driver.cursor().copy(f"copy {target} from stdin") as copy:
+            for block in blocks:
+                copy.write(block)
+
     def atomic(self) -> AbstractContextManager[object]:
         return self._driver.transaction()
 

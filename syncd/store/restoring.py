@@ -1,0 +1,106 @@
+"""Puts a loaded backup in the place of the present state, for systems that have moved on since it was taken.
+
+The backup is in the temporary tables, `pg_temp.link` and so on. A name without a schema is the real table.
+"""
+
+from collections.abc import Collection, Mapping
+from datetime import datetime
+
+from syncd.store.backup import Manifest, advance_sequences, listed, quoted
+from syncd.store.database import Sql
+
+_FROM_BACKUP = "('events', 'holds', 'syncd')"  # the owners of the shared values that describe the other tables
+
+
+def open_writes(sql: Sql) -> dict[tuple[str, str], datetime | None]:
+    """By stream, since when its latest write of unknown outcome has been unknown. None if its worker has just died."""
+    rows = sql.tuples(
+        """select system, entity,
+                  case when bool_and(intent ? 'lost_at') then max((intent ->> 'lost_at')::timestamptz) end
+           from link where intent is not null group by 1, 2"""
+    )
+    return {(system, entity): since for system, entity, since in rows}
+
+
+def let_edits_beat_owed_values(sql: Sql, entity: str) -> None:
+    """What the backup still owed has probably been delivered since, so another value there is a later edit.
+
+    A value without an author loses to any edit.
+    """
+    sql.run(
+        """update pg_temp.shared_record r set authors = authors || owed.blanks
+           from (select o.id, jsonb_object_agg(name, ''::text) as blanks
+                 from pg_temp.link k join pg_temp.shared_record o on o.id = k.record_id,
+                      jsonb_each(o."values") as field (name, value)
+                 where k.entity = %(entity)s and (k.push_at is not null or k.intent is not null)
+                   and k.agreed -> name <> value and o.deleted is null
+                 group by o.id) owed
+           where r.id = owed.id""",
+        entity=entity,
+    )
+
+
+def keep_later_values(sql: Sql, entity: str, plain: Collection[str], references: Collection[str]) -> None:
+    """Where the present state has the same rows linked and has synced them since, its `plain` fields stay.
+
+    Say a phone went from 1 to 2 after the backup, and a clerk has just made it 3 in the second system. By the backup
+    alone both systems were edited, and the first one's 2 would win. `references` may name records that it lacks.
+    """
+
+    def mixed(column: str) -> str:
+        return f"{column} = (old.{column} - %(plain)s::text[]) || (new.{column} - %(references)s::text[])"
+
+    sql.run(
+        f"""with alike as (
+                select old.system from pg_temp.checkpoint old join checkpoint new using (system, entity)
+                where entity = %(entity)s and old.version = new.version and new.read_at >= old.read_at),
+            later as (
+                select old.record_id from pg_temp.link old
+                left join link new using (id, system, entity, remote_id, record_id)
+                where old.entity = %(entity)s and old.remote_id is not null and old.absent is null
+                group by old.record_id
+                having bool_or(new.tick > old.tick) and bool_and(
+                    new.id is not null and old.system in (select system from alike) and old.seen <> '{{}}'
+                    and new.seen <> '{{}}' and num_nonnulls(old.held, new.held, old.former, new.former) = 0)),
+            records as (
+                update pg_temp.shared_record old set {mixed('"values"')}, {mixed("authors")}
+                from shared_record new, later
+                where old.id = later.record_id and new.id = old.id and old.deleted is null returning old.id)
+            update pg_temp.link old
+            set {mixed("seen")}, {mixed("agreed")}, {mixed("unconfirmed")}, stamp = new.stamp,
+                staged = null, harm = null, intent = null, fingerprint = null, merge_due = true
+            from link new, records
+            where old.record_id = records.id and new.id = old.id
+              and old.remote_id is not null and old.absent is null""",
+        entity=entity,
+        plain=list(plain),
+        references=list(references),
+    )
+
+
+def replace_state(sql: Sql, backup: Manifest) -> None:
+    """Logins, limits, pauses and what connectors have noted of their systems stay, since they are the later word."""
+    tables: Mapping[str, list[str]] = {name: columns for name, columns in backup.tables.items() if name != "shared"}
+    # Readers go on, and see the one state or the other.
+    sql.run(f"lock table {listed(list(tables))} in exclusive mode")
+    for table in reversed(list(tables)):
+        sql.run(f"delete from {quoted(table)}")
+    for table, columns in tables.items():
+        sql.run(
+            f"insert into {quoted(table)} ({listed(columns)}) select {listed(columns)} from pg_temp.{quoted(table)}"
+        )
+    sql.run(f"delete from shared where owner in {_FROM_BACKUP}")
+    sql.run("insert into shared select * from pg_temp.shared on conflict do nothing")
+    sql.run(
+        """update headcount h set pushing = (select count(*) from link k
+               where (k.system, k.entity) = (h.system, h.entity) and (push_at is not null or intent is not null))"""
+    )
+    advance_sequences(sql, backup.sequences)
+
+
+def join_anew(sql: Sql) -> None:
+    """As at a first start, every system is read in full before anything is matched or created."""
+    sql.run(
+        """update checkpoint set swept_at = null, generation = 0, read_due = true, sweep_due = true,
+               reading = false, sweeping = false, bookmark = null, rest_until = null"""
+    )
