@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 from syncd.config.files import Position, exists, read_text
@@ -60,7 +60,8 @@ def _similar_name(name: str, names: Iterable[str]) -> str | None:
     return next((spellings[near] for near in difflib.get_close_matches(name.upper(), spellings, 1, 0.88)), None)
 
 
-def parse_dotenv(content: str, file: Path) -> dict[str, str]:
+@lru_cache(maxsize=4)  # one command reads it several times
+def parse_dotenv(content: str, file: Path) -> Mapping[str, str]:
     """Unlike in a shell, $ is an ordinary character here: these files hold passwords."""
     variables: dict[str, str] = {}
     for number, line in enumerate(content.split("\n"), 1):

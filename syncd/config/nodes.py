@@ -167,10 +167,6 @@ def _parse(path: Path, text: str) -> Node:
         before = text[: error.position].split("\n")
         at = Position(path, len(before), len(before[-1]) + 1)
         raise at.error("this is a control character. Remove it.") from None
-    except (ValueError, OverflowError, AssertionError):  # as from the escape \UFFFFFFFF, or from %YAML 1.9
-        mark = yaml.reader.get_mark()
-        at = Position(path, mark.line + 1, mark.column + 1)
-        raise at.error("YAML has no such escape or version. Put text with a backslash in single quotes.") from None
     start = Position(path)
     return Node(None, start, start) if root is None else _Builder(path, text).node(root, start, 0)
 
@@ -197,6 +193,14 @@ class _CountingComposer(Composer):
         super().__init__(loader)
         self._path = path
         self._count = self._depth = 0
+
+    def get_single_node(self) -> Any:
+        try:
+            return super().get_single_node()
+        except (ValueError, OverflowError, AssertionError):  # as from the escape \UFFFFFFFF, or from %YAML 1.9
+            mark = self.loader.reader.get_mark()
+            at = Position(self._path, mark.line + 1, mark.column + 1)
+            raise at.error("YAML has no such escape or version. Put text with a backslash in single quotes.") from None
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         self._count += not (isinstance(parent, raw.MappingNode) and index is None)  # a key is no value

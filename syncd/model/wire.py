@@ -13,6 +13,8 @@ from xxhash import xxh3_64_intdigest
 MAX_NESTING = 64
 MAX_VALUES = 5_000_000  # of up to 120 bytes each. A list or object counts as three, as it takes that much more
 MAX_DIGITS = 400  # more than any double needs
+# For rounding a product of such numbers. The default context raises past 28 digits, which would end the whole read.
+ROOMY = Context(8 * MAX_DIGITS)
 
 _encode = msgspec.json.Encoder(decimal_format="number").encode
 _pack_sorted = msgspec.msgpack.Encoder(order="deterministic").encode

@@ -271,3 +271,11 @@ def test_the_manual_lists_every_metric_and_its_alerts_name_no_other(world):
     for rule in group["rules"]:
         bare = re.sub(r"\{.*?\}|\[.*?\]|\b(on|without) \(.*?\)|\b(and|or|unless|sum)\b|\w+\(", " ", rule["expr"])
         assert set() < set(re.findall(r"[a-z_]+", bare)) <= {*served, "up"}, rule["alert"]
+
+
+@pytest.mark.parametrize("start", ["GET /healthz", "GET /metrics", "POST /nowhere", "POST /hooks/field"])
+@pytest.mark.parametrize("length", ["Content-Length: 90000000\r\n", "Transfer-Encoding: chunked\r\n\r\n55d4a80"])
+def test_no_endpoint_waits_for_a_large_body(world, start, length):
+    with Web(world) as web, socket.create_connection(web.address, timeout=30) as caller:
+        caller.sendall(f"{start} HTTP/1.1\r\nHost: x\r\n{length}\r\n".encode())
+        assert caller.makefile("rb").read().startswith(b"HTTP/1.1 4")

@@ -1,7 +1,7 @@
 """Stock, which the list of items gives for one warehouse a call."""
 
 from collections.abc import Collection, Iterator, Sequence
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal, DecimalException
 from typing import Any
 
 from syncd.connectors.handlers import codes_in
@@ -67,5 +67,5 @@ def _sum(cells: list[Any]) -> Any:
     """Cells that are no numbers are handed on as text, so that only their own record fails."""
     try:
         return sum((Decimal(str(cell or 0)) for cell in cells), Decimal(0))
-    except InvalidOperation:
+    except DecimalException:
         return " + ".join(map(str, cells))

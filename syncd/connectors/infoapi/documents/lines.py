@@ -7,13 +7,14 @@ item's, which is the one that the ERP will charge.
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from decimal import ROUND_FLOOR, Decimal, InvalidOperation
+from decimal import ROUND_FLOOR, Decimal, DecimalException, InvalidOperation
 from typing import Any
 
 from syncd.connectors.infoapi.api.tables import Attachment
 from syncd.connectors.infoapi.api.values import Cells, cell_of, rounded, text_of
 from syncd.connectors.infoapi.options import Options
 from syncd.connectors.infoapi.settings import InfoApiSettings
+from syncd.model import wire
 from syncd.model.errors import UnfitValue
 from syncd.model.rows import Native, Remark
 
@@ -108,7 +109,7 @@ class OrderLines:
         cells = ((line[self._columns.quantity], line[self._columns.price]) for line in lines)
         try:
             return sum((amount_of(Decimal(str(count)), Decimal(str(price or 0))) for count, price in cells), Decimal(0))
-        except InvalidOperation:  # the line itself is listed as unreadable
+        except (DecimalException, UnfitValue):  # the line itself is listed as unreadable
             return None
 
     def _goods(self, order: Native) -> list[_Line]:
@@ -229,7 +230,7 @@ def _is_negative(cell: Any) -> bool:
 
 def _number(owner: str, field: str, cell: Any) -> Decimal:
     try:
-        if (number := Decimal(str(cell))).is_finite():
+        if wire.is_within_limits(number := Decimal(str(cell))):
             return number
     except InvalidOperation:
         pass

@@ -133,7 +133,7 @@ class Formula:
 
 
 def cents(number: Number) -> Number:
-    return tidy(Decimal(number).quantize(CENT, ROUND_HALF_UP))
+    return tidy(Decimal(number).quantize(CENT, ROUND_HALF_UP, wire.ROOMY))
 
 
 def amount(row: Native) -> Decimal:

@@ -9,6 +9,7 @@ from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
 from typing import Any
 from uuid import NAMESPACE_URL, uuid4, uuid5
 
+from syncd.model import wire
 from syncd.model.errors import BadReply, Rejected
 from syncd.model.rows import Native
 
@@ -51,7 +52,7 @@ def without_blanks(data: Native) -> Native:
 
 
 def rounded(number: Decimal, decimals: int) -> Decimal:
-    return number.quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP)
+    return number.quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP, wire.ROOMY)
 
 
 def amount(row: Native, name: str) -> Decimal:
