@@ -1,14 +1,14 @@
 """The one HTTP client. It sorts every failure by whether the request may have arrived, and never retries."""
 
 import re
-import socket
 import threading
 import time
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import httpx
@@ -32,6 +32,7 @@ _TUNNELLED_TLS = ("proxy.start_tls", "socks.start_tls")
 _made: dict[str, Counter[str]] = defaultdict(Counter)  # by dataset and outcome, in this process
 _statuses: dict[str, Counter[int]] = defaultdict(Counter)  # of the replies, by dataset
 _counting = threading.Lock()
+_deadline: ContextVar[float] = ContextVar("deadline")  # of this thread's request; a connection outlives it
 
 
 def take_request_counts(settings: SystemSettings) -> Counter[str]:
@@ -86,7 +87,6 @@ class Http:
         self._network = settings.network_variables
         self._secrets = [*settings.secrets, *self._network.secrets]
         self._timeout = settings.timeout.total_seconds()
-        self._connect_seconds = min(self._timeout, _CONNECT_SECONDS)
         self._max_reply_bytes = max_reply_bytes
         self._clients: dict[Proxy | None, httpx.Client] = {}
         self._opening = threading.Lock()
@@ -113,7 +113,7 @@ class Http:
                 self._clients[proxy] = httpx.Client(
                     verify=tls.system_context(self._settings),
                     proxy=self._usable(proxy) if proxy else None,
-                    timeout=httpx.Timeout(self._timeout, connect=self._connect_seconds),
+                    timeout=httpx.Timeout(self._timeout, connect=min(self._timeout, _CONNECT_SECONDS)),
                     headers={"User-Agent": USER_AGENT, "Accept-Encoding": "gzip"},
                     # A request on a connection that the server is just closing would have an unknown outcome.
                     limits=httpx.Limits(keepalive_expiry=2),
@@ -130,14 +130,14 @@ class Http:
     def _exchange(
         self, method: str, url: str, headers: Mapping[str, str] | None, body: bytes | None, permit: Permit
     ) -> Reply:
-        progress, proxy = _Progress(permit, bool(body), self._connect_seconds), None
-        deadline = time.monotonic() + self._timeout
+        progress, proxy = _Progress(permit, bool(body)), None
         try:
-            proxy = self._network.proxy_for(url)
-            with self._client(proxy).stream(
+            client = self._client(proxy := self._network.proxy_for(url))
+            _deadline.set(time.monotonic() + self._timeout)
+            with client.stream(
                 method, url, headers=headers, content=body, extensions={"trace": progress.note}
             ) as response:
-                reply = Reply(response.status_code, response.headers, self._body(response, deadline))
+                reply = Reply(response.status_code, response.headers, self._body(response))
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, UnicodeError):
             raise NotSent("the settings make no valid request. Look for a stray character in them.") from None
         except (httpx.HTTPError, socksio.ProtocolError) as error:
@@ -158,7 +158,7 @@ class Http:
             )
         return reply
 
-    def _body(self, response: httpx.Response, deadline: float) -> bytes:
+    def _body(self, response: httpx.Response) -> bytes:
         """Inflates by hand, because the library would do so without a limit."""
         gzip = zlib.decompressobj(wbits=31) if response.headers.get("Content-Encoding") == "gzip" else None
         body = bytearray()
@@ -169,8 +169,6 @@ class Http:
                 raise BadReply(f"{self._host} sent a reply that cannot be unpacked.") from None
             if max(len(body), response.num_bytes_downloaded) > self._max_reply_bytes:  # zlib keeps what trails
                 raise BadReply(f"{self._host} sent a reply larger than the limit of {self._max_reply_bytes:,} bytes.")
-            if time.monotonic() > deadline:
-                raise httpx.ReadTimeout("the reply trickles")
         return bytes(body)
 
     def _unreachable(self, error: Exception, proxy: Proxy | None, step: str) -> str:
@@ -191,12 +189,11 @@ class Http:
 class _Progress:
     """Follows one request through httpcore's trace events, to know how far it got and to hold it back."""
 
-    def __init__(self, permit: Permit, has_body: bool, connect_seconds: float) -> None:
+    def __init__(self, permit: Permit, has_body: bool) -> None:
         self.step = ""
         self.sent = False  # whether any of it may have left. Asking a proxy for a tunnel does not count
         self._permit = permit
         self._has_body = has_body
-        self._connect_seconds = connect_seconds
 
     def note(self, event: str, details: Mapping[str, Any]) -> None:
         step, _, phase = event.rpartition(".")
@@ -208,21 +205,15 @@ class _Progress:
             self.sent |= details["request"].method != b"CONNECT"
         elif event == "http11.send_request_body.started" and self._has_body:
             self._permit.renew()
-        elif step == "socks.setup_socks5_connection":
-            self._watch_socks(phase, details)
-
-    def _watch_socks(self, phase: str, details: Mapping[str, Any]) -> None:
-        """httpcore would wait for such a proxy for ever, and leave the connection open if it fails."""
-        if phase == "started":
-            self._socket = details["stream"].get_extra_info("socket")
-            self._alarm = threading.Timer(self._connect_seconds, _hang_up, [self._socket])
-            self._alarm.start()
-            return
-        self._alarm.cancel()
-        if phase == "failed":
-            self._socket.close()
+        elif phase == "complete" and step.endswith((".connect_tcp", ".start_tls")):
+            self._stream = details["return_value"]
+            self._stream.read = partial(_read_in_time, self._stream.read)
+        elif event == "socks.setup_socks5_connection.failed":  # httpcore leaves it open
+            self._stream.close()
 
 
-def _hang_up(connection: socket.socket) -> None:
-    with suppress(OSError):
-        connection.shutdown(socket.SHUT_RDWR)
+def _read_in_time(read: Callable[[int, float], bytes], max_bytes: int, timeout: float | None = None) -> bytes:
+    """httpcore times each read alone, so a reply could trickle for ever, and does not time a SOCKS proxy at all."""
+    if (left := _deadline.get() - time.monotonic()) <= 0:
+        raise httpx.ReadTimeout("the reply trickles")
+    return read(max_bytes, left)

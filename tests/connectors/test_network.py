@@ -4,6 +4,7 @@ import base64
 import gzip
 import os
 import ssl
+import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,7 +16,7 @@ from syncd.config.network import read_network
 from syncd.connectors import tls
 from syncd.connectors.fence import LockLost, guarding
 from syncd.connectors.http import Http
-from syncd.model.errors import BadReply, NoAnswer, NotSent
+from syncd.model.errors import BadReply, NoAnswer, NotSent, TimedOut
 from syncd.model.masking import Mask
 from syncd.setup.loading import load_setup
 from tests.connectors.network import Certificate, answering, http_proxy, serving, silent, socks_proxy
@@ -230,3 +231,20 @@ def test_what_follows_a_packed_reply_counts_toward_its_limit(load, serve):
     settings = load(f"http://127.0.0.1:{server.port}").systems["erp"].settings
     with closing(Http(settings, 1000)) as http, pytest.raises(BadReply, match="larger than the limit"):
         http.send("GET", settings.url)
+
+
+@pytest.mark.parametrize("encrypted", [False, True])
+@pytest.mark.parametrize(
+    ("start", "drop"),
+    [(b"HTTP/1.1 200 OK\r\nX: ", b"x"), (b"", b"HTTP/1.1 100 Continue\r\n\r\n"), (b"HTTP/1.1 200 OK\r\n\r\n", b"x")],
+)
+def test_a_reply_that_trickles_for_ever_ends_at_the_timeout(call, serve, certificates, encrypted, start, drop):
+    def trickle(connection, heard):
+        answering(start)(connection, heard)
+        while True:
+            connection.sendall(drop)
+            time.sleep(0.02)
+
+    server = serve(trickle, certificates.erp.context() if encrypted else None)
+    with pytest.raises(TimedOut, match="`timeout`"):
+        call(f"http{'s' * encrypted}://127.0.0.1:{server.port}", ca_file=certificates.erp.file, timeout="500ms")

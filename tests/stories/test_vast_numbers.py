@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import replace
+from decimal import Decimal
 
 import pytest
 
+from syncd.connectors.mexal.documents.totals import Formula, charges_on
 from syncd.engine import once
 
 
@@ -30,3 +32,7 @@ def test_an_order_with_a_vast_price_is_listed_and_the_next_arrives(world, monkey
     assert not world.sync()
     assert [order.lines for order in getattr(world, target).orders] == [{"TEA": 3}]
     assert len({problem.key for problem in world.problems}) == 1
+
+
+def test_vast_shipping_is_handed_on_for_the_mapping_to_refuse():
+    assert charges_on({}, [], Formula(False, Decimal("1e30"), 22))["shipping"] == Decimal("1e30")

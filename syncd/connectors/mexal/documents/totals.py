@@ -25,6 +25,7 @@ from syncd.model import wire
 from syncd.model.errors import BadReply, NoAnswer, Rejected
 from syncd.model.rows import Native
 
+_VAST = 10**20  # the mapping refuses so much, for its own record only
 CENT = Decimal("0.01")
 WITH_VAT = ("OX", "CO")  # the types of document whose prices include VAT
 _ITALIAN_RATES = (22, 10, 5, 4, 0)
@@ -185,7 +186,7 @@ def charges_on(header: Native, lines: Sequence[Native], formula: Formula) -> Nat
         rows = [line for line in lines if line["charge"] == name]
         rates = {line["vat_rate"] for line in rows} | ({None if is_blend else rate} if in_header[name] else set())
         total = in_header[name] * net + sum(amount(line | {"prezzo": line["net_price"]}) for line in rows)
-        data[name] = wire_number(name, total) or None
+        data[name] = (wire_number(name, total) if -_VAST < total < _VAST else total) or None
         data[f"{name}_vat_rate"] = rates.pop() if total and len(rates) == 1 else None
     return data
 
