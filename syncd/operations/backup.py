@@ -31,7 +31,7 @@ def restore(
         now = clock()
         replaced = _save_present_state(database, sql, setup.config.home, now)
         unknown = restoring.open_writes(sql)
-        _bring_values_forward(sql, setup)
+        _bring_forward(sql, loaded, setup)
         restoring.replace_state(sql, loaded)
         versions.adopt(sql, versions.versions_of(setup))
         restoring.join_anew(sql)
@@ -52,11 +52,15 @@ def _save_present_state(database: Database, sql: Sql, home: Path, now: datetime)
     return path
 
 
-def _bring_values_forward(sql: Sql, setup: Setup) -> None:
+def _bring_forward(sql: Sql, loaded: backup.Manifest, setup: Setup) -> None:
+    """Tells the backup what has happened since, as far as reading the systems could not."""
     for name, rules in setup.rules.items():
-        if not rules.kind.merges_by_field:
-            continue
-        if not rules.kind.carries_file:  # a file is fetched from its author
-            restoring.let_edits_beat_owed_values(sql, name)
-        references = {field.name for field in rules.entity.fields.values() if field.refs}
-        restoring.keep_later_values(sql, name, rules.entity.fields.keys() - references, references)
+        kind, fields = rules.kind, rules.entity.fields
+        references = {field.name for field in fields.values() if field.refs}
+        plain = fields.keys() - references
+        if kind.merges_by_field:
+            if not kind.carries_file:  # a file is fetched from its author
+                restoring.let_edits_beat_owed_values(sql, name)
+            restoring.keep_later_values(sql, name, plain, references)
+        if not kind.subject:  # the key of a price or stock is its product's record, which the backup may lack
+            restoring.keep_unfinished_records(sql, loaded, name, references, () if kind.merges_by_field else plain)

@@ -161,6 +161,7 @@ def load(path: Path, connection: "Connection", sql: Sql) -> Manifest:
     advance_sequences(sql, manifest.sequences)
     _migrate(connection, REVISION)
     manifest.tables, manifest.sequences = tables_of(sql), sequences_of(sql)
+    sql.run(f"analyze {listed(list(manifest.tables))}")  # nothing else does so for temporary tables
     sql.run("select set_config('search_path', %(path)s, true)", path=f"{search_path}, pg_temp")  # the real ones first
     return manifest
 

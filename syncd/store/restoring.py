@@ -7,9 +7,13 @@ from collections.abc import Collection, Mapping
 from datetime import datetime
 
 from syncd.store.backup import Manifest, advance_sequences, listed, quoted
+from syncd.store.checkpoints import CURRENT
 from syncd.store.database import Sql
 
 _FROM_BACKUP = "('events', 'holds', 'syncd')"  # the owners of the shared values that describe the other tables
+# The systems whose rows the present state has read no earlier than the backup, and through the same files.
+_READ_LATER = """select old.system from pg_temp.checkpoint old join checkpoint new using (system, entity)
+                 where entity = %(entity)s and old.version = new.version and new.read_at >= old.read_at"""
 
 
 def open_writes(sql: Sql) -> dict[tuple[str, str], datetime | None]:
@@ -51,9 +55,7 @@ def keep_later_values(sql: Sql, entity: str, plain: Collection[str], references:
         return f"{column} = (old.{column} - %(plain)s::text[]) || (new.{column} - %(references)s::text[])"
 
     sql.run(
-        f"""with alike as (
-                select old.system from pg_temp.checkpoint old join checkpoint new using (system, entity)
-                where entity = %(entity)s and old.version = new.version and new.read_at >= old.read_at),
+        f"""with alike as ({_READ_LATER}),
             later as (
                 select old.record_id from pg_temp.link old
                 left join link new using (id, system, entity, remote_id, record_id)
@@ -78,6 +80,54 @@ def keep_later_values(sql: Sql, entity: str, plain: Collection[str], references:
     )
 
 
+def keep_unfinished_records(
+    sql: Sql, backup: Manifest, entity: str, references: Collection[str], merged_anew: Collection[str]
+) -> None:
+    """Adds the records made since the backup that the systems alone would tell wrongly.
+
+    They have a row that was deleted, and would be created again; or a write that is owed, under way or perhaps stored.
+    Their `references` may name records that the backup lacks, so those and the `merged_anew` fields are read again.
+    """
+    ids = sql.value(
+        f"""select array(
+                select record_id from link k where entity = %(entity)s and record_id is not null
+                and not exists (select from pg_temp.shared_record old where old.id = k.record_id)
+                group by record_id
+                having bool_or(absent = 'deleted' or maybe_stored or intent is not null
+                               or (remote_id, push_at) is not null)
+                and bool_and(system in ({_READ_LATER}) and held is null and aside_from is null
+                    and not exists (select from pg_temp.link old where old.id = k.id)
+                    and not exists (select from pg_temp.link old where old.{CURRENT}
+                        and (old.system, old.entity, old.remote_id) = (k.system, k.entity, k.remote_id))))""",
+        entity=entity,
+    )
+    if not ids:
+        return
+    kept = "any(%(ids)s::bigint[])"
+    for table, rows in {
+        "shared_record": f"id = {kept}",
+        "link": f"record_id = {kept}",
+        "link_key": f"link_id in (select id from link where record_id = {kept})",
+    }.items():
+        columns = listed(backup.tables[table])
+        sql.run(f"insert into pg_temp.{table} ({columns}) select {columns} from {table} where {rows}", ids=ids)
+    forgotten = {"ids": ids, "references": list(references), "fields": [*references, *merged_anew]}
+    sql.run(  # what is owed must stay so, and a reference does by being agreed as blank
+        f"""update pg_temp.link k set agreed = coalesce((
+                    select jsonb_object_agg(key, case when key <> all(%(references)s::text[]) then value end)
+                    from jsonb_each(k.agreed)
+                    where key <> all(%(fields)s::text[]) or value <> r."values" -> key), '{{}}'),
+                intent = intent || jsonb_build_object('values', (intent -> 'values') - %(references)s::text[]),
+                awaits = null, awaited = '{{}}', fingerprint = null, recheck = remote_id is not null and absent is null
+            from shared_record r where r.id = k.record_id and r.id = {kept}""",
+        **forgotten,
+    )
+    sql.run(
+        f"""update pg_temp.shared_record set "values" = "values" - %(references)s::text[] where id = {kept}""",
+        **forgotten,
+    )
+
+
 def replace_state(sql: Sql, backup: Manifest) -> None:
     """Logins, limits, pauses and what connectors have noted of their systems stay, since they are the later word."""
     tables: Mapping[str, list[str]] = {name: columns for name, columns in backup.tables.items() if name != "shared"}
@@ -92,8 +142,11 @@ def replace_state(sql: Sql, backup: Manifest) -> None:
     sql.run(f"delete from shared where owner in {_FROM_BACKUP}")
     sql.run("insert into shared select * from pg_temp.shared on conflict do nothing")
     sql.run(
-        """update headcount h set pushing = (select count(*) from link k
-               where (k.system, k.entity) = (h.system, h.entity) and (push_at is not null or intent is not null))"""
+        """delete from headcount;
+           insert into headcount (system, entity, linked, pushing)
+           select system, entity, count(*) filter (where absent is null and (remote_id, record_id) is not null),
+                  count(*) filter (where push_at is not null or intent is not null)
+           from link group by 1, 2"""
     )
     advance_sequences(sql, backup.sequences)
 

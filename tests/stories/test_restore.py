@@ -213,6 +213,76 @@ def test_money_that_was_booked_by_hand_after_the_backup_is_not_credited_again(wo
     assert (sorted(payment.amount for payment in world.field.payments), world.writes) == ([50, 72], writes)
 
 
+@pytest.mark.slow
+def test_what_was_created_and_deleted_since_the_backup_is_not_created_again(world):
+    world.flows["payment"] = {"between": ["erp", "field"]}
+    assert world.sync()
+    back_up(world)
+    world.field.add_product("JAM", "Fig jam")
+    world.field.add_customer(OUTLET)
+    world.erp.add_customer("Gone Snc")
+    for quantity in (1, 2):
+        world.field.place_order(OUTLET, {TEA: quantity}, {TEA: 10})
+    assert world.sync()
+    world.field.delete_product("JAM")
+    world.field.delete_customer("Gone Snc")
+    world.erp.delete_order(next(order.id for order in world.erp.orders if order.lines == {TEA: 1}))
+    world.sync(full=True)
+    problems, writes = [(problem.entity, problem.cause) for problem in world.problems], world.writes
+    restore(world)
+    world.sync()
+    assert [(problem.entity, problem.cause) for problem in world.problems] == problems
+    assert (quantities(world.erp), len(world.field.products), len(world.field.customers)) == ([2], 1, 2)
+    assert world.writes == writes
+    command(world, "audit")
+
+
+def test_an_edit_that_is_still_owed_on_a_record_from_after_the_backup_arrives(world):
+    assert world.sync()
+    back_up(world)
+    world.erp.add_customer("Beta Srl", phone="1")
+    assert world.sync()
+    world.field.edit_customer("Beta Srl", phone="2")
+    world.pause("erp")
+    assert not world.sync()
+    restore(world)
+    world.resume("erp")
+    assert_sound(world)
+    assert phones(world, "Beta Srl") == {"2"}
+
+
+@pytest.mark.slow
+def test_an_orders_edit_that_is_still_owed_at_the_restore_arrives(world):
+    assert world.sync()
+    back_up(world)
+    order = world.field.place_order("Alfa Srl", {TEA: 1}, {TEA: 10})
+    assert world.sync()
+    world.field.edit_order(order.id, {TEA: 5})
+    world.pause("erp")
+    assert not world.sync()
+    restore(world)
+    world.resume("erp")
+    assert_sound(world)
+    assert quantities(world.erp) == [5]
+
+
+@pytest.mark.slow
+@over_and_after_losing
+def test_an_order_that_was_edited_and_delivered_since_the_backup_is_left_alone(world, lost):
+    assert world.sync()
+    order = world.field.place_order("Alfa Srl", {TEA: 1}, {TEA: 10})
+    assert world.sync()
+    back_up(world)
+    world.field.edit_order(order.id, {TEA: 5})
+    assert world.sync()
+    world.erp.deliver(world.erp.orders[0].id)
+    world.settle()
+    writes = world.writes
+    restore(world, lost)
+    assert_sound(world)
+    assert (quantities(world.erp), world.writes) == ([5], writes)
+
+
 def test_the_replaced_state_can_be_had_back(world):
     assert world.sync()
     back_up(world)
