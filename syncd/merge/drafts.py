@@ -136,8 +136,19 @@ def _add(result: Draft, link: Link, line: Line, value: Any, native: Any) -> None
     stored = line.stored(native)
     if line.readable:
         result.expected[name] = stored
-    if new or name not in link.seen or stored != link.seen[name]:
+    if line.field.lines and _has_lines(link, name, stored):
+        result.expected[name] = link.seen[name]
+    elif new or name not in link.seen or stored != link.seen[name]:
         result.natives[name] = native
+
+
+def _has_lines(link: Link, name: str, lines: list[Values] | None) -> bool:
+    """Whether a copy shows these lines already, but for what it has always filled in itself, such as VAT rates."""
+    seen, agreed = link.seen.get(name), link.agreed.get(name)
+    if not (lines and agreed and seen and len(lines) == len(seen)):
+        return False
+    given = {part for line in (*agreed, *lines) for part, value in line.items() if value is not None}
+    return all(ours.get(part) == theirs.get(part) for ours, theirs in zip(lines, seen, strict=True) for part in given)
 
 
 def _do_without(result: Draft, link: Link, line: Line, missing: _Missing) -> None:
