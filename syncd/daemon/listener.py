@@ -6,9 +6,13 @@ import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import structlog
+
 from syncd.model.errors import ConfigError, SyncdError
 
 DEFAULT_ADDRESS = "127.0.0.1"
+
+log = structlog.get_logger(__name__)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,10 @@ class Listener:
             return socket.create_server((self.address, port), family=family)
         except OSError as error:
             if error.errno == errno.EADDRINUSE and may_move and self.port is None:
-                return socket.create_server((self.address, 0), family=family)
+                moved = socket.create_server((self.address, 0), family=family)
+                advice = f"{self.service.title} listens elsewhere. Free the port, or set {self.service.prefix}_PORT."
+                log.warning("port.taken", port=port, address=url_of(moved), advice=advice)
+                return moved
             cause = "the port is taken" if error.errno == errno.EADDRINUSE else error.strerror
             wrong = "address" if error.errno == errno.EADDRNOTAVAIL else "port"
             raise SyncdError(

@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -23,13 +24,15 @@ from syncd.daemon import servers
 from syncd.daemon.app import check_broker, kombu_url
 from syncd.daemon.installation import Installation, SharedFiles, sharing_files
 from syncd.daemon.listener import Listener, flower_listener, url_of, web_listener
-from syncd.daemon.reloading import FileWatcher
-from syncd.model.errors import SyncdError
+from syncd.daemon.reloading import HEARTBEAT_SECONDS, FileWatcher
+from syncd.model.errors import DatabaseDown, SyncdError
 from syncd.setup.loading import Setup
+from syncd.store import shared
 from syncd.store.database import Database, Sql
 
 PARTS = ("worker", "flower", "web", "beat")
-STOP_SECONDS = 20
+STOP_SECONDS = 17  # for the parts. With the rest of a stop that stays within 20 s
+STEP_SECONDS = 0.5  # how long a stop waits for a repeated step, which may be waiting for a frozen Postgres
 RESTART_SECONDS = 0.2  # between two checks for a dead part
 WATCH_SECONDS = 0.3  # between two checks for edited files
 START_SECONDS = 120
@@ -82,8 +85,13 @@ def running(
             children.append(Child("beat", installation, {}, output))
             children[-1].await_ready()
         stack.enter_context(_repeating(lambda: _restart_dead(children), RESTART_SECONDS))
-        stack.enter_context(_watching_files(setup, installation))
         flower, http = (url_of(sockets[name]) if name in sockets else None for name in ("flower", "web"))
+        database = stack.enter_context(closing(Database(installation.database_url)))
+        watcher = FileWatcher(setup, SharedFiles(installation.files_handle), database)
+        announce = partial(_announce, database, {"flower": flower, "http": http})
+        announce()
+        stack.enter_context(_repeating(announce, HEARTBEAT_SECONDS))
+        stack.enter_context(_repeating(watcher.check, WATCH_SECONDS))
         log.info("daemon.started", parts=list(parts), queue=installation.name, flower=flower, http=http)
         yield Daemon(flower or "", installation.database_url)
 
@@ -228,17 +236,14 @@ def _with_secrets_of(listeners: Mapping[str, Listener], installation: Installati
     return replace(installation, secrets=installation.secrets | secrets)
 
 
-@contextmanager
-def _watching_files(setup: Setup, installation: Installation) -> Iterator[None]:
-    with closing(Database(installation.database_url)) as database:
-        watcher = FileWatcher(setup, SharedFiles(installation.files_handle), database)
-        with _repeating(watcher.check, WATCH_SECONDS):
-            yield
+def _announce(database: Database, addresses: Mapping[str, str | None]) -> None:
+    with suppress(DatabaseDown), database.autocommit() as sql:
+        shared.announce(sql, {part: url for part, url in addresses.items() if url})
 
 
 @contextmanager
 def _repeating(step: Callable[[], None], seconds: float) -> Iterator[None]:
-    """Calls `step` in a thread after each pause. Leaving the block waits for the call under way."""
+    """Calls `step` in a thread after each pause. Leaving the block waits a moment for the call under way."""
     stopping = threading.Event()
 
     def repeat() -> None:
@@ -251,4 +256,4 @@ def _repeating(step: Callable[[], None], seconds: float) -> Iterator[None]:
         yield
     finally:
         stopping.set()
-        thread.join()
+        thread.join(STEP_SECONDS)

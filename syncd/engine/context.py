@@ -32,7 +32,7 @@ log = structlog.get_logger("syncd")
 
 
 class Superseded(SyncdError):
-    """Edited files have been taken up since the slice began. Rows read through old lines would look edited."""
+    """The slice must end: it has lost its lane, or edited files are in force and its rows would look edited."""
 
 
 @dataclass
@@ -46,6 +46,7 @@ class JobContext:
     stopping: Callable[[], bool]
     is_current: Callable[[Sql], bool]
     versions: Versions
+    lane: Sql | None = None  # the connection that holds the job's lane
     counts: Counter[str] = field(default_factory=Counter)
     _progress: Progress | None = None
     _asked_in: UnitOfWork | None = None
@@ -80,6 +81,8 @@ class JobContext:
         with self.database.transaction(WRITER) as sql:
             if not (even_if_superseded or self.is_current(sql)):
                 raise Superseded("the files have just changed. Try again.")
+            if not (even_if_superseded or self.lane is None or self.lane.is_connected()):
+                raise Superseded("another worker may have the lane by now.")
             work = UnitOfWork(sql, self.clock(), self.run)
             yield work
             if self.rules.kind.belongs_to_origin:

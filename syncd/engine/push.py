@@ -72,7 +72,7 @@ def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Writ
             writes[link] = _write(link, intent, readings)
             if subject := subjects.get(context.rules.kind.subject_of(work.values_of(link)) or 0):
                 writes[link] = _about_product(writes[link], link.system, subject, context.setup)
-            link.begin_write(intent)
+            link.begin_write(intent, work.tick)
     return writes
 
 

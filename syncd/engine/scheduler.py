@@ -5,10 +5,13 @@ import random
 import threading
 import uuid
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from syncd.connectors.contract import Connector
+from syncd.connectors.fence import guarding
 from syncd.connectors.gate import Deferrals, Rounds
 from syncd.connectors.http import take_request_counts
 from syncd.connectors.quoting import quoted
@@ -75,7 +78,7 @@ class Engine:
                 checkpoints.request_reads(sql, system, self.clock(), sweep, urgent)
                 if not self.setup.config.events.publish:
                     outbox.pass_over(sql)
-                outbox.prune(sql, self.clock() - self.setup.config.journal.keep)
+                self._prune_journal(sql)
 
     def schedule(self) -> dict[Job, datetime]:
         """When each job with work to do may run. The one that has waited longest for its turn comes first."""
@@ -115,8 +118,12 @@ class Engine:
         self._follow_files()
         if job.entity not in self.setup.rules or job.system not in ("", *self.setup.rules[job.entity].roles):
             return {}
-        with self.database.lock(f"lane {self.setup.lane_of(job)}", wait=False) as held:
-            return self._run_slice(job) if held else {"busy": 1}
+        with self.database.lock(f"lane {self.setup.lane_of(job)}", wait=False) as lane:
+            if lane is None:
+                return {"busy": 1}
+            system = self.setup.systems.get(job.system)
+            with guarding(lane.is_connected, system.settings.dataset) if system else nullcontext():
+                return self._run_slice(job, lane)
 
     def run_claimed(self, job: Job) -> dict[str, int]:
         """For a job from `claim_jobs`. If its lane was taken, the claim stands for whoever is in it."""
@@ -178,14 +185,14 @@ class Engine:
                 states = agenda.job_states(sql)
         return {Job(*key): state for key, state in states.items()}
 
-    def _run_slice(self, job: Job) -> dict[str, int]:
+    def _run_slice(self, job: Job, lane: Sql) -> dict[str, int]:
         with self.database.autocommit() as sql:
             last = agenda.job_state(sql, job.verb, job.system, job.entity)
             if job.system in shared.paused(sql):
                 return {}
         if last and last.retry_at and last.retry_at > self.clock():  # a task that was delivered twice
             return {}
-        context = self.job_context(job)
+        context = replace(self.job_context(job), lane=lane)
         state = JobState(verb=job.verb, system=job.system, entity=job.entity, ran_at=self.clock())
         try:
             self._verbs[job.verb](context)
@@ -205,6 +212,18 @@ class Engine:
             for name, system in context.setup.systems.items():
                 shared.count_requests(sql, name, take_request_counts(system.settings))
         return dict(+context.counts)
+
+    def _prune_journal(self, sql: Sql) -> None:
+        """It is said at the first time under each `keep`, which may take years of history, and then once a day."""
+        keep, now = self.setup.config.journal.keep, self.clock()
+        if not (removed := outbox.prune(sql, now - keep)):
+            return
+        said, setting = shared.recall(sql, "syncd", "pruned") or {}, _spelt(keep)
+        is_new = said.get("keep") != setting
+        if is_new or now - datetime.fromisoformat(said["at"]) > timedelta(days=1):
+            shared.remember(sql, "syncd", "pruned", {"keep": setting, "at": now.isoformat()})
+            count = removed + outbox.count_prunable(sql, now - keep)
+            (log.warning if is_new else log.info)("journal.pruned", count=count, setting="journal.keep", keep=setting)
 
     def _back_off(self, state: JobState, error: Exception, last: JobState | None) -> None:
         expected = isinstance(error, CallFailed)
@@ -272,6 +291,13 @@ def _has_merges(sql: Sql, own: list[Backlog], joining: set[str]) -> bool:
     if own[0].merge_matched or not joining:
         return own[0].merge_any
     return len(joining) < len(own) and agenda.has_unmatched(sql, own[0].entity, but=joining)
+
+
+def _spelt(duration: timedelta) -> str:
+    """As in syncd.yaml: 90d."""
+    seconds = duration.total_seconds()
+    size, unit = next(((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "m")) if seconds % s == 0), (1, "s"))
+    return f"{seconds / size:g}{unit}"
 
 
 def _is_deferred(error: Exception) -> bool:

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 
+from syncd.connectors.fence import GRACE
 from syncd.engine.context import JobContext, log
 from syncd.engine.matching import displace
 from syncd.engine.pages import interpret_all
@@ -37,7 +38,7 @@ def record_outcomes(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
         known = work.links_at(context.job.system, context.job.entity, [id_ for id_ in named if id_])
         for link in links:
             sent, outcome = by_id[link.id]
-            if link.intent and sent and link.intent["digest"] == sent["digest"]:  # else another worker has settled it
+            if link.intent and sent and _is_about(link.intent, sent, outcome):
                 was_new, was_due = link.remote_id is None, link.merge_due
                 _record(context, work, groups[link], link, link.intent, outcome, known)
                 if isinstance(outcome, Done) and not was_due:
@@ -48,6 +49,11 @@ def record_outcomes(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
     for outcome in outcomes.values():
         if isinstance(outcome, Unsent) and (outcome.retry_after or 0) <= _SHORT_DELAY:
             raise NotSent(outcome.cause, outcome.retry_after)
+
+
+def _is_about(intent: Intent, sent: Intent, outcome: Outcome) -> bool:
+    """Another worker may have taken the lane and sent the write anew. That our try failed says nothing of its try."""
+    return intent["digest"] == sent["digest"] and (isinstance(outcome, Done) or intent.get("tick") == sent.get("tick"))
 
 
 def _spare_the_merge(context: JobContext, work: UnitOfWork, link: Link, group: Group) -> None:
@@ -110,8 +116,8 @@ def _resolve_unknown_write(
     began: int,
 ) -> None:
     """For an update, or a create that was not found by a look-up that began `now`."""
-    if "lost_at" not in intent:
-        link.leave_open(intent, since=now)
+    if "lost_at" not in intent:  # its worker has lost the lane, and may have a moment left in which to send it
+        link.leave_open(intent, since=now + GRACE)
         intent = link.intent or intent
     there, old = lost_replies.arrived(link, intent, reading, context.rules) if reading else ([], [])
     deadline = datetime.fromisoformat(intent["lost_at"]) + context.settings.settle
@@ -175,6 +181,8 @@ def _record(
         case Unsent(cause, retry_after):
             link.withdraw_write()
             link.count_attempt(-1)
+            if "lost_at" in intent:  # whoever took the lane from us was waiting for `settle`
+                link.schedule_push(work.now)
             if retry_after and retry_after > _SHORT_DELAY:
                 link.schedule_push(work.now + timedelta(seconds=retry_after))
                 link.flag(Topic.WRITE, ProblemKind.WAITING, verbatim(cause))

@@ -52,6 +52,7 @@ class Intent(TypedDict):
     digest: str
     ids: NotRequired[dict[str, str]]  # the ids that it writes back, which are in `data` too
     delete: NotRequired[bool]
+    tick: NotRequired[int]  # tells this try from another of the same write
     lost_at: NotRequired[str]  # since when its outcome has been unknown
     cause: NotRequired[str]  # what the connector said of that. Without one, the worker died
     resend: NotRequired[bool]
@@ -414,8 +415,8 @@ class Link(Struct, eq=False):
         self.unwritable = sorted(problems) or None
         self.awaits, self.awaited = Awaits.REFERENCE.value if waits else None, sorted(set(named))
 
-    def begin_write(self, intent: Intent) -> None:
-        self.intent, self.attempts, self.maybe_stored = intent, self.attempts + 1, False
+    def begin_write(self, intent: Intent, tick: int) -> None:
+        self.intent, self.attempts, self.maybe_stored = {**intent, "tick": tick}, self.attempts + 1, False
 
     def disregard_in_write(self, name: str) -> None:
         """The write under way has an outdated value for this field, so it will settle nothing about it."""

@@ -85,7 +85,7 @@ class Rehearsal(Engine):
             intents = prepare(context, work, links, twins_of(context, work, links, found))
             for link, intent in intents.items():
                 self._note(context, link, intent)
-                link.begin_write(intent)
+                link.begin_write(intent, tick=0)
         outcomes: dict[Link, Outcome] = {link: Done(link.remote_id or f"new-{link.id}") for link in intents}
         record_outcomes(context, outcomes)
 

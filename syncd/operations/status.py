@@ -42,6 +42,7 @@ class Overview:
     entities: list[StreamState]
     errors: list[str]  # those of no one system
     running: bool  # beat and a worker have given a sign of life lately
+    addresses: dict[str, str]  # of the daemon's "flower" and "http", where those are running
 
     @property
     def in_agreement(self) -> bool:
@@ -77,6 +78,7 @@ def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable
     with database.autocommit() as sql:
         counts, stored, jobs = reports.link_counts(sql), checkpoints.load_all(sql), agenda.job_states(sql).values()
         lags, paused, heartbeats = reports.lags(sql), shared.paused(sql), shared.heartbeats(sql)
+        addresses = shared.addresses(sql)
     streams = [(system, entity) for system, entity in outline["streams"]]
     current = {*streams, *(("", entity) for _, entity in streams)}
     failed = [(job.system, job.error) for job in jobs if job.error and (job.system, job.entity) in current]
@@ -102,4 +104,5 @@ def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable
         [state(stream) for stream in streams],
         [*errors(""), *troubles],
         running=all(part in heartbeats and heartbeats[part].is_fresh for part in ("beat", "worker")),
+        addresses=addresses,
     )

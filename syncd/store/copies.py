@@ -50,8 +50,8 @@ class TemporaryCopy(Database):
             yield self._sql
 
     @contextmanager
-    def lock(self, *names: str, wait: bool) -> Iterator[str | None]:
-        yield names[0]
+    def lock(self, name: str, wait: bool) -> Iterator[Sql | None]:
+        yield self._sql
 
 
 @contextmanager

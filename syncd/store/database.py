@@ -1,4 +1,4 @@
-"""Connections to Postgres, with their pool, transactions, locks and migrations."""
+"""The way to Postgres: statements, the pool of connections, transactions, locks and migrations."""
 
 import hashlib
 import re
@@ -9,15 +9,15 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import psycopg
-from psycopg.adapt import Loader
-from psycopg.conninfo import conninfo_to_dict
 from psycopg.pq import TransactionStatus
 from psycopg.rows import namedtuple_row
 
 from syncd.model import wire
-from syncd.model.errors import ConfigError, DatabaseDown, SyncdError
+from syncd.model.errors import DatabaseDown, SyncdError
 from syncd.model.packaged import packaged
 from syncd.model.text import printable
+from syncd.store.connection import Driver, connect, parse_url
+from syncd.store.fitness import require_fit
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -25,20 +25,6 @@ if TYPE_CHECKING:
 WRITER = "ledger"  # the lock that gives records and links one writer at a time
 REVISION = "0005"
 _KEPT_CONNECTIONS = 3
-_CONNECTION = {"connect_timeout": 10, "application_name": "syncd", "client_encoding": "utf8"}
-_SESSION = (
-    # Locks die with their connection, so the server must notice a vanished host. It sends no keepalive while a reply
-    # is unacknowledged, such as the one that grants a lock.
-    "set tcp_keepalives_idle = 10; set tcp_keepalives_interval = 5; set tcp_keepalives_count = 3;"
-    "set tcp_user_timeout = '25s';"
-    # A plan that was made while the tables were empty would be kept all through a first sync.
-    "set plan_cache_mode = force_custom_plan; set jit = off;"
-    # The same goes for statistics, which lag behind a first sync and never reach the temporary tables of a plan.
-    "set enable_seqscan = off;"
-    # For the ids that a sweep has met.
-    "set work_mem = '64MB'"
-)
-Driver = psycopg.Connection[Any]
 
 
 class Sql:
@@ -87,6 +73,13 @@ class Sql:
     def atomic(self) -> AbstractContextManager[object]:
         return self._driver.transaction()
 
+    def is_connected(self) -> bool:
+        """Asks the server. If the session stands, so does every lock that it has taken."""
+        try:
+            return bool(self.value("select true"))
+        except psycopg.Error:
+            return False
+
     def next_tick(self) -> int:
         """A number that only rises, across all workers. It orders reads and writes without trusting a clock."""
         return int(self.value("select nextval('tick')"))
@@ -105,6 +98,9 @@ class Pool:
         driver = self._take() or self._connect()
         try:
             yield driver
+        except psycopg.errors.ReadOnlySqlTransaction:  # the address may lead to another server by now
+            driver.close()
+            raise
         finally:
             self._put_back(driver)
 
@@ -133,7 +129,7 @@ class Database:
     """The way to syncd's tables. Every method raises DatabaseDown while Postgres is away."""
 
     def __init__(self, url: str) -> None:
-        self._parameters = {**_CONNECTION, **_parse(url)}
+        self._address = parse_url(url)
         self._pool = Pool(self._connect)
 
     @contextmanager
@@ -165,25 +161,25 @@ class Database:
             yield sql
 
     @contextmanager
-    def lock(self, *names: str, wait: bool) -> Iterator[str | None]:
-        """Holds the first of these locks that is free; else waits for the first, or yields None.
+    def lock(self, name: str, wait: bool) -> Iterator[Sql | None]:
+        """Yields the connection that holds the lock, or None if it is taken and we are not to `wait`.
 
-        Postgres frees the lock when its holder dies, so there is no lease to run out.
+        Postgres frees the lock when that connection ends, so there is no lease to run out. Its holder may live on, and
+        must ask `is_connected` before it relies on the lock.
         """
         with self.autocommit() as sql:
             try:
-                held = next((n for n in names if sql.value("select pg_try_advisory_lock(%(k)s)", k=_lock_key(n))), None)
-                if held is None and wait:
-                    held = names[0]
-                    sql.run("select pg_advisory_lock(%(key)s)", key=_lock_key(held))
-                yield held
+                taken = sql.value(f"select pg_{'' if wait else 'try_'}advisory_lock(%(key)s)", key=_lock_key(name))
+                yield sql if wait or taken else None
             finally:
                 # If the connection is lost, so is the lock, and that must not hide how the work inside it ended.
                 with suppress(psycopg.Error):
                     sql.run("select pg_advisory_unlock_all()")
 
     def migrate(self) -> None:
-        """Creates or upgrades the tables. It is cheap when they are up to date."""
+        """Creates or upgrades the tables, unless the database is unfit. It is cheap when they are up to date."""
+        with _as_database_down():
+            require_fit(self._address)
         with self.lock("migrate", wait=True), self.autocommit() as sql:
             versioned = sql.value("select to_regclass('alembic_version')")
             if not versioned or sql.value("select version_num from alembic_version") != REVISION:
@@ -198,12 +194,7 @@ class Database:
         self._pool.trim(0)
 
     def _connect(self, autocommit: bool = True) -> Driver:
-        connection = psycopg.connect(**self._parameters, autocommit=autocommit)
-        for type_ in ("json", "jsonb"):
-            connection.adapters.register_loader(type_, _JsonLoader)
-        connection.execute(_SESSION)
-        connection.commit()
-        return connection
+        return connect(self._address, autocommit)
 
 
 def array(items: Iterable[int | str]) -> str:
@@ -228,24 +219,6 @@ def _column_list(table: str, columns: Sequence[str]) -> str:
     return '{} ("{}")'.format(table, '", "'.join(columns))
 
 
-class _JsonLoader(Loader):
-    """Reads the fractions in JSON as Decimal. The driver's own loader would make floats of them."""
-
-    load = staticmethod(wire.decode)  # type: ignore[assignment]
-
-
-def _parse(url: str) -> dict[str, Any]:
-    # A bare / or @ in the password would make part of it the host, which a failure to connect then prints.
-    address = r"postgres(?:ql)?(?:\+\w+)?(://(?:[^/@]*@)?[^@?]*(?:\?\w+=.*)?)"
-    with suppress(psycopg.ProgrammingError):
-        if found := re.fullmatch(address, url.strip(), re.IGNORECASE):
-            return dict(conninfo_to_dict(f"postgresql{found[1]}"))
-    raise ConfigError(
-        "DATABASE_URL is no Postgres address. It looks like postgresql://user:password@host:5432/name, "
-        "with a / or @ in the password written as %2F or %40."
-    )
-
-
 def _lock_key(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
 
@@ -256,6 +229,10 @@ def _as_database_down(*others: type[Exception]) -> Iterator[None]:
     failures: tuple[type[Exception], ...] = (psycopg.OperationalError, psycopg.InterfaceError, *others)
     try:
         yield
+    except psycopg.errors.IdleInTransactionSessionTimeout:
+        raise DatabaseDown("Postgres has ended a transaction, since this process stood still in it.") from None
+    except psycopg.errors.ReadOnlySqlTransaction:
+        raise DatabaseDown("Postgres has become read-only, as after a fail-over. Check DATABASE_URL.") from None
     except failures as error:
         cause = printable(str(getattr(error, "orig", error)).split("\n")[0])
         raise DatabaseDown(f"Postgres does not answer: {cause}. Check DATABASE_URL and the server.") from None

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import psycopg
 
 from syncd.config.settings import SystemSettings
+from syncd.connectors.fence import guarding
 from syncd.model.errors import DatabaseDown, LockedOut, NotSent, TimedOut
 from syncd.model.text import printable
 from syncd.store import shared
@@ -42,26 +43,27 @@ class PostgresGate:
         self._settings = settings
         self._account = f"{settings.type} {settings.account}"
         self._queues: dict[int, SlotQueue] = {}
-        self._rows = RowLocks(database, f"{settings.type} {settings.dataset}", settings.settle.total_seconds())
+        self._rows = RowLocks(database, settings)
 
     @contextmanager
     def slot(self, limit: int) -> Iterator[None]:
         queue = self._queues.get(limit) or self._queues.setdefault(
             limit, SlotQueue(limit, lambda: self._held_slot(limit))
         )
-        with queue.slot() as slot:
+        with queue.slot() as slot, guarding(slot.sql.is_connected):
             began = time.monotonic()
             try:
                 yield
             except TimedOut:
-                self._keep_taken(slot, self._settings.settle.total_seconds() - (time.monotonic() - began))
+                self._keep_taken(slot.name, self._settings.settle.total_seconds() - (time.monotonic() - began))
                 raise
 
     @contextmanager
     def alone(self) -> Iterator[None]:
-        with self._database.lock(f"{self._account} alone", wait=True):
+        with self._database.lock(f"{self._account} alone", wait=True) as held:
             self._require_open(self.recall("lock-out"))
-            yield
+            with guarding(lambda: held is not None and held.is_connected()):
+                yield
 
     def lock_rows(self, names: Collection[str], partly: bool = False) -> AbstractContextManager[set[str]]:
         return self._rows.hold(names, partly) if names else nullcontext(set())
@@ -121,10 +123,10 @@ class PostgresGate:
             raise _locked_out(refused[self._credentials])
 
     @contextmanager
-    def _held_slot(self, limit: int) -> Iterator[str]:
+    def _held_slot(self, limit: int) -> Iterator[tuple[str, Sql]]:
         with self._database.autocommit() as sql:
             try:
-                yield self._take_slot(sql, limit)
+                yield self._take_slot(sql, limit), sql
             finally:
                 with suppress(psycopg.Error):  # a lost connection has freed it, and must not hide how the call ended
                     sql.run("select pg_advisory_unlock_all()")
@@ -176,6 +178,7 @@ def _locked_out(cause: str) -> LockedOut:
 
 class _Slot(NamedTuple):
     name: str
+    sql: Sql  # the connection that holds it
     taken_at: float
     release: Callable[[], None]
 
@@ -186,7 +189,7 @@ class SlotQueue:
     At most `limit` threads of this process hold a slot or ask Postgres for one. The others wait here.
     """
 
-    def __init__(self, limit: int, take: Callable[[], AbstractContextManager[str]]) -> None:
+    def __init__(self, limit: int, take: Callable[[], AbstractContextManager[tuple[str, Sql]]]) -> None:
         self._take = take
         self._turns = threading.Semaphore(limit)
         self._lock = threading.Lock()
@@ -195,12 +198,12 @@ class SlotQueue:
         self._stopped_at = -math.inf
 
     @contextmanager
-    def slot(self) -> Iterator[str]:
-        """Yields the slot's name. After a failure the slot always goes back to Postgres."""
+    def slot(self) -> Iterator[_Slot]:
+        """After a failure the slot always goes back to Postgres."""
         with self._turn() as handed_over:
             slot, is_handed_over = handed_over or self._new(), False
             try:
-                yield slot.name
+                yield slot
                 is_handed_over = self._hand_over(slot)
             finally:
                 if not is_handed_over:
@@ -232,7 +235,7 @@ class SlotQueue:
 
     def _new(self) -> _Slot:
         held = ExitStack()
-        return _Slot(held.enter_context(self._take()), time.monotonic(), held.close)
+        return _Slot(*held.enter_context(self._take()), time.monotonic(), held.close)
 
     def _hand_over(self, slot: _Slot) -> bool:
         is_young = slot.taken_at > max(time.monotonic() - HAND_OVER_SECONDS, self._stopped_at)
@@ -250,10 +253,11 @@ class RowLocks:
     process apart.
     """
 
-    def __init__(self, database: Database, owner: str, settle: float) -> None:
+    def __init__(self, database: Database, settings: SystemSettings) -> None:
         self._database = database
-        self._owner = owner
-        self._settle = settle
+        self._dataset = settings.dataset
+        self._owner = f"{settings.type} {settings.dataset}"
+        self._settle = settings.settle.total_seconds()
         self._mutex = threading.Lock()
         self._held: set[str] = set()
         self._connection = ExitStack()
@@ -263,12 +267,15 @@ class RowLocks:
     def hold(self, names: Collection[str], partly: bool) -> Iterator[set[str]]:
         """See `Gate.lock_rows`."""
         pause, longest = _PAUSES
-        while not (taken := self._take(set(names), partly)):
+        taken, holder = self._take(set(names), partly)
+        while not taken:
             time.sleep(pause)
             pause = min(pause * 1.5, longest)
+            taken, holder = self._take(set(names), partly)
         began = time.monotonic()
         try:
-            yield taken
+            with guarding(lambda: self._is_connected(holder), self._dataset):
+                yield taken
         except TimedOut:
             self._keep_taken(taken, self._settle - (time.monotonic() - began))
             raise
@@ -277,7 +284,12 @@ class RowLocks:
             with suppress(DatabaseDown), self._session(giving_up=taken) as sql:
                 sql.run(_UNLOCK_ROWS, owner=self._owner, names=list(taken))
 
-    def _take(self, names: set[str], partly: bool) -> set[str]:
+    def _is_connected(self, holder: Sql) -> bool:
+        """A later connection does not have the locks of an earlier one."""
+        with self._mutex:
+            return holder is self._sql and holder.is_connected()
+
+    def _take(self, names: set[str], partly: bool) -> tuple[set[str], Sql]:
         with self._session() as sql:
             locked = {name for (name,) in sql.tuples(_TRY_ROWS, owner=self._owner, names=list(names - self._held))}
             running = self._running(sql)  # only now: the last holder may have just timed out
@@ -291,7 +303,7 @@ class RowLocks:
         if blocked == names or (blocked and not partly):
             seconds = max(running[name] for name in blocked)
             raise NotSent("an earlier write to it timed out, and may still be running. Waiting for `settle`.", seconds)
-        return taken
+        return taken, sql
 
     def _running(self, sql: Sql) -> dict[str, float]:
         """The rows whose write timed out and may still be running, each with the seconds left to wait."""

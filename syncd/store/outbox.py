@@ -10,6 +10,7 @@ from syncd.store.database import Sql
 PRUNED_AT_ONCE = 5000
 _PROBED = 20  # more than one, or an entry from a clock that ran ahead would stop all pruning
 _OWNER = "events"
+_PRUNABLE = "at < %(before)s and (%(published)s::bigint is null or id <= %(published)s::bigint)"
 
 
 def cursor(sql: Sql) -> int:
@@ -53,10 +54,14 @@ def records(sql: Sql, ids: Collection[int]) -> dict[int, Any]:
     return {row.id: survivors.get(row.joined_into, row) for row in rows}
 
 
+def count_prunable(sql: Sql, before: datetime) -> int:
+    published = shared.recall(sql, _OWNER, "published")
+    return int(sql.value(f"select count(*) from journal where {_PRUNABLE}", before=before, published=published))
+
+
 def prune(sql: Sql, before: datetime) -> int:
     """Deletes one batch of older entries, and returns how many. What is yet to be published stays."""
-    old = """select id from (select id, at from journal order by id limit %(limit)s) oldest
-             where at < %(before)s and (%(published)s::bigint is null or id <= %(published)s::bigint)"""
+    old = f"select id from (select id, at from journal order by id limit %(limit)s) oldest where {_PRUNABLE}"
     bounds = {"before": before, "published": shared.recall(sql, _OWNER, "published")}
     if not sql.rows(old, limit=_PROBED, **bounds):
         return 0

@@ -61,6 +61,18 @@ def heartbeats(sql: Sql) -> dict[str, Heartbeat]:
     return {row.name: Heartbeat(row.age, row.trouble) for row in rows}
 
 
+def announce(sql: Sql, addresses: Mapping[str, str]) -> None:
+    """Where parts of the daemon listen: "flower" and "http". Like a heartbeat, it must be repeated to stay fresh."""
+    for part, url in addresses.items():
+        remember(sql, "address", part, {"url": url, "at": now(sql)})
+
+
+def addresses(sql: Sql) -> dict[str, str]:
+    fresh = """select name, value ->> 'url' from shared where owner = 'address'
+               and (value ->> 'at')::float > extract(epoch from now()) - %(stale)s order by name"""
+    return dict(sql.tuples(fresh, stale=STALE_SECONDS))
+
+
 def count_requests(sql: Sql, system: str, by_outcome: Mapping[str, int]) -> None:
     """Adds to the totals that /metrics shows."""
     for outcome, count in sorted(by_outcome.items()):

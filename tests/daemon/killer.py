@@ -1,4 +1,4 @@
-"""Kills a process of one daemon while a system holds one of that daemon's requests."""
+"""Kills or freezes a process of one daemon, or ends its sessions, while a system holds one of its requests."""
 
 import random
 import threading
@@ -8,6 +8,9 @@ import psutil
 
 POOL = "pool worker"
 OTHERS = ("worker", "beat", "valkey", "postgres")
+FAIL_OVER = "fail-over"  # Postgres ends every session, and all processes live on
+FROZEN = "frozen worker"  # the same, while the caller stands still for so long that another takes its work over
+FROZEN_SECONDS = 20
 
 
 class Killer:
@@ -20,6 +23,7 @@ class Killer:
         self._wanted = None
         self._reads_too = False
         self._done = threading.Event()
+        self._thaws = []
         for system in site.systems.values():
             system.intercept(
                 lambda request, system=system: self._serve(system, request),
@@ -35,6 +39,10 @@ class Killer:
             self._reads_too = True
             assert self._done.wait(90), f"the daemon made no request at which to kill {victims}"
 
+    def await_thaws(self):
+        for thaw in self._thaws:
+            thaw.join()
+
     def _serve(self, system, request):
         with self._lock:
             processes = [self._find(victim) for victim in self._wanted or ()]
@@ -44,16 +52,30 @@ class Killer:
             cut_off = not {POOL, "worker"}.isdisjoint(self._wanted) and self._dice.random() < 0.3
             response = None if cut_off else system.run(request)
             with suppress(psutil.NoSuchProcess):
-                for process in processes:
-                    process.kill()
+                for victim, process in zip(self._wanted, processes, strict=True):
+                    self._strike(victim, process)
                 self.in_writes += system.is_write(request)
                 self._wanted = None
                 self._done.set()
             return response
 
+    def _strike(self, victim, process):
+        if victim not in (FAIL_OVER, FROZEN):
+            process.kill()
+            return
+        if victim == FROZEN:
+            process.suspend()
+            self._thaws.append(threading.Timer(FROZEN_SECONDS, _thaw, [process]))
+            self._thaws[-1].start()
+        postgres = self._find("postgres")
+        for backend in postgres.children() if postgres else ():
+            with suppress(psutil.Error):
+                if "[local]" in " ".join(backend.cmdline()):
+                    backend.terminate()  # as pg_terminate_backend does
+
     def _find(self, victim):
         """Only among the daemon's descendants. The pool worker is the one whose request this thread serves."""
-        if victim == POOL:
+        if victim in (POOL, FAIL_OVER, FROZEN):
             with suppress(psutil.Error):
                 worker = self._find("worker")
                 return next(filter(self._is_caller, worker.children() if worker else ()), None)
@@ -66,3 +88,8 @@ class Killer:
 
     def _is_caller(self, process):
         return any(link.laddr == self._site.caller.address for link in process.net_connections("tcp4"))
+
+
+def _thaw(process):
+    with suppress(psutil.NoSuchProcess):
+        process.resume()

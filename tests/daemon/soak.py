@@ -17,7 +17,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from tests.daemon.clerks import Clerks
-from tests.daemon.killer import OTHERS, POOL, Killer
+from tests.daemon.killer import FAIL_OVER, FROZEN, OTHERS, POOL, Killer
 from tests.daemon.site import Site, eventually, processes_in
 from tests.daemon.window import Window
 
@@ -29,7 +29,8 @@ SECONDS_AT_REST = 12  # longer than a lane's claim, so a lost task would have be
 
 
 def victims_of(kills, dice):
-    others = [*OTHERS * max(kills // 50, 1)][:kills]  # few, as a part that keeps dying is restarted ever more slowly
+    parts = OTHERS * max(kills // 50, 1)  # few, as a part that keeps dying is restarted ever more slowly
+    others = [*parts, *[FAIL_OVER] * (kills // 10), *[FROZEN] * (kills // 25)][:kills]
     return dice.sample([*others, *[POOL] * (kills - len(others))], kills)
 
 
@@ -89,7 +90,8 @@ def soak(site, kills, seed):
             time.sleep(dice.uniform(0, 0.2))
             killer.kill(victim, patience=SECONDS_FOR_A_WRITE if victim == POOL else 30)
             killed[victim] += 1
-    print(f"Killed: {', '.join(f'{count} {victim}' for victim, count in killed.most_common())}")
+        killer.await_thaws()
+    print(f"Struck: {', '.join(f'{count} {victim}' for victim, count in killed.most_common())}")
     print(f"{killer.in_writes} kills came during a write, and {kills - killer.in_writes} during a read", flush=True)
     print(f"{settle(site, clerks)} records were parked after five deaths, and retried")
     faults = clerks.faults() + faults_at_rest(site)

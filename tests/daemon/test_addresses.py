@@ -3,6 +3,7 @@ import ssl
 from dataclasses import replace
 
 import pytest
+from structlog.testing import capture_logs
 
 from syncd.daemon import listener
 from syncd.daemon.app import kombu_url, tls_options
@@ -24,10 +25,12 @@ def test_a_part_moves_from_a_taken_default_port_but_not_a_chosen_one(
     taken_port, monkeypatch, service, choose, variable
 ):
     monkeypatch.setattr(listener, service, replace(getattr(listener, service), default_port=taken_port))
-    with choose({}, None, None).open(may_move=True) as listening:
+    with capture_logs() as logs, choose({}, None, None).open(may_move=True) as listening:
         address, port = listening.getsockname()
         assert address == "127.0.0.1"
         assert port != taken_port
+    [warning] = logs
+    assert (warning["log_level"], warning["address"]) == ("warning", f"http://127.0.0.1:{port}")
     with pytest.raises(SyncdError, match=f"the port is taken.*{variable}"):
         choose({variable: str(taken_port)}, None, None).open(may_move=True)
 

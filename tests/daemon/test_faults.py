@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from tests.daemon.clerks import Clerks
-from tests.daemon.killer import POOL, Killer
+from tests.daemon.killer import FAIL_OVER, POOL, Killer
 from tests.daemon.site import eventually, processes_in
 
 
@@ -39,12 +39,12 @@ def test_nothing_is_lost_or_doubled_when_any_process_is_killed_in_mid_write(site
     eventually(lambda: daemon.started() and clerks.are_content())
     killer = Killer(site, daemon)
 
-    for victims in ([POOL], ["postgres", "valkey"], ["worker", "beat", "flower"]):
+    for victims in ([POOL], [FAIL_OVER], ["postgres", "valkey"], ["worker", "beat", "flower"]):
         clerks.work_everywhere()
         killer.kill(*victims)
 
     assert_at_rest(site, clerks)
-    assert (killer.in_writes, len(site.erp.orders)) == (3, 6)
+    assert (killer.in_writes, len(site.erp.orders)) == (4, 8)
     eventually(daemon.tasks)
     assert {event["part"] for event in daemon.events("part.died")} == {"worker", "beat", "flower"}
     assert [event for event in daemon.events() if "exception" in event] == []

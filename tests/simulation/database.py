@@ -1,7 +1,7 @@
 """The real store on a real Postgres, without its locks and with a shorter way through the driver."""
 
 from collections import namedtuple
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 
 from psycopg._queries import PostgresQuery
@@ -13,10 +13,19 @@ from syncd.store.database import Database, Sql, _bound
 
 
 class Lockless(Database):
-    """Any two jobs may overlap, as when Postgres restarts and its locks are gone."""
+    """Any two jobs may overlap. A job is told that it has lost its lane only when the story says so."""
 
-    def lock(self, *names, wait):
-        return nullcontext(names[0])
+    def __init__(self, url):
+        super().__init__(url)
+        self.lanes = []  # of the job that is running, and of the one that it overlaps
+
+    @contextmanager
+    def lock(self, name, wait):
+        self.lanes.append(Lane(self))
+        try:
+            yield self.lanes[-1]
+        finally:
+            self.lanes.pop()
 
     @contextmanager
     def autocommit(self):
@@ -35,6 +44,15 @@ class Lockless(Database):
         connection.execute("set plan_cache_mode = force_generic_plan; set synchronous_commit = off")  # tiny tables
         connection.direct = DirectSql(connection)
         return connection
+
+
+class Lane:
+    def __init__(self, database):
+        self._database, self.is_lost = database, False
+
+    def is_connected(self):
+        """An overlapping job stands for another process, which knows nothing of this lane."""
+        return not (self.is_lost and self._database.lanes[-1] is self)
 
 
 class DirectSql(Sql):

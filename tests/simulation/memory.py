@@ -141,6 +141,7 @@ class InMemory(Connector):
     def _connect(self):
         if self.system.name in self.story.down:
             raise NotSent(f"{self.system.name} is down")
+        self.story.require_lane(self.system)
 
     def _answer(self, rows):
         """Things happen between the moment when a system answers and the moment when we hear it."""
@@ -158,6 +159,10 @@ class InMemory(Connector):
     def _send(self, store):
         story, system = self.story, self.system
         story.meanwhile(system)
+        try:
+            story.require_lane(system)
+        except NotSent as error:
+            return Unsent(str(error))
         system.write_count += 1
         if story.chance("busy"):
             return Unsent("busy")

@@ -7,6 +7,7 @@ from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
 from unittest.mock import patch
 
+from syncd.connectors.fence import GRACE, Permit
 from syncd.engine.scheduler import Engine
 from syncd.operations.audit import audit
 from syncd.operations.pause import pause, resume
@@ -50,6 +51,9 @@ class Story(ABC):
         self.now, self.trace, self.counts = self.start, [], Counter()
         self.odds = {fault: dice.choice((0, 0.1, 0.3)) for fault in (*FAULTS, "clerk", "overlap", "yield")}
         self.odds |= {"crash": dice.choice((0, 0.03)), "crash in the database": dice.choice((0, 0.005))}
+        self._lane_dice = random.Random(f"lanes {seed}")
+        self.odds["lost lane"] = self._lane_dice.choice((0, 0, 0.1))
+        self._job = None
         self.systems, self.down, self.paused = {}, set(), set()
         self.workers = []
         self._late_writes, self._nested = [], False
@@ -81,7 +85,8 @@ class Story(ABC):
         self.say(f"{deed}: {details}" if details else deed)
 
     def chance(self, fault):
-        happens = fault in self.odds and self.dice.random() < self.odds[fault]
+        dice = self._lane_dice if fault == "lost lane" else self.dice
+        happens = fault in self.odds and dice.random() < self.odds[fault]
         if happens:
             self.counts["fault", fault] += 1
             self.say(f"  ({fault})")
@@ -99,6 +104,24 @@ class Story(ABC):
             self._nested = False
         if self.chance("crash"):
             raise Crash
+        if not self._nested and self.database.lanes and self.chance("lost lane"):
+            self._lose_lane()
+
+    def require_lane(self, system):
+        """What the HTTP client does just before a request leaves."""
+        Permit(self.setup.systems[system.name].settings.dataset)
+
+    def _lose_lane(self):
+        """Another worker takes the job over. One that was frozen wakes up only when that has sent everything anew."""
+        self.database.lanes[-1].is_lost = self._nested = True
+        self.run(self._job)
+        if self._lane_dice.random() < 0.5:
+            self.counts["fault", "frozen worker"] += 1
+            self.say("  (frozen worker)")
+            self.wait(SETTLE + GRACE)
+            for _ in ("look the writes up", "send them"):
+                self.run(self._job)
+        self._nested = False
 
     def commit_late(self, commit):
         self._late_writes.append((self.now + SETTLE * self.dice.random(), commit))
@@ -187,6 +210,7 @@ class Story(ABC):
         """Returns what the job did, or None if its worker died."""
         self.say(f"{'  ' * self._nested}  {job.verb} {job.system} {job.entity}")
         self.counts["work", "jobs"] += 1
+        self._job = self._job if self._nested else job
         may_crash = self.odds.get("crash in the database") and not self._nested
         try:
             with patch.object(DirectSql, "run", self._crashing(DirectSql.run)) if may_crash else nullcontext():

@@ -2,6 +2,7 @@ from contextlib import closing
 
 import pytest
 
+from syncd.connectors import fence
 from syncd.engine import deductions, read, settle
 from syncd.kinds import payments
 from syncd.model.links import Link
@@ -29,6 +30,8 @@ def test_the_promises_hold(told, first):
     [
         pytest.param(2266, id="a deletion that one system refuses is listed, and so no finding of the audit"),
         pytest.param(4353, id="the correction of an overruled price is not held"),
+        pytest.param(4844, id="a system that joins does not bring a deleted product back"),
+        pytest.param(7893, id="a payment that a short poll missed is listed as shown twice"),
     ],
 )
 def test_the_rarer_stories_hold(told, seed):
@@ -53,6 +56,11 @@ def forget_echoes(monkeypatch):
 def skip_the_look_up(monkeypatch):
     """A write of unknown outcome is simply due again."""
     monkeypatch.setattr(settle, "_leave_open", lambda work, link, *_: link.withdraw_write())
+
+
+def ignore_the_fence(monkeypatch):
+    """A worker that has lost its lane goes on sending."""
+    monkeypatch.setattr(fence.Permit, "renew", lambda permit: None)
 
 
 def believe_stale_reads(monkeypatch):
@@ -85,6 +93,7 @@ ANY_PROMISE = "agreement|no lost edit|once|rest"
     [
         (forget_echoes, RecordsStory, "product", ANY_PROMISE),
         (skip_the_look_up, RecordsStory, "product", ANY_PROMISE),
+        (ignore_the_fence, RecordsStory, "product", ANY_PROMISE),
         (believe_stale_reads, RecordsStory, "product", ANY_PROMISE),
         (ignore_unsent_orders, TradeStory, "stock", r"stock: \w+ offers"),
         (send_whole_instalments, TradeStory, "payment", "once: field shows"),

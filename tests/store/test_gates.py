@@ -43,7 +43,7 @@ def test_a_place_is_passed_to_a_waiting_thread_unless_something_has_happened(mon
     @contextmanager
     def take():
         steps.append("take")
-        yield "place"
+        yield "place", None
         steps.append("give back")
 
     def call():

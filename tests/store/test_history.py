@@ -1,6 +1,8 @@
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from structlog.testing import capture_logs
 
 from syncd.store import history, outbox, shared
 
@@ -31,6 +33,18 @@ def test_pruning_goes_in_batches_and_spares_what_is_not_published(sql, monkeypat
     shared.remember(sql, "events", "published", 450)
     assert [outbox.prune(sql, day(200)) for _ in range(2)] == [5, 0]
     assert sql.value("select min(id) from journal") == 460
+
+
+def test_the_removal_of_old_history_is_logged_once_with_its_count_and_the_setting(world, sql, monkeypatch):
+    monkeypatch.setattr(outbox, "PRUNED_AT_ONCE", 30)
+    with closing(world.engine()) as engine, capture_logs() as logs:
+        engine.clock = lambda: day(90 + 70.5)
+        for _ in range(4):
+            engine.request_reads("erp")
+    assert sql.value("select count(*) from journal") == 30
+    assert logs == [
+        {"event": "journal.pruned", "log_level": "warning", "count": 70, "setting": "journal.keep", "keep": "90d"}
+    ]
 
 
 def test_an_entry_from_a_clock_that_ran_ahead_does_not_stop_pruning(sql):

@@ -271,7 +271,7 @@ def test_a_record_that_kills_its_worker_is_parked_and_its_batch_arrives(world, n
     monkeypatch.setattr(once, "LONGEST_WAIT", 0)
     with closing(world.engine()) as engine:
         engine.stop = lambda: None  # it stands for each next worker too
-        for _ in range(9):
+        for _ in range(14):  # each death is noticed in one round, and the write is given up in the next
             with suppress(Died):
                 once.sync_once(engine)
             world.wait(minutes=1)

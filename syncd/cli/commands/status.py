@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 WATCH_SECONDS = 2
 _HEADERS = ("system", "entity", "last read", "lag", "linked", "owed", "waiting", "parked", "held")
+_LISTENERS = {"flower": "Flower", "http": "Hooks, /healthz and /metrics"}
 Reading = tuple["Overview", ConfigError | None]  # the state, and the error in the files if they are broken
 
 
@@ -125,4 +126,5 @@ def _report(state: "Overview") -> "RenderableType":
     if any(stream.waiting or stream.parked for stream in state.entities):
         lines.append(Text("`syncd problems` says why."))
     lines.append(Text("The daemon is running." if state.running else "No daemon is running.", "dim"))
+    lines += [Text(f"{_LISTENERS[part]}: {url}", "dim") for part, url in state.addresses.items()]
     return Group(output.table(_HEADERS, rows), *lines)

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from syncd.daemon.embedded.postgres import Postgres
@@ -27,10 +28,21 @@ def keep(server: Server, lock: int) -> int:
 def _stop_when_unused(process: subprocess.Popen[bytes], users: int) -> None:
     fcntl.flock(users, fcntl.LOCK_EX)  # held to the end, so a newcomer waits and then starts afresh
     process.send_signal(STOP_SIGNAL)
+    _thaw(process.pid)
     try:
         process.wait(STOP_SECONDS)
     except subprocess.TimeoutExpired:
         process.kill()
+
+
+def _thaw(pid: int) -> None:
+    """A process that has been stopped heeds no other signal. Each of Postgres's is in a group of its own."""
+    family = [pid]
+    with suppress(OSError):  # only Linux has this list
+        family += map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
+    for member in family:
+        with suppress(ProcessLookupError):
+            os.kill(member, signal.SIGCONT)
 
 
 def main(name: str, home: str, lock: str) -> int | str:

@@ -64,6 +64,7 @@ class Served:
     def _write(self, request):
         story = self.story
         story.meanwhile(self)
+        story.require_lane(self)
         self.write_count += 1
         if story.chance("dropped request"):
             raise NoAnswer("time-out")
