@@ -111,10 +111,8 @@ def without_retyped(
     new = [link for link in intents if link.remote_id is None and not link.vetted]
     if not new:
         return intents
-    firsts = {
-        system: c.first_ids or 0 for (system, e), c in checkpoints.load_all(work.sql).items() if e == context.job.entity
-    }
-    early = [k for k in new if (origin := groups[k].links[groups[k].record.origin or ""]).id < firsts[origin.system]]
+    was_there = checkpoints.first_comers(work.sql)
+    early = [link for link in new if was_there(groups[link].links[groups[link].record.origin or ""])]
     dates = {intents[link]["expected"].get("date") or "" for link in early}
     unmarked = work.unmarked_documents(context.job.system, context.job.entity, dates) if early else []
     for link in early:

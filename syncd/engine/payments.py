@@ -102,12 +102,10 @@ def _book(
     work.flush()
     restate(context.setup, work, context.job.entity)
     accounts, covers = _accounts(work, instalments, rules)
-    known, firsts = len(covers), checkpoints.load_all(work.sql) if is_first_read else {}
+    known, was_there = len(covers), checkpoints.first_comers(work.sql)
 
     def came_first(group: Group) -> bool:
-        origin = group.links[group.record.origin or ""]
-        stream = firsts.get((origin.system, origin.entity))
-        return stream is not None and origin.id < (stream.first_ids or 0)
+        return is_first_read and was_there(group.links[group.record.origin or ""])
 
     for instalment in sorted(accounts, key=lambda group: _turn(group, rules)):
         account = accounts[instalment]

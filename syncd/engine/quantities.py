@@ -65,11 +65,11 @@ def sold_uncounted(context: JobContext, work: UnitOfWork, groups: Collection[Gro
     }
     if not blank:
         return set()
-    streams, subjects = checkpoints.load_all(work.sql), work.groups(set(blank.values()))
+    was_there, subjects = checkpoints.first_comers(work.sql), work.groups(set(blank.values()))
     return {
         link
         for link, subject_id in blank.items()
-        if link.id < (streams[link.system, link.entity].first_ids or 0)
+        if was_there(link)
         if (subject := subjects[subject_id].links.get(link.system)) and subject.ours
     }
 

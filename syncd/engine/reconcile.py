@@ -14,7 +14,7 @@ from syncd.model.entities import Values
 from syncd.model.links import Awaits, Link
 from syncd.model.reasons import sentence
 from syncd.model.records import Change, Group, Record
-from syncd.store import indexes
+from syncd.store import checkpoints, indexes
 from syncd.store.unit_of_work import UnitOfWork
 
 BATCH = 250  # links in one transaction. An order waits for the writer's lock about as long as that takes
@@ -190,7 +190,8 @@ def _in_shared_terms(
 def _merge_link(context: JobContext, work: UnitOfWork, group: Group, link: Link, values: Values) -> None:
     rules, first = context.rules, not link.seen
     unaware = deletions.is_unaware(group, link, rules)
-    changes = deletions.undo_if_back(group, link, rules)
+    is_joining = bool(first and group.record.deleted) and checkpoints.first_comers(work.sql)(link)
+    changes = deletions.undo_if_back(group, link, rules, is_joining)
     changes += rules.kind.merge(group, link, values, rules)
     _record(context, work, link, changes + deletions.undo_if_edited(group, link, changes, unaware), first)
 

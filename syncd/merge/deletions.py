@@ -47,10 +47,16 @@ def is_unaware(group: Group, link: Link, rules: Rules) -> bool:
     return is_doomed or (ACTIVE in role.lines and is_owed(group, link, role.lines[ACTIVE], rules))
 
 
-def undo_if_back(group: Group, link: Link, rules: Rules) -> list[Change]:
-    """The row has been restored where it was deleted, or somebody has entered it anew."""
+def undo_if_back(group: Group, link: Link, rules: Rules, is_joining: bool) -> list[Change]:
+    """The row has been restored where it was deleted, or somebody has entered it anew.
+
+    Nobody has entered a row that a system brings along as it joins. That one follows the deletion.
+    """
     link.set_put_back(False)
     deleted = group.record.deleted
+    if deleted and is_joining and deleted["by"] != link.system:
+        link.agree({name: value for name, value in link.latest.items() if name == ACTIVE})
+        return []
     is_new = not (link.seen or link.ours or link.incidental) and (link.staged or {}).get(ACTIVE) is not False
     if deleted and (deleted["by"] == link.system or (is_new and rules.roles[link.system].source)):
         undelete(group, keep_active=False)

@@ -1,11 +1,12 @@
 """How far each entity has been read in each system."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
 from syncd.model import wire
+from syncd.model.links import Link
 from syncd.model.problems import Topic
 from syncd.store.database import Sql
 
@@ -43,6 +44,12 @@ def load(sql: Sql, system: str, entity: str) -> Checkpoint:
 
 def load_all(sql: Sql) -> dict[tuple[str, str], Checkpoint]:
     return {(row.system, row.entity): Checkpoint(**row._asdict()) for row in sql.rows("select * from checkpoint")}
+
+
+def first_comers(sql: Sql) -> Callable[[Link], bool]:
+    """Tells whether a link's row was there before syncd first looked, and so was not entered since."""
+    firsts = {stream: checkpoint.first_ids or 0 for stream, checkpoint in load_all(sql).items()}
+    return lambda link: link.id < firsts.get((link.system, link.entity), 0)
 
 
 def versions(sql: Sql) -> list[Any]:

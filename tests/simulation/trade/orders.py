@@ -145,7 +145,8 @@ class Orders(Part):
 
     def check(self):
         for sale in self.synced(self.sales):
-            if self.story.can_reach("erp") and self.story.can_reach(sale.system) and not sale.deeds:
+            is_plain = not (sale.deeds or self._is_refunded(sale))
+            if self.story.can_reach("erp") and self.story.can_reach(sale.system) and is_plain:
                 require(self.row(self.erp, sale), f"agreement: {sale} has not arrived, though both systems answer")
 
     def judge(self):
@@ -167,6 +168,8 @@ class Orders(Part):
         ours, theirs = self.status(channel, sale), self.status(self.erp, sale)
         shown = f"{sale} is {ours} in {channel.name} and {theirs} in the ERP, after {sale.deeds}"
         require(not copy or copy.lines == {sale.sku: sale.quantity}, f"goods: {sale} became {copy}")
+        if not sale.copy_id and not copy and self._is_refunded(sale) and not sale.payments[0].kept:
+            return  # the real shop's connector reads it as cancelled, so it need never arrive
         if (ours in _VOID) != (theirs in _VOID):
             require(problems, f"goods: {shown}, and it is not listed")
             is_taken_back = sale.was("deleted", "reopened") and not sale.was("invoiced")
