@@ -63,4 +63,4 @@ def _bring_forward(sql: Sql, loaded: backup.Manifest, setup: Setup) -> None:
                 restoring.let_edits_beat_owed_values(sql, name)
             restoring.keep_later_values(sql, name, plain, references)
         if not kind.subject:  # the key of a price or stock is its product's record, which the backup may lack
-            restoring.keep_unfinished_records(sql, loaded, name, references, () if kind.merges_by_field else plain)
+            restoring.keep_later_records(sql, loaded, name, references, None if kind.merges_by_field else plain)

@@ -80,38 +80,52 @@ def keep_later_values(sql: Sql, entity: str, plain: Collection[str], references:
     )
 
 
-def keep_unfinished_records(
-    sql: Sql, backup: Manifest, entity: str, references: Collection[str], merged_anew: Collection[str]
+def keep_later_records(
+    sql: Sql, backup: Manifest, entity: str, references: Collection[str], merged_anew: Collection[str] | None
 ) -> None:
-    """Adds the records made since the backup that the systems alone would tell wrongly.
+    """Takes from the present state the records that the systems alone would tell wrongly.
 
-    They have a row that was deleted, and would be created again; or a write that is owed, under way or perhaps stored.
-    Their `references` may name records that the backup lacks, so those and the `merged_anew` fields are read again.
+    Master data is kept if it has gained a row since the backup: matched anew, its next edit could lose to an older
+    value. Documents name the fields to be `merged_anew`. One from after the backup is kept if it has a deleted row,
+    which would be created again, or an unfinished write. `references` may name records that the backup lacks, so they
+    are read again.
     """
+    same_row = f"old.{CURRENT} and (old.system, old.entity, old.remote_id) = (k.system, k.entity, k.remote_id)"
+    is_wanted = (
+        f"remote_id is not null and k.{CURRENT} and not exists (select from pg_temp.link old where {same_row})"
+        if merged_anew is None
+        else """(absent = 'deleted' or maybe_stored or intent is not null or (remote_id, push_at) is not null)
+                and not exists (select from pg_temp.shared_record old where old.id = k.record_id)"""
+    )
     ids = sql.value(
         f"""select array(
-                select record_id from link k where entity = %(entity)s and record_id is not null
-                and not exists (select from pg_temp.shared_record old where old.id = k.record_id)
-                group by record_id
-                having bool_or(absent = 'deleted' or maybe_stored or intent is not null
-                               or (remote_id, push_at) is not null)
-                and bool_and(system in ({_READ_LATER}) and held is null and aside_from is null
-                    and not exists (select from pg_temp.link old where old.id = k.id)
-                    and not exists (select from pg_temp.link old where old.{CURRENT}
-                        and (old.system, old.entity, old.remote_id) = (k.system, k.entity, k.remote_id))))""",
+                select record_id from link k where entity = %(entity)s and record_id is not null group by record_id
+                having bool_or({is_wanted}) and bool_and(
+                    system in ({_READ_LATER}) and held is null and aside_from is null
+                    and not exists (select from pg_temp.link old
+                                    where old.id = k.id and old.record_id is distinct from k.record_id)
+                    and not exists (select from pg_temp.link old
+                                    where {same_row} and old.record_id is distinct from k.record_id))
+                except select id from pg_temp.shared_record where entity <> %(entity)s or joined_into is not null
+                except select record_id from pg_temp.link old where remote_id is not null and not exists (
+                    select from link k
+                    where (k.id, k.record_id, k.remote_id) = (old.id, old.record_id, old.remote_id)))""",
         entity=entity,
     )
     if not ids:
         return
     kept = "any(%(ids)s::bigint[])"
     for table, rows in {
-        "shared_record": f"id = {kept}",
+        "link_key": f"link_id in (select id from {{}}link where record_id = {kept})",
         "link": f"record_id = {kept}",
-        "link_key": f"link_id in (select id from link where record_id = {kept})",
+        "shared_record": f"id = {kept}",
     }.items():
         columns = listed(backup.tables[table])
-        sql.run(f"insert into pg_temp.{table} ({columns}) select {columns} from {table} where {rows}", ids=ids)
-    forgotten = {"ids": ids, "references": list(references), "fields": [*references, *merged_anew]}
+        sql.run(f"delete from pg_temp.{table} where {rows.format('pg_temp.')}", ids=ids)
+        sql.run(
+            f"insert into pg_temp.{table} ({columns}) select {columns} from {table} where {rows.format('')}", ids=ids
+        )
+    forgotten = {"ids": ids, "references": list(references), "fields": [*references, *(merged_anew or ())]}
     sql.run(  # what is owed must stay so, and a reference does by being agreed as blank
         f"""update pg_temp.link k set agreed = coalesce((
                     select jsonb_object_agg(key, case when key <> all(%(references)s::text[]) then value end)

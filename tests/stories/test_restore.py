@@ -283,6 +283,22 @@ def test_an_order_that_was_edited_and_delivered_since_the_backup_is_left_alone(w
     assert (quantities(world.erp), world.writes) == ([5], writes)
 
 
+@pytest.mark.parametrize("pending", [False, True], ids=["entered since", "pending at the backup"])
+def test_an_unread_edit_of_a_row_that_was_created_after_the_backup_arrives(world, pending):
+    assert world.sync()
+    world.pause("field")
+    world.erp.add_customer("Beta Srl", phone="1")
+    if pending:
+        world.sync()
+    back_up(world)
+    world.resume("field")
+    assert world.sync()
+    world.field.edit_customer("Beta Srl", phone="2")
+    restore(world)
+    assert_sound(world)
+    assert phones(world, "Beta Srl") == {"2"}
+
+
 def test_the_replaced_state_can_be_had_back(world):
     assert world.sync()
     back_up(world)
