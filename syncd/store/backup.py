@@ -198,6 +198,8 @@ def _manifest(path: Path, file: gzip.GzipFile) -> Manifest:
         first = b""
     if not first.startswith(_NAME):
         raise SyncdError(f"{path} is no backup of syncd. Name a file as `syncd backup` wrote it, and not unpacked.")
+    if not first.endswith(b"\n"):
+        raise _damaged(path, "its first line has been changed")
     if first != _FIRST_LINE:
         raise _newer(path, "another format")
     manifest = msgspec.json.decode(file.readline(_BLOCK), type=Manifest)

@@ -80,6 +80,7 @@ def test_a_bad_file_is_refused_and_nothing_changes(world, saved):
         "no backup of syncd": [b"", b"PGDMP", text, gzip.compress(b"systems: {}")],
         "cut short": [good[:-1], good[: len(good) // 2], gzip.compress(text[:-3])],
         "damaged|no backup": [*flipped, good + b"x", good + good, gzip.compress(text.replace(b'"tick",', b'"tock",'))],
+        "first line": [gzip.compress(text.replace(b"\n", b"\r\n"))],
         "newer syncd": [
             gzip.compress(text.replace(b"backup 1", b"backup 2")),
             gzip.compress(text.replace(f'"{REVISION}"'.encode(), b'"9999"')),
