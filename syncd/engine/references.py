@@ -135,6 +135,9 @@ class Outgoing:
         group, rules = self.groups[record_id], self._rules[entity]
         known = partial(Counterpart, group.record.id, f'"{rules.entity.describe(group.record.values) or record_id}"')
         link = group.links.get(self._system)
+        role = rules.roles.get(self._system)
+        if link is None and role and not role.scope.admits(group.record.values) and not rules.kind.is_void(group):
+            return known(why_not=Why.OUT_OF_SCOPE(entity=entity, system=self._system, scope=role.scope))
         if link is None and self._demand and self._may_create(group, rules):
             link = self._work.new_link_in(group, self._system)
         if link is None and (gone := [k.system for k in group.links.values() if k.absent == Absent.DELETED]):

@@ -65,8 +65,8 @@ class Child(Kind):
         return [system for system in systems if not self.part or values.get(self.part) in rules.roles[system].parts]
 
     def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
-        if self.entity.seeds and not role.target:  # the owner is seeded only where we gave it the subject too
-            return subject_row is not None and (subject_row.ours or subject_row.remote_id is None)
+        if self.entity.seeds and not role.target:  # the owner is seeded only where we give it the subject too
+            return subject_row is None or subject_row.ours or subject_row.remote_id is None
         return super().is_wanted(group, role, subject_row)
 
     def sends(self, group: Group, system: str, role: SystemRole, line: Line) -> bool:

@@ -2,14 +2,14 @@
 
 from syncd.kinds.kind import Kind
 from syncd.merge import deletions
-from syncd.merge.rules import Rules
+from syncd.merge.rules import Rules, SystemRole
 from syncd.model.holds import Harm
 from syncd.model.links import Link
 from syncd.model.records import Change, Group
 
 
 class MasterData(Kind):
-    flow_keys = ("owners", "hold", "deletes")
+    flow_keys = ("owners", "hold", "deletes", "only")
 
     @property
     def comes_with_other_rows(self) -> bool:
@@ -19,6 +19,9 @@ class MasterData(Kind):
     def merges_as_read(self) -> bool:
         """Not a category, whose parent may be among the rows that are being staged."""
         return not any(ref.ref == self.entity.name for field in self.entity.fields.values() for ref in field.refs)
+
+    def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
+        return role.scope.admits(group.record.values) and super().is_wanted(group, role, subject_row)
 
     def harm_of_deletion(self, link: Link, rules: Rules) -> Harm | None:
         return None if rules.deletes == "ignore" else Harm.DELETED

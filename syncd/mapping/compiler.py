@@ -56,7 +56,7 @@ def compile_entity(entity: Entity, node: Node, resources: Collection[str], rate:
         reference=path_of(keys["reference"].text(), keys["reference"].at) if "reference" in keys else None,
         write_back={name: source.choice(sources, "an id cannot come from") for name, source in write_back.items()},
         options=keys["options"].constant() or {} if "options" in keys else {},
-        takes={name: [_constant(entity.fields[name], item) for item in of.items()] for name, of in takes.items()},
+        takes={name: [constant_of(entity.fields[name], item) for item in of.items()] for name, of in takes.items()},
         counts_orders=keys["counts_orders"].choice(COUNTS, "orders cannot count when")
         if "counts_orders" in keys
         else COUNTS[0],
@@ -131,7 +131,7 @@ def _line(field: Field, node: Node, is_key: bool, constants: Mapping[Path, Any],
         ),
         definition=wire.dumps([_as_json(node), str(rate)]),
         rate=rate,
-        constant=_constant(field, options["constant"]) if "constant" in options else None,
+        constant=constant_of(field, options["constant"]) if "constant" in options else None,
         default=default,
         required=field.required or _is_set(options, "required"),
         mode=options["mode"].choice(MODES, "there is no mode") if "mode" in options else "sync",
@@ -190,7 +190,7 @@ def _places(node: Node) -> tuple[Place | None, Place | None]:
     return places.get("read", places.get("field")), places.get("write", places.get("field"))
 
 
-def _constant(field: Field, node: Node) -> Any:
+def constant_of(field: Field, node: Node) -> Any:
     try:
         return steps.codec_of(field, {}, None, is_key=False).decode(node.plain())
     except UnfitValue as error:

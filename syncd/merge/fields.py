@@ -84,6 +84,8 @@ def is_owed(group: Group, link: Link, line: Line, rules: Rules) -> bool:
         return False
     if link.held and any(name in change["values"] for change in link.undecided):
         return False
+    if value is None and rules.roles[link.system].keeps_own(name, group.record.values):
+        return False
     if line.field.stages:
         return line.field.is_ahead(value, of=agreed)
     is_comparable = name in link.seen and not (line.field.refs or line.includes_vat)

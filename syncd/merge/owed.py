@@ -15,7 +15,7 @@ def missing_from(group: Group, rules: Rules) -> list[str]:
 
 
 def _lacks(system: str, group: Group, role: SystemRole) -> bool:
-    if system in group.links or not role.can_create:
+    if system in group.links or not role.can_create or not role.scope.admits(group.record.values):
         return False
     takes = role.mapping.takes
     return not takes or all(group.record.values.get(name) in taken for name, taken in takes.items())

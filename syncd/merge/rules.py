@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from syncd.mapping.compiler import line_from
 from syncd.mapping.translation import EntityMapping, Line
+from syncd.merge.scope import Scope
 from syncd.model.entities import Entity, Values
 from syncd.model.errors import ConfigError
 from syncd.model.links import Link
@@ -37,6 +38,7 @@ class SystemRole:
     short_references: bool = False  # its field for our reference holds only the short form
     gross: GrossPrices | None = None  # if its amounts include VAT, and are for the engine to convert
     ignores_case: frozenset[str] = frozenset()  # the native fields in which it takes "a" and "A" for one key
+    scope: Scope = field(default_factory=Scope)  # the records that are created there
 
     @cached_property
     def lines(self) -> Mapping[str, Line]:
@@ -52,6 +54,11 @@ class SystemRole:
     @cached_property
     def _former_lines(self) -> dict[tuple[str, str], Line | None]:
         return {}
+
+    def keeps_own(self, name: str, values: Values) -> bool:
+        """A record that has lost its e-mail is out of the shop's scope, and the login there keeps the one it needs."""
+        line = self.lines[name]
+        return values.get(name) is None and line.required and line.default is None and not self.scope.admits(values)
 
     def folds_case(self, name: str) -> bool:
         line = self.lines.get(name)

@@ -84,6 +84,7 @@ class Why(Enum):
     ABSENT_THERE = "it was {absent} there."
     UNLINKED_THERE = "its row there was unlinked, and `syncd link` has not given it another."
     NEVER_CREATED_THERE = "syncd does not create it there."
+    OUT_OF_SCOPE = "{system} gets a {entity} only if its {scope}. Change the {entity}, or the flow's `only`."
     OWN_PROBLEM = "it has a problem of its own."
     RATE_NOT_MERGED = "the VAT rate of {what} has not been merged yet."
     NO_VAT_RATE = (

@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from difflib import get_close_matches
 from itertools import combinations
 
 from syncd.config.nodes import Node, suggest
 from syncd.connectors.contract import Can
 from syncd.kinds import kind_of
+from syncd.mapping.compiler import constant_of
 from syncd.merge.rules import Rules, SystemRole, Threshold
-from syncd.model.entities import MAIN, Entity
+from syncd.merge.scope import BLANK, FILLED, Condition, Scope
+from syncd.model.entities import MAIN, Entity, Field
 from syncd.setup.systems import System
 
 DELETES = ("deactivate", "delete", "ignore")
@@ -25,6 +28,7 @@ class _Flow:
     since: date | None = None
     deletes: str = "ignore"  # for what is not listed
     hold: Threshold = field(default_factory=Threshold)
+    scopes: dict[str, Scope] = field(default_factory=dict)  # by target
 
 
 def read_rules(sync: Node, model: Mapping[str, Entity], systems: Mapping[str, System]) -> dict[str, Rules]:
@@ -91,7 +95,36 @@ def _flow(entity: Entity, node: Node, systems: Mapping[str, System], since: Node
         flow.owners[name] = owner.choice(sources, f"{entity.name} is not synced from")
         if (mapping := systems[owner.text()].mappings.get(entity.name)) and name not in mapping.translation.lines:
             raise owner.error(f"{owner.text()} cannot own {name}: its mapping has no such line. Choose another owner.")
+    if "only" in keys:
+        flow.scopes = _scopes(entity, keys["only"], flow, systems)
     return flow
+
+
+def _scopes(entity: Entity, only: Node, flow: _Flow, systems: Mapping[str, System]) -> dict[str, Scope]:
+    mappings = [mapping for name in flow.parts if (mapping := systems[name].mappings.get(entity.name))]
+    read = {name for mapping in mappings for name, line in mapping.translation.lines.items() if line.readable}
+    scopes = {}
+    example = 'Name the system first, as in "only: {shop: {email: filled}}".'
+    for target, node in only.table(flow.targets, f"{entity.name} is not sent to", example).items():
+        conditions = node.table(entity.fields, f"{entity.name} has no field")
+        for name in (name for name in conditions if name not in read):
+            raise conditions[name].key_at.error(f"no system in this flow has a line for {name}, so it is always blank.")
+        scopes[target] = Scope({name: _condition(entity.fields[name], of) for name, of in conditions.items()})
+    return scopes
+
+
+def _condition(shared: Field, node: Node) -> Condition:
+    items = node.items()
+    if not items or not all(item.text().strip() for item in items):
+        raise node.key_at.error(f"say what {shared.name} must be: {FILLED}, {BLANK}, a value, or a list of these.")
+    words = [item.text() for item in items]
+    values = [item for item in items if item.text() not in (FILLED, BLANK)]
+    if values and shared.refs:
+        raise values[0].error(f"{shared.name} names another record, so it can only be {FILLED} or {BLANK} here.")
+    for item in (item for item in values if not item.quoted):
+        if meant := get_close_matches(item.text().lower(), (FILLED, BLANK), 1, 0.8):
+            raise item.error(f'Did you mean {meant[0]}? If "{item.text()}" is the value, put it in quotes.')
+    return Condition(FILLED in words, BLANK in words, tuple(constant_of(shared, item) for item in values))
 
 
 def _named(node: Node, systems: Mapping[str, System]) -> dict[str, Node]:
@@ -141,6 +174,7 @@ def _role(entity: Entity, flow: _Flow, system: System) -> SystemRole:
         short_references=mapping.resource in system.connector.short_references,
         gross=gross,
         ignores_case=frozenset(system.connector.ignores_case),
+        scope=flow.scopes.get(system.name, Scope()),
     )
 
 

@@ -90,6 +90,7 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
     role = rules.roles[system]
     settings = setup.systems[system].settings.model_dump(exclude=_CONNECTION)  # secrets come out as stars
     directions = [(other.source, other.target, bool(other.mapping.reference)) for other in rules.roles.values()]
+    scopes = {name: str(other.scope) for name, other in rules.roles.items() if other.scope.conditions}
     quantity = setup.quantity_less(entity)
     keys = [(name, rules.entity.fields[name].compare) for name in rules.entity.keys]
     places = setup.systems[system].connector.reinterpreted
@@ -106,6 +107,7 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
         "writing": wire.digest(
             [rules.owners, rules.deletes, quantity and quantity.owner, setup.systems[system].options_digest]
         ),
+        **({"only": scopes} if scopes else {}),
         "dataset": setup.systems[system].dataset,
         "since": rules.since and rules.since.isoformat(),
         "owns": rules.kind.has_one_owner and rules.owner == system,

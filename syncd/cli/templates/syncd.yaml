@@ -47,8 +47,10 @@ systems:
 sync:
   # Both ways. Of two edits to one field, the earlier system's wins.
   product:  {between: [erp, field, shop]}
-  # An owned field takes edits from its owner only.
-  customer: {between: [erp, field, shop], owners: {vat: erp}}
+  customer:
+    between: [erp, field, shop]
+    owners: {vat: erp}              # an owned field takes edits from its owner only
+    only: {shop: {email: filled}}   # a shop login needs an e-mail, so the others are not created there
   # One way: an edit in a target is put back.
   price:    {from: erp, to: [field, shop]}
   stock:    {from: erp, to: [field, shop]}

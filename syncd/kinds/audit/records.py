@@ -54,9 +54,15 @@ class RecordComparison(Comparison):
             link = links.get(system)
             is_left_out = system in gone and (system not in deleted or rules.deletes == "ignore")
             is_represented = link is not None and bool(link.incidental or link.stand_in)
-            is_taken = source is not None and self.takes(system, source.values)
+            is_taken = source is not None and self.takes(system, source.values) and self._is_in_scope(case, system)
             if is_taken and case.lacks(system) and not (is_left_out or is_represented):
                 yield self.missing(case, system, list(rules.roles))
+
+    def _is_in_scope(self, case: Case, system: str) -> bool:
+        """By the record, whose values are compared with the fresh rows anyway. Without one, by those rows."""
+        rows = [row.values for row in reversed(list(case.rows.values()))]
+        fresh = {name: value for values in rows for name, value in values.items() if value is not None}
+        return self.rules.roles[system].scope.admits(case.group.record.values or fresh)
 
     def _still_active(self, case: Case) -> list[str]:
         """The systems that should have been told of the deletion."""
@@ -118,6 +124,8 @@ class RecordComparison(Comparison):
         if line.field.ref and value and shown != value and self._cannot_name(system, line.field.ref, value, around):
             value = None
         if value is None and line.default is not None and case.rows[system].values[name] == as_stored(line, None):
+            return True
+        if value is None and self.rules.roles[system].keeps_own(name, case.group.record.values):
             return True
         return stands_for(line, shown, value) or self._has_key(case, system, name, value)
 

@@ -17,6 +17,7 @@ from syncd.connectors.infoapi import options as info
 from syncd.mapping import steps
 from syncd.mapping.compiler import COUNTS, LINE_KEYS, MODES, ROW_KEYS
 from syncd.mapping.model_yaml import COMPARISONS, COUNTED, ENTITY_KEYS, FIELD_KEYS, PER_SETTINGS, TYPES, read_model
+from syncd.merge.scope import BLANK, FILLED
 from syncd.model.entities import Entity, Field
 from syncd.model.errors import ConfigError
 from syncd.model.packaged import packaged
@@ -121,12 +122,14 @@ def _system(types: Collection[str]) -> Schema:
 
 def _flow(keys: Iterable[str], entity: Entity | None = None) -> Schema:
     fields = entity.fields if entity else {}
+    condition = shapes.one_or_more(TEXT | {"examples": [FILLED, BLANK]})
     values = {
         **dict.fromkeys(("between", "from", "to"), shapes.one_or_more(TEXT)),
         "owners": shapes.model_names(dict.fromkeys(fields, TEXT), TEXT, field_hints(fields)),
         "hold": shapes.table(dict.fromkeys(HOLD_KEYS, shapes.INTEGER), hints("hold")),
         "deletes": shapes.choice(DELETES),
         "since": shapes.DATE,
+        "only": shapes.table_of(shapes.model_names(dict.fromkeys(fields, condition), condition, field_hints(fields))),
     }
     return shapes.table(shapes.picked(keys, values), hints("flow"))
 

@@ -22,6 +22,7 @@ flow:
   hold: When many harmful changes at once wait for a person.
   deletes: What a deletion in one system does in the others.
   since: Documents dated earlier are left alone. Required for orders.
+  only: For each target, the records that are created there. A shared field must be filled, blank or one of some values.
 
 hold:
   percent: The share of the records above which harmful changes are held.
