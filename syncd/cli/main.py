@@ -24,6 +24,7 @@ from syncd.cli.commands import (
     plan,
     problems,
     run,
+    sandbox,
     status,
     sync,
     undo,
@@ -39,7 +40,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(demo.demo, init.init, check.check, plan.plan, sync.sync, run.run),
+    *(demo.demo, sandbox.sandbox, sandbox.clerk),
+    *(init.init, check.check, plan.plan, sync.sync, run.run),
     *(status.status, audit.audit, explain.explain, problems.problems, problems.retry),
     *(holds.holds, holds.approve, holds.reject, link.link, link.unlink, undo.undo, booked.booked),
     *(pause.pause, pause.resume, call.call, backup.backup, backup.restore),

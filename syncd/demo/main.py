@@ -28,6 +28,7 @@ from syncd.demo.scenes import (
     shop_order,
     summary,
 )
+from syncd.demo.stopping import STOP_SIGNALS, stop_requests
 from syncd.demo.systems import (
     CATALOGUE,
     COMPANY,
@@ -50,7 +51,6 @@ _OTHER_VARIABLES = (
     *("SYNCD_FLOWER_ADDRESS", "SYNCD_FLOWER_AUTH", "SYNCD_FLOWER_PORT"),
     *("SYNCD_HTTP_ADDRESS", "SYNCD_HTTP_PORT", "SYNCD_HOOK_TOKEN"),
 )
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _LOG_LINES = 12
 PAUSE_SECONDS = 8
 
@@ -73,7 +73,7 @@ def run_demo(console: Console, once: bool) -> None:
 
 @contextmanager
 def _started(narrator: Narrator) -> Iterator[Demo]:
-    for number in _STOP_SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, _interrupt)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="syncd-demo-")))
@@ -123,8 +123,7 @@ def _interrupt(*_: object) -> None:
 
 def _ignore_signals() -> None:
     """A second Ctrl-C must not cut the clean-up short."""
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *_: None)
+    stop_requests()
 
 
 def _print_how_to_watch(demo: Demo, unset: list[str]) -> None:

@@ -27,14 +27,14 @@ HOST = "127.0.0.1"
 class Server:
     """A context manager. Clients trust it through `ca_file` or `fingerprint`."""
 
-    def __init__(self, simulator: Simulator, host: str = HOST) -> None:
+    def __init__(self, simulator: Simulator, host: str = HOST, port: int = 0) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="syncd-sandbox-")
         self.ca_file = Path(self._folder.name, "server.pem")
         key_file = self.ca_file.with_suffix(".key")
         self.fingerprint = _write_certificate(self.ca_file, key_file, host)
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         tls.load_cert_chain(self.ca_file, key_file)
-        self._listener = _Listener(simulator, tls, host)
+        self._listener = _Listener(simulator, tls, host, port)
         self.url = f"https://{host}:{self._listener.server_port}"
 
     def __enter__(self) -> Self:
@@ -49,8 +49,8 @@ class Server:
 class _Listener(ThreadingHTTPServer):
     request_queue_size = 128
 
-    def __init__(self, simulator: Simulator, tls: ssl.SSLContext, host: str) -> None:
-        super().__init__((host, 0), _Handler)
+    def __init__(self, simulator: Simulator, tls: ssl.SSLContext, host: str, port: int) -> None:
+        super().__init__((host, port), _Handler)
         self.simulator = simulator
         self._tls = tls
         self._connections: set[socket.socket] = set()

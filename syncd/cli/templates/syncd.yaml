@@ -47,10 +47,8 @@ systems:
 sync:
   # Both ways. Of two edits to one field, the earlier system's wins.
   product:  {between: [erp, field, shop]}
-  customer:
-    between: [erp, field, shop]
-    owners: {vat: erp}              # an owned field takes edits from its owner only
-    only: {shop: {email: filled}}   # a shop login needs an e-mail, so the others are not created there
+  # A shop login needs an e-mail, so other customers are not created there. An owned field takes its owner's edits only.
+  customer: {between: [erp, field, shop], only: {shop: {email: filled}}, owners: {vat: erp}}
   # One way: an edit in a target is put back.
   price:    {from: erp, to: [field, shop]}
   stock:    {from: erp, to: [field, shop]}
