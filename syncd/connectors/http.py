@@ -90,6 +90,7 @@ class Http:
         self._max_reply_bytes = max_reply_bytes
         self._clients: dict[Proxy | None, httpx.Client] = {}
         self._opening = threading.Lock()
+        self._has_answered = False
 
     def send(self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None) -> Reply:
         """`url` goes out as given, so it must be percent-encoded already."""
@@ -145,7 +146,10 @@ class Http:
                 raise NotSent(quoted(self._unreachable(error, proxy, progress.step), self._secrets)) from None
             if isinstance(error, httpx.TimeoutException):
                 raise TimedOut(f"{self._host} did not answer within {self._timeout:g} s (`timeout`).") from None
-            raise NoAnswer(f"{self._host} closed the connection without a whole answer.") from None
+            is_plain = url.lower().startswith("http:") and not self._has_answered
+            hint = " Most likely it expects TLS: begin `url` with https://, not http://." if is_plain else ""
+            raise NoAnswer(f"{self._host} closed the connection without a whole answer.{hint}") from None
+        self._has_answered = True
         if proxy and reply.status == 407:
             raise NotSent(f"{proxy} refuses the login (HTTP 407). Put user:password@ before its host.")
         with _counting:

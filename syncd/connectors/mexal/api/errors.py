@@ -33,6 +33,11 @@ def failure_of(reply: Reply, secrets: Iterable[str]) -> CallFailed:
     detail = _detail(reply, secrets)
     code = detail.partition(" ")[0]
     said = f"HTTP {reply.status}" + (f", {detail}" if detail else "")
+    if reply.status == 401 and not detail:
+        return LockedOut(
+            "the login was refused (HTTP 401), but not in Mexal's words, so `url` most likely leads to another server "
+            "or a proxy. If it is right, check `username`, `password`, `domain` and the OS credentials."
+        )
     if reply.status == 401 or code == "2002" or (code == "3002" and reply.status != 503):
         return LockedOut(
             f"the login was refused ({said}). Check `username`, `password`, `domain` and the OS credentials, "

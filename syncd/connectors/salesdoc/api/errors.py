@@ -32,11 +32,12 @@ class Answer:
     sent_at: datetime | None = None
     retry_after: float | None = None
     body: Any = None  # as it came: a JSON value, or the bytes of an image
+    is_foreign: bool = False  # it is not in the API's own form
 
 
 def parse_answer(reply: Reply) -> Answer:
     if reply.status in (BAD_TOKEN, TOO_FAST):
-        return Answer(False, reply.status, retry_after=reply.retry_after)
+        return Answer(False, reply.status, is_foreign=b'"status"' not in reply.body, retry_after=reply.retry_after)
     if reply.status >= 500:
         raise NoAnswer(f"the server failed with HTTP {reply.status}. If that lasts, tell its administrator.")
     if reply.status >= 400 and not reply.body.lstrip().startswith(b"{"):

@@ -106,6 +106,11 @@ class Session:
             answer = self._send("login", {"auth": credentials})
         except NoAnswer as silence:  # the call that needs the token has not gone out
             raise NotSent(str(silence)) from None
+        if answer.code == BAD_TOKEN and answer.is_foreign:
+            raise self.gate.lock_out(
+                "the login was refused (HTTP 401), but not in SalesDoc's words, so `url` most likely leads to another "
+                "server or a proxy. If it is right, correct `login` and `password`."
+            )
         if answer.code == BAD_TOKEN:
             raise self.gate.lock_out(
                 f"the login was refused ({self.quote(answer.message)}). "

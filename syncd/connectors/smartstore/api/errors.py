@@ -21,6 +21,10 @@ _DENIALS = {
     "have the user activated.",
     "5": "API access is disabled for this user (UserDisabled). Have it enabled in the Web API plugin's user list.",
 }
+_FOREIGN_DENIAL = (
+    "the keys were refused (HTTP 401), but not in Smartstore's words, so `url` most likely leads to another server, "
+    "or to a proxy that asks for its own login. If it is right, check the keys."
+)
 _ABOUT_THE_SHOP = ("0", "1")  # the keys were not looked at
 _DELETED_TOO = "A deleted customer, an administrator or a system account counts too. Change it here or there."
 _ACCOUNT_FAULTS = {
@@ -76,7 +80,7 @@ def denial_in(reply: Reply) -> Denial | None:
         return Denial(_DENIALS[reason], reason not in _ABOUT_THE_SHOP)
     if not reason and ("smartstore-api-customerid" in reply.headers or _complaint(reply) is not None):
         return None  # a missing permission
-    return Denial("the keys were refused (HTTP 401). Check them, and any proxy that asks for its own login.", True)
+    return Denial(_FOREIGN_DENIAL, True)
 
 
 def failure_of(reply: Reply, what: str, secrets: Sequence[str]) -> CallFailed:
