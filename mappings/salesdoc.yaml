@@ -24,7 +24,7 @@ product:
   resource: product
   write_back: {code_1C: sku}
   fields:
-    # There is no SKU field: integrations use code_1C, and clerks part_number.
+    # There is no SKU field: integrations use code_1C, and clerks part_number. The setting `sku_field` chooses.
     sku:      {read: [code_1C, part_number], write: [code_1C, part_number], mode: create, required: true}
     name:     {field: name, required: true, max: 500}
     barcode:  barCode

@@ -3,6 +3,7 @@
 import re
 import ssl
 from abc import abstractmethod
+from collections.abc import Collection, Mapping
 from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -27,6 +28,8 @@ from syncd.model.errors import ConfigError
 
 DURATION = r"([0-9]{1,6}(?:\.[0-9]+)?)\s*([mM][sS]|[smhdSMHD])"
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_CURLY = re.compile("[\\u201c\\u201d\\u201e\\u2018\\u2019\\u00ab].*[\\u201c\\u201d\\u2018\\u2019\\u00bb]")
+_STRAIGHTEN = 'The curly quotes around it are taken as part of the value. Use straight ones (").'
 
 
 def parse_duration(text: object) -> timedelta:
@@ -78,7 +81,7 @@ def _certificates(path: Path) -> Path:
     return path
 
 
-def _listed(value: object) -> object:
+def as_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
@@ -127,7 +130,7 @@ class SystemSettings(BaseModel):
     rate: Annotated[Decimal, Field(gt=0), AfterValidator(_in_range)] | None = None
     round_to: Annotated[Decimal, Field(gt=0), AfterValidator(_in_range)] | None = None
     price_lists: dict[str, Text] = {}
-    warehouses: dict[str, Annotated[list[Text], BeforeValidator(_listed), Field(min_length=1)]] = {}
+    warehouses: dict[str, Annotated[list[Text], BeforeValidator(as_list), Field(min_length=1)]] = {}
     stock_margin: Annotated[Decimal, Field(ge=0), AfterValidator(_in_range)] | None = None
     country: Country | None = None
     mapping: Text | None = None
@@ -168,6 +171,15 @@ class SystemSettings(BaseModel):
         return True
 
     @property
+    def fallbacks(self) -> Mapping[str, Collection[str]]:
+        """By entity, the names of the rows that the system files a record under when it is given none."""
+        return {}
+
+    def adapt_mapping(self, sections: dict[str, Node]) -> dict[str, Node]:
+        """Applies the settings that stand for an edit of the mapping, so that they hold for any copy of it."""
+        return sections
+
+    @property
     def host(self) -> str:
         return urlsplit(self.url).netloc.lower().removesuffix(":443")
 
@@ -194,7 +206,24 @@ def parse_settings(shape: type[Parsed], node: Node, what: str) -> Parsed:
     for name, value in parsed:
         if isinstance(value, SecretStr) and name in table and table[name].cut:
             table[name].at.warn_of_comment(name)
+        if isinstance(text := given.get(name), str) and (advice := _likely_slip(text, value)):
+            table[name].at.warn("config.value_doubtful", advice, name=name)
     return parsed
+
+
+def _likely_slip(text: str, value: object) -> str | None:
+    """Each could be meant, so it is only a warning. The advice never repeats a secret."""
+    if _CURLY.fullmatch(text):
+        return _STRAIGHTEN
+    if isinstance(value, SecretStr) and re.fullmatch(r"(?i)change[-_ ]?me", text):
+        return "This is still the placeholder. Put the real value in .env, since wrong logins can lock the user."
+    if re.fullmatch(r"[$%]\(?[A-Z][A-Z0-9_]+[)%]?", text) and re.search("_|PASS|PW|KEY|SECRET|TOKEN", text):
+        return 'This looks like a variable, but is taken as it stands. A variable needs braces, as in "${NAME}".'
+    # 1.085 is a usual rate between two currencies; 13.500 and 1.200 are more likely thousands.
+    if isinstance(value, Decimal) and re.fullmatch(r"[1-9][0-9]{1,2}\.[0-9]{3}|[1-9]\.[0-9]{2}0", text):
+        whole = text.replace(".", "")
+        return f"This is read as {value.normalize():f}. If you mean {whole}, write that; if not, write {text}0."
+    return None
 
 
 def _settings_error(error: Any, node: Node, what: str) -> ConfigError:
@@ -207,5 +236,11 @@ def _settings_error(error: Any, node: Node, what: str) -> ConfigError:
         if isinstance(node.value, dict) and step in node.value:
             node = node.value[step]
     message = "it is empty. Give it a value" if error["type"].endswith("too_short") else error["msg"]
-    message = message.removeprefix("Value error, ")
+    message, text = message.removeprefix("Value error, "), node.value if isinstance(node.value, str) else ""
+    if _CURLY.fullmatch(text):
+        message = f"{message.rstrip('.')}. {_STRAIGHTEN}"
+    elif error["type"] == "decimal_parsing":
+        message = (
+            "expected a number such as 13500.5: a point and not a comma before the decimals, and no thousands separator"
+        )
     return node.error(f"{name or what}: {message}{'' if message.endswith(('.', '?')) else '.'}")

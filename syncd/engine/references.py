@@ -54,6 +54,8 @@ class Incoming:
                 continue
             named = self._known[link.system, ref.ref][remote_id]
             record_id = record_ids[ref.name, remote_id] = named.record_id or self._record_left(link, ref, named)
+            if record_id and self._is_fallback(link, ref, named):
+                record_ids[ref.name, remote_id] = None
             if record_id is None:
                 if not self._is_quiet(link):
                     _list_missing(link, ref, named)
@@ -64,6 +66,13 @@ class Incoming:
             if field.name in values:
                 values[field.name] = field.with_ids(values[field.name], lambda ref, id_: record_ids[ref.name, id_])
         return values
+
+    def _is_fallback(self, link: Link, ref: Field, named: Link) -> bool:
+        """SalesDoc's category "Other" means that a product has none, unless the record itself is filed there."""
+        names = self._rules.roles[link.system].fallbacks.get(ref.ref)
+        if not names or ref.required or link.agreed.get(ref.name) == named.record_id:
+            return False
+        return str(named.latest.get("name")).casefold() in map(str.casefold, names)
 
     def _is_quiet(self, link: Link) -> bool:
         """The price of what is not synced is no problem."""

@@ -17,6 +17,7 @@ from syncd.mapping.translation import Line
 from syncd.merge.keys import keys_of
 from syncd.merge.rules import Rules
 from syncd.model.entities import Field, Values
+from syncd.model.errors import UnfitValue
 from syncd.model.links import Link
 from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
@@ -46,6 +47,8 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
         return _seed(group, link, values)
     if link.unconfirmed:
         count_bounce(link, staged, rules)
+    if link.ours or link.reference:
+        values = values | {name: None for name in values if _is_filled_in(group, link, lines[name], staged[name])}
     if not (group.record.values or link.agreed or link.seen):
         link.see(staged)
         link.agree(values)
@@ -63,10 +66,23 @@ def merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change
     ]
     link.forget_agreed(*link.seen.keys() - staged.keys())  # no longer readable: when it is again, it is merged as new
     link.see(staged, keep_history=True)
+    for change in (change for change in changes if lines[change.field].field.fixed and change.new != change.old):
+        _note_old_keys(group, link, change, rules)
     for change in changes if remapped and not rules.kind.carries_file else ():
         if change.field in remapped and change.new != change.old:
             group.record.authors[change.field] = ""  # nobody typed it, so an edit that is still unread beats it
     return changes
+
+
+def _is_filled_in(group: Group, link: Link, line: Line, read: Any) -> bool:
+    """Whether a value that is met for the first time, on a row that syncd created, is only the system's default."""
+    name = line.field.name
+    if (name in link.agreed and name not in (link.remapped or ())) or line.field.type == "flag":
+        return False
+    is_default = (
+        line.filled or line.constant is not None or (line.default is not None and read == line.stored(line.default))
+    )
+    return is_default and group.record.values.get(name) is None
 
 
 def _means_otherwise(group: Group, link: Link, name: str, staged: Values, rules: Rules) -> bool:
@@ -118,6 +134,11 @@ def _merge_field(
     group: Group, link: Link, line: Line, read: Any, value: Any, rules: Rules, rejected: bool
 ) -> Change | None:
     name = line.field.name
+    is_news = name not in link.agreed or read != link.seen.get(name, read)
+    if is_news and line.field.fixed and _frees_a_create(group, link, name, value, rules):
+        link.clear(Topic.FIELD.about(name))
+        link.agree({name: value})
+        return _apply(Accept(value, link.system, Why.EDITED(system=link.system)), group, name, value)
     if name not in link.agreed:
         link.agree({name: value})
         return _apply(_first_match(group, link, line, value, rules), group, name, value)
@@ -207,6 +228,42 @@ def _has_key(link: Link, name: str, value: Any, rules: Rules) -> bool:
 
 def _is_elsewhere(group: Group, link: Link) -> bool:
     return any((k.exists and not k.incidental) or k.intent for k in group.links.values() if k is not link)
+
+
+def is_unfit_key(group: Group, name: str, rules: Rules) -> bool:
+    """Whether the record's key keeps it out of a system that should have it, as a SKU that is too long does."""
+    return not _fits(group.record.values.get(name), name, group, rules)
+
+
+def _fits(value: Any, name: str, group: Group, rules: Rules) -> bool:
+    lacking = [link.system for link in rules.links(group) if link.remote_id is None and not link.absent]
+    try:
+        for line in filter(None, (rules.roles[system].lines.get(name) for system in lacking)):
+            line.encode(value)
+    except UnfitValue:
+        return False
+    return True
+
+
+def _frees_a_create(group: Group, link: Link, name: str, value: Any, rules: Rules) -> bool:
+    """A key that a system cannot take, or has refused, may be changed although other systems have it by now."""
+    old = group.record.values.get(name)
+    if old is None or value is None or not rules.may_edit(link.system, name, group):
+        return False
+    is_edit = name in link.agreed
+    if is_unfit_key(group, name, rules):
+        return is_edit or _fits(value, name, group, rules)
+    return is_edit and any(k.remote_id is None and k.refused and not k.maybe_stored for k in group.links.values())
+
+
+def _note_old_keys(group: Group, editor: Link, change: Change, rules: Rules) -> None:
+    """A key is never sent, so the other rows keep the old one. They stay linked."""
+    name = change.field
+    for link in rules.links(group) if change.old is not None else ():
+        own = link.seen.get(name)
+        if link is not editor and link.exists and own and not _has_key(link, name, change.new, rules):
+            reason = Why.OLD_KEY_KEPT(field=name, old=own, new=change.new, system=editor.system)
+            link.flag(Topic.FIELD.about(name), ProblemKind.NOTICE, reason)
 
 
 def _guard_key(group: Group, link: Link, name: str, value: Any, rules: Rules) -> None:

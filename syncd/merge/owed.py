@@ -1,6 +1,6 @@
 """Where a record is still to be created, and what is owed to the systems that have it."""
 
-from syncd.merge.fields import is_owed
+from syncd.merge.fields import is_owed, is_unfit_key
 from syncd.merge.rules import Rules, SystemRole
 from syncd.model.links import Link
 from syncd.model.problems import Topic
@@ -44,7 +44,11 @@ def owed_ids(group: Group, link: Link, rules: Rules) -> dict[str, str]:
     empty = [name for name in role.mapping.write_back if not link.ids.get(name) and name not in (link.ids_sent or ())]
     if not (empty and role.target and role.can_update and len(group.existing) > 1):
         return {}
-    sources = {**group.record.values, "reference": rules.reference_for(link.system, group)}
+    # A key that is about to be corrected would stay on in the id, and hide the correction.
+    unfit = {
+        key: None for key in rules.entity.keys if rules.entity.fields[key].fixed and is_unfit_key(group, key, rules)
+    }
+    sources = {**group.record.values, **unfit, "reference": rules.reference_for(link.system, group)}
     return {name: value for name in empty if (value := sources.get(role.mapping.write_back[name]))}
 
 

@@ -1,7 +1,7 @@
 """Who takes part in syncing one entity, and who may do what."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -39,6 +39,7 @@ class SystemRole:
     gross: GrossPrices | None = None  # if its amounts include VAT, and are for the engine to convert
     ignores_case: frozenset[str] = frozenset()  # the native fields in which it takes "a" and "A" for one key
     scope: Scope = field(default_factory=Scope)  # the records that are created there
+    fallbacks: Mapping[str, Collection[str]] = field(default_factory=dict)  # by entity, the names that mean "none"
 
     @cached_property
     def lines(self) -> Mapping[str, Line]:

@@ -61,6 +61,7 @@ class Why(Enum):
         '{field} was changed from "{old}" to "{new}", which the other systems cannot follow. '
         "Change it back, or accept it with `syncd link`."
     )
+    OLD_KEY_KEPT = '{field} is now "{new}" in {system}, and still "{old}" here. They stay linked. Change it here too.'
     KEY_ALSO_ON = '{key} "{value}" is also on {rows}, so it is not matched. {cure}'
     KEY_ALREADY_ON = '{key} "{value}" is already on {rows}. {cure}'
     KEY_ON_FILTERED_ROW = '{key} "{value}" is on a row that the mapping filters out.'

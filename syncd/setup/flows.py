@@ -175,6 +175,7 @@ def _role(entity: Entity, flow: _Flow, system: System) -> SystemRole:
         gross=gross,
         ignores_case=frozenset(system.connector.ignores_case),
         scope=flow.scopes.get(system.name, Scope()),
+        fallbacks=system.settings.fallbacks,
     )
 
 

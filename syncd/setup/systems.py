@@ -61,6 +61,7 @@ def read_system(name: str, node: Node, model: Mapping[str, Entity], network: Net
         sections = {key: _within_model(of, model[key]) for key, of in sections.items()}
     if not settings.writes_ids_back:
         sections = {key: _without(lines, "write_back") for key, lines in sections.items()}
+    sections = settings.adapt_mapping(sections)
     mappings = {
         key: compile_entity(model[key], lines, connector.resources, settings.rate or Decimal(1))
         for key, lines in sections.items()

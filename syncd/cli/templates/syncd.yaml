@@ -25,6 +25,8 @@ systems:
     status_4: refused               # the outlet refused the delivery; or `closed`, if it means delivered there
     visit_days: [1, 2, 3, 4, 5, 6]  # of a new client, from 1 for Monday; an agent sees no client without any
     write_back_codes: false         # true fills each empty code_1C, which hides the row from some other integrations
+    # sku_field: part_number        # if code_1C holds GUIDs, or is shared by several products
+    # sku_pattern: "SD-{id}"        # the SKU of a product that has none
     # poll: 30s                     # every system takes poll, sweep, timeout and settle
 
   shop:

@@ -1,12 +1,15 @@
 """The settings of a SalesDoc system."""
 
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from syncd.config.settings import Currency, Secret, SystemSettings, Text, Zone
+from syncd.config.nodes import Node
+from syncd.config.settings import Currency, Secret, SystemSettings, Text, Zone, as_list
 from syncd.model.entities import MAIN
 
 _API = "/api/v2"
@@ -15,6 +18,13 @@ _Weekdays = Annotated[
     BeforeValidator(lambda days: [days] if isinstance(days, str | int) else days),
     Field(min_length=1),
 ]
+_SkuFields = Annotated[list[Literal["code_1C", "part_number"]], BeforeValidator(as_list), Field(min_length=1)]
+
+
+def _with_id(pattern: str) -> str:
+    if "{id}" not in pattern:
+        raise ValueError('a pattern needs the product\'s id in it, as in "SD-{id}", with the quotes')
+    return pattern
 
 
 class SalesDocSettings(SystemSettings):
@@ -35,6 +45,9 @@ class SalesDocSettings(SystemSettings):
     visit_days: _Weekdays = (1, 2, 3, 4, 5, 6)
     write_back_codes: bool = True
     client_category: Text = "General"
+    default_category: Annotated[list[Text], BeforeValidator(as_list)] = Field(default_factory=lambda: ["Other"])
+    sku_field: _SkuFields | None = None  # unset leaves it to the mapping
+    sku_pattern: Annotated[str, AfterValidator(_with_id)] | None = None
     page_limit: Annotated[int, Field(ge=1)] = 1000
     batch_limit: Annotated[int, Field(ge=1)] = 250
     timezone: Zone = "Asia/Tashkent"
@@ -46,6 +59,30 @@ class SalesDocSettings(SystemSettings):
     @property
     def writes_ids_back(self) -> bool:
         return self.write_back_codes
+
+    @property
+    def fallbacks(self) -> Mapping[str, Collection[str]]:
+        return {"category": self.default_category}
+
+    @property
+    def sku_fields(self) -> Sequence[str]:
+        return self.sku_field or ("code_1C", "part_number")
+
+    def adapt_mapping(self, sections: dict[str, Node]) -> dict[str, Node]:
+        product = dict(sections["product"].table()) if "product" in sections else {}
+        lines = product["fields"].table() if "fields" in product else {}
+        if "sku" not in lines or not (self.sku_field or self.sku_pattern):
+            return sections
+        sku = lines["sku"]
+        options = dict(sku.table()) if sku.is_table else {"field": sku}
+        if self.sku_field:
+            options["read"] = replace(sku, value=[replace(sku, value=name) for name in self.sku_field])
+        if self.sku_pattern:
+            options["if_blank"] = replace(sku, value=self.sku_pattern)
+        if "code_1C" not in self.sku_fields:  # it is then another program's
+            product.pop("write_back", None)
+        product["fields"] = replace(product["fields"], value=lines | {"sku": replace(sku, value=options)})
+        return sections | {"product": replace(sections["product"], value=product)}
 
     @property
     def branch(self) -> str | None:

@@ -83,6 +83,9 @@ salesdoc:
   login: A user of its own, as each login ends that user's other sessions.
   password: *secret
   filial: The branch's external code.
+  sku_field: Where a product's SKU is. Of a list, the first that is filled. By default code_1C, then part_number.
+  sku_pattern: The SKU of a product that has none, such as "SD-{id}".
+  default_category: What SalesDoc files a product without a category under. It is not copied to other systems.
   warehouse_id: The SD_id of the warehouse called main.
   price_type_id: The SD_id of the price list called main.
   payment_type_id: Needed to write payments and balances.

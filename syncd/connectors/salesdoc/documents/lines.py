@@ -124,7 +124,8 @@ class Charges:
     def _articles(self) -> dict[str, str]:
         if len(self._ids) < len(self._skus):
             rows = all_rows(self._session, PRODUCT)
-            ids = {row.data.get(field): row.id for field in ("part_number", "code_1C") for row in reversed(rows)}
+            fields = ("part_number", "code_1C", *reversed(self._session.settings.sku_fields))  # the last wins
+            ids = {row.data.get(field): row.id for field in fields for row in reversed(rows)}
             self._ids = {name: ids[sku] for name, sku in self._skus.items() if sku in ids}
         return self._ids
 
