@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from syncd.cli import options
+from syncd.cli import options, output
 from syncd.cli.commands import (
     audit,
     backup,
@@ -50,8 +50,21 @@ for command in (
     app.command()(command)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"syncd {version('syncd')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _before_any_command(config: Annotated[Path | None, typer.Option("--config", "-c", hidden=True)] = None) -> None:
+def _before_any_command(
+    config: Annotated[Path | None, typer.Option("--config", "-c", hidden=True)] = None,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     options.given_before_command = config
 
 
@@ -59,7 +72,7 @@ def main() -> None:
     try:
         app(prog_name="syncd")
     except (SyncdError, OSError) as error:
-        print(error, file=sys.stderr)
+        print("\n".join(output.wrapped(str(error))) if sys.stderr.isatty() else error, file=sys.stderr)
         sys.exit(options.BAD_USAGE if isinstance(error, ConfigError) else 1)
     except Exception as error:
         if os.environ.get("SYNCD_LOG_LEVEL", "").lower() == "debug":

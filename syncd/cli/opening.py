@@ -1,5 +1,6 @@
 """From the --config option to an engine on a migrated database. It is slow to import, so commands do so late."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -19,6 +20,16 @@ def load_with_logs(config: Path | None, quiet: bool = False) -> Setup:
     setup = load_setup(config_path(config))
     configure_logs(setup.config.secrets, quiet=quiet)
     return setup
+
+
+@contextmanager
+def without_log() -> Iterator[None]:
+    logger = logging.getLogger("syncd")
+    logger.disabled = True
+    try:
+        yield
+    finally:
+        logger.disabled = False
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from syncd.engine.read import read
 from syncd.engine.reconcile import merge_staged
 from syncd.model.errors import NEXT_ROUND, CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
 from syncd.setup import versions
+from syncd.setup.last_good import keep_files
 from syncd.setup.loading import Job, Setup, load_setup
 from syncd.setup.systems import System
 from syncd.store import agenda, checkpoints, outbox, shared
@@ -252,6 +253,7 @@ class Engine:
                 with self.database.transaction(WRITER) as sql:
                     versions.adopt(sql, wanted)
                     shared.remember(sql, "syncd", "outline", versions.outline_of(self.setup))
+                    keep_files(sql, self.setup)
                 self._versions = wanted
             return self._versions
 

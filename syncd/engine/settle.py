@@ -10,6 +10,7 @@ from syncd.engine.read import take_in
 from syncd.engine.reconcile import mark_dues
 from syncd.merge import lost_replies
 from syncd.merge.reading import Reading, mark_absent
+from syncd.model.entities import Values
 from syncd.model.errors import CallFailed, NotSent
 from syncd.model.links import Absent, Intent, Link
 from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent, outcome_of
@@ -124,8 +125,8 @@ def _resolve_unknown_write(
     if "delete" in intent and not reading:
         _confirm_deletion(context, work, link)
     elif reading and lost_replies.is_done(intent, reading, there, old):
-        work.note("written", link, values=lost_replies.all_written(intent))
         link.confirm(intent, began)
+        work.note("written", link, values=lost_replies.all_written(intent), **_overwritten(link))
         context.counts["updated"] += 1
     elif now < deadline:
         link.schedule_push(deadline)
@@ -215,10 +216,17 @@ def _confirm(
         known[done.id] = link
     link.add_ids({name: storable(value) for name, value in done.ids.items() if value})
     link.confirm(intent, work.tick)
-    work.note("created" if created else "written", link, id=done.id, values=lost_replies.all_written(intent))
+    event, values = "created" if created else "written", lost_replies.all_written(intent)
+    work.note(event, link, id=done.id, values=values, **_overwritten(link))
     context.counts["created" if created else "updated"] += 1
     if "lost_at" in intent:  # a poll may have passed over the row while the intent stood
         link.read_again()
+
+
+def _overwritten(link: Link) -> dict[str, Values]:
+    """What the row showed before the write just confirmed. Nothing else keeps the stock that a channel had."""
+    was = {name: value for name, value in link.unconfirmed.items() if value not in (None, link.seen.get(name))}
+    return {"was": was} if was else {}
 
 
 def _confirm_deletion(context: JobContext, work: UnitOfWork, link: Link) -> None:

@@ -70,6 +70,10 @@ class Kind:
         required = {ref.ref for field in self.entity.fields.values() for ref in field.refs if ref.required}
         return {self.entity.name, *required, *filter(None, [self.deducts])}
 
+    def of_new_subject(self, rules: Rules) -> list[Values] | None:
+        """The rows that the owner shows by itself for a subject that has just been created there, if any."""
+        return None
+
     def read_before_push(
         self, system: str, flows: Mapping[str, Rules], has_deductions: Callable[[], bool]
     ) -> list[Stream]:

@@ -50,6 +50,14 @@ class Quantities(Child):
         owner, documents = flows[self.entity.name].owner, flows.get(self.deducts or "")
         return documents is not None and owner in documents.sources and system in documents.targets
 
+    def of_new_subject(self, rules: Rules) -> list[Values] | None:
+        """No stock, in each warehouse. A shop does not count a product that it is sent, and an account has no row."""
+        owner, name = rules.roles[rules.owner], self.entity.value_field
+        if self.deducts != ORDER or owner.mapping.counts_orders == "never":
+            return None
+        places = [{self.part: part} for part in sorted(owner.parts)] if self.part else [{}]
+        return [place | {name: owner.lines[name].stored(Decimal(0))} for place in places]
+
     def merge(self, group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
         """A target agrees to nothing by being read: whatever it shows is compared with what it should be told."""
         staged, name = link.take_staged(), self.entity.value_field

@@ -8,16 +8,15 @@ from typing import Any
 from syncd.mapping.translation import Line
 from syncd.merge.fields import is_owed
 from syncd.merge.rules import Rules
-from syncd.model.entities import Field
+from syncd.model.entities import Field, Values
 from syncd.model.links import Absent, Link
 from syncd.model.problems import Topic
 from syncd.model.reasons import sentence
 from syncd.model.records import Group, Record
-from syncd.operations.lookup import Names, find_links
-from syncd.operations.status import overview
+from syncd.operations.lookup import Names, guess_links
+from syncd.operations.status import Overview
 from syncd.setup.loading import Setup
 from syncd.store import history
-from syncd.store.database import Database
 from syncd.store.unit_of_work import UnitOfWork
 
 MOST_RECORDS = 10
@@ -90,13 +89,19 @@ class Explanation:
     history: list[Event]
     history_cut: bool
 
+    def goes_by(self, key: str) -> bool:
+        """Whether this is one of its ids or values, and not just a part of one."""
+        ids = [id_ for row in self.links for id_ in (row.id, row.reference, *row.ids.values())]
+        values = [cell.value for field in self.fields for cell in field.systems.values()]
+        return key.strip().casefold() in {name.casefold() for name in (*ids, *values) if isinstance(name, str)}
+
 
 def explain(
     work: UnitOfWork, setup: Setup, entity: str, key: str, system: str | None, entries: int
 ) -> tuple[list[Explanation], int]:
     """The first records that the key names, each with its last `entries` of the journal, and how many more it names."""
     hits: dict[int, list[Link]] = {}
-    for link in find_links(work, setup, entity, key, system):
+    for link in guess_links(work, setup, entity, key, system):
         hits.setdefault(link.record_id or link.id, []).append(link)
     shown = list(hits.values())[:MOST_RECORDS]
     groups = work.groups_of([links[0] for links in shown])
@@ -124,12 +129,12 @@ def explain(
     return found, len(hits) - len(shown)
 
 
-def hindrances(setup: Setup, database: Database, records: list[Explanation]) -> list[str]:
+def hindrances(state: Overview, records: list[Explanation]) -> list[str]:
     """What is wrong with the systems to which these records owe something."""
     cells = (cell for record in records for field in record.fields for cell in field.systems.items())
     owed = {system for system, cell in cells if cell.state == State.OWED}
     owed |= {row.system for record in records for row in record.links if row.state == _TO_BE_CREATED}
-    systems = [system for system in overview(setup, database).systems if system.name in owed] if owed else []
+    systems = [system for system in state.systems if system.name in owed]
     paused = [f"{system.name} is paused." for system in systems if system.paused]
     return [f"{system.name}: {error}" for system in systems for error in system.errors] + paused
 
@@ -180,9 +185,16 @@ def _events(entry: Any, rules: Rules, names: Names) -> list[Event]:
     if entry.event == "merged":
         return decisions
     if entry.event == "written" and (sent := detail.get("values")):
-        return [Event(*head, name, new=names.shown(fields.get(name), value)) for name, value in sent.items()]
+        was = _comparable(detail.get("was", {}), entry.system, rules)
+        return [Event(*head, name, was.get(name), names.shown(fields.get(name), new)) for name, new in sent.items()]
     said = ", ".join(f"{name} {value}" for name, value in detail.items() if isinstance(value, str))
     return [Event(*head, because=sentence(detail["reason"]) if entry.event == "problem" else said or None), *decisions]
+
+
+def _comparable(seen: Values, system: str, rules: Rules) -> Values:
+    """Without what a system shows in other terms than the shared ones: its own ids, and amounts with VAT."""
+    lines = rules.roles[system].lines if system in rules.roles else {}
+    return {n: value for n, value in seen.items() if n in lines and not (lines[n].field.refs or lines[n].includes_vat)}
 
 
 def _decision(head: tuple[datetime, str, str, str, int], change: Any, field: Field | None, names: Names) -> Event:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 from syncd.config.nodes import suggest
@@ -13,6 +14,7 @@ from syncd.model.errors import ConfigError
 from syncd.model.holds import Harm
 from syncd.model.links import Link
 from syncd.model.reference import tag_of
+from syncd.model.text import printable, worded
 from syncd.operations.lookup import record_names
 from syncd.setup.loading import Job
 from syncd.setup.versions import moved_systems
@@ -43,6 +45,10 @@ class Shown:
     old: Any = None
     new: Any = None
 
+    def __str__(self) -> str:
+        change = f"{self.field} {worded(self.old)} → {worded(self.new)}" if self.field else self.harm
+        return printable(f"{self.key}: {change}")
+
 
 @dataclass(frozen=True)
 class Hold:
@@ -55,6 +61,16 @@ class Hold:
     ids: dict[int, str] = field(default_factory=dict)  # the rows' own, which name them too
     number: int = 1
     changes: list[Shown] = field(default_factory=list)
+
+    @property
+    def is_move(self) -> bool:
+        """Whether its system has a new address. There is then nothing to reject."""
+        return self.entity is None
+
+    def changes_to(self, key: str | None) -> list[Shown]:
+        """Of the record with this key or id, or of all."""
+        names = {name for id_, name in self.keys.items() if key in (None, name, self.ids.get(id_))}
+        return [change for change in self.changes if change.key in names]
 
 
 def holds_of(engine: Engine) -> list[Hold]:
@@ -82,12 +98,19 @@ def holds_named(engine: Engine, name: str | None, every: bool) -> list[Hold]:
     return [found[name]] if name else list(found.values())
 
 
+def check_decision(hold: Hold, approved: bool, key: str | None) -> None:
+    if key and not hold.changes_to(key):
+        raise ConfigError(f'"{key}" is not in the hold {hold.id}. `syncd holds --json` lists its keys.')
+    if hold.is_move and not approved:
+        raise ConfigError(f"put the old address of {hold.system} back, or give the new one a name of its own.")
+
+
 def decide(engine: Engine, hold: Hold, approved: bool, key: str | None = None) -> int:
     """For the whole hold, or the record with this key. Returns how many records that was."""
-    if key and key not in hold.keys.values() and key not in hold.ids.values():
-        raise ConfigError(f'"{key}" is not in the hold {hold.id}. `syncd holds --json` lists its keys.')
+    check_decision(hold, approved, key)
     if hold.entity is None:
-        _decide_move(engine, hold, approved)
+        with engine.database.transaction(WRITER) as sql:
+            checkpoints.move(sql, hold.system, engine.setup.systems[hold.system].dataset)
         return 0
     context = engine.job_context(Job("merge", "", hold.entity))
     with context.unit_of_work() as work:
@@ -132,13 +155,6 @@ def _link_retyped(work: UnitOfWork, link: Link) -> Link:
     return twin
 
 
-def _decide_move(engine: Engine, hold: Hold, approved: bool) -> None:
-    if not approved:
-        raise ConfigError(f"put the old address of {hold.system} back, or give the new one a name of its own.")
-    with engine.database.transaction(WRITER) as sql:
-        checkpoints.move(sql, hold.system, engine.setup.systems[hold.system].dataset)
-
-
 def _moved(was: str, now: str) -> str:
     return (
         f'its links are to "{was}", and it is now "{now}". Approve only if that is the same data, '
@@ -164,4 +180,6 @@ def _hold(system: str, entity: str, number: int, rows: list[Any], names: dict[in
 
 def _shown(row: Any, key: str) -> list[Shown]:
     harm, values = row.change["harm"], row.change["values"]
+    if harm == Harm.EMPTIED:  # it is our write that waits, and the figure is the one thing that it would change
+        values = {name: row.shared.get(name) for name, seen in row.latest.items() if type(seen) in (int, Decimal)}
     return [Shown(key, harm, name, row.latest.get(name), value) for name, value in values.items()] or [Shown(key, harm)]

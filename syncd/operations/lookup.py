@@ -1,7 +1,10 @@
 """From whatever a person calls a record to its links, and from a record back to a name that a person would use."""
 
+import re
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
+
+from anyascii import anyascii
 
 from syncd.config.nodes import suggest
 from syncd.kinds.kind import Kind
@@ -25,10 +28,26 @@ def find_links(work: UnitOfWork, setup: Setup, entity: str, key: str, system: st
 
     Tombstones and unmatched rows are among them, and they may belong to several records.
     """
+    return _find(work, setup, entity, key, system, (_indexed, _scanned))
+
+
+def guess_links(work: UnitOfWork, setup: Setup, entity: str, key: str, system: str | None = None) -> list[Link]:
+    """The same, and failing that by "#1" for 1, or by a part of a name or key. Only for looking, never to act."""
+    bare = key.strip().removeprefix("#")
+    return (
+        find_links(work, setup, entity, key, system)
+        or (find_links(work, setup, entity, bare, system) if bare != key else [])
+        or _find(work, setup, entity, bare, system, (_by_words, _by_part))
+    )
+
+
+def _find(
+    work: UnitOfWork, setup: Setup, entity: str, key: str, system: str | None, ways: Iterable[_Way]
+) -> list[Link]:
     check_names(setup, entity, system)
     rules, text = setup.rules[entity], storable(key).strip()
     systems = [system] if system else list(rules.roles)
-    for way in (_indexed, _scanned) if text else ():
+    for way in ways if text else ():
         found = [*way(work, rules, text, systems), *_by_subject(work, setup, rules, text, way)]
         if links := {link for link in found if link.system in systems}:
             return sorted(links, key=lambda link: link.id)
@@ -56,6 +75,28 @@ def _scanned(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]
     of_tombstones = search.tombstone_keys(work.sql, entity.name, systems, entity.keys) if entity.keys else []
     ids = [row.id for row in of_tombstones if rules.fold(row.name, row.value) == rules.fold(row.name, text)]
     return work.links(ids + search.links_called(work.sql, entity.name, systems, text, entity.label))
+
+
+def _by_words(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
+    """So that 1 finds "OC 2/1" before it finds 10."""
+    words = set(_words(text))
+    return _named(work, rules, systems, lambda name: bool(words) and words <= set(name))
+
+
+def _by_part(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
+    part = " ".join(_words(text))
+    return _named(work, rules, systems, lambda name: bool(part) and part in " ".join(name))
+
+
+def _named(work: UnitOfWork, rules: Rules, systems: Collection[str], fits: Callable[[list[str]], bool]) -> list[Link]:
+    """Compared here, since what Postgres takes for one letter in two cases depends on its locale."""
+    entity = rules.entity
+    names = search.names(work.sql, entity.name, systems, [*filter(None, [entity.label]), *entity.keys])
+    return work.links(sorted({row.id for row in names if fits(_words(row.name))}))
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[a-z0-9]+", anyascii(text).lower())
 
 
 def _by_subject(work: UnitOfWork, setup: Setup, rules: Rules, text: str, way: _Way) -> list[Link]:

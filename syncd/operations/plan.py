@@ -2,28 +2,33 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from enum import StrEnum
 from itertools import islice
 from typing import Any, TypeVar
 
 from syncd.engine.context import JobContext
+from syncd.engine.holds import judge
 from syncd.engine.once import Tally, sync_once
 from syncd.engine.pages import interpret_all
 from syncd.engine.prepare import prepare
 from syncd.engine.push import merge_around, twins_of
 from syncd.engine.read import take_in
+from syncd.engine.reconcile import merge_staged
 from syncd.engine.scheduler import Engine
 from syncd.engine.settle import record_outcomes
+from syncd.merge.harm import plain_harm
 from syncd.merge.lost_replies import all_written
 from syncd.merge.reading import Reading
 from syncd.model import reference
 from syncd.model.entities import Entity, Values
 from syncd.model.errors import SyncdError
+from syncd.model.holds import Harm
 from syncd.model.links import Intent, Link
 from syncd.model.outcomes import Done, Outcome
 from syncd.model.records import Group
-from syncd.model.rows import Write
+from syncd.model.rows import Row, Write
 from syncd.operations.holds import Hold, holds_of
 from syncd.operations.problems import Listed, listed
 from syncd.operations.status import overview
@@ -66,6 +71,27 @@ class Rehearsal(Engine):
     def schedule(self) -> dict[Job, datetime]:
         return {job: due for job, due in super().schedule().items() if self.allows(job)}
 
+    def read_back_new_rows(self) -> None:
+        """A product that is created in the owner of stock has none there, and the channels will be told so."""
+        for name, rules in self.setup.rules.items():
+            if not (subject := rules.kind.subject) or (implied := rules.kind.of_new_subject(rules)) is None:
+                continue
+            stream = rules.owner, rules.entity.fields[subject].ref
+            created = [id_ for id_, w in self.writes.items() if (w.system, w.entity) == stream and not w.remote_id]
+            context = self.job_context(Job("read", rules.owner, name))
+            for ids in _batches(created):
+                rows = [{subject: _made_up_id(id_), **values} for id_ in ids for values in implied]
+                began = context.begin_read()
+                with context.unit_of_work() as work:
+                    take_in(context, work, {reading.row.id: reading for reading in map(_as_read, rows)}, began)
+
+    def judge_harm(self) -> None:
+        """Holds harmful changes or lets them through, as the end of a read does once all is merged."""
+        for system, entity in self.setup.streams:
+            while merge_staged(self.job_context(Job("merge", "", entity))):
+                pass
+            judge(self.job_context(Job("read", system, entity)), poll=lambda _: None)
+
     def _gate(self, system: System) -> PostgresGate:
         return PlanGate(self._real, system.settings)
 
@@ -86,7 +112,7 @@ class Rehearsal(Engine):
             for link, intent in intents.items():
                 self._note(context, link, intent)
                 link.begin_write(intent, tick=0)
-        outcomes: dict[Link, Outcome] = {link: Done(link.remote_id or f"new-{link.id}") for link in intents}
+        outcomes: dict[Link, Outcome] = {link: Done(link.remote_id or _made_up_id(link.id)) for link in intents}
         record_outcomes(context, outcomes)
 
     def _findable(self, context: JobContext, planned: dict[Link, Intent]) -> list[Write]:
@@ -112,6 +138,48 @@ class Rehearsal(Engine):
             old = write.changes.get(name, (before.get(name),))[0]
             if (new := intent["expected"][name] if is_plain else value) != old:
                 write.changes[name] = old, new
+            else:
+                write.changes.pop(name, None)
+
+
+def _made_up_id(link_id: int) -> str:
+    return f"new-{link_id}"
+
+
+def _as_read(values: Values) -> Reading:
+    row = Row(" ".join(map(str, values.values())), {})
+    return Reading(row, True, values, errors={}, keys=None, reference=None, ids={}, fingerprint=None)
+
+
+class Effect(StrEnum):
+    """What a write does to what a system holds, the gravest first."""
+
+    DELETED = "deleted"
+    ZEROED = "zeroed"
+    CANCELLED = "cancelled"
+    DEACTIVATED = "deactivated"
+    BLANKED = "blanked"
+    OVERWRITTEN = "overwritten"
+    FILLED = "filled in"
+    CREATED = "created"
+
+    @property
+    def is_loss(self) -> bool:
+        return self not in (Effect.FILLED, Effect.CREATED)
+
+
+_HARMS = {Harm.ZEROED: Effect.ZEROED, Harm.DEACTIVATED: Effect.DEACTIVATED, Harm.BLANKED: Effect.BLANKED}
+
+
+def effect_of(change: dict[str, Any], entity: Entity) -> Effect:
+    """Of one of the `changes` to a row that exists."""
+    name, old, new = change["field"], change["old"], change["new"]
+    harm = plain_harm(name, old, new)
+    if old is None and harm != Harm.DEACTIVATED:
+        return Effect.FILLED
+    if harm:
+        return _HARMS[harm]
+    return Effect.CANCELLED if name in entity.fields and new == entity.fields[name].void else Effect.OVERWRITTEN
 
 
 @dataclass(frozen=True)
@@ -139,6 +207,18 @@ class Plan:
     holds: list[Hold]
     unsettled: int
 
+    def narrowed(self, entity: str | None, system: str | None) -> "Plan":
+        def is_asked(part: Action | Listed | Hold) -> bool:
+            return system in (None, part.system) and (entity is None or part.entity in (None, entity))
+
+        return replace(
+            self,
+            links=[m for m in self.links if entity in (None, m.entity) and system in (None, *m.ids)],
+            writes=[action for action in self.writes if is_asked(action)],
+            problems=[problem for problem in self.problems if is_asked(problem)],
+            holds=[hold for hold in self.holds if is_asked(hold)],
+        )
+
 
 def plan(engine: Engine, full: bool = False, tally: Tally | None = None) -> Plan:
     """Once a write is only taken as done, the systems no longer show what the copy expects. So all reads come first.
@@ -149,15 +229,21 @@ def plan(engine: Engine, full: bool = False, tally: Tally | None = None) -> Plan
     with temporary_copy(engine.database) as copy, closing(Rehearsal(engine, copy)) as rehearsal:
         with copy.autocommit() as sql:
             set_paused(sql, engine.setup.systems, False)
-        steps: list[Callable[[Job], bool]] = [
-            lambda job: job.verb != "push",
-            lambda job: job.verb == "merge" or (job.verb == "push" and not rules[job.entity].kind.belongs_to_origin),
-            lambda job: job.verb != "read" and not rules[job.entity].kind.deducts,
-        ]
-        for step in steps:
-            rehearsal.allows = step
+
+        def rehearse(allows: Callable[[Job], bool]) -> None:
+            rehearsal.allows = allows
             sync_once(rehearsal, full, tally)
             _require_answers(rehearsal)
+
+        def is_before_documents(job: Job) -> bool:
+            return job.verb == "merge" or (job.verb == "push" and not rules[job.entity].kind.belongs_to_origin)
+
+        rehearse(lambda job: job.verb != "push")
+        rehearse(is_before_documents)
+        rehearsal.read_back_new_rows()
+        rehearsal.judge_harm()
+        rehearse(is_before_documents)
+        rehearse(lambda job: job.verb != "read" and not rules[job.entity].kind.deducts)
         with copy.autocommit() as sql:
             matched = reports.newly_linked(sql)
         return Plan(

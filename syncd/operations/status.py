@@ -43,11 +43,13 @@ class Overview:
     errors: list[str]  # those of no one system
     running: bool  # beat and a worker have given a sign of life lately
     addresses: dict[str, str]  # of the daemon's "flower" and "http", where those are running
+    ambiguous: int  # the rows that wait for a person to say what they match
 
     @property
     def in_agreement(self) -> bool:
         left = any(stream.owed or stream.waiting or stream.parked or stream.held for stream in self.entities)
-        return not (left or self.errors or any(s.errors or s.paused or s.joining for s in self.systems))
+        is_unread = any(stream.last_read is None for stream in self.entities)
+        return not (left or is_unread or self.errors or any(s.errors or s.paused or s.joining for s in self.systems))
 
 
 def overview(setup: Setup, database: Database) -> Overview:
@@ -78,7 +80,7 @@ def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable
     with database.autocommit() as sql:
         counts, stored, jobs = reports.link_counts(sql), checkpoints.load_all(sql), agenda.job_states(sql).values()
         lags, paused, heartbeats = reports.lags(sql), shared.paused(sql), shared.heartbeats(sql)
-        addresses = shared.addresses(sql)
+        addresses, ambiguous = shared.addresses(sql), reports.ambiguous_counts(sql)
     streams = [(system, entity) for system, entity in outline["streams"]]
     current = {*streams, *(("", entity) for _, entity in streams)}
     failed = [(job.system, job.error) for job in jobs if job.error and (job.system, job.entity) in current]
@@ -105,4 +107,5 @@ def _overview(database: Database, outline: dict[str, Any], why_stopped: Callable
         [*errors(""), *troubles],
         running=all(part in heartbeats and heartbeats[part].is_fresh for part in ("beat", "worker")),
         addresses=addresses,
+        ambiguous=sum(ambiguous.get(stream, 0) for stream in streams),
     )

@@ -26,6 +26,15 @@ def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
     return {(row.system, row.entity): {name: getattr(row, name) for name in row._fields[2:]} for row in rows}
 
 
+def ambiguous_counts(sql: Sql) -> dict[tuple[str, str], int]:
+    """By system and entity."""
+    rows = sql.rows(
+        """select system, entity, count(*) from link
+           where problems <> '{}' and problems @? '$.*.kind ? (@ == "ambiguous")' group by 1, 2"""
+    )
+    return {(system, entity): count for system, entity, count in rows}
+
+
 def lags(sql: Sql) -> dict[tuple[str, str], float]:
     rows = sql.rows(
         """select system, entity, extract(epoch from now() - least(read_at, (

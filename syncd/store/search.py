@@ -26,6 +26,17 @@ def links_called(sql: Sql, entity: str, systems: Collection[str], text: str, lab
     return [row.id for row in rows]
 
 
+def names(sql: Sql, entity: str, systems: Collection[str], fields: Collection[str]) -> list[Any]:
+    """The `id` of each link, with each `name` that its row has in one of these fields."""
+    return sql.rows(
+        f"""select id, coalesce(staged, seen) ->> field as name from link, unnest(%(fields)s::text[]) as field
+            where {_AMONG} and coalesce(staged, seen) ->> field is not null""",
+        entity=entity,
+        systems=list(systems),
+        fields=list(fields),
+    )
+
+
 def tombstone_keys(sql: Sql, entity: str, systems: Collection[str], names: Collection[str]) -> list[Any]:
     """The `id`, key `name` and `value` of links whose row is gone. These are not in the index of keys."""
     return sql.rows(

@@ -33,7 +33,7 @@ def parse(line, whole=True):
     if "syncd" not in words[:-1]:
         return None
     name, *arguments = takewhile(lambda word: word not in ("|", ">", "&&"), words[words.index("syncd") + 1 :])
-    assert name in (*COMMANDS, "--help"), line
+    assert name in (*COMMANDS, "--help", "--version"), line
     if name in COMMANDS and (whole or arguments):
         try:
             COMMANDS[name].make_context(name, arguments)

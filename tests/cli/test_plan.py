@@ -80,7 +80,7 @@ def test_a_plan_shows_old_and_new_and_what_would_need_a_person(world, run):
     world.field.add_product("TEA", "Tea")
     shown = run("plan")
     assert shown.exit_code == 0
-    assert ["TEA", "name", "Tea", "Green", "tea"] in [line.split() for line in shown.stdout.splitlines()]
+    assert "product name in field, 1 overwritten:\n    TEA: Tea → Green tea\n" in shown.stdout
 
     world.field.add_product("T" * 40, "Too long a code")
     shown = run("plan", "--json")

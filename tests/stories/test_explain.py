@@ -1,3 +1,5 @@
+import shlex
+
 import pytest
 
 from syncd.model.errors import ConfigError
@@ -100,3 +102,39 @@ def test_the_history_includes_a_record_that_was_joined_into_this_one(world, sync
     record = explained(syncd, "customer", "IT00000000018")
     assert len(record["joined"]) == 1
     assert {event["new"] for event in record["history"] if event["field"] == "name"} == {"Alfa", ALFA}
+
+
+def test_part_of_a_name_finds_the_record_or_lists_the_candidates(world, syncd):
+    world.flows["order"] = {"from": "shop", "to": "erp", "since": "2020-01-01"}
+    world.shop.add_product(TEA, "Green tea")
+    for name in ("Alfreds Futterkiste", "Königlich Essen", "Essen Express"):
+        world.shop.add_customer(name)
+    order = world.shop.place_order("Alfreds Futterkiste", {TEA: 1})
+    world.sync()
+    for part, name in (("Alfreds", "Alfreds Futterkiste"), ("futterK", "Alfreds Futterkiste"), ("KÖNIG", "Königlich")):
+        assert syncd("explain", "customer", part).startswith(f"customer {name}")
+    assert explained(syncd, "order", f"#{order.id}") == explained(syncd, "order", order.id)
+    listed = syncd("explain", "customer", "essen")
+    assert all(text in listed for text in ("any of 2 records", "Königlich Essen", "Essen Express"))
+    assert syncd(*shlex.split(listed.split("`")[1])[1:]).startswith("customer Königlich Essen")
+    with pytest.raises(ConfigError, match="no customer goes by"):
+        syncd("explain", "customer", "%")
+
+
+def test_it_goes_by_the_last_good_files_while_one_has_a_typo_and_keeps_no_secret(world, syncd):
+    world.settings["erp"]["password"] = world.erp.password = "hunter2-of-erp"
+    world.edit_mapping("mexal", "barcode:  {field: cod_alternativo, case: upper, max: 32}", "")
+    world.erp.add_product(TEA, "Green tea")
+    assert world.sync()
+    good = explained(syncd, "product", TEA)
+    assert cell(good, "barcode", "erp")["state"] == "not mapped"
+
+    world.settings["field"]["pol"] = "2s"
+    world.edit_mapping("mexal", "fields:", "fields: [")
+    world.edit_mapping("salesdoc", "barcode:", "barcod:")
+    assert explained(syncd, "product", TEA) == good
+    said = syncd("explain", "product", TEA)
+    assert ("mexal.yaml:" in said, "the last good files" in said, "Green tea" in said) == (True, True, True)
+    with world.database.autocommit() as sql:
+        kept = sql.value("select value::text from shared where name = 'files'")
+    assert [name for name, settings in world.settings.items() if settings["password"] in kept] == []

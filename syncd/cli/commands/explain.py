@@ -1,13 +1,17 @@
 """`explain`."""
 
+import shlex
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from syncd.cli import output
-from syncd.cli.options import ConfigOption, JsonOption
+from syncd.cli.options import ConfigOption, JsonOption, config_path
 from syncd.cli.output import local_time
 from syncd.model.errors import ConfigError
 from syncd.model.text import printable, worded
@@ -18,7 +22,7 @@ if TYPE_CHECKING:
 
 def explain(
     entity: Annotated[str, typer.Argument(help="Such as product, customer or order.")],
-    key: Annotated[str, typer.Argument(help="An id in any system, a key, our reference, a name or a number.")],
+    key: Annotated[str, typer.Argument(help="An id in any system, a key, our reference, a number or part of a name.")],
     system: Annotated[
         str | None, typer.Option("--system", metavar="SYSTEM", help="Look for KEY only among this system's rows.")
     ] = None,
@@ -33,23 +37,24 @@ def explain(
     \b
     Examples:
       syncd explain product TEA-250
+      syncd explain customer alfreds
       syncd explain customer 17 --system shop
       syncd explain price TEA-250 --last 100
     """
-    from syncd.cli.opening import open_engine
-    from syncd.operations import explain
-    from syncd.setup.loading import Job
-
-    with open_engine(config) as engine, engine.job_context(Job("merge", "", entity)).read_only() as work:
-        records, more = explain.explain(work, engine.setup, entity, key, system, last)
-        errors = explain.hindrances(engine.setup, engine.database, records)
+    records, more, errors, broken = _look_up(config_path(config).absolute(), entity, key, system, last)
     if not records:
         raise ConfigError(
-            f'no {entity}{f" in {system}" if system else ""} goes by "{printable(key)}". Give an id, a key or the '
-            "whole name. A row is unknown until it has been read, and if its mapping or `since` leaves it out."
+            f'no {entity}{f" in {system}" if system else ""} goes by "{printable(key)}". Give an id, a key or part '
+            "of a name. A row is unknown until it has been read, and if its mapping or `since` leaves it out."
         )
     if as_json:
+        errors += [f"this goes by the last good files: {broken}"] if broken else []
         output.print_json({"entity": entity, "records": list(map(asdict, records)), "more": more, "errors": errors})
+        return
+    if broken:
+        output.say(f"{broken}\nThis goes by the last good files.\n", "yellow")
+    if len(records) > 1 and not all(record.goes_by(key) for record in records):
+        _print_candidates(entity, key, records, more)
         return
     if len(records) > 1:
         which = f" These are the first {len(records)}." if more else ""
@@ -61,6 +66,57 @@ def explain(
         _print_history(record)
     for error in errors:
         output.say(printable(error), "red")
+
+
+def _look_up(
+    path: Path, entity: str, key: str, system: str | None, last: int
+) -> tuple[list["Explanation"], int, list[str], ConfigError | None]:
+    """The records, how many more there are, what hinders them, and the error in the files if they are broken."""
+    from syncd.cli.opening import open_despite_errors, setup_or_error
+    from syncd.daemon.logs import configure_logs
+    from syncd.engine.scheduler import Engine
+    from syncd.operations import explain
+    from syncd.operations.status import last_good_overview, overview
+    from syncd.setup.last_good import last_good_setup
+    from syncd.store.unit_of_work import UnitOfWork
+
+    with open_despite_errors(path) as database:
+        loaded = setup_or_error(path)
+        if isinstance(loaded, ConfigError):
+            with database.autocommit() as sql:
+                setup, broken = last_good_setup(sql, path), loaded
+            if not (setup and (state := last_good_overview(database))):
+                raise loaded
+        else:
+            configure_logs(loaded.config.secrets, quiet=True)
+            with closing(Engine(loaded, database)) as engine:
+                engine.adopt()
+            setup, state, broken = loaded, overview(loaded, database), None
+        with database.autocommit() as sql:
+            work = UnitOfWork(sql, datetime.now(UTC), "explain")
+            records, more = explain.explain(work, setup, entity, key, system, last)
+    return records, more, explain.hindrances(state, records), broken
+
+
+def _print_candidates(entity: str, key: str, records: list["Explanation"], more: int) -> None:
+    which = f" These are the first {len(records)}." if more else ""
+    output.say(f'"{printable(key)}" could be any of {len(records) + more:,} records.{which}')
+    rows = [[link for link in record.links if link.id] for record in records]
+    output.print_table(
+        (entity, "name", "ids"),
+        (
+            (record.key, _label(record), ", ".join(f"{link.system} {link.id}" for link in links))
+            for record, links in zip(records, rows, strict=True)
+        ),
+    )
+    for link in rows[0][:1]:
+        command = shlex.join(["syncd", "explain", entity, printable(link.id or ""), "--system", link.system])
+        output.say(f"`{command}` shows the first.")
+
+
+def _label(record: "Explanation") -> str | None:
+    """Its name, if it goes by a code."""
+    return next((field.value for field in record.fields if field.field == "name" and field.value != record.key), None)
 
 
 def _title(entity: str, record: "Explanation") -> str:
@@ -150,7 +206,7 @@ def _happened(event: "Event") -> str:
         return f"{event.event}: {event.because}" if event.because else event.event
     old, new, lost = (printable(worded(value), 150) for value in (event.old, event.new, event.lost))
     if event.event == "written":
-        return f"written: {event.field} {new}"
+        return f"written: {event.field} {new}{'' if event.old is None else f' (it was {old})'}"
     change = f"stays {new}" if event.old == event.new else new if event.old is None else f"{old} -> {new}"
     loser = "" if event.lost is None else f", and {lost} lost"
     kind = "" if event.event == "merged" else f"{event.event}: "

@@ -7,7 +7,7 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
-from syncd.model.text import printable, worded
+from syncd.model.holds import Harm
 
 if TYPE_CHECKING:
     from syncd.operations.holds import Hold
@@ -16,6 +16,22 @@ _EXAMPLES = 3
 HoldArgument = Annotated[str | None, typer.Argument(help="As `syncd holds` names it. Optional if there is only one.")]
 KeyOption = Annotated[str | None, typer.Option("--key", metavar="KEY", help="Only the record with this key.")]
 AllOption = Annotated[bool, typer.Option("--all", help="Every hold.")]
+YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first. Only a terminal is asked.")]
+# What approving and what rejecting leads to.
+_SPREADS = (
+    "The next sync makes these changes in the other systems too.",
+    "The other systems keep their values, and the next sync puts them back in {system} if it may write there.",
+)
+_OUTCOMES = {
+    Harm.EMPTIED: (
+        "The next sync takes this stock away in {system}.",
+        "The stock in {system} is left alone until its owner shows some.",
+    ),
+    Harm.RETYPED: (
+        "The next sync creates these in {system}, beside the ones that look the same.",
+        "Each is linked to the one in {system} that looks the same, and is not created.",
+    ),
+}
 
 
 def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
@@ -40,11 +56,17 @@ def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
             if keys:
                 output.say(f"  {', '.join(keys[: output.MOST_LISTED])}{', ...' if keys[output.MOST_LISTED :] else ''}")
             for change in [change for change in hold.changes if change.field][:_EXAMPLES]:
-                old, new = worded(change.old), worded(change.new)
-                output.say(printable(f"  {change.key}: {change.field} from {old} to {new}"), "dim")
-        output.say(
-            "`syncd approve` lets one through, and `syncd reject` keeps the good values." if found else "No holds."
-        )
+                output.say(f"  {change}", "dim")
+            if hold.is_move:
+                output.say(
+                    f"  If it is the same data, run `syncd approve {hold.id}`. "
+                    "If not, put the old address back, or give the new one a name of its own."
+                )
+        if not found:
+            output.say("No holds.")
+        elif not all(hold.is_move for hold in found):
+            which = "one of the others" if any(hold.is_move for hold in found) else "one"
+            output.say(f"`syncd approve` lets {which} through, and `syncd reject` keeps the good values.")
     if found:
         raise typer.Exit(WORK_LEFT)
 
@@ -55,20 +77,30 @@ def _as_json(hold: "Hold") -> dict[str, object]:
 
 
 def approve(
-    hold: HoldArgument = None, key: KeyOption = None, every: AllOption = False, config: ConfigOption = None
+    hold: HoldArgument = None,
+    key: KeyOption = None,
+    every: AllOption = False,
+    yes: YesOption = False,
+    config: ConfigOption = None,
 ) -> None:
     """Let held changes through, at the next sync.
+
+    On a terminal it shows them first, and asks.
 
     \b
     Examples:
       syncd approve erp/product
-      syncd approve erp/order --key 1007
+      syncd approve erp/order --key 1007 --yes
     """
-    _decide(config, hold, key, every, approved=True)
+    _decide(config, hold, key, every, yes, approved=True)
 
 
 def reject(
-    hold: HoldArgument = None, key: KeyOption = None, every: AllOption = False, config: ConfigOption = None
+    hold: HoldArgument = None,
+    key: KeyOption = None,
+    every: AllOption = False,
+    yes: YesOption = False,
+    config: ConfigOption = None,
 ) -> None:
     """Refuse held changes, and put the good values back.
 
@@ -79,17 +111,38 @@ def reject(
       syncd reject erp/product
       syncd reject --all
     """
-    _decide(config, hold, key, every, approved=False)
+    _decide(config, hold, key, every, yes, approved=False)
 
 
-def _decide(config: Path | None, name: str | None, key: str | None, every: bool, approved: bool) -> None:
+def _decide(config: Path | None, name: str | None, key: str | None, every: bool, yes: bool, approved: bool) -> None:
     from syncd.cli.opening import open_engine
-    from syncd.operations.holds import decide, holds_named
+    from syncd.operations.holds import check_decision, decide, holds_named
 
     with open_engine(config) as engine:
         found = holds_named(engine, name, every)
+        if found and not yes and output.can_ask():
+            for hold in found:
+                check_decision(hold, approved, key)
+            for hold in found:
+                _preview(hold, key, approved, most=max(1, output.MOST_LISTED // len(found)))
+            if not typer.confirm("Approve?" if approved else "Reject?"):
+                output.say("Nothing was decided.")
+                raise typer.Exit(WORK_LEFT)
         for hold in found:
             count = decide(engine, hold, approved, key)
             output.say(f"{'Approved' if approved else 'Rejected'} {hold.id}{f': {count:,} records' if count else ''}.")
     if not found:
         output.say("Nothing is held.")
+
+
+def _preview(hold: "Hold", key: str | None, approved: bool, most: int) -> None:
+    changes = hold.changes_to(key)
+    output.say(f"{hold.id}: {f'only {key}' if key else hold.cause}", "yellow")
+    for change in changes[:most]:
+        output.say(f"  {change}")
+    if changes[most:]:
+        output.say(f"  ... and {len(changes) - most:,} more. `syncd holds --json` lists them.")
+    if hold.is_move:
+        output.say(f"The next sync takes the rows at the new address for those that {hold.system} had.")
+    for if_approved, if_rejected in dict.fromkeys(_OUTCOMES.get(Harm(change.harm), _SPREADS) for change in changes):
+        output.say((if_approved if approved else if_rejected).format(system=hold.system))

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from time import sleep
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from syncd.operations.status import Overview, StreamState
 
 WATCH_SECONDS = 2
-_HEADERS = ("system", "entity", "last read", "lag", "linked", "owed", "waiting", "parked", "held")
+_COUNTED = ("linked", "owed", "waiting", "parked", "held")
+_HEADERS = ("system", "entity", "last read", "lag", *_COUNTED)
 _LISTENERS = {"flower": "Flower", "http": "Hooks, /healthz and /metrics"}
 Reading = tuple["Overview", ConfigError | None]  # the state, and the error in the files if they are broken
 
@@ -28,13 +29,15 @@ Reading = tuple["Overview", ConfigError | None]  # the state, and the error in t
 def status(
     config: ConfigOption = None,
     watch: Annotated[bool, typer.Option("--watch", "-w", help="Refresh every two seconds, until Ctrl-C.")] = False,
+    every: Annotated[bool, typer.Option("--all", help="A row for each entity in each system.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Show the lag, and what is linked, owed, parked and held.
+    """Say whether all is in agreement, and what is left if not.
 
     \b
     Examples:
       syncd status
+      syncd status --all
       syncd status --watch
       syncd status --json
     """
@@ -44,7 +47,7 @@ def status(
                 _watch(readings, as_json)
             return
         state, broken = next(readings)
-    _print(state, as_json)
+    _print(state, as_json, every)
     if broken and not (sys.stdout.isatty() and sys.stderr.isatty()):
         print(broken, file=sys.stderr)
     raise typer.Exit(BAD_USAGE if broken else 0 if state.in_agreement else WORK_LEFT)
@@ -78,7 +81,7 @@ def _watch(readings: Iterator[Reading], as_json: bool) -> None:
 
     if as_json or not sys.stdout.isatty():
         for state, _ in readings:
-            _print(state, as_json, indent=None)
+            _print(state, as_json, every=True, indent=None)
     with Live(console=output.console(), auto_refresh=False) as live:
         for state, _ in readings:
             live.update(_fitted(state, live.console), refresh=True)
@@ -89,35 +92,55 @@ def _fitted(state: "Overview", screen: "Console") -> "RenderableType":
     from rich.console import Group
     from rich.text import Text
 
-    report = _report(state)
+    report = _report(state, state.entities)
     excess = len(screen.render_lines(report, pad=False)) - screen.height
     if excess <= 0:
         return report
     hidden = sorted(state.entities, key=_urgency)[: excess + 1]
-    shown = replace(state, entities=[stream for stream in state.entities if stream not in hidden])
-    return Group(_report(shown), Text(f"A taller window shows {len(hidden)} more rows.", "dim"))
+    shown = [stream for stream in state.entities if stream not in hidden]
+    return Group(_report(state, shown), Text(f"A taller window shows {len(hidden)} more rows.", "dim"))
 
 
 def _urgency(stream: "StreamState") -> tuple[int, int]:
     return stream.owed + stream.waiting + stream.parked + stream.held, stream.linked
 
 
-def _print(state: "Overview", as_json: bool, indent: int | None = 2) -> None:
+def _print(state: "Overview", as_json: bool, every: bool, indent: int | None = 2) -> None:
     if as_json:
         output.print_json({"ok": state.in_agreement, **asdict(state)}, indent)
     else:
-        output.show(_report(state))
+        output.show(_report(state, state.entities) if every else _summary(state))
 
 
-def _report(state: "Overview") -> "RenderableType":
+def _summary(state: "Overview") -> "RenderableType":
+    """A row for each system, and below them the entities that have work left, as far as the screen goes."""
+    totals = [total for system in state.systems if (total := _total(state, system.name))]
+    room = max(0, output.screen_height() - output.height_of(_report(state, totals, is_whole=False)))
+    busy = sorted((stream for stream in state.entities if _urgency(stream)[0]), key=_urgency, reverse=True)[:room]
+    rows = [row for total in totals for row in (total, *busy) if row.system == total.system]
+    return _report(state, rows, is_whole=False)
+
+
+def _total(state: "Overview", system: str) -> "StreamState | None":
+    """Its last read is that of the entity which was read longest ago."""
+    if not (streams := [stream for stream in state.entities if stream.system == system]):
+        return None
+    stalest = max(streams, key=lambda stream: float("inf") if stream.lag is None else stream.lag)
+    reads = [stream.last_read for stream in streams if stream.last_read]
+    sums: dict[str, Any] = {name: sum(getattr(stream, name) for stream in streams) for name in _COUNTED}
+    return replace(stalest, entity="(all)", last_read=min(reads) if stalest.last_read else None, **sums)
+
+
+def _report(state: "Overview", streams: list["StreamState"], is_whole: bool = True) -> "RenderableType":
     from rich.console import Group
     from rich.text import Text
 
     rows = (
-        (s.system, s.entity, output.ago(s.last_read), output.span(s.lag), s.linked, s.owed, s.waiting, s.parked, s.held)
-        for s in state.entities
+        (s.system, s.entity, output.ago(s.last_read), output.span(s.lag), *(getattr(s, name) for name in _COUNTED))
+        for s in streams
     )
-    lines = output.error_lines(state)
+    lines = [] if is_whole else [Text("`syncd status --all` shows every entity.", "dim")]
+    lines += output.error_lines(state, most=None if is_whole else 1)
     lines += [
         Text(f"{system.name} has not joined yet: it is yet to be read in full.")
         for system in state.systems
@@ -125,6 +148,8 @@ def _report(state: "Overview") -> "RenderableType":
     ]
     if any(stream.waiting or stream.parked for stream in state.entities):
         lines.append(Text("`syncd problems` says why."))
+    if state.ambiguous:
+        lines.append(Text(output.MATCHES_ADVICE))
     lines.append(Text("The daemon is running." if state.running else "No daemon is running.", "dim"))
     lines += [Text(f"{_LISTENERS[part]}: {url}", "dim") for part, url in state.addresses.items()]
-    return Group(output.table(_HEADERS, rows), *lines)
+    return Group(Text(output.verdict(state), "bold"), output.table(_HEADERS, rows), *lines)
