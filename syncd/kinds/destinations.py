@@ -150,6 +150,9 @@ def _is_on_one_line(address: Values, line: str) -> bool:
 
 def _is_accepted(link: Link, address: Values, account: Values, is_over: bool) -> bool:
     where, held = {"address": _spelt(address), "system": link.system}, _spelt(account)
+    ours, theirs = (place.get(f"{SHIP}country") for place in (address, account))
+    if ours and theirs and ours != theirs and held and address.get(_STREET) == account.get(_STREET):
+        where["address"], held = f"{where['address']}, {ours}", f"{held}, {theirs}"  # or the two would read alike
     reason = Why.ACCOUNT_ELSEWHERE(**where, account=held) if held else Why.ACCOUNT_NOWHERE(**where)
     return _list_for_review(link, reason, is_over)
 

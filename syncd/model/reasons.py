@@ -13,7 +13,7 @@ Reason = dict[str, Any]  # "code", and the parameters. A parameter may be a reas
 
 _CURE_FOR_GONE = (
     "Restore it in {system}, or name another {entity} there. "
-    "Or enter the document by hand where it was to go, and pair the two with `syncd link`."
+    "Or enter the document by hand where it was to go, and after a sync pair the two with `syncd link`."
 )
 _CURE_FOR_ACCOUNT = "Correct the account. Or run `syncd retry`, and see to the delivery by hand."
 
@@ -149,7 +149,10 @@ class Why(Enum):
     BOOKED_FOR_MORE = "it is now for {amount}, and {books} has booked {booked} for it. Correct one of them."
 
     # Money that only a person can place.
-    BOOK_BY_HAND = "{why} Once the {amount} is booked, say so with `syncd booked {payment}`."
+    BOOK_BY_HAND = (
+        "{why} Once the {amount} is booked, say so with `syncd booked {payment}`, "
+        "followed by --with and the paid instalment that includes it, or else by --without-instalment."
+    )
     NOT_RECORDED = "{why} The payment is for {amount}."
     MAY_BE_SAME_MONEY = (
         "{amount} was paid in {books}, which may include {payments}. "
@@ -161,7 +164,7 @@ class Why(Enum):
     )
     PREPAID_IN_VAIN = (
         "{amount} was prepaid on an order that is {state} in {books}. "
-        "Pay it back, or book it by hand and say so with `syncd booked {payment}`."
+        "Pay it back, or book it by hand and say so with `syncd booked {payment} --without-instalment`."
     )
 
     AUDIT_FOUND = "the audit found a difference that syncd cannot explain: {finding}"

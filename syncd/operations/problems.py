@@ -22,6 +22,7 @@ from syncd.store.unit_of_work import UnitOfWork
 
 BATCH = 500  # links in one transaction
 _GAP = "..."
+_BOOKED = "`syncd booked "  # a payment that must be booked by hand is refused again at each retry
 _QUOTED = re.compile(r"\".*?\"(?!\w)|(?<!\w)'(?![a-z]+_[a-z_]+').*?'(?!\w)")  # but not a system's 'field_name'
 _RIVALS = re.compile(r"(?<=is also on ).*?(?=, so )|(?<=is already on ).*?(?=\.(?: |$))|(?<= with )\S+(?=, which )")
 _WORD = re.compile(r"\w(?:[\w.@+/=-]*\w)?")
@@ -38,7 +39,8 @@ ADVICE = {
     "loss": "Declare what {system} keeps in its mapping (`max`, `case`, `charset`), or enter the value again.",
     "refused": "Correct the record, and it goes by itself. If the fault was in {system}, mend it and run `{retry}`.",
     "unheeded": "Make the field writable in {system}, or only read it in the mapping. Then run `{retry}`.",
-    "unanswered": "Look for the cause in the log of {system}. `{retry}` tries again at once.",
+    "unanswered": "Look for the cause in the log of {system}. "
+    "`{retry}` tries again as soon as the last write can no longer arrive.",
     "gap": "Correct the total in {system}, or accept it with `{retry}`.",
     "by_hand": "Make the change in {system}, then run `{retry}`.",
     "review": "Do what it says. Then take it off the list with `{retry}`.",
@@ -84,7 +86,8 @@ class Cause:
         row = shlex.quote(printable(f"{self.system}:{first.id}")) if first.id else f"{self.system}:ID"
         only = f" {shlex.quote(first.key)}" if len(self.entries) == 1 and first.key else ""
         retry = f"syncd retry {self.entity}{only} --system {self.system}"
-        return ADVICE[self.kind].format(system=self.system, entity=self.entity, row=row, retry=retry)
+        kind = ProblemKind.UNBOOKED if self.kind == ProblemKind.REFUSED and _BOOKED in first.cause else self.kind
+        return ADVICE[kind].format(system=self.system, entity=self.entity, row=row, retry=retry)
 
 
 @dataclass(frozen=True)
@@ -157,6 +160,8 @@ def _retry(work: UnitOfWork, links: list[Link], rules: Rules) -> None:
     groups = work.groups_of(links)
     for link in links:
         has_copy = link in groups and any(other is not link for other in groups[link].existing)
+        if link.has(ProblemKind.UNANSWERED) and link.attempts:  # or a write still under way would bring the delay back
+            link.count_attempt(1 - link.attempts)
         link.retry(work.now, work.values_of(link), has_copy)
         if link in groups and rules.kind.belongs_to_origin:  # a status that was left to a person counts as set
             review(work, groups[link], rules)

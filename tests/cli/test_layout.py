@@ -43,4 +43,4 @@ def test_watching_in_a_low_window_keeps_the_errors_and_the_rows_with_work(world,
     assert len(lines) == 8
     assert ["field", "customer"] in [line.split()[:2] for line in lines]
     assert any(line.startswith("field is paused") for line in lines)
-    assert lines[-1] == f"A taller window shows {len(world.state.entities) - 3} more rows."
+    assert lines[-1] == f"A taller window shows {len(world.state.entities) - 2} more rows."
