@@ -69,10 +69,8 @@ class Incoming:
 
     def _is_fallback(self, link: Link, ref: Field, named: Link) -> bool:
         """SalesDoc's category "Other" means that a product has none, unless the record itself is filed there."""
-        names = self._rules.roles[link.system].fallbacks.get(ref.ref)
-        if not names or ref.required or link.agreed.get(ref.name) == named.record_id:
-            return False
-        return str(named.latest.get("name")).casefold() in map(str.casefold, names)
+        is_fallback = self._rules.roles[link.system].is_fallback(ref.ref, named.latest)
+        return is_fallback and not ref.required and link.agreed.get(ref.name) != named.record_id
 
     def _is_quiet(self, link: Link) -> bool:
         """The price of what is not synced is no problem."""

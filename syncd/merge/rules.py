@@ -56,6 +56,11 @@ class SystemRole:
     def _former_lines(self) -> dict[tuple[str, str], Line | None]:
         return {}
 
+    def is_fallback(self, entity: str, values: Values) -> bool:
+        """Whether the row is the one that the system files blanks under, such as SalesDoc's category "Other"."""
+        names = self.fallbacks.get(entity)
+        return bool(names) and str(values.get("name")).casefold() in map(str.casefold, names or ())
+
     def keeps_own(self, name: str, values: Values) -> bool:
         """A record that has lost its e-mail is out of the shop's scope, and the login there keeps the one it needs."""
         line = self.lines[name]

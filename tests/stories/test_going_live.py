@@ -7,10 +7,13 @@ import sys
 from contextlib import closing, contextmanager
 
 import pytest
+from stdnum import ean
+from stdnum.it import iva
 from structlog.testing import capture_logs
 from typer.testing import CliRunner
 
 from syncd.cli.main import app
+from syncd.demo.samples import sample_acts
 from syncd.demo.sandbox import Sandbox
 from syncd.model.errors import CallFailed, ConfigError, SyncdError
 from syncd.sandbox.wire import Response
@@ -113,7 +116,7 @@ def test_a_wrong_filter_is_refused_with_advice(world, only, advice):
 
 
 def test_the_category_that_salesdoc_files_blank_products_under_does_not_spread(world):
-    world.flows = {"product": {"between": ["field", "shop"]}}
+    world.flows = {entity: {"between": ["field", "shop"]} for entity in ("product", "category")}
     for sku, category in {"TEA": "Other", "JAM": "Other", "OIL": "Oils"}.items():
         world.field.add_product(sku, sku.title(), category=category)
     world.shop.add_product("TEA", "Tea")
@@ -124,6 +127,7 @@ def test_the_category_that_salesdoc_files_blank_products_under_does_not_spread(w
     assert_clean(world)
     assert {p.sku: p.category for p in world.shop.products} == {"TEA": "", "JAM": "Preserves", "OIL": "Oils", "NUT": ""}
     assert world.field.product("JAM").category == "Preserves"
+    assert {category["Name"] for category in world.shop.natives("Categories")} == {"Oils", "Preserves"}
 
     world.shop.edit_product("OIL", category="Other")
     assert_clean(world)
@@ -358,6 +362,12 @@ def test_a_newcomer_syncs_the_sandbox_works_as_a_clerk_and_starts_it_again(world
         syncd("audit")
         assert everything() == before
     assert (folder / "syncd.yaml").read_text() == edited
+
+
+def test_the_samples_have_valid_check_digits():
+    typed = [word.partition("=") for words in sample_acts() for word in words]
+    assert {ean.is_valid(value) for name, _, value in typed if name == "barcode"} == {True}
+    assert {iva.is_valid(value) for name, _, value in typed if name == "vat"} == {True}
 
 
 def test_the_sandbox_leaves_a_real_configuration_alone(tmp_path):

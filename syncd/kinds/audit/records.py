@@ -49,6 +49,8 @@ class RecordComparison(Comparison):
             if untold := [links[system] for system in self._still_active(case) if system in links]:
                 yield replace(self.missing(case, deleters[0], list(rules.roles)), related=untold)
             return
+        if all(rules.roles[system].is_fallback(rules.entity.name, row.values) for system, row in case.rows.items()):
+            return
         source = next((case.rows[system] for system in rules.sources if system in case.rows), None)
         for system in rules.targets:
             link = links.get(system)
