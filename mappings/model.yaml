@@ -30,7 +30,7 @@ product:
   fields:
     sku:      {type: text, fixed: true}   # a changed SKU is a problem for a person, not an edit
     name:     text
-    barcode:  text
+    barcode:  {type: text, compare: gtin}
     active:   flag
     unit:     {ref: unit}
     category: {ref: category}

@@ -19,6 +19,7 @@ from syncd.cli.commands import (
     holds,
     init,
     link,
+    matches,
     migrate,
     pause,
     plan,
@@ -41,7 +42,7 @@ app = typer.Typer(
 )
 for command in (
     *(demo.demo, sandbox.sandbox, sandbox.clerk),
-    *(init.init, check.check, plan.plan, sync.sync, run.run),
+    *(init.init, check.check, plan.plan, matches.matches, sync.sync, run.run),
     *(status.status, audit.audit, explain.explain, problems.problems, problems.retry),
     *(holds.holds, holds.approve, holds.reject, link.link, link.unlink, undo.undo, booked.booked),
     *(pause.pause, pause.resume, call.call, backup.backup, backup.restore),

@@ -1,6 +1,7 @@
 """From the --config option to an engine on a migrated database. It is slow to import, so commands do so late."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -23,13 +24,20 @@ def load_with_logs(config: Path | None, quiet: bool = False) -> Setup:
 
 
 @contextmanager
-def without_log() -> Iterator[None]:
-    logger = logging.getLogger("syncd")
-    logger.disabled = True
+def short_log(each: int = 0) -> Iterator[None]:
+    """Logs only so many lines of each event, since a first sync has one for every other record."""
+    logger, logged = logging.getLogger("syncd"), Counter[str]()
+
+    def is_among_the_first(record: logging.LogRecord) -> bool:
+        event = str(record.msg.get("event") if isinstance(record.msg, dict) else record.msg)
+        logged[event] += 1
+        return logged[event] <= each
+
+    logger.addFilter(is_among_the_first)
     try:
         yield
     finally:
-        logger.disabled = False
+        logger.removeFilter(is_among_the_first)
 
 
 @contextmanager

@@ -50,6 +50,9 @@ class Connector(ABC, Generic[S]):
     offers: ClassVar[Mapping[str, str]] = {}  # what `choices` lists, each with the setting that takes its id
     short_references: ClassVar[Collection[str]] = ()  # the resources whose field for it holds only 16 characters
     ignores_case: ClassVar[Collection[str]] = ()  # the fields in which the system takes "a" and "A" for one key
+    holds_others_codes: ClassVar[Collection[str]] = ()  # the fields in which people put a row's code in another system
+    counts_ids: ClassVar[bool] = False  # whether its ids are 1, 2, 3, so that they equal others' codes by chance
+    logins: ClassVar[Collection[str]] = ()  # the resources whose rows are logins, of which a firm may have several
     reinterpreted: ClassVar[Collection[str]] = ()  # fields that an earlier release read in another unit: matched anew
     batch_size: int = 250  # the most writes, or ids, in one call from the engine
 

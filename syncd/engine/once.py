@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
@@ -21,9 +22,11 @@ class Tally:
     failed: bool = False
 
 
-def sync_once(engine: Engine, full: bool = False, tally: Tally | None = None) -> Tally:
-    """`tally` is for a caller that wants to watch it grow."""
-    run = _Run(engine, tally or Tally())
+def sync_once(
+    engine: Engine, full: bool = False, tally: Tally | None = None, only: Callable[[Job], bool] = lambda job: True
+) -> Tally:
+    """`tally` is for a caller that wants to watch it grow. Jobs that are not among the `only` ones stay due."""
+    run = _Run(engine, tally or Tally(), only)
     engine.begin_sync()
     systems = set(engine.setup.systems)
     for round_ in range(MOST_ROUNDS):
@@ -35,8 +38,9 @@ def sync_once(engine: Engine, full: bool = False, tally: Tally | None = None) ->
 
 
 class _Run:
-    def __init__(self, engine: Engine, tally: Tally) -> None:
+    def __init__(self, engine: Engine, tally: Tally, only: Callable[[Job], bool]) -> None:
         self.tally = tally
+        self._only = only
         self._engine = engine
         self._failures: Counter[Job] = Counter()
         self._failing_since: dict[str, float] = {}
@@ -66,7 +70,8 @@ class _Run:
         waits = []
         for job, due in engine.schedule().items():
             lane, seconds = engine.setup.lane_of(job), (due - engine.clock()).total_seconds()
-            if lane in busy or job.system in self._given_up or self._failures[job] >= MOST_FAILURES:
+            is_given_up = job.system in self._given_up or self._failures[job] >= MOST_FAILURES
+            if lane in busy or is_given_up or not self._only(job):
                 continue
             if seconds <= 0:
                 busy.add(lane)

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from syncd.engine import holds, payments, quantities, vat
+from syncd.engine import holds, look_alikes, payments, quantities, vat
 from syncd.engine.context import JobContext
 from syncd.engine.reconcile import review
 from syncd.engine.references import Outgoing
@@ -35,7 +35,8 @@ def prepare(
     unsure = quantities.publish(context, work, groups.values()) if kind.deducts else set()
     amounts = payments.amounts_due(context, work, groups, lookup.groups) if kind.books_money else {}
     converter = vat.Converter(work, context.setup, rules.entity.name, lookup.groups)
-    intents = {}
+    to_create = [group for link, group in groups.items() if link.remote_id is None]
+    alike, intents = look_alikes.find(work, to_create if twins else [], rules), {}
     for link, group in groups.items():
         if link.remote_id is None and (amounts.get(link) == 0 or not _is_wanted(group, link, rules, lookup)):
             work.drop(link)
@@ -43,7 +44,16 @@ def prepare(
         overrides = converter.to_gross(group, link) if _may_be_sent(group, link, rules) else None
         if overrides is not None and link in amounts:
             overrides = None if amounts[link] is None else {"amount": amounts[link]}
-        intent = None if overrides is None else _intent(group, link, rules, lookup, twins, overrides)
+        if link.remote_id is None and look_alikes.is_stood_in_for(work, group, link):
+            overrides = None
+        intent = None if overrides is None else _intent(group, link, rules, lookup, overrides)
+        if (
+            intent
+            and twins
+            and link.remote_id is None
+            and not _claims_its_keys(group, link, intent, twins, alike, rules)
+        ):
+            intent = None
         is_certain = not in_doubt and group not in unsure
         if intent and (is_certain or kind.is_safe_in_doubt(link, intent)):
             intents[link] = intent
@@ -82,9 +92,7 @@ def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, overrides: 
     return result
 
 
-def _intent(
-    group: Group, link: Link, rules: Rules, lookup: Outgoing, twins: Twins | None, overrides: Values
-) -> Intent | None:
+def _intent(group: Group, link: Link, rules: Rules, lookup: Outgoing, overrides: Values) -> Intent | None:
     new = link.remote_id is None
     result = _draft(group, link, rules, lookup, overrides)
     _list_problems(link, result, wanted_only=new and not rules.roles[link.system].target and not rules.kind.subject)
@@ -106,12 +114,21 @@ def _intent(
     if intent["digest"] == link.refused:
         link.await_records()
         return None
-    if new and twins:
-        if twins.stop(group, link):
-            return None
-        link.set_keys(keys_to_be(intent, group, rules))
-        twins.add(link, group)
     return intent
+
+
+def _claims_its_keys(
+    group: Group, link: Link, intent: Intent, twins: Twins, alike: dict[Group, look_alikes.Found], rules: Rules
+) -> bool:
+    """The last check before a create. If it has a twin or a look-alike, the link says so instead."""
+    if twins.stop(group, link):
+        return False
+    if group in alike:
+        look_alikes.ask(link, alike[group])
+        return False
+    link.set_keys(keys_to_be(intent, group, rules))
+    twins.add(link, group)
+    return True
 
 
 def _list_problems(link: Link, result: Draft, wanted_only: bool) -> None:

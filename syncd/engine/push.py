@@ -10,7 +10,7 @@ from syncd.engine.context import JobContext
 from syncd.engine.matching import placeholders
 from syncd.engine.pages import interpret_all
 from syncd.engine.prepare import prepare
-from syncd.engine.read import catch_up, take_in
+from syncd.engine.read import catch_up, read, take_in
 from syncd.engine.reconcile import merge_staged, reconcile
 from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle
 from syncd.merge.harm import ACTIVE
@@ -23,6 +23,7 @@ from syncd.model.outcomes import Outcome, Refused, Unsent
 from syncd.model.records import Group
 from syncd.model.rows import Resource, Write
 from syncd.setup.loading import Setup
+from syncd.store import checkpoints
 from syncd.store.unit_of_work import UnitOfWork
 
 FILES_AT_ONCE = 10
@@ -53,6 +54,8 @@ def _batch(due: list[Link]) -> list[Link]:
 
 def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Write]:
     """Reads the rows once more, so that an edit or a row made since the last poll is merged and not overwritten."""
+    if context.rules.kind.has_look_alikes and not all(link.remote_id for link in planned):
+        _poll_if_due(context)
     began = context.begin_read()
     asked = [link.remote_id for link in planned if link.remote_id]
     creates = [_write(link, intent, {}) for link, intent in planned.items() if not link.remote_id]
@@ -74,6 +77,15 @@ def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Writ
                 writes[link] = _about_product(writes[link], link.system, subject, context.setup)
             link.begin_write(intent, work.tick)
     return writes
+
+
+def _poll_if_due(context: JobContext) -> None:
+    """No look-up by key finds a look-alike that was entered since the last poll, so one that is due goes first."""
+    beside = replace(context.beside(context.job.system, context.job.entity), counts=context.counts)
+    with context.database.autocommit() as sql:
+        checkpoint = checkpoints.load(sql, context.job.system, context.job.entity)
+    if checkpoint.read_due and not checkpoint.reading and not quantities.is_failing(beside):
+        read(beside)
 
 
 def merge_around(context: JobContext, work: UnitOfWork, planned: Collection[Link]) -> None:

@@ -96,6 +96,11 @@ class Kind:
     # Reading and merging
 
     @property
+    def has_look_alikes(self) -> bool:
+        """Whether two rows that share no key may still be one thing, so that a person is asked before a create."""
+        return False
+
+    @property
     def merges_as_read(self) -> bool:
         """Whether a row that needs no matching can be merged in the transaction that stages it."""
         return False

@@ -1,5 +1,7 @@
 """Products, customers, units and the like: matched by their keys, merged field by field, and deleted everywhere."""
 
+from functools import cached_property
+
 from syncd.kinds.kind import Kind
 from syncd.merge import deletions
 from syncd.merge.rules import Rules, SystemRole
@@ -14,6 +16,12 @@ class MasterData(Kind):
     @property
     def comes_with_other_rows(self) -> bool:
         return self.entity.name == "unit"
+
+    @cached_property
+    def has_look_alikes(self) -> bool:
+        """Not units and the like, whose name is all that there is to them."""
+        entity = self.entity
+        return bool(entity.keys and entity.label) and (entity.label not in entity.keys or "street" in entity.fields)
 
     @property
     def merges_as_read(self) -> bool:

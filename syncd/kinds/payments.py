@@ -131,7 +131,8 @@ class Account:
             return False
         taken, paid = ours.get("date") or "", theirs.get("date") or "9"
         is_stale = is_earlier(payment, self.rules) and (date.fromisoformat(taken) + BOOKED_WITHIN).isoformat() < paid
-        return taken <= paid and not is_stale
+        is_later = taken and (date.fromisoformat(taken) - timedelta(days=1)).isoformat() > paid  # time zones may differ
+        return not (is_later or is_stale)
 
 
 def is_instalment(group: Group, rules: Rules) -> bool:

@@ -10,7 +10,7 @@ TYPES = ("text", "number", "money", "flag", "date", "file")
 _SHAPES = ("type", "ref", "lines", "stages")
 ENTITY_KEYS = ("fields", "keys", "label", "on_demand", "document", "of", "per", "seeds", "less")
 FIELD_KEYS = (*_SHAPES, "void", "required", "fixed", "compare", "check")
-COMPARISONS = ("exact", "any_case", "tax_number")
+COMPARISONS = ("exact", "any_case", "tax_number", "gtin")
 PER_SETTINGS = ("price_lists", "warehouses")
 COUNTED = ("order", "payment")
 

@@ -16,7 +16,8 @@ def keys_to_be(intent: Intent, group: Group, rules: Rules) -> list[str]:
     """The keys that a create gives its row."""
     if rules.kind.subject:
         return sorted(keys_in(group))
-    return keys_of({key: [intent["expected"].get(key)] for key in rules.entity.keys}, [intent["reference"]], rules)
+    expected = intent["expected"]
+    return keys_of({key: [expected.get(key)] for key in rules.entity.keys}, [intent["reference"]], rules, expected)
 
 
 def mark_of_create(intent: Intent, rules: Rules) -> str | None:

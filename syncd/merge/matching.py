@@ -8,7 +8,21 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from syncd.merge.keys import REFERENCE, SUBJECT, contradict, cure_for_twins, keys_in, name_of, stronger
+from syncd.merge.keys import (
+    CODE,
+    REFERENCE,
+    SUBJECT,
+    are_abroad,
+    contradict,
+    country_of,
+    cure_for_twins,
+    keys_in,
+    name_of,
+    spelt_key,
+    spent_codes,
+    stated,
+    stronger,
+)
 from syncd.merge.manual_links import are_apart
 from syncd.merge.rules import Rules
 from syncd.model.links import Link
@@ -47,19 +61,29 @@ def match(groups: Iterable[Group], rules: Rules, ignored: set[str]) -> list[Clus
     for cluster in clusters:
         for key in cluster.keys:
             holders[key].append(cluster)
-    strength = {name: place for place, name in enumerate((REFERENCE, SUBJECT, *rules.entity.keys))}
+    strength = {name: place for place, name in enumerate((REFERENCE, SUBJECT, CODE, *rules.entity.keys))}
     contested = [key for key, held_by in holders.items() if len(held_by) > 1 and name_of(key) in strength]
     contested.sort(key=lambda key: (strength[name_of(key)], key))
     home = {group: cluster for cluster in clusters for group in cluster.groups}
     firsts = {key: [cluster.groups[0] for cluster in holders[key]] for key in contested}
     for key in contested:
-        for same in _settle(key, list(dict.fromkeys(home[group] for group in firsts[key])), rules):
-            home.update(dict.fromkeys(same.groups, same))
+        for rivals in _by_meaning(key, list(dict.fromkeys(home[group] for group in firsts[key])), rules):
+            for same in _settle(key, rivals, rules):
+                home.update(dict.fromkeys(same.groups, same))
     return [cluster for cluster in clusters if cluster.groups]
 
 
 def _counts(link: Link) -> bool:
     return (link.exists and not link.incidental) or link.intent is not None
+
+
+def _by_meaning(key: str, holders: list[Cluster], rules: Rules) -> list[list[Cluster]]:
+    """Those to whom the key means the same. A tax number means another firm in each country."""
+    name = name_of(key)
+    if name == CODE:
+        return [[holder for holder in holders if key not in spent_codes(holder.rows)]]
+    countries = {holder: country_of(name, stated(holder.rows, rules), rules) for holder in holders}
+    return _split(holders, countries.get) if len({*countries.values()} - {None}) > 1 else [holders]
 
 
 def _settle(key: str, rivals: list[Cluster], rules: Rules) -> list[Cluster]:
@@ -68,7 +92,12 @@ def _settle(key: str, rivals: list[Cluster], rules: Rules) -> list[Cluster]:
         return []
     rivals = _candidates(key, rivals, rules)
     joined = _join(rivals, key, rules)
-    for trait in (name_of(key), rules.entity.label):  # the key's exact spelling tells twins apart, and so does a name
+    weaker = [name for name in rules.entity.keys[1:] if rules.entity.fields[name].compare == "any_case"]
+    for trait in (
+        *weaker,
+        name_of(key),
+        rules.entity.label,
+    ):  # an e-mail, a spelling or a name tells twins apart
         for alike in _split(_left(rivals), _seen(trait)):
             joined += _join(alike, key, rules)
     crowded = _crowded(_left(rivals))
@@ -95,7 +124,7 @@ def _await_create(rivals: list[Cluster]) -> bool:
 
 def _candidates(key: str, rivals: list[Cluster], rules: Rules) -> list[Cluster]:
     """Where all have the strongest key, it has spoken, and a weaker one says nothing: placeholder barcodes abound."""
-    first = rules.entity.keys[0] if rules.entity.keys else None
+    first = rules.entity.keys[0] if rules.entity.keys and name_of(key) != CODE else None
     return [] if all(first in stronger(key, rival.keys, rules) for rival in rivals) else rivals
 
 
@@ -111,7 +140,7 @@ def _join(rivals: list[Cluster], key: str, rules: Rules) -> list[Cluster]:
 
 def _doubt(cluster: Cluster, key: str, rivals: list[Cluster], crowded: set[str], rules: Rules) -> Reason | None:
     """A record that is already in two systems is in no doubt; the newcomer is."""
-    name, _, value = key.partition("=")
+    name = name_of(key)
     if len(cluster.rows) != 1 or stronger(key, cluster.keys, rules):
         return None
     system = cluster.rows[0].system
@@ -122,7 +151,7 @@ def _doubt(cluster: Cluster, key: str, rivals: list[Cluster], crowded: set[str],
     if not twins:
         return None
     others = [f"{link.system} {link.remote_id}" for rival in rivals[:6] if rival is not cluster for link in rival.rows]
-    return Why.KEY_ALSO_ON(key=name, value=value, rows=", ".join(others), cure=cure_for_twins(name))
+    return Why.KEY_ALSO_ON(**spelt_key(key), rows=", ".join(others), cure=cure_for_twins(name))
 
 
 def _seen(name: str | None) -> Callable[[Cluster], Hashable]:
@@ -170,19 +199,22 @@ class Twins:
         """Whether creating it would make a twin. If so, the link says why."""
         keys = keys_in(group)
         link.set_stand_in(None)
-        for key in sorted(keys - self._ignored):
+        for key in sorted(keys - self._ignored - spent_codes(group.existing)):
             held = self._holders.get(key, ())
             if not (held or key in self._filtered):
                 continue
             own = stronger(key, keys, self._rules)
             rivals = [
-                k for k, theirs in held if k is not link and not contradict(own, stronger(key, theirs, self._rules))
+                rival
+                for rival, theirs in held
+                if rival is not link and not contradict(own, stronger(key, theirs, self._rules))
+                if not are_abroad(name_of(key), group.existing, self._rows_of(rival), self._rules)
             ]
             if rivals and self._object(group, link, key, rivals):
                 link.await_keys()
                 return True
             if key in self._filtered and not own:
-                link.flag(Topic.WRITE, ProblemKind.AMBIGUOUS, Why.KEY_ON_FILTERED_ROW(**_parts(key)))
+                link.flag(Topic.WRITE, ProblemKind.AMBIGUOUS, Why.KEY_ON_FILTERED_ROW(**spelt_key(key)))
                 return True
         return False
 
@@ -193,31 +225,31 @@ class Twins:
         ids = ", ".join(rival.remote_id for rival in rivals[:5] if rival.remote_id)
         stand_ins = [rival for rival in rivals if not (rival.is_aside or self._is_ruled_apart(group, rival))]
         if not ids:
-            link.flag(Topic.WRITE, ProblemKind.WAITING, Why.KEY_BEING_CREATED(**_parts(key)))
+            link.flag(Topic.WRITE, ProblemKind.WAITING, Why.KEY_BEING_CREATED(**spelt_key(key)))
         elif not any(rules.is_shared(other.system, name) for other in (*group.existing, link)):
             link.flag(
                 Topic.WRITE,
                 ProblemKind.AMBIGUOUS,
-                Why.KEY_ALREADY_ON(**_parts(key), rows=ids, cure=cure_for_twins(name)),
+                Why.KEY_ALREADY_ON(**spelt_key(key), rows=ids, cure=cure_for_twins(name)),
             )
         elif len(stand_ins) == 1 and stand_ins[0].remote_id:
             link.set_stand_in(stand_ins[0].remote_id)
-            link.flag(Topic.WRITE, ProblemKind.NOTICE, Why.STOOD_IN_FOR(**_parts(key), row=link.stand_in))
+            link.flag(Topic.WRITE, ProblemKind.NOTICE, Why.STOOD_IN_FOR(**spelt_key(key), row=link.stand_in))
         else:
-            link.flag(Topic.WRITE, ProblemKind.NOTICE, Why.NOT_CREATED(**_parts(key), rows=ids))
+            link.flag(Topic.WRITE, ProblemKind.NOTICE, Why.NOT_CREATED(**spelt_key(key), rows=ids))
         return True
 
+    def _rows_of(self, rival: Link) -> list[Link]:
+        theirs = self._groups[rival]
+        return theirs.existing if theirs else [rival]
+
     def _is_apart(self, group: Group, rival: Link) -> bool:
-        """Two records are known to be two when one system has a row for each, or a person has said so."""
+        """Two records are known to be two when a person says so, or one system has more than a login for each."""
         theirs = self._groups[rival]
         systems = {link.system for link in theirs.existing} if theirs else set()
+        systems -= {name for name, role in self._rules.roles.items() if role.has_logins}
         return any(link.system in systems for link in group.existing) or self._is_ruled_apart(group, rival)
 
     def _is_ruled_apart(self, group: Group, rival: Link) -> bool:
         theirs = self._groups[rival]
         return theirs is not None and are_apart([group, theirs])
-
-
-def _parts(key: str) -> dict[str, str]:
-    name, _, value = key.partition("=")
-    return {"key": name, "value": value}

@@ -9,7 +9,9 @@ from collections.abc import Iterable
 from msgspec import Struct
 
 from syncd.merge.harm import harm_of, still_held
-from syncd.merge.keys import keys_of
+from syncd.merge.identifiers import is_filler, is_no_tax_number
+from syncd.merge.keys import code_keys, keys_of, trait_key
+from syncd.merge.likeness import looks_of, traits_of
 from syncd.merge.remapping import remap
 from syncd.merge.rules import Rules, SystemRole
 from syncd.model.entities import Values
@@ -35,6 +37,7 @@ class Reading(Struct):
     remarks: dict[str, Problem] = {}  # by topic
     is_foreign: bool = False  # a document that is neither a source nor one of our copies, or is only looked at
     is_too_old: bool = False  # only `since` keeps it out
+    traits: list[str] | None = None  # by which a look-alike finds it
 
 
 def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = None) -> Reading:
@@ -50,6 +53,10 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
     too_old = since is not None and admitted and not reference and (values.get("date") or "9") < since.isoformat()
     references = [] if rules.kind.subject else [reference, *rules.references_to(system, row.id)]
     keys = None if rules.kind.subject else _keys(row, values, references, system, rules)
+    is_own_entry = keys is not None and rules.kind.has_look_alikes and not (reference or row.incidental)
+    if keys is not None and is_own_entry and rules.matches_by_code:
+        code = None if is_filler(mark) else storable(mark)
+        keys = sorted({*keys, *code_keys(row, code, values.get(rules.entity.label or ""), system, rules)})
     is_copy = rules.kind.belongs_to_origin and (reference is not None or not role.source)
     return Reading(
         row,
@@ -63,21 +70,33 @@ def interpret(row: Row, system: str, rules: Rules, fingerprint: int | None = Non
         _problems_of(row.remarks, values, is_copy, role, rules) if row.remarks else {},
         reference is None and (is_copy or rules.kind.is_only_looked_at(system, values, rules)),
         too_old,
+        _traits(values, system, rules) if is_own_entry else None,
     )
 
 
+def _traits(values: Values, system: str, rules: Rules) -> list[str] | None:
+    """Two SKUs are two products, so a catalogue is spared them, but for the rows whose SKU is missing or made up."""
+    first = rules.entity.fields[rules.entity.keys[0]]
+    if first.fixed and values.get(first.name) and not rules.makes_keys_up:
+        return None
+    traits = traits_of(looks_of(values, rules.entity.label or ""))
+    return sorted(trait_key(system, trait, rules) for trait in traits) or None
+
+
 def _keys(row: Row, values: Values, references: list[str | None], system: str, rules: Rules) -> list[str]:
-    """Also fills in the values of keys that are made up."""
+    """Also fills in the values of keys that are made up, and blanks a filler, which an ERP would take only once."""
     lines, held = rules.roles[system].lines, {}
     for key in rules.entity.keys:
         if key not in values:
             continue
-        if values[key] is None and (pattern := lines[key].if_blank):
+        if key in rules.tax_numbers and values[key] and is_no_tax_number(values[key], is_guest=row.incidental):
+            values[key] = None
+        elif values[key] is None and (pattern := lines[key].if_blank):
             values[key] = pattern.replace("{id}", row.id)
             held[key] = [values[key]]
         else:
             held[key] = lines[key].alternatives(row.data) or [values[key]]
-    return keys_of(held, references, rules)
+    return keys_of(held, references, rules, values)
 
 
 def is_news(reading: Reading, link: Link | None) -> bool:
@@ -90,6 +109,7 @@ def is_news(reading: Reading, link: Link | None) -> bool:
         or reading.values != link.shown
         or reading.keys not in (None, link.keys)
         or reading.ids != link.ids
+        or reading.traits != link.traits
         or _reasons(_findings(reading, link)) != _reasons(link.problems_about(*FINDINGS))
     )
 
@@ -101,13 +121,15 @@ def stage(reading: Reading, link: Link, tick: int, rules: Rules) -> None:
         return
     if link.problems or reading.errors or reading.remarks:
         link.list_findings(_findings(reading, link))
+    if fillers := [key for key in rules.tax_numbers if link.seen.get(key) and is_no_tax_number(link.seen[key])]:
+        link.see(link.seen | dict.fromkeys(fillers))  # an earlier release kept it, and nobody has cleared it
     if link.former is not None:
         remap(reading.row.data, reading.values, link, rules)
     if link.held:
         link.keep_held(still_held(link, reading.values))
     link.stage(reading.values, reading.ids, reading.reference, reading.row.incidental, tick)
     if reading.keys is not None:
-        link.set_keys(reading.keys)
+        link.set_keys(reading.keys, reading.traits)
     link.hold_or_merge(harm_of(link, rules, reading.row.stamp))
     link.set_stamp(reading.row.stamp)
     if link.is_aside:

@@ -1,6 +1,5 @@
 """Who takes part in syncing one entity, and who may do what."""
 
-import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from syncd.mapping.compiler import line_from
 from syncd.mapping.translation import EntityMapping, Line
+from syncd.merge.identifiers import tax_number_forms
 from syncd.merge.scope import Scope
 from syncd.model.entities import Entity, Values
 from syncd.model.errors import ConfigError
@@ -40,6 +40,9 @@ class SystemRole:
     ignores_case: frozenset[str] = frozenset()  # the native fields in which it takes "a" and "A" for one key
     scope: Scope = field(default_factory=Scope)  # the records that are created there
     fallbacks: Mapping[str, Collection[str]] = field(default_factory=dict)  # by entity, the names that mean "none"
+    holds_others_codes: bool = False  # its field for our reference may hold the row's id or code in another system
+    counts_ids: bool = False  # its ids are 1, 2, 3, and no codes that people go by
+    has_logins: bool = False  # its rows are people's logins, of which one firm may have several
 
     @cached_property
     def lines(self) -> Mapping[str, Line]:
@@ -140,13 +143,13 @@ class Rules:
 
     def is_shared(self, system: str, key: str) -> bool:
         line = self.roles[system].lines.get(key) if system in self.roles else None
-        return line is not None and line.shared
+        return line is not None and (line.shared or (key in self.tax_numbers and self.roles[system].has_logins))
 
     def fold(self, name: str, value: str) -> str:
-        """A key as it is compared."""
+        """A key in the first of the forms in which it is compared."""
         compare = self.entity.fields[name].compare
         if compare == "tax_number":
-            return re.sub(r"^[A-Z]{2}(?=[A-Z]?[0-9]{5})", "", re.sub(r"[\W_]", "", value).upper())
+            return next(iter(tax_number_forms(value)), value)
         return value.upper() if compare == "any_case" or name in self.folded_keys else value
 
     def references_to(self, system: str, remote_id: str) -> list[str]:
@@ -165,6 +168,19 @@ class Rules:
     def folded_keys(self) -> list[str]:
         """The keys that some system stores in one letter case, or compares in any."""
         return [key for key in sorted(self.entity.keys) if any(p.folds_case(key) for p in self.roles.values())]
+
+    @cached_property
+    def tax_numbers(self) -> list[str]:
+        """The keys that are."""
+        return [key for key in self.entity.keys if self.entity.fields[key].compare == "tax_number"]
+
+    @cached_property
+    def matches_by_code(self) -> bool:
+        return self.kind.has_look_alikes and any(role.holds_others_codes for role in self.roles.values())
+
+    @cached_property
+    def makes_keys_up(self) -> bool:
+        return any(line.if_blank for role in self.roles.values() for line in role.lines.values())
 
     @cached_property
     def has_gross_prices(self) -> bool:

@@ -71,6 +71,7 @@ class Link(Struct, eq=False):
     record_id: int | None = None  # None until it has been matched
     ids: dict[str, str | None] = {}
     keys: list[str] = []  # "field=value", folded for comparing
+    traits: list[str] | None = None  # of its name, phone and street, by which a look-alike finds it
     reference: str | None = None  # ours, if the row bears one
     ours: bool = False  # syncd created the row
     stand_in: str | None = None  # the row that documents name instead, where it cannot have one of its own
@@ -102,6 +103,7 @@ class Link(Struct, eq=False):
     aside_from: int | None = None  # set by `unlink`: the record that it left, or 0. It is given no other
     apart: list[int] | None = None  # the ids of the records and links that it is never matched with
     linked_by_hand: bool = False
+    orders_on: int | None = None  # the record of the firm whose second login or outlet it is
     spared: bool = False  # its stock is left alone until the owner shows some
     accepted: dict[str, Reason] | None = None  # by topic, the problems that were taken off the list
 
@@ -129,6 +131,10 @@ class Link(Struct, eq=False):
     @property
     def exists(self) -> bool:
         return self.remote_id is not None and self.absent is None
+
+    @property
+    def indexed(self) -> list[str]:
+        return [*self.keys, *self.traits] if self.traits else self.keys
 
     @property
     def latest(self) -> Values:
@@ -257,8 +263,8 @@ class Link(Struct, eq=False):
 
     # Matching
 
-    def set_keys(self, keys: list[str]) -> None:
-        self.keys = keys
+    def set_keys(self, keys: list[str], traits: list[str] | None = None) -> None:
+        self.keys, self.traits = keys, traits
 
     def join(self, record_id: int) -> None:
         self.record_id = record_id
@@ -509,8 +515,8 @@ class Link(Struct, eq=False):
     def set_aside(self, record_id: int, never_with: Iterable[int]) -> None:
         """Takes it from its record. It keeps its keys, so that no twin of it is created."""
         self.detach()
-        self.aside_from, self.linked_by_hand = record_id, False
-        self.apart = sorted({*(self.apart or ()), *never_with})
+        self.aside_from, self.linked_by_hand, self.orders_on = record_id, False, None
+        self.tell_apart(never_with)
         self.keep_aside()
 
     def keep_aside(self) -> None:
@@ -528,6 +534,13 @@ class Link(Struct, eq=False):
         """Makes a new link hold the place of a row that was unlinked."""
         self.absent, self.push_at = Absent.UNLINKED.value, None
         self.flag(Topic.UNLINKED, kind, Why.PLACE_VACANT())
+
+    def tell_apart(self, ids: Iterable[int]) -> None:
+        """It is not one thing with these records and links, however alike they are."""
+        self.apart, self.merge_due = sorted({*(self.apart or ()), *ids}), True
+
+    def order_on(self, record_id: int | None) -> None:
+        self.orders_on, self.merge_due = record_id, True
 
     def mark_linked_by_hand(self) -> None:
         self.linked_by_hand = True
@@ -572,6 +585,6 @@ class Link(Struct, eq=False):
         self.ambiguous = self.unreadable = self.unsupported = self.spared = self.maybe_stored = False
 
     def _stop(self, why: Absent) -> None:
-        self.absent, self.keys, self.recheck = why.value, [], False
+        self.absent, self.keys, self.traits, self.recheck = why.value, [], None, False
         self.staged = self.push_at = self.awaits = self.intent = self.held = None
         self.clear_problems()

@@ -68,6 +68,11 @@ class Why(Enum):
     KEY_BEING_CREATED = 'another record with {key} "{value}" is being created.'
     STOOD_IN_FOR = 'it shares {key} "{value}" with {row}, which stands in for it.'
     NOT_CREATED = 'it is not created, since {key} "{value}" is already on {rows}.'
+    LOOKS_LIKE = (
+        "it looks like {rows} ({evidence}), so it is not created. Say with `syncd matches` whether they are one."
+    )
+    ORDERS_ON = "it orders on {row}, as a person has said."
+    AWAITS_ITS_FIRM = "it is to order on the account of {rows}, which is not there."
     REMOVE_A_TWIN = "Remove one of them."
     CLEAR_THE_REFERENCE = "Clear it from the row that should not bear it, or say which are one with `syncd link`."
     GIVE_OWN_KEYS = "Give each its own {key}, or say which are one with `syncd link`."

@@ -1,15 +1,18 @@
-"""`link` and `unlink`: a person says which rows are one thing. Each is one transaction, and calls no system."""
+"""`link` and `unlink`: a person says which rows are one thing. Each is one transaction, and writes to no system."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
 
 from syncd.engine.context import JobContext
 from syncd.engine.matching import combine, seniority
+from syncd.engine.once import Tally, sync_once
 from syncd.engine.reconcile import reconcile
 from syncd.engine.scheduler import Engine
 from syncd.merge import manual_links
+from syncd.merge.rules import Rules
 from syncd.model.entities import Entity
-from syncd.model.errors import ConfigError
+from syncd.model.errors import ConfigError, SyncdError
 from syncd.model.links import Absent, Link
 from syncd.model.problems import ProblemKind
 from syncd.model.records import Group, Record
@@ -17,6 +20,7 @@ from syncd.model.text import printable
 from syncd.operations import link_checks
 from syncd.operations.link_checks import spelt
 from syncd.operations.lookup import check_names, find_links
+from syncd.operations.status import overview
 from syncd.setup.loading import Job
 from syncd.store import search
 from syncd.store.unit_of_work import UnitOfWork
@@ -35,30 +39,79 @@ class Result:
     accepted: list[str] = field(default_factory=list)  # the rows whose changed key now stands
     is_document: bool = False
     documents: int = 0  # unsent ones that name an unlinked row
+    login: str | None = None  # a further login, which now orders on the account of `rows`
 
 
 def link_rows(engine: Engine, entity: str, named: Sequence[Named], create: bool = False) -> Result:
     context = _context(engine, entity)
+    with context.read_only() as work:
+        unread = {system for system, of in context.unswept(work) if of == entity}
+    if not unread.isdisjoint(system for system, _ in named):
+        read_ahead(engine)
+        context = _context(engine, entity)
     with context.unit_of_work() as work:
         rows = list(dict.fromkeys(_find(context, work, *name) for name in named))
         if len(rows) < 2 and not create:
             raise ConfigError("name two rows or more, each in another system.")
-        groups = _homes(work, rows)
-        link_checks.to_linking(work, rows, groups, context.rules)
-        accepted = [spelt(k) for group in groups for k in group.existing if k.has(ProblemKind.KEY_CHANGED)]
-        changed = len(groups) > 1 or bool(accepted) or any(row.is_unmerged for row in rows)
-        is_document, sources = context.rules.kind.belongs_to_origin, context.rules.sources
-        by_turn = sorted(groups, key=lambda g: (is_document and g.record.origin not in sources, seniority(g)))
-        group = combine(work, *by_turn)
-        result = Result([spelt(k) for k in context.rules.links(group) if k.exists], changed, accepted=accepted)
-        result.is_document = is_document
-        if changed:
-            manual_links.tie(group, rows)
-        if create:
-            result.released = [system for system in list(group.links) if _release(work, group, system)]
-        if changed or result.released:
-            work.note("linked_by_hand", rows[0], rows=result.rows, create=result.released)
-            reconcile(context, work, list(group.links.values()))
+        result = tie_rows(context, work, rows, create)
+        if result.changed or result.released:
+            reconcile(context, work, [k for group in _homes(work, rows) for k in group.links.values()])
+    return result
+
+
+def read_ahead(engine: Engine, tally: Tally | None = None) -> None:
+    """Reads and matches as a sync would, and writes to no system. Raises if that leaves a system never read."""
+    rules = engine.setup.rules
+    sync_once(engine, tally=tally, only=lambda job: job.verb != "push" and not rules[job.entity].kind.subject)
+    state = overview(engine.setup, engine.database)
+    unread = {s.system for s in state.entities if s.last_read is None and rules[s.entity].entity.keys}
+    if causes := [f"{s.name}: {' '.join(s.errors) or 'it is paused.'}" for s in state.systems if s.name in unread]:
+        raise SyncdError("\n".join(["Rows are matched once every system has been read.", *causes]))
+
+
+def tie_rows(context: JobContext, work: UnitOfWork, rows: Sequence[Link], create: bool = False) -> Result:
+    """What it has changed is left to be merged."""
+    rules, groups = context.rules, _homes(work, rows)
+    if further := _further_login(rows, groups, rules):
+        return _order_on(work, *further)
+    link_checks.to_linking(work, rows, groups, rules)
+    accepted = [spelt(k) for group in groups for k in group.existing if k.has(ProblemKind.KEY_CHANGED)]
+    changed = len(groups) > 1 or bool(accepted) or any(row.is_unmerged for row in rows)
+    is_document = rules.kind.belongs_to_origin
+    by_turn = sorted(groups, key=lambda g: (is_document and g.record.origin not in rules.sources, seniority(g)))
+    group = combine(work, *by_turn)
+    result = Result([spelt(k) for k in rules.links(group) if k.exists], changed, accepted=accepted)
+    result.is_document = is_document
+    if changed:
+        manual_links.tie(group, rows)
+    if create:
+        result.released = [system for system in list(group.links) if _release(work, group, system)]
+    if changed or result.released:
+        work.note("linked_by_hand", rows[0], rows=result.rows, create=result.released)
+    work.flush()
+    return result
+
+
+def _further_login(rows: Sequence[Link], groups: Sequence[Group], rules: Rules) -> tuple[Group, Group] | None:
+    """A login that is nowhere else, and the firm that it is to be linked with, if that has a login there already."""
+    for login, firm in permutations(groups, 2) if len(groups) == len({row.system for row in rows}) == 2 else ():
+        [row, *others] = login.existing
+        own = firm.links.get(row.system)
+        has_one = own is not None and own.exists and not own.incidental
+        if rules.roles[row.system].has_logins and has_one and not (others or row.incidental):
+            return login, firm
+    return None
+
+
+def _order_on(work: UnitOfWork, login: Group, firm: Group) -> Result:
+    link_checks.to_unsettled(login.links.values())
+    [row] = combine(work, login).existing
+    result = Result([spelt(link) for link in firm.existing], row.orders_on != firm.record.id, login=spelt(row))
+    row.order_on(firm.record.id)
+    for system in list(login.links):
+        _release(work, login, system)
+    work.note("linked_by_hand", row, rows=[result.login, *result.rows], create=[])
+    work.flush()
     return result
 
 

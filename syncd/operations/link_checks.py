@@ -20,7 +20,7 @@ def spelt(link: Link) -> str:
 
 def to_linking(work: UnitOfWork, rows: Collection[Link], groups: Collection[Group], rules: Rules) -> None:
     for group in groups:
-        _to_unsettled(_with_children(work, group))
+        to_unsettled(_with_children(work, group))
     if rules.kind.belongs_to_origin and len(groups) > 1:
         _to_documents(groups, rules)
     _to_second_rows(rows, groups, rules)
@@ -36,8 +36,8 @@ def to_linking(work: UnitOfWork, rows: Collection[Link], groups: Collection[Grou
 def to_unlinking(
     work: UnitOfWork, row: Link, group: Group, documents: Iterable[Group], rules: Rules, separate: bool
 ) -> None:
-    _to_unsettled(_with_children(work, group))
-    _to_unsettled(link for document in documents for link in document.links.values())
+    to_unsettled(_with_children(work, group))
+    to_unsettled(link for document in documents for link in document.links.values())
     is_original = row.system == group.record.origin or (not group.record.origin and rules.roles[row.system].source)
     is_stuck = not group.is_copied and any(link.is_listed for link in group.links.values())  # so nothing is doubled
     if rules.kind.belongs_to_origin and (row.ours or row.reference or (is_original and not is_stuck)):
@@ -53,7 +53,7 @@ def _with_children(work: UnitOfWork, group: Group) -> list[Link]:
     return [*group.links.values(), *work.children_of(group.record.id)]
 
 
-def _to_unsettled(links: Iterable[Link]) -> None:
+def to_unsettled(links: Iterable[Link]) -> None:
     for link in links:
         if link.intent:
             raise SyncdError(

@@ -176,6 +176,9 @@ def _role(entity: Entity, flow: _Flow, system: System) -> SystemRole:
         ignores_case=frozenset(system.connector.ignores_case),
         scope=flow.scopes.get(system.name, Scope()),
         fallbacks=system.settings.fallbacks,
+        holds_others_codes=str(mapping.reference) in system.connector.holds_others_codes,
+        counts_ids=system.connector.counts_ids,
+        has_logins=mapping.resource in system.connector.logins,
     )
 
 

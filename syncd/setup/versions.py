@@ -12,7 +12,7 @@ from syncd.store.database import Sql
 # Neither what a read finds nor what a write holds depends on these.
 _CONNECTION = {"url", "ca_file", "fingerprint", "old_tls", "poll", "sweep", "timeout", "settle"}
 # Raised by a release that reads rows or their keys differently, so that all are read once more after the upgrade.
-_REVISION = 2
+_REVISION = 3
 Versions = dict[tuple[str, str], dict[str, Any]]  # by system and entity
 
 

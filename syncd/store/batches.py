@@ -48,7 +48,7 @@ LINKS = Shape(
     "link",
     Link(0, "", ""),
     json=(
-        *("ids", "keys", "staged", "seen", "agreed", "unconfirmed", "earlier", "ids_sent"),
+        *("ids", "keys", "traits", "staged", "seen", "agreed", "unconfirmed", "earlier", "ids_sent"),
         *("apart", "accepted", "intent", "unwritable", "problems", "held", "former", "remapped"),
     ),
     arrays=("awaited",),

@@ -5,7 +5,8 @@ read. The unit of work keeps the first two in step with every change to a link.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 from syncd.model.links import Link
 from syncd.store.checkpoints import CURRENT, STREAM
@@ -23,11 +24,34 @@ def keys_held(sql: Sql, entity: str, keys: Collection[str], by_more_than: int = 
     return set(sql.value(statement, entity=entity, keys=list(keys), most=by_more_than)) if keys else set()
 
 
+def has_key_starting(sql: Sql, start: str) -> bool:
+    pattern = start.replace("_", r"\_") + "%"
+    return bool(sql.value("select exists (select from link_key where key like %(pattern)s)", pattern=pattern))
+
+
+def rare_key_holders(sql: Sql, entity: str, keys: Collection[str], most: int) -> dict[str, list[int]]:
+    """By key, of those that at most so many links have. A common one costs no more than a rare one."""
+    statement = """select json_object_agg(wanted, ids) from (
+                       select wanted, array(select link_id from link_key where key = wanted and entity = %(entity)s
+                                            limit %(most)s + 1) as ids
+                       from unnest(%(keys)s::text[]) wanted offset 0) found
+                   where cardinality(ids) between 1 and %(most)s"""
+    return (keys and sql.value(statement, entity=entity, keys=list(keys), most=most)) or {}
+
+
+def glance(sql: Sql, ids: Collection[int], names: Sequence[str]) -> dict[int, dict[str, Any]]:
+    """By link, what its row shows in these fields. One that has been set aside is left out."""
+    cells = ", ".join(f"coalesce(staged, seen) ->> %(name{at})s::text" for at in range(len(names)))
+    statement = f"select id, {cells} from link where id = any(%(ids)s::bigint[]) and aside_from is null"
+    rows = sql.tuples(statement, ids=list(ids), **{f"name{at}": name for at, name in enumerate(names)}) if ids else []
+    return {id_: dict(zip(names, values, strict=True)) for id_, *values in rows}
+
+
 def follow_keys(sql: Sql, changes: Iterable[tuple[Link | None, Link | None]]) -> None:
     gone: list[tuple[str, str, int]] = []
     added: list[tuple[str, str, int]] = []
     for before, after in changes:
-        old, new = before.keys if before else [], after.keys if after else []
+        old, new = before.indexed if before else [], after.indexed if after else []
         if before and old and old != new:
             gone += [(key, before.entity, before.id) for key in old if key not in new]
         if after and new and old != new:

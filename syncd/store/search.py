@@ -1,6 +1,6 @@
 """Finds links by what no index covers. Each query scans, so only commands use them, and as a last resort."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from syncd.store.database import Sql
@@ -46,6 +46,25 @@ def tombstone_keys(sql: Sql, entity: str, systems: Collection[str], names: Colle
         systems=list(systems),
         names=list(names),
     )
+
+
+def records_in_question(sql: Sql, entity: str, creates: bool, buyers: Mapping[str, str]) -> list[int]:
+    """Those that are listed as ambiguous, and with `creates` those that a system is yet to get.
+
+    `buyers` gives the field in which each sort of document names one, since an unsent order has its buyer created.
+    """
+    unborn = "remote_id is null and absent is null and intent is null"
+    own = f"""select record_id from link where entity = %(entity)s and record_id is not null
+              and (problems @? '$.*.kind ? (@ == "ambiguous")' or (%(creates)s and {unborn}))"""
+    named = f"""select buyer.id from link join shared_record r on r.id = record_id
+                join shared_record buyer on buyer.id = (r."values" ->> %(field)s::text)::bigint
+                where link.entity = %(entity)s and {unborn} and not exists (
+                    select from link there where there.record_id = buyer.id and there.system = link.system
+                    and there.absent is distinct from 'replaced')"""
+    rows = sql.tuples(own, entity=entity, creates=creates)
+    for document, field in buyers.items():
+        rows += sql.tuples(named, entity=document, field=field)
+    return sorted({id_ for (id_,) in rows})
 
 
 def unsent_documents_naming(sql: Sql, system: str, entity: str, remote_id: str, targets: list[str]) -> list[int]:

@@ -8,7 +8,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import BigInteger, DateTime, Index, Sequence, Text, text
+from sqlalchemy import BigInteger, DateTime, Index, Sequence, String, Text, text
 from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 from sqlmodel import Field, SQLModel
 
@@ -119,14 +119,16 @@ class LinkTable(SQLModel, table=True):
     counted_at: int | None = _column(BigInteger)
     former: dict[str, Any] | None = _column(JSONB)
     remapped: list[str] | None = _column(JSONB)
+    traits: list[str] | None = _column(JSONB)
+    orders_on: int | None = _column(BigInteger)
 
 
 class LinkKey(SQLModel, table=True):
-    """`link.keys`, one to a row, to find who else has a key."""
+    """`link.keys` and `link.traits`, one to a row, to find who else has a key."""
 
     __tablename__ = "link_key"
 
-    key: str = Field(primary_key=True)
+    key: str = _column(String(collation="C"), primary_key=True)
     entity: str = Field(primary_key=True)
     link_id: int = _column(BigInteger, primary_key=True)
 

@@ -44,6 +44,7 @@ COMMANDS = {
     "init": ("[DIR]", ""),
     "check": ("", f"{CONFIG} --live --json"),
     "plan": ("", f"{CONFIG} --full --all --json"),
+    "matches": ("[ENTITY]", f"{CONFIG} --ask --csv= --answers= --link-likely --keep-apart --all --json"),
     "sync": ("", f"{CONFIG} --full --json"),
     "run": ("", f"{CONFIG} {FLOWER} --concurrency= --http-port= --http-address="),
     "status": ("", f"{CONFIG} --watch -w --json"),
@@ -158,7 +159,12 @@ FILE_KEYS = {
     "model": [
         "fields keys label on_demand document of per seeds less",
         "type ref lines stages void required fixed compare check",
-        *("text number money flag date file", "exact any_case tax_number", "price_lists warehouses", "order payment"),
+        *(
+            "text number money flag date file",
+            "exact any_case tax_number gtin",
+            "price_lists warehouses",
+            "order payment",
+        ),
     ],
     "mexal": [  # all but the last, its resources, are those of any mapping
         "resource fields only except on_create reference write_back options takes counts_orders books unsupported",

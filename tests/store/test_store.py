@@ -32,7 +32,7 @@ AS_FORMAT_3 = """
                                         from jsonb_array_elements_text(ids_sent) name) where ids_sent is not null;
     alter table link drop put_back, drop linked_by_hand, drop spared, drop maybe_stored, drop ambiguous,
         drop unreadable, drop unsupported, drop aside_from, drop apart, drop ids_sent, drop accepted, drop unwritable,
-        drop held, drop stamp, drop counted_at, drop former, drop remapped;
+        drop held, drop stamp, drop counted_at, drop former, drop remapped, drop traits, drop orders_on;
     alter table checkpoint drop generation"""
 
 

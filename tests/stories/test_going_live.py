@@ -336,7 +336,10 @@ def test_a_newcomer_syncs_the_sandbox_works_as_a_clerk_and_starts_it_again(world
         return [syncd(f"clerk {system} {what}") for system in THREE for what in ("products", "customers", "orders")]
 
     with running_sandbox(folder, signal.SIGINT):
+        syncd("matches --link-likely")
         syncd("sync")
+        assert syncd("clerk erp customers").count("501.") == 12
+        syncd("audit")
         for line in ("shop order Gabbiani OLIO-075=6", "erp price CAFF 15.10", "erp stock ORZO 40", "field pay d0_2"):
             syncd(f"clerk {line}")
         syncd("clerk field edit-customer Meridiana phone=0599")

@@ -85,6 +85,7 @@ def test_a_changed_key_is_accepted_and_may_be_changed_back(world, syncd):
 def test_rows_with_no_common_key_are_linked_once_their_copies_are_unlinked(world, syncd):
     account = world.erp.add_customer("Alfa Srl")
     client = world.field.add_customer("Alfa", phone="02 555")
+    syncd("matches --keep-apart")  # a mistake
     assert world.sync()
     command = f"link customer erp:{account.id} field:{client.id}"
     unlinks = re.findall("syncd (unlink .*)", syncd(command))

@@ -21,7 +21,7 @@ def link(
     """Say that these rows are one thing.
 
     It mends an ambiguous key, a changed key, and rows with no key in common. Their values merge as on a first match,
-    and are sent at the next sync. Each row keeps its own SKU.
+    and are sent at the next sync. Each row keeps its own SKU. A firm's second shop login orders on its account.
 
     \b
     Examples:
@@ -36,7 +36,9 @@ def link(
     with open_engine(config) as engine:
         result = link_rows(engine, entity, named, create)
     record = f"{entity} {', '.join(result.rows)}"
-    if result.changed:
+    if result.login:
+        output.say(f"{result.login} is a further login of {record}, and orders on that account.")
+    elif result.changed:
         output.say(f"Linked {record}.")
         for row in result.accepted:
             output.say(f"The changed key of {row} is accepted. The other systems keep theirs.")

@@ -32,7 +32,7 @@ def plan(
       syncd plan stock --system field --all
       syncd plan --json > plan.json
     """
-    from syncd.cli.opening import open_engine, without_log
+    from syncd.cli.opening import open_engine, short_log
     from syncd.cli.plan_report import print_summary, print_whole
     from syncd.cli.progress import progress
     from syncd.operations import plan
@@ -41,7 +41,7 @@ def plan(
     entity = entity or only_entity
     with open_engine(config) as engine, progress(engine, writing=False) as tally:
         check_names(engine.setup, entity, system)
-        with without_log():  # which would tell of writes and conflicts as if they had happened
+        with short_log():  # which would tell of writes and conflicts as if they had happened
             found = plan.plan(engine, full, tally).narrowed(entity, system)
     clear = not (found.problems or found.holds)
     if as_json:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import uuid
 from contextlib import nullcontext
 from dataclasses import asdict
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from syncd.operations.status import Overview
 
 _COUNTED = ("read", "created", "updated", "refused")
+_LOGGED = 3  # lines of each event, where a program reads the log and has not asked for all
 
 
 def sync(
@@ -36,7 +38,7 @@ def sync(
       syncd sync --all
       syncd sync --full --json
     """
-    from syncd.cli.opening import open_engine, without_log
+    from syncd.cli.opening import open_engine, short_log
     from syncd.cli.progress import progress
     from syncd.engine.once import sync_once
     from syncd.operations.problems import listed
@@ -46,7 +48,8 @@ def sync(
     run = uuid.uuid4().hex[:8]
     is_logged = every or as_json or bool(os.environ.get("SYNCD_LOG_LEVEL"))
     with open_engine(config, quiet=False, run=run) as engine:
-        with progress(engine) as tally, nullcontext() if is_logged else without_log():
+        brief = short_log(0 if sys.stderr.isatty() else _LOGGED)
+        with progress(engine) as tally, nullcontext() if is_logged else brief:
             sync_once(engine, full, tally)
         state = overview(engine.setup, engine.database)
         problems = [entry for entry in listed(engine.setup, engine.database) if entry.is_problem]

@@ -38,6 +38,8 @@ class Smartstore(Connector[SmartstoreSettings]):
         "Payments": Can.READ | Can.CREATE,
     }
     ignores_case = ("Sku",)
+    counts_ids = True
+    logins = ("Customers",)
     reinterpreted = ("Weight",)  # is in kg, and used to be in the shop's unit
     offers = checks.OFFERS
 

@@ -13,7 +13,7 @@ from typing import Any
 from syncd.kinds.audit.comparison import Case, Comparison, Difference, Surroundings, What, as_stored, stands_for
 from syncd.merge import vat
 from syncd.merge.harm import ACTIVE
-from syncd.merge.keys import keys_of, name_of
+from syncd.merge.keys import country_of, keys_of, name_of
 from syncd.model.entities import MAIN, Values
 from syncd.model.links import Absent
 
@@ -28,7 +28,8 @@ class RecordComparison(Comparison):
 
     def unique_keys(self, system: str, keys: list[str], values: Values) -> list[str]:
         strongest = [name for name in self.rules.entity.keys[:1] if not self.rules.is_shared(system, name)]
-        return [key for key in keys if name_of(key) in strongest]
+        country = "".join(country_of(name, [values], self.rules) or "" for name in strongest)
+        return [key.replace("=", f"={country}", 1) for key in keys if name_of(key) in strongest]
 
     @cached_property
     def _compared(self) -> dict[str, list[str]]:
