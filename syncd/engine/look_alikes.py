@@ -1,6 +1,7 @@
 """Keeps a record from being created anywhere while another, with which it shares no key, may be the same thing."""
 
-from collections.abc import Collection, Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 
 from syncd.merge.keys import are_two, trait_key
 from syncd.merge.likeness import Looks, evidence_for, looks_of, traits_of
@@ -14,6 +15,7 @@ from syncd.store import indexes
 from syncd.store.unit_of_work import UnitOfWork
 
 COMMON = 30  # a trait that more rows of one system have, such as the word "market", leads nowhere
+MOST_COMPARED = 8
 MOST_OFFERED = 5
 Found = dict[Group, list[str]]  # each look-alike, with the evidence
 
@@ -27,12 +29,13 @@ def find(work: UnitOfWork, groups: Collection[Group], rules: Rules) -> dict[Grou
     wanted = {group: _trait_keys(own, set(systems) - _systems(group), rules) for group, own in looks.items()}
     holders = indexes.rare_key_holders(work.sql, rules.entity.name, set().union(*wanted.values()), COMMON)
     label = rules.entity.label or ""
-    rows = indexes.glance(work.sql, {id_ for ids in holders.values() for id_ in ids}, (label, "phone", "street"))
+    near = {group: _nearest(keys, holders) for group, keys in wanted.items()}
+    rows = indexes.glance(work.sql, set().union(*near.values()), (label, "phone", "street"))
     theirs = {id_: looks_of(values, label) for id_, values in rows.items()}
-    alike: dict[Group, list[int]] = {}
-    for group, keys in wanted.items():
-        near = sorted({id_ for key in keys for id_ in holders.get(key, ()) if id_ in theirs})
-        alike[group] = [id_ for id_ in near if any(evidence_for(own, theirs[id_]) for own in looks[group])]
+    alike = {
+        group: [id_ for id_ in ids if id_ in theirs and any(evidence_for(own, theirs[id_]) for own in looks[group])]
+        for group, ids in near.items()
+    }
     around = groups_around(work, work.links({id_ for ids in alike.values() for id_ in ids}))
     others = {link.id: group for link, group in around.items()}
     found = {group: _among(group, [others[id_] for id_ in ids], rules) for group, ids in alike.items() if ids}
@@ -85,6 +88,15 @@ def _among(group: Group, others: Collection[Group], rules: Rules) -> Found:
     signs = {other: evidence_between(group, other, rules) for other in others if may_be_one(group, other, rules)}
     ranked = sorted(filter(signs.get, signs), key=lambda other: (-len(signs[other]), signs[other][0] != "same name"))
     return {other: signs[other] for other in ranked[:MOST_OFFERED]}
+
+
+def _nearest(keys: Collection[str], holders: Mapping[str, list[int]]) -> list[int]:
+    """The links that share the most with it. The fewer have a trait, the more it counts."""
+    shared: dict[int, float] = defaultdict(float)
+    for ids in filter(None, map(holders.get, sorted(keys))):
+        for id_ in ids:
+            shared[id_] += 1 / len(ids)
+    return sorted(shared, key=lambda id_: (-shared[id_], id_))[:MOST_COMPARED]
 
 
 def _trait_keys(looks: Iterable[Looks], systems: Collection[str], rules: Rules) -> set[str]:

@@ -88,7 +88,7 @@ def traits_of(looks: Looks) -> set[str]:
     words, letters = sorted(looks.name.words[:_MOST_WORDS]), looks.name.letters
     all_but_one = ("".join((*words[:at], *words[at + 1 :], "-", word[0])) for at, word in enumerate(words))
     of_name = {end for size in _ENDS for end in (f"{letters[:size]}-", f"-{letters[-size:]}")}
-    of_name.add(max(words, key=len, default=""))
+    of_name.update(sorted(words, key=len)[-3:])
     of_name |= {*all_but_one} if len(words) > 1 else set()
     marks = "".join(sorted(mark for mark in looks.name.marks if mark.isdigit()))
     traits = {trait[:40] + marks[:20] for trait in of_name} if letters or marks else set()
@@ -138,7 +138,7 @@ def _is_related(one: Name, other: Name) -> bool:
     return fuzz.token_set_ratio(" ".join(one.words), " ".join(other.words)) >= 80
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=8192)
 def _name(text: str, noise: frozenset[str]) -> Name:
     text = re.sub("['`]", "", anyascii(text[:200].replace("№", " ")).lower())
     words = _WORD.findall(_INITIALS.sub(lambda initials: re.sub(r"\W", "", initials[0]) + " ", text))
