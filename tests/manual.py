@@ -8,7 +8,7 @@ from pathlib import Path
 from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 @dataclass(frozen=True)
@@ -44,3 +44,13 @@ def blocks(page):
 def exchanges(transcript):
     """Gives each command of a console block with its output."""
     return re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", transcript, re.MULTILINE)
+
+
+def apply_diff(diff, folder):
+    """Makes the edits of a diff block, each of which must fit in exactly one place."""
+    for hunk in diff.split("--- ")[1:]:
+        name, *lines = hunk.splitlines(keepends=True)
+        old, new = ("\n" + "".join(line[1:] for line in lines if line[0] != other) for other in "+-")
+        file = folder / name.strip()
+        assert file.read_text().count(old) == 1, hunk
+        file.write_text(file.read_text().replace(old, new))

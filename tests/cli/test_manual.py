@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from functools import cache
 from itertools import takewhile
 from textwrap import indent
@@ -14,12 +15,12 @@ from syncd.cli.main import app
 from syncd.sandbox.mexal import Mexal
 from syncd.sandbox.server import Server
 from syncd.setup.loading import load_setup
-from tests.manual import PAGES, ROOT, blocks, exchanges, headings, inlines
+from tests.manual import PAGES, ROOT, apply_diff, blocks, exchanges, headings, inlines
 
 SYNCD = typer.main.get_command(app)
 COMMANDS = SYNCD.commands
 PRODUCT = r"(?m)^product:\n(?: .*\n)+"
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 @cache
@@ -32,7 +33,7 @@ def parse(line, whole=True):
     words = shlex.split(line, comments=True)
     if "syncd" not in words[:-1]:
         return None
-    name, *arguments = takewhile(lambda word: word not in ("|", ">", "&&"), words[words.index("syncd") + 1 :])
+    name, *arguments = takewhile(lambda word: word not in ("|", ">", "&&", "&"), words[words.index("syncd") + 1 :])
     assert name in (*COMMANDS, "--help", "--version"), line
     if name in COMMANDS and (whole or arguments):
         try:
@@ -74,13 +75,21 @@ def test_the_table_of_commands_has_every_command_and_only_real_options():
 
 @each_page
 def test_the_links_lead_somewhere(page):
-    for link in (token.attrs["href"] for token in inlines(page) if token.type == "link_open"):
-        if "://" in link:
-            continue
+    for link in links_of(page):
         path, _, anchor = link.partition("#")
         target = page.parent / path if path else page
         assert target.exists(), link
         assert not anchor or anchor in map(anchor_of, headings(target)), link
+
+
+def test_the_index_leads_to_every_page():
+    index = ROOT / "docs" / "README.md"
+    assert {index, *(index.parent / link for link in links_of(index))} >= set(index.parent.rglob("*.md"))
+
+
+def links_of(page):
+    links = (token.attrs.get("href") or token.attrs.get("src") for token in inlines(page))
+    return [link for link in links if link and "://" not in link]
 
 
 def anchor_of(heading):
@@ -121,3 +130,13 @@ def test_a_yaml_example_loads(files, certificate, tmp_path, monkeypatch):
     for variable in re.findall(r"\$\{(\w+)\}", files["syncd.yaml"]):
         monkeypatch.setenv(variable, "secret")
     assert load_setup(tmp_path / "syncd.yaml").rules
+
+
+def test_a_field_can_be_added_as_the_guide_shows(tmp_path):
+    [diff] = (block.text for block in blocks(ROOT / "docs" / "how-to" / "add-a-field.md") if block.language == "diff")
+    shutil.copytree(ROOT / "mappings", tmp_path / "mappings")
+    apply_diff(diff, tmp_path)
+    text = re.sub(r",\s+ca_file: erp.pem", "", files_for("audit: off\n")["syncd.yaml"])
+    (tmp_path / "syncd.yaml").write_text(re.sub(r"\$\{\w+\}", "secret", text))
+    roles = load_setup(tmp_path / "syncd.yaml").rules["product"].roles
+    assert {name for name, role in roles.items() if "pack" in role.lines} == {"erp", "field"}

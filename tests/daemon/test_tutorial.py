@@ -1,79 +1,69 @@
-"""The tutorial, followed from the page: its files, edits and commands, and the output that it shows."""
+"""The tutorial, followed from the page on a real sandbox: its commands and edits, and the output that it shows."""
 
 import io
-import json
 import os
 import re
 import shlex
-import shutil
+import subprocess
 import sys
+from contextlib import ExitStack
 from itertools import groupby
+from pathlib import Path
 
 import pytest
 
 from syncd.cli.commands import undo
 from syncd.cli.main import main
-from tests.daemon.site import eventually
-from tests.manual import ROOT, blocks, exchanges
+from syncd.demo.clerks import LISTS
+from syncd.demo.sandbox import ask_clerk
+from tests.daemon.site import OUR_VARIABLES, Service, eventually
+from tests.manual import ROOT, apply_diff, blocks, exchanges
 
-TEA, COFFEE, HOTEL, PHONE = "TEA-250", "COF-1000", "Hotel Aurora", "051 000 001 ask for bar"
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 RUN = r"\b[0-9a-f]{8}\b"
-VARYING = rf"{RUN}|\d{{4}}-\d\d-\d\dT[\d:]+|\b\d+s ago \d+s"
+VARYING = rf"{RUN}|\d{{4}}-\d\d-\d\d(?:T[\d:]+)?|\b\d+s ago \d+s|127\.0\.0\.1:\d+"
 
 
 def flattened(output):
     """How wide a column is depends on the terminal."""
-    return " ".join(output.replace("─", "").split())
+    return re.sub(VARYING, "*", " ".join(output.replace("─", "").split()))
 
 
-def pattern_of(shown):
-    parts = [re.sub(VARYING, "*", flattened(part)) for part in re.split(r"(?m)^\.\.\.$", shown)]
-    return ".*".join(map(re.escape, parts))
+def is_as_shown(printed, shown):
+    parts = map(flattened, re.split(r"(?m)^\.\.\.$", shown.replace("[y/N]: y", "[y/N]:")))
+    return re.fullmatch(".*".join(map(re.escape, parts)), flattened(printed))
 
 
-class Reader:
-    def __init__(self, site, database_url, monkeypatch, capsys):
-        self.site, self.monkeypatch, self.capsys = site, monkeypatch, capsys
+class Reader(ExitStack):
+    """The sandbox and the daemon are processes. The other commands run in this one, which is quicker."""
+
+    def __init__(self, folder, database_url, monkeypatch, capsys):
+        super().__init__()
+        self.database_url, self.monkeypatch, self.capsys = database_url, monkeypatch, capsys
         self.runs = {}  # the page's ids, and ours
         self.daemon = None
-        site.environment["DATABASE_URL"] = database_url
-        for name in os.environ.keys() - site.environment.keys():
+        for name in [name for name in os.environ if name.startswith((*OUR_VARIABLES, "COLUMNS"))]:
             monkeypatch.delenv(name)
-        monkeypatch.setenv("DATABASE_URL", database_url)
-        monkeypatch.chdir(site.folder)
+        monkeypatch.setenv("SYNCD_FLOWER_PORT", "0")
+        monkeypatch.setenv("SYNCD_HTTP_PORT", "0")
+        monkeypatch.chdir(folder)
         monkeypatch.setattr(undo, "_is_terminal", lambda: True)
-        self.systems = json.loads((site.folder / "syncd.yaml").read_text())["systems"]
-        (site.folder / "syncd.yaml").unlink()
-        page = blocks(ROOT / "docs" / "tutorial.md")
-        self.sections = {heading: list(its) for heading, its in groupby(page, lambda block: block.heading)}
+        self.sections = {heading: list(its) for heading, its in groupby(blocks(TUTORIAL), lambda block: block.heading)}
 
     def follow(self, heading):
         for block in self.sections.pop(heading):
-            {"console": self._type, "diff": self._edit}.get(block.language, self._save)(block.text)
+            {"console": self._type, "diff": self._edit, "yaml": self._read}[block.language](block.text)
 
-    def _save(self, text):
-        name, _, content = text.removeprefix("# ").partition("\n")
-        erp, field = self.systems["erp"], self.systems["field"]
-        shutil.copy(erp["ca_file"], "erp.pem")
-        for theirs, ours in {
-            "https://erp.example:9004": erp["url"],
-            "https://acme.example/api/v2": field["url"],
-            "\n\nsync:": f"\n    ca_file: {field['ca_file']}\nsync:",
-            "your Mexal password": erp["password"],
-            "your SalesDoc password": field["password"],
-        }.items():
-            content = content.replace(theirs, ours)
-        assert set(re.findall(r"://([^:/\s]+)", content)) <= {"127.0.0.1"}
-        (self.site.folder / name).write_text(content)
+    def column(self, system, what, name):
+        header, *rows = ask_clerk(Path.cwd(), [system, what])
+        return sorted(row[header.index(name)] for row in rows)
+
+    def _read(self, shown):
+        assert flattened(shown) in flattened(Path("syncd.yaml").read_text())
 
     def _edit(self, diff):
         noticed = self._reloads()
-        for hunk in diff.split("--- ")[1:]:
-            name, *lines = hunk.splitlines(keepends=True)
-            old, new = ("\n" + "".join(line[1:] for line in lines if line[0] != other) for other in "+-")
-            file = self.site.folder / name.strip()
-            assert file.read_text().count(old) == 1
-            file.write_text(file.read_text().replace(old, new))
+        apply_diff(diff, Path.cwd())
         eventually(lambda: self._reloads() > noticed)
 
     def _reloads(self):
@@ -81,29 +71,39 @@ class Reader:
 
     def _type(self, transcript):
         for line, shown in exchanges(transcript):
-            words = [self.runs.get(word, word) for word in shlex.split(line)]
-            if words == ["syncd", "run"]:
-                self.daemon = self.site.start("run")
-                eventually(self.daemon.started)
-            else:
-                self._expect(words, shown)
+            match words := [self.runs.get(word, word) for word in shlex.split(line)]:
+                case ["cd", folder]:
+                    self.monkeypatch.chdir(folder)
+                case ["syncd", "sandbox", _]:
+                    self._expect(line, shown, self._start(words).log_file.read_text, patient=True)
+                    self.monkeypatch.setenv("DATABASE_URL", self.database_url)
+                case ["syncd", "run"]:
+                    self.daemon = self._start(words)
+                    eventually(self.daemon.started)
+                case _:
+                    only_looks = words[1] == "status" or words[-1] in LISTS
+                    self._expect(line, shown, lambda words=words: self._output(words), self.daemon and only_looks)
 
-    def _expect(self, words, shown):
-        """A command that only looks is repeated until the daemon has got as far as the page."""
-        patient = words[1] in ("status", "explain") or words == ["syncd", "undo"]
-        pattern, printed = pattern_of(shown.replace("[y/N]: y", "[y/N]:")), ""
+    def _start(self, words):
+        log_file = Path(f"{words[1]}.log").absolute()
+        with log_file.open("w") as log:
+            process = self.enter_context(subprocess.Popen([sys.executable, "-m", *words], stdout=log, stderr=log))
+        self.callback(process.terminate)
+        return Service(process, log_file)
 
-        def is_as_shown():
+    def _expect(self, line, shown, output, patient):
+        """A patient reader looks again until the daemon has got as far as the page."""
+        printed = ""
+
+        def has_come_true():
             nonlocal printed
-            printed = self._output(words)
-            return re.fullmatch(pattern, re.sub(VARYING, "*", flattened(printed)))
+            return is_as_shown(printed := output(), shown)
 
         try:
-            eventually(is_as_shown, 60 if patient else 0)
+            eventually(has_come_true, 90 if patient else 0)
         except AssertionError:
-            pytest.fail(f"The page shows\n{shown}\nbut `{shlex.join(words)}` printed\n{printed}")
-        if "..." not in shown:
-            self.runs |= zip(re.findall(RUN, shown), re.findall(RUN, printed), strict=True)
+            pytest.fail(f"The page shows\n{shown}\nbut `{line}` printed\n{printed}")
+        self.runs |= zip(re.findall(RUN, shown.partition("...")[0]), re.findall(RUN, printed), strict=False)
 
     def _output(self, words):
         self.monkeypatch.setattr(sys, "argv", words)
@@ -114,39 +114,47 @@ class Reader:
         return printed.out or printed.err
 
 
-@pytest.mark.parametrize("site", [("erp", "field")], indirect=True)
+@pytest.fixture
+def reader(tmp_path, database_url, monkeypatch, capsys):
+    with Reader(tmp_path, database_url, monkeypatch, capsys) as reader:
+        yield reader
+
+
 @pytest.mark.slow
-def test_a_new_user_goes_from_nothing_to_an_undo(database_url, site, monkeypatch, capsys):
-    erp, field = site.erp, site.field
-    for sku, name, pack in (TEA, "Green tea 250 g", 12), (COFFEE, "Espresso beans 1 kg", 6):
-        erp.add_product(sku, name, unit="PZ")
-        erp.set_native("articoli", sku, coeff_conv=pack)
-    field.add_product(TEA, "Green tea")
-    field.set_stock(TEA, 10)
-    field.add_customer(HOTEL)
-    field.place_order(HOTEL, {TEA: 2}, {TEA: "4.50"})
-    reader = Reader(site, database_url, monkeypatch, capsys)
+def test_a_new_user_goes_from_nothing_to_a_running_daemon(reader):
+    def names(what):
+        return [reader.column(system, what, "name") for system in ("erp", "field", "shop")]
 
-    reader.follow("Describe the systems")
+    reader.follow("Start the sandbox")
+    before = names("customers"), names("products")
     reader.follow("Look before you sync")
-    assert site.writes == {"erp": 0, "field": 0}
+    reader.follow("Answer the matches")
+    assert (names("customers"), names("products")) == before
 
-    reader.follow("Run it")
-    assert {p.sku: p.name for p in field.products} == {p.sku: p.name for p in erp.products}
-    assert [(order.customer, order.lines) for order in erp.orders] == [(HOTEL, {TEA: 2})]
+    reader.follow("Run the first sync")
+    erp, field, shop = names("customers")
+    assert erp == field
+    assert set(shop) < set(erp)
+    assert (len(erp), len(set(erp)), len(shop), len(set(shop))) == (12, 12, 6, 6)
+    products = names("products")
 
-    reader.follow("Add a field")
-    eventually(lambda: [field.native("product", sku)["packQuantity"] for sku in (TEA, COFFEE)] == [12, 6])
-
-    reader.follow("Break a file")
-    assert '"pol"' in reader.daemon.events("config.broken")[-1]["cause"]
-
-    field.edit_customer(HOTEL, phone=PHONE)
+    reader.follow("Follow an order")
     reader.follow("Find out why a record differs")
-    assert (erp.customer(HOTEL).phone, field.customer(HOTEL).phone) == (PHONE[:20].strip(), PHONE)
-
-    field.edit_product(TEA, name="test")
-    eventually(lambda: erp.product(TEA).name == "test")
     reader.follow("Undo a bad edit")
-    eventually(lambda: erp.product(TEA).name == field.product(TEA).name == "Green tea 250 g")
+    assert all("test" in of_system for of_system in names("products"))
+
+    reader.follow("Let the daemon do it")
+    eventually(lambda: names("products") == products)
+
+    reader.follow("Edit the file while it runs")
+    assert reader.daemon.events("config.reloaded")
     assert not reader.sections
+
+
+def test_the_readme_takes_ten_commands_at_most_and_the_tutorial_runs_those_of_syncd_in_that_order():
+    lines = [line for block in blocks(ROOT / "README.md") for line in block.text.splitlines()]
+    commands = [shlex.split(line.removesuffix(" &"), comments=True) for line in lines]
+    typed = (shlex.split(line) for block in blocks(TUTORIAL) for line, _ in exchanges(block.text))
+    assert len(commands) <= 10
+    assert ["syncd", "sync"] in commands
+    assert all(words in typed for words in commands if words[0] in ("syncd", "cd"))
