@@ -101,6 +101,8 @@ def _installation(setup: Setup) -> Iterator[Installation]:
     """Checks or starts the broker and Postgres, and migrates the database."""
     config = setup.config
     given_broker = config.broker_url and kombu_url(config.broker_url)
+    for variable, paths in reversed(config.network.authorities):  # the brokers' clients look only at the environment
+        os.environ.setdefault(variable, os.pathsep.join(map(str, paths)))
     with servers.broker_url(config.home, given_broker) as broker:
         check_broker(broker)
         with (

@@ -1,7 +1,9 @@
+import json
 import signal
 import socket
 import subprocess
 import sys
+from urllib.parse import urlsplit
 
 import psycopg
 import pytest
@@ -82,3 +84,16 @@ def test_each_database_has_a_queue_of_its_own_however_its_url_is_spelt(tmp_path)
         urls = [url, url.replace("postgresql:", "postgres:"), url.replace("/postgres?", "/other?")]
         first, respelt, other = (prepare_database(url, migrate=False) for url in urls)
     assert first == respelt != other
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["amqps", "rediss"])
+def test_a_brokers_certificate_is_checked_against_the_authority_in_dotenv(site, scheme):
+    """A simulated system stands in for the broker, so the start fails either way: at the certificate, or after it."""
+    erp = json.loads((site.folder / "syncd.yaml").read_text())["systems"]["erp"]
+    broker = f"{scheme}://{urlsplit(erp['url']).netloc}"
+    site.environment = {name: value for name, value in site.environment.items() if not name.startswith("SSL_CERT")}
+    assert "certificate verify failed" in site.run("beat", BROKER_URL=broker).stderr
+    (site.folder / ".env").write_text(f"SSL_CERT_FILE={erp['ca_file']}\n")
+    complaint = site.run("beat", BROKER_URL=broker).stderr
+    assert ("Cannot reach the broker" in complaint, "certificate" in complaint) == (True, False)
