@@ -101,7 +101,7 @@ def events_in(source):
         text = ast.unparse(function)
         if re.search(r"\blog\.(debug|info|warning|error|exception)\b|\bwarn(_once)?\(", text):
             yield from re.findall(r"\blog\.\w+\('([^']*)'", text)
-            yield from re.findall(r"'(\w+\.(?!yaml|json|log)\w+)'", text)
+            yield from re.findall(r"(?<!setting=)'(\w+\.(?!yaml|json|log)\w+)'", text)
             for ending in re.findall(r"f'\{\w+\.verb}\.(\w+)'", text):
                 yield from (f"{verb}.{ending}" for verb in ("read", "merge", "push"))
     for server in re.findall(r'Outage\("(\w+)"\)', source):

@@ -338,7 +338,7 @@ def test_defaults_of_the_configuration(installation):
 
 
 def test_variables_and_log_events():
-    manual = "\n".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    manual = "\n".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
     assert not missing(VARIABLES, re.findall(r"[A-Z_]+", manual))
     assert not missing(LOG_EVENTS, re.findall(r"`([\w.]+)`", (ROOT / "docs" / "logs.md").read_text()))
 
