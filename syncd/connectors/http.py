@@ -33,6 +33,7 @@ _made: dict[str, Counter[str]] = defaultdict(Counter)  # by dataset and outcome,
 _statuses: dict[str, Counter[int]] = defaultdict(Counter)  # of the replies, by dataset
 _counting = threading.Lock()
 _deadline: ContextVar[float] = ContextVar("deadline")  # of this thread's request; a connection outlives it
+_permit: ContextVar[Permit] = ContextVar("permit")
 
 
 def take_request_counts(settings: SystemSettings) -> Counter[str]:
@@ -131,10 +132,11 @@ class Http:
     def _exchange(
         self, method: str, url: str, headers: Mapping[str, str] | None, body: bytes | None, permit: Permit
     ) -> Reply:
-        progress, proxy = _Progress(permit, bool(body)), None
+        progress, proxy = _Progress(), None
         try:
             client = self._client(proxy := self._network.proxy_for(url))
             _deadline.set(time.monotonic() + self._timeout)
+            _permit.set(permit)
             with client.stream(
                 method, url, headers=headers, content=body, extensions={"trace": progress.note}
             ) as response:
@@ -191,29 +193,33 @@ class Http:
 
 
 class _Progress:
-    """Follows one request through httpcore's trace events, to know how far it got and to hold it back."""
+    """Follows one request through httpcore's trace events, to know how far it got."""
 
-    def __init__(self, permit: Permit, has_body: bool) -> None:
+    def __init__(self) -> None:
         self.step = ""
         self.sent = False  # whether any of it may have left. Asking a proxy for a tunnel does not count
-        self._permit = permit
-        self._has_body = has_body
 
     def note(self, event: str, details: Mapping[str, Any]) -> None:
         step, _, phase = event.rpartition(".")
         if phase == "started":
             self.step = step
-        # These are the last moments at which the request can be held back. One without its body is void.
         if event == "http11.send_request_headers.started":
-            self._permit.renew()
             self.sent |= details["request"].method != b"CONNECT"
-        elif event == "http11.send_request_body.started" and self._has_body:
-            self._permit.renew()
         elif phase == "complete" and step.endswith((".connect_tcp", ".start_tls")):
             self._stream = details["return_value"]
             self._stream.read = partial(_read_in_time, self._stream.read)
+            self._stream.write = partial(_write_if_permitted, self._stream.write)
         elif event == "socks.setup_socks5_connection.failed":  # httpcore leaves it open
             self._stream.close()
+
+
+def _write_if_permitted(
+    write: Callable[[bytes, float | None], None], data: bytes, timeout: float | None = None
+) -> None:
+    """This is the last moment at which a request can be held back. One that lacks its end is void."""
+    if data:
+        _permit.get().renew()
+        write(data, timeout)
 
 
 def _read_in_time(read: Callable[[int, float], bytes], max_bytes: int, timeout: float | None = None) -> bytes:

@@ -84,7 +84,10 @@ class _Handler(BaseHTTPRequestHandler):
     server: _Listener
 
     def _exchange(self) -> None:
-        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        body = self.rfile.read(length := int(self.headers.get("Content-Length", 0)))
+        if len(body) < length:  # the caller has hung up, and no server acts on half a request
+            self.close_connection = True
+            return
         headers = {name.lower(): value for name, value in self.headers.items()}
         try:
             response = self.server.simulator.respond(Request(self.command, self.path, headers, body))
