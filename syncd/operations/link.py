@@ -46,7 +46,9 @@ def link_rows(engine: Engine, entity: str, named: Sequence[Named], create: bool 
     context = _context(engine, entity)
     with context.read_only() as work:
         unread = {system for system, of in context.unswept(work) if of == entity}
-    if not unread.isdisjoint(system for system, _ in named):
+        unknown = {system for system, key in named if not find_links(work, context.setup, entity, key, system)}
+    # A sync that made a new login known would also give it an account of its own.
+    if any(system in unread or (system in unknown and context.rules.roles[system].has_logins) for system, _ in named):
         read_ahead(engine)
         context = _context(engine, entity)
     with context.unit_of_work() as work:
@@ -98,7 +100,7 @@ def _further_login(rows: Sequence[Link], groups: Sequence[Group], rules: Rules) 
         [row, *others] = login.existing
         own = firm.links.get(row.system)
         has_one = own is not None and own.exists and not own.incidental
-        if rules.roles[row.system].has_logins and has_one and not (others or row.incidental):
+        if not (others or row.incidental) and has_one and rules.roles[row.system].has_logins:
             return login, firm
     return None
 

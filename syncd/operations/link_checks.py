@@ -78,6 +78,8 @@ def _to_second_rows(rows: Collection[Link], groups: Collection[Group], rules: Ru
             raise ConfigError(f"{' and '.join(map(spelt, named))} are both in {system}, where a record has one row.")
         kept = named[0] if named else min(rivals, key=lambda link: link.ours)
         extra += [link for link in rivals if link is not kept]
+    logins = {name for name, role in rules.roles.items() if role.has_logins}
+    extra = [link for link in extra if link.system not in logins] or extra  # a further login may stay
     if extra and rules.kind.belongs_to_origin:
         raise ConfigError(f"it is in {extra[0].system} already, as {spelt(extra[0])}. Cancel one of the two there.")
     if extra:

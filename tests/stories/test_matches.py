@@ -123,6 +123,7 @@ def test_two_logins_with_one_tax_number_order_on_one_account(world, shop, has_ac
 def test_a_second_login_without_a_tax_number_is_linked_to_the_account_by_hand(world, shop):
     account = world.erp.add_customer("Alfa Srl", email="milano@alfa.example")
     shop.add_customer("Alfa Srl", email="milano@alfa.example")
+    assert world.sync()
     second = shop.add_customer("Purchasing", email="roma@alfa.example")
     assert "orders on that account" in command(world, "link", "customer", f"erp:{account.id}", f"shop:{second.id}")
     shop.place_order("Purchasing", {"TEA": 1})

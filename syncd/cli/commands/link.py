@@ -29,11 +29,11 @@ def link(
       syncd link customer erp:501.00012 shop:buyer@shop.example
       syncd link product erp:TEA-250 --create
     """
-    from syncd.cli.opening import open_engine
+    from syncd.cli.opening import open_engine, short_log
     from syncd.operations.link import link_rows
 
     named = [_named(row) for row in rows]
-    with open_engine(config) as engine:
+    with open_engine(config) as engine, short_log():
         result = link_rows(engine, entity, named, create)
     record = f"{entity} {', '.join(result.rows)}"
     if result.login:

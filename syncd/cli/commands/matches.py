@@ -50,7 +50,7 @@ def matches(
       syncd matches --link-likely
     """
     from syncd.cli.answers import read_answers, write_questions
-    from syncd.cli.opening import open_engine
+    from syncd.cli.opening import open_engine, short_log
     from syncd.cli.progress import progress
     from syncd.operations.link import read_ahead
     from syncd.operations.lookup import check_names
@@ -59,7 +59,7 @@ def matches(
     if ask and as_json:
         raise ConfigError("--ask is for a person and --json for a program. Leave one out.")
     given, lines = read_answers(answers) if answers else ({}, {})
-    with open_engine(config) as engine:
+    with open_engine(config) as engine, short_log():
         check_names(engine.setup, entity, None)
         with progress(engine, writing=False) as tally:
             read_ahead(engine, tally)
