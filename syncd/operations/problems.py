@@ -39,8 +39,8 @@ ADVICE = {
     "loss": "Declare what {system} keeps in its mapping (`max`, `case`, `charset`), or enter the value again.",
     "refused": "Correct the record, and it goes by itself. If the fault was in {system}, mend it and run `{retry}`.",
     "unheeded": "Make the field writable in {system}, or only read it in the mapping. Then run `{retry}`.",
-    "unanswered": "Look for the cause in the log of {system}. "
-    "`{retry}` tries again as soon as the last write can no longer arrive.",
+    "unanswered": "Look for the cause in the log of {system}. `{retry}` tries again at once. "
+    "Only a write that may still arrive is waited for.",
     "gap": "Correct the total in {system}, or accept it with `{retry}`.",
     "by_hand": "Make the change in {system}, then run `{retry}`.",
     "review": "Do what it says. Then take it off the list with `{retry}`.",

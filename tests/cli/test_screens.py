@@ -102,7 +102,8 @@ def test_going_live_with_77_products_takes_a_screen_for_each_command(world, term
         printed = command(world, name, status=3)
         assert_fits(printed)
         assert printed.startswith(verdict)
-    assert not [record for record in caplog.records if record.name == "syncd"]
+    logged = [record.msg["event"] for record in caplog.records if record.name == "syncd"]
+    assert logged.count("record.conflict") == max(map(logged.count, logged)) == 3
     for name in ("sync", "status"):
         assert len(re.findall(r"(?m)^\w+ +(?:price|stock) ", command(world, name, "--all", status=3))) == 6
 

@@ -27,7 +27,7 @@ def differences(today, released, path):
 
 
 def is_improved(today, released, path):
-    if path.endswith(".cause") and isinstance(today, str):
+    if path.endswith((".cause", ".advice")) and isinstance(today, str):
         return today.startswith(f"{released} ")  # it may go on to say what to do
     return ".key" in path and (released, today) in RENAMED_KEYS
 

@@ -254,7 +254,7 @@ def test_an_unanswered_write_is_tried_again_without_the_delay(world, operator, m
         if world.problems:
             break
         world.wait(minutes=6)
-    operator.reads("tries again as soon as")
+    operator.reads("tries again at once")
     world.erp.heal()
     operator.runs("retry")
     world.wait(minutes=6)  # a write that was under way may still arrive until then
@@ -475,7 +475,7 @@ def test_a_payment_that_is_shown_twice_is_booked_and_the_copy_corrected(world, o
     [copy] = world.field.payments
     world.field.take_payment(BUYER, 50, theirs)
     operator.reads("If that includes this payment, run")
-    operator.runs("booked .* --with")
+    operator.runs("booked [^`]* --with")
     operator.reads("should be 72.00. Correct it there.")
     world.field.edit_payment(copy.id, 72)
 
