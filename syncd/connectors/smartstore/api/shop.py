@@ -46,8 +46,9 @@ class RatesUnknown(Rejected):
 class Shop:
     """Looks up stores, currencies, roles, tax rates and countries, and keeps each list for a minute."""
 
-    def __init__(self, api: Api) -> None:
+    def __init__(self, api: Api, syncs_variants: bool = False) -> None:
         self._api = api
+        self.syncs_variants = syncs_variants
         self._settings = api.settings
         self.has_own_rates = api.settings.tax_rates is not None
         self._kept: dict[str, tuple[float, list[Native]]] = {}

@@ -1,11 +1,14 @@
-"""Reads an order's lines and its charges: shipping, a payment fee, and priced checkout attributes. No I/O."""
+"""Reads an order's lines and its charges: shipping, a payment fee, and priced checkout attributes."""
 
 import html
 import re
 from decimal import Decimal
 from typing import NamedTuple
 
+from syncd.connectors.smartstore.api.session import Api
+from syncd.connectors.smartstore.api.shop import Shop
 from syncd.connectors.smartstore.api.values import amount, rounded
+from syncd.connectors.smartstore.documents.choices import choices_of
 from syncd.model.rows import Native
 
 ITEM_COLUMNS = (
@@ -24,6 +27,12 @@ CHARGE_COLUMNS = (
 )
 _SHOWN_PRICE = re.compile(r"\[\+[^\d\]]*(\d[\d.,'\u2019\s]*?)(?:[.,](\d{1,2}|\d{4}))?(?![\d.,'\u2019\s]*\d)[^\]]*\]")
 _RATE = re.compile(r"(\d+(?:\.\d+)?)\s*:")
+
+
+def product_ids_of(api: Api, shop: Shop, items: list[Native]) -> dict[int, str]:
+    """By each item's id, the id of its product's row, which for a variant is not `ProductId`. It needs ITEM_COLUMNS."""
+    choices = choices_of(api, items) if shop.syncs_variants else {}
+    return {item["Id"]: str(item["ProductId"]) for item in items} | {id_: one.product for id_, one in choices.items()}
 
 
 def total_of(item: Native) -> Decimal:
