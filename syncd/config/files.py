@@ -3,7 +3,7 @@
 import codecs
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -119,6 +119,19 @@ def read_text(path: Path) -> str:
         raise _undecodable(path, error, encoding or "utf-8") from None
     except (LookupError, UnicodeError):
         raise Position(path).error(f'there is no encoding "{encoding}". Name one such as cp1252.') from None
+    return _with_unix_line_ends(text)
+
+
+def read_to_rewrite(path: Path) -> tuple[str, Callable[[str], bytes]]:
+    """The text with all its comments, and what saves another in the same encoding, with the same mark and line ends."""
+    raw = read_bytes(path) or b""
+    encoding = _encoding(path, raw) or next(iter(_decodings(raw)), "utf-8")
+    whole = raw.decode(encoding, "ignore")
+    mark, line_end = "\ufeff" * whole.startswith("\ufeff"), "\r\n" if "\r\n" in whole else "\n"
+    return _with_unix_line_ends(whole), lambda new: (mark + new.replace("\n", line_end)).encode(encoding, "replace")
+
+
+def _with_unix_line_ends(text: str) -> str:
     return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
 
 

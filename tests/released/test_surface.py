@@ -41,7 +41,7 @@ CONFIG = "--config= -c="
 FLOWER = "--port= --flower-port= --address= --flower-address="
 COMMANDS = {
     "demo": ("", "--once"),
-    "init": ("[DIR]", ""),
+    "init": ("[DIR]", "--upgrade --dry-run"),
     "check": ("", f"{CONFIG} --live --json"),
     "plan": ("", f"{CONFIG} --full --all --json"),
     "matches": ("[ENTITY]", f"{CONFIG} --ask --csv= --answers= --link-likely --keep-apart --all --json"),
