@@ -83,6 +83,7 @@ image:    {unsupported: "InfoAPI has no function for images or other files."}
 supplier: {unsupported: "InfoAPI does not tell suppliers from other partners, so all of them sync as customers."}
 balance:  {unsupported: "InfoAPI has no function that shows what a partner owes."}
 return:   {unsupported: "InfoAPI has no function for returns or credit notes, and an order cannot be negative."}
+shipment: {unsupported: "InfoAPI has no function for delivery notes, only the status of an order."}
 payment:  {unsupported: "InfoAPI has no function for payments, and an order holds no prepayment."}
 
 connector:

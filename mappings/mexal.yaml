@@ -133,6 +133,22 @@ order:
     codice_agente: $agent
     id_pagamento:  $payment_terms
 
+shipment:
+  resource: shipments            # delivery notes, invoices and receipts: one row for each order in them
+  fields:
+    number:   {read: number}
+    date:     {read: date, format: "%Y%m%d"}
+    order:    {read: order}
+    carrier:  {read: carrier}    # the name of the supplier in cod_vettore
+    tracking: {read: nr_tracking}
+    lines:
+      read: lines
+      fields:
+        product:  codice_articolo
+        quantity: quantita
+    invoice_number: {read: invoice_number}
+    invoice_date:   {read: invoice_date, format: "%Y%m%d"}
+
 return:
   resource: credit-notes
   reference: marker

@@ -128,6 +128,23 @@ order:
     ship_country:  text
     ship_phone:    text
 
+shipment:                                 # what one delivery took of one order
+  document: true
+  label: number
+  fields:
+    number:   text                        # of the delivery note
+    date:     date
+    order:    {ref: order, required: true}
+    carrier:  text
+    tracking: text
+    lines:
+      required: true
+      lines:
+        product:  {ref: product, required: true}
+        quantity: number
+    invoice_number: text
+    invoice_date:   date
+
 return:
   document: true
   label: number

@@ -121,6 +121,9 @@ return:
   on_create:
     agent.SD_id: $agent_id
 
+shipment:
+  unsupported: SalesDoc has no shipments, only the status of an order
+
 payment:
   resource: payment
   reference: code_1C

@@ -108,6 +108,23 @@ order:
   on_create:
     PaymentMethodSystemName: Payments.Invoice
 
+shipment:
+  resource: Shipments
+  reference: reference                                 # a generic attribute
+  fields:
+    date:     {write: date}
+    order:    {field: order, mode: create}
+    carrier:  {field: carrier, filled: true}           # `filled`: a blank does not clear what the shopkeeper typed
+    tracking: {field: TrackingNumber, max: 400, filled: true}
+    lines:
+      field: lines
+      mode: create
+      fields:
+        product:  ProductId
+        quantity: {field: Quantity, whole: true}
+    invoice_number: {field: invoice_number, filled: true}   # both in a hidden note on the order
+    invoice_date:   {field: invoice_date, filled: true}
+
 return:
   unsupported: Smartstore's return cases cannot be written and have no prices; syncd lists each on its order
 

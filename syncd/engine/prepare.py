@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from syncd.engine import holds, look_alikes, payments, quantities, vat
+from syncd.engine import holds, look_alikes, payments, quantities, shipments, vat
 from syncd.engine.context import JobContext
 from syncd.engine.reconcile import review
 from syncd.engine.references import Outgoing
@@ -37,6 +37,7 @@ def prepare(
     converter = vat.Converter(work, context.setup, rules.entity.name, lookup.groups)
     to_create = [group for link, group in groups.items() if link.remote_id is None]
     alike, intents = look_alikes.find(work, to_create if twins else [], rules), {}
+    coming = shipments.on_their_way(context, work, groups.values())
     for link, group in groups.items():
         if link.remote_id is None and (amounts.get(link) == 0 or not _is_wanted(group, link, rules, lookup)):
             work.drop(link)
@@ -46,7 +47,7 @@ def prepare(
             overrides = None if amounts[link] is None else {"amount": amounts[link]}
         if link.remote_id is None and look_alikes.is_stood_in_for(work, group, link):
             overrides = None
-        intent = None if overrides is None else _intent(group, link, rules, lookup, overrides)
+        intent = None if overrides is None else _intent(group, link, rules, lookup, overrides, coming.get(group, []))
         if (
             intent
             and twins
@@ -66,7 +67,8 @@ def prepare(
 
 
 def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool:
-    role, subject = rules.roles[link.system], lookup.groups.get(rules.kind.subject_of(group.record.values) or 0)
+    role, values = rules.roles[link.system], group.record.values
+    subject = lookup.groups.get(rules.kind.subject_of(values) or values.get(rules.kind.fulfils or "") or 0)
     if not role.can_create or rules.kind.is_void(group):
         return False
     return rules.kind.is_wanted(group, role, subject.links.get(link.system) if subject else None)
@@ -92,9 +94,13 @@ def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, overrides: 
     return result
 
 
-def _intent(group: Group, link: Link, rules: Rules, lookup: Outgoing, overrides: Values) -> Intent | None:
+def _intent(
+    group: Group, link: Link, rules: Rules, lookup: Outgoing, overrides: Values, coming: list[Link]
+) -> Intent | None:
     new = link.remote_id is None
     result = _draft(group, link, rules, lookup, overrides)
+    if coming and not new:
+        shipments.hold_status(result, coming, link.system)
     _list_problems(link, result, wanted_only=new and not rules.roles[link.system].target and not rules.kind.subject)
     if result.blocked:
         if link.maybe_stored:  # it stays parked

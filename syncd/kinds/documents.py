@@ -4,13 +4,13 @@ Its status comes from any system, and moves forward. Nothing in a copy is ever p
 what is taken back in one system only is listed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 
 from syncd.kinds import destinations, take_backs
 from syncd.kinds.destinations import is_closed
-from syncd.kinds.kind import Kind, Load
+from syncd.kinds.kind import Kind, Load, Stream
 from syncd.mapping.translation import EntityMapping, Line
 from syncd.merge import vat
 from syncd.merge.rules import Rules, SystemRole
@@ -44,6 +44,13 @@ class Documents(Kind):
     @property
     def merge_lane(self) -> str:
         return "merge documents"
+
+    def read_before_push(
+        self, system: str, flows: Mapping[str, Rules], has_deductions: Callable[[], bool]
+    ) -> list[Stream]:
+        """The delivery that has moved an order's status must be known before that status is sent."""
+        shipments = self.fulfilled_by(system, flows)
+        return [(source, shipments.entity.name) for source in shipments.sources] if shipments else []
 
     def may_be_origin(self, role: SystemRole) -> bool:
         return role.source

@@ -39,6 +39,7 @@ class Kind:
     part: str | None = None  # the field that tells one subject's records apart: a price's list
     deducts: str | None = None  # the documents that are taken off before it is published: orders, from stock
     buyer: str | None = None  # the field that names its customer
+    fulfils: str | None = None  # the field, and entity, of the document whose status it moves on: a shipment's order
     lends_since: bool = False  # the other documents take the `since` of its flow, unless they have their own
 
     def __init__(self, entity: Entity) -> None:
@@ -79,6 +80,10 @@ class Kind:
     ) -> list[Stream]:
         """What must be polled just before it is written to this system."""
         return []
+
+    def fulfilled_by(self, system: str, flows: Mapping[str, Rules]) -> Rules | None:
+        """The flow of its shipments, if this system is sent them."""
+        return next((of for of in flows.values() if of.kind.fulfils == self.entity.name and system in of.targets), None)
 
     def follows_documents(self, system: str, flows: Mapping[str, Rules]) -> bool:
         """Whether documents that are on their way to this system must arrive before it is written there."""
@@ -178,7 +183,7 @@ class Kind:
         return role.can_create and (role.target or self.entity.seeds)
 
     def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
-        """The last word before a create. `subject_row` is the subject's link in that system, if there is one."""
+        """The last word before a create. `subject_row` is the link there of its subject, or of what it fulfils."""
         return role.target or self.entity.on_demand
 
     def sends(self, group: Group, system: str, role: SystemRole, line: Line) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 MAIN = "main"  # the price list and the warehouse that every system has
-ORDER, PAYMENT = "order", "payment"
+ORDER, PAYMENT, SHIPMENT = "order", "payment", "shipment"
 STATUS = "status"
 DISPATCHED = ("shipped", "delivered")  # the stages of an order at which its goods have left
 CLOSED = (*DISPATCHED, "cancelled")

@@ -92,6 +92,11 @@ class Why(Enum):
     NEVER_CREATED_THERE = "syncd does not create it there."
     OUT_OF_SCOPE = "{system} gets a {entity} only if its {scope}. Change the {entity}, or the flow's `only`."
     OWN_PROBLEM = "it has a problem of its own."
+    AWAITS_SHIPMENT = "its status waits for a shipment that is not in {system} yet. This follows by itself once it is."
+    GOODS_UNKNOWN = (
+        "its document does not tell which goods are this order's. Enter the shipment in {system} by hand, "
+        "then run `syncd retry`."
+    )
     RATE_NOT_MERGED = "the VAT rate of {what} has not been merged yet."
     NO_VAT_RATE = (
         "prices in {system} include VAT, and {what} has no VAT rate. "
@@ -140,6 +145,10 @@ class Why(Enum):
     STILL_STANDS = (
         "it was deleted in {system}, and still stands in {others}, for {amount}. "
         "Take it back there too, or enter it again in {system}."
+    )
+    SHIPMENT_STANDS = (
+        "it was deleted in {system}, and still stands in {others}. "
+        "Delete it there too and correct the order's status, or accept the difference with `syncd retry`."
     )
     STATUS_DIFFERS = (
         "it is {status} in {others}, and {there} in {system}, for {amount}. Make them agree: take it back or reopen "

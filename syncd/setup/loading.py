@@ -58,11 +58,13 @@ class Setup:
 
     @cached_property
     def lanes_calling(self) -> dict[str, list[str]]:
-        """By system. A file is fetched from its source as it is written, and so are the documents behind a quantity."""
+        """By system. A write may fetch from others: a file, the documents behind a quantity, an order's shipments."""
         lanes: dict[str, set[str]] = {system: set() for system in self.systems}
         for system, name in self.streams:
             kind = self.rules[name].kind
-            for called in self.rules[name].roles if kind.deducts or kind.carries_file else [system]:
+            shipments = kind.fulfilled_by(system, self.rules)
+            others = self.rules[name].roles if kind.deducts or kind.carries_file else ()
+            for called in {system, *others, *(shipments.sources if shipments else ())}:
                 lanes[called].add(self.lane_of(Job("read", system, name)))
         return {system: sorted(of) for system, of in lanes.items()}
 

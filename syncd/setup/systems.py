@@ -53,6 +53,8 @@ def read_system(name: str, node: Node, model: Mapping[str, Entity], network: Net
     settings = parse_settings(connector.Settings, node, name).with_network(network)
     file = _mapping_file(node, settings, connector)
     root = with_settings(read_yaml(file), settings)
+    if file.parent == packaged("mappings"):  # the operator's older copy of model.yaml may lack an entity
+        root = replace(root, value={key: of for key, of in root.table().items() if key in (*model, "connector")})
     sections = dict(root.table((*model, "connector"), "the model has no entity"))
     section = sections.pop("connector", Node(None, root.at, root.at))
     options = connector.parse_options(section)

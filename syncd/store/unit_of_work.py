@@ -85,6 +85,17 @@ class UnitOfWork:
                    and coalesce(staged, seen) ->> 'date' = any(%(dates)s::text[]) order by id"""
         return self._links.select(where, system=system, entity=entity, dates=list(dates))
 
+    def links_to_create(self, system: str, entity: str) -> list[Link]:
+        where = f"{STREAM} and {CURRENT} and remote_id is null and absent is null order by id"
+        return self._links.select(where, system=system, entity=entity)
+
+    def unmerged_naming(self, system: str, entity: str, field: str, remote_ids: Collection[str]) -> list[Link]:
+        """The rows that have been read and never merged, and have one of these ids in the field."""
+        where = f"""{STREAM} and {CURRENT} and (merge_due or awaits = 'reference')
+                    and staged ->> %(field)s::text = any(%(ids)s::text[]) order by id"""
+        links = self._links.select(where, system=system, entity=entity, field=field, ids=list(remote_ids))
+        return [link for link in links if link.is_unmerged]
+
     def is_creating(self, system: str, entity: str) -> bool:
         """Whether creates are due, and their job is not failing."""
         statement = f"""select exists (select from link where {STREAM} and push_at <= %(now)s and remote_id is null)

@@ -132,6 +132,7 @@ SETTINGS = {
         **dict.fromkeys(("public_key", "secret_key"), REQUIRED),
         **dict.fromkeys(("store_id", "language_id", "registered_role_id", "administrator_role_id", "tax_category")),
         **dict.fromkeys(("tax_rates", "prices_include_tax", "country_ids")),
+        "mail_shipments": False,
         "concurrency": 4,
     },
     "infoapi": {
@@ -173,12 +174,12 @@ FILE_KEYS = {
         *(f"{LINE} ref", f"{LINE} format", f"{LINE} fields only except on_create"),
         *("entered delivered never", "sync create push", "upper lower", "half_up down"),
         "articoli units dati-generali/gruppi-merceologici clienti documenti/ordini-clienti fornitori agents prices"
-        " stock images credit-notes payments balances",
+        " stock images credit-notes payments balances shipments",
     ],
     "salesdoc": [
         "unit productCategory product client order orderDefect price stock photo balance agent shipper payment"
     ],
-    "smartstore": ["QuantityUnits Categories Products Customers Orders Prices Stock Images Payments"],
+    "smartstore": ["QuantityUnits Categories Products Customers Orders Prices Stock Images Payments Shipments"],
     "infoapi": [
         "items units prices stock partners orders",
         "query reply encoding statuses load items partners orders",

@@ -37,7 +37,7 @@ def those(entity, direction):
 
 def flow(source, targets, entity):
     return {"from": source, "to": targets} | (
-        {"since": "2020-01-01"} if entity in ("order", "return", "payment") else {}
+        {"since": "2020-01-01"} if entity in ("order", "shipment", "return", "payment") else {}
     )
 
 
@@ -132,6 +132,14 @@ def enter_return(world, name, system):
         header = {"sigla": "NC", "serie": 1, "numero": 0, "cod_conto": system.customer(BUYER).id}
         system.add_native("documenti/movimenti-magazzino", **header, **{key: {1: value} for key, value in row.items()})
     return lambda name, target: (target.on_hand if name == "erp" else target.stock)(SKU) == 2
+
+
+def enter_shipment(world, name, system):
+    world.flows["order"] = flow("shop", ["erp"], "order")
+    order = world.shop.place_order(BUYER, {SKU: 2}, {SKU: 5})
+    world.sync()
+    system.deliver(system.orders[0].id)
+    return lambda name, target: [parcel.lines for parcel in target.shipments(order.id)] == [{SKU: 2}]
 
 
 def enter_payment(world, name, system):

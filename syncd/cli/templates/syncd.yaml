@@ -34,6 +34,7 @@ systems:
     url: https://shop.example
     public_key: "${SHOP_KEY}"
     secret_key: "${SHOP_SECRET}"
+    # mail_shipments: true          # with the `shipment` flow: the buyer is mailed the tracking number
 
   # InfoAPI's function names are assumed: check mappings/infoapi.yaml against your function manual first.
   # books:
@@ -58,6 +59,7 @@ sync:
   order:    {from: [shop, field], to: erp, since: TODAY}
   # category: {from: erp, to: [field, shop]}
   # image:    {from: erp, to: [field, shop]}
+  # shipment: {from: erp, to: shop}
   # return:   {from: field, to: erp}
   # payment:  {between: [erp, field, shop]}
   # balance:  {from: erp, to: field}

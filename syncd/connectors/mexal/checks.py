@@ -16,6 +16,7 @@ from syncd.connectors.mexal.api.values import text_of
 from syncd.connectors.mexal.catalogue.categories import CATEGORIES
 from syncd.connectors.mexal.catalogue.products import ARTICLES, NAME_SPLIT, Articles
 from syncd.connectors.mexal.catalogue.stock import missing_warehouses
+from syncd.connectors.mexal.documents import shipments
 from syncd.connectors.mexal.documents.parts import MOVEMENTS, ORDERS, as_columns
 from syncd.connectors.mexal.documents.rows import DERIVED, VIRTUAL, line_fields
 from syncd.connectors.mexal.documents.totals import OwnTotals
@@ -33,6 +34,7 @@ _READS = {  # what each resource reads, where that is not just itself
     "credit-notes": (MOVEMENTS, ARTICLES, "clienti"),
     "payments": (*_ORDER_PATHS, SCHEDULE),
     "balances": (SCHEDULE,),
+    "shipments": (MOVEMENTS, ARTICLES, "fornitori"),
 }
 _WRITES = {
     **{path: (("POST", path), ("PUT", path)) for path in (ARTICLES, "clienti", "fornitori")},
@@ -220,6 +222,9 @@ class FieldDescriptions:
     def of(self, resource: Resource) -> Shape:
         if resource.name in _MADE_UP:
             return Shape.of(_MADE_UP[resource.name].split(), complete=True)
+        if resource.name == "shipments":
+            lines = Shape.of(("codice_articolo", "quantita"), complete=True)
+            return self._described("numero", MOVEMENTS).plus(*shipments.VIRTUAL).plus(lines=lines)
         path = _PATHS.get(resource.name, resource.name)
         if path in (ORDERS, MOVEMENTS):
             return self._described("numero", path).plus(*VIRTUAL).plus(lines=self._lines(path, resource))

@@ -22,6 +22,7 @@ from syncd.connectors.mexal.documents.orders import Orders
 from syncd.connectors.mexal.documents.payments import Payments
 from syncd.connectors.mexal.documents.reading import OrderReader
 from syncd.connectors.mexal.documents.returns import CreditNotes
+from syncd.connectors.mexal.documents.shipments import Shipments
 from syncd.connectors.mexal.documents.totals import OwnTotals
 from syncd.connectors.mexal.parties.balances import Balances
 from syncd.connectors.mexal.parties.customers import Customers, Suppliers
@@ -47,6 +48,7 @@ class Mexal(Connector[MexalSettings]):
         "credit-notes": Can.READ | Can.CREATE,
         "payments": Can.ALL,
         "balances": Can.READ,
+        "shipments": Can.READ,
     }
     offers = OFFERS
     short_references = ("clienti", "fornitori")
@@ -76,6 +78,7 @@ class Mexal(Connector[MexalSettings]):
             "credit-notes": CreditNotes(reader),
             "payments": Payments(reader, gate),
             "balances": Balances(session, search),
+            "shipments": Shipments(reader, gate),
         }
 
     def check(self) -> list[str]:

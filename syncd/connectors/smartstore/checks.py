@@ -115,6 +115,7 @@ _READ = {
         _editing("Orders", "send an order's status"),
     ],
     "Payments": [_ORDERS, *_reading("OrderNotes"), *_BUYERS],
+    "Shipments": _reading("Shipments", "ShipmentItems", "OrderItems", "OrderNotes", "GenericAttributes"),
 }
 _WRITTEN = {
     "QuantityUnits": [_creating("QuantityUnits"), _editing("QuantityUnits")],
@@ -129,6 +130,7 @@ _WRITTEN = {
         *_new_customers("create the customer of an order"),
     ],
     "Payments": [_editing("Orders")],
+    "Shipments": [_editing("Shipments"), _editing("Orders")],
 }
 _KEEP_NET = "change the VAT rate of a product that has such prices"
 _WRITTEN_WITH_PRODUCTS = {  # by the field that the mapping names

@@ -28,6 +28,7 @@ class SmartstoreSettings(SystemSettings):
     prices_include_tax: bool | None = None
     weight_unit: Literal["kg", "g", "lb", "oz"] | None = None
     country_ids: dict[Country, Id] | None = None
+    mail_shipments: bool = False
 
     @property
     def endpoint(self) -> str:

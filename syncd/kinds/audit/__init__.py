@@ -11,11 +11,14 @@ from syncd.kinds.audit.documents import DocumentComparison
 from syncd.kinds.audit.payments import PaymentComparison
 from syncd.kinds.audit.quantities import QuantityComparison
 from syncd.kinds.audit.records import ChildComparison, RecordComparison
+from syncd.kinds.audit.shipments import ShipmentComparison
 from syncd.merge.rules import Rules
 
 
 def comparison_of(entity: str, flows: Mapping[str, Rules]) -> Comparison:
     rules = flows[entity]
+    if rules.kind.fulfils:
+        return ShipmentComparison(rules, flows)
     if rules.kind.belongs_to_origin:
         return PaymentComparison(rules, flows) if rules.kind.books_money else DocumentComparison(rules, flows)
     if rules.kind.deducts:

@@ -14,7 +14,7 @@ from syncd.sandbox.mexal.fields import Key, Record, as_body, rounded, vat_rate
 from syncd.sandbox.mexal.fulfilment import ORIGIN_FIELDS
 from syncd.sandbox.mexal.rows import WITH_VAT, net_amount, totals
 
-ORDERS = "ordini-clienti"
+ORDERS, MOVEMENTS = "ordini-clienti", "movimenti-magazzino"
 _DESTINATION = {
     "contact": "riferimento",
     "street": "indirizzo",
@@ -105,12 +105,29 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
         return self._transform(kind, [order], _ready(order) if lines is None else _parts(order, lines))
 
     @locked
+    def deliver_together(self, *order_ids: str) -> str:
+        """One delivery note for all that is ready of these orders, which must be one customer's."""
+        return self._transform_whole("BC", [self._open_order(order_id) for order_id in order_ids])
+
+    @locked
+    def convert(self, kind: str, *notes: str) -> str:
+        """Turns these delivery notes into one movement of another kind, such as a collective invoice."""
+        keys = [self._locate(MOVEMENTS, note)[2][:3] for note in notes]
+        archive = self._modules.movements.archive_for(self._context().year)
+        return self._transform_whole(kind, [next(iter(archive.under(key))) for key in keys])
+
+    def track(self, movement: str, number: str, carrier: str | None = None) -> None:
+        """Types the tracking number on a delivery note or an invoice. `carrier` is a supplier's code."""
+        self.set_native(
+            MOVEMENTS, movement, nr_tracking={1: number}, **{"cod_vettore": {1: carrier}} if carrier else {}
+        )
+
+    @locked
     def invoice(self, order_id: str) -> str:
         """Invoices the order's delivery notes or, if it has none, the order itself. Returns the key of the FT."""
         place = self._place(order_id)
         origins = self._later(place, "BC") + self._later(place, "BS") or [self._open_order(order_id)]
-        taken = [row | {"id_rif_testata": at} for at, origin in enumerate(origins, 1) for row in _ready(origin)]
-        return self._transform("FT", origins, taken)
+        return self._transform_whole("FT", origins)
 
     @locked
     def pay(self, order_id: str, instalment: int | None = None, state: str = "P") -> None:
@@ -183,6 +200,10 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
         price = Decimal(net_price) * (1 + vat_rate(vat) if kind in WITH_VAT else 1)
         row = {"id_riga": 0, "tp_riga": "R", "codice_articolo": sku, "cod_iva": vat}
         return row | {"quantita": Decimal(quantity), "prezzo": rounded(price, self.quirks.price_decimals)}
+
+    def _transform_whole(self, kind: str, origins: list[Record]) -> str:
+        taken = [row | {"id_rif_testata": at} for at, origin in enumerate(origins, 1) for row in _ready(origin)]
+        return self._transform(kind, origins, taken)
 
     def _transform(self, kind: str, origins: list[Record], taken: list[Record]) -> str:
         sources = ("sigla", "serie", "numero", "data_documento", "data_ult_mod")

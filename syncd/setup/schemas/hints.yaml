@@ -107,6 +107,7 @@ smartstore:
   public_key: *secret
   secret_key: *secret
   concurrency: Requests at one time, over all workers.
+  mail_shipments: Whether the shop mails the buyer of each new shipment.
   store_id: The store of new orders.
   language_id: The language of new orders.
   registered_role_id: The role that new customers get.

@@ -63,6 +63,25 @@ class Delivery:
     def latest_source_date(self) -> str:
         return self.source_date if year_of(self.source_date) else text_of(self.header, "data_documento")
 
+    @property
+    def notes(self) -> dict[DocumentId, str]:
+        """The earlier movements that this one was made from, each with its date."""
+        return self._notes_among(_origins_in(self.header).values())
+
+    @property
+    def own_notes(self) -> dict[DocumentId, str]:
+        """Those of them that this part may come from."""
+        return self._notes_among([_origins_in(self.header)[self.position]]) if self.position else self.notes
+
+    def _notes_among(self, origins: Iterable[Native]) -> dict[DocumentId, str]:
+        notes = {}
+        for origin in origins:
+            key, day = Key.of(origin, "_doc_orig"), text_of(origin, "data_doc_orig")
+            day = day if year_of(day) else text_of(self.header, "data_documento")
+            if key.sigla and key.sigla not in _SALES_ORDERS:
+                notes[DocumentId(key, year_of(day))] = day
+        return notes
+
 
 def delivered_rows(deliveries: Sequence[Delivery], rows: Mapping[DocumentId, list[Native]]) -> list[list[Native]]:
     """One order's rows, delivery by delivery. An invoice adds nothing while its delivery note is still there."""
@@ -211,12 +230,16 @@ class Movements:
             return {}
 
 
+def _origins_in(header: Native) -> dict[int, Native]:
+    columns = {name: value if isinstance(value := header.get(name), dict) else {"1": value} for name in _ORIGIN}
+    positions = sorted(columns["sigla_ordine"] | columns["sigla_doc_orig"], key=int)
+    return {int(at): {name: column.get(at) for name, column in columns.items()} for at in positions}
+
+
 def _deliveries_in(header: Native) -> Iterator[Delivery]:
     if text_of(header, "sigla") in _INCOMING:
         return
-    columns = {name: value if isinstance(value := header.get(name), dict) else {"1": value} for name in _ORIGIN}
-    positions = sorted(columns["sigla_ordine"] | columns["sigla_doc_orig"], key=int)
-    origins = {int(at): {name: column.get(at) for name, column in columns.items()} for at in positions}
+    origins = _origins_in(header)
     orders = _orders(origins)
     is_shared, has_others = len(origins) > 1, len({order for order, _ in orders}) > 1
     for index, (order, position) in enumerate(orders):

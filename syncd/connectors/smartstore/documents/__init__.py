@@ -1,4 +1,4 @@
-"""Orders and payments. Start at `orders`.
+"""Orders, payments and shipments. Start at `orders`.
 
 `totals` and `lines` read the shop's amounts. `writing` and `pricing` work out those of an order that syncd writes.
 """

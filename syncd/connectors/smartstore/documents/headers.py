@@ -24,10 +24,10 @@ PENDING, _PROCESSING, COMPLETE, CANCELLED = 10, 20, 30, 40
 PAID, REFUNDED, VOIDED = (30, 35), 40, 50  # 35 is paid, and refunded in part
 NEW = {"OrderStatusId": PENDING, "PaymentStatusId": 10, "ShippingStatusId": 20}
 _WATCHED_IDS = 1000
-_PAID_IN_FULL = 30
-_NO_SHIPPING = 10
-_SHIPPING = {"partly_shipped": 25, "shipped": 30, "delivered": 40}
-_STAGES = ("new", "confirmed", *_SHIPPING, "cancelled")
+PAID_IN_FULL = 30
+NO_SHIPPING = 10
+SHIPPING = {"partly_shipped": 25, "shipped": 30, "delivered": 40}
+_STAGES = ("new", "confirmed", *SHIPPING, "cancelled")
 
 
 class OrderHandler(Handler, ABC):
@@ -139,7 +139,7 @@ def is_unpaid_again(order: Native) -> bool:
 def stage_of(order: Native) -> str:
     """The shop does not cancel an order whose money has gone back, but nobody is to ship it."""
     stage = _stage_shown(order)
-    nothing_left_the_shop = stage in ("new", "confirmed") or order["ShippingStatusId"] == _NO_SHIPPING
+    nothing_left_the_shop = stage in ("new", "confirmed") or order["ShippingStatusId"] == NO_SHIPPING
     return "cancelled" if nothing_left_the_shop and is_unpaid_again(order) else stage
 
 
@@ -152,8 +152,8 @@ def moved_to(stage: str | None, order: Native) -> Native:
     if stage == "cancelled":
         return {"OrderStatusId": CANCELLED}
     # Complete says that it is paid for, too.
-    complete = stage == "delivered" and order["PaymentStatusId"] == _PAID_IN_FULL
-    shipping = {"ShippingStatusId": _SHIPPING[stage]} if stage in _SHIPPING else {}
+    complete = stage == "delivered" and order["PaymentStatusId"] == PAID_IN_FULL
+    shipping = {"ShippingStatusId": SHIPPING[stage]} if stage in SHIPPING else {}
     return {"OrderStatusId": COMPLETE if complete else _PROCESSING, **shipping}
 
 
@@ -163,4 +163,4 @@ def _stage_shown(order: Native) -> str:
     if order["OrderStatusId"] == COMPLETE:
         return "delivered"
     unshipped = "confirmed" if order["OrderStatusId"] == _PROCESSING else "new"
-    return next((stage for stage, id_ in _SHIPPING.items() if id_ == order["ShippingStatusId"]), unshipped)
+    return next((stage for stage, id_ in SHIPPING.items() if id_ == order["ShippingStatusId"]), unshipped)

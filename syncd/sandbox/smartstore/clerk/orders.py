@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, TypedDict, Unpack
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 from syncd.sandbox.clerk import Number, Order
 from syncd.sandbox.smartstore.clerk.base import locked
@@ -31,6 +31,13 @@ _CODED = {
     "province": ("StateProvinces", "Abbreviation", "StateProvinceId"),
 }
 _CHARGES = ("shipping", "fee", "wrapping")
+
+
+class Parcel(NamedTuple):
+    lines: dict[str, int]  # by SKU
+    tracking: str | None = None
+    carrier: str | None = None
+    is_shipped: bool = True
 
 
 class Extras(TypedDict, total=False):
@@ -147,9 +154,25 @@ class OrderClerk(ProductClerk, CustomerClerk):
         self._order(order_id).set(Deleted=True)
 
     @locked
-    def ship(self, order_id: str) -> None:
+    def shipments(self, order_id: str) -> list[Parcel]:
+        def parcel(row: Row) -> Parcel:
+            lines: dict[str, int] = defaultdict(int)
+            for part in self._db.where("ShipmentItems", ShipmentId=row["Id"]):
+                lines[self._db.require("OrderItems", part["OrderItemId"])["Sku"]] += part["Quantity"]
+            carrier = self._db.first("GenericAttributes", KeyGroup="Shipment", Key="Carrier", EntityId=row["Id"])
+            name = carrier["Value"] if carrier else None
+            return Parcel(dict(lines), row["TrackingNumber"], name, bool(row["ShippedDateUtc"]))
+
+        return [parcel(row) for row in self._order(order_id).shipments()]
+
+    @locked
+    def notes(self, order_id: str) -> list[str]:
+        return [note["Note"] for note in self._db.where("OrderNotes", OrderId=int(order_id))]
+
+    @locked
+    def ship(self, order_id: str, tracking: str | None = None) -> None:
         order = self._order(order_id)
-        order.add_shipment()
+        order.add_shipment(tracking)
         for shipment in order.shipments():
             order.ship(shipment)
 

@@ -1,0 +1,198 @@
+"""The ERP's deliveries become shipments in the shop, through the real connectors and the shipped mappings."""
+
+from datetime import timedelta
+
+import pytest
+
+from syncd.sandbox.smartstore.clerk.orders import Parcel
+from tests.connectors.shortcuts import skip_sockets
+from tests.stories.terminal import command
+from tests.stories.test_audit import found
+
+pytestmark = pytest.mark.slow
+
+TEA, OIL, BUYER = "TEA", "OIL", "Alfa"
+MOVEMENTS = "documenti/movimenti-magazzino"
+
+
+@pytest.fixture
+def world(world, monkeypatch):
+    skip_sockets(monkeypatch)
+    return world
+
+
+def open_shop(world):
+    world.flows = {"order": {"from": "shop", "to": "erp", "since": "2020-01-01"}}
+    world.flows["shipment"] = {"from": "erp", "to": "shop"}
+    for system in (world.erp, world.shop):
+        system.add_customer(BUYER, vat="IT00743110157", email="alfa@shop.example")
+        for sku in (TEA, OIL):
+            system.add_product(sku, sku.title())
+            system.set_price(sku, 100)
+    world.settings["shop"]["mail_shipments"] = True
+
+
+def sell(world, *baskets, paid=True):
+    """For each basket, the order's id in the shop and in the ERP."""
+    sold = [world.shop.place_order(BUYER, basket, paid=paid).id for basket in baskets]
+    assert world.sync()
+    return [(order, copy_of(world, order)) for order in sold]
+
+
+def copy_of(world, order):
+    return next(o.id for o in world.erp.orders if f".{order}>" in world.erp.native("ordini-clienti", o.id)["nota"][1])
+
+
+def mails(world, order):
+    return [(m.kind, m.tracking) for m in world.shop.mails if m.order_id == order and m.kind != "placed"]
+
+
+def invoices(world, order):
+    return [note for note in world.shop.notes(order) if note.startswith("Invoice")]
+
+
+def status(world, order):
+    row = world.shop.native("Orders", order)
+    return row["OrderStatusId"], row["ShippingStatusId"]
+
+
+def test_two_deliveries_a_late_tracking_number_and_an_invoice(world):
+    open_shop(world)
+    erp, shop, carrier = world.erp, world.shop, world.erp.add_supplier("Corriere Veloce").id
+    [(order, copy)] = sell(world, {TEA: 3, OIL: 1})
+    erp.track(erp.deliver(copy, {TEA: 2}), "T-1", carrier)
+    erp.deliver(erp.place_order(BUYER, {OIL: 5}).id)  # sold at the counter
+    assert found(world, "shipment", "on_its_way") == {("shipment", "shop", "missing")}
+    assert world.sync()
+    first = Parcel({TEA: 2}, "T-1", "Corriere Veloce")
+    assert (shop.shipments(order), status(world, order)) == ([first], (20, 25))
+
+    rest = erp.deliver(copy)
+    assert world.sync()
+    erp.track(rest, "T-2")
+    assert world.sync()
+    erp.invoice(copy)  # both notes vanish into it
+    world.settle()
+    assert shop.shipments(order) == [first, Parcel({TEA: 1, OIL: 1}, "T-2")]
+    assert mails(world, order) == [("shipped", "T-1"), ("shipped", ""), ("completed", "")]
+    assert status(world, order) == (30, 40)
+    assert not [request for request in shop.writes if "Orders(" in request.target]  # the shipments moved the status
+    today = erp.now().date()
+    assert invoices(world, order) == [f"Invoice FT 1/1 of {today}, for shipment {id_}." for id_ in (1, 2)]
+    assert (world.listed, found(world)) == ([], set())
+    command(world, "check", "--live")
+
+    world.lose_database()
+    before = world.writes
+    assert world.sync()
+    assert world.writes == before
+
+
+def test_each_step_is_taken_once_whichever_reply_or_request_is_lost(world):
+    open_shop(world)
+    erp, shop, carrier = world.erp, world.shop, world.erp.add_supplier("Corriere").id
+    steps = ("Shipments", "GenericAttributes", "OrderNotes", "Ship", "Deliver")
+    sales = sell(world, *[{TEA: 2}] * len(steps))
+    for _, copy in sales:
+        erp.track(erp.deliver(copy, {TEA: 1}, kind="FT"), "A", carrier)
+        erp.track(erp.deliver(copy, {TEA: 1}, kind="FT"), "B", carrier)
+    for step in steps:
+        shop.drop_next_request(lambda request, step=step: shop.is_write(request) and request.target.endswith(step))
+    shop.lose_replies(1, seed=0)
+    assert not world.sync()
+    for _ in steps:
+        world.wait(minutes=6)
+        if world.sync():
+            break
+    world.settle()
+    for order, _ in sales:
+        assert sorted(shop.shipments(order), key=str) == [Parcel({TEA: 1}, number, "Corriere") for number in "AB"]
+        assert sorted(mails(world, order)) == [("completed", ""), ("shipped", "A"), ("shipped", "B")]
+        assert len(invoices(world, order)) == 2
+    shop.set_native("Shipments", 1, TrackingNumber="WRONG")
+    shop.set_native("ShipmentItems", 2, Quantity=2)
+    assert found(world, "shipment") == {("shipment", "shop", "lines"), ("shipment", "shop", "tracking")}
+
+
+@pytest.mark.parametrize("is_plain", [True, False])
+def test_one_delivery_for_two_orders_and_then_a_collective_invoice(world, is_plain):
+    world.erp.quirks.orders_named_once = world.erp.quirks.filters_see_scalars = not is_plain
+    open_shop(world)
+    del world.settings["shop"]["mail_shipments"]
+    erp, shop = world.erp, world.shop
+    (one, first), (two, second), (three, third) = sell(world, {TEA: 1}, {TEA: 2, OIL: 1}, {OIL: 4}, paid=False)
+    both, alone = erp.deliver_together(first, second), erp.deliver(third)
+    erp.track(both, "T-1")
+    assert world.sync()
+    alone = erp.convert("BS", alone)
+    assert world.sync()
+    erp.convert("FT", both, alone)
+    assert world.sync(full=True), world.problems
+    world.assert_at_rest()
+    assert [shop.shipments(order) for order in (one, two, three)] == [
+        [Parcel({TEA: 1}, "T-1")],
+        [Parcel({TEA: 2, OIL: 1}, "T-1")],
+        [Parcel({OIL: 4})],
+    ]
+    for order in (one, two, three):
+        assert (status(world, order), shop.is_paid(order), mails(world, order)) == ((20, 40), False, [])
+        assert len(invoices(world, order)) == 1
+
+
+def test_shipments_by_hand_and_a_deleted_delivery(world):
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    (same, first), (whole, second), (other, third), (undone, fourth) = sell(world, *[{TEA: 2}] * 4)
+    shop.ship(same)
+    erp.track(erp.deliver(first), "T-1")
+    shop.ship(whole, "HAND")
+    erp.deliver(second, {TEA: 1})
+    stray = shop.add_native("Shipments", OrderId=int(other))
+    [item] = [item["Id"] for item in shop.natives("OrderItems") if item["OrderId"] == int(other)]
+    part = shop.add_native("ShipmentItems", ShipmentId=int(stray), OrderItemId=item, Quantity=1)
+    erp.deliver(third)
+    note = erp.deliver(fourth, {TEA: 1})
+    assert not world.sync()
+    assert (shop.shipments(same), status(world, same)) == ([Parcel({TEA: 2}, "T-1")], (30, 40))
+    assert mails(world, same) == [("shipped", ""), ("completed", "")]
+    assert shop.shipments(whole) == [Parcel({TEA: 2}, "HAND")]
+    problems = {problem.entity: problem for problem in world.problems}
+    assert f"it has 2 of TEA, and order {other} has 1 left to ship" in problems["shipment"].cause
+    assert (problems["order"].kind, status(world, other)) == ("waiting", (20, 20))
+    assert not found(world)
+
+    shop.set_native("ShipmentItems", part, Quantity=2)
+    world.retry()
+    assert world.sync()
+    assert (shop.shipments(other), status(world, other)) == ([Parcel({TEA: 2})], (30, 40))
+
+    erp.delete_native(MOVEMENTS, note)
+    assert not world.sync(full=True)
+    [problem] = [problem for problem in world.problems if problem.entity == "shipment"]
+    assert "it was deleted in erp, and still stands in shop" in problem.cause
+    assert shop.shipments(undone) == [Parcel({TEA: 1})]
+
+
+def test_nothing_starts_by_itself_and_old_orders_cause_no_mail(world):
+    open_shop(world)
+    erp, shop, flow = world.erp, world.shop, world.flows.pop("shipment")
+    shop.skew = -timedelta(days=100)
+    ancient = shop.place_order(BUYER, {TEA: 1}, paid=True).id
+    erp.skew = shop.skew = -timedelta(days=10)
+    (closed, first), (late, second) = sell(world, *[{TEA: 1}] * 2)
+    third = copy_of(world, ancient)
+    erp.deliver(first)
+    world.sync()
+    assert (shop.shipments(closed), status(world, closed)) == ([], (30, 40))
+    erp.deliver(second)
+    day = erp.now().date()
+    erp.skew = shop.skew = timedelta()
+    erp.deliver(third)
+    sent, world.flows["shipment"] = len(shop.mails), flow
+    world.sync()
+    assert [shop.shipments(order) for order in (closed, late, ancient)] == [[], [Parcel({TEA: 1})], [Parcel({TEA: 1})]]
+    assert {status(world, order) for order in (closed, late, ancient)} == {(30, 40)}
+    assert len(shop.mails) == sent
+    assert str(day) in {str(row["ShippedDateUtc"])[:10] for row in shop.natives("Shipments")}
+    assert not found(world, "shipment")
+    assert not [entry for entry in world.listed if entry.entity == "shipment"]
