@@ -49,6 +49,7 @@ price:
 
 stock:
   resource: stock
+  options: {kits: true}          # a kit with an automatic bill also has what its components make
   fields:
     product:   codice
     warehouse: name
@@ -117,6 +118,7 @@ order:
       values: {new: new, partly_shipped: partly_shipped, delivered: delivered, cancelled: cancelled}
       # Only a delivery moves an order on. All that Mexal can be told is to cancel it.
       write_values: {confirmed: keep, partly_shipped: keep, shipped: keep, delivered: keep}
+    choices:           {write: choices, mode: create, charset: cp1252}   # text rows under their articles
     shipping:          {field: shipping, decimals: 6}
     shipping_vat_rate: shipping_vat_rate
     fee:               {field: fee, decimals: 6}

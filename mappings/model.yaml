@@ -118,6 +118,7 @@ order:
     shipping_vat_rate: number             # percent; blank where the origin does not say
     fee:               money              # net
     fee_vat_rate:      number
+    choices:           text               # what no SKU says, a line each: "2 x MUG: Engraving: Ada"
     # Where the goods go. If the origin gives no address, it is the customer's at the time of the order.
     ship_name:     text
     ship_contact:  text                   # the person, where the name is a company's

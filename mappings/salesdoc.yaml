@@ -109,6 +109,7 @@ order:                                                 # there is no field for a
           quantity: quantity
           price:    price
           discount: discount
+    choices:  {field: choices, mode: create}           # at the end of the comment
     shipping: shipping                                 # a line of `shipping_article`, or else left out
     fee:      fee                                      # a line of `fee_article`, or else left out
   on_create:

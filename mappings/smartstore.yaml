@@ -1,6 +1,9 @@
 # Smartstore. A name with a capital is a column, and any other plain column can be added the same way.
 # A name in lower case is worked out by the connector.
 
+connector:
+  variants: true                                       # a combination with its own SKU is a product
+
 unit:
   resource: QuantityUnits
   fields:
@@ -91,6 +94,7 @@ order:
         price:    {field: price, decimals: 4}
         discount: discount
         vat_rate: {field: TaxRate, filled: true}
+    choices:  {read: choices}                          # from the items' AttributeDescription
     shipping: {field: shipping, decimals: 4, zero_is_blank: true}
     fee:      {field: fee, decimals: 4, zero_is_blank: true}   # with gift wrapping and other checkout attributes
     shipping_vat_rate: {field: shipping_vat_rate, filled: true}

@@ -9,7 +9,7 @@ from syncd.mapping.translation import Line
 from syncd.merge.owed import owed_fields, owed_ids
 from syncd.merge.rules import Rules
 from syncd.model import wire
-from syncd.model.entities import DESTINATION, SHIP, Field, Values
+from syncd.model.entities import CHOICES, DESTINATION, SHIP, Field, Values
 from syncd.model.errors import UnfitValue
 from syncd.model.links import Intent, Link
 from syncd.model.problems import ProblemKind
@@ -78,6 +78,10 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, overrides: Val
     if not result.problems.keys().isdisjoint(DESTINATION):  # the new town with the old street would be no address
         for name in [name for name in result.values if name.startswith(SHIP)]:
             result.leave_out(name)
+    if new and (choices := group.record.values.get(CHOICES)) and CHOICES not in result.values:
+        reason = Why.CHOICES_LOST(system=link.system, choices="; ".join(str(choices).splitlines()))
+        result.problems.setdefault(CHOICES, (ProblemKind.UNFIT, reason))
+        result.blocked = True
     if not new:
         _leave_to_a_person(result, group, link, rules)
     if rules.kind.subject and result.awaits_reference:  # its subject is listed, if it should be there

@@ -10,6 +10,7 @@ ORDER, PAYMENT, SHIPMENT = "order", "payment", "shipment"
 STATUS = "status"
 DISPATCHED = ("shipped", "delivered")  # the stages of an order at which its goods have left
 CLOSED = (*DISPATCHED, "cancelled")
+CHOICES = "choices"  # of an order: what was chosen that no product says, such as an engraving
 SHIP = "ship_"  # starts the fields of an order's delivery address
 DESTINATION = ("ship_street", "ship_postcode", "ship_city")  # those of them that say where the goods go
 Values = dict[str, Any]  # by shared field. None is blank; a field that is left out is not known

@@ -17,6 +17,7 @@ from syncd.connectors.description import SAMPLE_SIZE, Choice, types_in
 from syncd.connectors.http import take_reply_statuses
 from syncd.connectors.probes import Probe
 from syncd.engine.scheduler import Engine
+from syncd.model.entities import CHOICES, ORDER
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent, TimedOut
 from syncd.model.rows import TOTAL, Row
 from syncd.operations.mapped_fields import Finding, compare
@@ -58,7 +59,19 @@ class Report:
 
 def advice_on(setup: Setup, system: str) -> list[str]:
     """What can be said of a system's settings without asking it."""
-    return setup.systems[system].connector.advise(setup.systems[system].settings, setup.uses(system))
+    own = setup.systems[system].connector.advise(setup.systems[system].settings, setup.uses(system))
+    return own + _on_choices(setup, system)
+
+
+def _on_choices(setup: Setup, system: str) -> list[str]:
+    rules = setup.rules.get(ORDER)
+    if rules is None or system not in rules.targets:
+        return []
+    lines = {name: role.lines.get(CHOICES) for name, role in rules.roles.items()}
+    is_sent = any((line := lines[name]) and line.readable and not line.target for name in {*rules.sources} - {system})
+    if not is_sent or ((own := lines[system]) and own.target):
+        return []
+    return ["its mapping has no place for an order's `choices`, so an order with an engraving or the like is listed."]
 
 
 def inspect_all(engine: Engine, with_types: bool = False) -> Iterator[Report]:

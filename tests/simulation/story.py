@@ -47,7 +47,7 @@ class Story(ABC):
 
     def __init__(self, seed, database, folder):
         self.dice = dice = random.Random(seed)
-        self.database, self.folder = database, folder
+        self.seed, self.database, self.folder = seed, database, folder
         self.now, self.trace, self.counts = self.start, [], Counter()
         self.odds = {fault: dice.choice((0, 0.1, 0.3)) for fault in (*FAULTS, "clerk", "overlap", "yield")}
         self.odds |= {"crash": dice.choice((0, 0.03)), "crash in the database": dice.choice((0, 0.005))}

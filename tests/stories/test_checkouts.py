@@ -71,6 +71,9 @@ def test_the_recorded_orders(world, version):
     erp = world.erp
     world.add("shop", shop)
     add_articles(erp, {product["Sku"]: rate_of(product["Sku"]) for product in PRODUCTS.values()})
+    for size in "SL":
+        shop.add_variant("GREMBIULE", f"GREMBIULE-{size}", {"Taglia": size})
+        add_articles(erp, {f"GREMBIULE-{size}": 22})
     shop.request_return(ids[2], "MOKA", 1)
     world.sync()
     world.assert_at_rest()
@@ -78,7 +81,6 @@ def test_the_recorded_orders(world, version):
     listed, there = causes(world), copies(erp)
     expected = {
         4: "8.99 of its 47.35 has been refunded",
-        13: "2 of GREMBIULE-S for 39.80, 1 of GREMBIULE-L for 21.90",
         14: "take 2 of MOKA, 4 of BISCOTTI out of stock",
         28: "it comes to 44.36, and 34.37 was charged",
         36: "it comes to 36.87, and 46.86 was charged",
@@ -86,7 +88,7 @@ def test_the_recorded_orders(world, version):
     }
     assert listed.keys() == {ids[number] for number in expected}, dict(listed)
     assert all(words in listed[ids[number]] for number, words in expected.items()), dict(listed)
-    assert {number for number in RECORDED if ids[number] not in there} == {5, 8, 13}  # cancelled, refunded, variants
+    assert {number for number in RECORDED if ids[number] not in there} == {5, 8}  # cancelled, refunded
     for number, recorded in RECORDED.items():
         if not (copy := there.get(ids[number])):
             continue

@@ -132,7 +132,7 @@ def _refs(names: str) -> str:
     return " ".join(f"{name}.{id}" for name in names.split() for id in IDS)
 
 
-_DOCUMENT_FIELDS = f"""number date status comment total warehouse dateCreate dateDocument
+_DOCUMENT_FIELDS = f"""number date status comment choices total warehouse dateCreate dateDocument
     lines.quantity lines.price lines.discount lines.summa
     {_refs("client agent expeditor priceType store lines.product")}"""
 _FIELDS_READ = (

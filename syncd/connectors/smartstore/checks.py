@@ -143,10 +143,11 @@ _WRITTEN_WITH_PRODUCTS = {  # by the field that the mapping names
 }
 
 
-def probes(api: Api, uses: Mapping[str, Use]) -> Iterator[Probe]:
+def probes(api: Api, uses: Mapping[str, Use], syncs_variants: bool) -> Iterator[Probe]:
     """Tries each permission that the flows need, and reads the settings that amounts depend on."""
     yield _version(api)
-    yield from side_by_side(lambda need: _permission(api, need), _needs(api, uses), api.settings.concurrency)
+    needs = _needs(api, uses, syncs_variants)
+    yield from side_by_side(lambda need: _permission(api, need), needs, api.settings.concurrency)
     shop, targets = Shop(api), {name for name, use in uses.items() if use.target}
     product_fields = uses["Products"].resource.fields if "Products" in uses else frozenset()
     if uses.keys() & {"Prices", "Orders", "Payments"}:
@@ -223,11 +224,13 @@ def _id_of(wanted: str, rows: list[Native]) -> object:
     return next((r["Id"] for c in columns for r in rows if str(r.get(c) or "").casefold() == wanted.casefold()), None)
 
 
-def _needs(api: Api, uses: Mapping[str, Use]) -> list[_Need]:
+def _needs(api: Api, uses: Mapping[str, Use], syncs_variants: bool) -> list[_Need]:
     needs = [need for name, use in uses.items() for need in (*_READ[name], *(_WRITTEN[name] if use.target else ()))]
     if "Products" in uses and uses["Products"].target:
         fields = uses["Products"].resource.fields
         needs += [need for field, more in _WRITTEN_WITH_PRODUCTS.items() if field in fields for need in more]
+    if syncs_variants and any(uses[name].target for name in uses.keys() & {"Products", "Prices", "Stock"}):
+        needs.append(_editing("ProductVariantAttributeCombinations", "write a variant's price, stock or barcode"))
     if "Prices" in uses and uses["Prices"].target and api.settings.price_lists:
         needs.append(_editing("TierPrices"))
     # Where one flow can do without a permission and another cannot, the second counts.

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
+from syncd.config.nodes import Node
 from syncd.connectors.contract import Can, Connector
 from syncd.connectors.description import Choice, Shape
 from syncd.connectors.gate import Gate
@@ -16,6 +17,7 @@ from syncd.connectors.smartstore.catalogue.images import Images
 from syncd.connectors.smartstore.catalogue.prices import Prices
 from syncd.connectors.smartstore.catalogue.products import Products
 from syncd.connectors.smartstore.catalogue.stock import Stock
+from syncd.connectors.smartstore.catalogue.variant_rows import WRAPPERS, WithVariants
 from syncd.connectors.smartstore.documents.headers import OrderHandler
 from syncd.connectors.smartstore.documents.orders import Orders
 from syncd.connectors.smartstore.documents.payments import Payments
@@ -49,14 +51,20 @@ class Smartstore(Connector[SmartstoreSettings]):
         super().__init__(settings, gate, options)
         self.batch_size = MOST_PARTS * min(settings.concurrency, _MOST_BATCHES)
         self._api = Api(settings, gate)
-        self._shop = Shop(self._api)
+        self._shop = Shop(self._api, syncs_variants="variants" in (options or ()))
         self._descriptions = checks.Descriptions(self._api)
+
+    @classmethod
+    def parse_options(cls, node: Node) -> frozenset[str]:
+        """Those that are switched on."""
+        given = node.table(("variants",), "this connector has no option")
+        return frozenset(name for name, value in given.items() if value.flag())
 
     def check(self) -> list[str]:
         return checks.check(self._api)
 
     def probes(self, uses: Mapping[str, Use]) -> Iterator[Probe]:
-        return checks.probes(self._api, uses)
+        return checks.probes(self._api, uses, self._shop.syncs_variants)
 
     def describe(self, resource: Resource) -> Shape:
         return self._descriptions.of(_HANDLERS[resource.name])
@@ -95,7 +103,9 @@ class Smartstore(Connector[SmartstoreSettings]):
     def close(self) -> None:
         self._api.close()
 
-    def _handler(self, resource: Resource) -> Handler:
+    def _handler(self, resource: Resource) -> Handler | WithVariants[Any]:
         if _HANDLERS[resource.name].has_money and self.settings.currency:
             self._shop.currency()
-        return _HANDLERS[resource.name](self._api, self._shop, resource)
+        handler = _HANDLERS[resource.name](self._api, self._shop, resource)
+        wrapper = WRAPPERS.get(type(handler)) if self._shop.syncs_variants else None
+        return wrapper(handler) if wrapper else handler

@@ -252,6 +252,7 @@ class Routes:
         yield from self._stock_and_images()
         yield from self._lists("/alias-articoli", modules.aliases, build=82400)
         yield from self._records("/alias-articoli", modules.aliases, build=88000)
+        yield from self._lists("/dba", modules.bills)
         addresses = self._collection("/indirizzi-spedizione", modules.addresses)
         yield from (route for route in addresses if route.method != "DELETE")
         for documents in (modules.sales, modules.purchases, modules.movements):

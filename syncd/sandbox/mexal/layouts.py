@@ -99,6 +99,14 @@ ALIASES = layout(
     data_ult_mod=STAMP,
     **kept("nota1 nota2 um data_crea", "id nr_colli quantita"),
 )
+BILLS = layout(
+    "dba",
+    "codice+nr_riga",
+    codice=ARTICLE_CODE,
+    nr_riga=INTEGER,
+    cod_articolo_cmp=ARTICLE_CODE,
+    **kept("titolo um quantita tipo_condizione cond_articolo cond_cliente tipo_scelta part_prz_cmp gest_cos_ini", ""),
+)
 PROGRESSIVES = layout(
     "progressivi-articoli",
     "cod_articolo+id_magazzino+id_ubicazione+id_lotto",

@@ -12,6 +12,7 @@ class Modules:
         self.company = company
         self.articles = Articles(company, layouts.ARTICLES)
         self.aliases = Aliases(company, layouts.ALIASES)
+        self.bills = Resource(company, layouts.BILLS)
         self.customers = Accounts(company, layouts.CUSTOMERS)
         self.suppliers = Accounts(company, layouts.SUPPLIERS)
         self.addresses = Addresses(company, layouts.ADDRESSES)
@@ -23,6 +24,6 @@ class Modules:
         self.tables = [Resource(company, table) for table in layouts.TABLES]
 
     def named(self, name: str) -> Resource:
-        masters = (self.articles, self.aliases, self.customers, self.suppliers, self.addresses)
+        masters = (self.articles, self.aliases, self.bills, self.customers, self.suppliers, self.addresses)
         everything = (*masters, self.sales, self.purchases, self.movements, self.schedule, *self.tables)
         return {resource.layout.name: resource for resource in everything}[name.rpartition("/")[2]]

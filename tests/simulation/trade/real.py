@@ -2,6 +2,7 @@
 
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import timedelta
 from email.utils import format_datetime
 from unittest.mock import patch
@@ -18,6 +19,7 @@ from syncd.store.gates import PostgresGate
 
 PORTS = {"erp": 1, "field": 2, "shop": 3}  # they only tell the addresses apart. Nothing listens
 CALLS_IN_A_STEP = 5  # a connector makes about so many requests where the one in memory makes one
+_PARENT = "PARENT"
 _BACKGROUND = ("unit", "category", "agent", "customer")
 
 
@@ -127,6 +129,21 @@ class Field(Served, salesdoc.SalesDoc):
 
 
 class Shop(Served, smartstore.Smartstore):
+    sells_variants = False  # then the story's products are the sizes of one, which the ERP does not have
+
+    @property
+    def products(self):
+        if not self.sells_variants:
+            return super().products
+        sizes = self.natives("ProductVariantAttributeCombinations")
+        return [replace(self.product(_PARENT), id=f"{row['ProductId']}/{row['Sku']}", sku=row["Sku"]) for row in sizes]
+
+    def add_product(self, sku, name):
+        if not self.natives("Products") or not self.sells_variants:
+            super().add_product(_PARENT if self.sells_variants else sku, name)
+        if self.sells_variants:
+            self.add_variant(_PARENT, sku, {"Size": name})
+
     def image(self, sku):
         return self.main_image(sku)
 

@@ -1,5 +1,6 @@
 """A story about the trade: an ERP and one or two channels, with some of stock, prices and money."""
 
+import random
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from unittest.mock import patch
@@ -208,7 +209,10 @@ class RealTradeStory(TradeStory):
         return datetime.now(UTC).replace(hour=8, minute=0, second=0, microsecond=0)
 
     def new_system(self, name):
-        return real.SYSTEMS[name]().join(name, self)
+        system = real.SYSTEMS[name]().join(name, self)
+        if name == "shop" and "price" not in self.entities:
+            system.sells_variants = random.Random(f"variants {self.seed}").random() < 0.5
+        return system
 
     def patches(self):
         return real.patches(self)

@@ -1,8 +1,10 @@
 """What is free to sell, for each article and named warehouse. It cannot be set, only moved."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from syncd.connectors.handlers import codes_in
@@ -13,15 +15,24 @@ from syncd.connectors.mexal.api.handlers import Handler
 from syncd.connectors.mexal.api.paging import Search
 from syncd.connectors.mexal.api.session import Session, in_parallel
 from syncd.connectors.mexal.api.values import DAY, text_of, tidy, wire_number, year_of
+from syncd.connectors.mexal.catalogue import kits
 from syncd.connectors.mexal.catalogue.products import ARTICLES, Articles, ids_of, named_row, only_stocked
 from syncd.connectors.mexal.documents.parts import MOVEMENTS, as_columns
 from syncd.connectors.mexal.settings import MexalSettings
 from syncd.model.errors import CallFailed, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unsent, outcome_of
-from syncd.model.rows import Page, Resource, Row, Write
+from syncd.model.rows import Page, Remark, Resource, Row, Write
 
 _SIGNS = {"qta_inventario": 1, "qta_carico": 1, "qta_scarico": -1, "ord_cli_e": -1, "ord_cli_sps": -1}
 _COUNTED = Resource(ARTICLES, frozenset({"tipologia", "alq_iva", *_SIGNS}))
+_WITH_KITS = Resource(ARTICLES, _COUNTED.fields | {"gest_dba"})
+_MADE_TO_ORDER = Refused("it is a kit (gest_dba), whose stock follows from that of its components.", harmless=True)
+_NO_BILL = Remark(
+    "gest_dba",
+    "it is a kit (gest_dba) with no stock of its own, and its bill (dba) does not tell how many can be made. Give "
+    "each component a plain quantity, and let the API user read bills.",
+    "lists",
+)
 _NOTE = "<syncd> stock adjustment"
 _ROWS_IN_A_DOCUMENT = 200
 
@@ -44,19 +55,19 @@ class Stock(Handler):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         """The warehouses' lists advance together, so only the articles that some have yet to give are held."""
         self._require_warehouses()
-        lists = [articles.read(_COUNTED, None, None) for articles in self._articles.values()]
+        lists = [articles.read(_counted(resource), None, None) for articles in self._articles.values()]
+        bills = cache(partial(kits.read_bills, self.search))
         held: _Held = {id: {} for id in self._articles}
         while any(pages := in_parallel(lambda pages: next(pages, None), lists)):
             for counted, page in zip(held.values(), pages, strict=True):
                 counted.update({row.id: row for row in only_stocked(page.rows if page else ())})
-            yield Page(self._take_rows(held))
+            yield Page(self._with_kits(self._take_rows(held), bills))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         self._require_warehouses()
-        codes, wanted = codes_in(ids, self._names), set(ids)
-        answers = in_parallel(lambda articles: only_stocked(articles.fetch(_COUNTED, codes)), self._articles.values())
-        held = {id: {row.id: row for row in rows} for id, rows in zip(self._articles, answers, strict=True)}
-        return [row for row in self._take_rows(held) if row.id in wanted]
+        wanted = set(ids)
+        rows = [row for row in self._own(_counted(resource), codes_in(ids, self._names)) if row.id in wanted]
+        return self._with_kits(rows, partial(kits.read_bills, self.search))
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
         return self.fetch(resource, ids_of(creates))
@@ -71,6 +82,8 @@ class Stock(Handler):
         for id, write in zip(ids_of(writes), writes, strict=True):
             if not (row := write.current or found.get(id)):
                 outcomes[id] = Refused(f'"{id}" is no article with stock. Check its type, and `warehouses`.')
+            elif kits.is_kit(row.data):
+                outcomes[id] = _MADE_TO_ORDER
             elif difference := _difference(write, row):
                 kind = "CL" if difference > 0 else "SL"
                 documents[kind, self._names[row.data["name"]][0]].append(_Move(row, tidy(abs(Decimal(difference)))))
@@ -80,6 +93,26 @@ class Stock(Handler):
             for at in range(0, len(moves), _ROWS_IN_A_DOCUMENT):
                 self._post(kind, warehouse, day, moves[at : at + _ROWS_IN_A_DOCUMENT], outcomes)
         return [outcomes[id] for id in ids_of(writes)]
+
+    def _own(self, counted: Resource, codes: Collection[str]) -> list[Row]:
+        answers = in_parallel(lambda articles: only_stocked(articles.fetch(counted, codes)), self._articles.values())
+        held = {id: {row.id: row for row in rows} for id, rows in zip(self._articles, answers, strict=True)}
+        return self._take_rows(held)
+
+    def _with_kits(self, rows: list[Row], read_bills: Callable[[], kits.Bills]) -> list[Row]:
+        """A kit has its own stock, and what its components make. So an order counts, whichever of them it reserves."""
+        if not (codes := {row.data["codice"] for row in rows if kits.is_kit(row.data)}):
+            return rows
+        bills = read_bills()
+        free = {row.id: row.data["quantity"] for row in self._own(_COUNTED, kits.components_of(codes, bills))}
+
+        def completed(row: Row) -> Row:
+            made = kits.can_be_made(row.data["codice"], bills, lambda code: free.get(f"{code} {row.data['name']}"))
+            if made is None and row.data["quantity"] <= 0:
+                return replace(row, data=row.data | {"quantity": None}, remarks=[_NO_BILL])
+            return replace(row, data=row.data | {"quantity": row.data["quantity"] + (made or 0)})
+
+        return [completed(row) if kits.is_kit(row.data) else row for row in rows]
 
     def _require_warehouses(self) -> None:
         if complaints := missing_warehouses(self.settings, self.search):  # it would read as empty
@@ -128,9 +161,14 @@ def missing_warehouses(settings: MexalSettings, search: Search) -> list[str]:
     ]
 
 
+def _counted(resource: Resource) -> Resource:
+    return _WITH_KITS if resource.options.get("kits") else _COUNTED
+
+
 def _summed(name: str, places: list[Row]) -> Row:
     free = sum(sign * (place.data[counter] or 0) for place in places for counter, sign in _SIGNS.items())
-    return named_row(places[0], name, {"quantity": tidy(free), "alq_iva": places[0].data["alq_iva"]})
+    kit = {"gest_dba": "S"} if kits.is_kit(places[0].data) else {}
+    return named_row(places[0], name, {"quantity": tidy(free), "alq_iva": places[0].data["alq_iva"], **kit})
 
 
 def _difference(write: Write, row: Row) -> Decimal | int:

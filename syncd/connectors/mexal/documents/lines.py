@@ -1,6 +1,7 @@
 """An order's lines and status, from its open and delivered rows; and the rows that new lines call for. No I/O."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
@@ -17,6 +18,7 @@ ROW_FIELDS = LINE_FIELDS.union(
     ("tp_um_articolo", "coeff_conv", "id_misuraltern", "cod_taglia", "qta_taglia", "id_lotto", "qta_cauzione"),
 )
 TEXT_TYPES = ("T", "D", "V")  # of articles
+_TEXT_WIDTH = 72  # of descr_riga
 _AMOUNT_OFF = re.compile(r"- *([0-9]{1,12}(?:[.,][0-9]{1,6})?)")
 
 
@@ -122,6 +124,20 @@ def added(line: Native) -> Native:
     if not given.get("sconto"):
         given.pop("sconto", None)
     return {"tipo_stato_riga": "E"} | given | {"id_riga": 0, "tp_riga": "R"}
+
+
+def with_texts(rows: list[Native], choices: str) -> list[Native]:
+    """Adds text rows. "2 x MUG: Engraving: Ada" goes under a row of 2 MUG, or else whole at the end."""
+    left, result = choices.splitlines(), []
+    for row in rows:
+        start = f"{tidy(row['quantita'])} x {article_of(row)}: ".upper()
+        at = next((at for at, choice in enumerate(left) if choice.upper().startswith(start)), None)
+        result += [row, *_text_rows("" if at is None else left.pop(at)[len(start) :])]
+    return result + [row for choice in left for row in _text_rows(choice)]
+
+
+def _text_rows(text: str) -> list[Native]:
+    return [{"id_riga": 0, "tp_riga": "D", "descr_riga": part} for part in textwrap.wrap(text, _TEXT_WIDTH)]
 
 
 def cancelled(rows: Sequence[Native]) -> list[Native]:

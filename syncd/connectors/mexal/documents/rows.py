@@ -44,6 +44,7 @@ _ALWAYS_READ = IDENTITY.union(
 CONTENT = ("lines", "total", "gross", "shipping", "shipping_vat_rate", "fee", "fee_vat_rate")
 VIRTUAL = frozenset(
     {"marker", "number", "status", "invoices", "invoiced", "warehouse", *CONTENT, *ADDRESS}
+    | {"choices"}  # only written
     # These are for the connector's own use when it updates an order.
     | {"header_charges", "header_vat_rate", "charge_has_gone", "lines_locked", "text_articles"}
 )

@@ -135,12 +135,13 @@ class OrderWrites:
         return self._post(write, header, money)
 
     def _post(self, write: Write, header: Native, money: _Money) -> Done:
-        rows = as_columns(map(self.new_row, money.lines), self._reader.layout.scalar)
+        rows = lines.with_texts(list(map(self.new_row, money.lines)), str(write.data.get("choices") or ""))
         header = header | _filled(money.header | self._drafts.address(write.data, {}))
         marker = marker_of(write)
         header["nota"] = join_note(marker, text_of(write.data, "nota"), self._settings.note_length) or None
         year = year_of(header["data_documento"])
-        key = Key.parse(self._session.post(self.path, self._reader.layout.encode(header) | rows, year))
+        body = self._reader.layout.encode(header) | as_columns(rows, self._reader.layout.scalar)
+        key = Key.parse(self._session.post(self.path, body, year))
         if not key or not key.numero:
             raise BadReply("the reply does not give the new document's number. Check that no proxy drops `Location`.")
         id = DocumentId(key, year)

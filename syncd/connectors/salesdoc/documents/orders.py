@@ -22,6 +22,7 @@ from syncd.connectors.salesdoc.documents.writing import (
     compose_order,
     compose_return,
     plan_document,
+    with_choices_apart,
 )
 from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed
@@ -87,7 +88,7 @@ class Orders(ListHandler):
         return self._charges.set_apart(shown) if self._kind is ORDER else shown
 
     def _document(self, row: Row, currencies: CurrencyTable, warehouses: Warehouses) -> Row:
-        document, on_status = self._with_status(row.data)
+        document, on_status = self._with_status(with_choices_apart(row.data))
         document, on_goods = _with_goods(document)
         document, on_money = _in_own_currency(document, currencies)
         document, on_place = self._with_warehouse(document, warehouses)

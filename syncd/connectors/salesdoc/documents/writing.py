@@ -26,11 +26,12 @@ from syncd.model.rows import Native, Write
 NEW, SENT, DELIVERED, RETURNED, CANCELLED = range(1, 6)
 
 _STATUS_WORDS = {NEW: "new", SENT: "sent", DELIVERED: "delivered", RETURNED: "returned", CANCELLED: "cancelled"}
+_CHOICES = "[choices]"  # a line has no text of its own, so they follow this in the comment
 _CENT = Decimal("0.01")
 _VALUES = ("dateCreate", "comment", "consignment", "consigDate", "debtDateExp")
 _REFS = ("client", "agent", "priceType", "store", "expeditor", "trade")
 _SETTINGS = {"agent": "agent_id", "priceType": "price_type_id", "store": "warehouse_id"}
-_COMPUTED = (*IDS, *CHARGES, "status", "number", "date", "lines", "total", "warehouse")
+_COMPUTED = (*IDS, *CHARGES, "status", "number", "date", "choices", "lines", "total", "warehouse")
 
 
 def plan_document(kind: ListType, write: Write, compose: Callable[[Write], Native]) -> Plan:
@@ -91,6 +92,11 @@ def compose_return(write: Write, settings: SalesDocSettings) -> Native:
     return _header(write, settings, "dateDefect") | {"defectProducts": [present(_line(line)) for line in lines]}
 
 
+def with_choices_apart(document: Native) -> Native:
+    comment, found, choices = str(document.get("comment") or "").partition(_CHOICES)
+    return {**document, "comment": comment.strip(), "choices": choices.strip()} if found else document
+
+
 def stamp_on(day: object, stamp: object, settings: SalesDocSettings) -> str:
     """Always sent, and on the server's wall clock: it takes no zone, and its default is the moment of arrival."""
     stamp = str(stamp or f"{datetime.now(settings.zone):%Y-%m-%d %H:%M:%S}")
@@ -134,6 +140,8 @@ def _frozen_because(current: Native) -> str | None:
 def _header(write: Write, settings: SalesDocSettings, document_date: str) -> Native:
     current = write.current.data if write.current else {}
     changes = {name: without_emoji(value) for name, value in write.data.items() if name not in (*_COMPUTED, *_REFS)}
+    if choices := without_emoji((current | write.data).get("choices")):
+        changes["comment"] = f"{(current | changes).get('comment') or ''}\n{_CHOICES}\n{choices}".strip()
     dated = str(changes.pop("dateDocument", None) or current.get("dateDocument") or "")[:10]
     header = present(
         {

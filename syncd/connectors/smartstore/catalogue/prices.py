@@ -10,18 +10,18 @@ from syncd.connectors.smartstore.api.session import Request, product_patch
 from syncd.connectors.smartstore.api.values import amount, fitted, moment, rounded
 from syncd.connectors.smartstore.catalogue import taxes, withdrawals
 from syncd.connectors.smartstore.catalogue.base import BatchedProductPart, part_of, product_id_of
+from syncd.connectors.smartstore.catalogue.stock import BUNDLE
 from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outcome
 from syncd.model.rows import Native, Remark, Row, Write
 
-_BUNDLE = 15  # of ProductTypeId
 _TIER_COLUMNS = ("ProductId", "CustomerRoleId", "Price", "CalculationMethod", "StoreId")
 
 
 class Prices(BatchedProductPart):
     columns = (
-        *("Price", *taxes.COLUMNS, "HasTierPrices", "LowestAttributeCombinationPrice"),
+        *("Sku", "Price", *taxes.COLUMNS, "HasTierPrices", "LowestAttributeCombinationPrice"),
         *("SpecialPrice", "SpecialPriceStartDateTimeUtc", "SpecialPriceEndDateTimeUtc"),
         *("ProductTypeId", "BundlePerItemPricing", *withdrawals.COLUMNS),
     )
@@ -30,9 +30,9 @@ class Prices(BatchedProductPart):
     has_money = True
 
     def rows(self, entities: list[Native]) -> list[Row]:
-        tiers, withdrawn = self._tiers(entities), withdrawals.withdrawn_among(self.api, entities)
+        tiers, withdrawn = self.tiers_of(entities), withdrawals.withdrawn_among(self.api, entities)
         return [
-            self._row(product, name, listed, tiers[product["Id"]])
+            self.price_row(product, name, listed, tiers[product["Id"]])
             for product in entities
             for name, holders in self._holders(product, tiers[product["Id"]]).items()
             if (listed := _lowest(holders)) > 0 and not (name == MAIN and product["Id"] in withdrawn)
@@ -44,7 +44,7 @@ class Prices(BatchedProductPart):
     def products_of(self, writes: Sequence[Write]) -> dict[int, Native]:
         """Tier prices are read anew, which is why a second attempt makes no twin."""
         products = super().products_of(writes)
-        tiers = self._tiers(list(products.values()) if self.api.settings.price_lists else [])
+        tiers = self.tiers_of(list(products.values()) if self.api.settings.price_lists else [])
         withdrawn = withdrawals.withdrawn_among(self.api, products.values())
         return {
             id_: product | {"holders": self._holders(product, tiers.get(id_, [])), "to_clear": withdrawn.get(id_, [])}
@@ -73,12 +73,10 @@ class Prices(BatchedProductPart):
         return outcomes
 
     def requests(self, write: Write, product: Native) -> list[Request]:
-        name, net = part_of(self.row_id(write)), fitted(self.name, {"Price": write.data.get("amount")})["Price"]
+        name = part_of(self.row_id(write))
         if name not in product["holders"]:
             raise Rejected(f'the shop has no price list "{name}". Give it a customer role in `price_lists`.')
-        if net <= 0:
-            raise Rejected(f"a price of {net.normalize():f} would give the product away. Set one above zero.")
-        holders, id_ = product["holders"][name], product["Id"]
+        holders, id_, net = product["holders"][name], product["Id"], net_in(write)
         back_on_sale = dict.fromkeys(product["to_clear"] if name == MAIN else (), False)
         if taxes.net_of(self.shop, product, _lowest(holders)) == net:
             return [product_patch(id_, back_on_sale)] if back_on_sale else []
@@ -91,7 +89,7 @@ class Prices(BatchedProductPart):
         outdated = [tier for tier in holders if tier["Price"] != price["Price"]]
         return [Request("PATCH", f"TierPrices({tier['Id']})", price, products=(id_,)) for tier in outdated]
 
-    def _tiers(self, products: list[Native]) -> dict[int, list[Native]]:
+    def tiers_of(self, products: list[Native]) -> dict[int, list[Native]]:
         """By product, the fixed tier prices from the first piece. The shop never applies one from quantity 0."""
         ids = [product["Id"] for product in products if self.api.settings.price_lists or product["HasTierPrices"]]
         found = Query(self.api, "TierPrices", _TIER_COLUMNS, ("Quantity eq 1",)).grouped("ProductId", ids)
@@ -105,13 +103,20 @@ class Prices(BatchedProductPart):
         roles = self.shop.price_roles()
         return {MAIN: [product]} | {name: [t for t in tiers if t["CustomerRoleId"] == roles[name]] for name in roles}
 
-    def _row(self, product: Native, name: str, listed: Decimal, tiers: list[Native]) -> Row:
+    def price_row(self, product: Native, name: str, listed: Decimal, tiers: list[Native]) -> Row:
         try:
             row = self.row(product, name, amount=taxes.net_of(self.shop, product, listed))
         except taxes.NoRate as failure:
             remark = Remark("TaxCategoryId", str(failure), "lists", withholds=("amount",))
             return replace(self.row(product, name, amount=None), remarks=[remark])
         return replace(row, remarks=tuple(_overriders(product, tiers) if name == MAIN else _above(product, listed)))
+
+
+def net_in(write: Write) -> Decimal:
+    net: Decimal = fitted("Products", {"Price": write.data.get("amount")})["Price"]
+    if net <= 0:
+        raise Rejected(f"a price of {net.normalize():f} would give the product away. Set one above zero.")
+    return net
 
 
 def _lowest(holders: list[Native]) -> Decimal:
@@ -140,7 +145,7 @@ def _above(product: Native, role_price: Decimal) -> Iterator[Remark]:
 
 def _overriders(product: Native, tiers: list[Native]) -> Iterator[Remark]:
     """What the shop charges in place of `Price`. The shopkeeper means it so, which makes it a notice."""
-    if product["ProductTypeId"] == _BUNDLE and product["BundlePerItemPricing"]:
+    if product["ProductTypeId"] == BUNDLE and product["BundlePerItemPricing"]:
         cause = "this price has no effect, since the bundle is priced by its parts (BundlePerItemPricing)."
         yield Remark("BundlePerItemPricing", cause, "notes")
     if product["CallForPrice"]:

@@ -17,6 +17,7 @@ from syncd.connectors.smartstore.api.values import amount, fitted, rounded
 from syncd.connectors.smartstore.catalogue import publishing, taxes
 from syncd.connectors.smartstore.catalogue.base import BatchedHandler
 from syncd.connectors.smartstore.catalogue.stock import SIMPLE, may_count
+from syncd.connectors.smartstore.catalogue.variants import COMBINATIONS, folded
 from syncd.model.errors import CallFailed, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unknown, outcome_of
 from syncd.model.rows import Native, Remark, Resource, Row, Write
@@ -274,21 +275,21 @@ class Products(BatchedHandler):
         """Refuses creates whose SKU is where `find` does not look: in the recycle bin, or on a variant."""
         skus = {n: str(w.data["Sku"]) for n, w in enumerate(writes) if not w.current and w.data.get("Sku")}
         wanted = {"Sku": skus.values()}
-        variants = Query(self.api, "ProductVariantAttributeCombinations", ("Sku", "ProductId")).matching(wanted)
+        variants = Query(self.api, COMBINATIONS, ("Sku", "ProductId")).matching(wanted)
         # A combination stays listed after its product is deleted.
         parents = Query(self.api, self.name, ("Sku", "Name")).by_id(variant["ProductId"] for variant in variants)
         causes = {
-            _folded(row["Sku"]): "a product with this SKU is in the shop's recycle bin, and a second one would be on "
+            folded(row["Sku"]): "a product with this SKU is in the shop's recycle bin, and a second one would be on "
             "sale beside it once it is restored. Restore it; or delete it for good, then run `syncd retry`."
             for row in Query(self.api, "Products/RecycleBin", ("Sku",)).matching(wanted)
         } | {
-            _folded(variant["Sku"]): f'this SKU belongs to a variant of "{parent["Sku"] or parent["Name"]}" in the '
-            "shop (ProductVariantAttributeCombinations), and variants are not synced. No second product is created. "
-            "Keep the variant's stock and price by hand, or filter the article out in its system's mapping."
+            folded(variant["Sku"]): f'this SKU belongs to a variant of "{parent["Sku"] or parent["Name"]}" in the '
+            "shop (ProductVariantAttributeCombinations). No second product is created. To sync it with that variant, "
+            "give the shop's mapping `connector: {variants: true}`."
             for variant in variants
             if (parent := parents.get(variant["ProductId"]))
         }
-        return {n: Refused(causes[_folded(sku)]) for n, sku in skus.items() if _folded(sku) in causes}
+        return {n: Refused(causes[folded(sku)]) for n, sku in skus.items() if folded(sku) in causes}
 
 
 def _leaving(outcome: Outcome | None, left: dict[str, str]) -> Outcome:
@@ -296,10 +297,6 @@ def _leaving(outcome: Outcome | None, left: dict[str, str]) -> Outcome:
     if outcome is None:
         return Refused(" ".join(left.values()))
     return replace(outcome, left=tuple(left)) if isinstance(outcome, Done) else outcome
-
-
-def _folded(sku: object) -> str:
-    return str(sku).strip().casefold()
 
 
 def _link(id_: int, category: int | str) -> Request:

@@ -15,13 +15,14 @@ from syncd.model.errors import Rejected
 from syncd.model.outcomes import Outcome, Outdated, Refused
 from syncd.model.rows import Native, Remark, Row, Write
 
-SIMPLE = 5  # of ProductTypeId
+SIMPLE, BUNDLE = 5, 15  # of ProductTypeId
 _LAST_SET = "stock set at"
 _A_WEEK = 7 * 86400  # seconds
 _UNCOUNTED = (
     "the shop does not count this product's stock, and syncd leaves it so. To have it synced, set its inventory "
     "method in the shop to track stock."
 )
+_BY_PARTS = "this bundle is stocked by its parts (BundlePerItemShoppingCart), so its own figure is left alone."
 _WRONGLY_ON_SALE = Remark(
     "Published",
     "the shop put this product on sale when its stock changed (LowStockActivityId), and the request to take it off "
@@ -31,7 +32,7 @@ _WRONGLY_ON_SALE = Remark(
 
 
 class Stock(BatchedProductPart):
-    columns = ("Sku", "ProductTypeId", *publishing.COLUMNS)
+    columns = ("Sku", "ProductTypeId", "BundlePerItemShoppingCart", *publishing.COLUMNS)
     virtual = ("product", "warehouse", "quantity")
     part = "warehouse"
 
@@ -47,12 +48,11 @@ class Stock(BatchedProductPart):
         return {id_: p | {"row": self._row(p, notes), "stays_off": reasons[id_]} for id_, p in products.items()}
 
     def write(self, writes: Sequence[Write]) -> list[Outcome]:
-        self.api.gate.remember(_LAST_SET, int(time.time()))
+        note_set_by_syncd(self.api)
         return super().write(writes)
 
     def requests(self, write: Write, product: Native) -> list[Request] | Outcome:
-        if (name := part_of(self.row_id(write))) != MAIN:
-            raise Rejected(f'the shop has one stock figure, and no warehouse "{name}". Take it out of `warehouses`.')
+        require_main(part_of(self.row_id(write)))
         if product["ManageInventoryMethodId"] == BY_VARIANT:
             what = product["Sku"] or product["Id"]
             raise Rejected(f'the stock of "{what}" is managed by variant. Set it in the shop, or manage it by product.')
@@ -60,6 +60,8 @@ class Stock(BatchedProductPart):
             return []
         if product["ManageInventoryMethodId"] != BY_PRODUCT and not may_count(write, product):
             return Refused(_UNCOUNTED, harmless=True)
+        if product["ProductTypeId"] == BUNDLE and product["BundlePerItemShoppingCart"]:
+            return Refused(_BY_PARTS, harmless=True)
         wanted = fitted(self.name, {"StockQuantity": write.data["quantity"], "ManageInventoryMethodId": BY_PRODUCT})
         body = changes(wanted, product)
         if body and write.current and write.current.data["quantity"] != product["row"].data["quantity"]:
@@ -87,6 +89,15 @@ class Stock(BatchedProductPart):
 def may_count(write: Write, product: Native) -> bool:
     """Counting would sell out a download, gift card, bundle or group, for which an ERP has no stock."""
     return write.ours and product["ProductTypeId"] == SIMPLE
+
+
+def require_main(warehouse: str) -> None:
+    if warehouse != MAIN:
+        raise Rejected(f'the shop has one stock figure, and no warehouse "{warehouse}". Take it out of `warehouses`.')
+
+
+def note_set_by_syncd(api: Api) -> None:
+    api.gate.remember(_LAST_SET, int(time.time()))
 
 
 def is_set_by_syncd(api: Api) -> bool:

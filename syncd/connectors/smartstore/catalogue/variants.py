@@ -8,7 +8,7 @@ import json
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 from xml.etree.ElementTree import ParseError, fromstring
 
 from syncd.connectors.smartstore.api.paging import Query, id_of
@@ -128,6 +128,11 @@ def is_variant(row_id: object) -> bool:
 
 def parent_id_of(row_id: str) -> int:
     return id_of(row_id.partition("/")[0]) or 0
+
+
+def sku_of(variant_id: str) -> str:
+    """As `folded` gives it."""
+    return unquote(variant_id.partition("/")[2])
 
 
 def is_own_sku(sku: object, parent: Native) -> bool:

@@ -56,6 +56,10 @@ def is_gift_card(item: Native) -> bool:
     return "GiftCardInfo" in str(item["RawAttributes"])
 
 
+def with_products(items: list[Native], choices: dict[int, Choice]) -> list[Native]:
+    return [item | {"product": choices[item["Id"]].product} if item["Id"] in choices else item for item in items]
+
+
 def text_of(items: list[Native], choices: dict[int, Choice]) -> str | None:
     """A line for each item, such as "2 x MUG: Engraving: Ada"."""
     lines = [

@@ -45,14 +45,19 @@ def total_of(item: Native) -> Decimal:
 
 
 def line_of(item: Native, share: Decimal, rate: Decimal | None) -> Native:
-    """`share` is the line's part of a discount on the subtotal."""
+    """`share` is the line's part of a discount on the subtotal. The item of a variant has its id as `product`."""
     quantity, charged = amount(item, "Quantity"), total_of(item) - share
     price = _list_price(item)
     percent = _percent(quantity * price, charged)
     if percent is None:
         price, percent = rounded(charged / quantity, 6), ZERO
     kept = {name: item[name] for name in LINE_COLUMNS}
-    return kept | {"ProductId": str(item["ProductId"]), "TaxRate": rate, "price": price, "discount": percent}
+    return kept | {
+        "ProductId": str(item.get("product") or item["ProductId"]),
+        "TaxRate": rate,
+        "price": price,
+        "discount": percent,
+    }
 
 
 def line_at(line: Native, charged: Decimal) -> Native:
@@ -71,10 +76,6 @@ def shares_of(discount: Decimal, totals: list[Decimal]) -> list[Decimal]:
     largest = totals.index(max(totals))
     shares[largest] = min(shares[largest] + discount - sum(shares), totals[largest])
     return shares
-
-
-def is_gift_card(item: Native) -> bool:
-    return "GiftCardInfo" in str(item["RawAttributes"])
 
 
 class Part(NamedTuple):

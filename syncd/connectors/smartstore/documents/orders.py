@@ -11,6 +11,7 @@ from syncd.connectors.smartstore.api.session import Request
 from syncd.connectors.smartstore.api.values import changes, fitted, guid_of, without_blanks
 from syncd.connectors.smartstore.catalogue import stock
 from syncd.connectors.smartstore.documents.buyers import buyers_of
+from syncd.connectors.smartstore.documents.choices import choices_of, text_of, with_products
 from syncd.connectors.smartstore.documents.headers import (
     CANCELLED,
     COMPLETE,
@@ -30,7 +31,6 @@ from syncd.connectors.smartstore.documents.remarks import (
     remarks_on_goods,
     remarks_on_money,
     remarks_on_returns,
-    variants_among,
 )
 from syncd.connectors.smartstore.documents.totals import AMOUNT_COLUMNS, UNFINISHED, amounts_of
 from syncd.connectors.smartstore.documents.writing import (
@@ -64,7 +64,7 @@ class Orders(OrderHandler):
         *HEADER_COLUMNS,
         *AMOUNT_COLUMNS,
     )
-    virtual = ("number", "status", *CONTENT, *_FIXED)
+    virtual = ("number", "status", "choices", *CONTENT, *_FIXED)
 
     def listing(self) -> Query:
         since = start_of(self.api, self.resource.since)
@@ -83,14 +83,18 @@ class Orders(OrderHandler):
         found = addresses.by_id(order[column] for order in entities for column in _ADDRESSES)
         buyers = buyers_of(self.api, self.shop, entities, found)
         destinations = deliveries_of(addresses, entities, found)
-        variants = variants_among(self.api, [item for group in items.values() for item in group])
+        choices = choices_of(self.api, [item for group in items.values() for item in group])
+        carried = choices if self.shop.syncs_variants else {}
         cases = ReturnCases(self.api).of_customers([order["CustomerId"] for order in entities])
         to_do = self.notes(_STILL_TO_DO, [o["Id"] for o in entities if o["OrderStatusId"] == CANCELLED])
         rows = []
         for order in entities:
             id_, stage, ours = order["Id"], stage_of(order), self._is_ours(order)
-            amounts, remarks = amounts_of(order, items[id_], ours)
-            remarks += [] if ours else [*remarks_on_goods(items[id_], variants), *buyers[id_].remarks]
+            amounts, remarks = amounts_of(order, with_products(items[id_], carried), ours)
+            on_goods = remarks_on_goods(
+                items[id_], choices, self.shop.syncs_variants, "choices" in self.resource.fields
+            )
+            remarks += [] if ours else [*on_goods, *buyers[id_].remarks]
             remarks += remarks_on_returns(items[id_], cases)
             if stage == "cancelled":  # its content no longer matters
                 remarks = [remark for remark in remarks if remark.effect == "parks"]
@@ -101,6 +105,7 @@ class Orders(OrderHandler):
                 date=day_of(self.api, order["CreatedOnUtc"]),
                 customer=buyers[id_].id,
                 status=stage,
+                choices=text_of(items[id_], carried),
                 ShippingAddress=destinations.get(id_),
                 **amounts,
             )

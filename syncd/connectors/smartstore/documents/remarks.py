@@ -3,31 +3,28 @@
 import html
 import re
 from collections import Counter
+from collections.abc import Iterator
 from decimal import Decimal
 
 from syncd.connectors.smartstore.api.errors import Forbidden
 from syncd.connectors.smartstore.api.paging import Query
 from syncd.connectors.smartstore.api.session import Api
 from syncd.connectors.smartstore.api.values import amount, rounded
+from syncd.connectors.smartstore.documents.choices import Choice, has_selection, is_gift_card
 from syncd.connectors.smartstore.documents.headers import PAID, REFUNDED, VOIDED, gross_of, stage_of, tenders_of
-from syncd.connectors.smartstore.documents.lines import is_gift_card
 from syncd.model.errors import NoAnswer, Rejected, TimedOut
 from syncd.model.rows import Native, Remark
 
 _RETRY = "and run `syncd retry`."
 _ONLY_CREDIT = "If payments are synced, book only the credit: the payment itself is lowered, or is listed too."
-_CHOICE = re.compile(r'"Attributes"\s*:\s*\[\s*\{|<ProductVariantAttribute\b', re.IGNORECASE)  # as JSON, or as XML
 _BUNDLE_PART = re.compile(r"<ProductBundleItemOrderData>(.*?)</ProductBundleItemOrderData>", re.DOTALL)
 _ASKED_FOR = {0: "pending", 20: "authorised"}  # statuses of a return case
 _TAKEN_BACK = {10: "received", 40: "refunded"}
 
 
-def remarks_on_goods(items: list[Native], variants: set[tuple[int, str]]) -> list[Remark]:
-    """`variants` is what `variants_among` found."""
-    remarks = []
-    if chosen := [item for item in items if _has_choices(item) or (item["ProductId"], item["Sku"]) in variants]:
-        cause = f"it has variants or other choices (RawAttributes), which syncd cannot carry: {_listed(chosen)}."
-        remarks.append(Remark("RawAttributes", f"{cause} Enter the order by hand."))
+def remarks_on_goods(items: list[Native], choices: dict[int, Choice], variants: bool, texts: bool) -> list[Remark]:
+    """`variants` and `texts` say whether the mapping carries each of the two."""
+    remarks = list(_on_choices(items, choices, variants, texts))
     if returned := [item for item in items if min(amount(item, "Quantity"), amount(item, "PriceExclTax")) < 0]:
         remarks.append(Remark("Quantity", f"a Quantity or price is below 0: {_listed(returned)}. Correct it there."))
     if bundles := [item for item in items if _stocked_parts(item)]:
@@ -39,13 +36,22 @@ def remarks_on_goods(items: list[Native], variants: set[tuple[int, str]]) -> lis
     return remarks
 
 
-def variants_among(api: Api, items: list[Native]) -> set[tuple[int, str]]:
-    """Each product id and SKU that is a variant's. A line that came through the API may show it in no other way."""
-    combinations = Query(api, "ProductVariantAttributeCombinations", ("ProductId", "Sku"))
-    found = {(row["ProductId"], row["Sku"]) for row in combinations.among("Sku", [item["Sku"] for item in items])}
-    # A combination may repeat its product's SKU, and stays listed after the product has lost its attributes.
-    parents = Query(api, "Products", ("Sku",)).among("Id", [id_ for id_, _ in found])
-    return found - {(parent["Id"], parent["Sku"]) for parent in parents}
+def _on_choices(items: list[Native], choices: dict[int, Choice], variants: bool, texts: bool) -> Iterator[Remark]:
+    def is_carried(item: Native) -> bool:
+        choice = choices.get(item["Id"], plain := Choice(str(item["ProductId"])))
+        if has_selection(html.unescape(item["BundleData"] or "")):  # a size on a part of a bundle
+            return False
+        return choice == plain or (variants and choice.text is not None and (texts or not choice.text))
+
+    if chosen := [item for item in items if not is_carried(item)]:
+        cause = f"it has variants or other choices (RawAttributes), which syncd cannot carry: {_listed(chosen)}."
+        yield Remark("RawAttributes", f"{cause} Enter the order by hand.")
+    elif linked := [(item, value) for item in items if item["Id"] in choices for value in choices[item["Id"]].linked]:
+        goods = ", ".join(f"{item['Quantity'] * value['Quantity']} of {value['Name']}" for item, value in linked)
+        cause = (
+            f"a choice took other products from stock (LinkedProductId), and its copy has no line for them: {goods}."
+        )
+        yield Remark("LinkedProductId", f"{cause} Add them by hand, {_RETRY}", "lists", about_copy=True)
 
 
 def remarks_on_money(order: Native) -> list[Remark]:
@@ -150,13 +156,6 @@ def _listed(items: list[Native]) -> str:
         return f"{item['Quantity']} of {name} for {rounded(item['Quantity'] * amount(item, 'UnitPriceInclTax'), 2)}"
 
     return ", ".join(map(named, items))
-
-
-def _has_choices(item: Native) -> bool:
-    """A size or an engraving, on the line or on a part of its bundle. A gift card's names are no choice."""
-    if _CHOICE.search(f"{item['RawAttributes']} {html.unescape(item['BundleData'] or '')}"):
-        return True
-    return bool(str(item["AttributeDescription"] or "").strip()) and not is_gift_card(item)
 
 
 def _stocked_parts(item: Native) -> Counter[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from syncd.connectors.smartstore.api.values import amount, rounded
+from syncd.connectors.smartstore.documents.choices import is_gift_card
 from syncd.connectors.smartstore.documents.headers import PENDING, gross_of
 from syncd.connectors.smartstore.documents.lines import (
     CENT,
@@ -14,7 +15,6 @@ from syncd.connectors.smartstore.documents.lines import (
     ZERO,
     Part,
     charge_of,
-    is_gift_card,
     line_at,
     line_of,
     shares_of,

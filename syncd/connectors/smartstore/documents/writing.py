@@ -1,5 +1,6 @@
 """Works out a new order, and changes the lines, charges and delivery address of one that may still be edited."""
 
+import html
 from decimal import Decimal
 from itertools import zip_longest
 
@@ -8,6 +9,7 @@ from syncd.connectors.smartstore.api.paging import Query, id_of
 from syncd.connectors.smartstore.api.session import Api, Request
 from syncd.connectors.smartstore.api.shop import Shop
 from syncd.connectors.smartstore.api.values import changes, guid_of, without_blanks
+from syncd.connectors.smartstore.catalogue.variants import Variant, is_variant, variants_named
 from syncd.connectors.smartstore.documents.headers import NEW, PAID, moved_to, parse_day, stage_of, tenders_of, time_on
 from syncd.connectors.smartstore.documents.lines import CHARGES
 from syncd.connectors.smartstore.documents.pricing import Priced, priced
@@ -101,8 +103,11 @@ def _price(api: Api, shop: Shop, data: Native, exempt: bool) -> Priced:
     """A line without a VAT rate takes its product's, or none if the buyer is `exempt`."""
     if not (lines := data.get("lines")):
         raise Rejected("it has no lines. Give it one at least.")
-    ids = [id_of(line.get("ProductId")) or 0 for line in lines]
-    products = Query(api, "Products", ("Sku", "TaxCategoryId", "IsTaxExempt")).by_id(ids)
+    ids = [str(line.get("ProductId")) for line in lines]
+    query = Query(api, "Products", ("Sku", "Name", "TaxCategoryId", "IsTaxExempt"))
+    variants = variants_named(query, ids)
+    products = {str(id_): product for id_, product in query.by_id(map(id_of, ids)).items()}
+    products |= {id_: variant.parent for id_, variant in variants.items()}
     rated = []
     for number, (line, id_) in enumerate(zip(lines, ids, strict=True), 1):
         if not (product := products.get(id_)):
@@ -111,8 +116,21 @@ def _price(api: Api, shop: Shop, data: Native, exempt: bool) -> Priced:
             raise Rejected(f"line {number} lacks its quantity or its price. Fill it in.")
         if (rate := line.get("TaxRate")) is None:
             rate = 0 if exempt or product["IsTaxExempt"] else shop.tax_rates().get(product["TaxCategoryId"], 0)
-        rated.append({"Sku": product["Sku"]} | line | {"TaxRate": Decimal(rate)})
+        chosen = _columns_of(variants[id_], number) if is_variant(id_) else {}
+        rated.append({"Sku": product["Sku"]} | line | chosen | {"TaxRate": Decimal(rate)})
     return priced(rated, data, _shop_rates(shop))
+
+
+def _columns_of(variant: Variant, number: int) -> Native:
+    """The shop fills in none of these, and finds the combination by `RawAttributes` alone."""
+    if len(variant.combinations) > 1:
+        raise Rejected(f'line {number} names "{variant.sku}", which several combinations have. Give each its own SKU.')
+    return {
+        "ProductId": variant.parent["Id"],
+        "Sku": variant.sku,
+        "RawAttributes": variant.first.row["RawAttributes"],
+        "AttributeDescription": html.escape(variant.first.label),
+    }
 
 
 def _shop_rates(shop: Shop) -> list[Decimal]:
@@ -149,6 +167,12 @@ def _edit_amounts(api: Api, shop: Shop, changed: Native, current: Native) -> Nat
     return dict.fromkeys(_SPREAD, 0) | amounts.header | {"OrderTotal": left_to_pay}
 
 
+def _in_place_of(old: Native, new: Native) -> Native:
+    """Another product does not inherit the size that the line had."""
+    is_other = changes({name: new[name] for name in ("ProductId", "Sku")}, old)
+    return {"RawAttributes": None, "AttributeDescription": None} | new if is_other else new
+
+
 def _replace_items(api: Api, order_id: int, items: list[Native]) -> None:
     """By position, against what is there now, so that a second attempt only does the rest."""
     there = Query(api, "OrderItems").among("OrderId", [order_id])
@@ -156,7 +180,7 @@ def _replace_items(api: Api, order_id: int, items: list[Native]) -> None:
     for old, new in zip_longest(there, items):
         if old is None:
             requests.append(Request("POST", "OrderItems", new | {"OrderId": order_id, "OrderItemGuid": guid_of(None)}))
-        elif new and (body := changes(new, old)):
+        elif new and (body := changes(_in_place_of(old, new), old)):
             requests.append(Request("PATCH", f"OrderItems({old['Id']})", body))
     for result in send_all(api, requests):
         if isinstance(result, CallFailed):

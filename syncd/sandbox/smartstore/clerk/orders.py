@@ -15,6 +15,7 @@ from syncd.sandbox.smartstore.rules.catalogue import move_stock
 from syncd.sandbox.smartstore.rules.checkout import Tenders, check_out
 from syncd.sandbox.smartstore.rules.customers import open_account
 from syncd.sandbox.smartstore.rules.fulfilment import Fulfilment, Payment, Shipping, Status
+from syncd.sandbox.smartstore.rules.variants import chosen_values
 from syncd.sandbox.smartstore.storage.model import ADDRESS_BOOK, VARIANTS
 from syncd.sandbox.smartstore.storage.tables import Row
 
@@ -204,6 +205,8 @@ class OrderClerk(ProductClerk, CustomerClerk):
         variant = self._find(VARIANTS, "Sku", sku)
         product = self._named("Products", "Id", variant["ProductId"]) if variant else self._product(sku)
         listed = variant["Price"] if variant and variant["Price"] is not None else product["Price"]
+        chosen = chosen_values(self._db, product["Id"], variant["RawAttributes"]) if variant else []
+        listed += sum(value["PriceAdjustment"] for value in chosen)
         price = self._taxes.price(product, listed) if net is None else Taxed(Decimal(net), self._taxes.rate(product))
         return Line(product, variant, whole(quantity), price, Decimal(discount))
 

@@ -80,6 +80,10 @@ class ProductClerk(Clerk):
         return str(self._create(VARIANTS, fields | {"RawAttributes": write_selection(chosen)})["Id"])
 
     @locked
+    def delete_variant(self, sku: str) -> None:
+        rules_of(self._db, VARIANTS).delete(self._named(VARIANTS, "Sku", sku))
+
+    @locked
     def slug(self, sku: str) -> str | None:
         """None if the product has no page."""
         record = self._db.first("UrlRecords", EntityId=self._product(sku)["Id"], EntityName="Product", IsActive=True)
@@ -154,7 +158,11 @@ class ProductClerk(Clerk):
 
     @locked
     def set_stock(self, sku: str, quantity: Number) -> None:
-        catalogue.set_stock(self._db, self._product(sku), whole(quantity))
+        """Of a product, or else of a variant."""
+        if not self._find("Products", "Sku", sku) and (variant := self._find(VARIANTS, "Sku", sku)):
+            self._db.update(VARIANTS, variant, {"StockQuantity": whole(quantity)})
+        else:
+            catalogue.set_stock(self._db, self._product(sku), whole(quantity))
 
     @locked
     def stock(self, sku: str) -> Decimal:
