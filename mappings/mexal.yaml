@@ -76,6 +76,14 @@ customer:
       country:  {field: cod_paese, case: upper, filled: true}   # from the VAT prefix, else the `country` setting
       active:   {field: conto_precanc, values: {N: true, S: false}, otherwise: true}
     agent: cod_agente
+    fiscal_code: {field: fiscal_code, max: 16, case: upper, when: $invoicing_data}   # codice_fiscale
+    person:      {field: person, when: $invoicing_data}                              # gest_per_fisica
+    first_name:  {field: nome, max: 30, charset: cp1252, when: $invoicing_data}
+    last_name:   {field: cognome, max: 30, charset: cp1252, when: $invoicing_data}
+    province:    {field: provincia, max: 4, case: upper, charset: cp1252, when: $invoicing_data}
+    sdi_code:    {field: codice_sdi, max: 7, case: upper, pattern: "[0-9A-Z]{6,7}", when: $invoicing_data}
+    pec:         {field: pec, max: 80, pattern: ".{1,80}", when: $invoicing_data}
+    price_list:  {field: price_list, when: $customer_price_lists}                    # cod_listino, by its name
   on_create:
     cod_agente:    $agent
     cod_pagamento: $payment_terms
@@ -131,6 +139,8 @@ order:
     ship_province: {field: ship_province, max: 4, case: upper, charset: cp1252}
     ship_country:  {field: ship_country, case: upper}
     ship_phone:    {field: ship_phone, max: 20, charset: cp1252}
+    payment_method:  {field: payment_method, when: $payment_methods}     # id_pagamento, by that setting's table
+    shipping_method: {field: shipping_method, when: $shipping_methods}   # cod_vettore, likewise
   on_create: &terms
     codice_agente: $agent
     id_pagamento:  $payment_terms

@@ -64,7 +64,7 @@ image:
 
 customer:
   on_demand: true
-  keys: [vat, email]
+  keys: [vat, fiscal_code, email]
   label: name
   fields:
     <<: &partner
@@ -78,6 +78,15 @@ customer:
       country:  text                      # ISO 3166, two letters
       active:   flag
     agent: {ref: agent}
+    fiscal_code: {type: text, compare: tax_number}   # the Italian codice fiscale
+    person:      flag                     # a natural person, and no company
+    first_name:  text                     # of a person
+    last_name:   text
+    outlet:      text                     # the sign over the door, where `name` is that of the firm behind it
+    province:    text                     # its abbreviation
+    sdi_code:    text                     # where electronic invoices go
+    pec:         text                     # or the certified mailbox that they go to
+    price_list:  text                     # "main", or a name from the `price_lists` setting
 
 supplier:
   keys: [vat, name]
@@ -128,6 +137,10 @@ order:
     ship_province: text                   # its abbreviation
     ship_country:  text
     ship_phone:    text
+    payment_method:  text                 # such as prepayment, invoice or cash_on_delivery
+    shipping_method: text
+    price_list:      text                 # blank is the customer's
+    awaits_payment:  flag                 # while it does, the order is copied nowhere
 
 shipment:                                 # what one delivery took of one order
   document: true

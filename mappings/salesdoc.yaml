@@ -68,6 +68,8 @@ customer:                                              # a client has no e-mail,
     country: {constant: $country}
     active:  active
     agent:   {read: "agents[1].id", write: agent.SD_id}
+    outlet:  {read: outlet, when: $invoicing_data}     # the client's own name, where `name` shows its firmName
+    price_list: {write: price_list, among: $price_lists, when: $customer_price_lists}   # it cannot be read
   on_create:
     clientCategory.name: $client_category              # SalesDoc demands one; found or created
     active:              true
@@ -112,6 +114,7 @@ order:                                                 # there is no field for a
     choices:  {field: choices, mode: create}           # at the end of the comment
     shipping: shipping                                 # a line of `shipping_article`, or else left out
     fee:      fee                                      # a line of `fee_article`, or else left out
+    price_list: {write: price_list, among: $price_lists, mode: create, when: $customer_price_lists}   # its priceType
   on_create:
     agent.SD_id: $agent_id
 

@@ -68,6 +68,14 @@ customer:
     city:     {field: BillingAddress.City, max: 100}
     country:  {field: BillingAddress.country, case: upper}
     active:   Active
+    fiscal_code: {read: fiscal_code, when: $invoicing_data}   # typed in place of a VAT number, or an attribute
+    person:      {read: person, filled: true, when: $invoicing_data}   # neither a Company nor a VAT number
+    first_name:  {read: first_name, filled: true, when: $invoicing_data}
+    last_name:   {read: last_name, filled: true, when: $invoicing_data}
+    province:    {read: province, when: $invoicing_data}      # of the billing address
+    sdi_code:    {read: sdi_code, when: $invoicing_data}      # these two only where `customer_attributes` names them
+    pec:         {read: pec, when: $invoicing_data}
+    price_list:  {field: price_list, among: $price_lists, when: $customer_price_lists}   # a role
   on_create:
     Active: true
 
@@ -109,6 +117,17 @@ order:
     ship_province: ShippingAddress.province
     ship_country:  {field: ShippingAddress.country, case: upper}
     ship_phone:    {field: ShippingAddress.PhoneNumber, max: 100}
+    payment_method:
+      field: PaymentMethodSystemName
+      max: 255
+      values:
+        Payments.Prepayment:     prepayment
+        Payments.Invoice:        invoice
+        Payments.CashOnDelivery: cash_on_delivery
+        Payments.PayInStore:     in_store
+      otherwise: as_is                                 # any other goes by the shop's own name for it
+    shipping_method: {field: ShippingMethod, max: 400}
+    awaits_payment:  {read: awaits_payment, when: $wait_for_payment}
   on_create:
     PaymentMethodSystemName: Payments.Invoice
 

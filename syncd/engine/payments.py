@@ -10,6 +10,7 @@ from syncd.kinds import payments
 from syncd.kinds.payments import Account, is_instalment, spelt
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
+from syncd.model.entities import AWAITS_PAYMENT
 from syncd.model.links import Absent, Link
 from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
@@ -55,7 +56,7 @@ def amounts_due(
     for link, group in due.items():
         amount = payments.amount_due(group, link.system, named, covers, rules)
         waits = link.remote_id is None and _waits(group, link, amount, doubts.get(group, []), rules)
-        amounts[link] = None if waits else amount
+        amounts[link] = None if waits or (amount and _is_for_unpaid_order(group, link, named)) else amount
     return amounts
 
 
@@ -170,6 +171,15 @@ def _waits(instalment: Group, link: Link, amount: Decimal, doubts: list[Group], 
     if own or coming:
         link.await_records(payment.record.id for payment in (*own, *coming))
     return bool(own or coming)
+
+
+def _is_for_unpaid_order(payment: Group, link: Link, named: Mapping[int, Group]) -> bool:
+    """A gift card has paid a part of an order that is kept back until the rest comes. It goes with the order."""
+    order = named.get(payment.record.values.get("order") or 0)
+    if order is None or link.system in order.links or not order.record.values.get(AWAITS_PAYMENT):
+        return False
+    link.await_records([order.record.id])
+    return True
 
 
 def _overtaken(

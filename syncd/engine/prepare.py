@@ -12,7 +12,7 @@ from syncd.merge.drafts import Draft, draft, intent_of
 from syncd.merge.lost_replies import keys_to_be
 from syncd.merge.matching import Twins
 from syncd.merge.rules import Rules
-from syncd.model.entities import Values
+from syncd.model.entities import PRICE_LIST, Values
 from syncd.model.links import Intent, Link
 from syncd.model.problems import ProblemKind, Topic
 from syncd.model.records import Group
@@ -85,6 +85,8 @@ def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, overrides: 
     buyer = lookup.buyer_of(group) if destinations.is_routed(group, link, rules) else None
     if buyer is None:
         return draft(group, link, rules, lookup, overrides)
+    if group.record.values.get(PRICE_LIST) is None:
+        overrides = overrides | {PRICE_LIST: buyer.group.record.values.get(PRICE_LIST)}
     address = destinations.route(group, link, buyer, rules)
     result = draft(group, link, rules, lookup, overrides | (address or {}))
     result.blocked |= address is None and link.remote_id is None

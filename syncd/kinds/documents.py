@@ -15,7 +15,7 @@ from syncd.mapping.translation import EntityMapping, Line
 from syncd.merge import vat
 from syncd.merge.rules import Rules, SystemRole
 from syncd.merge.undo import Stays
-from syncd.model.entities import ORDER, SHIP, STATUS, Entity, Field, Values
+from syncd.model.entities import AWAITS_PAYMENT, METHODS, ORDER, SHIP, STATUS, Entity, Field, Values
 from syncd.model.holds import Harm
 from syncd.model.links import Link
 from syncd.model.problems import ProblemKind, Topic
@@ -77,7 +77,7 @@ class Documents(Kind):
         return not (origin and origin.exists) or super().is_void(group)
 
     def created_in(self, group: Group, rules: Rules) -> list[str]:
-        return rules.targets
+        return [] if group.record.values.get(AWAITS_PAYMENT) else rules.targets
 
     def sends(self, group: Group, system: str, role: SystemRole, line: Line) -> bool:
         """Also where the API cannot change the field: then a person is asked to."""
@@ -178,7 +178,7 @@ def _take_content(
             origin.agree({name: shared[name]})
             continue
         changes += _take(group, origin, name, value, Why.ENTERED(system=origin.system))
-        if was_closed and _is_first_read_of_field(origin, name):
+        if (was_closed or name in METHODS) and _is_first_read_of_field(origin, name):
             for copy in (copy for copy in group.existing if name in copy.agreed):
                 copy.agree({name: value})
     if is_gross and changes and "total" in rules.entity.fields:

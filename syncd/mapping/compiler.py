@@ -21,23 +21,30 @@ from syncd.model.rows import Native
 ROW_KEYS = ("fields", "only", "except", "on_create")
 COUNTS = ("entered", "delivered", "never")
 MODES = ("sync", "create", "push")
-LINE_KEYS = ("field", "read", "write", "join", "constant", "required", "mode", "filled", "shared")
+LINE_KEYS = ("field", "read", "write", "join", "constant", "required", "mode", "filled", "shared", "when")
 _NOWHERE = Position(pathlib.Path())
 
 
 def with_settings(root: Node, settings: SystemSettings) -> Node:
     """Replaces each unquoted $name by that setting."""
-    offered = {name: value for name, value in settings if value is None or isinstance(value, str | int | Decimal)}
+    offered = {name: of for name, of in settings if of is None or isinstance(of, str | int | Decimal | dict | list)}
 
     def replaced(node: Node) -> Node:
         if node.quoted or not (found := re.fullmatch(r"\$(\w+)", node.text())):
             return node
         if found[1] not in offered:
             raise node.error(f'a {settings.type} system has no setting "{found[1]}". {suggest(found[1], offered)}')
-        value = offered[found[1]]
-        return replace(node, value=None if value is None else str(value), quoted=isinstance(value, str))
+        return _holding(node, offered[found[1]])
 
     return root.substitute(replaced)
+
+
+def _holding(node: Node, value: Any) -> Node:
+    if isinstance(value, dict):
+        return replace(node, value={str(key): _holding(node, part) for key, part in value.items()})
+    if isinstance(value, list):
+        return replace(node, value=[_holding(node, part) for part in value])
+    return replace(node, value=None if value is None else str(value), quoted=isinstance(value, str))
 
 
 def compile_entity(entity: Entity, node: Node, resources: Collection[str], rate: Decimal = steps.ONE) -> EntityMapping:
@@ -74,9 +81,20 @@ def _translation(
     definitions = node.require("fields", "{name: NAME}").table(
         fields, f"{what} has no field", "A new field goes into model.yaml first."
     )
-    lines = {name: _line(fields[name], line, name in keys, constants, rate) for name, line in definitions.items()}
+    lines = {
+        name: _line(fields[name], line, name in keys, constants, rate)
+        for name, line in definitions.items()
+        if _is_switched_on(line)
+    }
     only, never = (_filters(table[key]) if key in table else {} for key in ("only", "except"))
     return Translation(lines, _admits(only, never), constants, filtered=(*only, *never))
+
+
+def _is_switched_on(line: Node) -> bool:
+    """`when` names a setting. The line is left out while that is unset, false or empty."""
+    if not line.is_table or (when := line.table().get("when")) is None:
+        return True
+    return bool(when.constant())
 
 
 def _filters(node: Node) -> dict[Path, frozenset[str]]:

@@ -22,7 +22,7 @@ KEEP: Any = object()  # the system has no word for this value, and keeps what it
 _TABLE = ("values", "write_values", "otherwise")
 _NUMBER = (*_TABLE, "scale", "decimals", "round_to", "round", "minus", "at_least", "whole", "zero_is_blank")
 OPTIONS = {
-    "text": (*_TABLE, "max", "case", "charset", "pattern", "if_blank"),
+    "text": (*_TABLE, "max", "case", "charset", "pattern", "if_blank", "among"),
     "ref": ("ref",),
     "number": _NUMBER,
     "money": _NUMBER,
@@ -111,9 +111,10 @@ def _text_encoder(options: Options, width: int | None, is_key: bool, is_address:
     limit = options["max"].integer(least=1) if "max" in options else width
     charset = _charset(options["charset"]) if "charset" in options else None
     pattern = _pattern(options["pattern"]) if "pattern" in options else None
+    among = _words(options["among"]) if "among" in options else None
 
     def fit(value: Any) -> str | None:
-        if value is None:
+        if value is None or (among is not None and value not in among):
             return None
         whole = str(value).upper() if case == "upper" else str(value).lower() if case else str(value)
         text = _transliterate(whole, charset) if charset and not whole.isascii() else whole
@@ -128,6 +129,11 @@ def _text_encoder(options: Options, width: int | None, is_key: bool, is_address:
         return kept.strip() or None
 
     return fit
+
+
+def _words(node: Node) -> set[str]:
+    """Of a list, or the keys of a table."""
+    return set(node.table()) if node.is_table else {item.text() for item in node.items()}
 
 
 def _cut(text: str, limit: int) -> str:
@@ -238,20 +244,23 @@ def _table(field: Field, options: Options, plain: Codec) -> Codec:
             meanings.setdefault(str(flag).lower(), meanings[native])
     for value, node in options["write_values"].table().items() if "write_values" in options else ():
         words[shared(node, value)] = KEEP if node.value == "keep" and not node.quoted else node.constant()
-    otherwise = shared(options["otherwise"]) if "otherwise" in options else KEEP
+    other = options.get("otherwise")
+    passes = other is not None and other.value == "as_is" and not other.quoted
+    otherwise = KEEP if other is None or passes else shared(other)
+    is_complete = bool(pairs) and not passes
 
     def decode(native: Any) -> Any:
         text = str(native).lower() if isinstance(native, bool) else _text(native) or ""
         if (meaning := meanings.get(text, otherwise)) is not KEEP:
             return meaning
-        if pairs and text:
+        if is_complete and text:
             raise UnfitValue(f'"{text}" is not among the `values` of the mapping')
         return plain.decode(native)
 
     def encode(value: Any) -> Any:
         if value in words:
             return words[value]
-        if pairs and value is not None:
+        if is_complete and value is not None:
             raise UnfitValue(f'"{value}" is not among the `values` of the mapping')
         return plain.encode(value)
 

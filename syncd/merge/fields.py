@@ -144,6 +144,9 @@ def _merge_field(
         return _apply(_first_match(group, link, line, value, rules), group, name, value)
     if name not in link.seen or read == link.seen[name]:  # what the system filled in, an echo, or no news
         return None
+    is_worked_out = line.filled and line.target is None
+    if is_worked_out and any(sent in link.unconfirmed for sent in (rules.entity.label, *rules.entity.keys)):
+        return None  # from what it was just sent, as the shop takes a surname from a name
     if line.weak and group.record.values.get(name) is not None:
         if read is not None and (link.seen[name] is None or name in link.unconfirmed):
             link.agree({name: value})  # it could not be set until now, so it may be owed after all

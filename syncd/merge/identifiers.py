@@ -19,6 +19,7 @@ _LABEL = re.compile(
     r"(?:PARTITAIVA|PIVA|CODICEFISCALE|USTIDNR|USTID|VATID|VATNO|VAT|NIP|NIF|CIF|PIB|INN|ИНН|STIR)(?=.*\d{5})"
 )
 _PREFIX = re.compile(r"[A-Z]{2}(?=[A-Z]?[0-9]{5})")
+_FISCAL_CODE = re.compile(r"[A-Z]{6}[0-9L-V]{2}[A-Z][0-9L-V]{2}[A-Z][0-9L-V]{3}[A-Z]")
 _COUNTRY_OF_PREFIX = {"EL": "GR", "XI": "GB"}
 _RUN = "01234567890123456789"
 # Where a country's tax number wraps the firm's own, which is written just as often: the firm's is group 1.
@@ -49,6 +50,13 @@ def is_run(number: str) -> bool:
 def is_no_tax_number(value: str, is_guest: bool = False) -> bool:
     forms = tax_number_forms(value)
     return not forms or (is_guest and is_run(forms[0]))
+
+
+def personal_fiscal_code(value: object) -> str | None:
+    """An Italian person's, without blanks or a label. By its shape, so that a mistyped one is no VAT number."""
+    text = _bare(str(value or ""))
+    codes = (text.removeprefix(label) for label in ("", "CODICEFISCALE", "CF", "IT"))
+    return next(filter(_FISCAL_CODE.fullmatch, codes), None)
 
 
 def gtin_forms(value: str) -> list[str]:

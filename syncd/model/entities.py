@@ -13,6 +13,9 @@ CLOSED = (*DISPATCHED, "cancelled")
 CHOICES = "choices"  # of an order: what was chosen that no product says, such as an engraving
 SHIP = "ship_"  # starts the fields of an order's delivery address
 DESTINATION = ("ship_street", "ship_postcode", "ship_city")  # those of them that say where the goods go
+METHODS = ("payment_method", "shipping_method")  # an order's
+AWAITS_PAYMENT = "awaits_payment"  # while an order's origin says so, it is copied nowhere
+PRICE_LIST = "price_list"  # a customer's, which its orders are written with
 Values = dict[str, Any]  # by shared field. None is blank; a field that is left out is not known
 
 

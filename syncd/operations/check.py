@@ -4,7 +4,7 @@ It tries the login, the settings, what the flows will rely on, the mapped fields
 """
 
 import platform
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,15 +13,18 @@ from itertools import islice
 from multiprocessing.pool import ThreadPool
 from typing import Any, TypeVar
 
+from syncd.config.nodes import read_yaml
 from syncd.connectors.description import SAMPLE_SIZE, Choice, types_in
 from syncd.connectors.http import take_reply_statuses
 from syncd.connectors.probes import Probe
 from syncd.engine.scheduler import Engine
 from syncd.model.entities import CHOICES, ORDER
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent, TimedOut
+from syncd.model.packaged import packaged
 from syncd.model.rows import TOTAL, Row
 from syncd.operations.mapped_fields import Finding, compare
 from syncd.setup.loading import Setup
+from syncd.setup.systems import System
 
 T = TypeVar("T")
 RECENT_DOCUMENTS = 50
@@ -60,7 +63,7 @@ class Report:
 def advice_on(setup: Setup, system: str) -> list[str]:
     """What can be said of a system's settings without asking it."""
     own = setup.systems[system].connector.advise(setup.systems[system].settings, setup.uses(system))
-    return own + _on_choices(setup, system)
+    return [*own, *_on_choices(setup, system), *_idle_settings(setup, setup.systems[system])]
 
 
 def _on_choices(setup: Setup, system: str) -> list[str]:
@@ -72,6 +75,23 @@ def _on_choices(setup: Setup, system: str) -> list[str]:
     if not is_sent or ((own := lines[system]) and own.target):
         return []
     return ["its mapping has no place for an order's `choices`, so an order with an engraving or the like is listed."]
+
+
+def _idle_settings(setup: Setup, system: System) -> Iterator[str]:
+    """A setting that switches lines of the shipped mapping on does nothing for a copy that is older than they are."""
+    shipped = packaged("mappings") / f"{system.settings.type}.yaml"
+    sections = read_yaml(shipped).plain() if shipped.exists() else {}
+    for entity in (entity for name, entity in setup.streams if name == system.name and entity in sections):
+        switched = defaultdict(set)
+        for name, line in sections[entity].get("fields", {}).items():
+            if isinstance(line, dict) and getattr(system.settings, setting := line.get("when", "$")[1:], None):
+                switched[setting].add(name)
+        for setting, names in switched.items():
+            if names.isdisjoint(system.mappings[entity].translation.lines):
+                yield (
+                    f"`{setting}` is set, but the mappings have no line for {entity}'s {', '.join(sorted(names))}. "
+                    "Run `syncd init --upgrade`."
+                )
 
 
 def inspect_all(engine: Engine, with_types: bool = False) -> Iterator[Report]:

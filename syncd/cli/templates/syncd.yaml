@@ -8,6 +8,8 @@ systems:
     username: SYNC                  # a member of the group "Servizi WebApi"
     password: "${MEXAL_PASSWORD}"
     company: DEM
+    # invoicing_data: true          # fiscal code, names, province, SDI and PEC. Set it in each system: docs/invoicing.md
+    # payment_methods: {prepayment: 1, invoice: account}   # the payment terms for each: docs/terms.md
     # ca_file: erp.pem              # for a self-signed certificate; or pin its SHA-256 in `fingerprint`
 
   field:
@@ -35,6 +37,8 @@ systems:
     public_key: "${SHOP_KEY}"
     secret_key: "${SHOP_SECRET}"
     # mail_shipments: true          # with the `shipment` flow: the buyer is mailed the tracking number
+    # invoicing_data: true
+    # wait_for_payment: [Payments.Prepayment]   # such an order is copied once it is paid
 
   # InfoAPI's function names are assumed: check mappings/infoapi.yaml against your function manual first.
   # books:

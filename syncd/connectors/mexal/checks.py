@@ -21,6 +21,7 @@ from syncd.connectors.mexal.documents.parts import MOVEMENTS, ORDERS, as_columns
 from syncd.connectors.mexal.documents.rows import DERIVED, VIRTUAL, line_fields
 from syncd.connectors.mexal.documents.totals import OwnTotals
 from syncd.connectors.mexal.parties.addresses import ADDRESSES
+from syncd.connectors.mexal.parties.customers import Customers
 from syncd.connectors.mexal.settings import MexalSettings
 from syncd.connectors.probes import Probe, Use
 from syncd.model.errors import BadReply, Rejected
@@ -230,6 +231,8 @@ class FieldDescriptions:
             return self._described("numero", path).plus(*VIRTUAL).plus(lines=self._lines(path, resource))
         if path == CATEGORIES:
             return self._categories().plus("path")
+        if path == Customers.path:
+            return self._described("codice", path).plus(*Customers.virtual)
         return self._articles() if path == ARTICLES else self._described("codice", path)
 
     def _articles(self) -> Shape:
@@ -266,6 +269,13 @@ def _table_entries(settings: MexalSettings, search: Search) -> list[str]:
         ("currency_id", None if settings.currency_id == 1 else settings.currency_id, "valute", "id"),
         ("vat_rate", exemption, "esenzioni-iva", "codice"),
         ("vat_exemption", settings.vat_exemption, "esenzioni-iva", "codice"),
+        ("eu_exemption", settings.eu_exemption, "esenzioni-iva", "codice"),
+        ("export_exemption", settings.export_exemption, "esenzioni-iva", "codice"),
+        *(
+            (f"payment_methods.{m}", id, "pagamenti", "id")
+            for m, id in settings.payment_methods.items()
+            if id.isdigit()
+        ),
     ]
     complaints = []
     for setting, value, table, key in named:

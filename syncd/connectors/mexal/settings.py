@@ -3,7 +3,7 @@
 import re
 from datetime import timedelta
 from decimal import Decimal
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -26,6 +26,7 @@ Word = Annotated[str, _matching("[!-~]+", "a code without blanks or accents")]
 AccountCode = Annotated[str, _matching(r"[0-9]{3}\.[0-9]{5}", 'an account code such as "801.00010"')]
 Ledger = Annotated[str, _matching("[0-9]{3}", "three digits, such as 501")]
 Unit = Annotated[str, _matching("[!-`{-~]{1,2}", "one or two capitals, such as PZ")]
+Terms = Annotated[str, _matching("[1-9][0-9]{0,8}|account", "the id of payment terms, or the word account")]
 TableId = Annotated[int, Field(ge=1, le=999)]
 
 
@@ -48,9 +49,16 @@ class MexalSettings(SystemSettings):
     price_list: TableId = 1
     currency_id: TableId = 1
     payment_terms: Annotated[int, Field(ge=1)] | None = None
+    payment_methods: dict[Text, Terms] = Field(default_factory=dict)
+    shipping_methods: dict[Text, AccountCode] = Field(default_factory=dict)
+    invoicing_data: bool = False
+    customer_price_lists: bool = False
+    consumer_orders: Literal["OC", "OX"] = "OC"
     agent: AccountCode | None = None
     vat_rate: Word = "22"
     vat_exemption: Word | None = None
+    eu_exemption: Word | None = None
+    export_exemption: Word | None = None
     shipping_article: Text | None = None
     fee_article: Text | None = None
     shipping_vat_rate: Annotated[Decimal, Field(ge=0, lt=100)] | None = None

@@ -148,7 +148,7 @@ _FIELDS_READ = (
     (
         CLIENT,
         f"""name active firmName address waymark tel comment inn nspCode lat lon agents.id agents.code agents.days
-        bankDetails.bank bankDetails.account bankDetails.mfo {_refs("category type channel city")}""",
+        outlet bankDetails.bank bankDetails.account bankDetails.mfo {_refs("category type channel city")}""",
     ),
     (
         ORDER,
@@ -162,9 +162,9 @@ _LISTS = {kind.group: (kind, read) for kind, read in _FIELDS_READ}
 _FIELDS_ONLY_WRITTEN = {
     CATEGORY.group: "sort",
     PRODUCT.group: "unit.short unit.name category.name",
-    CLIENT.group: f"""shortName orentir pinfl category.name clientCategory.name
+    CLIENT.group: f"""shortName orentir pinfl price_list category.name clientCategory.name
         {_refs("agent clientCategory clientType clientChannel territory priceTypeList")}""",
-    ORDER.group: "dateShipment auto_attach_expeditor",
+    ORDER.group: "dateShipment auto_attach_expeditor price_list",
     RETURN.group: "dateDefect",
 }
 

@@ -44,6 +44,8 @@ class SalesDocSettings(SystemSettings):
     status_4: Literal["refused", "closed"] | None = None
     visit_days: _Weekdays = (1, 2, 3, 4, 5, 6)
     write_back_codes: bool = True
+    invoicing_data: bool = False
+    customer_price_lists: bool = False
     client_category: Text = "General"
     default_category: Annotated[list[Text], BeforeValidator(as_list)] = Field(default_factory=lambda: ["Other"])
     sku_field: _SkuFields | None = None  # unset leaves it to the mapping

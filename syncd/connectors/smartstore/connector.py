@@ -60,6 +60,16 @@ class Smartstore(Connector[SmartstoreSettings]):
         given = node.table(("variants",), "this connector has no option")
         return frozenset(name for name, value in given.items() if value.flag())
 
+    @classmethod
+    def advise(cls, settings: SmartstoreSettings, uses: Mapping[str, Use]) -> list[str]:
+        mapped = uses["Customers"].resource.fields if "Customers" in uses else frozenset()
+        if not (lacking := mapped & {"sdi_code", "pec"} - settings.customer_attributes.keys()):
+            return []
+        return [
+            f"Smartstore asks no buyer for {' or '.join(sorted(lacking))}, so enter that in the ERP. If a plugin asks, "
+            "name its attribute in `customer_attributes`."
+        ]
+
     def check(self) -> list[str]:
         return checks.check(self._api)
 

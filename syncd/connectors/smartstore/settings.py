@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field
 
-from syncd.config.settings import Country, Secret, SystemSettings
+from syncd.config.settings import Country, Secret, SystemSettings, Text, as_list
 from syncd.model.wire import digest
 
 Id = Annotated[int, Field(ge=1)]
@@ -29,6 +29,10 @@ class SmartstoreSettings(SystemSettings):
     weight_unit: Literal["kg", "g", "lb", "oz"] | None = None
     country_ids: dict[Country, Id] | None = None
     mail_shipments: bool = False
+    invoicing_data: bool = False
+    customer_attributes: dict[Literal["fiscal_code", "sdi_code", "pec"], Text] = Field(default_factory=dict)
+    customer_price_lists: bool = False
+    wait_for_payment: Annotated[list[Text], BeforeValidator(as_list)] = Field(default_factory=list)
 
     @property
     def endpoint(self) -> str:

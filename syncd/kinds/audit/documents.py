@@ -1,6 +1,6 @@
 """Compares each copy of an order or return with its origin: the buyer, goods, money, destination and status.
 
-A note, an agent or a contact on a copy is the clerk's business, and is not compared.
+A note, an agent, a contact, the payment terms and the carrier on a copy are the clerk's business, and not compared.
 """
 
 from collections import defaultdict
@@ -24,12 +24,12 @@ from syncd.kinds.audit.explanations import is_changing
 from syncd.merge import vat
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
-from syncd.model.entities import DESTINATION, DISPATCHED, MAIN, SHIP, Field, Values
+from syncd.model.entities import AWAITS_PAYMENT, DESTINATION, DISPATCHED, MAIN, METHODS, SHIP, Field, Values
 from syncd.model.links import Absent, Link
 from syncd.model.problems import ProblemKind
 
 CENT = Decimal("0.01")
-_CLERKS_OWN = ("number", "note", "agent")
+_CLERKS_OWN = ("number", "note", "agent", *METHODS)
 
 
 class DocumentComparison(Comparison):
@@ -63,7 +63,15 @@ class DocumentComparison(Comparison):
         """Whether the system should have a copy."""
         link, values = case.group.links.get(system), case.rows[origin].values
         is_filtered = link is not None and link.absent == Absent.FILTERED
+        if not case.is_gone(system) and self._awaits_payment(case, origin, around):
+            return False
         return not (is_filtered or self._is_void(values)) and self.takes(system, values)
+
+    def _awaits_payment(self, case: Case, origin: str, around: Surroundings) -> bool:
+        """The order itself, or the one that it is for, as with the part that a gift card has paid."""
+        values = case.rows[origin].values
+        order = self.shared(case, origin, "order", around) if values.get("order") else None
+        return bool((around.group(order).record.values if order else values).get(AWAITS_PAYMENT))
 
     def needs_row(self, link: Link) -> bool:
         """A prepayment is in no list."""

@@ -53,6 +53,8 @@ _LINE = {
     **dict.fromkeys(("max", "decimals"), INTEGER),
     "values": shapes.table_of(TEXT),
     "write_values": shapes.table_of({}),
+    "among": shapes.one_or_more(TEXT),
+    "when": FLAG,
     "mode": shapes.choice(MODES),
     "case": shapes.choice(steps.CASES),
     "round": shapes.choice(steps.ROUNDINGS),

@@ -67,6 +67,13 @@ mexal:
   price_list: The number of the price list called main. New customers get it.
   currency_id: Mexal's number for the currency.
   payment_terms: The default for customers and documents.
+  payment_methods: The id of the payment terms for each payment method, or account for the customer's own. The method other stands for the rest.
+  shipping_methods: The carrier's account for each shipping method. The method other stands for the rest.
+  invoicing_data: Whether customers' fiscal code, personal names, province, SDI code and PEC address are synced.
+  customer_price_lists: Whether a customer's price list is synced.
+  consumer_orders: The type of a consumer's order. The prices of an OX include VAT.
+  eu_exemption: The code from esenzioni-iva for a sale without VAT within the EU.
+  export_exemption: The code from esenzioni-iva for a sale without VAT outside the EU.
   agent: The default agent's account, such as 601.00010.
   vat_rate: For new articles.
   vat_exemption: The code from esenzioni-iva that a rate of 0 is written as.
@@ -99,6 +106,8 @@ salesdoc:
   status_4: What order status 4 means there, refused at the door (as on most servers) or closed.
   visit_days: The weekdays on which an agent visits a new client, from 1 for Monday.
   write_back_codes: Whether an empty code_1C of a matched product or client is filled in.
+  invoicing_data: Whether a client that has a firmName goes by that name in the other systems.
+  customer_price_lists: Whether a client and its orders get the price type of the customer's price list.
   client_category: The category of a client that has none. It is created if missing.
   page_limit: Rows in one read.
   batch_limit: Rows in one write.
@@ -117,6 +126,10 @@ smartstore:
   prices_include_tax: Whether catalogue prices are gross. By default the shop is asked.
   weight_unit: What the shop weighs in. By default the shop is asked.
   country_ids: The shop's id for each ISO code.
+  invoicing_data: Whether customers' fiscal code, personal names and province are read.
+  customer_attributes: The keys of the generic attributes in which a plugin keeps fiscal_code, sdi_code and pec.
+  customer_price_lists: Whether a customer gets the role of its price list.
+  wait_for_payment: The payment methods, such as Payments.Prepayment, whose orders are copied only once they are paid.
 
 infoapi:
   client_id: The client's id.
@@ -175,7 +188,9 @@ line:
   shared: Several rows may have the same value of this key, and stay separate records.
   values: Each native value with its shared one, used both ways.
   write_values: Further shared values, each with the native one to write. With keep, the field is left as it is.
-  otherwise: What a native value that is missing from `values` means.
+  otherwise: What a native value that is missing from `values` means. With as_is, it passes unchanged both ways.
+  among: Text that is not in this list, or among this table's keys, is written as blank.
+  when: A setting. The line is left out while that is unset, false or empty.
   max: Text is cut to this many characters. A key is never cut.
   case: The case in which the system stores it.
   charset: Letters outside this character set are re-spelt.

@@ -36,6 +36,7 @@ from syncd.connectors.mexal.documents.parts import (
     split_note,
 )
 from syncd.connectors.mexal.documents.rows import CONTENT, RowBuilder, Sale, header_fields, line_fields, mapped_fields
+from syncd.connectors.mexal.documents.terms import methods_of
 from syncd.connectors.mexal.documents.totals import CHARGE_FIELDS, OwnTotals, is_conversion, is_percentage
 from syncd.connectors.mexal.parties.addresses import ADDRESS
 from syncd.model.errors import NotSent
@@ -158,6 +159,8 @@ class OrderReader:
                 sales += found
         if pending:
             raise NotSent(f"order {min(pending)} kept changing while it was read. It will be read again.")
+        for sale in sales:
+            sale.data |= methods_of(sale.data, self.session.settings)
         rows = self.row_builder.rows(resource, sales)
         history = self.history()
         for sale in sales:

@@ -13,6 +13,7 @@ from syncd.connectors.mexal.api.values import key_of, text_of
 from syncd.connectors.mexal.catalogue.products import ARTICLES
 from syncd.connectors.mexal.documents import lines
 from syncd.connectors.mexal.documents.parts import IDENTITY, Document, DocumentId
+from syncd.connectors.mexal.documents.terms import METHODS
 from syncd.connectors.mexal.documents.totals import (
     CHARGE_FIELDS,
     CHARGES,
@@ -43,7 +44,7 @@ _ALWAYS_READ = IDENTITY.union(
 
 CONTENT = ("lines", "total", "gross", "shipping", "shipping_vat_rate", "fee", "fee_vat_rate")
 VIRTUAL = frozenset(
-    {"marker", "number", "status", "invoices", "invoiced", "warehouse", *CONTENT, *ADDRESS}
+    {"marker", "number", "status", "invoices", "invoiced", "warehouse", *CONTENT, *ADDRESS, *METHODS}
     | {"choices"}  # only written
     # These are for the connector's own use when it updates an order.
     | {"header_charges", "header_vat_rate", "charge_has_gone", "lines_locked", "text_articles"}
@@ -85,7 +86,7 @@ class Sale:
 
 
 def mapped_fields(resource: Resource) -> frozenset[str]:
-    return resource.fields - VIRTUAL
+    return (resource.fields - VIRTUAL).union(real for name, real in METHODS.items() if name in resource.fields)
 
 
 def header_fields(resource: Resource) -> frozenset[str]:

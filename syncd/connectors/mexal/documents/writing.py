@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
 from typing import ClassVar, NamedTuple
@@ -13,7 +13,7 @@ from syncd.connectors.mexal.api.errors import UnopenedYear, nothing_stored
 from syncd.connectors.mexal.api.handlers import send_each
 from syncd.connectors.mexal.api.values import DAY, key_of, plain_record, text_of, wire_number, wire_text, year_of
 from syncd.connectors.mexal.catalogue.products import ARTICLES, article_code
-from syncd.connectors.mexal.documents import lines
+from syncd.connectors.mexal.documents import lines, terms
 from syncd.connectors.mexal.documents.parts import (
     ORDERS,
     DocumentId,
@@ -64,7 +64,7 @@ _GOODS_HAVE_LEFT = (
 )
 
 _TOTALS = ("gross", "total")
-_ACCOUNT = ("codice", "assog_iva", "indirizzo", "cap", "localita")
+_ACCOUNT = ("codice", "assog_iva", "indirizzo", "cap", "localita", *terms.ACCOUNT_FIELDS)
 
 # Mexal's totals for a document with these charges in the header and these lines.
 Quote = Callable[[Native, list[Native]], Totals | None]
@@ -122,6 +122,8 @@ class OrderWrites:
         return self._update(write.data, write.current) if write.current else self._create(write)
 
     def _create(self, write: Write) -> Outcome:
+        if self.path == ORDERS and self._drafts.is_for_consumer(write.data):
+            write = replace(write, data={"sigla": self._settings.consumer_orders} | write.data)
         given = self._drafts.header(write.data, {}) | {"data_documento": self._date(write.data)}
         header = self.numbering() | _filled(given)
         money = self._drafts.money(write.data, {}, partial(self._quote, header))
@@ -258,6 +260,7 @@ class _Drafts:
 
     def header(self, data: Native, current: Native) -> Native:
         header = {name: value for name, value in data.items() if name not in VIRTUAL}
+        header |= terms.header_terms(data, current, self.account_of(current | data), self._settings)
         if "warehouse" in data or not (current or header.get("id_magazzino")):
             header["id_magazzino"] = self._warehouse(text_of(data, "warehouse") or MAIN)
         if not current:  # or else the customer's own currency may apply
@@ -280,6 +283,9 @@ class _Drafts:
 
     def account_of(self, order: Native) -> Native:
         return self._accounts.get(_customer(order), {})
+
+    def is_for_consumer(self, order: Native) -> bool:
+        return terms.is_consumer(self.account_of(order))
 
     def changes_money(self, data: Native, current: Native) -> bool:
         """Once goods have left, a total or a rate that comes alone only describes what was charged."""
@@ -348,7 +354,8 @@ class _Drafts:
         """What a charge may have borne. A row can bear none only where there is an exemption code for it."""
         rates = [self._tables.rate(self._settings.vat_rate), *(row["vat_rate"] for row in pricing.goods)]
         on_rows = self._settings.charge_articles.keys() & pricing.charges.keys()
-        can_be_exempt = self._settings.vat_exemption or self._tables.rate(self._own_code(order)) == 0 or not on_rows
+        has_code = self._settings.vat_exemption or self._code_abroad(order)
+        can_be_exempt = has_code or self._tables.rate(self._own_code(order)) == 0 or not on_rows
         rates += [0] if on_rows else [0, order.get("header_vat_rate")]
         return list(dict.fromkeys(r for r in rates if isinstance(r, Decimal | int) and (r or can_be_exempt)))
 
@@ -369,7 +376,7 @@ class _Drafts:
         return row | {"sconto": discount} if "sconto" in line else row
 
     def _vat_code(self, row: Native, price: Number, order: Native, before: Sequence[Native]) -> str:
-        """Among codes for one rate, the order's own comes first, then the customer's, and then the article's."""
+        """Among codes for one rate, the order's own comes first, then the customer's, article's and country's."""
         code = row["codice_articolo"]
         used = [other["cod_iva"] for other in before if text_of(other, "codice_articolo") == code.strip()]
         if not used and code not in self._codes:
@@ -378,7 +385,10 @@ class _Drafts:
         is_unrated = row.get("vat_rate") is None or not (price or row["vat_rate"])  # a shop gives a free line no rate
         if row.get("cod_iva") or is_unrated:
             return str(plain_record({"cod_iva": wire_text("cod_iva", row.get("cod_iva") or usual[0])})["cod_iva"])
-        return self._tables.code(row["vat_rate"], *usual)
+        return self._tables.code(row["vat_rate"], *usual, self._code_abroad(order))
+
+    def _code_abroad(self, order: Native) -> str | None:
+        return terms.exemption_abroad(order, self.account_of(order), self._settings)
 
     def _own_code(self, order: Native) -> str:
         return text_of(self.account_of(order), "assog_iva")

@@ -1,19 +1,27 @@
-"""Customers and suppliers, among whom are the agents, with their VAT numbers and nationality."""
+"""Customers and suppliers, among whom are the agents, with their tax numbers, nationality and invoicing data."""
 
 import re
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import ClassVar
 
 from syncd.connectors.mexal.api.handlers import CodedHandler
 from syncd.connectors.mexal.api.session import in_parallel
 from syncd.connectors.mexal.api.values import text_of
+from syncd.merge.identifiers import personal_fiscal_code
+from syncd.model.entities import MAIN
 from syncd.model.errors import BadReply, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused
-from syncd.model.rows import Native, Resource, Row, Write
+from syncd.model.rows import Native, Remark, Resource, Row, Write
 
 _CODE = r"[0-9]{3}\.[0-9]{5}"
 
 _VAT_WIDTH = 15  # the rest of a longer number goes in ext_piva_estera
+
+_NAMES = ("cognome", "nome")
+_NO_NAMES = Remark("gest_per_fisica", "", "notes", withholds=_NAMES)
+_E_INVOICE = ("codice_sdi", "pec", "codice_fiscale")  # any of them tells where an Italian's invoice goes
 
 _EU = "AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE LT LU LV MT NL PL PT RO SE SI SK"
 _NATIONALITY = {"IT": "I", "SM": "R", "VA": "V"}
@@ -37,6 +45,7 @@ class Accounts(CodedHandler):
         searches = [
             (resource.reference or "cod_alternativo", {write.reference or "" for write in creates}, False),
             ("partita_iva", vats, False),
+            ("codice_fiscale", {text_of(write.data, "fiscal_code") for write in creates}, False),
             ("email", emails | {email.lower() for email in emails}, True),  # a build may heed case all the same
         ]
         found = in_parallel(lambda search: self.having(resource, *search), searches)
@@ -82,9 +91,56 @@ class Accounts(CodedHandler):
 
 class Customers(Accounts):
     path = "clienti"
+    virtual: ClassVar[Mapping[str, str]] = {
+        "fiscal_code": "codice_fiscale",
+        "person": "gest_per_fisica",
+        "price_list": "cod_listino",
+    }
 
     def defaults(self) -> Native:
         return {"codice": f"{self.settings.customer_ledger}.AUTO", "cod_listino": self.settings.price_list}
+
+    def present(self, data: Native) -> Native:
+        """Without `invoicing_data`, a fiscal code that a buyer typed for a VAT number was stored as that."""
+        shown = super().present(data)
+        if self.settings.invoicing_data:
+            shown["fiscal_code"] = text_of(data, "codice_fiscale") or personal_fiscal_code(shown["partita_iva"])
+        if "gest_per_fisica" in data:
+            shown["person"] = data["gest_per_fisica"] == "S"
+        if "cod_listino" in data:
+            lists = self.settings.list_ids.items()
+            shown["price_list"] = next((name for name, id in lists if id == data["cod_listino"]), MAIN)
+        return shown
+
+    def changes(self, data: Native, current: Native) -> Native:
+        real = {self.virtual.get(name, name): value for name, value in data.items()}
+        if "price_list" in data:
+            real["cod_listino"] = self.settings.list_ids.get(data["price_list"], self.settings.price_list)
+        if "person" in data:
+            real["gest_per_fisica"] = "S" if data["person"] else "N"
+        changes = super().changes(real, current)
+        return changes | self._implied(changes, current) if self.settings.invoicing_data else changes
+
+    def _implied(self, changes: Native, current: Native) -> Native:
+        """A company has no first name, and an Italian account that says where invoices go gets electronic ones."""
+        after, implied = current | changes, {}
+        if after.get("gest_per_fisica") != "S" and (not current or "gest_per_fisica" in changes):
+            implied = dict.fromkeys(_NAMES, "")
+        is_told = any(text_of(changes, name) for name in _E_INVOICE)
+        if is_told and self._country(after) == "IT" and not text_of(after, "gest_fatt_el"):
+            implied["gest_fatt_el"] = "S"
+        return implied
+
+    def _fields(self, resource: Resource) -> frozenset[str]:
+        more = {"gest_per_fisica", "gest_fatt_el", "cod_paese"} if self.settings.invoicing_data else set()
+        return super()._fields(resource) | more
+
+    def _rows(self, resource: Resource, records: list[Native]) -> list[Row]:
+        """The names are a person's own. A company's are neither read nor written."""
+        rows = super()._rows(resource, records)
+        if not self.settings.invoicing_data:
+            return rows
+        return [row if row.data["person"] else replace(row, remarks=(_NO_NAMES,)) for row in rows]
 
 
 class Suppliers(Accounts):

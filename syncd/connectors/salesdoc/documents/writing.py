@@ -31,7 +31,7 @@ _CENT = Decimal("0.01")
 _VALUES = ("dateCreate", "comment", "consignment", "consigDate", "debtDateExp")
 _REFS = ("client", "agent", "priceType", "store", "expeditor", "trade")
 _SETTINGS = {"agent": "agent_id", "priceType": "price_type_id", "store": "warehouse_id"}
-_COMPUTED = (*IDS, *CHARGES, "status", "number", "date", "choices", "lines", "total", "warehouse")
+_COMPUTED = (*IDS, *CHARGES, "status", "number", "date", "choices", "lines", "total", "warehouse", "price_list")
 
 
 def plan_document(kind: ListType, write: Write, compose: Callable[[Write], Native]) -> Plan:
@@ -143,11 +143,12 @@ def _header(write: Write, settings: SalesDocSettings, document_date: str) -> Nat
     if choices := without_emoji((current | write.data).get("choices")):
         changes["comment"] = f"{(current | changes).get('comment') or ''}\n{_CHOICES}\n{choices}".strip()
     dated = str(changes.pop("dateDocument", None) or current.get("dateDocument") or "")[:10]
+    price_type = {"SD_id": settings.price_lists.get(write.data.get("price_list") or "")}
     header = present(
         {
             **identity(write),
             **{name: current.get(name) for name in _VALUES},
-            **_refs({"store": _store(write, settings), **write.data}, current, settings),
+            **_refs({"store": _store(write, settings), "priceType": price_type, **write.data}, current, settings),
             "dateCreate": stamp_on(write.data.get("date"), current.get("dateCreate"), settings),
             document_date: dated or None,
         }

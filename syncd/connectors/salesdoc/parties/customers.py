@@ -1,12 +1,15 @@
-"""Customers, which SalesDoc calls clients, with their bank details and the agents who visit them."""
+"""Customers, which SalesDoc calls clients, with their two names, price type, bank details and agents."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from syncd.connectors.salesdoc.api.handlers import Form, Records
 from syncd.connectors.salesdoc.api.lists import CLIENT, CLIENT_CATEGORY
 from syncd.connectors.salesdoc.api.values import as_object, as_objects, present, ref, whole
 from syncd.connectors.salesdoc.settings import SalesDocSettings
-from syncd.model.rows import Native, Write
+from syncd.model.entities import MAIN
+from syncd.model.rows import Native, Row, Write
 
 _BANK = {"bank": "bankName", "account": "accountNumber", "mfo": "bankCode"}
 
@@ -27,6 +30,21 @@ class Customers(Records):
         },
     )
 
+    def _shown(self, rows: Sequence[Row]) -> list[Row]:
+        if not self._session.settings.invoicing_data:
+            return list(rows)
+        return [replace(row, data=_under_legal_name(row.data)) for row in rows]
+
+    def _compose(self, write: Write) -> Native:
+        data, current = dict(write.data), write.current
+        if "price_list" in data and (id := self._session.settings.price_types.get(data.pop("price_list") or MAIN)):
+            data["priceTypeList"] = [{"SD_id": id}]
+        if current and (outlet := current.data.get("outlet")):
+            current = replace(current, data=current.data | {"name": outlet})
+            if "name" in data:
+                data["firmName"] = data.pop("name")
+        return super()._compose(replace(write, data=data, current=current))
+
     def _own_fields(self, write: Write, record: Native) -> Native:
         settings = self._session.settings
         current = write.current.data if write.current else {}
@@ -35,6 +53,13 @@ class Customers(Records):
             "bankDetails": _bank(as_object(current.get("bankDetails")), as_object(write.data.get("bankDetails"))),
         }
         return present(fields | _visits(write, settings))
+
+
+def _under_legal_name(client: Native) -> Native:
+    """The outlet "Corner shop" of the firm "Corner LLC" is invoiced as the firm."""
+    if not str(client.get("firmName") or "").strip():
+        return client | {"outlet": None}
+    return client | {"name": client["firmName"], "outlet": client.get("name")}
 
 
 def _bank(current: Native, changes: Native) -> Native:

@@ -1,7 +1,7 @@
 """What orders and payments both read from an order's header: its number, dates, means of payment and status."""
 
 from abc import ABC
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -141,6 +141,13 @@ def stage_of(order: Native) -> str:
     stage = _stage_shown(order)
     nothing_left_the_shop = stage in ("new", "confirmed") or order["ShippingStatusId"] == NO_SHIPPING
     return "cancelled" if nothing_left_the_shop and is_unpaid_again(order) else stage
+
+
+def awaits_payment(order: Native, methods: Sequence[str]) -> bool:
+    """Not once it is authorised, since a card is often charged on shipping; nor once the shop has sent goods anyway."""
+    is_waited_for = str(order["PaymentMethodSystemName"]).casefold() in map(str.casefold, methods)
+    is_pending = order["PaymentStatusId"] == NEW["PaymentStatusId"] and amount(order, "OrderTotal") > 0
+    return is_waited_for and is_pending and stage_of(order) in ("new", "confirmed")
 
 
 def moved_to(stage: str | None, order: Native) -> Native:

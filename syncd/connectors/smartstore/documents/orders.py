@@ -17,6 +17,7 @@ from syncd.connectors.smartstore.documents.headers import (
     COMPLETE,
     HEADER_COLUMNS,
     OrderHandler,
+    awaits_payment,
     day_of,
     moved_to,
     number_of,
@@ -61,10 +62,11 @@ class Orders(OrderHandler):
         "OrderGuid",
         "ShippingAddressId",
         "RewardPointsWereAdded",
+        "PaymentMethodSystemName",
         *HEADER_COLUMNS,
         *AMOUNT_COLUMNS,
     )
-    virtual = ("number", "status", "choices", *CONTENT, *_FIXED)
+    virtual = ("number", "status", "choices", "awaits_payment", *CONTENT, *_FIXED)
 
     def listing(self) -> Query:
         since = start_of(self.api, self.resource.since)
@@ -106,6 +108,7 @@ class Orders(OrderHandler):
                 customer=buyers[id_].id,
                 status=stage,
                 choices=text_of(items[id_], carried),
+                awaits_payment=awaits_payment(order, self.api.settings.wait_for_payment),
                 ShippingAddress=destinations.get(id_),
                 **amounts,
             )

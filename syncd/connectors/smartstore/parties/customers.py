@@ -13,7 +13,9 @@ from syncd.connectors.smartstore.api.paging import Query, id_of, literal, spelli
 from syncd.connectors.smartstore.api.session import Api, Request
 from syncd.connectors.smartstore.api.shop import Shop
 from syncd.connectors.smartstore.api.values import changes, fitted, guid_of, without_blanks
+from syncd.connectors.smartstore.parties import invoicing
 from syncd.connectors.smartstore.parties.addresses import Addresses, name_of, street_of, text_in
+from syncd.connectors.smartstore.parties.price_roles import PriceRoles
 from syncd.model.errors import CallFailed, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unknown
 from syncd.model.reference import PATTERN
@@ -50,7 +52,7 @@ class Customers(Handler):
         "BillingAddressId",
         "ShippingAddressId",
     )
-    virtual = ("name", "VatNumber", "BillingAddress")
+    virtual = ("name", "VatNumber", "BillingAddress", "price_list", *invoicing.FIELDS)
     conditions = _REGISTERED
 
     def rows(self, entities: list[Native]) -> list[Row]:
@@ -60,10 +62,15 @@ class Customers(Handler):
         vat = self._attribute("VatNumber", [customer["Id"] for customer in customers])
         forms = self._forms([customer["Id"] for customer in customers if customer["BillingAddressId"] not in billing])
         shown = addresses.shown([billing.get(c["BillingAddressId"]) or forms[c["Id"]] for c in customers])
-        return [
+        ids = [customer["Id"] for customer in customers]
+        if "price_list" in self.resource.fields:
+            lists = PriceRoles(self.api, self.shop).lists_of(ids)
+            customers = [customer | {"price_list": lists.get(customer["Id"])} for customer in customers]
+        rows = [
             row_of(c, name=name_of(c) or name_of(address), VatNumber=vat.get(c["Id"]), **_billing(address))
             for c, address in zip(customers, shown, strict=True)
         ]
+        return self._for_invoicing(rows, ids)
 
     def fetch(self, ids: Collection[str]) -> list[Row]:
         orders = [id_of(id_.removeprefix(GUEST)) for id_ in ids if id_.startswith(GUEST)]
@@ -149,6 +156,19 @@ class Customers(Handler):
         rows = sorted(self._writes.attributes(key).among("EntityId", ids), key=lambda row: bool(row["StoreId"]))
         return {row["EntityId"]: str(row["Value"] or "").strip() or None for row in reversed(rows)}
 
+    def _for_invoicing(self, rows: list[Row], holders: Sequence[int | None]) -> list[Row]:
+        """`holders` has, for each row, the id of the customer whose attributes are its own."""
+        if self.resource.fields.isdisjoint(invoicing.FIELDS):
+            return rows
+        keys = self.api.settings.customer_attributes
+        values = {name: self._attribute(key, filter(None, holders)) for name, key in keys.items()}
+        places = [row.data["BillingAddress"]["StateProvinceId"] for row in rows]
+        provinces = Addresses(self.api, self.shop).provinces(places)
+        return [
+            invoicing.with_invoicing_data(row, provinces.get(place), {n: of.get(id_ or 0) for n, of in values.items()})
+            for row, place, id_ in zip(rows, places, holders, strict=True)
+        ]
+
     def _forms(self, ids: list[int]) -> dict[int, Native]:
         """What the registration form asked for, which is all there is until the first checkout."""
         values = {column: self._attribute(key, ids) for key, column in _FORM.items()}
@@ -165,12 +185,14 @@ class Customers(Handler):
         billing = addresses.by_id(order["BillingAddressId"] for order in orders)
         rows = {order["CustomerId"] for order in orders}
         # A guest's row that has become an account holds the VAT number of whoever registered.
-        vat = self._attribute("VatNumber", rows - real_ids(self.api, self.shop, rows))
+        guests = rows - real_ids(self.api, self.shop, rows)
+        vat = self._attribute("VatNumber", guests)
         shown = addresses.shown([billing.get(order["BillingAddressId"], {}) for order in orders])
-        return [
+        buyers = [
             self._guest(order["Id"], address, order["VatNumber"] or vat.get(order["CustomerId"]))
             for order, address in zip(orders, shown, strict=True)
         ]
+        return self._for_invoicing(buyers, [o["CustomerId"] if o["CustomerId"] in guests else None for o in orders])
 
     def _guest(self, order_id: int, address: Native, vat: str | None) -> Row:
         data = {name: address.get(name) for name in self.query.columns}
@@ -212,6 +234,8 @@ class _CustomerWrites:
         held = Query(self._api, "CustomerRoleMappings", ("Id",)).where(*(f"{k} eq {v}" for k, v in role.items()))
         if fresh or not held.first():
             self._api.save(Request("POST", "CustomerRoleMappings", role))
+        if data.get("price_list"):
+            PriceRoles(self._api, self._shop).assign(id_, data["price_list"])
         if data.get("VatNumber") and (fresh or not self._vat_rows(id_)):
             self._add_vat(id_, str(data["VatNumber"]))
         if not (account := Query(self._api, "Customers", _ACCOUNT).by_id([id_]).get(id_)):
@@ -244,6 +268,8 @@ class _CustomerWrites:
             steps.append(partial(self._api.save, Request("PATCH", f"Customers({current['Id']})", account)))
         if "VatNumber" in data and data["VatNumber"] != current["VatNumber"]:
             steps.append(partial(self._set_vat, current["Id"], data["VatNumber"]))
+        if "price_list" in data:
+            steps.append(partial(PriceRoles(self._api, self._shop).assign, current["Id"], data["price_list"]))
         return steps + self._address_edits(account, data, current)
 
     def _address_edits(self, account: Native, data: Native, current: Native) -> list[Callable[[], object]]:
