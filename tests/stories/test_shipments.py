@@ -1,10 +1,13 @@
 """The ERP's deliveries become shipments in the shop, through the real connectors and the shipped mappings."""
 
+import shutil
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
 from syncd.sandbox.smartstore.clerk.orders import Parcel
+from syncd.setup.loading import load_setup
 from tests.connectors.shortcuts import skip_sockets
 from tests.stories.terminal import command
 from tests.stories.test_audit import found
@@ -63,6 +66,8 @@ def test_two_deliveries_a_late_tracking_number_and_an_invoice(world):
     erp.track(erp.deliver(copy, {TEA: 2}), "T-1", carrier)
     erp.deliver(erp.place_order(BUYER, {OIL: 5}).id)  # sold at the counter
     assert found(world, "shipment", "on_its_way") == {("shipment", "shop", "missing")}
+    assert "BC 1/2" not in (planned := command(world, "plan"))
+    assert "BC 1/1" in planned
     assert world.sync()
     first = Parcel({TEA: 2}, "T-1", "Corriere Veloce")
     assert (shop.shipments(order), status(world, order)) == ([first], (20, 25))
@@ -188,6 +193,8 @@ def test_nothing_starts_by_itself_and_old_orders_cause_no_mail(world):
     day = erp.now().date()
     erp.skew = shop.skew = timedelta()
     erp.deliver(third)
+    [item] = [item["Id"] for item in shop.natives("OrderItems") if item["OrderId"] == int(late)]
+    shop.set_native("OrderItems", item, RawAttributes='{"CustomAttributes":{"GiftCardInfo":[{"RecipientName":"Ada"}]}}')
     sent, world.flows["shipment"] = len(shop.mails), flow
     world.sync()
     assert [shop.shipments(order) for order in (closed, late, ancient)] == [[], [Parcel({TEA: 1})], [Parcel({TEA: 1})]]
@@ -195,4 +202,29 @@ def test_nothing_starts_by_itself_and_old_orders_cause_no_mail(world):
     assert len(shop.mails) == sent
     assert str(day) in {str(row["ShippedDateUtc"])[:10] for row in shop.natives("Shipments")}
     assert not found(world, "shipment")
-    assert not [entry for entry in world.listed if entry.entity == "shipment"]
+    [listed] = [entry for entry in world.listed if entry.entity == "shipment"]
+    assert (listed.key, listed.kind, "Activate the gift cards" in listed.cause) == ("BC 1/2", "review", True)
+
+
+def test_an_older_copy_of_the_model_needs_no_shipment(world):
+    (world.folder / "mappings").mkdir()
+    shutil.copy(Path(__file__).parents[1] / "released" / "mappings" / "model.yaml", world.folder / "mappings")
+    world.flows = {"order": {"from": "shop", "to": "erp", "since": "2020-01-01"}}
+    assert "shipment" not in load_setup(world.write_config()).systems["shop"].mappings
+
+
+def test_a_partial_delivery_of_one_of_two_sizes(world):
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    shop.add_product("SHIRT", "Shirt", price=15)
+    for sku in ("SHIRT-S", "SHIRT-L"):
+        shop.add_variant("SHIRT", sku, {"Size": sku[-1]}, stock=5)
+        erp.add_product(sku, sku.title())
+    [(order, copy)] = sell(world, {"SHIRT-S": 2, "SHIRT-L": 2})
+    erp.deliver(copy, {"SHIRT-L": 1})
+    assert world.sync()
+    assert (shop.shipments(order), status(world, order)) == ([Parcel({"SHIRT-L": 1})], (20, 25))
+    erp.deliver(copy)
+    assert world.sync()
+    assert (shop.shipments(order)[1:], status(world, order)) == ([Parcel({"SHIRT-S": 2, "SHIRT-L": 1})], (30, 40))
+    assert not found(world, "shipment")

@@ -16,6 +16,7 @@ from tests.simulation.trade.money import Money
 from tests.simulation.trade.operator import Operator
 from tests.simulation.trade.orders import Orders
 from tests.simulation.trade.part import Part
+from tests.simulation.trade.shipments import Shipments
 from tests.simulation.trade.stock import Stock
 
 LENGTHS = ((8, 1), (8, 1), (14, 1), (28, 2))  # steps, and episodes among them. Most are short, for the soak's sake
@@ -202,6 +203,24 @@ class TradeStory(Story):
 
 class RealTradeStory(TradeStory):
     """The same people and the same verdict, with the real connectors and the simulated servers."""
+
+    def __init__(self, seed, database, folder):
+        super().__init__(seed, database, folder)
+        self.shipments = Shipments(self, seed) if self.orders and "shop" in self.systems else None
+        self.parts += filter(None, [self.shipments])
+
+    def _plan(self):
+        plan = super()._plan()
+        if self.shipments:
+            plan.insert(self.shipments.dice.randint(0, len(plan)), self.shipments.deliver)
+        return plan
+
+    def _config(self, systems):
+        config = super()._config(systems)
+        if self.shipments and "shop" in systems:
+            systems["shop"]["mail_shipments"] = True
+            config["sync"]["shipment"] = {"from": "erp", "to": "shop"}
+        return config
 
     @cached_property
     def start(self):

@@ -85,9 +85,13 @@ class OrderHandler(Handler, ABC):
         return {note["OrderId"]: str(note["Note"])[len(start) :].strip() for note in notes.among("OrderId", order_ids)}
 
     def add_note(self, order_id: int, start: str, rest: str) -> None:
-        now = time_on(self.api, parse_day(self.api, None))
-        note = {"OrderId": order_id, "Note": f"{start} {rest}", "DisplayToCustomer": False, "CreatedOnUtc": now}
-        self.api.save(Request("POST", "OrderNotes", note))
+        self.api.save(new_note(self.api, order_id, f"{start} {rest}"))
+
+
+def new_note(api: Api, order_id: int, text: str) -> Request:
+    """One that the buyer does not see."""
+    note = {"OrderId": order_id, "Note": text, "DisplayToCustomer": False}
+    return Request("POST", "OrderNotes", note | {"CreatedOnUtc": time_on(api, parse_day(api, None))})
 
 
 def number_of(order: Native) -> str:

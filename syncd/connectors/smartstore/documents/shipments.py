@@ -10,6 +10,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -19,6 +20,7 @@ from syncd.connectors.smartstore.api.paging import Query, id_of
 from syncd.connectors.smartstore.api.session import Api, Request
 from syncd.connectors.smartstore.api.shop import Shop
 from syncd.connectors.smartstore.api.values import changes, fitted, without_blanks
+from syncd.connectors.smartstore.documents.choices import is_gift_card
 from syncd.connectors.smartstore.documents.headers import (
     CANCELLED,
     COMPLETE,
@@ -26,6 +28,7 @@ from syncd.connectors.smartstore.documents.headers import (
     PAID_IN_FULL,
     SHIPPING,
     day_of,
+    new_note,
     number_of,
     parse_day,
     time_on,
@@ -33,11 +36,18 @@ from syncd.connectors.smartstore.documents.headers import (
 from syncd.connectors.smartstore.documents.lines import ITEM_COLUMNS, product_ids_of
 from syncd.model.errors import CallFailed, NoAnswer, Rejected
 from syncd.model.outcomes import Outcome, Refused
-from syncd.model.rows import Native, Page, Resource, Row, Write
+from syncd.model.rows import Native, Page, Remark, Resource, Row, Write
 
 _REFERENCE, _CARRIER = "SyncdReference", "Carrier"  # generic attributes of a shipment
 _ORDER_COLUMNS = ("OrderNumber", "CreatedOnUtc", "OrderStatusId", "ShippingStatusId", "PaymentStatusId")
 _INVOICE_NOTE = re.compile(r"Invoice (.+?)(?: of (\d{4}-\d\d-\d\d))?, for shipment (\d+)\.")
+_CARDS_NOTE = "Completed by syncd without mail, so its gift cards are not activated. Shipment "
+_CARDS_LEFT = Remark(
+    "OrderNotes",
+    "its order is old, so syncd completed it without the shop's mail (see OrderNotes). "
+    "Activate the gift cards that it bought, then run `syncd retry`.",
+    "lists",
+)
 _OLD_DELIVERY, _OLD_ORDER = timedelta(days=7), timedelta(days=90)
 
 
@@ -69,23 +79,22 @@ class Shipments(Handler):
         products = {item["Id"]: product for item, product in self._items(orders)}
         packed, invoices = self._packed(ids), self._invoices(orders)
         references, carriers = self._values(_REFERENCE, ids), self._values(_CARRIER, ids)
-        rows = []
+        with_cards, rows = self._notes(_CARDS_NOTE, orders), []
         for entity in entities:
             id_ = entity["Id"]
             number, day = invoices.get(id_, (None, None))
             goods = _goods(packed[id_], products)
-            rows.append(
-                row_of(
-                    entity,
-                    order=str(entity["OrderId"]),
-                    date=entity["ShippedDateUtc"] and day_of(self.api, entity["ShippedDateUtc"]),
-                    carrier=carriers.get(id_),
-                    invoice_number=number,
-                    invoice_date=day,
-                    lines=[{"ProductId": product, "Quantity": goods[product]} for product in sorted(goods)],
-                    reference=references.get(id_),
-                )
+            row = row_of(
+                entity,
+                order=str(entity["OrderId"]),
+                date=entity["ShippedDateUtc"] and day_of(self.api, entity["ShippedDateUtc"]),
+                carrier=carriers.get(id_),
+                invoice_number=number,
+                invoice_date=day,
+                lines=[{"ProductId": product, "Quantity": goods[product]} for product in sorted(goods)],
+                reference=references.get(id_),
             )
+            rows.append(replace(row, remarks=[_CARDS_LEFT] if f"{_CARDS_NOTE}{id_}." in with_cards else ()))
         return rows
 
     def _attributes(self, key: str) -> Query:
@@ -106,9 +115,12 @@ class Shipments(Handler):
 
     def _invoices(self, order_ids: list[int]) -> dict[int, tuple[str, str | None]]:
         """By shipment, the number and date in the latest note."""
-        notes = Query(self.api, "OrderNotes", ("Note",), ("startswith(Note,'Invoice ')",)).among("OrderId", order_ids)
-        found = filter(None, (_INVOICE_NOTE.fullmatch(str(note["Note"])) for note in notes))
+        found = filter(None, map(_INVOICE_NOTE.fullmatch, self._notes("Invoice ", order_ids)))
         return {int(note[3]): (note[1], note[2]) for note in found}
+
+    def _notes(self, start: str, order_ids: list[int]) -> list[str]:
+        query = Query(self.api, "OrderNotes", ("Note",), (f"startswith(Note,'{start}')",))
+        return [str(note["Note"]) for note in query.among("OrderId", order_ids)]
 
     # Writing
 
@@ -161,11 +173,9 @@ class Shipments(Handler):
             self._ensure(request, lambda: not changes(columns, self._shipment(id_)))
         self._set_attribute(id_, _CARRIER, data.get("carrier"))
         if number := data.get("invoice_number"):
-            day, now = data.get("invoice_date"), time_on(self.api, parse_day(self.api, None))
-            day = day and parse_day(self.api, day).isoformat()
+            day = data.get("invoice_date") and parse_day(self.api, data["invoice_date"]).isoformat()
             text = f"Invoice {number}{f' of {day}' if day else ''}, for shipment {id_}."
-            note = {"OrderId": order_id, "Note": text, "DisplayToCustomer": False, "CreatedOnUtc": now}
-            request = Request("POST", "OrderNotes", note)
+            request = new_note(self.api, order_id, text)
             self._ensure(request, lambda: self._invoices([order_id]).get(id_) == (number, day))
 
     def _dispatch(self, id_: int, order_id: int, is_old: bool) -> None:
@@ -173,11 +183,11 @@ class Shipments(Handler):
         ship = {"notifyCustomer": self.api.settings.mail_shipments and not is_old}
         self._ensure(Request("POST", f"Shipments({id_})/Ship", ship), lambda: self._shipment(id_)["ShippedDateUtc"])
         if is_old:
-            self._complete_quietly(order_id)
+            self._complete_quietly(id_, order_id)
         request = Request("POST", f"Shipments({id_})/Deliver", {"notifyCustomer": False})
         self._ensure(request, lambda: self._shipment(id_)["DeliveryDateUtc"])
 
-    def _complete_quietly(self, order_id: int) -> None:
+    def _complete_quietly(self, id_: int, order_id: int) -> None:
         """The shop always mails when it completes an order, unless it finds the order complete already."""
 
         def is_safe() -> bool:
@@ -185,7 +195,12 @@ class Shipments(Handler):
             is_last = order["ShippingStatusId"] == SHIPPING["shipped"] and order["PaymentStatusId"] == PAID_IN_FULL
             return not is_last or order["OrderStatusId"] in (COMPLETE, CANCELLED)
 
-        self._ensure(Request("PATCH", f"Orders({order_id})", {"OrderStatusId": COMPLETE}), is_safe)
+        if is_safe():
+            return
+        if any(is_gift_card(item) for item, _ in self._items([order_id])):  # the note is what lists it
+            request = new_note(self.api, order_id, f"{_CARDS_NOTE}{id_}.")
+            self._ensure(request, lambda: self._notes(_CARDS_NOTE, [order_id]))
+        self._send(Request("PATCH", f"Orders({order_id})", {"OrderStatusId": COMPLETE}), is_safe)
 
     def _date(self, id_: int, day: str | None) -> None:
         """The actions date it now."""
