@@ -64,6 +64,14 @@ def test_sizes_get_their_price_and_stock_and_are_ordered_by_their_own_sku(world)
     assert erp.product(SMALL).name == "Camicia piccola"
     command(world, "audit")
 
+    erp.clear_price(LARGE)
+    shop.lose_next_reply()
+    world.settle()
+    assert not shop.native(COMBINATIONS, 2)["IsActive"]
+    erp.set_price(LARGE, 25)
+    world.settle()
+    assert shop.native(COMBINATIONS, 2)["IsActive"]
+
     shop.delete_variant(LARGE)
     assert not world.sync(full=True)
     assert (len(world.problems), "it was a variant" in causes(world)) == (1, True)

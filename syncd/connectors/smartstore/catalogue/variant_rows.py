@@ -11,6 +11,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, ClassVar, Generic, TypeVar
 
+from syncd.connectors.contract import write_each
 from syncd.connectors.smartstore.api.batches import Result, failure_in, send_plans
 from syncd.connectors.smartstore.api.handlers import Handler
 from syncd.connectors.smartstore.api.paging import spellings
@@ -35,7 +36,7 @@ from syncd.connectors.smartstore.catalogue.variants import (
 )
 from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed, NotSent, Rejected
-from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent, outcome_of
+from syncd.model.outcomes import Done, Outcome, Outdated, Refused, Unknown, Unsent
 from syncd.model.rows import Native, Page, Remark, Row, Write
 
 H = TypeVar("H", bound=Handler)
@@ -45,6 +46,7 @@ _OWN = ("Gtin", "ManufacturerPartNumber", "QuantityUnitId")  # the columns of a 
 _INHERITED = ("Name", "category", "vat_rate", "TaxCategoryId")  # read, so that a variant can be created elsewhere
 _OF_MONEY_OR_GOODS = ("vat_rate", "TaxCategoryId", "Price", "StockQuantity")
 _DELETED = "deleted variants"  # a note of their ids
+_WITHDRAWN = "variants without a price"  # a note of the combinations that syncd switched off, by variant
 _WAS_A_VARIANT = (
     "it was a variant in the shop, and has been deleted there. No product is created in its place. Add it again, as a "
     "combination or as a product, or make it inactive in the other systems."
@@ -124,10 +126,16 @@ class WithVariants(ABC, Generic[H]):
     def delete(self, rows: Sequence[Row]) -> list[Outcome]:
         own = [row for row in rows if not is_variant(row.id)]
         outcomes = iter(self.plain.delete(own) if own else ())
-        return [self.remove(row) if is_variant(row.id) else next(outcomes) for row in rows]
+        removed = iter(write_each([row for row in rows if is_variant(row.id)], self.remove, 1))
+        return [next(removed if is_variant(row.id) else outcomes) for row in rows]
 
     def remove(self, row: Row) -> Outcome:
-        return Refused("without a price of its own, a variant is sold at its parent's. Switch it off in the shop.")
+        return Refused("the shop cannot delete that of a variant.")
+
+    def switch_off(self, variant: Variant) -> None:
+        for one in variant.combinations:
+            if one.row["IsActive"]:
+                self.api.save(one.patch({"IsActive": False}))
 
     def _write(self, writes: dict[int, Write]) -> dict[int, Outcome]:
         found = self._named(map(self.id_of, writes.values()))
@@ -206,12 +214,9 @@ class ProductsWithVariants(WithVariants[Products]):
 
     def remove(self, row: Row) -> Outcome:
         """The shop sells a selection that has no combination without limit, and under the parent's SKU."""
-        try:
-            for one in (one for variant in self._named([row.id]).values() for one in variant.combinations):
-                self.api.save(one.patch({"IsActive": False}))
-        except CallFailed as failure:
-            return outcome_of(failure)
-        return Refused("it is a variant, which would go on being sold without its combination. It is switched off.")
+        for variant in self._named([row.id]).values():
+            self.switch_off(variant)
+        return Refused("it is a variant, which would go on being sold without its combination.")
 
     def _row(self, variant: Variant, parent: Row) -> Row:
         own, label = variant.first.row, variant.first.label if len(variant.combinations) == 1 else ""
@@ -247,8 +252,10 @@ class PricesWithVariants(WithVariants[prices.Prices]):
 
     def rows(self, variants: Collection[Variant]) -> list[Row]:
         tiers = self.plain.tiers_of(list({variant.parent["Id"]: variant.parent for variant in variants}.values()))
-        rows = []
+        rows, withdrawn = [], self._withdrawn()
         for variant in variants:
+            if variant.id in withdrawn and not variant.first.row["IsActive"]:
+                continue
             # Where combinations with one SKU differ, the dearest shows a change that reached only some of them.
             listed = [_listed(variant, one) for one in variant.combinations]
             as_product = variant.parent | {"Price": max(listed), "LowestAttributeCombinationPrice": None}
@@ -279,7 +286,32 @@ class PricesWithVariants(WithVariants[prices.Prices]):
             return Refused(
                 f"the shop adds {surcharge} to it (PriceAdjustment), which is more than all of it. Lower that."
             )
-        return [one.patch(fitted("Products", {"Price": listed - one.surcharge})) for one in outdated]
+        switched_off = () if write.inactive else self._withdrawn().get(variant.id, ())
+        return [
+            *(one.patch(fitted("Products", {"Price": listed - one.surcharge})) for one in outdated),
+            *(one.patch({"IsActive": True}) for one in variant.combinations if one.row["Id"] in switched_off),
+        ]
+
+    def done(self, write: Write, variant: Variant) -> Outcome:
+        if variant.id in self._withdrawn():
+            self._note(variant.id, None)
+        return super().done(write, variant)
+
+    def remove(self, row: Row) -> Outcome:
+        """Switches the variant off, since without a price of its own it would be sold at its parent's."""
+        for variant in self._named([row.id]).values():
+            active = [one.row["Id"] for one in variant.combinations if one.row["IsActive"]]
+            self._note(variant.id, sorted({*self._withdrawn().get(variant.id, ()), *active}))  # the reply may be lost
+            self.switch_off(variant)
+        return Done(row.id)
+
+    def _withdrawn(self) -> dict[str, list[int]]:
+        return self.api.gate.recall(_WITHDRAWN) or {}
+
+    def _note(self, variant_id: str, switched_off: list[int] | None) -> None:
+        with _noting:
+            notes = self._withdrawn() | {variant_id: switched_off}
+            self.api.gate.remember(_WITHDRAWN, {id_: ids for id_, ids in notes.items() if ids is not None})
 
 
 class StockWithVariants(WithVariants[stock.Stock]):
