@@ -79,8 +79,8 @@ def test_the_packaged_mappings_fit_every_system_empty_or_filled(world, check):
     status, systems = check()
     assert status == 0
     assert [name for name in ALL if systems[name]["notices"]] == ["books"]
-    (no_total,) = (notice for notice in systems["books"]["notices"] if "no row to compare with" not in notice)
-    assert "no total" in no_total
+    no_choices, no_total = (notice for notice in systems["books"]["notices"] if "no row to compare with" not in notice)
+    assert "`choices`" in no_choices and "no total" in no_total
     assert set(systems["erp"]["compared"]) == set(systems["field"]["compared"]) == {"agent", *EVERYTHING}
     assert max(len(simulator.requests) for name, simulator in world.simulators.items() if name in ("erp", "books")) < 40
     assert len(world.shop.requests) < 65  # one for each permission
@@ -90,7 +90,7 @@ def test_the_packaged_mappings_fit_every_system_empty_or_filled(world, check):
     status, systems = check()
     assert (status, [system["errors"] + system["notices"] for system in systems.values()]) == (
         0,
-        [[], [], [], [no_total]],
+        [[], [], [], [no_choices, no_total]],
     )
 
 
