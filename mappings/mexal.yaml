@@ -131,6 +131,7 @@ order:
     shipping_vat_rate: shipping_vat_rate
     fee:               {field: fee, decimals: 6}
     fee_vat_rate:      fee_vat_rate
+    invoices:          {read: invoice_count}
     ship_name:     {field: ship_name, max: 60, charset: cp1252}
     ship_contact:  {field: ship_contact, max: 60, charset: cp1252}
     ship_street:   {field: ship_street, max: 60, charset: cp1252}
@@ -168,6 +169,12 @@ return:
   fields:
     <<: *document
     status: {read: status}
+    order:      {write: order}   # it then credits only what has been invoiced for that order
+    value_only: {write: value_only}
+    shipping:          {write: shipping, decimals: 6}
+    shipping_vat_rate: {write: shipping_vat_rate}
+    fee:               {write: fee, decimals: 6}
+    fee_vat_rate:      {write: fee_vat_rate}
   on_create: *terms
 
 payment:

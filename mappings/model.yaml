@@ -128,6 +128,8 @@ order:
     fee:               money              # net
     fee_vat_rate:      number
     choices:           text               # what no SKU says, a line each: "2 x MUG: Engraving: Ada"
+    refunded:          money              # what the channel has paid back, where its returns are synced
+    invoices:          number             # how many the ERP has issued. A credit note waits for the next
     # Where the goods go. If the origin gives no address, it is the customer's at the time of the order.
     ship_name:     text
     ship_contact:  text                   # the person, where the name is a company's
@@ -162,7 +164,14 @@ shipment:                                 # what one delivery took of one order
 return:
   document: true
   label: number
-  fields: *document                       # quantities and amounts are positive
+  fields:
+    <<: *document                         # quantities and amounts are positive
+    order:      {ref: order}              # the order that it credits, where that is known
+    value_only: flag                      # money went back, and no goods came
+    shipping:          money
+    shipping_vat_rate: number
+    fee:               money
+    fee_vat_rate:      number
 
 payment:
   document: true

@@ -121,7 +121,9 @@ order:                                                 # there is no field for a
 return:
   resource: orderDefect
   reference: code_1C
-  fields: *document
+  fields:
+    <<: *document
+    order: {read: refused_from}                        # only for goods refused at the door: see `refused_warehouse`
   on_create:
     agent.SD_id: $agent_id
 

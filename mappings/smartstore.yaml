@@ -109,6 +109,7 @@ order:
     fee_vat_rate:      {field: fee_vat_rate, filled: true}
     gross:    {field: gross}                           # OrderTotal, and what gift cards, points and credit paid
     total:    {field: total}
+    refunded: {read: refunded}
     ship_name:     {field: ShippingAddress.name, max: 255}
     ship_contact:  {field: ShippingAddress.contact, max: 225}
     ship_street:   {field: ShippingAddress.Address1, max: 500}   # read together with Address2
@@ -149,7 +150,28 @@ shipment:
     invoice_date:   {field: invoice_date, filled: true}
 
 return:
-  unsupported: Smartstore's return cases cannot be written and have no prices; syncd lists each on its order
+  resource: Returns                                    # each return case, and the rest of a wholly refunded order
+  fields:                                              # no date: a credit note has that of the day it is issued
+    number:     {read: number}
+    customer:   {read: customer}
+    order:      {read: order}
+    note:       {read: note}
+    status:     {read: status}
+    value_only: {read: value_only}
+    lines:
+      read: lines                                      # on the terms of the order's lines
+      fields:
+        product:  ProductId
+        quantity: Quantity
+        price:    {field: price, decimals: 4}
+        discount: discount
+        vat_rate: TaxRate
+    shipping:          {read: shipping}
+    shipping_vat_rate: {read: shipping_vat_rate}
+    fee:               {read: fee}
+    fee_vat_rate:      {read: fee_vat_rate}
+    gross:      {read: gross}
+    total:      {read: total}
 
 payment:
   resource: Payments                                   # one for each paid order, and one for its gift cards and points

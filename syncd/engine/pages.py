@@ -103,9 +103,12 @@ def news_in(context: JobContext, page: Page, unstored: Set[str] = frozenset()) -
 
 
 def _fingerprints(context: JobContext, rows: Iterable[Row]) -> dict[str, int | None]:
-    """They change with the mapping too."""
+    """They change with the mapping too, and with a remark, whose cause need not be in the row."""
     version = context.versions[context.job.system, context.job.entity]["digest"]
-    return {row.id: wire.fingerprint((version, row.data, row.ids, row.incidental)) for row in rows}
+    return {
+        row.id: wire.fingerprint((version, row.data, row.ids, row.incidental, *(r.cause for r in row.remarks)))
+        for row in rows
+    }
 
 
 def lets_units_in(system: str, entity: str, setup: Setup, unswept: Collection[tuple[str, str]]) -> bool:

@@ -47,7 +47,9 @@ def amounts_due(
     due = {
         link: group
         for link, group in groups.items()
-        if group.record.values.get("amount") and (link.remote_id is None or is_instalment(group, rules))
+        if (amount := group.record.values.get("amount")) is not None
+        if (link.remote_id is None and (amount or group.record.values.get("settles")))
+        or (amount and is_instalment(group, rules))
     }
     doubts = _book(context, work, [group for link, group in due.items() if link.remote_id is None])
     covers = deductions.covers_of(work.sql, [group.record.id for group in due.values()])

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from syncd.engine import holds, look_alikes, payments, quantities, shipments, vat
+from syncd.engine import holds, look_alikes, payments, quantities, refunds, shipments, vat
 from syncd.engine.context import JobContext
 from syncd.engine.reconcile import review
 from syncd.engine.references import Outgoing
@@ -34,6 +34,7 @@ def prepare(
     lookup = Outgoing(work, groups.values(), context.job.system, context.setup.rules, kind.creates_what_it_names)
     unsure = quantities.publish(context, work, groups.values()) if kind.deducts else set()
     amounts = payments.amounts_due(context, work, groups, lookup.groups) if kind.books_money else {}
+    withheld = refunds.withheld(work, groups)
     converter = vat.Converter(work, context.setup, rules.entity.name, lookup.groups)
     to_create = [group for link, group in groups.items() if link.remote_id is None]
     alike, intents = look_alikes.find(work, to_create if twins else [], rules), {}
@@ -45,7 +46,7 @@ def prepare(
         overrides = converter.to_gross(group, link) if _may_be_sent(group, link, rules) else None
         if overrides is not None and link in amounts:
             overrides = None if amounts[link] is None else {"amount": amounts[link]}
-        if link.remote_id is None and look_alikes.is_stood_in_for(work, group, link):
+        if link in withheld or (link.remote_id is None and look_alikes.is_stood_in_for(work, group, link)):
             overrides = None
         intent = None if overrides is None else _intent(group, link, rules, lookup, overrides, coming.get(group, []))
         if (
@@ -63,7 +64,10 @@ def prepare(
         else:  # what is unsure is due again after the owner's next read
             link.rest()
             review(work, group, rules)
-    return holds.without_retyped(context, work, intents, groups) if kind.belongs_to_origin else intents
+    if not kind.belongs_to_origin:
+        return intents
+    refunds.follow(context, work, [group for link, group in groups.items() if link not in intents])
+    return holds.without_retyped(context, work, intents, groups)
 
 
 def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 
-from syncd.engine import children, payments, quantities, vat
+from syncd.engine import children, payments, quantities, refunds, vat
 from syncd.engine.context import JobContext, log
 from syncd.engine.matching import combine, displace, join
 from syncd.engine.references import Incoming
@@ -107,6 +107,8 @@ def _merge_groups(context: JobContext, work: UnitOfWork, groups: list[Group]) ->
     unlimited = quantities.sold_uncounted(context, work, groups) if rules.kind.deducts else set()
     for group in groups:
         mark_dues(work, group, rules, unlimited)
+    if rules.kind.belongs_to_origin:
+        refunds.follow(context, work, groups)
 
 
 def _with_subjects(context: JobContext, work: UnitOfWork, links: list[Link]) -> list[Link]:

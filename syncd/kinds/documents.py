@@ -149,7 +149,8 @@ def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Chang
     if is_origin:
         changes += _take_content(group, link, content, staged, was_closed, rules)
     else:
-        changes += _note_edits(group, link, content)
+        lines = rules.roles[link.system].lines
+        changes += _note_edits(group, link, {name: value for name, value in content.items() if lines[name].target})
         if not is_closed(group.record.values) and _was_written_net(group, link, staged, rules):
             link.agree({name: None for name in vat.AMOUNTS if name in link.agreed})  # so they are owed again
         _check_total(group, link, staged, rules)

@@ -15,7 +15,7 @@ from syncd.kinds.documents import Documents
 from syncd.kinds.kind import Stream
 from syncd.kinds.take_backs import worth
 from syncd.merge.rules import Rules, SystemRole
-from syncd.model.entities import STATUS, Values
+from syncd.model.entities import REFUNDED, STATUS, Values
 from syncd.model.links import Absent, Link
 from syncd.model.reasons import Reason, Why, with_full_stop
 from syncd.model.records import Change, Cover, Group
@@ -203,16 +203,23 @@ def spelt(group: Group) -> str:
 
 
 def _concerns(system: str, group: Group, named: Mapping[int, Group], rules: Rules) -> bool:
-    """A channel hears of money without an order only from the books, and only if it can take such a payment."""
+    """A channel hears of money without an order only from the books, and only if it can take such a payment.
+
+    One that has refunded an order has been paid for it.
+    """
     values = group.record.values
     order, customer = named.get(values.get("order") or 0), named.get(values.get("customer") or 0)
     if order and order.record.origin and order.record.origin != rules.books:
-        return system in order.links
+        return system in order.links and not (order.record.values.get(REFUNDED) and system not in _holders(group))
     has_order = bool(order and system in order.links)
     is_known = (
         customer is not None and system in customer.links and (has_order or not _needs_order(rules.roles[system]))
     )
     return is_known and (is_instalment(group, rules) or rules.books is None)
+
+
+def _holders(group: Group) -> list[str]:
+    return [link.system for link in group.existing]
 
 
 def _needs_order(role: SystemRole) -> bool:

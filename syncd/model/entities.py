@@ -7,6 +7,8 @@ from typing import Any
 
 MAIN = "main"  # the price list and the warehouse that every system has
 ORDER, PAYMENT, SHIPMENT = "order", "payment", "shipment"
+RETURN = "return"
+REFUNDED = "refunded"  # what a channel has paid back on an order
 STATUS = "status"
 DISPATCHED = ("shipped", "delivered")  # the stages of an order at which its goods have left
 CLOSED = (*DISPATCHED, "cancelled")

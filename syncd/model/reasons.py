@@ -182,6 +182,33 @@ class Why(Enum):
         "Pay it back, or book it by hand and say so with `syncd booked {payment} --without-instalment`."
     )
 
+    # Refunds, and the credit notes for them.
+    REFUND_NOT_BOOKED = (
+        "{refunded} has been refunded, and {gap} of that is not booked in {system}. If goods came back, mark their "
+        "return case as received. Otherwise credit {gap} by hand, pay nothing out, and run `syncd retry`."
+    )
+    REFUND_AWAITS_CREDIT = "{refunded} has been refunded, and {gap} is not booked in {system} yet. See its return."
+    REFUND_LOWERED = "{lowered} was refunded before the invoice, and the prepayment is that much lower."
+    CREDITED_FOR_MORE = (
+        "{system} has credited {credited} for its returns, of which {gap} has not been refunded. Refund that where it "
+        "was paid, or correct the credit note and run `syncd retry`."
+    )
+    CREDITED_INSTEAD = "it was cut or cancelled after its invoice, and {credited} has been credited for that."
+    REFUSAL_DIFFERS = (
+        "goods worth {amount} were refused, but the order in {system} is {surplus} above what was kept, both without "
+        "VAT. Credit the right amount by hand, and run `syncd retry`."
+    )
+    PREPAYMENT_LOWERED = (
+        "{lowered} was refunded before the invoice and taken off the prepayment, so this return of {amount} gets no "
+        "credit note. See that its goods are not invoiced, or credit them by hand, and run `syncd retry`."
+    )
+    REFUNDS_UNREAD = 'its order has yet to be read with its refunds, which takes the line "refunded" in the mapping.'
+    CREDIT_WAITS = "its order or that order's prepayment is being changed."
+    CREDIT_WITHOUT_ORDER = (
+        "its order is not in {system}. Unless that is still to come, credit {amount} by hand, pay nothing out, and run "
+        "`syncd retry`."
+    )
+
     AUDIT_FOUND = "the audit found a difference that syncd cannot explain: {finding}"
 
     # Notices of what a person, or a deletion, has left as it is.

@@ -19,6 +19,7 @@ class Resource:
     since: date | None = None  # documents dated earlier need not be read
     options: Mapping[str, Any] = field(default_factory=dict)  # the entity's `options`, for the connector to interpret
     afresh: bool = False  # for an audit: ask the system even for what the connector has noted, if it can still tell
+    sources: Mapping[str, date | None] = field(default_factory=dict)  # the resources synced from here, with `since`
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from itertools import combinations
 
 from syncd.config.nodes import Node, suggest
 from syncd.connectors.contract import Can
-from syncd.kinds import kind_of
+from syncd.kinds import kind_of, refunds
 from syncd.mapping.compiler import constant_of
 from syncd.merge.rules import Rules, SystemRole, Threshold
 from syncd.merge.scope import BLANK, FILLED, Condition, Scope
@@ -43,6 +43,7 @@ def read_rules(sync: Node, model: Mapping[str, Entity], systems: Mapping[str, Sy
             rules[entity.name] = Rules(entity, kind_of(entity), roles, flow.owners, flow.since, flow.deletes, flow.hold)
             _require_rates(entity, flow, systems)
             _require_parts(rules[entity.name], systems)
+            _require_credits(rules[entity.name], flow, systems)
             for name, role in roles.items():
                 for ref in (ref for line in role.lines.values() for ref in line.field.refs):
                     named = flows.setdefault(ref.ref, _Flow(since=flow.since if _is_dated(model[ref.ref]) else None))
@@ -195,6 +196,15 @@ def _require_rates(entity: Entity, flow: _Flow, systems: Mapping[str, System]) -
             )
         if mine.currency == theirs.currency and (mine.rate or 1) != (theirs.rate or 1):
             raise blamed.error(f'{one.name} and {other.name} both count in {mine.currency}. Give them the same "rate".')
+
+
+def _require_credits(rules: Rules, flow: _Flow, systems: Mapping[str, System]) -> None:
+    if unfit := refunds.unfit_target(rules):
+        source, target, name = unfit
+        raise flow.parts[target].error(
+            f"the returns of {source} are credits for its orders, and {systems[target].mapping_file.name} gives "
+            f'returns no line for "{name}". Send them only to the ERP, and run `syncd init --upgrade` if that is old.'
+        )
 
 
 def _require_parts(rules: Rules, systems: Mapping[str, System]) -> None:

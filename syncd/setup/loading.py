@@ -78,7 +78,9 @@ class Setup:
         mapping = rules.roles[system].mapping
         fields = mapping.translation.fields | set(mapping.reference.steps[:1] if mapping.reference else ())
         reference = str(mapping.reference) if mapping.reference else None
-        return Resource(mapping.resource, fields, reference, rules.read_since[system], mapping.options)
+        flows = (flow for flow in self.rules.values() if system in flow.sources)
+        sources = {flow.roles[system].mapping.resource: flow.since for flow in flows}
+        return Resource(mapping.resource, fields, reference, rules.read_since[system], mapping.options, sources=sources)
 
     def uses(self, system: str) -> dict[str, Use]:
         """What the flows ask of each of the system's resources, by its name."""

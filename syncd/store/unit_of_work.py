@@ -114,6 +114,17 @@ class UnitOfWork:
                     and {order} = any(%(ids)s::bigint[]) order by id"""
         return self._links.select(where, system=system, entity=entity, ids=list(order_ids))
 
+    def for_orders(self, entities: Collection[str], order_ids: Collection[int]) -> dict[int, list[Group]]:
+        """By order, the documents of these entities that name it."""
+        statement = """select id, ("values" ->> 'order')::bigint from shared_record
+                       where entity = any(%(entities)s::text[]) and joined_into is null
+                       and "values" ->> 'order' = any(%(ids)s::text[]) order by id"""
+        named = self.sql.tuples(statement, entities=list(entities), ids=list(map(str, order_ids)))
+        groups, found = self.groups([id_ for id_, _ in named]), defaultdict(list)
+        for id_, order_id in named:
+            found[order_id].append(groups[id_])
+        return found
+
     def links_to_merge(self, entity: str, limit: int, ready: Collection[str], last: str | None = None) -> list[Link]:
         """Unmatched ones only of the systems that are `ready`. Those of the `last` system come last, by date."""
         which = "(record_id is not null or system = any(%(ready)s::text[]))" if ready else "record_id is not null"

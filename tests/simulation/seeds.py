@@ -8,11 +8,17 @@ import structlog.testing
 from syncd.engine.context import JobContext
 from tests.simulation.records.story import RecordsStory
 from tests.simulation.story import Broken, require
+from tests.simulation.trade.refunds import RefundStory
 from tests.simulation.trade.story import RealTradeStory, TradeStory
 
 
 def story_of(seed):
-    """Of every 20 seeds, 1 runs the real connectors, 13 the trade in memory, and 6 edits to records."""
+    """Of every 20 seeds, 1 runs the real connectors, 13 the trade in memory, and 6 edits to records.
+
+    One in five of the first is about the shop's refunds.
+    """
+    if seed % 100 == 80:
+        return RefundStory
     place = seed % 20
     return RealTradeStory if place == 0 else RecordsStory if place % 3 == 0 else TradeStory
 

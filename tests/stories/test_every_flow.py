@@ -164,7 +164,11 @@ def enter_payment(world, name, system):
     return lambda name, target: shown[name]()
 
 
-@pytest.mark.parametrize(("entity", "source"), [(e, s) for e in TABLE if those(e, "to") for s in those(e, "from")])
+FLOWS = [(entity, source) for entity in TABLE if those(entity, "to") for source in those(entity, "from")]
+FLOWS.remove(("return", "shop"))  # these go only to Mexal, after an invoice: see test_refunds.py
+
+
+@pytest.mark.parametrize(("entity", "source"), FLOWS)
 def test_it_flows_from_this_system_to_each_that_can_take_it(world, entity, source):
     kinds = {name: name for name in those(entity, "to") if name != source} or {"twin": source}
     if "twin" in kinds:

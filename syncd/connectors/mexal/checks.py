@@ -228,7 +228,8 @@ class FieldDescriptions:
             return self._described("numero", MOVEMENTS).plus(*shipments.VIRTUAL).plus(lines=lines)
         path = _PATHS.get(resource.name, resource.name)
         if path in (ORDERS, MOVEMENTS):
-            return self._described("numero", path).plus(*VIRTUAL).plus(lines=self._lines(path, resource))
+            virtual = VIRTUAL | {"order", "value_only"} if path == MOVEMENTS else VIRTUAL
+            return self._described("numero", path).plus(*virtual).plus(lines=self._lines(path, resource))
         if path == CATEGORIES:
             return self._categories().plus("path")
         if path == Customers.path:

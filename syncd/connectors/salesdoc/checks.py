@@ -155,7 +155,7 @@ _FIELDS_READ = (
         f"""{_DOCUMENT_FIELDS} shipping fee consignment consigDate debtDateExp invoiceNumber lines.returned lines.block
         {_refs("trade paymentType")}""",
     ),
-    (RETURN, f"{_DOCUMENT_FIELDS} reason"),
+    (RETURN, f"{_DOCUMENT_FIELDS} reason refused_from"),
     (PAYMENT, f"number date amount comment expirationDate {_refs('client order agent trade paymentType')}"),
 )
 _LISTS = {kind.group: (kind, read) for kind, read in _FIELDS_READ}

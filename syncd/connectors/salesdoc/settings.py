@@ -42,6 +42,7 @@ class SalesDocSettings(SystemSettings):
     currencies: dict[str, Currency] = Field(default_factory=dict)  # by the name that SalesDoc shows
     rate_currency: Currency | None = None
     status_4: Literal["refused", "closed"] | None = None
+    refused_warehouse: Text | None = None  # unset, goods refused at the door are never a return
     visit_days: _Weekdays = (1, 2, 3, 4, 5, 6)
     write_back_codes: bool = True
     invoicing_data: bool = False

@@ -116,6 +116,7 @@ _READ = {
     ],
     "Payments": [_ORDERS, *_reading("OrderNotes"), *_BUYERS],
     "Shipments": _reading("Shipments", "ShipmentItems", "OrderItems", "OrderNotes", "GenericAttributes"),
+    "Returns": [_ORDERS, *_reading("OrderItems"), *_BUYERS],
 }
 _WRITTEN = {
     "QuantityUnits": [_creating("QuantityUnits"), _editing("QuantityUnits")],

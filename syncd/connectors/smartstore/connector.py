@@ -18,9 +18,10 @@ from syncd.connectors.smartstore.catalogue.prices import Prices
 from syncd.connectors.smartstore.catalogue.products import Products
 from syncd.connectors.smartstore.catalogue.stock import Stock
 from syncd.connectors.smartstore.catalogue.variant_rows import WRAPPERS, WithVariants
-from syncd.connectors.smartstore.documents.headers import OrderHandler
+from syncd.connectors.smartstore.documents.headers import RETURNS, OrderHandler
 from syncd.connectors.smartstore.documents.orders import Orders
 from syncd.connectors.smartstore.documents.payments import Payments
+from syncd.connectors.smartstore.documents.returns import Returns
 from syncd.connectors.smartstore.documents.shipments import Shipments
 from syncd.connectors.smartstore.parties.customers import Customers
 from syncd.connectors.smartstore.settings import SmartstoreSettings
@@ -29,7 +30,7 @@ from syncd.model.rows import Answer, Page, Resource, Row, Write
 
 _KINDS: tuple[type[Handler], ...] = (Units, Categories, Products, Customers, Orders, Shipments)
 _VIEWS: dict[str, type[Handler]] = {"Prices": Prices, "Stock": Stock, "Images": Images, "Payments": Payments}
-_HANDLERS = {kind.name: kind for kind in _KINDS} | _VIEWS
+_HANDLERS = {kind.name: kind for kind in _KINDS} | _VIEWS | {RETURNS: Returns}
 _MOST_BATCHES = 4  # in one push, which holds up the system's other records
 
 
@@ -39,6 +40,7 @@ class Smartstore(Connector[SmartstoreSettings]):
         **dict.fromkeys(_HANDLERS, Can.ALL),
         **dict.fromkeys((Categories.name, Products.name, Customers.name, "Prices"), Can.ALL | Can.DELETE),
         "Payments": Can.READ | Can.CREATE,
+        RETURNS: Can.READ,
         "Shipments": Can.CREATE | Can.UPDATE,  # only those that bear our reference are read
     }
     ignores_case = ("Sku",)

@@ -101,6 +101,9 @@ class Surroundings(Protocol):
     def covers(self, record_id: int) -> list[Cover]:
         """Those in which it is the instalment or the payment."""
 
+    def credited(self, order_id: int) -> Decimal:
+        """What the credit notes for the order's returns come to."""
+
     def uncounted(self, subject: str) -> Uncounted: ...
 
 

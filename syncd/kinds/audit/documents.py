@@ -21,6 +21,7 @@ from syncd.kinds.audit.comparison import (
     stands_for,
 )
 from syncd.kinds.audit.explanations import is_changing
+from syncd.kinds.refunds import Refunds, is_credit
 from syncd.merge import vat
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
@@ -65,7 +66,12 @@ class DocumentComparison(Comparison):
         is_filtered = link is not None and link.absent == Absent.FILTERED
         if not case.is_gone(system) and self._awaits_payment(case, origin, around):
             return False
-        return not (is_filtered or self._is_void(values)) and self.takes(system, values)
+        is_needless = is_credit(case.group) and self._is_needless(case, system, around)
+        return not (is_filtered or is_needless or self._is_void(values)) and self.takes(system, values)
+
+    def _is_needless(self, case: Case, system: str, around: Surroundings) -> bool:
+        order_id = case.group.record.values.get("order")
+        return order_id is not None and Refunds(around.group(order_id), []).is_needless(case.group, system)
 
     def _awaits_payment(self, case: Case, origin: str, around: Surroundings) -> bool:
         """The order itself, or the one that it is for, as with the part that a gift card has paid."""

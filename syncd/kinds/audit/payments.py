@@ -15,8 +15,9 @@ from syncd.kinds.audit.explanations import is_changing
 from syncd.kinds.payments import BOOKED_WITHIN
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
-from syncd.model.entities import Values
-from syncd.model.links import Absent
+from syncd.model.entities import REFUNDED, Values
+from syncd.model.links import Absent, Link
+from syncd.model.problems import Topic
 
 _AMOUNT = "amount"
 
@@ -28,7 +29,9 @@ class PaymentComparison(DocumentComparison):
     _sent: dict[tuple[Any, ...], tuple[str, str]] = field(default_factory=dict)  # the id and day of instalments' copies
 
     def differences(self, case: Case, around: Surroundings) -> Iterator[Difference]:
-        yield from super().differences(case, around)
+        of_refund = self._listed_refund(case, around)
+        for difference in super().differences(case, around):
+            yield replace(difference, related=of_refund) if difference.field == _AMOUNT else difference
         origin = super().origin_of(case)
         if origin is not None and origin not in case.excluded:
             yield from self._hollow_covers(case, origin, around)
@@ -67,12 +70,13 @@ class PaymentComparison(DocumentComparison):
     def wrong_amounts(
         self, case: Case, origin: str, system: str, written: list[str], around: Surroundings
     ) -> Iterator[str]:
-        """A prepayment stays as it is when an instalment comes to cover it."""
+        """A prepayment stays as it is when an instalment comes to cover it, or a credit note stands for a refund."""
         whole, shown = (case.rows[side].values.get(_AMOUNT) for side in (origin, system))
         if _AMOUNT in written and whole is not None:
             due = self._due(case, origin, system, around)
             most = whole if system == self.rules.books else due
-            if not due - CENT < (shown or 0) < most + CENT:
+            excess = (shown or 0) - most
+            if (shown or 0) <= due - CENT or (excess >= CENT and excess >= self._credited(case, around) + CENT):
                 yield _AMOUNT
 
     def detail(self, case: Case, system: str, name: str, around: Surroundings) -> str:
@@ -81,7 +85,12 @@ class PaymentComparison(DocumentComparison):
 
     def share(self, case: Case, around: Surroundings) -> Share | None:
         share = super().share(case, around)
-        return share and replace(share, covered=self._covered(case, around))
+        if share is None:
+            return None
+        books, amounts = self.rules.books or "", dict(share.amounts)
+        if (excess := amounts.get(books, NOTHING) - amounts.get(share.origin, NOTHING)) > 0 and share.origin != books:
+            amounts[books] -= min(excess, self._credited(case, around))
+        return replace(share, amounts=amounts, covered=self._covered(case, around))
 
     def deductions(self, case: Case, published: Rules, around: Surroundings) -> Iterator[tuple[str, Uncounted]]:
         origin = self.origin_of(case)
@@ -105,12 +114,14 @@ class PaymentComparison(DocumentComparison):
         amount, covered = row.values.get(_AMOUNT) if row else NOTHING, sum(cover.amount for cover in covers)
         if not covers or amount is None or covered < amount + CENT or (link and link.absent == Absent.FILTERED):
             return
+        if covered < amount + self._credited(case, around) + CENT:
+            return
         others = [around.group(c.payment_id if c.instalment_id == own_id else c.instalment_id) for c in covers]
         standing = [k for other in others if (k := other.links.get(other.record.origin or "")) and k.exists]
         if standing:
             values = {origin: row and amount, standing[0].system: covered}
             detail = f"The latter is in {standing[0].remote_id}, which was taken to be the same money."
-            related = [link for other in others for link in other.links.values()]
+            related = [link for other in others for link in other.links.values()] + self._listed_refund(case, around)
             yield Difference(What.DIFFERS, origin, values, list(self.rules.roles), _AMOUNT, detail, related=related)
 
     def _note_for_later(self, case: Case, origin: str, around: Surroundings) -> None:
@@ -145,6 +156,19 @@ class PaymentComparison(DocumentComparison):
         known = self._covered(case, around) if system == self.rules.books else self._recorded(case, system, around)
         return Decimal(case.rows[origin].values[_AMOUNT]) - known
 
+    def _listed_refund(self, case: Case, around: Surroundings) -> list[Link]:
+        """A refund that is not booked is listed on its order."""
+        order_id = case.group.record.values.get("order")
+        links = around.group(order_id).links.values() if order_id else ()
+        listed = (link for link in links if Topic.MONEY in link.problems)
+        return [link for link in listed if link.is_listed or Topic.MONEY in (link.accepted or ())]
+
+    def _credited(self, case: Case, around: Surroundings) -> Decimal:
+        """How much of what has been refunded on a channel's payment is in credit notes."""
+        order_id = case.group.record.values.get("order") if case.group.record.origin != self.rules.books else None
+        refunded = around.group(order_id).record.values.get(REFUNDED) if order_id else None
+        return min(Decimal(refunded), around.credited(order_id)) if order_id and refunded else NOTHING
+
     def _covered(self, case: Case, around: Surroundings) -> Decimal:
         """How much of a payment is also in instalments, or of an instalment in the channels' payments."""
         return sum((cover.amount for cover in around.covers(case.group.record.id)), NOTHING)
@@ -163,7 +187,7 @@ class PaymentComparison(DocumentComparison):
         order = around.group(order_id) if order_id else None
         has_order = order is not None and system in order.links
         if order and order.record.origin not in (None, books):
-            return has_order
+            return has_order and not order.record.values.get(REFUNDED)
         line = self.rules.roles[system].lines.get("order")
         has_customer = bool(customer_id) and system in around.group(customer_id).links
         return books in (None, origin) and has_customer and (has_order or not (line and line.required))

@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import cached_property
 from itertools import count
 
+from syncd.kinds import refunds
 from syncd.kinds.audit.comparison import Case, Comparison, Uncounted
 from syncd.kinds.audit.explanations import is_changing
 from syncd.model.links import Link
@@ -136,6 +137,10 @@ class Batch:
 
     def covers(self, record_id: int) -> list[Cover]:
         return self._covers.get(record_id, []) if record_id else []
+
+    def credited(self, order_id: int) -> Decimal:
+        with self._reader.context.read_only() as work:
+            return refunds.credited(work.for_orders(refunds.ENTITIES, [order_id]).get(order_id, []))
 
     def uncounted(self, subject: str) -> Uncounted:
         return self._uncounted.get(subject) or Uncounted()

@@ -36,6 +36,21 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
             places |= {place for place, later in self.database.fulfilled.items() if later and place[0] in sales.kinds}
             return [self._order(place) for place in sorted(places, key=lambda place: (place[3], place))]
 
+    @property
+    def credit_notes(self) -> list[Order]:
+        """Each with its total including shipping and VAT."""
+        with self.lock:
+            archives = map(self._modules.movements.archive_for, sorted(self.database.years))
+            notes = [note for archive in archives for note in archive if note["sigla"] == "NC"]
+            return [self._credit_note_view(note) for note in notes]
+
+    def _credit_note_view(self, note: Record) -> Order:
+        name = self._modules.customers.archive[(note["cod_conto"],)]["ragione_sociale"]
+        goods = _quantities([(note, row) for row in rows.lines(note)])
+        return Order(
+            f"NC+{note['serie']}+{note['numero']}", name, goods, totals(self.database, note).gross, "delivered"
+        )
+
     @locked
     def order(self, order_id: str) -> Order:
         return self._order(self._place(order_id))

@@ -1,18 +1,23 @@
 """Returns, which Mexal keeps as credit notes among the movements."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
+from syncd.connectors.mexal.api.errors import nothing_stored
 from syncd.connectors.mexal.api.handlers import Handler
 from syncd.connectors.mexal.api.paging import Filters, changed_since, number_filters, where
-from syncd.connectors.mexal.api.values import DAY, cursor_at, wire_text, year_of
-from syncd.connectors.mexal.documents.lines import ROW_FIELDS, added
+from syncd.connectors.mexal.api.values import DAY, cursor_at, text_of, tidy, wire_text, year_of
+from syncd.connectors.mexal.documents.deliveries import delivered_rows
+from syncd.connectors.mexal.documents.lines import ROW_FIELDS, added, article_of, quantity_of
 from syncd.connectors.mexal.documents.orders import YEARS_WITHOUT_SINCE, marker_filters
 from syncd.connectors.mexal.documents.parts import MOVEMENTS, Document, DocumentId, marker_of, split_note
 from syncd.connectors.mexal.documents.reading import OrderReader
 from syncd.connectors.mexal.documents.rows import Sale, header_fields, line_fields
 from syncd.connectors.mexal.documents.writing import OrderWrites
-from syncd.model.outcomes import Outcome
+from syncd.model.outcomes import Outcome, Refused
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
 _SIGLA = "NC"
@@ -26,6 +31,100 @@ class _CreditNoteWrites(OrderWrites):
 
     def new_row(self, line: Native) -> Native:
         return {name: value for name, value in added(line).items() if name != "tipo_stato_riga"}
+
+
+class _Invoices:
+    """Holds a batch of credits against what their orders have been invoiced for, less what has been credited since.
+
+    No field of a credit note names an invoice, so ours begin their note with the order.
+    """
+
+    def __init__(self, reader: OrderReader) -> None:
+        self._reader = reader
+        self._in_batch: dict[DocumentId, Counter[str]] = defaultdict(Counter)
+
+    def credit(self, write: Write) -> Write | Refused:
+        data = {name: value for name, value in write.data.items() if name not in ("order", "value_only")}
+        if write.data.get("value_only"):
+            data["lines"] = [line | {"tp_um_articolo": "V"} for line in data.get("lines") or ()]
+        if write.current or not (order := DocumentId.parse(text_of(write.data, "order"))):
+            return replace(write, data=data)
+        invoiced, account, day = self._invoiced(order)
+        wanted = _quantities(data.get("lines") or ())
+        is_whole = bool(write.data.get("value_only"))
+        if cause := self._obstacle(order, wanted, _quantities(invoiced), account, day, is_whole):
+            return Refused(f"{cause} The credit is for {data.get('gross') or data.get('total') or 0:.2f}.")
+        self._in_batch[order] += wanted
+        lines = [_taxed_as_invoiced(line, invoiced) for line in data.get("lines") or ()]
+        return replace(write, data=data | {"lines": lines, "nota": f"{order.key.label} {text_of(data, 'nota')}"})
+
+    def _obstacle(
+        self, order: DocumentId, wanted: Counter[str], invoiced: Counter[str], account: str, day: str, is_whole: bool
+    ) -> str | None:
+        """The rest of a whole refund includes any part of it that a clerk has credited, on whatever row."""
+        label = order.key.label
+        if short := wanted - invoiced:
+            return (
+                f"order {label} has no invoice yet for {_listed(short)}. The credit note follows once it has one. "
+                "A sale on a receipt is taken back by hand."
+            )
+        left = invoiced - self._in_batch[order]
+        for id, (marker, note), goods in self._credit_notes(order, account, day):
+            if marker and f"{note} ".startswith(f"{label} "):
+                left -= goods
+            elif not marker and (is_whole or not goods or goods & wanted):
+                return (
+                    f"{id.key.label} was entered by hand for this customer since the invoice. If it is this return, "
+                    "join the two with `syncd link`. If not, enter what is due by hand, and join it with that."
+                )
+        if short := wanted - left:
+            return f"{_listed(short)} of order {label} has been credited already. If goods came back, book only those."
+        return None
+
+    def _invoiced(self, order: DocumentId) -> tuple[list[Native], str, str]:
+        """The order's rows on invoices, their account, and the day of the first."""
+        movements = self._reader.movements
+        deliveries = movements.of_orders(self._reader.years_from(order.year), [order.key.numero])
+        own = (d for d in deliveries if d.order == order.key and year_of(d.order_date) in (0, order.year))
+        invoices = [delivery for delivery in own if delivery.id.key.sigla == "FT"]
+        if not invoices:
+            return [], "", ""
+        parts = delivered_rows(invoices, movements.rows(invoices, ROW_FIELDS))
+        first = invoices[0].header
+        return [row for part in parts for row in part], text_of(first, "cod_conto"), text_of(first, "data_documento")
+
+    def _credit_notes(
+        self, order: DocumentId, account: str, since: str
+    ) -> list[tuple[DocumentId, tuple[str, str], Counter[str]]]:
+        """The account's, from that day on, each with its marker and note, and its goods."""
+        movements, of_type = self._reader.movements, where("sigla", "=", _SIGLA)
+        ways = [[of_type, where("cod_conto", "=", account)], [of_type]]
+        headers = {
+            id: header
+            for id, header in movements.headers(
+                self._reader.years_from(order.year), ways, ("cod_conto", "nota")
+            ).items()
+            if id.key.sigla == _SIGLA and text_of(header, "cod_conto") == account and header["data_documento"] >= since
+        }
+        rows = movements.rows_by_id(headers, ROW_FIELDS)
+        return [(id, split_note(header), _quantities(rows[id])) for id, header in headers.items()]
+
+
+def _quantities(rows: Iterable[Native]) -> Counter[str]:
+    totals: Any = Counter()
+    for row in rows:
+        totals[article_of(row)] += quantity_of(row)
+    return Counter(totals)
+
+
+def _listed(goods: Counter[str]) -> str:
+    return ", ".join(f"{tidy(Decimal(quantity))} of {code}" for code, quantity in goods.items())
+
+
+def _taxed_as_invoiced(line: Native, invoiced: Sequence[Native]) -> Native:
+    """A rate of 0 does not say which exemption the sale had."""
+    codes = [text_of(row, "cod_iva") for row in invoiced if article_of(row) == article_of(line)]
+    return line | {"cod_iva": codes[0]} if line.get("vat_rate") == 0 and codes else line
 
 
 class CreditNotes(Handler):
@@ -66,7 +165,12 @@ class CreditNotes(Handler):
         return self._rows(resource, {id: headers[id] for id in newest})
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
-        return _CreditNoteWrites(self._reader, writes).send()
+        with nothing_stored():
+            invoices = _Invoices(self._reader)
+            checked = [invoices.credit(write) for write in writes]
+        sendable = [write for write in checked if isinstance(write, Write)]
+        sent = iter(_CreditNoteWrites(self._reader, sendable).send() if sendable else ())
+        return [next(sent) if isinstance(write, Write) else write for write in checked]
 
     def _headers(self, resource: Resource, years: Collection[int], ways: Sequence[Filters]) -> dict[DocumentId, Native]:
         narrowed = [[where("sigla", "=", _SIGLA), *way] for way in ways]

@@ -46,6 +46,7 @@ CONTENT = ("lines", "total", "gross", "shipping", "shipping_vat_rate", "fee", "f
 VIRTUAL = frozenset(
     {"marker", "number", "status", "invoices", "invoiced", "warehouse", *CONTENT, *ADDRESS, *METHODS}
     | {"choices"}  # only written
+    | {"invoice_count"}
     # These are for the connector's own use when it updates an order.
     | {"header_charges", "header_vat_rate", "charge_has_gone", "lines_locked", "text_articles"}
 )

@@ -5,13 +5,14 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
+from syncd.connectors.handlers import absent
 from syncd.connectors.salesdoc.api.batches import Plan, Writer
 from syncd.connectors.salesdoc.api.company import Currencies, CurrencyTable, Warehouses
 from syncd.connectors.salesdoc.api.handlers import ListHandler, read_list
 from syncd.connectors.salesdoc.api.lists import EXCHANGE, ORDER, RETURN, ListType
-from syncd.connectors.salesdoc.api.paging import Lookup
+from syncd.connectors.salesdoc.api.paging import Listing, Lookup
 from syncd.connectors.salesdoc.api.session import Session
-from syncd.connectors.salesdoc.api.values import as_object, as_objects, id_in, whole
+from syncd.connectors.salesdoc.api.values import as_object, as_objects, day_of, id_in, whole
 from syncd.connectors.salesdoc.documents.lines import CHARGES, Charges, as_ordered, free_lines, sold_lines
 from syncd.connectors.salesdoc.documents.shortages import Shortages
 from syncd.connectors.salesdoc.documents.writing import (
@@ -24,6 +25,7 @@ from syncd.connectors.salesdoc.documents.writing import (
     plan_document,
     with_choices_apart,
 )
+from syncd.connectors.salesdoc.settings import SalesDocSettings
 from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed
 from syncd.model.outcomes import Outcome, Refused
@@ -34,6 +36,7 @@ from syncd.model.text import printable
 _CONTENT = ("lines", "total", *CHARGES)
 _EXCHANGE_TYPE = 3
 _EXCHANGE = "exchange "  # begins the id of an exchange, whose SD_id may be that of a return too
+_REFUSAL = "-R"  # after an order's SD_id, for the return of what the outlet refused
 _MOST_GOODS = 10  # that a cause names
 
 
@@ -131,11 +134,12 @@ class Orders(ListHandler):
 
 
 class Returns(Orders):
-    """Returns, followed by the exchanges, which are only ever listed."""
+    """Returns, followed by the exchanges, which are only ever listed, and by the goods refused at the door."""
 
     def __init__(self, session: Session, writer: Writer, charges: Charges, currencies: Currencies) -> None:
         super().__init__(session, RETURN, writer, charges, currencies)
         self._exchanges = Lookup(session, EXCHANGE)
+        self._orders = Lookup(session, ORDER)
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         last = Page([])
@@ -144,11 +148,39 @@ class Returns(Orders):
         for page in read_list(self._session, EXCHANGE, resource.since, cursor, None):
             if page.rows:
                 yield Page(self._as_exchanges(page.rows), last.cursor)
+        if self._session.settings.refused_warehouse:
+            start, since = day_of(cursor), resource.since.isoformat() if resource.since else ""
+            query = ORDER.changed_since(start) if start else ORDER.everything(resource.since)
+            for orders in Listing(self._session, ORDER, query).pages(None):
+                rows = self._refusals([order for order in orders if (order.data["date"] or since) >= since])
+                yield Page(rows, last.cursor, gone=absent((o.id + _REFUSAL for o in orders if start), rows))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         exchanges = {id.removeprefix(_EXCHANGE) for id in ids if id.startswith(_EXCHANGE)}
-        returns = super().fetch(resource, {id for id in ids if not id.startswith(_EXCHANGE)})
+        orders = {id.removesuffix(_REFUSAL) for id in ids if id.endswith(_REFUSAL)}
+        returns = super().fetch(resource, {id for id in ids if not (id.startswith(_EXCHANGE) or id.endswith(_REFUSAL))})
+        returns += self._refusals(self._orders.fetch(orders, resource.since)) if orders else []
         return returns + self._as_exchanges(self._exchanges.fetch(exchanges, resource.since))
+
+    def _refusals(self, orders: Sequence[Row]) -> list[Row]:
+        """SalesDoc makes no document for them, but lowers the order. A whole delivery goes back where it came from."""
+        settings = self._session.settings
+        refused = [order for order in orders if settings.refused_warehouse and _is_refusal(order.data, settings)]
+        if not refused:
+            return []
+        named = [{id_in(order.data, name) for order in refused} for name in ("priceType", "paymentType")]
+        currencies, warehouses, rows = self._currencies.table(*named), Warehouses(self._session), []
+        for order in refused:
+            id = order.id + _REFUSAL
+            document, remarks = _in_own_currency(_refused_part(order.data), currencies)
+            if order.data["status"] == RETURNED:
+                document, on_place = self._with_warehouse(document, warehouses)
+                remarks += on_place
+            else:
+                document["warehouse"] = None if settings.refused_warehouse == MAIN else settings.refused_warehouse
+            own = {"number": id, "refused_from": order.id, "status": DELIVERED, "comment": "refused at door"}
+            rows.append(Row(id, document | own | {"date": None, "code_1C": None}, {"SD_id": id}, remarks=remarks))
+        return rows
 
     def _as_exchanges(self, rows: Sequence[Row]) -> list[Row]:
         """Each is shown as cancelled, so that it is never copied, and a person can take it off the list."""
@@ -160,6 +192,26 @@ class Returns(Orders):
             return Row(id, {**as_ordered(row.data), "number": id, "status": CANCELLED}, row.ids, remarks=remarks)
 
         return [exchange(row) for row in rows]
+
+
+def _is_refusal(order: Native, settings: SalesDocSettings) -> bool:
+    """Of a delivery that is over. An order that syncd brought in, or that is emptied in status 3, is listed instead."""
+    if PATTERN.fullmatch(str(order.get("code_1C") or "").strip().upper()):
+        return False
+    if order.get("status") == RETURNED:
+        return settings.status_4 == "refused"
+    sold = as_objects(order.get("orderProducts"))
+    has_both = all(any(line.get(name) for line in sold) for name in ("quantity", "returned"))
+    return order.get("status") == DELIVERED and has_both
+
+
+def _refused_part(order: Native) -> Native:
+    if order["status"] == RETURNED:
+        return as_ordered(order)
+    lists = {
+        name: [line | {"quantity": 0} for line in as_objects(order.get(name))] for name in ("orderProducts", "bonus")
+    }
+    return as_ordered(order | lists)
 
 
 def _exchange_cause(document: Native) -> str:

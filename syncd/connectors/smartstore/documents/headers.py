@@ -13,7 +13,8 @@ from syncd.connectors.smartstore.api.paging import Query, stamp
 from syncd.connectors.smartstore.api.session import Api, Request
 from syncd.connectors.smartstore.api.values import amount, moment, rounded
 from syncd.model.errors import Rejected
-from syncd.model.rows import Native, Page, Row
+from syncd.model.reference import PATTERN
+from syncd.model.rows import Native, Page, Resource, Row
 
 HEADER_COLUMNS = (
     *("OrderNumber", "CustomerId", "BillingAddressId", "CreatedOnUtc", "OrderTotal", "CreditBalance"),
@@ -23,6 +24,7 @@ _CARDS, _POINTS = "GiftCardUsageHistory", "RedeemedRewardPointsEntry"
 PENDING, _PROCESSING, COMPLETE, CANCELLED = 10, 20, 30, 40
 PAID, REFUNDED, VOIDED = (30, 35), 40, 50  # 35 is paid, and refunded in part
 NEW = {"OrderStatusId": PENDING, "PaymentStatusId": 10, "ShippingStatusId": 20}
+RETURNS = "Returns"  # the resource
 _WATCHED_IDS = 1000
 PAID_IN_FULL = 30
 NO_SHIPPING = 10
@@ -132,6 +134,25 @@ def parse_day(api: Api, text: str | None) -> date:
 def time_on(api: Api, day: date) -> str:
     now = datetime.now(api.settings.zone)
     return stamp(now if day == now.date() else datetime.combine(day, time(12), api.settings.zone))
+
+
+def refunded_of(order: Native) -> Decimal:
+    refunded = max(rounded(amount(order, "RefundedAmount"), 2), Decimal(0))
+    return refunded or (rounded(amount(order, "OrderTotal"), 2) if order["PaymentStatusId"] == REFUNDED else refunded)
+
+
+def credits_name(api: Api, order_id: int) -> str:
+    return f"credits {api.settings.dataset} {order_id}"
+
+
+def carries_returns(api: Api, resource: Resource, order: Native) -> bool:
+    """Whether the order's refunds and return cases are synced. Those of an order before `since` were booked by hand."""
+    if RETURNS not in resource.sources or PATTERN.fullmatch(str(order["OrderNumber"])):
+        return False
+    since = resource.sources[RETURNS]
+    if since is None or (day_of(api, order["CreatedOnUtc"]) or "") >= since.isoformat():
+        return True
+    return bool(refunded_of(order) and api.gate.recall(credits_name(api, order["Id"])))  # `since` has moved past it
 
 
 def is_unpaid_again(order: Native) -> bool:

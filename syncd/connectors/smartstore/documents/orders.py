@@ -18,9 +18,11 @@ from syncd.connectors.smartstore.documents.headers import (
     HEADER_COLUMNS,
     OrderHandler,
     awaits_payment,
+    carries_returns,
     day_of,
     moved_to,
     number_of,
+    refunded_of,
     stage_of,
     start_of,
 )
@@ -66,7 +68,7 @@ class Orders(OrderHandler):
         *HEADER_COLUMNS,
         *AMOUNT_COLUMNS,
     )
-    virtual = ("number", "status", "choices", "awaits_payment", *CONTENT, *_FIXED)
+    virtual = ("number", "status", "choices", "awaits_payment", "refunded", *CONTENT, *_FIXED)
 
     def listing(self) -> Query:
         since = start_of(self.api, self.resource.since)
@@ -97,7 +99,8 @@ class Orders(OrderHandler):
                 items[id_], choices, self.shop.syncs_variants, "choices" in self.resource.fields
             )
             remarks += [] if ours else [*on_goods, *buyers[id_].remarks]
-            remarks += remarks_on_returns(items[id_], cases)
+            is_carried = "refunded" in self.resource.fields and carries_returns(self.api, self.resource, order)
+            remarks += [] if is_carried else remarks_on_returns(items[id_], cases)
             if stage == "cancelled":  # its content no longer matters
                 remarks = [remark for remark in remarks if remark.effect == "parks"]
                 remarks += [remark_on_cancellation(to_do[id_])] if id_ in to_do else []
@@ -107,12 +110,13 @@ class Orders(OrderHandler):
                 date=day_of(self.api, order["CreatedOnUtc"]),
                 customer=buyers[id_].id,
                 status=stage,
+                refunded=refunded_of(order) if is_carried else None,
                 choices=text_of(items[id_], carried),
                 awaits_payment=awaits_payment(order, self.api.settings.wait_for_payment),
                 ShippingAddress=destinations.get(id_),
                 **amounts,
             )
-            rows.append(replace(row, remarks=(*remarks, *remarks_on_money(order))))
+            rows.append(replace(row, remarks=(*remarks, *remarks_on_money(order, is_carried))))
         return rows
 
     def is_unfinished(self, row: Row) -> bool:

@@ -17,12 +17,15 @@ from syncd.connectors.smartstore.documents.headers import (
     CANCELLED,
     HEADER_COLUMNS,
     PAID,
+    VOIDED,
     OrderHandler,
+    carries_returns,
     day_of,
     gross_of,
     is_unpaid_again,
     number_of,
     parse_day,
+    refunded_of,
     stage_of,
     start_of,
     time_on,
@@ -45,7 +48,7 @@ class Payments(OrderHandler):
         return self.query.where(f"(PaidDateUtc ge {since} or CreatedOnUtc ge {since})") if since else self.query
 
     def rows(self, entities: list[Native]) -> list[Row]:
-        orders = [order for order in self.with_tenders(entities) if _money(order) or _cards_and_points(order)]
+        orders = [order for order in self.with_tenders(entities) if self._was_paid(order) or _cards_and_points(order)]
         billing = Addresses(self.api, self.shop).by_id(order["BillingAddressId"] for order in orders)
         buyers = buyers_of(self.api, self.shop, orders, billing)
         references = self.notes(_NOTE, [order["Id"] for order in orders])
@@ -53,7 +56,7 @@ class Payments(OrderHandler):
         for order in orders:
             id_, money = str(order["Id"]), _money(order)
             both = order | {"number": number_of(order), "customer": buyers[order["Id"]].id, "order": id_}
-            if money:
+            if self._was_paid(order):
                 day = day_of(self.api, order["PaidDateUtc"] or order["CreatedOnUtc"])
                 rows.append(row_of(both, date=day, amount=money, settles=True, reference=references.get(order["Id"])))
             if tenders := _cards_and_points(order):
@@ -61,6 +64,11 @@ class Payments(OrderHandler):
                 data = both | {"date": day, "amount": tenders, "settles": settles, "reference": None}
                 rows.append(Row(id_ + _TENDERS, data, {"Id": id_ + _TENDERS}))
         return rows
+
+    def _was_paid(self, order: Native) -> bool:
+        """Where refunds are synced, a whole one leaves a payment of 0, so that it lowers the prepayment like a part."""
+        is_refunded = refunded_of(order) > 0 and order["PaymentStatusId"] != VOIDED
+        return bool(_money(order)) or (is_refunded and carries_returns(self.api, self.resource, order))
 
     def possible_ids(self, entity: Native) -> list[str]:
         return [str(entity["Id"]), f"{entity['Id']}{_TENDERS}"]

@@ -11,7 +11,7 @@ from syncd.connectors.smartstore.api.paging import Query
 from syncd.connectors.smartstore.api.session import Api
 from syncd.connectors.smartstore.api.values import amount, rounded
 from syncd.connectors.smartstore.documents.choices import Choice, has_selection, is_gift_card
-from syncd.connectors.smartstore.documents.headers import PAID, REFUNDED, VOIDED, gross_of, stage_of, tenders_of
+from syncd.connectors.smartstore.documents.headers import PAID, VOIDED, gross_of, refunded_of, stage_of, tenders_of
 from syncd.model.errors import NoAnswer, Rejected, TimedOut
 from syncd.model.rows import Native, Remark
 
@@ -54,14 +54,14 @@ def _on_choices(items: list[Native], choices: dict[int, Choice], variants: bool,
         yield Remark("LinkedProductId", f"{cause} Add them by hand, {_RETRY}", "lists", about_copy=True)
 
 
-def remarks_on_money(order: Native) -> list[Remark]:
+def remarks_on_money(order: Native, is_refund_carried: bool = False) -> list[Remark]:
     """A refund, and what the buyer has paid for a cancelled order. The shop gives none of that back by itself."""
-    total, refunded = rounded(amount(order, "OrderTotal"), 2), rounded(amount(order, "RefundedAmount"), 2)
-    if order["PaymentStatusId"] == REFUNDED:
-        refunded = refunded or total
+    total, refunded = rounded(amount(order, "OrderTotal"), 2), refunded_of(order)
     remarks = []
-    if refunded:
-        cause = f"{refunded} of its {gross_of(order)} has been refunded (RefundedAmount), and syncd carries no refunds."
+    if refunded and not is_refund_carried:
+        cause = (
+            f"{refunded} of its {gross_of(order)} has been refunded (RefundedAmount), and its refunds are not synced."
+        )
         remarks.append(
             Remark("RefundedAmount", f"{cause} Book it by hand, {_RETRY} {_ONLY_CREDIT}", "lists", about_copy=True)
         )
@@ -144,7 +144,7 @@ def remarks_on_returns(items: list[Native], cases: list[Native]) -> list[Remark]
         f"{_listed([by_id[case['OrderItemId']] | {'Quantity': case['Quantity']}])} ({statuses[case['status']]})"
         for case in cases
     )
-    cause = f"the buyer returns {goods}, and syncd carries no returns (ReturnCases)."
+    cause = f"the buyer returns {goods}, and its returns are not synced (ReturnCases)."
     if any(case["status"] in _TAKEN_BACK or case.get("Kind") == "Withdrawal" for case in cases):
         return [Remark("ReturnCases", f"{cause} Book that by hand, {_RETRY}", "lists", about_copy=True)]
     return [Remark("ReturnCases", f"{cause} Book that by hand when the goods arrive.", "notes")]

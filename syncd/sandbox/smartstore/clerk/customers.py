@@ -17,6 +17,9 @@ def name_of(row: Row) -> str:
     return row["Company"] or row.get("FullName") or " ".join(filter(None, [row["FirstName"], row["LastName"]]))
 
 
+_RETURN_STATUSES = ("pending", "received", "authorised", "repaired", "refunded", "rejected", "cancelled")
+
+
 class CustomerClerk(Clerk):
     @property
     def customers(self) -> list[Customer]:
@@ -61,14 +64,25 @@ class CustomerClerk(Clerk):
         )
 
     @locked
-    def request_return(self, order_id: str, sku: str, quantity: int) -> None:
-        """As the buyer does. Before 6.4 a return case is called a return request."""
+    def request_return(self, order_id: str, sku: str, quantity: int, wish: str = "Refund") -> str:
+        """As the buyer does. Before 6.4 a return case is called a return request. Returns its id."""
         order = self._named("Orders", "Id", int(order_id))
         if not (item := self._db.first("OrderItems", OrderId=order["Id"], Sku=sku)):
             raise KeyError(f"order {order_id} has no line with the SKU {sku!r}")
         case = {"CustomerId": order["CustomerId"], "StoreId": 1, "OrderItemId": item["Id"], "Quantity": quantity}
-        wish = {"ReasonForReturn": "Wrong product ordered", "RequestedAction": "Refund"}
-        self._db.insert("ReturnCases" if self.quirks.since(6, 4) else "ReturnRequests", case | wish)
+        case |= {"ReasonForReturn": "Wrong product ordered", "RequestedAction": wish}
+        return str(self._db.insert(f"{self._return_kind}s", case)["Id"])
+
+    @locked
+    def set_return_status(self, case_id: str, status: str) -> None:
+        """pending, received, authorised, repaired, refunded, rejected or cancelled. It moves no money and no stock."""
+        kind = self._return_kind
+        case = self._named(f"{kind}s", "Id", int(case_id))
+        self._db.update(f"{kind}s", case, {f"{kind}StatusId": 10 * _RETURN_STATUSES.index(status)})
+
+    @property
+    def _return_kind(self) -> str:
+        return "ReturnCase" if self.quirks.since(6, 4) else "ReturnRequest"
 
     def _is_buyer(self, row: Row) -> bool:
         staff = row["IsSystemAccount"] or has_role(self._db, row, "Administrators")

@@ -1,0 +1,210 @@
+"""Refunds and returns in the shop, through the real connectors and the shipped mappings."""
+
+from decimal import Decimal
+
+import pytest
+
+from tests.connectors.shortcuts import skip_sockets
+from tests.stories.terminal import command
+from tests.stories.test_audit import audited
+from tests.world import unpaced
+
+pytestmark = pytest.mark.slow
+
+TEA, OIL, BUYER = "TEA", "OIL", "Alfa"
+
+
+@pytest.fixture
+def world(world, monkeypatch):
+    """Tea costs 61 with VAT and oil 12.20. There are 10 of each."""
+    skip_sockets(monkeypatch)
+    unpaced(monkeypatch)
+    world.flows = {
+        "order": {"from": "shop", "to": "erp", "since": "2020-01-01"},
+        "return": {"from": "shop", "to": "erp"},
+        "payment": {"between": ["erp", "shop"]},
+        "stock": {"from": "erp", "to": "shop"},
+    }
+    world.write_config()
+    for system in (world.erp, world.shop):
+        system.add_customer(BUYER, vat="IT00743110157", email="alfa@shop.example")
+        for sku, price in ((TEA, 50), (OIL, 10)):
+            system.add_product(sku, sku.title())
+            system.set_price(sku, price)
+    for sku in (TEA, OIL):
+        world.erp.receive(sku, 10)
+    return world
+
+
+def sold(world, lines, **more):
+    """The ids of a paid order in the shop and in the ERP."""
+    order = world.shop.place_order(BUYER, lines, paid=True, **more)
+    assert world.sync(), causes(world)
+    return order.id, world.erp.orders[-1].id
+
+
+def causes(world):
+    return " | ".join(f"{problem.entity}: {problem.cause}" for problem in world.problems)
+
+
+def credits(world):
+    return [(note.lines, note.total) for note in world.erp.credit_notes]
+
+
+def stock(world, sku=TEA):
+    assert world.shop.stock(sku) == world.erp.free_stock(sku)
+    return world.shop.stock(sku)
+
+
+def findings(world):
+    return [(finding.entity, finding.field or finding.what) for finding in audited(world).findings]
+
+
+def test_a_return_its_refund_and_then_a_whole_refund_credit_everything_once(world):
+    order, copy = sold(world, {TEA: 2, OIL: 1}, shipping=5)
+    world.erp.invoice(copy)
+    case = world.shop.request_return(order, TEA, 1)
+    assert world.sync(), causes(world)
+    assert (credits(world), stock(world)) == ([], 8)
+
+    world.shop.set_return_status(case, "received")
+    world.erp.lose_next_reply()
+    assert world.sync(), causes(world)
+    assert (credits(world), stock(world)) == ([({TEA: 1}, 61)], 9)
+
+    world.shop.refund(order, 61)
+    world.shop.set_return_status(case, "refunded")
+    assert world.sync(), causes(world)
+    assert (len(credits(world)), world.erp.prepaid(copy), findings(world)) == (1, Decimal("140.30"), [])
+
+    world.shop.refund(order, 5)
+    assert not world.sync()
+    assert [problem.entity for problem in world.problems] == ["order"]
+    assert "5.00 of that is not booked" in causes(world)
+
+    world.shop.refund(order, Decimal("74.30"))
+    assert world.sync(), causes(world)
+    assert credits(world)[1:] == [({TEA: 1, OIL: 1}, Decimal("79.30"))]
+    assert (stock(world), stock(world, OIL), findings(world)) == (9, 9, [])
+
+    world.shop.set_return_status(world.shop.request_return(order, OIL, 1), "received")
+    assert not world.sync()
+    assert "Put them into stock by hand" in causes(world)
+    world.lose_database()
+    world.sync()
+    assert len(credits(world)) == 2
+
+
+def test_a_refund_before_the_invoice_lowers_the_prepayment_and_is_never_credited_too(world):
+    kept, kept_copy = sold(world, {TEA: 2})
+    given_up, given_up_copy = sold(world, {OIL: 1})
+    world.shop.refund(kept, 61)
+    world.shop.refund(given_up)
+    assert world.sync(), causes(world)
+    assert (world.erp.prepaid(kept_copy), world.erp.prepaid(given_up_copy)) == (61, 0)
+    assert (world.erp.order(given_up_copy).status, stock(world, OIL), findings(world)) == ("cancelled", 10, [])
+
+    world.erp.invoice(kept_copy)
+    world.shop.set_return_status(world.shop.request_return(kept, TEA, 1), "refunded")
+    assert not world.sync()
+    assert "61.00 was refunded before the invoice" in causes(world)
+    assert credits(world) == []
+    world.assert_at_rest()
+
+
+def test_a_credit_waits_for_the_invoice_of_its_goods_and_a_smaller_refund_is_listed(world):
+    order, copy = sold(world, {TEA: 2, OIL: 1})
+    world.erp.deliver(copy, {TEA: 2})
+    world.shop.request_return(order, TEA, 1)
+    world.shop.refund(order, 61)
+    assert not world.sync()
+    assert "no invoice yet for 1 of TEA" in causes(world)
+    world.erp.invoice(copy)
+    assert world.sync(), causes(world)
+    assert (credits(world), findings(world)) == ([({TEA: 1}, 61)], [])
+
+    case = world.shop.request_return(order, TEA, 1, wish="Repair")
+    world.shop.set_return_status(case, "received")
+    assert world.sync()
+    assert len(credits(world)) == 1
+    world.shop.set_return_status(case, "refunded")
+    world.shop.refund(order, 56)
+    assert not world.sync()
+    assert "credited 122.00 for its returns, of which 5.00 has not been refunded" in causes(world)
+
+
+def test_a_case_with_a_whole_refund_is_one_credit_even_if_the_shop_never_heard_of_the_invoice(world):
+    order, copy = sold(world, {TEA: 1}, shipping=5)
+    world.erp.invoice(copy)
+    world.shop.request_return(order, TEA, 1)
+    world.shop.refund(order)
+    assert world.sync(), causes(world)
+    assert (credits(world), stock(world)) == ([({TEA: 1}, Decimal("67.10"))], 10)
+    world.assert_at_rest()
+
+
+def test_what_was_booked_by_hand_is_not_credited_when_returns_are_switched_on(world):
+    returns = world.flows.pop("return")
+    order, copy = sold(world, {TEA: 2})
+    world.erp.invoice(copy)
+    world.sync()
+    world.shop.set_return_status(world.shop.request_return(order, TEA, 1), "received")
+    assert not world.sync()
+    assert "Book that by hand" in causes(world)
+    row = {"id_riga": 0, "tp_riga": "R", "codice_articolo": TEA, "quantita": 1, "prezzo": 50, "cod_iva": "22"}
+    header = {"sigla": "NC", "serie": 1, "numero": 0, "cod_conto": world.erp.customer(BUYER).id, "id_magazzino": 1}
+    header["data_documento"] = f"{world.erp.now():%Y%m%d}"
+    world.erp.add_native("movimenti-magazzino", **header, **{name: {1: value} for name, value in row.items()})
+    world.flows["return"] = returns
+    assert not world.sync()
+    assert "NC 1/1 was entered by hand" in causes(world)
+    assert len(credits(world)) == 1
+    command(world, "link", "return", f"shop:{order}-R1", f"erp:NC+1+1/{world.erp.now().year}")
+    world.shop.refund(order, 61)
+    assert world.sync(), causes(world)
+    assert len(credits(world)) == 1
+
+
+def test_goods_refused_at_the_door_lower_an_open_order_and_are_credited_after_the_invoice(world):
+    world.flows = {
+        "order": {"from": "field", "to": "erp", "since": "2020-01-01"},
+        "return": {"from": "field", "to": "erp"},
+    }
+    world.field.add_product(TEA, "Tea")
+    world.field.set_price(TEA, 50)
+    world.field.add_customer(BUYER, vat="IT00743110157")
+    world.settings["field"] |= {"refused_warehouse": "main", "status_4": "refused"}
+    still_open, in_part, whole = (world.field.place_order(BUYER, {TEA: count}).id for count in (2, 3, 4))
+    assert world.sync(), causes(world)
+    copies = {order.lines[TEA]: order.id for order in world.erp.orders}
+    for count in (3, 4):
+        world.erp.invoice(copies[count])
+    for order in (still_open, in_part):
+        world.field.refuse_goods(order, {TEA: 1})
+        world.field.set_order_status(order, "delivered")
+    world.field.set_order_status(whole, 4)
+    assert world.sync(), causes(world)
+    assert sorted(total for _, total in credits(world)) == [61, 244]
+    assert (world.erp.order(copies[2]).lines, world.erp.free_stock(TEA)) == ({TEA: 1}, 7)
+    assert {finding.state for finding in audited(world).findings} <= {"listed"}
+    world.assert_at_rest()
+
+
+def test_one_of_two_sizes_is_returned_after_the_invoice_while_replies_are_lost(world):
+    sizes, down = ("SHIRT-S", "SHIRT-L"), {"from": "erp", "to": "shop"}
+    world.flows["product"] = down
+    world.shop.add_product("SHIRT", "Shirt", price=20)
+    for sku in sizes:
+        world.shop.add_variant("SHIRT", sku, {"Size": sku[-1]}, stock=5)
+        world.erp.add_product(sku, sku.title())
+        world.erp.receive(sku, 5)
+    order, copy = sold(world, dict.fromkeys(sizes, 1))
+    world.erp.invoice(copy)
+    world.shop.set_return_status(world.shop.request_return(order, "SHIRT-L", 1), "received")
+    world.shop.refund(order, Decimal("24.40"))
+    for system in (world.erp, world.shop):
+        system.lose_replies(1, seed=1)
+    world.settle()
+    assert credits(world) == [({"SHIRT-L": 1}, Decimal("24.40"))]
+    assert ([stock(world, sku) for sku in sizes], world.erp.prepaid(copy)) == ([4, 5], Decimal("48.80"))
+    assert [entity for entity, _ in findings(world) if entity != "product"] == []
