@@ -228,3 +228,23 @@ def test_a_partial_delivery_of_one_of_two_sizes(world):
     assert world.sync()
     assert (shop.shipments(order)[1:], status(world, order)) == ([Parcel({"SHIRT-S": 2, "SHIRT-L": 1})], (30, 40))
     assert not found(world, "shipment")
+
+
+def test_a_cancelled_order_a_corrected_note_and_an_invoice_that_mixes_its_rows(world):
+    world.erp.quirks.orders_named_once = True
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    (cancelled, first), (corrected, second), (_, third), (mixed, fourth) = sell(world, *[{TEA: 3}] * 4, paid=False)
+    shop.cancel_order(cancelled)
+    erp.deliver(first)
+    note = erp.deliver(second, {TEA: 2})
+    world.sync()
+    assert (shop.shipments(cancelled), [problem.entity for problem in world.problems]) == ([], ["order"])
+
+    erp.set_native(MOVEMENTS, note, quantita={1: 1})
+    erp.convert("FT", erp.deliver_together(third, fourth))
+    world.sync()
+    problems = sorted((problem.key, problem.kind) for problem in world.problems if problem.entity == "shipment")
+    assert problems == [("BC 1/2", "by_hand"), ("BC 1/3", "review"), ("BC 1/3", "review")]
+    assert (shop.shipments(corrected), shop.shipments(mixed)) == ([Parcel({TEA: 2})], [])
+    assert not found(world, "shipment")
