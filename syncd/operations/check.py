@@ -18,6 +18,7 @@ from syncd.connectors.description import SAMPLE_SIZE, Choice, types_in
 from syncd.connectors.http import take_reply_statuses
 from syncd.connectors.probes import Probe
 from syncd.engine.scheduler import Engine
+from syncd.merge.rules import Rules
 from syncd.model.entities import CHOICES, ORDER
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent, TimedOut
 from syncd.model.packaged import packaged
@@ -84,14 +85,22 @@ def _idle_settings(setup: Setup, system: System) -> Iterator[str]:
     for entity in (entity for name, entity in setup.streams if name == system.name and entity in sections):
         switched = defaultdict(set)
         for name, line in sections[entity].get("fields", {}).items():
-            if isinstance(line, dict) and getattr(system.settings, setting := line.get("when", "$")[1:], None):
+            setting = line.get("when", "").removeprefix("$") if isinstance(line, dict) else ""
+            if getattr(system.settings, setting, None):
                 switched[setting].add(name)
+            elif setting and "field" in line and _is_key_left_out(name, system.name, setup.rules[entity]):
+                yield f"`{setting}` is not set, so the {name} that another system gives a {entity} is lost. Set it."
         for setting, names in switched.items():
             if names.isdisjoint(system.mappings[entity].translation.lines):
                 yield (
                     f"`{setting}` is set, but the mappings have no line for {entity}'s {', '.join(sorted(names))}. "
                     "Run `syncd init --upgrade`."
                 )
+
+
+def _is_key_left_out(name: str, system: str, rules: Rules) -> bool:
+    holders = {other for other, role in rules.roles.items() if name in role.lines}
+    return name in rules.entity.keys and bool(holders) and system not in holders
 
 
 def inspect_all(engine: Engine, with_types: bool = False) -> Iterator[Report]:

@@ -1,7 +1,7 @@
 """Orders from the shop's checkout reach the ERP with the right buyer, address, goods, VAT codes and total."""
 
 import random
-import textwrap
+import shutil
 from collections import defaultdict
 from decimal import Decimal as D
 
@@ -9,8 +9,8 @@ import pytest
 
 from syncd.connectors.smartstore.documents import totals
 from syncd.sandbox import smartstore
-from tests import manual
 from tests.connectors.shortcuts import skip_sockets
+from tests.released.installation import HERE
 from tests.sandbox.smartstore.checkouts import (
     COUNTRIES,
     PRODUCTS,
@@ -268,15 +268,14 @@ def test_a_gap_goes_when_the_charge_turns_out_to_be_what_the_erp_has(world, shop
     assert world.sync(full=True), world.problems
 
 
-def test_the_payment_method_can_be_mapped_as_the_manual_shows(world, shop):
-    shown = manual.blocks(manual.ROOT / "docs" / "smartstore.md")
-    model, source, target = (block.text for block in shown if block.heading == "Payment and shipping methods")
-    for name, lines, before in [
-        ("model", model, "    ship_name: "),
-        ("smartstore", source, "    ship_name: "),
-        ("mexal", target, "    ship_name: "),
-    ]:
-        world.edit_mapping(name, before, textwrap.indent(lines, "    ") + before)
+def test_an_old_copy_of_the_mappings_keeps_its_own_lines_for_the_payment_method(world, shop):
+    shutil.copytree(HERE / "mappings", world.folder / "mappings")
+    for name, line in {
+        "model": "text",
+        "smartstore": "{read: PaymentMethodSystemName}",
+        "mexal": "{field: id_pagamento, values: {1: Payments.Prepayment, 2: Payments.Invoice}}",
+    }.items():
+        world.edit_mapping(name, "    ship_name: ", f"    payment_method: {line}\n    ship_name: ")
     for method in ("Payments.Prepayment", "Payments.Invoice"):
         shop.set_native("Orders", shop.place_order("Alfa", {"TEA": 1}).id, PaymentMethodSystemName=method)
     world.settle()

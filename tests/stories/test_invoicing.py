@@ -95,6 +95,8 @@ def test_no_account_changes_until_it_is_switched_on_and_then_an_outlet_keeps_its
     assert account(world, "Corner shop", "partita_iva") == ["00000000018"]
     assert account(world, "Ada Verdi", "codice_fiscale nome") == ["", ""]
 
+    world.settings["shop"]["invoicing_data"] = True
+    assert "erp: notice: `invoicing_data` is not set" in command(world, "check")
     switch_on(world)
     world.settle()
     assert sorted(c.name for c in world.erp.customers) == ["Ada Verdi", "Corner LLC"]
@@ -103,7 +105,7 @@ def test_no_account_changes_until_it_is_switched_on_and_then_an_outlet_keeps_its
     world.settle()
     client = world.field.native("client", "Corner shop")
     assert (client["firmName"], client["tel"]) == ("Corner Group LLC", "555")
-    assert "customer_attributes" in command(world, "check")
+    assert "customer_attributes" in command(world, "check", "--live")
 
 
 def test_a_sale_without_vat_bears_the_code_of_its_customer_or_else_of_where_it_goes(world):

@@ -54,7 +54,10 @@ def test_a_method_chooses_the_terms_and_the_carrier_of_new_orders_and_an_unknown
     assert '"Payments.PayPal" is not among' in problem.cause
     assert headers(world, "id_pagamento") == before | {2: 1, 3: 3}
 
+    terms["Payments.PayPal"] = 9
+    assert "`payment_methods.Payments.PayPal` is 9" in command(world, "check", "--live", status=2)
     terms["Payments.PayPal"] = 2
+    command(world, "check", "--live")
     world.settle()
     assert headers(world, "id_pagamento") == before | {2: 1, 3: 3, 4: 2}
     assert [carrier in str(held) for _, held in sorted(headers(world, "cod_vettore").items())] == [False] + [True] * 3
@@ -121,6 +124,7 @@ def test_a_price_list_becomes_a_role_and_the_price_type_of_orders(world):
     world.settle()
     assert roles() == {club}
     types = [world.field.native("order", order.id)["priceType"]["SD_id"] for order in world.field.orders]
+    command(world, "check", "--live")
     assert types == [price_type, world.settings["field"]["price_type_id"]]
     assert not found(world)
 

@@ -40,6 +40,8 @@ class Orders(Part):
         quantity, price = quantity or self.dice.randint(1, 3), self._prices.pop(0)
         placed = system.place_order(BUYERS[system.name], {sku: quantity}, {sku: price})
         self.sales.append(sale := Sale(system.name, placed.id, sku, quantity, quantity * price))
+        if self.story.terms:
+            self.story.terms.placed(sale)
         self.did(system, "order", sale)
         self.story.took(system, sku, quantity)
         return sale
@@ -145,7 +147,8 @@ class Orders(Part):
 
     def check(self):
         for sale in self.synced(self.sales):
-            is_plain = not (sale.deeds or self._is_refunded(sale))
+            is_kept_back = self.story.terms and self.story.terms.keeps_back(sale)
+            is_plain = not (sale.deeds or self._is_refunded(sale) or is_kept_back)
             if self.story.can_reach("erp") and self.story.can_reach(sale.system) and is_plain:
                 require(self.row(self.erp, sale), f"agreement: {sale} has not arrived, though both systems answer")
 

@@ -9,7 +9,7 @@ from syncd.model.packaged import packaged
 from tests.simulation.files import setup_of
 from tests.simulation.memory import InMemory
 from tests.simulation.story import SETTLE, Story, require
-from tests.simulation.trade import memory, real
+from tests.simulation.trade import memory, real, terms
 from tests.simulation.trade.catalogue import Catalogue
 from tests.simulation.trade.ledger import BUYERS, SKUS, TAX_NUMBERS, Entry
 from tests.simulation.trade.money import Money
@@ -37,6 +37,8 @@ _ROWS = """select other.system, other.remote_id from link own join link other
 
 
 class TradeStory(Story):
+    terms = None  # only with the real connectors
+
     def __init__(self, seed, database, folder):
         super().__init__(seed, database, folder)
         dice = self.dice
@@ -207,13 +209,15 @@ class RealTradeStory(TradeStory):
     def __init__(self, seed, database, folder):
         super().__init__(seed, database, folder)
         self.shipments = Shipments(self, seed) if self.orders and "shop" in self.systems else None
-        self.parts += filter(None, [self.shipments])
+        if self.shipments and random.Random(f"has terms {seed}").random() < 0.5:
+            self.terms = terms.Terms(self)
+        self.parts += filter(None, [self.shipments, self.terms])
 
     def _plan(self):
         plan = super()._plan()
         if self.shipments:
             plan.insert(self.shipments.dice.randint(0, len(plan)), self.shipments.deliver)
-        return plan
+        return plan + ([self.terms.authorise_all] if self.terms else [])
 
     def _config(self, systems):
         config = super()._config(systems)
@@ -238,6 +242,8 @@ class RealTradeStory(TradeStory):
 
     def load_setup(self):
         systems = {name: self.systems[name].settings(real.address(name)) for name in self._in_the_files()}
+        for name, settings in systems.items() if self.terms else ():
+            settings |= terms.SETTINGS[name]
         types = [settings["type"] for name, settings in systems.items() if name in self.edited_mappings]
         mappings = {type_: (packaged("mappings") / f"{type_}.yaml").read_text() for type_ in types}
         for type_, text in mappings.items():

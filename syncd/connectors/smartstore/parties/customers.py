@@ -234,8 +234,6 @@ class _CustomerWrites:
         held = Query(self._api, "CustomerRoleMappings", ("Id",)).where(*(f"{k} eq {v}" for k, v in role.items()))
         if fresh or not held.first():
             self._api.save(Request("POST", "CustomerRoleMappings", role))
-        if data.get("price_list"):
-            PriceRoles(self._api, self._shop).assign(id_, data["price_list"])
         if data.get("VatNumber") and (fresh or not self._vat_rows(id_)):
             self._add_vat(id_, str(data["VatNumber"]))
         if not (account := Query(self._api, "Customers", _ACCOUNT).by_id([id_]).get(id_)):
@@ -244,6 +242,8 @@ class _CustomerWrites:
             self._add_address(account, self._address_of(account, data), fresh)
         else:
             self._fill_address(account["BillingAddressId"], data.get("BillingAddress") or {})
+        if data.get("price_list"):
+            PriceRoles(self._api, self._shop).assign(id_, data["price_list"])
 
     def _fill_address(self, id_: int, wanted: Native) -> None:
         """A clerk may have given the half-made customer an address. What the clerk typed stays."""
