@@ -263,3 +263,6 @@ def _agree_with_copies(group: Group, rules: Rules) -> None:
         for name in link.seen.keys() - link.agreed.keys():
             lacks_address = name.startswith(SHIP) and link.seen[name] is None and not is_closed(shared)
             link.agree({name: None if lacks_address else shared.get(name)})
+        if link.seen and not link.ours and link is not origin:  # nor can it show what is only written
+            unread = (name for name, line in rules.roles[link.system].lines.items() if not line.readable)
+            link.agree({n: shared.get(n) for n in unread if n not in link.agreed and not n.startswith(SHIP)})

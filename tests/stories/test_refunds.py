@@ -86,6 +86,8 @@ def test_a_return_its_refund_and_then_a_whole_refund_credit_everything_once(worl
     assert world.sync(), causes(world)
     assert credits(world)[1:] == [({TEA: 1, OIL: 1}, Decimal("79.30"))]
     assert (stock(world), stock(world, OIL), findings(world)) == (9, 9, [])
+    world.lose_database()
+    assert world.sync(), causes(world)
 
     world.shop.set_return_status(world.shop.request_return(order, OIL, 1), "received")
     assert not world.sync()
