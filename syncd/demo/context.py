@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from rich import box
@@ -96,6 +97,12 @@ class Demo:
                         return
                 time.sleep(CHECK_SECONDS)
         raise self.failure(f'"{claim}" did not come true within {DEADLINE_SECONDS} s')
+
+    def await_poll(self) -> None:
+        now = datetime.now(UTC)
+        self.wait_until(
+            "Each system was polled again", lambda: all(s.last_read and s.last_read > now for s in self.state.entities)
+        )
 
     def failure(self, what: str) -> SyncdError:
         errors = [f"{system.name}: {error}" for system in self.state.systems for error in system.errors]

@@ -16,6 +16,7 @@ from rich.console import Console
 
 from syncd.daemon.logs import configure_logs
 from syncd.daemon.supervisor import running
+from syncd.demo.consumer import consumer_order
 from syncd.demo.context import Demo, Narrator
 from syncd.demo.scenes import (
     at_rest,
@@ -62,7 +63,8 @@ def run_demo(console: Console, once: bool) -> None:
     narrator = Narrator(console)
     narrator.heading(f"syncd demo: a morning at {COMPANY}, an invented food distributor")
     with _started(narrator) as demo:
-        for scene in (first_sync, edits_cross, edits_merge, shop_order, field_order, at_rest, summary, audited):
+        trade = (first_sync, edits_cross, edits_merge, shop_order, field_order, consumer_order)
+        for scene in (*trade, at_rest, summary, audited):
             scene(demo)
         if not once:
             with suppress(KeyboardInterrupt):

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from contextlib import closing
-from datetime import UTC, datetime
 from decimal import Decimal
 
 import httpx
@@ -138,11 +137,11 @@ def field_order(demo: Demo) -> None:
 def at_rest(demo: Demo) -> None:
     """The closing checks: syncd writes nothing more, and Flower saw the work."""
     demo.narrator.scene("With no more edits, syncd rests")
-    _await_poll(demo)
+    demo.await_poll()
     demo.expect("Nothing is owed, waiting or parked", lambda: demo.state.in_agreement)
     writes = demo.systems.writes
     for _ in range(QUIET_POLLS):
-        _await_poll(demo)
+        demo.await_poll()
     if extra := demo.systems.writes - writes:
         raise demo.failure(f"syncd sent {extra} writes although nothing was edited")
     demo.narrator.verified(f"{QUIET_POLLS} more polls of each system wrote nothing")
@@ -213,13 +212,9 @@ def _expect_copy(demo: Demo, order: Order) -> Order:
 
 
 def _expect_stock(demo: Demo, on_hand: int, free: int) -> None:
-    erp, channels = demo.systems.erp.simulator, (demo.systems.field.simulator, demo.systems.shop.simulator)
     demo.expect(
         f"{OIL.sku}: {on_hand} on hand and {free} free in the ERP, {free} in both channels",
-        lambda: (
-            erp.on_hand(OIL.sku) == on_hand
-            and {erp.free_stock(OIL.sku), *(channel.stock(OIL.sku) for channel in channels)} == {free}
-        ),
+        lambda: demo.systems.have_stock(OIL.sku, on_hand, free),
     )
 
 
@@ -245,13 +240,6 @@ def _ids(demo: Demo, entity: str, field_id: str) -> list[str]:
     ids = demo.linked_ids(entity, demo.systems.field.name, field_id)
     in_field, in_erp = ids[demo.systems.field.name], ids[demo.systems.erp.name]
     return [entity, *(in_field.get(name) or "-" for name in ("CS_id", "SD_id", "code_1C")), in_erp["id"]]
-
-
-def _await_poll(demo: Demo) -> None:
-    now = datetime.now(UTC)
-    demo.wait_until(
-        "Each system was polled again", lambda: all(s.last_read and s.last_read > now for s in demo.state.entities)
-    )
 
 
 def _tasks(demo: Demo) -> Counter[str]:

@@ -20,8 +20,10 @@ from syncd.sandbox.server import Server
 from syncd.sandbox.smartstore import Smartstore
 
 POLL_SECONDS = 1
+SETTLE_SECONDS = 3
 COMPANY = "Dispensa Valdoro Srl"
 OPENING_STOCK = 60
+_CONSUMERS = {"invoicing_data": "true", "consumer_orders": "OX"}
 
 Simulator = TypeVar("Simulator", bound=Mexal | SalesDoc | Smartstore | InfoApi)
 
@@ -55,6 +57,11 @@ class Systems:
     def writes(self) -> int:
         return sum(len(system.simulator.writes) for system in self)
 
+    def have_stock(self, sku: str, on_hand: int, free: int) -> bool:
+        """Whether the ERP counts so many, and both channels offer those that are free."""
+        erp, offered = self.erp.simulator, {channel.simulator.stock(sku) for channel in (self.field, self.shop)}
+        return erp.on_hand(sku) == on_hand and {erp.free_stock(sku), *offered} == {free}
+
     @contextmanager
     def same_instant(self) -> Iterator[None]:
         """No system answers syncd until the block ends."""
@@ -73,6 +80,8 @@ class Systems:
             "stock": {"from": self.erp.name, "to": [self.field.name, self.shop.name]},
             "payment": {"between": everyone[:3]},
             "order": {"from": [self.shop.name, self.field.name], "to": self.erp.name, "since": since},
+            "shipment": {"from": self.erp.name, "to": self.shop.name},
+            "return": {"from": self.shop.name, "to": self.erp.name},
         }
         YAML().dump({"systems": {system.name: system.settings for system in self}, "sync": flows}, path)
         return path
@@ -84,15 +93,16 @@ def simulated_systems() -> Iterator[Systems]:
     tags = (f"{number}AA" for number in range(10))  # those made from two random ports could be the same
     with ExitStack() as stack:
 
-        def serve(name: str, title: str, role: str, simulator: Simulator) -> System[Simulator]:
+        def serve(name: str, title: str, role: str, simulator: Simulator, **own: str) -> System[Simulator]:
             server = stack.enter_context(Server(simulator))
             ours = {"ca_file": str(server.ca_file), "country": "IT", "poll": f"{POLL_SECONDS}s", "tag": next(tags)}
+            ours |= {"settle": f"{SETTLE_SECONDS}s", **own}
             return System(name, title, role, simulator, simulator.settings(server.url) | ours)
 
         yield Systems(
-            erp=serve("erp", "Mexal", "the ERP", Mexal(password="demo-erp-password")),
+            erp=serve("erp", "Mexal", "the ERP", Mexal(password="demo-erp-password"), **_CONSUMERS),
             field=serve("field", "SalesDoc", "field sales", SalesDoc()),
-            shop=serve("shop", "Smartstore", "the web shop", Smartstore()),
+            shop=serve("shop", "Smartstore", "the web shop", Smartstore(), invoicing_data="true"),
             books=serve("books", "InfoAPI", "a second ERP", InfoApi()),
         )
 

@@ -19,6 +19,7 @@ def test_the_demo_verifies_its_story_and_leaves_nothing(syncd, tmp_path, left_ru
         "SD_id",
         "code_1C",
         "OC+1+",
+        "It is not credited again",
         "Flower saw",
         "Verified by reading the systems",
         "nothing differs",
