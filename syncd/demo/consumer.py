@@ -98,7 +98,10 @@ def _invoice(demo: Demo, order: str, copy: str) -> None:
     erp, shop = demo.systems.erp.simulator, demo.systems.shop.simulator
     number = "{} {}/{}".format(*erp.invoice(copy).split("+"))
     demo.narrator.action(demo.systems.erp.title, "the office invoices both parcels")
-    demo.expect(f"The shop's order names {number} once", lambda: sum(number in n for n in shop.notes(order)) == 1)
+    demo.expect(
+        f"The shop's order names {number} for each shipment",
+        lambda: sum(number in note for note in shop.notes(order)) == 2,
+    )
 
 
 def _take_one_back(demo: Demo, order: str, copy: str) -> None:
