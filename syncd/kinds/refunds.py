@@ -149,6 +149,9 @@ class Refunds:
             self._excuse_payments()
         if notes:
             self._excuse_order(notes)
+        if any(_is_listed_as(k, Topic.MONEY, Why.REFUSAL_DIFFERS) and not k.is_listed for k in self._unissued):
+            for copy in self._refusing:  # a person has credited the goods by hand
+                copy.accept(Topic.WRITE.value)
         if self.is_changing:
             return
         for link in self._unissued:
@@ -164,6 +167,10 @@ class Refunds:
     @property
     def _unissued(self) -> list[Link]:
         return [k for group in self.documents if is_credit(group) for k in group.links.values() if not k.remote_id]
+
+    @property
+    def _refusing(self) -> list[Link]:
+        return [copy for copy in _copies(self.order) if copy.refused and Topic.WRITE in copy.problems]
 
     @property
     def _payments(self) -> list[Group]:
@@ -200,7 +207,7 @@ class Refunds:
         """An invoiced order cannot be cut or cancelled, and the advice to issue a credit note no longer holds."""
         refusals = [group for group in self.documents if is_credit(group) and is_refusal(group) and _copies(group)]
         is_whole = not refusals and notes >= _gross(self.order) - CENT
-        for copy in (copy for copy in _copies(self.order) if copy.refused and Topic.WRITE in copy.problems):
+        for copy in self._refusing:
             is_cancellation = _is_listed_as(copy, Topic.WRITE, Why.WITH_AMOUNT)
             if (is_whole and is_cancellation) or any(self._explains_surplus(group, copy) for group in refusals):
                 copy.flag(Topic.WRITE, ProblemKind.NOTICE, Why.CREDITED_INSTEAD(credited=f"{notes:.2f}"))

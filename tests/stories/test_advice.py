@@ -489,3 +489,93 @@ def test_a_prepayment_of_a_cancelled_order_is_booked_by_hand(world, operator):
     world.field.cancel_order(theirs)
     operator.reads("Pay it back, or book it by hand")
     operator.runs("booked")
+
+
+def sold_in_the_shop(world, *entities):
+    """Two tins at 61 with VAT, paid. Returns the order's id in the shop and in the ERP."""
+    flows = {
+        "return": {"from": "shop", "to": "erp"},
+        "payment": {"between": ["erp", "shop"]},
+        "shipment": {"from": "erp", "to": "shop"},
+    }
+    world.flows = {"order": {"from": "shop", "to": "erp", "since": "2020-01-01"}} | {e: flows[e] for e in entities}
+    world.shop.add_product(TEA, "Green tea")
+    world.shop.add_customer(BUYER, vat=VAT)
+    sale = world.shop.place_order(BUYER, {TEA: 2}, {TEA: 50}, paid=True).id
+    assert world.sync()
+    return sale, world.erp.orders[0].id
+
+
+@follows(Why.REFUND_NOT_BOOKED)
+def test_a_refund_without_goods_is_credited_by_hand(world, operator):
+    sale, copy = sold_in_the_shop(world, "return", "payment")
+    world.erp.invoice(copy)
+    world.shop.refund(sale, 5)
+    operator.reads("credit 5.00 by hand")
+    operator.runs("retry order")
+
+
+@follows(Why.CREDITED_FOR_MORE)
+def test_the_rest_of_a_credit_is_refunded(world, operator):
+    sale, copy = sold_in_the_shop(world, "return", "payment")
+    world.erp.invoice(copy)
+    world.shop.set_return_status(world.shop.request_return(sale, TEA, 1), "refunded")
+    world.shop.refund(sale, 56)
+    operator.reads("5.00 has not been refunded. Refund that where it was paid")
+    world.shop.refund(sale, 5)
+
+
+@follows(Why.PREPAYMENT_LOWERED)
+def test_a_return_that_was_refunded_before_the_invoice_is_credited_by_hand(world, operator):
+    sale, copy = sold_in_the_shop(world, "return", "payment")
+    world.shop.refund(sale, 61)
+    world.sync()
+    world.erp.invoice(copy)
+    world.shop.set_return_status(world.shop.request_return(sale, TEA, 1), "refunded")
+    operator.reads("or credit them by hand")
+    operator.runs("retry return")
+
+
+@follows(Why.CREDIT_WITHOUT_ORDER)
+def test_a_return_for_an_order_that_the_erp_has_lost_is_credited_by_hand(world, operator):
+    sale, copy = sold_in_the_shop(world, "return")
+    world.erp.delete_order(copy)
+    operator.reads()
+    operator.runs("retry order")
+    world.shop.set_return_status(world.shop.request_return(sale, TEA, 1), "received")
+    operator.reads("credit 61.00 by hand")
+    operator.runs("retry return")
+
+
+@follows(Why.REFUSAL_DIFFERS)
+def test_refused_goods_that_the_invoice_does_not_fit_are_credited_by_hand(world, operator):
+    world.flows["return"] = {"from": "field", "to": "erp"}
+    world.settings["field"] |= {"refused_warehouse": "main"}
+    theirs = order(world)
+    world.sync()
+    world.erp.set_native("ordini-clienti", world.erp.orders[0].id, quantita={1: 12})
+    world.erp.invoice(world.erp.orders[0].id)
+    world.field.refuse_goods(theirs, {TEA: 1})
+    world.field.set_order_status(theirs, "delivered")
+    operator.reads("Credit the right amount by hand")
+    operator.runs("retry return")
+
+
+@follows(Why.SHIPMENT_STANDS)
+def test_a_shipment_whose_delivery_was_deleted_is_accepted(world, operator):
+    note = world.erp.deliver(sold_in_the_shop(world, "shipment")[1], {TEA: 1})
+    world.sync()
+    world.erp.delete_native("movimenti-magazzino", note)
+    operator.reads("or accept the difference with")
+    operator.runs("retry shipment")
+
+
+@follows(Why.GOODS_UNKNOWN)
+def test_a_shipment_that_an_invoice_mixes_with_another_is_entered_by_hand(world, operator):
+    world.erp.quirks.orders_named_once = True
+    sold_in_the_shop(world, "shipment")
+    world.shop.place_order(BUYER, {TEA: 3}, {TEA: 50}, paid=True)
+    world.sync()
+    world.erp.convert("FT", world.erp.deliver_together(*(copy.id for copy in world.erp.orders)))
+    operator.reads("Enter the shipment in shop by hand")
+    operator.runs("retry shipment")
