@@ -21,6 +21,9 @@ def follow(context: JobContext, work: UnitOfWork, groups: Collection[Group]) -> 
     if not refunds.are_followed(context.setup.rules):
         return
     ids = {group: id_ for group in groups if (id_ := refunds.order_to_review(group))}
+    if not ids:
+        return
+    work.flush()  # or a link that has just been dropped would be loaded again
     orders = work.groups(set(ids.values()))
     wanted = {
         orders[id_] for group, id_ in ids.items() if refunds.is_credit(group) or refunds.needs_review(orders[id_])

@@ -79,6 +79,10 @@ class Documents(Kind):
     def created_in(self, group: Group, rules: Rules) -> list[str]:
         return [] if group.record.values.get(AWAITS_PAYMENT) else rules.targets
 
+    def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
+        """An order that had to wait for its product has its link before it is known to be unpaid."""
+        return not group.record.values.get(AWAITS_PAYMENT) and super().is_wanted(group, role, subject_row)
+
     def sends(self, group: Group, system: str, role: SystemRole, line: Line) -> bool:
         """Also where the API cannot change the field: then a person is asked to."""
         return bool(line.field.stages) or (role.target and system != group.record.origin)

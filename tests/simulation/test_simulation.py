@@ -33,6 +33,8 @@ def test_the_promises_hold(told, first):
         pytest.param(4844, id="a system that joins does not bring a deleted product back"),
         pytest.param(7374, id="a product is linked anew while it has a row in a system that was removed"),
         pytest.param(80, id="the shop's refunds and returns are booked once"),
+        pytest.param(8580, id="an order that is refunded before it arrives is let go"),
+        pytest.param(9060, id="an unpaid order is kept back also if it had to wait for its product"),
         pytest.param(7893, id="a payment that a short poll missed is listed as shown twice"),
     ],
 )
