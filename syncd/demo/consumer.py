@@ -52,7 +52,7 @@ def _put_on_sale(demo: Demo) -> None:
 
 def _check_out(demo: Demo) -> tuple[str, str]:
     """Returns the order's id in the shop and in the ERP."""
-    erp, shop, basket = demo.systems.erp.simulator, demo.systems.shop.simulator, {MEDIUM: 1, LARGE: 2}
+    erp, shop, basket = demo.systems.erp.simulator, demo.systems.shop.simulator, {MEDIUM: Decimal(1), LARGE: Decimal(2)}
     with demo.systems.same_instant():
         account, (first, last) = shop.add_customer(_BUYER, vat=_FISCAL_CODE).id, _BUYER.split()
         shop.set_native("Customers", account, Company=None, FirstName=first, LastName=last, FullName=_BUYER)
@@ -108,7 +108,7 @@ def _take_one_back(demo: Demo, order: str, copy: str) -> None:
     erp, shop, shopkeeper = demo.systems.erp.simulator, demo.systems.shop.simulator, demo.systems.shop.title
 
     def is_credited_once() -> bool:
-        return [(note.lines, note.total) for note in erp.credit_notes] == [({LARGE: 1}, _WITH_VAT)]
+        return [(note.lines, note.total) for note in erp.credit_notes] == [({LARGE: Decimal(1)}, _WITH_VAT)]
 
     shop.set_return_status(shop.request_return(order, LARGE, 1), "received")
     demo.narrator.action(shopkeeper, "one L comes back")
