@@ -8,6 +8,8 @@ import pytest
 from syncd.model.errors import ConfigError
 from tests.stories.terminal import command
 
+pytestmark = pytest.mark.slow
+
 VAT = "00743110157"
 FIRMS = ["Alfa Dolci", "Bottega Verde", "Casa del Pane", "Drogheria Nord", "Emporio Lago", "Forno Antico"]
 
