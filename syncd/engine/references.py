@@ -68,7 +68,7 @@ class Incoming:
         return values
 
     def _is_fallback(self, link: Link, ref: Field, named: Link) -> bool:
-        """SalesDoc's category "Other" means that a product has none, unless the record itself is filed there."""
+        """A catch-all category means that a product has none, unless the record itself is filed there."""
         is_fallback = self._rules.roles[link.system].is_fallback(ref.ref, named.latest)
         return is_fallback and not ref.required and link.agreed.get(ref.name) != named.record_id
 

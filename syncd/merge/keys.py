@@ -31,7 +31,7 @@ def keys_of(
 
 
 def code_keys(row: Row, code: str | None, name: str | None, system: str, rules: Rules) -> list[str]:
-    """SalesDoc's `code_1C` may hold what another system calls the row: its id, or the `code` where ours would go.
+    """A row's `code` may be what another system calls it, as when an outlet has its account's number in the ERP.
 
     An id that is merely counted up will equal some code one day, so there the name must agree too.
     """

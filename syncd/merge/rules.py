@@ -60,7 +60,7 @@ class SystemRole:
         return {}
 
     def is_fallback(self, entity: str, values: Values) -> bool:
-        """Whether the row is the one that the system files blanks under, such as SalesDoc's category "Other"."""
+        """Whether the row is the one that the system files blanks under, such as a category "Other"."""
         names = self.fallbacks.get(entity)
         return bool(names) and str(values.get("name")).casefold() in map(str.casefold, names or ())
 
