@@ -11,6 +11,7 @@ from syncd.model.errors import SyncdError
 from syncd.store.database import Database
 from tests.daemon.clerks import Clerks
 from tests.daemon.site import eventually, processes_in
+from tests.daemon.window import Window
 from tests.stories.terminal import command
 
 
@@ -70,6 +71,7 @@ def test_a_running_daemon_goes_on_from_an_older_backup(site):
         assert done.returncode == 0, done.stdout + done.stderr
 
     clerks = Clerks(site)
+    Window(site.field, clerks)  # they edit while syncd writes
     clerks.add_customer("erp")
     daemon = site.start("run", "--concurrency", "3")
     eventually(lambda: daemon.started() and clerks.are_content())

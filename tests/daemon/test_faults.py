@@ -8,6 +8,7 @@ import pytest
 from tests.daemon.clerks import Clerks
 from tests.daemon.killer import FAIL_OVER, POOL, Killer
 from tests.daemon.site import eventually, processes_in
+from tests.daemon.window import Window
 
 
 def assert_at_rest(site, clerks):
@@ -34,6 +35,7 @@ def hang(system, when=None, times=1):
 @pytest.mark.slow
 def test_nothing_is_lost_or_doubled_when_any_process_is_killed_in_mid_write(site):
     clerks = Clerks(site)
+    Window(site.field, clerks)  # they edit while syncd writes
     clerks.add_customer("erp")
     daemon = site.start("run", "--concurrency", "3")
     eventually(lambda: daemon.started() and clerks.are_content())
