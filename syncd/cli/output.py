@@ -157,6 +157,12 @@ def error_lines(state: "Overview", most: int | None = None) -> list["Text"]:
     return lines
 
 
+def listed_as_json(entry: "Listed") -> dict[str, object]:
+    plain = {name: getattr(entry, name) for name in ("system", "entity", "key", "id", "kind", "cause")}
+    details = ("number", "customer", "amount", "date", "since")
+    return plain | {"document": entry.document and {name: getattr(entry.document, name) for name in details}}
+
+
 def print_listed(entries: Sequence["Listed"]) -> None:
     for entry in entries:
         say(f"{entry.kind}: {entry.entity} {entry.key} in {entry.system}: {entry.cause}", "yellow")

@@ -55,11 +55,18 @@ def is_reopened(origin: Link, void: str) -> bool:
     return origin.agreed.get(STATUS) == void != origin.latest.get(STATUS) and not is_accepted
 
 
-def worth(values: Values) -> str:
-    """What a document is for, to name in a problem."""
+def amount_of(values: Values) -> Decimal | None:
+    """What a document is for: what it states, or else the sum of its lines. A shipment has no amount."""
     stated = next((values[name] for name in ("amount", "gross", "total") if values.get(name) is not None), None)
-    lines = sum((line.get("quantity") or 0) * (line.get("price") or 0) for line in values.get("lines") or ())
-    return f"{Decimal(lines if stated is None else stated):.2f}"
+    priced = [line for line in values.get("lines") or () if line.get("price") is not None]
+    if stated is None and priced:
+        stated = sum((line.get("quantity") or 0) * line["price"] for line in priced)
+    return None if stated is None else Decimal(stated)
+
+
+def worth(values: Values) -> str:
+    """The same, to name in a problem."""
+    return f"{amount_of(values) or 0:.2f}"
 
 
 def _list_deletion(group: Group, link: Link, rules: Rules) -> None:

@@ -4,6 +4,9 @@ import re
 from decimal import Decimal
 from typing import Any
 
+from anyascii import anyascii
+
+_WORD = re.compile("[a-z0-9]+")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]+")
 
@@ -17,6 +20,11 @@ def printable(text: str, limit: int = 600) -> str:
     """On one line, and without the control characters that could steer a terminal."""
     line = _UNPRINTABLE.sub(" ", text).strip()
     return line if len(line) <= limit else line[: limit - 1] + "…"
+
+
+def plain_words(text: str) -> list[str]:
+    """For searching: "Caffè 1-KG" is caffe, 1 and kg."""
+    return _WORD.findall((text if text.isascii() else anyascii(text)).lower())
 
 
 def worded(value: Any) -> str:

@@ -1,10 +1,7 @@
 """From whatever a person calls a record to its links, and from a record back to a name that a person would use."""
 
-import re
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
-
-from anyascii import anyascii
 
 from syncd.config.nodes import suggest
 from syncd.kinds.kind import Kind
@@ -14,7 +11,7 @@ from syncd.model.entities import Field
 from syncd.model.errors import ConfigError
 from syncd.model.links import Link
 from syncd.model.records import Group
-from syncd.model.text import printable, storable
+from syncd.model.text import plain_words, printable, storable
 from syncd.setup.loading import Setup
 from syncd.store import reports, search
 from syncd.store.database import Sql
@@ -79,12 +76,12 @@ def _scanned(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]
 
 def _by_words(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
     """So that 1 finds "OC 2/1" before it finds 10."""
-    words = set(_words(text))
+    words = set(plain_words(text))
     return _named(work, rules, systems, lambda name: bool(words) and words <= set(name))
 
 
 def _by_part(work: UnitOfWork, rules: Rules, text: str, systems: Collection[str]) -> list[Link]:
-    part = " ".join(_words(text))
+    part = " ".join(plain_words(text))
     return _named(work, rules, systems, lambda name: bool(part) and part in " ".join(name))
 
 
@@ -92,11 +89,7 @@ def _named(work: UnitOfWork, rules: Rules, systems: Collection[str], fits: Calla
     """Compared here, since what Postgres takes for one letter in two cases depends on its locale."""
     entity = rules.entity
     names = search.names(work.sql, entity.name, systems, [*filter(None, [entity.label]), *entity.keys])
-    return work.links(sorted({row.id for row in names if fits(_words(row.name))}))
-
-
-def _words(text: str) -> list[str]:
-    return re.findall(r"[a-z0-9]+", anyascii(text).lower())
+    return work.links(sorted({row.id for row in names if fits(plain_words(row.name))}))
 
 
 def _by_subject(work: UnitOfWork, setup: Setup, rules: Rules, text: str, way: _Way) -> list[Link]:

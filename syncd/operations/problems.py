@@ -3,21 +3,23 @@
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from syncd.engine.reconcile import review
 from syncd.engine.scheduler import Engine
 from syncd.merge.rules import Rules
 from syncd.model.links import Link
-from syncd.model.problems import ProblemKind, Topic
+from syncd.model.problems import Problem, ProblemKind, Topic
 from syncd.model.reasons import sentence
 from syncd.model.text import printable
+from syncd.operations.documents import Summary, summaries
 from syncd.operations.lookup import check_names, find_links, record_names
 from syncd.operations.status import Overview, overview
 from syncd.setup.loading import Job, Setup
 from syncd.store import reports
-from syncd.store.database import Database
+from syncd.store.database import Database, Sql
 from syncd.store.unit_of_work import UnitOfWork
 
 BATCH = 500  # links in one transaction
@@ -62,6 +64,7 @@ class Listed:
     id: str | None
     kind: str
     cause: str
+    document: Summary | None = None
 
     @property
     def is_problem(self) -> bool:
@@ -114,12 +117,21 @@ def listed(setup: Setup, database: Database, entity: str | None = None, system: 
     streams = {(name, of) for name, of in setup.streams if system in (None, name) and entity in (None, of)}
     with database.autocommit() as sql:
         rows = [row for row in reports.listed_links(sql) if (row.system, row.entity) in streams]
-        keys = record_names(sql, setup, rows)
-    return [
-        Listed(row.id, row.system, row.entity, keys[row.id], row.remote_id, of["kind"], sentence(of["reason"]))
-        for row in rows
-        for of in row.problems.values()
-    ]
+        return entries_of(sql, setup, rows)
+
+
+def entries_of(sql: Sql, setup: Setup, rows: Collection[Any]) -> list[Listed]:
+    """Of the rows of a report. A document that has more than a notice comes with its summary."""
+    keys = record_names(sql, setup, rows)
+    stuck = [row.id for row in rows if any(of["kind"] != ProblemKind.NOTICE for of in row.problems.values())]
+    documents = summaries(sql, setup, stuck)
+
+    def entry(row: Any, problem: Problem) -> Listed:
+        document, cause = documents.get(row.id), sentence(problem["reason"])
+        key = keys[row.id] or (document.number if document else "")
+        return Listed(row.id, row.system, row.entity, key, row.remote_id, problem["kind"], cause, document)
+
+    return [entry(row, problem) for row in rows for problem in row.problems.values()]
 
 
 def retry(engine: Engine, entity: str | None = None, key: str | None = None, system: str | None = None) -> int:

@@ -35,6 +35,7 @@ _ROWS_KEPT = {
     "shared": f"owner = 'paused' or (owner <> 'pulse' and name !~* '{_SECRET}')",
     # These describe work under way, which a restore begins anew.
     **dict.fromkeys(("job", "lane", "swept"), "false"),
+    "login": "false",
 }
 _FOR_WHOLE_TABLES = (
     "set local datestyle = iso; set local intervalstyle = postgres; set local extra_float_digits = 3;"

@@ -15,7 +15,7 @@ _COPIED = (
     *("shared_record", "link", "link_key", "headcount"),
     *("pending_deduction", "payment_cover", "checkpoint", "swept", "shared"),
 )
-_EMPTY = ("journal", "job", "lane")
+_EMPTY = ("journal", "job", "lane", "link_words")
 _LOGIN_STATE = ("token", "lock-out", "hold")
 _IDLE_SECONDS = 10  # without a heartbeat, before a database counts as unused
 _SEQUENCES = ("id_block", "tick", "journal_id_seq", "swept_id_seq")

@@ -5,9 +5,12 @@ from typing import Any
 
 from syncd.store.database import Sql
 
-_PROBLEM = """problems @? '$.*.kind ? (@ != "notice" && @ != "waiting")'"""
+# Each of these two has an index, since years of orders may each have a notice.
+HAS_PROBLEM = """problems <> '{}' and problems @? '$.*.kind ? (@ != "notice")'"""
+HAS_NOTICE = """problems <> '{}' and problems @? '$.*.kind ? (@ == "notice")'"""
+_PARKED = """problems @? '$.*.kind ? (@ != "notice" && @ != "waiting")'"""
 _WAITING = """problems @? '$.*.kind ? (@ == "waiting")'"""
-_NOTICE = """problems @? '$.*.kind ? (@ == "notice")'"""
+_AMBIGUOUS = """problems @? '$.*.kind ? (@ == "ambiguous")'"""
 
 
 def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
@@ -17,21 +20,18 @@ def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
         f"""select system, entity, coalesce(linked, 0) as linked,
                 coalesce(pushing, 0) + {own} staged is not null and push_at is null and intent is null and harm is null
                                              and awaits is distinct from 'reference') as owed,
-                {own} (harm is not null or held is not null)) as held, waiting, parked, notices
+                {own} (harm is not null or held is not null)) as held, waiting, parked,
+                {own} {HAS_NOTICE}) as notices
             from checkpoint c left join headcount using (system, entity), lateral (
-                select count(*) filter (where {_WAITING}) as waiting, count(*) filter (where {_PROBLEM}) as parked,
-                       count(*) filter (where {_NOTICE}) as notices
-                from link where link.system = c.system and link.entity = c.entity and problems <> '{{}}') listed"""
+                select count(*) filter (where {_WAITING}) as waiting, count(*) filter (where {_PARKED}) as parked
+                from link where link.system = c.system and link.entity = c.entity and {HAS_PROBLEM}) listed"""
     )
     return {(row.system, row.entity): {name: getattr(row, name) for name in row._fields[2:]} for row in rows}
 
 
 def ambiguous_counts(sql: Sql) -> dict[tuple[str, str], int]:
     """By system and entity."""
-    rows = sql.rows(
-        """select system, entity, count(*) from link
-           where problems <> '{}' and problems @? '$.*.kind ? (@ == "ambiguous")' group by 1, 2"""
-    )
+    rows = sql.rows(f"select system, entity, count(*) from link where {HAS_PROBLEM} and {_AMBIGUOUS} group by 1, 2")
     return {(system, entity): count for system, entity, count in rows}
 
 

@@ -117,6 +117,7 @@ def keep_later_records(
     kept = "any(%(ids)s::bigint[])"
     for table, rows in {
         "link_key": f"link_id in (select id from {{}}link where record_id = {kept})",
+        "link_words": f"link_id in (select id from {{}}link where record_id = {kept})",
         "link": f"record_id = {kept}",
         "shared_record": f"id = {kept}",
     }.items():

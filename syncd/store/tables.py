@@ -12,6 +12,7 @@ from sqlalchemy import BigInteger, DateTime, Index, Sequence, String, Text, text
 from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 from sqlmodel import Field, SQLModel
 
+from syncd.store.reports import HAS_NOTICE, HAS_PROBLEM
 from syncd.store.unit_of_work import ID_BLOCK
 
 Sequence("id_block", increment=ID_BLOCK, metadata=SQLModel.metadata)  # records and links take ids a block at a time
@@ -34,8 +35,19 @@ def _index(name: str, *columns: str, where: str, unique: bool = False) -> Index:
     return Index(name, *columns, unique=unique, postgresql_where=text(where))
 
 
+def _naming(field: str) -> Index:
+    """Finds the documents that name a record in this field."""
+    value = f"""("values" ->> '{field}')"""
+    return Index(f"record_of_{field}", text(value), postgresql_where=text(f"{value} is not null"))
+
+
 class RecordTable(SQLModel, table=True):
     __tablename__ = "shared_record"  # "record" is a type in Postgres
+    __table_args__ = (
+        _naming("customer"),
+        _naming("order"),
+        _index("record_joined", "joined_into", where="joined_into is not null"),
+    )
 
     id: int = _given_id()
     entity: str
@@ -68,6 +80,8 @@ class LinkTable(SQLModel, table=True):
         _index("link_harmful", "system", "entity", where="harm is not null"),
         _index("link_held", "system", "entity", where="held is not null"),
         _index("link_listed", "system", "entity", where="problems <> '{}'"),
+        _index("link_problem", "system", "entity", "id", where=HAS_PROBLEM),
+        _index("link_notice", "system", "entity", where=HAS_NOTICE),
     )
 
     id: int = _given_id()
@@ -121,6 +135,7 @@ class LinkTable(SQLModel, table=True):
     remapped: list[str] | None = _column(JSONB)
     traits: list[str] | None = _column(JSONB)
     orders_on: int | None = _column(BigInteger)
+    added_at: datetime | None = _time()  # set by the database. Links from before format 0007 have none
 
 
 class LinkKey(SQLModel, table=True):
@@ -131,6 +146,16 @@ class LinkKey(SQLModel, table=True):
     key: str = _column(String(collation="C"), primary_key=True)
     entity: str = Field(primary_key=True)
     link_id: int = _column(BigInteger, primary_key=True)
+
+
+class LinkWords(SQLModel, table=True):
+    """See syncd.store.words."""
+
+    __tablename__ = "link_words"
+
+    link_id: int = _given_id()
+    entity: str
+    words: str = _column(String(collation="C"))
 
 
 class Headcount(SQLModel, table=True):
@@ -235,8 +260,30 @@ class Shared(SQLModel, table=True):
     value: Any = _column(JSONB, nullable=True)
 
 
+class Sample(SQLModel, table=True):
+    """How the sync stood in one minute of the last day."""
+
+    __tablename__ = "sample"
+
+    at: datetime = _time(primary_key=True)
+    lag: float
+    backlog: int = _column(BigInteger)
+
+
+class Login(SQLModel, table=True):
+    """A session of the console, or a link that starts one. Only the digest of its token is kept."""
+
+    __tablename__ = "login"
+
+    digest: str = Field(primary_key=True)
+    person: str
+    is_link: bool
+    expires_at: datetime = _time()
+
+
 class Entry(SQLModel, table=True):
     __tablename__ = "journal"
+    __table_args__ = (_index("journal_orders", "at", where="event = 'created' and entity = 'order'"),)
 
     id: int | None = _column(BigInteger, primary_key=True, default=None)
     at: datetime = _time()

@@ -13,7 +13,7 @@ from syncd.model.links import Absent, Link
 from syncd.model.problems import Problem
 from syncd.model.reasons import sentence, verbatim
 from syncd.model.records import Group, Record
-from syncd.store import indexes
+from syncd.store import indexes, words
 from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
@@ -222,6 +222,7 @@ class UnitOfWork:
             self._records.remember(after for _, after in records if after)
             self._links.remember(after for _, after in links if after)
         indexes.follow_keys(self.sql, links)
+        words.follow(self.sql, links)
         indexes.follow_headcounts(self.sql, links)
         self.write_journal()
 

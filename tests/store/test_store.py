@@ -33,7 +33,9 @@ AS_FORMAT_3 = """
     alter table link drop put_back, drop linked_by_hand, drop spared, drop maybe_stored, drop ambiguous,
         drop unreadable, drop unsupported, drop aside_from, drop apart, drop ids_sent, drop accepted, drop unwritable,
         drop held, drop stamp, drop counted_at, drop former, drop remapped, drop traits, drop orders_on;
-    alter table checkpoint drop generation"""
+    alter table checkpoint drop generation;
+    drop table link_words, sample, login; alter table link drop added_at;
+    drop index link_problem, link_notice, record_of_customer, record_of_order, record_joined, journal_orders"""
 
 
 def test_the_migrations_build_exactly_the_schema(database):
@@ -51,6 +53,7 @@ def test_a_database_of_the_first_format_opens_whole(world):
     counts = [(stream.linked, stream.owed) for stream in world.state.entities]
     journal = world.journal
     with world.database.autocommit() as sql:
+        words = sql.tuples("select * from link_words order by link_id")
         sql.run(AS_FORMAT_3)
         sql.run(
             """drop table headcount; alter table link drop column fingerprint; drop index link_to_update, link_staged;
@@ -61,6 +64,8 @@ def test_a_database_of_the_first_format_opens_whole(world):
     state = overview(load_setup(world.write_config()), world.database)
     assert [(stream.linked, stream.owed) for stream in state.entities] == counts
     assert world.journal == journal
+    with world.database.autocommit() as sql:
+        assert sql.tuples("select * from link_words order by link_id") == words != []
     world.settle()
     assert sorted(product.sku for product in world.field.products) == ["JAM", "TEA"]
 
@@ -124,7 +129,7 @@ def test_the_columns_that_an_insert_leaves_out_come_back_blank(database):
 
 def test_links_and_records_have_a_column_for_each_field():
     for shape, table in ((Link, tables.LinkTable), (Record, tables.RecordTable)):
-        assert set(shape.__struct_fields__) == set(table.model_fields)
+        assert set(shape.__struct_fields__) == set(table.model_fields) - {"added_at"}  # only the database sets it
 
 
 @pytest.mark.parametrize("twin", [{"record_id": 1}, {"remote_id": "A"}])

@@ -1,6 +1,5 @@
 """`plan`."""
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -56,7 +55,7 @@ def _as_json(found: "Plan") -> dict[str, Any]:
     return {
         "links": [vars(match) for match in found.links],
         "writes": [vars(action) for action in found.writes],
-        "problems": [{key: value for key, value in asdict(p).items() if key != "link"} for p in found.problems],
+        "problems": [output.listed_as_json(entry) for entry in found.problems],
         "holds": [{"id": hold.id, "cause": hold.cause, "keys": list(hold.keys.values())} for hold in found.holds],
         "unsettled": found.unsettled,
     }

@@ -80,7 +80,7 @@ def retry(
 
 
 def _as_json(entries: Sequence["Listed"], causes: Sequence["Cause"]) -> dict[str, object]:
-    shown = [(e.is_problem, {name: value for name, value in vars(e).items() if name != "link"}) for e in entries]
+    shown = [(entry.is_problem, output.listed_as_json(entry)) for entry in entries]
     return {
         "problems": [entry for is_problem, entry in shown if is_problem],
         "notices": [entry for is_problem, entry in shown if not is_problem],
@@ -120,15 +120,26 @@ def _print_problem(cause: "Cause", every: bool) -> None:
     if every:
         _print_each(cause)
     else:
-        output.say(f"  Which: {_first_names(cause)}")
+        _print_first(cause)
         if first.cause != cause.sentence:
             output.say(f"  First: {first.cause}")
     output.say(f"  To do: {cause.advice}\n")
 
 
+def _print_first(cause: "Cause") -> None:
+    """Documents take a line each."""
+    if not cause.entries[0].document:
+        output.say(f"  Which: {_first_names(cause)}")
+        return
+    for number, entry in enumerate(cause.entries[:MOST_KEYS]):
+        output.say(f"  {'' if number else 'Which:':<7}{_in_full(entry)}")
+    if more := len(cause.entries[MOST_KEYS:]):
+        output.say(f"         and {more:,} more")
+
+
 def _print_each(cause: "Cause") -> None:
     """Past the console, which takes seconds to lay out so many lines."""
-    print("\n".join(f"  {_name(e)}{'' if e.cause == cause.sentence else f': {e.cause}'}" for e in cause.entries))
+    print("\n".join(f"  {_in_full(e)}{'' if e.cause == cause.sentence else f': {e.cause}'}" for e in cause.entries))
 
 
 def _print_rest(causes: Sequence["Cause"], what: str) -> None:
@@ -146,6 +157,17 @@ def _heading(cause: "Cause") -> str:
 def _first_names(cause: "Cause") -> str:
     more = len(cause.entries) - MOST_KEYS
     return ", ".join(map(_name, cause.entries[:MOST_KEYS])) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _in_full(entry: "Listed") -> str:
+    """Such as: 1007 for Bar Centrale, 122.00, first seen 3h ago."""
+    if not (document := entry.document):
+        return _name(entry)
+    amount = None if document.amount is None else f"{document.amount:,.2f}"
+    age = f"first seen {output.ago(document.since)}" if document.since else None
+    return ", ".join(
+        filter(None, [_name(entry) + (f" for {document.customer}" * bool(document.customer)), amount, age])
+    )
 
 
 def _name(entry: "Listed") -> str:

@@ -1,0 +1,65 @@
+"""The console's search: each row's ids, numbers and names as one short line of plain words, in a narrow table.
+
+The product "Caffè 1 kg" with the SKU CAFF-1KG has the line "| caffe 1 kg | caff 1kg |". A search reads all lines, which
+takes a tenth of a second for a million. An index of their words would be quicker, and slow down every first sync.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from syncd.model.links import Link
+from syncd.model.text import plain_words
+from syncd.store.database import Sql
+
+SEARCHED = (
+    *("name", "outlet", "number", "sku", "code", "barcode", "vat", "fiscal_code", "email", "phone"),
+    *("ship_name", "tracking", "invoice_number"),
+)
+
+
+def follow(sql: Sql, changes: Iterable[tuple[Link | None, Link | None]]) -> None:
+    gone, added = [], []
+    for before, after in changes:
+        old, new = _searched(before), _searched(after)
+        if before and old and old != new:
+            gone.append(before.id)
+        if after and new and old != new:
+            added.append((after.id, after.entity, _line(new)))
+    if gone:
+        sql.run("delete from link_words where link_id = any(%(ids)s::bigint[])", ids=gone)
+    if added:
+        sql.copy("link_words", ("link_id", "entity", "words"), added)
+
+
+def best_links(sql: Sql, words: Sequence[str], entities: Sequence[str], most: int) -> list[Any]:
+    """The `id` and `record_id` of the links whose line has all these words, or parts of its words.
+
+    First come those where they are a whole value, then those where they are whole words. Among equals the order of
+    `entities` decides, and then the newest is first.
+    """
+    phrase = " ".join(words)
+    parts = {f"part{at}": f"%{word}%" for at, word in enumerate(sorted(set(words), key=len, reverse=True))}
+    statement = f"""
+        select id, record_id from (
+            select link_id as id, array_position(%(entities)s::varchar[], entity) as turn,
+                   case when words not like %(whole)s then 2 when words like %(exact)s then 0 else 1 end as rank
+            from link_words where {" and ".join(f"words like %({name})s" for name in parts)}
+            order by rank, turn, link_id desc limit %(most)s) best
+        join link using (id) where turn is not null order by rank, turn, id desc"""
+    with sql.atomic():
+        sql.run("set local enable_seqscan = on")
+        return sql.rows(
+            statement, exact=f"%| {phrase} |%", whole=f"% {phrase} %", entities=list(entities), most=most, **parts
+        )
+
+
+def _searched(link: Link | None) -> list[Any]:
+    """Nothing of a price or a stock, which have no name of their own and are found through their product."""
+    if link is None or link.remote_id is None:
+        return []
+    shown = list(filter(None, map(link.latest.get, SEARCHED)))
+    return shown and [*shown, link.remote_id, link.reference, *link.ids.values()]
+
+
+def _line(values: list[Any]) -> str:
+    return f"| {' | '.join(dict.fromkeys([' '.join(plain_words(str(value))) for value in values if value]))} |"
