@@ -9,6 +9,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from syncd.config.alerts import Alerts, read_alerts
 from syncd.config.environment import expand, read_dotenv, read_environment
 from syncd.config.files import exists
 from syncd.config.network import Network, read_network
@@ -17,7 +18,7 @@ from syncd.config.schedule import Schedule, read_schedule
 from syncd.config.settings import Interval, parse_settings
 from syncd.model.errors import ConfigError
 
-SECTIONS = ("systems", "sync", "audit", "journal", "events")
+SECTIONS = ("systems", "sync", "audit", "journal", "events", "alerts")
 
 
 class Journal(BaseModel):
@@ -48,6 +49,7 @@ class Config(Servers):
     root: Node
     journal: Journal
     events: Events
+    alerts: Alerts
     network: Network
     audit: Schedule | None = None
     secrets: frozenset[str] = frozenset()  # known once the systems' settings have been read
@@ -84,6 +86,7 @@ def read_config(path: Path) -> Config:
         root=root,
         journal=parse_settings(Journal, sections.get("journal", left_out), "journal"),
         events=parse_settings(Events, sections.get("events", left_out), "events"),
+        alerts=read_alerts(sections.get("alerts", left_out)),
         network=read_network(read_dotenv(path.parent), path.parent),
         audit=read_schedule(sections.get("audit", left_out)),
     )

@@ -105,9 +105,8 @@ def _load(path: Path) -> Setup:
     _require_distinct(systems)
     systems = with_currencies(systems)
     secrets = frozenset(secret for system in systems.values() for secret in system.settings.secrets)
-    return Setup(
-        replace(config, secrets=secrets.union(config.network.secrets)), systems, read_rules(config.sync, model, systems)
-    )
+    secrets = secrets.union(config.network.secrets, config.alerts.secrets)
+    return Setup(replace(config, secrets=secrets), systems, read_rules(config.sync, model, systems))
 
 
 def _require_distinct(systems: Mapping[str, System]) -> None:

@@ -31,11 +31,13 @@ _END_OF_TABLE = b"\\.\n"
 _BLOCK = 1 << 20  # bytes
 # Tokens, and the lock-outs and holds that go by a digest of the credentials, under any connector's name for them.
 _SECRET = r"^[\w -]*(token|secret|password|credential|cookie|session|api.?key|lock-out)|^(auth|hold|login)"
+ALERT_TABLES = ("alert", "alert_message")  # what people have been told is not undone by a restore
 _ROWS_KEPT = {
     "shared": f"owner = 'paused' or (owner <> 'pulse' and name !~* '{_SECRET}')",
     # These describe work under way, which a restore begins anew.
     **dict.fromkeys(("job", "lane", "swept"), "false"),
     "login": "false",
+    **dict.fromkeys(ALERT_TABLES, "false"),
 }
 _FOR_WHOLE_TABLES = (
     "set local datestyle = iso; set local intervalstyle = postgres; set local extra_float_digits = 3;"

@@ -6,7 +6,7 @@ The backup is in the temporary tables, `pg_temp.link` and so on. A name without 
 from collections.abc import Collection, Mapping
 from datetime import datetime
 
-from syncd.store.backup import Manifest, advance_sequences, listed, quoted
+from syncd.store.backup import ALERT_TABLES, Manifest, advance_sequences, listed, quoted
 from syncd.store.checkpoints import CURRENT
 from syncd.store.database import Sql
 
@@ -144,8 +144,9 @@ def keep_later_records(
 
 
 def replace_state(sql: Sql, backup: Manifest) -> None:
-    """Logins, limits, pauses and what connectors have noted of their systems stay, since they are the later word."""
-    tables: Mapping[str, list[str]] = {name: columns for name, columns in backup.tables.items() if name != "shared"}
+    """Logins, limits, pauses, alerts and what connectors have noted of their systems stay: they are the later word."""
+    staying = ("shared", *ALERT_TABLES)
+    tables: Mapping[str, list[str]] = {name: columns for name, columns in backup.tables.items() if name not in staying}
     # Readers go on, and see the one state or the other.
     sql.run(f"lock table {listed(list(tables))} in exclusive mode")
     for table in reversed(list(tables)):

@@ -281,6 +281,34 @@ class Login(SQLModel, table=True):
     expires_at: datetime = _time()
 
 
+class AlertTable(SQLModel, table=True):
+    """Something that is wrong, from when the daemon first sees it until a person has been told that it is over."""
+
+    __tablename__ = "alert"
+
+    trouble: str = Field(primary_key=True)  # see `Trouble` in syncd.operations.alerts
+    subject: str = Field(primary_key=True)  # which document, hold or system
+    entity: str
+    label: str | None  # what to call it once it is over. A document gets one as it is logged
+    since: datetime = _time()
+    told_at: datetime | None = _time()
+    gone_at: datetime | None = _time()
+
+
+class MessageTable(SQLModel, table=True):
+    """See `Queued` in syncd.store.alerts."""
+
+    __tablename__ = "alert_message"
+
+    id: int | None = _column(BigInteger, primary_key=True, default=None)
+    at: datetime = _time()
+    title: str
+    body: str
+    is_good_news: bool
+    addressed_to: list[str] = _column(ARRAY(Text))
+    sent_to: list[str] = _column(ARRAY(Text))
+
+
 class Entry(SQLModel, table=True):
     __tablename__ = "journal"
     __table_args__ = (_index("journal_orders", "at", where="event = 'created' and entity = 'order'"),)

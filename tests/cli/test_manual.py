@@ -109,7 +109,7 @@ def files_for(text):
     if "resource" in document.get("product", ()):
         mapping = (ROOT / "mappings" / "mexal.yaml").read_text()
         return {"syncd.yaml": "".join(sections.values()), "mappings/mexal.yaml": re.sub(PRODUCT, text, mapping)}
-    if not document.keys() & {"systems", "sync", "audit", "journal", "events"} or "type: almanac" in text:
+    if not document.keys() & {"systems", "sync", "audit", "journal", "events", "alerts"} or "type: almanac" in text:
         return {}  # single systems, another program's file, or a connector that is not installed
     return {"syncd.yaml": text + "".join(lines for name, lines in sections.items() if name not in document)}
 
@@ -128,7 +128,7 @@ def test_a_yaml_example_loads(files, certificate, tmp_path, monkeypatch):
     for name, content in {**files, "erp.pem": certificate}.items():
         (tmp_path / name).write_text(content)
     for variable in re.findall(r"\$\{(\w+)\}", files["syncd.yaml"]):
-        monkeypatch.setenv(variable, "secret")
+        monkeypatch.setenv(variable, "https://secret.example" if variable.endswith("_URL") else "secret")
     assert load_setup(tmp_path / "syncd.yaml").rules
 
 

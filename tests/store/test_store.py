@@ -34,7 +34,7 @@ AS_FORMAT_3 = """
         drop unreadable, drop unsupported, drop aside_from, drop apart, drop ids_sent, drop accepted, drop unwritable,
         drop held, drop stamp, drop counted_at, drop former, drop remapped, drop traits, drop orders_on;
     alter table checkpoint drop generation;
-    drop table link_words, sample, login; alter table link drop added_at;
+    drop table link_words, sample, login, alert, alert_message; alter table link drop added_at;
     drop index link_problem, link_notice, record_of_customer, record_of_order, record_joined, journal_orders"""
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from syncd.config.alerts import AlertSettings
 from syncd.config.nodes import read_yaml
 from syncd.config.schedule import SCHEDULE
 from syncd.config.syncd_yaml import SECTIONS, Events, Journal
@@ -98,6 +99,7 @@ def configuration_schema(model: Mapping[str, Entity], connectors: Mapping[str, t
         "audit": {"type": ["string", "boolean", "null"], "pattern": f"^({SCHEDULE})$", "examples": ["nightly", "off"]},
         "journal": shapes.settings(Journal, hints("journal")),
         "events": shapes.settings(Events, hints("events")),
+        "alerts": shapes.settings(AlertSettings, hints("alerts")),
     }
     root = shapes.table(shapes.picked(SECTIONS, sections), hints("sections"), required=("systems", "sync"))
     settings = {

@@ -6,6 +6,7 @@ sections:
   audit: When the daemon compares all systems afresh. Nightly, a time such as 03:15, an interval such as 12h, or off.
   journal: The history of changes, which `explain` and `undo` read.
   events: The messages that tell other programs what syncd did.
+  alerts: Whom the daemon tells of a stuck order, a hold, a failing system, a broken file or an audit's finding.
 
 journal:
   keep: How long the journal keeps an entry, such as 90d.
@@ -13,6 +14,12 @@ journal:
 events:
   publish: Whether events are published to the broker.
   exchange: The topic exchange that they go to.
+
+alerts:
+  to: The channels, each an Apprise URL for e-mail, Telegram, Slack, Teams, a webhook or the like. Keep them in .env.
+  after: How long a document may be stuck, or a system fail, before a person is told.
+  heartbeat: An address that is called each minute while all parts are alive, so that a monitor notices a dead daemon.
+  console_url: The address at which the office reaches the console, for the links in alerts.
 
 flow:
   between: Both ways. Of two edits to one field, the earlier system's wins.
