@@ -9,6 +9,7 @@ import typer
 
 from syncd.cli import options, output
 from syncd.cli.commands import (
+    alerts,
     audit,
     backup,
     booked,
@@ -45,7 +46,7 @@ for command in (
     *(init.init, check.check, plan.plan, matches.matches, sync.sync, run.run),
     *(status.status, audit.audit, explain.explain, problems.problems, problems.retry),
     *(holds.holds, holds.approve, holds.reject, link.link, link.unlink, undo.undo, booked.booked),
-    *(pause.pause, pause.resume, call.call, backup.backup, backup.restore),
+    *(pause.pause, pause.resume, alerts.alerts, call.call, backup.backup, backup.restore),
     *(run.worker, run.beat, run.flower, run.web, run.health, migrate.migrate),
 ):
     app.command()(command)

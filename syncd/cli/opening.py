@@ -23,6 +23,18 @@ def load_with_logs(config: Path | None, quiet: bool = False) -> Setup:
     return setup
 
 
+def load_for_daemon(config: Path | None) -> Setup:
+    """A daemon is often started with nobody watching, so broken files are also worth an alert."""
+    from syncd.daemon.alerts.watcher import tell_of_failed_start
+
+    try:
+        return load_with_logs(config)
+    except ConfigError as error:
+        configure_logs(quiet=True)
+        tell_of_failed_start(config_path(config).absolute(), error)
+        raise
+
+
 @contextmanager
 def short_log(each: int = 0) -> Iterator[None]:
     """Logs only so many lines of each event, since a first sync has one for every other record."""

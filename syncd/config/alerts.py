@@ -1,8 +1,6 @@
 """Whom the daemon tells of trouble: the `alerts` section of syncd.yaml. Its URLs are secrets, so no error shows one."""
 
-import os
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -87,11 +85,9 @@ def _channel(number: int, node: Node) -> Channel:
 
 def salvage_channels(path: Path) -> list[Channel]:
     """The URLs that can still be read while the files are broken. No copy of the last good ones is kept anywhere."""
-    environment: Mapping[str, str] = os.environ
-    with suppress(ConfigError):
-        environment = read_environment(path.parent)
     channels = []
     with suppress(ConfigError, KeyError):
+        environment = read_environment(path.parent)
         for number, url in enumerate(_readable_part(path).table()["alerts"].table()["to"].items(), 1):
             with suppress(ConfigError):
                 channels.append(_channel(number, expand(url, environment)))

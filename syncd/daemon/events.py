@@ -94,6 +94,10 @@ class _EntryEvents:
                 yield self._event(
                     "problem", "raised", reason=detail["kind"], cause=self.mask(sentence(detail["reason"]))
                 )
+            case "stuck":
+                facts = {name: detail[name] for name in ("customer", "amount", "since")}
+                cause = self.mask(sentence(detail["reason"]))
+                yield self._event("problem", "stuck", reason=detail["kind"], cause=cause, **facts)
             case "held" | "cleared":
                 facts = {name: detail[name] for name in ("reason", "records", "like") if name in detail}
                 yield self._event("hold", _HOLDS[happened], **facts)

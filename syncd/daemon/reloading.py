@@ -36,6 +36,9 @@ class FileWatcher:
         self._error: str | None = None
         self._heartbeat_at = 0.0
 
+    def last_good(self) -> Setup:
+        return self._good
+
     def check(self) -> None:
         """An edit counts once two checks in a row find the same bytes, so a half-saved file does not."""
         before, self._seen = self._seen, self._on_disk()

@@ -21,6 +21,7 @@ import structlog
 
 from syncd.config.environment import read_environment
 from syncd.daemon import servers
+from syncd.daemon.alerts.watcher import alerting
 from syncd.daemon.app import check_broker, kombu_url
 from syncd.daemon.installation import Installation, SharedFiles, sharing_files
 from syncd.daemon.listener import Listener, flower_listener, url_of, web_listener
@@ -92,6 +93,8 @@ def running(
         announce()
         stack.enter_context(_repeating(announce, HEARTBEAT_SECONDS))
         stack.enter_context(_repeating(watcher.check, WATCH_SECONDS))
+        if "worker" in parts or "beat" in parts:
+            stack.enter_context(alerting(watcher.last_good, database, lambda: all(c.is_running for c in children)))
         log.info("daemon.started", parts=list(parts), queue=installation.name, flower=flower, http=http)
         yield Daemon(flower or "", installation.database_url)
 
@@ -153,6 +156,10 @@ class Child:
         self._pause = 0.0
         self._restart_at: float | None = None
         self._start()
+
+    @property
+    def is_running(self) -> bool:
+        return self._process.returncode is None
 
     def await_ready(self) -> None:
         with suppress(ConnectionError):

@@ -188,7 +188,8 @@ def _events(entry: Any, rules: Rules, names: Names) -> list[Event]:
         was = _comparable(detail.get("was", {}), entry.system, rules)
         return [Event(*head, name, was.get(name), names.shown(fields.get(name), new)) for name, new in sent.items()]
     said = ", ".join(f"{name} {value}" for name, value in detail.items() if isinstance(value, str))
-    return [Event(*head, because=sentence(detail["reason"]) if entry.event == "problem" else said or None), *decisions]
+    because = sentence(detail["reason"]) if entry.event in ("problem", "stuck") else said or None
+    return [Event(*head, because=because), *decisions]
 
 
 def _comparable(seen: Values, system: str, rules: Rules) -> Values:

@@ -162,14 +162,22 @@ def _moved(was: str, now: str) -> str:
     )
 
 
+def hold_name(system: str, entity: str, number: int) -> str:
+    return f"{system}/{entity}" + (f"/{number}" if number > 1 else "")
+
+
+def hold_cause(harms: Counter[str]) -> str:
+    return "; ".join(f"{count:,} {_SAID[Harm(harm)]}" for harm, count in harms.most_common()) + "."
+
+
 def _hold(system: str, entity: str, number: int, rows: list[Any], names: dict[int, str]) -> Hold:
     harms = Counter(row.change["harm"] for row in rows)
     since = rows[0].change.get("since")
     return Hold(
-        f"{system}/{entity}" + (f"/{number}" if number > 1 else ""),
+        hold_name(system, entity, number),
         system,
         entity,
-        "; ".join(f"{count:,} {_SAID[harm]}" for harm, count in harms.most_common()) + ".",
+        hold_cause(harms),
         datetime.fromisoformat(since) if since else None,
         {row.id: names[row.id] for row in rows},
         {row.id: row.remote_id for row in rows if row.remote_id},

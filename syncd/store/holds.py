@@ -55,3 +55,13 @@ def held(sql: Sql) -> list[Any]:
             from link join shared_record r on r.id = record_id left join jsonb_array_elements(held) change on true
             where (harm = 'retyped' or {_UNDECIDED}) and change -> 'approved' is null order by link.id"""
     )
+
+
+def counts(sql: Sql) -> list[Any]:
+    """How many records each hold has of each harm."""
+    return sql.rows(
+        f"""select system, entity, coalesce((change -> 'hold')::int, 1) as number, change ->> 'since' as since,
+                   coalesce(change ->> 'harm', harm) as harm, count(*) as records
+            from link left join jsonb_array_elements(held) change on true
+            where (harm = 'retyped' or {_UNDECIDED}) and change -> 'approved' is null group by 1, 2, 3, 4, 5"""
+    )

@@ -55,11 +55,13 @@ def newly_linked(sql: Sql) -> list[int]:
     return [id_ for (id_,) in sql.rows("select distinct record_id from journal where event = 'linked' order by 1")]
 
 
-def listed_links(sql: Sql) -> list[Any]:
+def listed_links(sql: Sql, only: Collection[int] | None = None) -> list[Any]:
+    which = "problems <> '{}'" if only is None else "link.id = any(%(ids)s::bigint[])"
     return sql.rows(
-        """select link.id, system, link.entity, remote_id, problems, coalesce(staged, seen) as latest,
+        f"""select link.id, system, link.entity, remote_id, problems, coalesce(staged, seen) as latest,
                   r."values" as shared
-           from link left join shared_record r on r.id = record_id where problems <> '{}' order by link.id"""
+           from link left join shared_record r on r.id = record_id where {which} order by link.id""",
+        ids=list(only or ()),
     )
 
 

@@ -61,6 +61,7 @@ COMMANDS = {
     "undo": ("", f"{CONFIG} --run= --since= --until= --system= --entity= --key= --yes -y --json"),
     "pause": ("[SYSTEM]", CONFIG),
     "resume": ("[SYSTEM]", CONFIG),
+    "alerts": ("test", f"{CONFIG} --json"),
     "call": ("SYSTEM WORDS...", f"{CONFIG} --output= -o="),
     "worker": ("", f"{CONFIG} --concurrency="),
     "beat": ("", CONFIG),
@@ -154,7 +155,7 @@ COLUMNS = "key find_by flags dates times decimals"
 CALL = "function table lines_table params warehouse calls_per_minute"
 FILE_KEYS = {
     "syncd": [
-        *("systems sync audit journal events", "keep", "publish exchange"),
+        *("systems sync audit journal events alerts", "keep", "publish exchange", "to after heartbeat console_url"),
         *("between from to owners hold deletes", "between from to since", "percent least", "deactivate delete ignore"),
     ],
     "model": [
@@ -207,6 +208,7 @@ LOG_EVENTS = """
     config.reloaded config.broken config.needs_restart config.value_cut config.encoding_guessed config.variable_unknown
     daemon.started daemon.stopping daemon.stopped part.died part.failed part.killed server.restarting server.failed
     database.away broker.away workers.away events.away database.back broker.back workers.back events.back
+    document.stuck alert.sent alert.failed alert.dropped alert.look_failed heartbeat.away heartbeat.back
     hook.taken hook.refused web.failed audit.passed audit.not_passed audit.failed
 """
 

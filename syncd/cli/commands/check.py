@@ -38,12 +38,14 @@ def check(
       syncd check --live --report report.json
       syncd check --live --json | jq '.systems[].choices'
     """
+    from syncd.daemon.alerts.channels import require_known
     from syncd.operations.check import Report, advice_on
     from syncd.setup.loading import load_setup
 
     if report_file and not live:
         raise typer.BadParameter("it saves what --live finds, so add --live.", param_hint="--report")
     setup = load_setup(config_path(config))
+    require_known(setup.config.alerts.channels)
     if not as_json:
         output.say(f"The files are sound: {', '.join(setup.rules)} across {', '.join(setup.systems)}.")
     reports = {name: Report(name, notices=advice_on(setup, name)) for name in setup.systems}

@@ -152,11 +152,11 @@ def _serve(config: Path | None, **options: Any) -> None:
         stop = _StopSignal()
         import structlog
 
-        from syncd.cli.opening import load_with_logs
+        from syncd.cli.opening import load_for_daemon
         from syncd.daemon.supervisor import running
 
         log = structlog.get_logger(__name__)
-        with running(load_with_logs(config), **options):
+        with running(load_for_daemon(config), **options):
             stop.wait()
             log.info("daemon.stopping")
         log.info("daemon.stopped")

@@ -71,6 +71,12 @@ sync:
 # The daemon compares all systems afresh, and lists what differs without a known cause. Or a time such as 03:15, or off.
 audit: nightly
 
+# alerts:                           # tell a person of stuck orders, holds and failing systems: docs/alerts.md
+#   to: ["${ALERT_URL}"]            # e-mail, Telegram, Slack, Teams or a webhook. `syncd alerts test` sends a trial
+#   after: 15m
+#   heartbeat: "${HEARTBEAT_URL}"   # called each minute while all is alive, so that a dead daemon is noticed too
+#   console_url: https://sync.example   # where the office reaches the console, for the links
+
 # journal:
 #   keep: 90d                       # how long the history behind `syncd explain` and `syncd undo` is kept
 
