@@ -32,6 +32,7 @@ product:
     description: {field: description, max: 360, charset: cp1252}   # descr_estesa, line breaks included
     weight:   {field: peso_medio_unit, decimals: 6, zero_is_blank: true}
     vat_rate: {field: vat_rate, filled: true}                      # alq_iva; an exemption code is 0
+    kit:      {read: kit}                                          # gest_dba
   on_create:
     tipologia:     A
     um_principale: $unit

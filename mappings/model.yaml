@@ -37,6 +37,7 @@ product:
     description: text                     # plain text
     weight:   number                      # kg
     vat_rate: number                      # percent
+    kit:      flag                        # in the ERP, a sale of it takes its components
 
 price:
   of: product                             # one for each product
@@ -128,6 +129,7 @@ order:
     fee:               money              # net
     fee_vat_rate:      number
     choices:           text               # what no SKU says, a line each: "2 x MUG: Engraving: Ada"
+    bundles:           text               # the SKUs, a line each, of those whose parts the origin took from stock
     refunded:          money              # what the channel has paid back, where its returns are synced
     invoices:          number             # how many the ERP has issued. A credit note waits for the next
     # Where the goods go. If the origin gives no address, it is the customer's at the time of the order.

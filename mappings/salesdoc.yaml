@@ -111,7 +111,7 @@ order:                                                 # there is no field for a
           quantity: quantity
           price:    price
           discount: discount
-    choices:  {field: choices, mode: create}           # at the end of the comment
+    choices:  choices                                  # at the end of the comment
     shipping: shipping                                 # a line of `shipping_article`, or else left out
     fee:      fee                                      # a line of `fee_article`, or else left out
     price_list: {write: price_list, among: $price_lists, mode: create, when: $customer_price_lists}   # its priceType

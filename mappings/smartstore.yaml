@@ -103,6 +103,7 @@ order:
         discount: discount
         vat_rate: {field: TaxRate, filled: true}
     choices:  {read: choices}                          # from the items' AttributeDescription
+    bundles:  {read: bundles}                          # from their BundleData
     shipping: {field: shipping, decimals: 4, zero_is_blank: true}
     fee:      {field: fee, decimals: 4, zero_is_blank: true}   # with gift wrapping and other checkout attributes
     shipping_vat_rate: {field: shipping_vat_rate, filled: true}

@@ -155,6 +155,10 @@ class SystemSettings(BaseModel):
         """`shared` is that of the systems without a `rate`, if any states it."""
         return self.model_copy(update={"currency": self.currency or shared})
 
+    def as_before_variants(self) -> Self:
+        """With what the shipped mapping has since switched on left off, unless the operator has set it."""
+        return self
+
     def with_network(self, network: Network) -> Self:
         copy = self.model_copy()
         copy._network = network
@@ -174,6 +178,10 @@ class SystemSettings(BaseModel):
     def fallbacks(self) -> Mapping[str, Collection[str]]:
         """By entity, the names of the rows that the system files a record under when it is given none."""
         return {}
+
+    def fits_method(self, field: str, method: str, shown: str | None) -> bool:
+        """Whether an order that shows the one payment or shipping method is as the other would have made it."""
+        return shown == method
 
     def adapt_mapping(self, sections: dict[str, Node]) -> dict[str, Node]:
         """Applies the settings that stand for an edit of the mapping, so that they hold for any copy of it."""

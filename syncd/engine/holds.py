@@ -6,6 +6,7 @@ from contextlib import suppress
 from syncd.engine import quantities
 from syncd.engine.context import JobContext, log
 from syncd.kinds.documents import CENT
+from syncd.kinds.quantities import quantities_of
 from syncd.merge.harm import weigh
 from syncd.model.entities import Values
 from syncd.model.errors import CallFailed
@@ -107,16 +108,23 @@ def _all_of(system: str, entity: str = "") -> Link:
 def without_retyped(
     context: JobContext, work: UnitOfWork, intents: dict[Link, Intent], groups: Mapping[Link, Group]
 ) -> dict[Link, Intent]:
-    """Before syncd came, clerks retyped documents. One that seems to be there already is held, not doubled."""
+    """Clerks retype documents: before syncd came, and while one is parked. One that seems to be there is held."""
     new = [link for link in intents if link.remote_id is None and not link.vetted]
     if not new:
         return intents
+    origins = {link: groups[link].links[groups[link].record.origin or ""] for link in new}
     was_there = checkpoints.first_comers(work.sql)
-    early = [link for link in new if was_there(groups[link].links[groups[link].record.origin or ""])]
-    dates = {intents[link]["expected"].get("date") or "" for link in early}
-    unmarked = work.unmarked_documents(context.job.system, context.job.entity, dates) if early else []
-    for link in early:
-        if twin := next((k for k in unmarked if _look_alike(intents[link]["expected"], k.latest)), None):
+    parked_ids = holds.once_parked(work.sql, [origin.id for origin in origins.values()])
+    dates = {link: intents[link]["expected"].get("date") or "" for link in new}
+    parked = [link for link in new if origins[link].id in parked_ids]
+    early = [link for link in new if was_there(origins[link]) and link not in parked]
+    if not (early or parked):
+        return intents
+    since = min((dates[link] for link in parked), default=None)
+    unmarked = work.unmarked_documents(context.job.system, context.job.entity, {dates[link] for link in early}, since)
+    for link in [*early, *parked]:
+        find = _typed_since if link in parked else _typed_that_day
+        if twin := find(intents[link]["expected"], unmarked):
             unmarked.remove(twin)
             link.hold_as_retyped(twin.id)
             work.note("held", link, reason="retyped", like=twin.remote_id)
@@ -124,9 +132,24 @@ def without_retyped(
     return {link: intent for link, intent in intents.items() if not link.is_held}
 
 
-def _look_alike(ours: Values, theirs: Values) -> bool:
-    totals = [
-        (ours[name], theirs[name]) for name in ("gross", "total", "amount") if ours.get(name) and theirs.get(name)
-    ]
-    same = all(ours.get(name) == theirs.get(name) for name in ("customer", "date"))
-    return same and any(abs(one - other) < CENT for one, other in totals)
+def _typed_that_day(ours: Values, unmarked: list[Link]) -> Link | None:
+    alike = (k for k in unmarked if all(ours.get(name) == k.latest.get(name) for name in ("customer", "date")))
+    return next((link for link in alike if _has_same_total(ours, link.latest)), None)
+
+
+def _typed_since(ours: Values, unmarked: list[Link]) -> Link | None:
+    """A clerk may have used a general account, the parent's article or the ERP's prices, so two signs of three do."""
+    goods = quantities_of(ours.get("lines"))
+
+    def signs(link: Link) -> int:
+        theirs = link.latest
+        has_same_goods = bool(goods) and goods == quantities_of(theirs.get("lines"))
+        return sum((ours.get("customer") == theirs.get("customer"), _has_same_total(ours, theirs), has_same_goods))
+
+    later = (link for link in unmarked if (link.latest.get("date") or "") >= (ours.get("date") or ""))
+    return max((link for link in later if signs(link) >= 2), key=signs, default=None)
+
+
+def _has_same_total(ours: Values, theirs: Values) -> bool:
+    shown = [name for name in ("gross", "total", "amount") if ours.get(name) and theirs.get(name)]
+    return any(abs(ours[name] - theirs[name]) < CENT for name in shown)

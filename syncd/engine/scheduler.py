@@ -281,7 +281,8 @@ class Engine:
         with self._lock:
             if system.digest not in self._connectors:
                 gate = self._rounds.around(self._gate(system), f"{system.settings.type} {system.settings.account}")
-                self._connectors[system.digest] = system.connector(system.settings, gate, system.options)
+                with self.database.autocommit() as sql:
+                    self._connectors[system.digest] = system.connect(gate, versions.predates_variants(sql))
             return self._connectors[system.digest]
 
     def _gate(self, system: System) -> PostgresGate:

@@ -15,12 +15,13 @@ from syncd.mapping.translation import EntityMapping, Line
 from syncd.merge import vat
 from syncd.merge.rules import Rules, SystemRole
 from syncd.merge.undo import Stays
-from syncd.model.entities import AWAITS_PAYMENT, METHODS, ORDER, SHIP, STATUS, Entity, Field, Values
+from syncd.model.entities import AWAITS_PAYMENT, BUNDLES, KIT, METHODS, ORDER, SHIP, STATUS, Entity, Field, Values
 from syncd.model.holds import Harm
 from syncd.model.links import Link
 from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why, with_full_stop
 from syncd.model.records import Change, Group
+from syncd.model.rows import PARTS
 from syncd.model.vat import GrossPrices
 
 CENT = Decimal("0.01")
@@ -66,6 +67,8 @@ class Documents(Kind):
 
     def review(self, group: Group, rules: Rules, load: Load) -> None:
         take_backs.review(group, rules)
+        if group.record.values.get(BUNDLES):
+            _accept_kits(group, rules, load)
 
     def explain_refusal(self, cause: Reason, group: Group, link: Link, rules: Rules) -> Reason:
         if not self.is_cancelled(group.record.values):
@@ -139,6 +142,19 @@ class Documents(Kind):
     def why_differs(self, group: Group, link: Link, line: Line, rules: Rules) -> str | None:
         why = f"{link.system} worked it out, or it was edited there. A copy of a document is never put back."
         return why if self.is_copy(group, link) else None
+
+
+def _accept_kits(group: Group, rules: Rules, load: Load) -> None:
+    """Nobody need book a bundle's parts by hand where its article is a kit, and so takes them itself."""
+    values, topic = group.record.values, Topic.COPY.about(PARTS)
+    origin = group.links.get(group.record.origin or "")
+    if origin is None or topic not in origin.problems or values.get(AWAITS_PAYMENT):
+        return
+    products = [load(line["product"]) for line in values.get("lines") or () if line.get("product")]
+    kits = [p for p in products if any(p.links[s].seen.get(KIT) for s in rules.targets if s in p.links)]
+    skus = {str(link.seen.get("sku")).casefold() for kit in kits for link in kit.existing}
+    if skus.issuperset(values[BUNDLES].casefold().splitlines()):
+        origin.accept(topic)
 
 
 def _merge(group: Group, link: Link, values: Values, rules: Rules) -> list[Change]:
@@ -267,6 +283,15 @@ def _agree_with_copies(group: Group, rules: Rules) -> None:
         for name in link.seen.keys() - link.agreed.keys():
             lacks_address = name.startswith(SHIP) and link.seen[name] is None and not is_closed(shared)
             link.agree({name: None if lacks_address else shared.get(name)})
+            if name in METHODS and link is not origin:
+                _note_own_terms(link, name, shared, rules.roles[link.system])
         if link.seen and not link.ours and link is not origin:  # nor can it show what is only written
             unread = (name for name, line in rules.roles[link.system].lines.items() if not line.readable)
             link.agree({n: shared.get(n) for n in unread if n not in link.agreed and not n.startswith(SHIP)})
+
+
+def _note_own_terms(copy: Link, name: str, shared: Values, role: SystemRole) -> None:
+    """An open order that was copied before its method had an entry keeps its terms. The notice tells the audit why."""
+    method = shared.get(name)
+    if method and not is_closed(shared) and not role.fits_method(name, method, copy.seen[name]):
+        copy.flag(Topic.FIELD.about(name), ProblemKind.NOTICE, Why.KEEPS_ITS_TERMS(field=name, method=method))

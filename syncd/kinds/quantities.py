@@ -157,19 +157,21 @@ def uncounted(group: Group, lines: list[Values], status: str | None, stock: Rule
     """By product, how much of an order the stock's owner does not count. `lines` and `status` are the origin's."""
     copy = group.links.get(stock.owner)
     if "cancelled" in (status, group.record.values.get("status")):
-        return _quantities(lines) if is_reopened(group.links[group.record.origin or ""], "cancelled") else {}
+        return quantities_of(lines) if is_reopened(group.links[group.record.origin or ""], "cancelled") else {}
     if copy is None or copy.remote_id is None:
         is_coming = stock.owner in orders.roles and orders.roles[stock.owner].target
-        return _quantities(lines) if is_coming or group.record.values.get("status") not in CLOSED else {}
+        return quantities_of(lines) if is_coming or group.record.values.get("status") not in CLOSED else {}
     if copy.absent:
         return {}
     if not stock.roles[stock.owner].mapping.reserves:
-        return {} if copy.seen.get("status") in CLOSED else _quantities(lines)
-    added: Any = Counter(_quantities(group.record.values.get("lines"))) - Counter(_quantities(copy.agreed.get("lines")))
+        return {} if copy.seen.get("status") in CLOSED else quantities_of(lines)
+    added: Any = Counter(quantities_of(group.record.values.get("lines"))) - Counter(
+        quantities_of(copy.agreed.get("lines"))
+    )
     return dict(added) if "lines" in copy.agreed and copy.seen.get("status") not in CLOSED else {}
 
 
-def _quantities(lines: list[Values] | None) -> dict[int, Decimal]:
+def quantities_of(lines: list[Values] | None) -> dict[int, Decimal]:
     totals: dict[int, Decimal] = {}
     for line in lines or ():
         if line.get("product") and line.get("quantity"):

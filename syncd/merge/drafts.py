@@ -1,5 +1,6 @@
 """Works out the write that one link is owed, in the system's own words."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -100,10 +101,18 @@ def _leave_to_a_person(result: Draft, group: Group, link: Link, rules: Rules) ->
     role = rules.roles[link.system]
     for name in [name for name in result.natives if not (role.can_update and role.lines[name].updatable)]:
         value = result.values[name]
+        if name == CHOICES and _uncounted(value) == _uncounted(link.agreed.get(name)):  # the lines carry the quantity
+            del result.natives[name]
+            continue
         is_text = isinstance(value, str) and not role.lines[name].field.refs
         reason = Why.CHANGED_TO(field=name, value=value) if is_text else Why.CHANGED(field=name)
         result.problems[name] = ProblemKind.BY_HAND, rules.kind.explain_refusal(reason, group, link, rules)
         result.leave_out(name)
+
+
+def _uncounted(choices: str | None) -> str:
+    """Makes "MUG: Engraving: Ada" of "2 x MUG: Engraving: Ada"."""
+    return re.sub(r"(?m)^\d+ x ", "", choices or "")
 
 
 def intent_of(result: Draft, group: Group, link: Link, rules: Rules) -> Intent:

@@ -1,6 +1,6 @@
 """Who takes part in syncing one entity, and who may do what."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -40,6 +40,7 @@ class SystemRole:
     ignores_case: frozenset[str] = frozenset()  # the native fields in which it takes "a" and "A" for one key
     scope: Scope = field(default_factory=Scope)  # the records that are created there
     fallbacks: Mapping[str, Collection[str]] = field(default_factory=dict)  # by entity, the names that mean "none"
+    fits_method: Callable[[str, str, str | None], bool] = lambda _, method, shown: shown == method  # see its settings
     holds_others_codes: bool = False  # its field for our reference may hold the row's id or code in another system
     counts_ids: bool = False  # its ids are 1, 2, 3, and no codes that people go by
     has_logins: bool = False  # its rows are people's logins, of which one firm may have several

@@ -106,6 +106,7 @@ class Why(Enum):
     # A write cannot be made, or did not have its effect.
     UNFIT = "{field} cannot be written: {error}."
     CHOICES_LOST = "{system} has no place for what the buyer chose ({choices}). Map `choices`, or enter it by hand."
+    KEEPS_ITS_TERMS = 'it was there before its {field} "{method}" was synced, and keeps what it had.'
     CHANGED_TO = '{field} is now "{value}", and the API cannot follow. Do it by hand, then `syncd retry`.'
     CHANGED = "{field} has changed, and the API cannot follow. Do it by hand, then `syncd retry`."
     AMOUNT_CHANGED = "{why} It is now for {now}, and {system} has {there}."

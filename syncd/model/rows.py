@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any, Literal
 
 TOTAL = "total"  # the field of a remark which says that a document's lines do not come to the system's own total
+PARTS = "BundleData"  # the field of a remark which says that an order's `bundles` took their parts from stock
 Native = dict[str, Any]  # text, int, Decimal, bool, None, and lists and dicts of these
 
 

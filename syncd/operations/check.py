@@ -19,7 +19,7 @@ from syncd.connectors.http import take_reply_statuses
 from syncd.connectors.probes import Probe
 from syncd.engine.scheduler import Engine
 from syncd.merge.rules import Rules
-from syncd.model.entities import CHOICES, ORDER
+from syncd.model.entities import CHOICES, METHODS, ORDER, PRICE_LIST
 from syncd.model.errors import CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent, TimedOut
 from syncd.model.packaged import packaged
 from syncd.model.rows import TOTAL, Row
@@ -31,6 +31,7 @@ T = TypeVar("T")
 RECENT_DOCUMENTS = 50
 _MOST_TURNED_AWAY = 2
 _MOST_NAMED = 5
+_TERMS_AND_INVOICING = {ORDER: METHODS, "customer": ("fiscal_code", "province", "sdi_code", "pec", PRICE_LIST)}
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,12 @@ class Report:
 def advice_on(setup: Setup, system: str) -> list[str]:
     """What can be said of a system's settings without asking it."""
     own = setup.systems[system].connector.advise(setup.systems[system].settings, setup.uses(system))
-    return [*own, *_on_choices(setup, system), *_idle_settings(setup, setup.systems[system])]
+    return [
+        *own,
+        *_on_choices(setup, system),
+        *_without_a_place(setup, system),
+        *_idle_settings(setup, setup.systems[system]),
+    ]
 
 
 def _on_choices(setup: Setup, system: str) -> list[str]:
@@ -78,10 +84,32 @@ def _on_choices(setup: Setup, system: str) -> list[str]:
     return ["its mapping has no place for an order's `choices`, so an order with an engraving or the like is listed."]
 
 
+def _without_a_place(setup: Setup, system: str) -> Iterator[str]:
+    """The terms and invoicing data that other systems give, and that this one cannot be sent.
+
+    A shop always gives its methods. That is worth a word once a setting asks for them, or if they can go nowhere else.
+    """
+    shipped = _shipped_mapping(setup.systems[system])
+    for entity, names in _TERMS_AND_INVOICING.items():
+        rules = setup.rules.get(entity)
+        if rules is None or system not in rules.targets or entity not in shipped:
+            continue
+        possible = {*rules.roles[system].lines, *shipped[entity].get("fields", ())}
+        read = {name for source in {*rules.sources} - {system} for name in rules.roles[source].lines}
+        switched_on = {n for role in rules.roles.values() for n, line in role.lines.items() if "when" in line.options}
+        wanted = read if {*rules.targets} == {system} else read & switched_on
+        if lost := [name for name in names if name in wanted - possible]:
+            yield f"its API cannot be sent the {', '.join(lost)} of any {entity}, so that is left out there."
+
+
+def _shipped_mapping(system: System) -> dict[str, Any]:
+    file = packaged("mappings") / f"{system.settings.type}.yaml"
+    return read_yaml(file).plain() if file.exists() else {}
+
+
 def _idle_settings(setup: Setup, system: System) -> Iterator[str]:
     """A setting that switches lines of the shipped mapping on does nothing for a copy that is older than they are."""
-    shipped = packaged("mappings") / f"{system.settings.type}.yaml"
-    sections = read_yaml(shipped).plain() if shipped.exists() else {}
+    sections = _shipped_mapping(system)
     for entity in (entity for name, entity in setup.streams if name == system.name and entity in sections):
         switched = defaultdict(set)
         for name, line in sections[entity].get("fields", {}).items():

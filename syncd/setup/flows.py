@@ -176,6 +176,7 @@ def _role(entity: Entity, flow: _Flow, system: System) -> SystemRole:
         gross=gross,
         ignores_case=frozenset(system.connector.ignores_case),
         scope=flow.scopes.get(system.name, Scope()),
+        fits_method=system.settings.fits_method,
         fallbacks=system.settings.fallbacks,
         holds_others_codes=str(mapping.reference) in system.connector.holds_others_codes,
         counts_ids=system.connector.counts_ids,

@@ -12,6 +12,7 @@ from syncd.config.network import Network
 from syncd.config.nodes import Node, read_yaml
 from syncd.config.settings import SystemSettings, parse_settings
 from syncd.connectors.contract import Connector, connector_named
+from syncd.connectors.gate import Gate
 from syncd.mapping.compiler import compile_entity, with_settings
 from syncd.mapping.translation import EntityMapping
 from syncd.model import wire
@@ -41,11 +42,24 @@ class System:
         """Of all that its connector is made from."""
         certificate = self.settings.ca_file and self.settings.ca_file.stat().st_mtime_ns
         secrets, network = self.settings.secrets, asdict(self.settings.network_variables)
-        return wire.digest([self.settings.model_dump(), secrets, self.options_digest, certificate, network])
+        return wire.digest(
+            [self.settings.model_dump(), secrets, self.options_digest, self.has_shipped_mapping, certificate, network]
+        )
+
+    @property
+    def has_shipped_mapping(self) -> bool:
+        return self.mapping_file.parent == packaged("mappings")
 
     @property
     def tag(self) -> str:
         return self.settings.tag or tag_of(self.dataset)
+
+    def connect(self, gate: Gate, predates_variants: bool) -> Connector[Any]:
+        """An upgrade changes the shipped mapping, and must start nothing. An operator's copy says what is meant."""
+        settings = (
+            self.settings.as_before_variants() if predates_variants and self.has_shipped_mapping else self.settings
+        )
+        return self.connector(settings, gate, self.options)
 
 
 def read_system(name: str, node: Node, model: Mapping[str, Entity], network: Network) -> System:

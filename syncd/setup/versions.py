@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from syncd.model import wire
+from syncd.model.entities import CHOICES
 from syncd.setup.loading import Setup
-from syncd.store import checkpoints
+from syncd.store import checkpoints, shared
 from syncd.store.checkpoints import Checkpoint
 from syncd.store.database import Sql
 
@@ -13,6 +14,7 @@ from syncd.store.database import Sql
 _CONNECTION = {"url", "ca_file", "fingerprint", "old_tls", "poll", "sweep", "timeout", "settle"}
 # Raised by a release that reads rows or their keys differently, so that all are read once more after the upgrade.
 _REVISION = 3
+_PREDATES_VARIANTS = "predates variants"
 Versions = dict[tuple[str, str], dict[str, Any]]  # by system and entity
 
 
@@ -28,6 +30,7 @@ def are_current(streams: Iterable[Any], versions: Versions) -> bool:
 
 
 def adopt(sql: Sql, versions: Versions) -> None:
+    shared.remember(sql, "syncd", _PREDATES_VARIANTS, predates_variants(sql))  # while the old versions still tell
     _follow_systems(sql, {system: version["dataset"] for (system, _), version in versions.items()})
     stored = checkpoints.load_all(sql)
     generation = max((checkpoint.generation + 1 for checkpoint in stored.values()), default=0)
@@ -37,6 +40,14 @@ def adopt(sql: Sql, versions: Versions) -> None:
             checkpoints.add(sql, Checkpoint(system, entity, new["dataset"], version=new, generation=generation))
         elif checkpoint.version != new:
             _change(sql, checkpoint, new, generation)
+
+
+def predates_variants(sql: Sql) -> bool:
+    """Whether the installation began with a release that had no variants or kits, and so no line for `choices`."""
+    if (noted := shared.recall(sql, "syncd", _PREDATES_VARIANTS)) is not None:
+        return bool(noted)
+    stored = checkpoints.load_all(sql).values()
+    return bool(stored) and not any(CHOICES in checkpoint.version.get("lines", ()) for checkpoint in stored)
 
 
 def moved_systems(streams: Iterable[Any], setup: Setup) -> dict[str, str]:
@@ -68,7 +79,7 @@ def _change(sql: Sql, checkpoint: Checkpoint, new: dict[str, Any], generation: i
         checkpoints.forget_fields(sql, checkpoint.system, checkpoint.entity, removed)
     if former := _former_lines(old, new):
         checkpoints.keep_former_lines(sql, checkpoint.system, checkpoint.entity, former)
-    if (old["reading"], old["lines"]) != (new["reading"], new["lines"]):
+    if any(old.get(part) != new[part] for part in ("reading", "lines", "shipped")):
         checkpoints.change(sql, checkpoint, sweep_due=True, bookmark=None)
     if (new["since"] or "") < (old["since"] or ""):  # the older documents are met as at a first start
         checkpoints.change(sql, checkpoint, first_ids=None, swept_at=None, sweeping=False, generation=generation)
@@ -108,6 +119,7 @@ def _version(setup: Setup, system: str, entity: str) -> dict[str, Any]:
             [rules.owners, rules.deletes, quantity and quantity.owner, setup.systems[system].options_digest]
         ),
         **({"only": scopes} if scopes else {}),
+        "shipped": setup.systems[system].has_shipped_mapping,  # a copy may switch on what that has left off
         "dataset": setup.systems[system].dataset,
         "since": rules.since and rules.since.isoformat(),
         "owns": rules.kind.has_one_owner and rules.owner == system,

@@ -3,10 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
+from syncd.store import shared
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
 
 UNJUDGED = "harm is not null and harm <> 'retyped'"  # that one is held at once, and the others only in bulk
+_UNPARKED = "unparked"  # the owner of a shared value for each such link
 _UNDECIDED = "held is not null and held @? '$[*] ? (!exists(@.approved))'"
 
 
@@ -65,3 +67,13 @@ def counts(sql: Sql) -> list[Any]:
             from link left join jsonb_array_elements(held) change on true
             where (harm = 'retyped' or {_UNDECIDED}) and change -> 'approved' is null group by 1, 2, 3, 4, 5"""
     )
+
+
+def note_unparked(sql: Sql, link_id: int) -> None:
+    """While a document was parked, a clerk may have typed it in."""
+    shared.remember(sql, _UNPARKED, str(link_id), True)
+
+
+def once_parked(sql: Sql, link_ids: Collection[int]) -> set[int]:
+    statement = "select name from shared where owner = %(owner)s and name = any(%(names)s::text[])"
+    return {int(row.name) for row in sql.rows(statement, owner=_UNPARKED, names=list(map(str, link_ids)))}

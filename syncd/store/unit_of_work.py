@@ -13,7 +13,7 @@ from syncd.model.links import Absent, Link
 from syncd.model.problems import Problem
 from syncd.model.reasons import sentence, verbatim
 from syncd.model.records import Group, Record
-from syncd.store import indexes, words
+from syncd.store import holds, indexes, words
 from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
@@ -80,10 +80,12 @@ class UnitOfWork:
             f"record_id = any(array({documents})) and {CURRENT}", subject=f"subject={record_id} %"
         )
 
-    def unmarked_documents(self, system: str, entity: str, dates: Collection[str]) -> list[Link]:
+    def unmarked_documents(self, system: str, entity: str, dates: Collection[str], since: str | None) -> list[Link]:
+        """Those of these dates, and all from `since` on."""
         where = f"""{STREAM} and {CURRENT} and reference is null and not ours and absent is null
-                   and coalesce(staged, seen) ->> 'date' = any(%(dates)s::text[]) order by id"""
-        return self._links.select(where, system=system, entity=entity, dates=list(dates))
+                   and (coalesce(staged, seen) ->> 'date' = any(%(dates)s::text[])
+                        or coalesce(staged, seen) ->> 'date' >= %(since)s::text) order by id"""
+        return self._links.select(where, system=system, entity=entity, dates=list(dates), since=since)
 
     def links_to_create(self, system: str, entity: str) -> list[Link]:
         where = f"{STREAM} and {CURRENT} and remote_id is null and absent is null order by id"
@@ -248,6 +250,8 @@ class UnitOfWork:
             # A price is given its key only when it is merged.
             if not shown or shown != (after.latest, after.ids, after.keys if shown[2] else []):
                 after.set_fingerprint(None)
+        if before and after and before.unsupported and not after.unsupported and after.exists:
+            holds.note_unparked(self.sql, after.id)
         self._waking.observe(before, after)
         for link in (before, after):
             if link and link.record_id:

@@ -22,7 +22,7 @@ def test_the_demo_verifies_its_story_and_leaves_nothing(syncd, tmp_path, left_ru
         "It is not credited again",
         "Flower saw",
         "Verified by reading the systems",
-        "entities were compared",
+        "entities were compared, and nothing differs",
     ):
         assert text in done.stdout
     assert list(tmp_path.iterdir()) == []

@@ -107,7 +107,11 @@ SETTINGS = {
         **dict.fromkeys(("username", "password", "company"), REQUIRED),
         **dict.fromkeys(("domain", "os_username", "os_password", "sub_company", "year", "warehouse", "agent")),
         **dict.fromkeys(("payment_terms", "vat_exemption", "shipping_article", "fee_article", "shipping_vat_rate")),
-        **dict.fromkeys(("revenue_account", "cost_account")),
+        **dict.fromkeys(("revenue_account", "cost_account", "eu_exemption", "export_exemption", "kits")),
+        **dict.fromkeys(("invoicing_data", "customer_price_lists"), False),
+        "consumer_orders": "OC",
+        "payment_methods": {},
+        "shipping_methods": {},
         **dict.fromkeys(("order_series", "credit_note_series", "movement_series", "price_list", "currency_id"), 1),
         "timezone": "Europe/Rome",
         "currency": "EUR",
@@ -123,7 +127,8 @@ SETTINGS = {
     "salesdoc": {
         **dict.fromkeys(("login", "password"), REQUIRED),
         **dict.fromkeys(("filial", "warehouse_id", "price_type_id", "payment_type_id", "agent_id")),
-        **dict.fromkeys(("shipping_article", "fee_article")),
+        **dict.fromkeys(("shipping_article", "fee_article", "refused_warehouse")),
+        **dict.fromkeys(("invoicing_data", "customer_price_lists"), False),
         "timezone": "Asia/Tashkent",
         "client_category": "General",
         "page_limit": 1000,
@@ -132,8 +137,10 @@ SETTINGS = {
     "smartstore": {
         **dict.fromkeys(("public_key", "secret_key"), REQUIRED),
         **dict.fromkeys(("store_id", "language_id", "registered_role_id", "administrator_role_id", "tax_category")),
-        **dict.fromkeys(("tax_rates", "prices_include_tax", "country_ids")),
-        "mail_shipments": False,
+        **dict.fromkeys(("tax_rates", "prices_include_tax", "country_ids", "variants")),
+        **dict.fromkeys(("mail_shipments", "invoicing_data", "customer_price_lists"), False),
+        "customer_attributes": {},
+        "wait_for_payment": [],
         "concurrency": 4,
     },
     "infoapi": {
@@ -149,7 +156,7 @@ SETTINGS = {
 }
 
 # By file, the keys of one table or the choices for one value, as the schemas of `syncd init` give them.
-LINE = "field read write join constant required mode filled shared"
+LINE = "field read write join constant required mode filled shared when"
 TABLE = f"{LINE} values write_values otherwise"
 COLUMNS = "key find_by flags dates times decimals"
 CALL = "function table lines_table params warehouse calls_per_minute"
@@ -170,7 +177,7 @@ FILE_KEYS = {
     ],
     "mexal": [  # all but the last, its resources, are those of any mapping
         "resource fields only except on_create reference write_back options takes counts_orders books unsupported",
-        f"{TABLE} max case charset pattern if_blank",
+        f"{TABLE} max case charset pattern if_blank among",
         f"{TABLE} scale decimals round_to round minus at_least whole zero_is_blank",
         *(f"{LINE} ref", f"{LINE} format", f"{LINE} fields only except on_create"),
         *("entered delivered never", "sync create push", "upper lower", "half_up down"),
@@ -180,7 +187,7 @@ FILE_KEYS = {
     "salesdoc": [
         "unit productCategory product client order orderDefect price stock photo balance agent shipper payment"
     ],
-    "smartstore": ["QuantityUnits Categories Products Customers Orders Prices Stock Images Payments Shipments"],
+    "smartstore": ["QuantityUnits Categories Products Customers Orders Prices Stock Images Payments Shipments Returns"],
     "infoapi": [
         "items units prices stock partners orders",
         "query reply encoding statuses load items partners orders",
@@ -194,6 +201,17 @@ FILE_KEYS = {
         f"{COLUMNS} unit price stock",
         *(f"{COLUMNS} date join never_sent", f"{COLUMNS} join position item quantity price"),
     ],
+}
+
+# The fields that model.yaml has gained since the copy in mappings/ was saved. Operators' mappings name them too.
+CHARGES = "shipping shipping_vat_rate fee fee_vat_rate"
+LATER_FIELDS = {
+    "product": "kit",
+    "customer": "fiscal_code person first_name last_name outlet province sdi_code pec price_list",
+    "order": "choices bundles refunded invoices payment_method shipping_method price_list awaits_payment",
+    "shipment": "number date order carrier tracking lines.lines.product lines.lines.quantity invoice_number"
+    " invoice_date",
+    "return": f"order value_only {CHARGES}",
 }
 
 # Other tests set each variable, and hold the manual's log events against the code's. So the manual is pinned here.
@@ -311,7 +329,10 @@ def test_exit_statuses_and_json_keys(installation):
 @pytest.mark.parametrize("type_", SETTINGS)
 def test_settings_and_their_defaults(type_):
     fields = entry_points(group="syncd.connectors")[type_].load().Settings.model_fields
-    today = {name: REQUIRED if field.is_required() else field.default for name, field in fields.items()}
+    today = {
+        name: REQUIRED if field.is_required() else field.get_default(call_default_factory=True)
+        for name, field in fields.items()
+    }
     released = COMMON_SETTINGS | SETTINGS[type_]
     assert released.keys() <= today.keys()
     defaults = {name: default for name, default in released.items() if default is not REQUIRED}
@@ -326,6 +347,7 @@ def test_keys_of_the_configuration_the_model_and_the_mappings(tmp_path):
         assert [keys for keys in tables if all(missing(keys, table) for table in today)] == [], file
     released, shipped = (YAML(typ="safe").load(folder / "mappings" / "model.yaml") for folder in (HERE, tmp_path))
     fields = [path for path in key_paths(released) if re.fullmatch(r"\w+\.fields\.\w+(\.lines\.\w+)?", path)]
+    fields += [f"{entity}.fields.{name}" for entity, names in LATER_FIELDS.items() for name in names.split()]
     assert not missing(" ".join(fields), key_paths(shipped))
 
 

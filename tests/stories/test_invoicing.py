@@ -122,3 +122,42 @@ def test_a_sale_without_vat_bears_the_code_of_its_customer_or_else_of_where_it_g
     world.settle()
     codes = {order.customer: world.erp.native(ORDERS, order.id)["cod_iva"][1].strip() for order in world.erp.orders}
     assert codes == {"Berlin GmbH": "N41", "Zurich AG": "N08", "Paris SA": "E10"}
+
+
+def test_a_consumer_without_a_fiscal_code_and_one_abroad_get_accounts_and_pay_the_vat_that_was_charged(world):
+    switch_on(world)
+    world.settings["erp"] |= {"consumer_orders": "OX", "eu_exemption": "N41", "export_exemption": "N08"}
+    world.settle()
+    world.shop.guest_order("Ada Verdi", "ada@shop.example", {TEA: 3}, {TEA: Decimal("8.19")}, shipping=5)
+    world.shop.guest_order("Jan Berg", "jan@shop.example", {TEA: 1}, {TEA: 10}, bill_to={"country": "DE"})
+    world.erp.lose_next_reply()
+    world.settle()
+    fields = "gest_per_fisica cognome codice_fiscale gest_no_piva tp_nazionalita gest_fatt_el"
+    assert account(world, "Ada Verdi", fields) == ["S", "Verdi", "", "S", "I", ""]
+    assert account(world, "Jan Berg", fields) == ["S", "Berg", "", "S", "C", ""]
+    charged = [world.shop.native("Orders", order.id)["OrderTotal"] for order in world.shop.orders]
+    assert sorted((order.id[:2], world.erp.gross(order.id)) for order in world.erp.orders) == [
+        ("OX", total) for total in sorted(charged)
+    ]
+    assert not found(world)
+
+
+def test_goods_that_leave_the_eu_for_an_eu_company_are_an_export(world):
+    world.settings["erp"] |= {"eu_exemption": "N41", "export_exemption": "N08"}
+    world.shop.quirks.eu_vat = True
+    world.shop.add_customer("Berlin GmbH", street="Main street 1")
+    world.shop.mark_vat_valid("Berlin GmbH")
+    world.settle()
+    abroad = {"street": "Quai 1", "city": "Basel", "country": "CH"}
+    world.shop.place_order("Berlin GmbH", {TEA: 1}, {TEA: 100}, bill_to={"country": "DE"}, ship_to=abroad)
+    world.settle()
+    assert world.erp.native(ORDERS, world.erp.orders[0].id)["cod_iva"][1].strip() == "N08"
+
+
+def test_an_exempt_customer_who_was_charged_vat_keeps_the_vat(world):
+    world.erp.add_customer("Alfa Srl", email="alfa@shop.example")
+    world.erp.set_native("clienti", world.erp.customer("Alfa Srl").id, assog_iva="E10")
+    world.settle()
+    world.shop.place_order("Alfa Srl", {TEA: 1}, {TEA: 100})
+    world.settle()
+    assert world.erp.gross(world.erp.orders[0].id) == 122

@@ -134,3 +134,69 @@ def test_check_says_when_an_old_copy_of_the_mappings_ignores_a_setting(world):
     assert "wait_for_payment" not in command(world, "check")
     shutil.copytree(HERE / "mappings", world.folder / "mappings")
     assert "`wait_for_payment` is set, but" in command(world, "check")
+
+
+def test_the_audit_finds_other_terms_and_another_carrier_on_an_open_order(world):
+    rapido, lento = (world.erp.add_supplier(name).id for name in ("Rapido Srl", "Lento Srl"))
+    terms = {"cash_on_delivery": 1, "prepayment": 1, "invoice": "account"}
+    world.settings["erp"] |= {"payment_methods": terms, "shipping_methods": {"Courier": rapido}}
+    world.settle()
+    buy(world, 1)
+    buy(world, 2, "Payments.Invoice")
+    world.settle()
+    assert not found(world)
+    for order in world.erp.orders:
+        world.erp.set_native(ORDERS, order.id, id_pagamento=3, cod_vettore={1: lento})
+    world.sync()
+    assert found(world) == {("order", "erp", "payment_method"), ("order", "erp", "shipping_method")}
+
+
+def test_check_says_which_terms_and_invoicing_data_a_system_cannot_be_sent(world):
+    world.flows["order"]["to"] = ["erp", "field", "books"]
+    world.flows["customer"] = {"between": ["erp", "field", "books"]}
+    world.settings["erp"] |= {"invoicing_data": True, "customer_price_lists": True}
+    assert "of any order" not in command(world, "check")
+    world.settings["erp"] |= {"payment_methods": {"other": 1}, "shipping_methods": {"other": "601.00001"}}
+    said = " ".join(command(world, "check").split())
+    for system in ("field", "books"):
+        assert f"{system}: notice: its API cannot be sent the payment_method, shipping_method of any order" in said
+    assert "field: notice: its API cannot be sent the fiscal_code, province, sdi_code, pec of any customer" in said
+    assert "erp: notice: its API" not in said
+
+
+def test_a_buyer_who_turns_to_another_method_no_longer_waits_and_gets_its_terms(world):
+    world.settings["shop"]["wait_for_payment"] = "Payments.Prepayment"
+    world.settings["erp"]["payment_methods"] = {"prepayment": 1, "cash_on_delivery": 2, "invoice": 3}
+    world.settle()
+    order = buy(world, 1)
+    world.settle()
+    for method, terms in (("Payments.CashOnDelivery", 2), ("Payments.Invoice", 3), ("Payments.Prepayment", 1)):
+        world.shop.set_native("Orders", order, PaymentMethodSystemName=method)
+        world.settle()
+        assert headers(world, "id_pagamento") == {1: terms}
+    assert not found(world)
+
+
+def test_a_method_without_terms_or_a_carrier_takes_away_those_of_the_former_one(world):
+    world.settings["erp"]["payment_methods"] = {"prepayment": 1, "invoice": "account"}
+    world.settings["erp"]["shipping_methods"] = {"Courier": (carrier := world.erp.add_supplier("Rapido Srl").id)}
+    world.settle()
+    order = buy(world, 1)
+    world.settle()
+    assert carrier in str(headers(world, "cod_vettore"))
+    world.shop.set_native("Orders", order, PaymentMethodSystemName="Payments.Invoice", ShippingMethod="Pick-up")
+    world.settle()
+    assert not headers(world, "id_pagamento")[1] and carrier not in str(headers(world, "cod_vettore"))
+
+
+def test_the_audit_finds_another_carrier_on_a_shipment(world):
+    world.flows["shipment"] = {"from": "erp", "to": "shop", "since": "2020-01-01"}
+    world.erp.receive(TEA, 5)
+    world.settle()
+    buy(world, 1)
+    world.settle()
+    world.erp.track(world.erp.deliver(world.erp.orders[0].id), "T-1", world.erp.add_supplier("Rapido Srl").id)
+    world.settle()
+    [held] = [row for row in world.shop.natives("GenericAttributes") if row["Value"] == "Rapido Srl"]
+    world.shop.set_native("GenericAttributes", held["Id"], Value="Lento Srl")
+    assert found(world) == {("shipment", "shop", "carrier")}

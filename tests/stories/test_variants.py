@@ -5,8 +5,10 @@ from decimal import Decimal as D
 
 import pytest
 
+from syncd.model.packaged import packaged
 from tests.connectors.shortcuts import skip_sockets
 from tests.stories.terminal import command
+from tests.stories.test_audit import found, tamper
 from tests.stories.test_upgrade import RELEASED
 
 pytestmark = pytest.mark.slow
@@ -190,3 +192,174 @@ def test_a_kit_has_what_its_components_make_and_a_bundle_of_parts_is_not_sold_ou
     shop.place_order("Alfa Srl", {"KIT": 1})
     world.sync()
     assert ([order.lines for order in erp.orders], shop.stock("KIT")) == ([{"KIT": 1}], 2)
+
+
+def began_before_variants(world):
+    """As an earlier release leaves it, for a site that has no copies of the mappings."""
+    shutil.copytree(RELEASED, world.folder / "mappings")
+    world.sync()
+    shutil.rmtree(world.folder / "mappings")
+    tamper(world, "delete from shared where name = 'predates variants'")
+    tamper(world, "update checkpoint set version = version #- '{lines,choices}'")
+
+
+@pytest.mark.parametrize("asked_by", ["setting", "copies"])
+def test_an_upgrade_starts_neither_variants_nor_kits_and_no_retyped_order_is_doubled_once_they_do(world, asked_by):
+    erp, shop = world.erp, world.shop
+    add_kit(world, "KIT", {SMALL: 1})
+    shop.set_stock(SMALL, 5)
+    shop.place_order("Alfa Srl", {SMALL: 2}, {SMALL: 20})
+    shop.place_order("Alfa Srl", {LARGE: 1}, {LARGE: 25})
+    erp.add_customer("Web sales")
+    began_before_variants(world)
+    typed = erp.place_order("Web sales", {SMALL: 2}, {SMALL: 20})
+    before = world.writes
+    assert not world.sync(full=True)
+    assert (world.writes, "`variants: true`" in causes(world)) == (before, True)
+
+    if asked_by == "setting":
+        world.settings["shop"]["variants"] = world.settings["erp"]["kits"] = True
+    else:
+        shutil.copytree(packaged("mappings"), world.folder / "mappings")
+    assert not world.sync(full=True)
+    assert ([order.lines for order in erp.orders], list(world.holds)) == ([{SMALL: 2}, {LARGE: 1}], ["erp/order"])
+    world.decide(approved=False)
+    world.settle()
+    erp.deliver(typed.id)
+    world.settle()
+    assert (len(erp.orders), shop.orders[0].status, shop.stock("KIT"), stocks(shop)) == (2, "delivered", 5, (5, 3))
+
+
+def add_kit(world, sku, components):
+    world.erp.add_product(sku, sku.title())
+    world.erp.set_native("articoli", sku, gest_dba="S")
+    for row, (component, quantity) in enumerate(components.items(), 1):
+        world.erp.add_native("dba", codice=sku, nr_riga=row, cod_articolo_cmp=component, quantita=str(quantity))
+
+
+def test_a_bundle_of_parts_that_is_a_kit_needs_nobody_and_its_parts_are_not_sold_twice(world):
+    erp, shop = world.erp, world.shop
+    for sku, stock in (("CUP", 10), ("POT", 4)):
+        erp.add_product(sku, sku.title())
+        erp.receive(sku, stock)
+    add_kit(world, "SET", {"CUP": 2, "POT": 1})
+    add_kit(world, "TWO-SETS", {"SET": 2})
+    erp.add_product("BOX", "Box")
+    for sku in ("SET", "BOX"):
+        shop.set_native(
+            "Products",
+            shop.add_product(sku, sku.title(), price=50).id,
+            ProductTypeId=15,
+            BundlePerItemShoppingCart=True,
+        )
+    world.settle()
+    for bundle, part, quantity in (("SET", "CUP", 2), ("SET", "POT", 1), ("BOX", "CUP", 1)):
+        ids = {"BundleProductId": int(shop.product(bundle).id), "ProductId": int(shop.product(part).id)}
+        shop.add_native("ProductBundleItems", **ids, Quantity=quantity)
+    shop.place_order("Alfa Srl", {"SET": 1})
+    world.settle()
+    assert ([order.lines for order in erp.orders], [shop.stock(sku) for sku in ("CUP", "POT", "TWO-SETS")]) == (
+        [{"SET": 1}],
+        [8, 3, 1],
+    )
+    erp.add_customer("Beta Srl")
+    erp.place_order("Beta Srl", {"TWO-SETS": 1}, {"TWO-SETS": 90})
+    world.settle()
+    assert [shop.stock(sku) for sku in ("CUP", "POT", "TWO-SETS")] == [4, 1, 0]
+    assert not found(world)
+
+    shop.place_order("Alfa Srl", {"BOX": 1})  # a plain article, for which the ERP takes no cup
+    assert not world.sync()
+    assert (len(world.problems), "take 1 of CUP out of stock" in causes(world)) == (1, True)
+
+
+def test_the_sizes_trade_prices_become_one_tier_price_where_they_agree(world):
+    erp, shop = world.erp, world.shop
+    erp.add_product("SHIRT", "Shirt")
+    world.settings["erp"]["price_lists"], world.settings["shop"]["price_lists"] = {"trade": 2}, {"trade": "Trade"}
+    shop.add_role("Trade")
+    shop.set_native("ProductVariantAttributeValues", 2, PriceAdjustment=D("2.44"))
+
+    def price_for_trade(sku, price):
+        erp.set_native("articoli", sku, prz_listino={2: price})
+
+    def charged():
+        return shop.price_charged(SMALL, "Trade"), shop.price_charged(LARGE, "Trade")
+
+    price_for_trade(SMALL, 18)
+    assert not world.sync()
+    assert (charged(), "none for SHIRT-L" in causes(world)) == ((20, 25), True)
+    price_for_trade(LARGE, 20)
+    shop.lose_next_reply()
+    world.sync()
+    world.settle()
+    assert (charged(), len(shop.natives("TierPrices"))) == ((18, 20), 1)
+    assert (found(world), found(world, "stock", state="listed")) == (set(), set())
+
+    price_for_trade(LARGE, 19)
+    price_for_trade("SHIRT", 12)
+    assert not world.sync()
+    assert (charged(), len(world.problems)) == ((18, 20), 2)
+    price_for_trade(SMALL, 17)
+    price_for_trade("SHIRT", 17)
+    world.sync()
+    world.settle()
+    assert charged() == (17, 19)
+
+    price_for_trade(SMALL, 0)
+    assert not world.sync()
+    assert (charged(), {problem.key for problem in world.problems}) == ((17, 19), {"SHIRT-S (trade)"})
+    for sku in (LARGE, "SHIRT"):
+        price_for_trade(sku, 0)
+    world.sync()
+    world.settle()
+    assert (charged(), shop.natives("TierPrices")) == ((20, 25), [])
+
+
+def test_another_quantity_of_an_engraved_piece_follows_and_another_text_is_listed_where_it_cannot(world):
+    erp, field, shop = world.erp, world.field, world.shop
+    world.flows = {"order": {"from": "shop", "to": ["erp", "field"], "since": "2020-01-01"}}
+    for system in (erp, field):
+        system.add_product("SHIRT", "Shirt")
+    field.set_stock("SHIRT", 9)
+    order = shop.place_order("Alfa Srl", {"SHIRT": 2})
+    shop.set_native("OrderItems", 1, AttributeDescription="Initials: AV")
+    world.settle()
+    shop.edit_line(order.id, "SHIRT", 3, with_total=True)
+    world.settle()
+    assert (erp.orders[0].lines, erp.native(ORDERS, erp.orders[0].id)["descr_riga"][2]) == (
+        {"SHIRT": 3},
+        "Initials: AV",
+    )
+    shop.set_native("OrderItems", 1, AttributeDescription="Initials: UN")
+    assert not world.sync(full=True)
+    assert [(problem.system, problem.kind) for problem in world.problems] == [("erp", "by_hand")]
+    assert field.native("order", field.orders[0].id)["comment"] == "[choices]\n3 x SHIRT: Initials: UN"
+
+
+def test_a_size_without_its_own_price_keeps_the_erps_when_the_parents_changes(world):
+    erp, shop = world.erp, world.shop
+    erp.add_product("SHIRT", "Shirt")
+    for sku in ("SHIRT", SMALL):
+        erp.set_price(sku, 15)
+    world.settle()
+    assert shop.native(COMBINATIONS, 1)["Price"] is None
+    erp.set_price("SHIRT", 17)
+    world.settle()
+    assert [shop.price_charged(sku) for sku in ("SHIRT", SMALL, LARGE)] == [17, 15, 25]
+
+
+def test_a_size_that_gets_another_sku_follows_its_new_article_and_its_order_keeps_the_old(world):
+    erp, shop = world.erp, world.shop
+    world.settle()
+    shop.place_order("Alfa Srl", {LARGE: 1})
+    world.settle()
+    shop.set_native(COMBINATIONS, 2, Sku="SHIRT-XL")
+    erp.add_product("SHIRT-XL", "Camicia XL")
+    erp.set_price("SHIRT-XL", 27)
+    erp.receive("SHIRT-XL", 6)
+    erp.edit_product(LARGE, active=False)
+    world.sync(full=True)
+    world.settle()
+    assert (shop.price_charged("SHIRT-XL"), shop.stock("SHIRT-XL"), len(shop.products)) == (27, 6, 1)
+    assert (shop.native(COMBINATIONS, 2)["IsActive"], [order.lines for order in erp.orders]) == (True, [{LARGE: 1}])

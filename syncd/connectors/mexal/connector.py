@@ -73,7 +73,7 @@ class Mexal(Connector[MexalSettings]):
             "fornitori": suppliers,
             "agents": suppliers,
             "prices": Prices(articles),
-            "stock": Stock(session, search, company),
+            "stock": Stock(session, search, company, gate),
             "images": self._images,
             "credit-notes": CreditNotes(reader),
             "payments": Payments(reader, gate),

@@ -27,6 +27,7 @@ AccountCode = Annotated[str, _matching(r"[0-9]{3}\.[0-9]{5}", 'an account code s
 Ledger = Annotated[str, _matching("[0-9]{3}", "three digits, such as 501")]
 Unit = Annotated[str, _matching("[!-`{-~]{1,2}", "one or two capitals, such as PZ")]
 Terms = Annotated[str, _matching("[1-9][0-9]{0,8}|account", "the id of payment terms, or the word account")]
+OTHER, ACCOUNT = "other", "account"  # in `payment_methods`: any other method, and the customer's own terms
 TableId = Annotated[int, Field(ge=1, le=999)]
 
 
@@ -51,6 +52,7 @@ class MexalSettings(SystemSettings):
     payment_terms: Annotated[int, Field(ge=1)] | None = None
     payment_methods: dict[Text, Terms] = Field(default_factory=dict)
     shipping_methods: dict[Text, AccountCode] = Field(default_factory=dict)
+    kits: bool | None = None  # unset leaves it to the mapping
     invoicing_data: bool = False
     customer_price_lists: bool = False
     consumer_orders: Literal["OC", "OX"] = "OC"
@@ -88,6 +90,27 @@ class MexalSettings(SystemSettings):
         if self.shipping_article and self.shipping_article.upper() == (self.fee_article or "").upper():
             raise ValueError("shipping_article and fee_article must be two articles")
         return self
+
+    def as_before_variants(self) -> Self:
+        return self.model_copy(update={"kits": bool(self.kits)})
+
+    def fits_method(self, field: str, method: str, shown: str | None) -> bool:
+        """An order holds only terms and a carrier. Where the table leaves those to the account, any will do."""
+        entry = self.entry_for(field, method)
+        return entry in (None, ACCOUNT) or shown == self.method_with(field, entry)
+
+    def entry_for(self, field: str, method: str) -> str | None:
+        table = self.method_tables[field]
+        return next((id for name, id in table.items() if name.casefold() == method.casefold()), table.get(OTHER))
+
+    def method_with(self, field: str, entry: str | None) -> str | None:
+        """Of several methods with the same terms or carrier, the first."""
+        methods = [name for name, id in self.method_tables[field].items() if id == entry]
+        return next((name for name in methods if name != OTHER), None)
+
+    @property
+    def method_tables(self) -> dict[str, dict[str, str]]:
+        return {"payment_method": self.payment_methods, "shipping_method": self.shipping_methods}
 
     @property
     def list_ids(self) -> dict[str, int]:

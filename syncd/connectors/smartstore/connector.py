@@ -17,7 +17,13 @@ from syncd.connectors.smartstore.catalogue.images import Images
 from syncd.connectors.smartstore.catalogue.prices import Prices
 from syncd.connectors.smartstore.catalogue.products import Products
 from syncd.connectors.smartstore.catalogue.stock import Stock
-from syncd.connectors.smartstore.catalogue.variant_rows import WRAPPERS, WithVariants
+from syncd.connectors.smartstore.catalogue.variant_prices import PricesWithVariants
+from syncd.connectors.smartstore.catalogue.variant_rows import (
+    ImagesWithVariants,
+    ProductsWithVariants,
+    StockWithVariants,
+    WithVariants,
+)
 from syncd.connectors.smartstore.documents.headers import RETURNS, OrderHandler
 from syncd.connectors.smartstore.documents.orders import Orders
 from syncd.connectors.smartstore.documents.payments import Payments
@@ -31,6 +37,12 @@ from syncd.model.rows import Answer, Page, Resource, Row, Write
 _KINDS: tuple[type[Handler], ...] = (Units, Categories, Products, Customers, Orders, Shipments)
 _VIEWS: dict[str, type[Handler]] = {"Prices": Prices, "Stock": Stock, "Images": Images, "Payments": Payments}
 _HANDLERS = {kind.name: kind for kind in _KINDS} | _VIEWS | {RETURNS: Returns}
+_WRAPPERS: dict[type[Handler], type[WithVariants[Any]]] = {
+    Products: ProductsWithVariants,
+    Prices: PricesWithVariants,
+    Stock: StockWithVariants,
+    Images: ImagesWithVariants,
+}
 _MOST_BATCHES = 4  # in one push, which holds up the system's other records
 
 
@@ -53,7 +65,8 @@ class Smartstore(Connector[SmartstoreSettings]):
         super().__init__(settings, gate, options)
         self.batch_size = MOST_PARTS * min(settings.concurrency, _MOST_BATCHES)
         self._api = Api(settings, gate)
-        self._shop = Shop(self._api, syncs_variants="variants" in (options or ()))
+        syncs_variants = "variants" in (options or ()) if settings.variants is None else settings.variants
+        self._shop = Shop(self._api, syncs_variants)
         self._descriptions = checks.Descriptions(self._api)
 
     @classmethod
@@ -119,5 +132,5 @@ class Smartstore(Connector[SmartstoreSettings]):
         if _HANDLERS[resource.name].has_money and self.settings.currency:
             self._shop.currency()
         handler = _HANDLERS[resource.name](self._api, self._shop, resource)
-        wrapper = WRAPPERS.get(type(handler)) if self._shop.syncs_variants else None
+        wrapper = _WRAPPERS.get(type(handler)) if self._shop.syncs_variants else None
         return wrapper(handler) if wrapper else handler

@@ -3,7 +3,7 @@
 import re
 from base64 import b64encode
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field
@@ -28,11 +28,15 @@ class SmartstoreSettings(SystemSettings):
     prices_include_tax: bool | None = None
     weight_unit: Literal["kg", "g", "lb", "oz"] | None = None
     country_ids: dict[Country, Id] | None = None
+    variants: bool | None = None  # unset leaves it to the mapping
     mail_shipments: bool = False
     invoicing_data: bool = False
     customer_attributes: dict[Literal["fiscal_code", "sdi_code", "pec"], Text] = Field(default_factory=dict)
     customer_price_lists: bool = False
     wait_for_payment: Annotated[list[Text], BeforeValidator(as_list)] = Field(default_factory=list)
+
+    def as_before_variants(self) -> Self:
+        return self.model_copy(update={"variants": bool(self.variants)})
 
     @property
     def endpoint(self) -> str:

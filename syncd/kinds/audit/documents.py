@@ -1,6 +1,6 @@
-"""Compares each copy of an order or return with its origin: the buyer, goods, money, destination and status.
+"""Compares each copy of an order or return with its origin: the buyer, goods, money, terms, destination and status.
 
-A note, an agent, a contact, the payment terms and the carrier on a copy are the clerk's business, and not compared.
+A note, an agent and a contact on a copy are the clerk's business, and not compared.
 """
 
 from collections import defaultdict
@@ -30,7 +30,7 @@ from syncd.model.links import Absent, Link
 from syncd.model.problems import ProblemKind
 
 CENT = Decimal("0.01")
-_CLERKS_OWN = ("number", "note", "agent", *METHODS)
+_CLERKS_OWN = ("number", "note", "agent")
 
 
 class DocumentComparison(Comparison):
@@ -129,6 +129,9 @@ class DocumentComparison(Comparison):
         entered, shown = (self.shared(case, s, name, around) for s in (origin, system))
         if entered is None or stands_for(line, shown, entered):
             return True
+        if name in METHODS:  # once the goods have left, the delivery has the carrier and the terms
+            has_left = case.rows[system].values.get("status") in ("partly_shipped", *DISPATCHED)
+            return has_left or self.rules.roles[system].fits_method(name, entered, shown)
         if line.field.ref:
             return self._names_the_same(case, origin, system, line.field, around)
         is_late = name in DESTINATION and case.rows[system].values.get("status") in DISPATCHED

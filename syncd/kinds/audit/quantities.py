@@ -36,6 +36,8 @@ class QuantityComparison(ChildComparison):
         owner, name = self.rules.owner, self.rules.entity.value_field
         line, own = self.rules.roles[system].lines[name], Decimal(case.rows[owner].values[name])
         row, free = case.rows.get(system), to_number(own - uncounted.amount)
+        if row and name not in row.values:  # it has no figure of its own, like the parent of variants
+            return
         shown, due = row.values.get(name) if row else 0, as_stored(line, free)  # some systems list no zeros
         is_oversold = shown == free < 0 == due  # the channel's own orders took it below zero, which offers none either
         if shown == due or is_oversold or not line.readable:

@@ -17,7 +17,7 @@ from syncd.model.errors import CallFailed, LockedOut, NotSent, SyncdError
 from syncd.model.rows import Resource, Row
 from syncd.operations.audit.results import Progress
 from syncd.setup.loading import Job
-from syncd.setup.versions import moved_systems
+from syncd.setup.versions import moved_systems, predates_variants
 from syncd.store import audit, checkpoints
 from syncd.store.copies import PlanGate
 from syncd.store.scratch import Kept, Scratch, Stream
@@ -186,10 +186,8 @@ class Reader:
         if name not in self._connectors:
             system = self.setup.systems[name]
             gate = _Gate(self.context.database, system.settings)
-            self._connectors[name] = (
-                system.connector(system.settings, Rounds().around(gate, name), system.options),
-                gate,
-            )
+            with self.context.database.autocommit() as sql:
+                self._connectors[name] = system.connect(Rounds().around(gate, name), predates_variants(sql)), gate
         return self._connectors[name]
 
 

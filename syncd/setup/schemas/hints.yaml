@@ -76,6 +76,7 @@ mexal:
   payment_terms: The default for customers and documents.
   payment_methods: The id of the payment terms for each payment method, or account for the customer's own. The method other stands for the rest.
   shipping_methods: The carrier's account for each shipping method. The method other stands for the rest.
+  kits: Whether a kit has the stock that its components make. Unset, the mapping decides, but an upgrade does not switch it on.
   invoicing_data: Whether customers' fiscal code, personal names, province, SDI code and PEC address are synced.
   customer_price_lists: Whether a customer's price list is synced.
   consumer_orders: The type of a consumer's order. The prices of an OX include VAT.
@@ -134,6 +135,7 @@ smartstore:
   prices_include_tax: Whether catalogue prices are gross. By default the shop is asked.
   weight_unit: What the shop weighs in. By default the shop is asked.
   country_ids: The shop's id for each ISO code.
+  variants: Whether a combination with its own SKU is a product. Unset, the mapping decides, but an upgrade does not switch it on.
   invoicing_data: Whether customers' fiscal code, personal names and province are read.
   customer_attributes: The keys of the generic attributes in which a plugin keeps fiscal_code, sdi_code and pec.
   customer_price_lists: Whether a customer gets the role of its price list.

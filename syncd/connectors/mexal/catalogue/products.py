@@ -14,6 +14,7 @@ from syncd.connectors.mexal.api.handlers import CodedHandler
 from syncd.connectors.mexal.api.paging import Search
 from syncd.connectors.mexal.api.session import Session
 from syncd.connectors.mexal.api.values import text_of, wire_text
+from syncd.connectors.mexal.catalogue.kits import is_kit
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outcome, Refused
 from syncd.model.rows import Native, Page, Resource, Row, Write
@@ -35,6 +36,7 @@ class Articles(CodedHandler):
         "active": "gest_annullato",
         "description": "descr_estesa",
         "vat_rate": "alq_iva",
+        "kit": "gest_dba",
     }
 
     def __init__(self, session: Session, search: Search, company: Company, units: SeenUnits | None = None) -> None:
@@ -53,6 +55,7 @@ class Articles(CodedHandler):
         data["active"] = "S" not in (data["gest_annullato"], data["gest_precanc"])
         data["description"] = description_of(data.get("descr_estesa") or {})
         data["vat_rate"] = self.tables.rate(data.get("alq_iva"))
+        data["kit"] = (is_kit(data) and self.settings.kits is not False) or None
         return data
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:

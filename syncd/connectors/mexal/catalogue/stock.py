@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import cache, partial
 from typing import Any, NamedTuple
 
+from syncd.connectors.gate import Gate
 from syncd.connectors.handlers import codes_in
 from syncd.connectors.mexal.api.company import Company, unknown_setting
 from syncd.connectors.mexal.api.errors import nothing_stored
@@ -21,9 +22,10 @@ from syncd.connectors.mexal.documents.parts import MOVEMENTS, as_columns
 from syncd.connectors.mexal.settings import MexalSettings
 from syncd.model.errors import CallFailed, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unsent, outcome_of
-from syncd.model.rows import Page, Remark, Resource, Row, Write
+from syncd.model.rows import Native, Page, Remark, Resource, Row, Write
 
-_SIGNS = {"qta_inventario": 1, "qta_carico": 1, "qta_scarico": -1, "ord_cli_e": -1, "ord_cli_sps": -1}
+_ORDERED = ("ord_cli_e", "ord_cli_sps")
+_SIGNS = {"qta_inventario": 1, "qta_carico": 1, "qta_scarico": -1} | dict.fromkeys(_ORDERED, -1)
 _COUNTED = Resource(ARTICLES, frozenset({"tipologia", "alq_iva", *_SIGNS}))
 _WITH_KITS = Resource(ARTICLES, _COUNTED.fields | {"gest_dba"})
 _MADE_TO_ORDER = Refused("it is a kit (gest_dba), whose stock follows from that of its components.", harmless=True)
@@ -45,8 +47,9 @@ class _Move(NamedTuple):
 
 
 class Stock(Handler):
-    def __init__(self, session: Session, search: Search, company: Company) -> None:
+    def __init__(self, session: Session, search: Search, company: Company, gate: Gate) -> None:
         super().__init__(session, search)
+        self._gate = gate
         self._layout = Layout(session, MOVEMENTS)
         self._names = self.settings.warehouse_ids
         views = {id: session.in_warehouse(id) for ids in self._names.values() for id in ids}
@@ -55,19 +58,20 @@ class Stock(Handler):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         """The warehouses' lists advance together, so only the articles that some have yet to give are held."""
         self._require_warehouses()
-        lists = [articles.read(_counted(resource), None, None) for articles in self._articles.values()]
+        counted = self._counted(resource)
+        lists = [articles.read(counted, None, None) for articles in self._articles.values()]
         bills = cache(partial(kits.read_bills, self.search))
         held: _Held = {id: {} for id in self._articles}
         while any(pages := in_parallel(lambda pages: next(pages, None), lists)):
-            for counted, page in zip(held.values(), pages, strict=True):
-                counted.update({row.id: row for row in only_stocked(page.rows if page else ())})
-            yield Page(self._with_kits(self._take_rows(held), bills))
+            for given, page in zip(held.values(), pages, strict=True):
+                given.update({row.id: row for row in only_stocked(page.rows if page else ())})
+            yield Page(self._with_kits(counted, self._take_rows(held), bills))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         self._require_warehouses()
-        wanted = set(ids)
-        rows = [row for row in self._own(_counted(resource), codes_in(ids, self._names)) if row.id in wanted]
-        return self._with_kits(rows, partial(kits.read_bills, self.search))
+        wanted, counted = set(ids), self._counted(resource)
+        rows = [row for row in self._own(counted, codes_in(ids, self._names)) if row.id in wanted]
+        return self._with_kits(counted, rows, partial(kits.read_bills, self.search))
 
     def find(self, resource: Resource, creates: Sequence[Write]) -> list[Row]:
         return self.fetch(resource, ids_of(creates))
@@ -99,20 +103,30 @@ class Stock(Handler):
         held = {id: {row.id: row for row in rows} for id, rows in zip(self._articles, answers, strict=True)}
         return self._take_rows(held)
 
-    def _with_kits(self, rows: list[Row], read_bills: Callable[[], kits.Bills]) -> list[Row]:
-        """A kit has its own stock, and what its components make. So an order counts, whichever of them it reserves."""
-        if not (codes := {row.data["codice"] for row in rows if kits.is_kit(row.data)}):
+    def _counted(self, resource: Resource) -> Resource:
+        has_kits = resource.options.get("kits") if self.settings.kits is None else self.settings.kits
+        return _WITH_KITS if has_kits else _COUNTED
+
+    def _with_kits(self, counted: Resource, rows: list[Row], read_bills: Callable[[], kits.Bills]) -> list[Row]:
+        """A kit also has what its components make, and they lack what its orders will take."""
+        if counted is not _WITH_KITS or not self._has_met_a_kit(rows):
             return rows
-        bills = read_bills()
-        free = {row.id: row.data["quantity"] for row in self._own(_COUNTED, kits.components_of(codes, bills))}
+        bills, codes = read_bills(), {row.data["codice"] for row in rows}
+        known = [*rows, *self._own(counted, kits.bearing_on(codes, bills))]
+        warehouses = {
+            name: kits.Warehouse(bills, {row.data["codice"]: row.data for row in known if row.data["name"] == name})
+            for name in self._names
+        }
+        return [_completed(row, warehouses[row.data["name"]]) for row in rows]
 
-        def completed(row: Row) -> Row:
-            made = kits.can_be_made(row.data["codice"], bills, lambda code: free.get(f"{code} {row.data['name']}"))
-            if made is None and row.data["quantity"] <= 0:
-                return replace(row, data=row.data | {"quantity": None}, remarks=[_NO_BILL])
-            return replace(row, data=row.data | {"quantity": row.data["quantity"] + (made or 0)})
-
-        return [completed(row) if kits.is_kit(row.data) else row for row in rows]
+    def _has_met_a_kit(self, rows: list[Row]) -> bool:
+        """Now or earlier. A company without kits is never asked for its bills."""
+        note = f"has kits {self.settings.dataset}"
+        if self._gate.recall(note):
+            return True
+        if is_met := any(kits.is_kit(row.data) for row in rows):
+            self._gate.remember(note, True)
+        return is_met
 
     def _require_warehouses(self) -> None:
         if complaints := missing_warehouses(self.settings, self.search):  # it would read as empty
@@ -161,13 +175,19 @@ def missing_warehouses(settings: MexalSettings, search: Search) -> list[str]:
     ]
 
 
-def _counted(resource: Resource) -> Resource:
-    return _WITH_KITS if resource.options.get("kits") else _COUNTED
+def _completed(row: Row, warehouse: kits.Warehouse) -> Row:
+    free = warehouse.free(row.data["codice"])
+    made = warehouse.can_be_made(row.data["codice"]) if kits.is_kit(row.data) else 0
+    if made is None and free <= 0:
+        return replace(row, data=row.data | {"quantity": None}, remarks=[_NO_BILL])
+    return replace(row, data=row.data | {"quantity": tidy(free + (made or 0))})
 
 
 def _summed(name: str, places: list[Row]) -> Row:
     free = sum(sign * (place.data[counter] or 0) for place in places for counter, sign in _SIGNS.items())
-    kit = {"gest_dba": "S"} if kits.is_kit(places[0].data) else {}
+    kit: Native = {}
+    if kits.is_kit(places[0].data):
+        kit = {"gest_dba": "S", "ordered": sum(place.data[counter] or 0 for place in places for counter in _ORDERED)}
     return named_row(places[0], name, {"quantity": tidy(free), "alq_iva": places[0].data["alq_iva"], **kit})
 
 

@@ -2,23 +2,17 @@
 
 from syncd.connectors.mexal.api.values import text_of
 from syncd.connectors.mexal.parties.customers import nationality
-from syncd.connectors.mexal.settings import MexalSettings
+from syncd.connectors.mexal.settings import ACCOUNT, OTHER, MexalSettings
 from syncd.model.errors import UnfitValue
 from syncd.model.rows import Native
 
 METHODS = {"payment_method": "id_pagamento", "shipping_method": "cod_vettore"}  # each with the header's own field
 ACCOUNT_FIELDS = ("cod_pagamento", "gest_per_fisica", "partita_iva", "tp_nazionalita")
-_OTHER, _ACCOUNT = "other", "account"
 
 
 def methods_of(header: Native, settings: MexalSettings) -> Native:
-    """Of several methods with the same terms or carrier, the first."""
-    tables = {"payment_method": settings.payment_methods, "shipping_method": settings.shipping_methods}
-    return {
-        name: next((m for m, id in table.items() if id == text_of(header, METHODS[name]) and m != _OTHER), None)
-        for name, table in tables.items()
-        if table
-    }
+    tables = settings.method_tables
+    return {name: settings.method_with(name, text_of(header, own)) for name, own in METHODS.items() if tables[name]}
 
 
 def header_terms(data: Native, current: Native, account: Native, settings: MexalSettings) -> Native:
@@ -29,8 +23,11 @@ def header_terms(data: Native, current: Native, account: Native, settings: Mexal
     elif settings.payment_methods and not current and not data.get("id_pagamento"):
         terms["id_pagamento"] = account.get("cod_pagamento")
     if method := text_of(data, "shipping_method"):
-        terms["cod_vettore"] = _entry(settings.shipping_methods, method)
-    return {name: value for name, value in terms.items() if value and value != current.get(name)}
+        terms["cod_vettore"] = settings.entry_for("shipping_method", method)
+    # A method that gives none takes away what the former method gave, but not what a clerk chose.
+    former = {METHODS[name] for name in METHODS if current.get(name)}
+    changed = {name: value for name, value in terms.items() if value != current.get(name)}
+    return {name: value or None for name, value in changed.items() if value or name in former}
 
 
 def is_consumer(account: Native) -> bool:
@@ -47,13 +44,9 @@ def exemption_abroad(order: Native, account: Native, settings: MexalSettings) ->
 
 def _payment_terms(method: str, account: Native, settings: MexalSettings) -> int | None:
     """Terms say when money is due, so those of an unknown method are not guessed."""
-    if (entry := _entry(settings.payment_methods, method)) is None:
+    if (entry := settings.entry_for("payment_method", method)) is None:
         raise UnfitValue(
             f'the payment method "{method}" is not among this system\'s `payment_methods`. Add it there, or add '
-            f"`{_OTHER}` for all that are not named."
+            f"`{OTHER}` for all that are not named."
         )
-    return (account.get("cod_pagamento") or settings.payment_terms) if entry == _ACCOUNT else int(entry)
-
-
-def _entry(table: dict[str, str], method: str) -> str | None:
-    return next((entry for name, entry in table.items() if name.casefold() == method.casefold()), table.get(_OTHER))
+    return (account.get("cod_pagamento") or settings.payment_terms) if entry == ACCOUNT else int(entry)

@@ -74,20 +74,36 @@ class Prices(BatchedProductPart):
 
     def requests(self, write: Write, product: Native) -> list[Request]:
         name = part_of(self.row_id(write))
-        if name not in product["holders"]:
-            raise Rejected(f'the shop has no price list "{name}". Give it a customer role in `price_lists`.')
+        self.require_list(name)
         holders, id_, net = product["holders"][name], product["Id"], net_in(write)
         back_on_sale = dict.fromkeys(product["to_clear"] if name == MAIN else (), False)
         if taxes.net_of(self.shop, product, _lowest(holders)) == net:
             return [product_patch(id_, back_on_sale)] if back_on_sale else []
-        price = fitted(self.name, {"Price": taxes.listed_of(self.shop, product, net)})
+        listed = taxes.listed_of(self.shop, product, net)
         if name == MAIN:
-            return [product_patch(id_, price | back_on_sale)]
-        if not holders:
-            tier = {"ProductId": id_, "CustomerRoleId": self.shop.price_roles()[name], "StoreId": 0, "Quantity": 1}
+            return [product_patch(id_, fitted(self.name, {"Price": listed}) | back_on_sale)]
+        return self.tier_requests(id_, name, listed, holders)
+
+    def require_list(self, name: str) -> None:
+        if name != MAIN and name not in self.shop.price_roles():
+            raise Rejected(f'the shop has no price list "{name}". Give it a customer role in `price_lists`.')
+
+    def tier_requests(self, id_: int, name: str, listed: Decimal, tiers: list[Native]) -> list[Request]:
+        """Those that give a product, which has these `tiers`, its price in a role's list."""
+        price, role = fitted(self.name, {"Price": listed}), self.shop.price_roles()[name]
+        if not (holders := [tier for tier in tiers if tier["CustomerRoleId"] == role]):
+            tier = {"ProductId": id_, "CustomerRoleId": role, "StoreId": 0, "Quantity": 1}
             return [Request("POST", "TierPrices", tier | {"CalculationMethod": "Fixed"} | price, products=(id_,))]
         outdated = [tier for tier in holders if tier["Price"] != price["Price"]]
         return [Request("PATCH", f"TierPrices({tier['Id']})", price, products=(id_,)) for tier in outdated]
+
+    def role_prices(self, tiers: list[Native]) -> dict[str, Decimal]:
+        """By list, of those that one product's `tiers` give a price in."""
+        return {
+            name: price
+            for name, holders in self._holders({}, tiers).items()
+            if name != MAIN and (price := _lowest(holders)) > 0
+        }
 
     def tiers_of(self, products: list[Native]) -> dict[int, list[Native]]:
         """By product, the fixed tier prices from the first piece. The shop never applies one from quantity 0."""
@@ -109,7 +125,11 @@ class Prices(BatchedProductPart):
         except taxes.NoRate as failure:
             remark = Remark("TaxCategoryId", str(failure), "lists", withholds=("amount",))
             return replace(self.row(product, name, amount=None), remarks=[remark])
-        return replace(row, remarks=tuple(_overriders(product, tiers) if name == MAIN else _above(product, listed)))
+        if name == MAIN:
+            return replace(row, remarks=tuple(_overriders(product, tiers)))
+        # Where the variants have prices of their own, their rows say whether the tier price is below those.
+        has_priced_variants = self.shop.syncs_variants and product["LowestAttributeCombinationPrice"] is not None
+        return row if has_priced_variants else replace(row, remarks=tuple(_above(product, listed)))
 
 
 def net_in(write: Write) -> Decimal:

@@ -285,7 +285,7 @@ class Products(BatchedHandler):
         } | {
             folded(variant["Sku"]): f'this SKU belongs to a variant of "{parent["Sku"] or parent["Name"]}" in the '
             "shop (ProductVariantAttributeCombinations). No second product is created. To sync it with that variant, "
-            "give the shop's mapping `connector: {variants: true}`."
+            "set `variants: true` for the shop."
             for variant in variants
             if (parent := parents.get(variant["ProductId"]))
         }

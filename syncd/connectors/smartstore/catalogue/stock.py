@@ -23,6 +23,7 @@ _UNCOUNTED = (
     "method in the shop to track stock."
 )
 _BY_PARTS = "this bundle is stocked by its parts (BundlePerItemShoppingCart), so its own figure is left alone."
+_OF_ITS_VARIANTS = Remark("ManageInventoryMethodId", "", "notes", withholds=("quantity",))
 _WRONGLY_ON_SALE = Remark(
     "Published",
     "the shop put this product on sale when its stock changed (LowStockActivityId), and the request to take it off "
@@ -83,6 +84,8 @@ class Stock(BatchedProductPart):
 
     def _row(self, product: Native, notes: Notes) -> Row:
         row = self.row(product, MAIN, quantity=publishing.quantity_to_show(product, notes))
+        if self.shop.syncs_variants and product["ManageInventoryMethodId"] == BY_VARIANT:
+            return replace(row, remarks=[_OF_ITS_VARIANTS])
         return row if row.data["quantity"] == quantity_of(product) else replace(row, remarks=[_WRONGLY_ON_SALE])
 
 

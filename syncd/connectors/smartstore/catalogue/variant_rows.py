@@ -1,4 +1,4 @@
-"""Puts the variants beside the shop's own products, with their prices and stock.
+"""Puts the variants beside the shop's own products, with their stock and images. Their prices are in variant_prices.py.
 
 Each class wraps the handler of one resource. What is about a product goes to that handler, and what is about a variant
 goes to its combination.
@@ -8,7 +8,6 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from decimal import Decimal
 from typing import Any, ClassVar, Generic, TypeVar
 
 from syncd.connectors.contract import write_each
@@ -16,15 +15,14 @@ from syncd.connectors.smartstore.api.batches import Result, failure_in, send_pla
 from syncd.connectors.smartstore.api.handlers import Handler
 from syncd.connectors.smartstore.api.paging import spellings
 from syncd.connectors.smartstore.api.session import MOST_PARTS, Request
-from syncd.connectors.smartstore.api.values import amount, changes, fitted, rounded
-from syncd.connectors.smartstore.catalogue import prices, stock, taxes
+from syncd.connectors.smartstore.api.values import changes, fitted
+from syncd.connectors.smartstore.catalogue import stock
 from syncd.connectors.smartstore.catalogue.base import part_of, product_id_of
 from syncd.connectors.smartstore.catalogue.images import Images
 from syncd.connectors.smartstore.catalogue.products import Products
 from syncd.connectors.smartstore.catalogue.publishing import BY_PRODUCT, BY_VARIANT
 from syncd.connectors.smartstore.catalogue.variants import (
     COMBINATIONS,
-    Combination,
     Variant,
     folded,
     ids_with_skus,
@@ -46,7 +44,6 @@ _OWN = ("Gtin", "ManufacturerPartNumber", "QuantityUnitId")  # the columns of a 
 _INHERITED = ("Name", "category", "vat_rate", "TaxCategoryId")  # read, so that a variant can be created elsewhere
 _OF_MONEY_OR_GOODS = ("vat_rate", "TaxCategoryId", "Price", "StockQuantity")
 _DELETED = "deleted variants"  # a note of their ids
-_WITHDRAWN = "variants without a price"  # a note of the combinations that syncd switched off, by variant
 _WAS_A_VARIANT = (
     "it was a variant in the shop, and has been deleted there. No product is created in its place. Add it again, as a "
     "combination or as a product, or make it inactive in the other systems."
@@ -75,6 +72,10 @@ class WithVariants(ABC, Generic[H]):
     def done(self, write: Write, variant: Variant) -> Outcome:
         return Done(self.id_of(write))
 
+    def missing(self, variants: Collection[Variant], rows: list[Row]) -> list[str]:
+        """The ids of rows that these variants may have had, and that a poll is to tell are gone."""
+        return []
+
     def vetoes(self, writes: dict[int, Write]) -> dict[int, Outcome]:
         """Those writes to products that would harm a variant, or take its place."""
         return {}
@@ -90,15 +91,17 @@ class WithVariants(ABC, Generic[H]):
         count = 0
         for found in self.parents.where(f"{COMBINATIONS}/any(c:c/Sku ne null)").pages(after):
             after, count = found.rows[-1]["Id"] if found.more else 0, count + len(found.rows)
-            rows = self.rows(variants_of(self.api, found.rows).values())
+            variants = variants_of(self.api, found.rows).values()
+            rows = self.rows(variants)
+            gone = self.missing(variants, rows) if cursor else []
             if cursor and count >= _PARENTS_IN_A_POLL:
-                yield Page(rows, coming and coming | {"parent": after})
+                yield Page(rows, coming and coming | {"parent": after}, gone=gone)
                 return
-            yield Page(rows, coming, {"parent": after, "cursor": coming} if after and not cursor else None)
+            yield Page(rows, coming, {"parent": after, "cursor": coming} if after and not cursor else None, gone)
 
     def fetch(self, ids: Collection[str]) -> list[Row]:
         wanted = set(filter(is_variant, ids))
-        rows = self.rows(self._named(wanted).values()) if wanted else []
+        rows = self.rows(self.named(wanted).values()) if wanted else []
         return self.plain.fetch([id_ for id_ in ids if id_ not in wanted]) + [row for row in rows if row.id in wanted]
 
     def find(self, creates: Sequence[Write]) -> list[Row]:
@@ -117,7 +120,7 @@ class WithVariants(ABC, Generic[H]):
         for at in range(0, len(left), MOST_PARTS):  # each batch is read just before it goes, as a product's is
             batch = {n: writes[n] for n in left[at : at + MOST_PARTS]}
             try:
-                outcomes |= self._write(batch)
+                outcomes |= self.store(batch)
             except CallFailed as failure:  # of a read, while others may have been stored
                 delay = failure.retry_after if isinstance(failure, NotSent) else None
                 outcomes |= dict.fromkeys(batch, Unsent(str(failure), delay))
@@ -137,8 +140,9 @@ class WithVariants(ABC, Generic[H]):
             if one.row["IsActive"]:
                 self.api.save(one.patch({"IsActive": False}))
 
-    def _write(self, writes: dict[int, Write]) -> dict[int, Outcome]:
-        found = self._named(map(self.id_of, writes.values()))
+    def store(self, writes: dict[int, Write]) -> dict[int, Outcome]:
+        """One batch of writes to variants."""
+        found = self.named(map(self.id_of, writes.values()))
         variants = {n: found[id_] for n, w in writes.items() if (id_ := self.id_of(w).partition(" ")[0]) in found}
         plans = {n: self._plan(write, variants.get(n)) for n, write in writes.items()}
         results = send_plans(self.api, {n: plan for n, plan in plans.items() if isinstance(plan, list)})
@@ -147,9 +151,12 @@ class WithVariants(ABC, Generic[H]):
             for n, plan in plans.items()
         }
 
+    def without_variant(self, write: Write) -> Outcome:
+        return Outdated() if write.current else Refused("its variant is no longer in the shop. Add it again.")
+
     def _plan(self, write: Write, variant: Variant | None) -> Plan:
         if variant is None:
-            return Outdated() if write.current else Refused("its variant is no longer in the shop. Add it again.")
+            return self.without_variant(write)
         try:
             return self.plain.given_up(write) or self.plan(write, variant)
         except Rejected as refusal:
@@ -162,7 +169,7 @@ class WithVariants(ABC, Generic[H]):
             return Unknown(f"only a part of the change is stored: {failure}")
         return self.plain.outcome(write, failure)
 
-    def _named(self, row_ids: Iterable[str]) -> dict[str, Variant]:
+    def named(self, row_ids: Iterable[str]) -> dict[str, Variant]:
         return variants_named(self.parents, [id_.partition(" ")[0] for id_ in row_ids])
 
     def _without_bare_parents(self, rows: Sequence[Row]) -> Sequence[Row]:
@@ -205,7 +212,7 @@ class ProductsWithVariants(WithVariants[Products]):
         if (left := self._left(write, variant)) and len(left) == len(write.data):
             return _refusal_of(left, variant)
         wanted = fitted("Products", {n: v for n, v in write.data.items() if n in (*_OWN, "Sku") and n not in left})
-        if (active := write.data.get("active")) is False or (active and _listed(variant, variant.first) > 0):
+        if (active := write.data.get("active")) is False or (active and variant.listed(variant.first) > 0):
             wanted["IsActive"] = active
         return [one.patch(body) for one in variant.combinations if (body := changes(wanted, one.row))]
 
@@ -214,20 +221,20 @@ class ProductsWithVariants(WithVariants[Products]):
 
     def remove(self, row: Row) -> Outcome:
         """The shop sells a selection that has no combination without limit, and under the parent's SKU."""
-        for variant in self._named([row.id]).values():
+        for variant in self.named([row.id]).values():
             self.switch_off(variant)
         return Refused("it is a variant, which would go on being sold without its combination.")
 
     def _row(self, variant: Variant, parent: Row) -> Row:
         own, label = variant.first.row, variant.first.label if len(variant.combinations) == 1 else ""
-        has_price = _listed(variant, variant.first) > 0
+        has_price = variant.listed(variant.first) > 0
         data = parent.data | {name: own[name] for name in _OWN}
         data |= {
             "Sku": variant.sku,
             "Name": f"{parent.data['Name']} ({label or variant.sku})",
             "QuantityUnitId": own["QuantityUnitId"] or parent.data.get("QuantityUnitId"),
             "active": own["IsActive"] or (False if has_price else None),
-            "Price": _listed(variant, variant.first),
+            "Price": variant.listed(variant.first),
             "StockQuantity": own["StockQuantity"],
         }
         parents_alone = self.plain.resource.fields - {"Sku", "active", *_OWN, *_INHERITED, *_OF_MONEY_OR_GOODS}
@@ -245,73 +252,6 @@ class ProductsWithVariants(WithVariants[Products]):
         if not write.data.get("QuantityUnitId") and variant.parent.get("QuantityUnitId"):
             storable.remove("QuantityUnitId")
         return tuple(name for name in write.data if name not in storable)
-
-
-class PricesWithVariants(WithVariants[prices.Prices]):
-    """A variant's price is what the cart charges: its own or its parent's, and the surcharges of its values."""
-
-    def rows(self, variants: Collection[Variant]) -> list[Row]:
-        tiers = self.plain.tiers_of(list({variant.parent["Id"]: variant.parent for variant in variants}.values()))
-        rows, withdrawn = [], self._withdrawn()
-        for variant in variants:
-            if variant.id in withdrawn and not variant.first.row["IsActive"]:
-                continue
-            # Where combinations with one SKU differ, the dearest shows a change that reached only some of them.
-            listed = [_listed(variant, one) for one in variant.combinations]
-            as_product = variant.parent | {"Price": max(listed), "LowestAttributeCombinationPrice": None}
-            row = self.plain.price_row(as_product, MAIN, max(listed), tiers[variant.parent["Id"]])
-            if len(set(listed)) > 1:
-                cause = (
-                    f"the combinations with this SKU cost from {rounded(min(listed), 2)} to {rounded(max(listed), 2)}"
-                )
-                remark = Remark(COMBINATIONS, f"{cause}. Give them one price, or each its own SKU.", "lists")
-                row = replace(row, remarks=(*row.remarks, remark))
-            if max(listed) > 0:
-                rows.append(Row(f"{variant.id} {MAIN}", row.data | {"product": variant.id}, remarks=row.remarks))
-        return rows
-
-    def plan(self, write: Write, variant: Variant) -> Plan:
-        if (name := part_of(self.id_of(write))) != MAIN:
-            return Refused(
-                f'a variant has no price for the list "{name}", since a role\'s tier price holds for all variants of '
-                f'"{variant.parent_name}". Set it on that product.'
-            )
-        net = prices.net_in(write)
-        listed = taxes.listed_of(self.shop, variant.parent, net)
-        outdated = [
-            one for one in variant.combinations if taxes.net_of(self.shop, variant.parent, _listed(variant, one)) != net
-        ]
-        if too_dear := [one for one in outdated if one.surcharge > listed]:
-            surcharge = rounded(too_dear[0].surcharge, 2)
-            return Refused(
-                f"the shop adds {surcharge} to it (PriceAdjustment), which is more than all of it. Lower that."
-            )
-        switched_off = () if write.inactive else self._withdrawn().get(variant.id, ())
-        return [
-            *(one.patch(fitted("Products", {"Price": listed - one.surcharge})) for one in outdated),
-            *(one.patch({"IsActive": True}) for one in variant.combinations if one.row["Id"] in switched_off),
-        ]
-
-    def done(self, write: Write, variant: Variant) -> Outcome:
-        if variant.id in self._withdrawn():
-            self._note(variant.id, None)
-        return super().done(write, variant)
-
-    def remove(self, row: Row) -> Outcome:
-        """Switches the variant off, since without a price of its own it would be sold at its parent's."""
-        for variant in self._named([row.id]).values():
-            active = [one.row["Id"] for one in variant.combinations if one.row["IsActive"]]
-            self._note(variant.id, sorted({*self._withdrawn().get(variant.id, ()), *active}))  # the reply may be lost
-            self.switch_off(variant)
-        return Done(row.id)
-
-    def _withdrawn(self) -> dict[str, list[int]]:
-        return self.api.gate.recall(_WITHDRAWN) or {}
-
-    def _note(self, variant_id: str, switched_off: list[int] | None) -> None:
-        with _noting:
-            notes = self._withdrawn() | {variant_id: switched_off}
-            self.api.gate.remember(_WITHDRAWN, {id_: ids for id_, ids in notes.items() if ids is not None})
 
 
 class StockWithVariants(WithVariants[stock.Stock]):
@@ -365,19 +305,6 @@ class ImagesWithVariants(WithVariants[Images]):
 
     def read(self, cursor: Any, bookmark: Any) -> Iterator[Page]:
         return (replace(page, rows=self._without_bare_parents(page.rows)) for page in self.plain.read(cursor, bookmark))
-
-
-WRAPPERS: dict[type[Handler], type[WithVariants[Any]]] = {
-    Products: ProductsWithVariants,
-    prices.Prices: PricesWithVariants,
-    stock.Stock: StockWithVariants,
-    Images: ImagesWithVariants,
-}
-
-
-def _listed(variant: Variant, combination: Combination) -> Decimal:
-    priced = variant.parent if combination.row["Price"] is None else combination.row
-    return amount(priced, "Price") + combination.surcharge
 
 
 def _stock_of(variant: Variant) -> Native:

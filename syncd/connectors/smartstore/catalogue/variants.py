@@ -63,6 +63,15 @@ class Variant:
     def sku(self) -> str:
         return str(self.first.row["Sku"]).strip()
 
+    def listed(self, combination: Combination) -> Decimal:
+        """What the cart charges: the combination's price or else the parent's, and the surcharges of its values."""
+        priced = self.parent if combination.row["Price"] is None else combination.row
+        return amount(priced, "Price") + combination.surcharge
+
+    @property
+    def surcharge(self) -> Decimal:
+        return max(one.surcharge for one in self.combinations)
+
     @property
     def parent_name(self) -> str:
         return str(self.parent["Sku"] or self.parent["Name"])

@@ -29,6 +29,7 @@ from syncd.connectors.smartstore.documents.headers import (
 from syncd.connectors.smartstore.documents.lines import ITEM_COLUMNS
 from syncd.connectors.smartstore.documents.remarks import (
     ReturnCases,
+    bundles_of,
     left_by_cancelling,
     remark_on_cancellation,
     remarks_on_goods,
@@ -68,7 +69,7 @@ class Orders(OrderHandler):
         *HEADER_COLUMNS,
         *AMOUNT_COLUMNS,
     )
-    virtual = ("number", "status", "choices", "awaits_payment", "refunded", *CONTENT, *_FIXED)
+    virtual = ("number", "status", "choices", "bundles", "awaits_payment", "refunded", *CONTENT, *_FIXED)
 
     def listing(self) -> Query:
         since = start_of(self.api, self.resource.since)
@@ -112,6 +113,7 @@ class Orders(OrderHandler):
                 status=stage,
                 refunded=refunded_of(order) if is_carried else None,
                 choices=text_of(items[id_], carried),
+                bundles=bundles_of(items[id_]),
                 awaits_payment=awaits_payment(order, self.api.settings.wait_for_payment),
                 ShippingAddress=destinations.get(id_),
                 **amounts,

@@ -13,7 +13,7 @@ from syncd.connectors.smartstore.api.values import amount, rounded
 from syncd.connectors.smartstore.documents.choices import Choice, has_selection, is_gift_card
 from syncd.connectors.smartstore.documents.headers import PAID, VOIDED, gross_of, refunded_of, stage_of, tenders_of
 from syncd.model.errors import NoAnswer, Rejected, TimedOut
-from syncd.model.rows import Native, Remark
+from syncd.model.rows import PARTS, Native, Remark
 
 _RETRY = "and run `syncd retry`."
 _ONLY_CREDIT = "If payments are synced, book only the credit: the payment itself is lowered, or is listed too."
@@ -32,8 +32,13 @@ def remarks_on_goods(items: list[Native], choices: dict[int, Choice], variants: 
         parts = ", ".join(f"{quantity} of {sku}" for sku, quantity in sold.items())
         cause = f"it has a bundle that is stocked by its parts (BundleData): {_listed(bundles)}. Its copy names only"
         cure = f"Unless that article is a kit, take {parts} out of stock by hand, {_RETRY}"
-        remarks.append(Remark("BundleData", f"{cause} the bundle. {cure}", "lists", about_copy=True))
+        remarks.append(Remark(PARTS, f"{cause} the bundle. {cure}", "lists", about_copy=True))
     return remarks
+
+
+def bundles_of(items: list[Native]) -> str | None:
+    """The SKUs of those that are stocked by their parts, a line each."""
+    return "\n".join(str(item["Sku"] or item["ProductId"]).strip() for item in items if _stocked_parts(item)) or None
 
 
 def _on_choices(items: list[Native], choices: dict[int, Choice], variants: bool, texts: bool) -> Iterator[Remark]:
@@ -45,7 +50,8 @@ def _on_choices(items: list[Native], choices: dict[int, Choice], variants: bool,
 
     if chosen := [item for item in items if not is_carried(item)]:
         cause = f"it has variants or other choices (RawAttributes), which syncd cannot carry: {_listed(chosen)}."
-        yield Remark("RawAttributes", f"{cause} Enter the order by hand.")
+        switch = "" if variants else " Or set `variants: true` for the shop, and it is copied."
+        yield Remark("RawAttributes", f"{cause} Enter the order by hand.{switch}")
     elif linked := [(item, value) for item in items if item["Id"] in choices for value in choices[item["Id"]].linked]:
         goods = ", ".join(f"{item['Quantity'] * value['Quantity']} of {value['Name']}" for item, value in linked)
         cause = (
