@@ -205,6 +205,24 @@ def test_each_hold_is_told_at_once_and_when_it_is_decided(world, office):
         assert office.hears(minutes=1) == ["the hold on erp/product is over"]
 
 
+def test_an_order_that_a_clerk_has_typed_in_already_is_a_hold_and_later_stuck(world):
+    for system in (world.erp, world.field):
+        system.add_product(TEA, "Green tea")
+        system.add_customer(ALFA, vat="00000000018")
+    theirs, typed = (system.place_order(ALFA, {TEA: 2}, {TEA: 10}) for system in (world.field, world.erp))
+    day = world.field.native("order", theirs.id)["dateCreate"][:10].replace("-", "")
+    world.erp.set_native("documenti/ordini-clienti", typed.id, data_documento=day)
+    office = Office(world)
+    assert not world.sync()
+    assert office.hears() == ["a hold on erp/order waits for a decision"]
+    [title] = office.hears(minutes=16)
+    assert title.endswith("is stuck")
+    assert "It is part of a hold on erp" in office.last
+    world.decide(approved=False)
+    assert world.sync()
+    assert office.hears(minutes=1) == ["the hold on erp/order is over", title.replace("is stuck", "is no longer stuck")]
+
+
 def test_a_failing_system_is_told_after_a_while_and_a_lock_out_at_once(world, office):
     world.erp.drop_next_request(lambda _: True, times=math.inf)
     assert not world.sync()

@@ -52,7 +52,8 @@ def alerting(setup: Callable[[], Setup], database: Database, are_parts_running: 
     def watch() -> float:
         began, current = time.monotonic(), setup()
         look(current, database, datetime.now(UTC), running_for=timedelta(seconds=began - started))
-        courier.deliver(current.config.alerts.channels, current.config.network)
+        if not stopping.is_set():  # a message that a stop cuts off may go twice
+            courier.deliver(current.config.alerts.channels, current.config.network)
         return max(pause(LOOK_SECONDS), min((time.monotonic() - began) * _REST, HEARTBEAT_SECONDS))
 
     def beat() -> float:
