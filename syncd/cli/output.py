@@ -14,7 +14,7 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from syncd.model.problems import ProblemKind
-from syncd.model.text import printable
+from syncd.model.text import counted, printable
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
@@ -216,10 +216,6 @@ def span(seconds: float | None) -> str:
         return ""
     size, unit = next((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "m"), (1, "s")) if seconds >= 2 * s or s == 1)
     return f"{max(0, int(seconds // size))}{unit}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def local_time(moment: datetime) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from syncd.cli import output
 from syncd.model.entities import Entity
-from syncd.model.text import printable, worded
+from syncd.model.text import counted, printable, worded
 from syncd.operations.holds import Hold
 from syncd.operations.plan import Action, Effect, Match, Plan, effect_of
 
@@ -83,7 +83,7 @@ def _verdict(found: Plan, losses: list[Section], entity: str | None, system: str
     if not summary:
         return [f"{start} would write nothing."]
     lost = sum(len(section.rows) for section in losses)
-    harm = f"{output.counted(lost, 'value')}:" if lost else "nothing."
+    harm = f"{counted(lost, 'value')}:" if lost else "nothing."
     return [f"{start} would {summary}. Nothing was written.", f"It would destroy or overwrite {harm}"]
 
 
@@ -103,7 +103,7 @@ def _counts(found: Plan, entities: Entities) -> Any:
 def _troubles(found: Plan, is_brief: bool) -> list[str]:
     width, lines = output.screen_width(), []
     if found.problems:
-        lines.append(f"It would list {output.counted(len(found.problems), 'problem')}{'.' if is_brief else ':'}")
+        lines.append(f"It would list {counted(len(found.problems), 'problem')}{'.' if is_brief else ':'}")
         lines += [] if is_brief else output.cause_lines(found.problems)
     if len(found.holds) > (1 if is_brief else MOST_HOLDS):
         return [*lines, output.shortened(f"Would be held: {', '.join(hold.id for hold in found.holds)}.", width)]

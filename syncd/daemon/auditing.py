@@ -1,4 +1,4 @@
-"""Runs the audit when its schedule says so, and lists what it cannot explain.
+"""Runs the audit when its schedule says so or a person asks, and lists what it cannot explain.
 
 It gets a thread of a pool process and no task: it may outlast a task's time limit, and must not keep jobs waiting.
 """
@@ -12,7 +12,7 @@ import structlog
 from syncd.engine.scheduler import Engine
 from syncd.kinds.audit.explanations import State
 from syncd.model.errors import SyncdError
-from syncd.operations.audit import Audit, audit, list_findings
+from syncd.operations.audit import Audit, audit, latest, list_findings
 from syncd.operations.audit.reading import Interrupted
 from syncd.store import shared
 
@@ -42,10 +42,11 @@ class Auditor:
 def is_due(engine: Engine) -> bool:
     """The first audit waits for its time. One that fell due while the daemon was down is made up for."""
     schedule, now = engine.setup.config.audit, engine.clock()
-    if schedule is None:
-        return False
     with engine.database.autocommit() as sql:
+        is_asked_for = latest.is_asked_for(sql)
         last: LastRun | None = shared.recall(sql, *_KEY)
+    if is_asked_for or schedule is None:
+        return is_asked_for
     if last is None:
         _note_run(engine, again=False)
         return False
@@ -72,6 +73,7 @@ def _audit(engine: Engine) -> None:
             return shared.paused(sql)
 
     _note_run(engine, again=True)
+    latest.ask_for_audit(engine.database, False)
     files = engine.setup.files
     result = audit(engine, leave_alone=paused)
     if engine.setup.files != files:  # it has compared by mappings that are no longer in force

@@ -46,6 +46,7 @@ class JobContext:
     stopping: Callable[[], bool]
     is_current: Callable[[Sql], bool]
     versions: Versions
+    person: str | None = None  # who asked for it, if that is known
     lane: Sql | None = None  # the connection that holds the job's lane
     counts: Counter[str] = field(default_factory=Counter)
     _progress: Progress | None = None
@@ -83,7 +84,7 @@ class JobContext:
                 raise Superseded("the files have just changed. Try again.")
             if not (even_if_superseded or self.lane is None or self.lane.is_connected()):
                 raise Superseded("another worker may have the lane by now.")
-            work = UnitOfWork(sql, self.clock(), self.run)
+            work = UnitOfWork(sql, self.clock(), self.run, self.person)
             yield work
             if self.rules.kind.belongs_to_origin:
                 work.flush()

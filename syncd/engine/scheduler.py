@@ -1,5 +1,6 @@
 """The engine as the daemon and the commands see it: which jobs are due, in which order, and running one slice."""
 
+import copy
 import gc
 import random
 import threading
@@ -21,6 +22,7 @@ from syncd.engine.push import push
 from syncd.engine.read import read
 from syncd.engine.reconcile import merge_staged
 from syncd.model.errors import NEXT_ROUND, CallFailed, ConfigError, DatabaseDown, LockedOut, NotSent
+from syncd.model.links import Link
 from syncd.setup import versions
 from syncd.setup.last_good import keep_files
 from syncd.setup.loading import Job, Setup, load_setup
@@ -29,6 +31,7 @@ from syncd.store import agenda, checkpoints, outbox, shared
 from syncd.store.agenda import Backlog, JobState
 from syncd.store.database import WRITER, Database, Sql
 from syncd.store.gates import PostgresGate
+from syncd.store.unit_of_work import UnitOfWork
 
 CLAIM = timedelta(seconds=10)
 LONGEST_BACK_OFF = 60.0  # seconds
@@ -54,6 +57,7 @@ class Engine:
         self.database = database
         self.clock = clock or (lambda: datetime.now(UTC))
         self.dice = random.Random()
+        self.person: str | None = None
         self._run = run
         self._verbs: dict[str, Callable[[JobContext], object]] = {"read": read, "merge": merge_staged, "push": push}
         self._versions: versions.Versions | None = None
@@ -61,6 +65,21 @@ class Engine:
         self._lock = threading.RLock()
         self._stopping = False
         self._rounds = Rounds()
+
+    def used_by(self, person: str) -> "Engine":
+        """The same engine, whose entries in the journal name this person."""
+        with self._lock:
+            self.adopt()
+            own = copy.copy(self)
+        own.person = person
+        return own
+
+    def note(self, event: str, system: str) -> None:
+        """Journals what a person has done to a whole system."""
+        with self.database.transaction(WRITER) as sql:
+            work = UnitOfWork(sql, self.clock(), self._run or uuid.uuid4().hex[:8], self.person)
+            work.note(event, Link(0, system, ""))
+            work.write_journal()
 
     def begin_sync(self) -> None:
         """A person is trying again, so nothing waits, and each deferred call may be made once more."""
@@ -150,7 +169,16 @@ class Engine:
 
         run = self._run or uuid.uuid4().hex[:8]
         return JobContext(
-            job, setup, self.database, connect, self.clock, run, lambda: self._stopping, is_current, adopted
+            job,
+            setup,
+            self.database,
+            connect,
+            self.clock,
+            run,
+            lambda: self._stopping,
+            is_current,
+            adopted,
+            self.person,
         )
 
     def connector(self, system: str) -> Connector[Any]:

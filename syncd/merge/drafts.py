@@ -14,7 +14,7 @@ from syncd.model.entities import CHOICES, DESTINATION, SHIP, Field, Values
 from syncd.model.errors import UnfitValue
 from syncd.model.links import Intent, Link
 from syncd.model.problems import ProblemKind
-from syncd.model.reasons import Reason, Why
+from syncd.model.reasons import Reason, Why, with_full_stop
 from syncd.model.records import Group
 
 
@@ -173,7 +173,8 @@ def _do_without(result: Draft, link: Link, line: Line, missing: _Missing) -> Non
         result.problems[name] = ProblemKind.WAITING, Why.NOT_THERE_YET(**what)
     elif missing.ref.required or line.field.lines or counterpart.held_up or (line.required and line.default is None):
         result.blocked |= link.remote_id is None
-        result.problems[name] = ProblemKind.WAITING, Why.NOT_THERE(**what, why=counterpart.why_not)
+        why_not = counterpart.why_not and with_full_stop(counterpart.why_not)
+        result.problems[name] = ProblemKind.WAITING, Why.NOT_THERE(**what, why=why_not)
     else:
         result.problems[name] = ProblemKind.NOTICE, Why.LEFT_OUT(**what, field=name, why=counterpart.why_not)
         if link.remote_id is None:

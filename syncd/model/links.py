@@ -480,26 +480,31 @@ class Link(Struct, eq=False):
 
     # What a person decides
 
-    def retry(self, now: datetime, shared: Values, has_copy: bool) -> None:
+    def retry(self, now: datetime, shared: Values, has_copy: bool, but: Collection[str] = ()) -> None:
         """Lets a refused write go once more, and takes what was left to a person as done.
 
         A parked document comes off the list only if it has a copy: an order that has gone nowhere stays on it. A
-        take-back that is refused again counts as done by hand.
+        take-back that is refused again counts as done by hand. The problems on the topics in `but` stay as they are.
         """
-        for topic, problem in list(self.problems.items()):
+        chosen = {topic: problem for topic, problem in self.problems.items() if topic not in but}
+        for topic, problem in chosen.items():
             if problem["kind"] == ProblemKind.REFUSED and why(problem["reason"]) in _TAKE_BACKS:
                 self.accept(topic)
             is_left_to_a_person = problem["kind"] in (ProblemKind.REVIEW, ProblemKind.AUDIT)
             if is_left_to_a_person or (problem["kind"] == ProblemKind.UNSUPPORTED and has_copy):
                 self.accept(topic)
         for name in self.unwritable or ():
-            if self.problems[Topic.WRITE.about(name)]["kind"] == ProblemKind.BY_HAND:
+            if self.problems[topic := Topic.WRITE.about(name)]["kind"] == ProblemKind.BY_HAND and topic in chosen:
                 self.agreed[name] = shared.get(name)
-        if Topic.GAP in self.problems:  # it leaves no notice, but the audit must know that it was accepted
+        if Topic.GAP in chosen:  # it leaves no notice, but the audit must know that it was accepted
             self.accept(Topic.GAP.value)
             del self.problems[Topic.GAP]
-        self.clear(Topic.BOUNCE)
-        self.refused, self.bounces, self.merge_due, self.push_at = None, 0, True, self.push_at and now
+        if Topic.BOUNCE not in but:
+            self.clear(Topic.BOUNCE)
+            self.bounces = 0
+        if Topic.WRITE not in but:
+            self.refused, self.push_at = None, self.push_at and now
+        self.merge_due = True
 
     def detach(self) -> None:
         """Leaves it as if its row had just been read for the first time. What is wrong with the row itself stays."""

@@ -22,6 +22,12 @@ def printable(text: str, limit: int = 600) -> str:
     return line if len(line) <= limit else line[: limit - 1] + "…"
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as: 1 order, 1,200 categories."""
+    plural = f"{noun[:-1]}ies" if re.search("[^aeiou]y$", noun) else f"{noun}es" if noun.endswith("ch") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
 def plain_words(text: str) -> list[str]:
     """For searching: "Caffè 1-KG" is caffe, 1 and kg."""
     return _WORD.findall((text if text.isascii() else anyascii(text)).lower())

@@ -1,8 +1,9 @@
 """`explain`: all that is known of one record. Its rows, its values side by side, and how they came about."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
+from itertools import groupby
 from typing import Any
 
 from syncd.mapping.translation import Line
@@ -13,6 +14,7 @@ from syncd.model.links import Absent, Link
 from syncd.model.problems import Topic
 from syncd.model.reasons import sentence
 from syncd.model.records import Group, Record
+from syncd.model.text import printable, worded
 from syncd.operations.lookup import Names, guess_links
 from syncd.operations.status import Overview
 from syncd.setup.loading import Setup
@@ -75,6 +77,19 @@ class Event:
     new: Any = None
     because: str | None = None
     lost: Any = None
+    by: str | None = None  # the person whose action in the console has led to it
+
+    @property
+    def in_words(self) -> str:
+        if not self.field:
+            return f"{self.event}: {self.because}" if self.because else self.event
+        old, new, lost = (printable(worded(value), 150) for value in (self.old, self.new, self.lost))
+        if self.event == "written":
+            return f"written: {self.field} {new}{'' if self.old is None else f' (it was {old})'}"
+        change = f"stays {new}" if self.old == self.new else new if self.old is None else f"{old} -> {new}"
+        loser = "" if self.lost is None else f", and {lost} lost"
+        kind = "" if self.event == "merged" else f"{self.event}: "
+        return f"{kind}{self.field} {change}{loser} ({self.because})"
 
 
 @dataclass(frozen=True)
@@ -88,6 +103,20 @@ class Explanation:
     fields: list[Comparison]
     history: list[Event]
     history_cut: bool
+
+    @property
+    def filled_fields(self) -> list[Comparison]:
+        """Those that have a value anywhere, or a reason why not."""
+        return [
+            field
+            for field in self.fields
+            if field.value is not None or any(cell.value is not None or cell.why for cell in field.systems.values())
+        ]
+
+    @property
+    def runs(self) -> list[list[Event]]:
+        """The history, with all that one run did together."""
+        return [list(events) for _, events in groupby(self.history, lambda event: event.run)]
 
     def goes_by(self, key: str) -> bool:
         """Whether this is one of its ids or values, and not just a part of one."""
@@ -104,6 +133,13 @@ def explain(
     for link in guess_links(work, setup, entity, key, system):
         hits.setdefault(link.record_id or link.id, []).append(link)
     shown = list(hits.values())[:MOST_RECORDS]
+    return explain_links(work, setup, entity, shown, entries), len(hits) - len(shown)
+
+
+def explain_links(
+    work: UnitOfWork, setup: Setup, entity: str, shown: list[list[Link]], entries: int
+) -> list[Explanation]:
+    """Each of `shown` is some links of one record, or one link that has none."""
     groups = work.groups_of([links[0] for links in shown])
     joined = history.joined_into(work.sql, [group.record.id for group in groups.values()])
     rules, names = setup.rules[entity], Names(work, setup)
@@ -126,7 +162,7 @@ def explain(
                 len(past) > entries,
             )
         )
-    return found, len(hits) - len(shown)
+    return found
 
 
 def hindrances(state: Overview, records: list[Explanation]) -> list[str]:
@@ -176,6 +212,10 @@ def _comparison(group: Group, field: Field, rules: Rules, names: Names) -> Compa
 
 
 def _events(entry: Any, rules: Rules, names: Names) -> list[Event]:
+    return [replace(event, by=entry.detail.get("by")) for event in _happenings(entry, rules, names)]
+
+
+def _happenings(entry: Any, rules: Rules, names: Names) -> list[Event]:
     head, detail, fields = (
         (entry.at, entry.run, entry.system, entry.event, entry.record_id),
         entry.detail,
@@ -187,7 +227,7 @@ def _events(entry: Any, rules: Rules, names: Names) -> list[Event]:
     if entry.event == "written" and (sent := detail.get("values")):
         was = _comparable(detail.get("was", {}), entry.system, rules)
         return [Event(*head, name, was.get(name), names.shown(fields.get(name), new)) for name, new in sent.items()]
-    said = ", ".join(f"{name} {value}" for name, value in detail.items() if isinstance(value, str))
+    said = ", ".join(f"{name} {value}" for name, value in detail.items() if isinstance(value, str) and name != "by")
     because = sentence(detail["reason"]) if entry.event in ("problem", "stuck") else said or None
     return [Event(*head, because=because), *decisions]
 

@@ -17,6 +17,7 @@ from syncd.model.links import Link
 from syncd.model.problems import ProblemKind
 from syncd.model.records import Group
 from syncd.operations.link import tie_rows
+from syncd.operations.link_checks import spelt
 from syncd.operations.lookup import check_names
 from syncd.setup.loading import Job
 from syncd.store import search
@@ -57,6 +58,10 @@ class Question:
     candidates: list[Candidate]
     is_clear: bool  # a likely one in which no row has a rival, and the names agree
 
+    @property
+    def sides(self) -> list[Side]:
+        return [self.side, *(candidate.side for candidate in self.candidates)]
+
 
 @dataclass
 class Decided:
@@ -75,8 +80,25 @@ def questions_of(engine: Engine, entity: str | None = None) -> list[Question]:
     questions: list[Question] = []
     for name, rules in engine.setup.rules.items():
         if entity in (None, name) and rules.entity.keys:
-            questions += _grouped(name, _pairs(engine.job_context(Job("merge", "", name))))
+            context = engine.job_context(Job("merge", "", name))
+            questions += _grouped(name, _pairs(context, _records_in_question(context)))
     return questions
+
+
+def questions_about(engine: Engine, entity: str, record_ids: Collection[int]) -> list[Question]:
+    """Only those in which these records have a part. Their candidates are looked at too, for any rivals."""
+    context = engine.job_context(Job("merge", "", entity))
+    sides = _pairs(context, list(record_ids))
+    with context.read_only() as work:
+        records = {link.id: link.record_id for link in work.links([side.link for side in sides]) if link.record_id}
+    questions = _grouped(entity, _pairs(context, sorted({*record_ids, *records.values()})))
+    return [q for q in questions if any(records.get(side.link) in record_ids for side in q.sides)]
+
+
+def likely_pairs(questions: Collection[Question], answered: Collection[str]) -> list[str]:
+    """Those of the clear questions to which no answer has been given."""
+    clear = [[candidate.pair for candidate in question.candidates] for question in questions if question.is_clear]
+    return [pair for pairs in clear if not any(pair in answered for pair in pairs) for pair in pairs]
 
 
 def decide(engine: Engine, questions: Collection[Question], answers: Mapping[str, bool], decided: Decided) -> None:
@@ -125,18 +147,23 @@ def _tell_apart(work: UnitOfWork, rows: list[Link]) -> None:
     for group, theirs in ((one, other), (other, one)):
         for link in group.existing:
             link.tell_apart(theirs.ids)
+    for row, theirs_row in (rows, rows[::-1]):
+        work.note("kept_apart", row, other=spelt(theirs_row))
 
 
-def _pairs(context: JobContext) -> Pairs:
-    rules = context.rules
-    pairs: Pairs = defaultdict(dict)
+def _records_in_question(context: JobContext) -> list[int]:
     buyers = {  # a guest is created only for an order
         name: buyer
         for name, of in context.setup.rules.items()
         if (buyer := of.kind.buyer) and of.entity.fields[buyer].ref == context.job.entity
     }
     with context.read_only() as work:
-        ids = search.records_in_question(work.sql, rules.entity.name, rules.kind.has_look_alikes, buyers)
+        return search.records_in_question(work.sql, context.job.entity, context.rules.kind.has_look_alikes, buyers)
+
+
+def _pairs(context: JobContext, ids: list[int]) -> Pairs:
+    rules = context.rules
+    pairs: Pairs = defaultdict(dict)
     for start in range(0, len(ids), _BATCH):
         with context.read_only() as work:
             groups = [g for g in dict.fromkeys(work.groups(ids[start : start + _BATCH]).values()) if g.existing]

@@ -16,10 +16,18 @@ def pause(database: Database, lanes: Mapping[str, Collection[str]]) -> None:
             pass
 
 
+def pause_soon(engine: Engine, systems: Collection[str]) -> None:
+    """For the console, which cannot wait for the calls under way: one of them may hang for minutes."""
+    pause(engine.database, dict.fromkeys(systems, ()))
+    for system in systems:
+        engine.note("paused", system)
+
+
 def resume(engine: Engine, systems: Collection[str]) -> None:
     for system in systems:
         engine.gate(system).reopen()
         engine.request_reads(system, urgent=True)
+        engine.note("resumed", system)
     with engine.database.transaction(WRITER) as sql:
         shared.set_paused(sql, systems, False)
         agenda.end_back_offs(sql, engine.clock())

@@ -4,7 +4,7 @@ import re
 import shlex
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from syncd.engine.reconcile import review
@@ -12,7 +12,7 @@ from syncd.engine.scheduler import Engine
 from syncd.merge.rules import Rules
 from syncd.model.links import Link
 from syncd.model.problems import Problem, ProblemKind, Topic
-from syncd.model.reasons import sentence
+from syncd.model.reasons import Reason, sentence
 from syncd.model.text import printable
 from syncd.operations.documents import Summary, summaries
 from syncd.operations.lookup import check_names, find_links, record_names
@@ -65,6 +65,8 @@ class Listed:
     kind: str
     cause: str
     document: Summary | None = None
+    topic: str = ""
+    reason: Reason = field(default_factory=dict)
 
     @property
     def is_problem(self) -> bool:
@@ -78,6 +80,7 @@ class Cause:
     kind: str
     sentence: str  # without what differs from record to record
     entries: list[Listed]
+    pattern: str = ""  # the same with gaps for all values, which does not change as entries come and go
 
     @property
     def is_problem(self) -> bool:
@@ -126,25 +129,35 @@ def entries_of(sql: Sql, setup: Setup, rows: Collection[Any]) -> list[Listed]:
     stuck = [row.id for row in rows if any(of["kind"] != ProblemKind.NOTICE for of in row.problems.values())]
     documents = summaries(sql, setup, stuck)
 
-    def entry(row: Any, problem: Problem) -> Listed:
-        document, cause = documents.get(row.id), sentence(problem["reason"])
+    def entry(row: Any, topic: str, problem: Problem) -> Listed:
+        document, kind, reason = documents.get(row.id), problem["kind"], problem["reason"]
         key = keys[row.id] or (document.number if document else "")
-        return Listed(row.id, row.system, row.entity, key, row.remote_id, problem["kind"], cause, document)
+        return Listed(
+            row.id, row.system, row.entity, key, row.remote_id, kind, sentence(reason), document, topic, reason
+        )
 
-    return [entry(row, problem) for row in rows for problem in row.problems.values()]
+    return [entry(row, topic, problem) for row in rows for topic, problem in row.problems.items()]
 
 
 def retry(engine: Engine, entity: str | None = None, key: str | None = None, system: str | None = None) -> int:
     """Lets parked records go once more, and accepts what was left to a person. Returns how many links that was."""
     problems = [entry for entry in listed(engine.setup, engine.database, entity, system) if entry.is_problem]
     named = _links_named(engine, entity, key) if entity and key else set()
-    chosen = {e.link: e.entity for e in problems if key is None or key in (e.key, e.id) or e.link in named}
-    for name in set(chosen.values()):
-        ids, context = [id_ for id_, of in chosen.items() if of == name], engine.job_context(Job("merge", "", name))
+    links = {e.link for e in problems if key is None or key in (e.key, e.id) or e.link in named}
+    return retry_entries(engine, [entry for entry in problems if entry.link in links])
+
+
+def retry_entries(engine: Engine, entries: Iterable[Listed]) -> int:
+    """The same for exactly these problems. Any other that their links have stays as it is."""
+    topics: dict[str, dict[int, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for entry in entries:
+        topics[entry.entity][entry.link].add(entry.topic)
+    for entity, by_link in topics.items():
+        ids, context = list(by_link), engine.job_context(Job("merge", "", entity))
         for start in range(0, len(ids), BATCH):
             with context.unit_of_work() as work:
-                _retry(work, work.links(ids[start : start + BATCH]), context.rules)
-    return len(chosen)
+                _retry(work, {link: by_link[link.id] for link in work.links(ids[start : start + BATCH])}, context.rules)
+    return sum(map(len, topics.values()))
 
 
 def by_cause(entries: Iterable[Listed]) -> list[Cause]:
@@ -153,7 +166,7 @@ def by_cause(entries: Iterable[Listed]) -> list[Cause]:
     for entry in entries:
         alike[entry.system, entry.entity, entry.kind, _without_values(entry)].append(entry)
     causes = [
-        Cause(system, entity, kind, of[0].cause if all(e.cause == of[0].cause for e in of) else common, of)
+        Cause(system, entity, kind, of[0].cause if all(e.cause == of[0].cause for e in of) else common, of, common)
         for (system, entity, kind, common), of in sorted(alike.items())
     ]
     return sorted(causes, key=lambda cause: (not cause.is_problem, -len(cause.entries)))
@@ -168,16 +181,19 @@ def _without_values(entry: Listed) -> str:
     return _WORD.sub(lambda word: _GAP if word[0] in own or _VALUE.search(word[0]) else word[0], text)
 
 
-def _retry(work: UnitOfWork, links: list[Link], rules: Rules) -> None:
-    groups = work.groups_of(links)
-    for link in links:
+def _retry(work: UnitOfWork, topics: dict[Link, set[str]], rules: Rules) -> None:
+    groups = work.groups_of(topics)
+    for link, chosen in topics.items():
+        others = {topic for topic, of in link.problems.items() if of["kind"] != ProblemKind.NOTICE} - chosen
         has_copy = link in groups and any(other is not link for other in groups[link].existing)
-        if link.has(ProblemKind.UNANSWERED) and link.attempts:  # or a write still under way would bring the delay back
+        is_unanswered = link.has(ProblemKind.UNANSWERED) and Topic.WRITE in chosen
+        if is_unanswered and link.attempts:  # or a write still under way would bring the delay back
             link.count_attempt(1 - link.attempts)
-        link.retry(work.now, work.values_of(link), has_copy)
+        link.retry(work.now, work.values_of(link), has_copy, but=others)
+        work.note("retried", link)
         if link in groups and rules.kind.belongs_to_origin:  # a status that was left to a person counts as set
             review(work, groups[link], rules)
-            link.accept(*link.problems.keys() & {Topic.TAKEN_BACK})
+            link.accept(*link.problems.keys() & {Topic.TAKEN_BACK} - others)
 
 
 def _links_named(engine: Engine, entity: str, key: str) -> set[int]:

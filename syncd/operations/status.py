@@ -1,7 +1,7 @@
 """The state of the sync, as `status` shows it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -10,6 +10,8 @@ from syncd.setup.versions import moved_systems, outline_of
 from syncd.store import agenda, checkpoints, reports, shared
 from syncd.store.database import Database
 from syncd.store.gates import PostgresGate
+
+COUNTED = ("linked", "owed", "waiting", "parked", "held")
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,26 @@ class Overview:
     running: bool  # beat and a worker have given a sign of life lately
     addresses: dict[str, str]  # of the daemon's "flower" and "http", where those are running
     ambiguous: int  # the rows that wait for a person to say what they match
+
+    @property
+    def lag(self) -> float:
+        return max((stream.lag or 0 for stream in self.entities), default=0)
+
+    @property
+    def backlog(self) -> int:
+        return sum(stream.owed + stream.waiting for stream in self.entities)
+
+    def needing_a_person(self, entity: str | None = None) -> int:
+        return sum(s.parked + s.waiting + s.held for s in self.entities if entity in (None, s.entity))
+
+    def total_of(self, system: str) -> StreamState | None:
+        """All its entities as one. Its last read is that of the entity which was read longest ago."""
+        if not (streams := [stream for stream in self.entities if stream.system == system]):
+            return None
+        stalest = max(streams, key=lambda stream: float("inf") if stream.lag is None else stream.lag)
+        reads = [stream.last_read for stream in streams if stream.last_read]
+        sums: dict[str, Any] = {name: sum(getattr(stream, name) for stream in streams) for name in COUNTED}
+        return replace(stalest, entity="(all)", last_read=min(reads) if stalest.last_read else None, **sums)
 
     @property
     def in_agreement(self) -> bool:

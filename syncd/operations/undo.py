@@ -12,6 +12,7 @@ from syncd.engine.context import JobContext
 from syncd.engine.scheduler import Engine
 from syncd.kinds.kind import Kind
 from syncd.merge.undo import LEARNT, Decision, Stays, Step, reverse
+from syncd.model import wire
 from syncd.model.errors import ConfigError
 from syncd.model.links import Link
 from syncd.model.reasons import why
@@ -19,7 +20,7 @@ from syncd.model.records import Group
 from syncd.model.text import printable, storable
 from syncd.operations.lookup import Names, check_names, find_links
 from syncd.setup.loading import Job, Setup
-from syncd.store import history
+from syncd.store import history, outbox
 from syncd.store.history import Selection
 from syncd.store.unit_of_work import UnitOfWork
 
@@ -35,6 +36,7 @@ class Request:
     system: str | None = None  # where the changes were made
     entity: str | None = None
     key: str | None = None
+    record: int | None = None  # in place of a key
 
     def __str__(self) -> str:
         times = [("since", self.since), ("until", self.until)]
@@ -60,6 +62,12 @@ class Undo:
     changes: list[Item] = field(default_factory=list)
     left: list[Item] = field(default_factory=list)
     passed_over: Counter[tuple[str, Stays]] = field(default_factory=Counter)  # records too many to list, by entity
+
+    @property
+    def version(self) -> str:
+        """Differs once it would put back anything else."""
+        decisions = ((item.record, item.decision) for item in self.changes)
+        return wire.digest([[record, of.field, of.now, of.earlier] for record, of in decisions])[:16]
 
 
 @dataclass(frozen=True)
@@ -122,6 +130,9 @@ def _run(run: str, rows: list[Any]) -> Run:
 def _select(work: UnitOfWork, setup: Setup, request: Request) -> Selection:
     check_names(setup, request.entity, request.system)
     entities = [request.entity] if request.entity else list(setup.rules)
+    if request.record is not None:
+        own = [request.record, *history.joined_into(work.sql, [request.record])]
+        return Selection(0, outbox.last_entry(work.sql), entities, request.run, request.system, own)
     if request.run is None:
         ids = history.ids_between(work.sql, request.since, request.until)
     elif found := history.ids_of_run(work.sql, storable(request.run)):

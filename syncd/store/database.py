@@ -80,6 +80,13 @@ class Sql:
         except psycopg.Error:
             return False
 
+    def is_locked(self, name: str) -> bool:
+        """Whether anybody holds this lock of `Database.lock`. Trying to take it would get in their way."""
+        statement = """select exists (
+            select from pg_locks join pg_database d on d.oid = database and datname = current_database()
+            where locktype = 'advisory' and granted and classid::bigint << 32 | objid::bigint = %(key)s)"""
+        return bool(self.value(statement, key=_lock_key(name)))
+
     def next_tick(self) -> int:
         """A number that only rises, across all workers. It orders reads and writes without trusting a clock."""
         return int(self.value("select nextval('tick')"))

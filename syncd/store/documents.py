@@ -25,6 +25,22 @@ def with_origins(sql: Sql, entities: Collection[str], link_ids: Collection[int])
     )
 
 
+def of_customer(sql: Sql, entity: str, customers: Collection[int], skip: int, most: int) -> list[Any]:
+    """The `id` of the origin's link for some documents that name these records, newest first, and their `total`."""
+    return sql.rows(
+        f"""with own as materialized (
+                select id, origin, "values" ->> 'date' as date from shared_record
+                where "values" ->> 'customer' = any(%(ids)s::text[]) and entity = %(entity)s and joined_into is null)
+            select link.id, (select count(*) from own) as total
+            from (select * from own order by date desc nulls last, id desc offset %(skip)s limit %(most)s) page
+            join link on record_id = page.id and system = origin and {CURRENT} order by date desc, page.id desc""",
+        entity=entity,
+        ids=list(map(str, customers)),
+        skip=skip,
+        most=most,
+    )
+
+
 def shown_at(sql: Sql, places: Collection[Place]) -> dict[Place, Values]:
     """What each of these rows last showed."""
     if not places:

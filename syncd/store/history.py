@@ -101,8 +101,9 @@ def edits_by_run(sql: Sql, selection: Selection, but: list[str]) -> Iterator[lis
         _each(col(Entry.entity)).label("entities"),
         _each(field).label("fields"),
     )
-    for last in range(selection.last, selection.first - 1, -_IDS_AT_ONCE):
-        stretch = replace(selection, first=last - _IDS_AT_ONCE + 1, last=last)
+    length = _IDS_AT_ONCE if selection.records is None else selection.last + 1  # a record's entries have an index
+    for last in range(selection.last, selection.first - 1, -length):
+        stretch = replace(selection, first=last - length + 1, last=last)
         yield _rows(sql, summary.where(stretch.condition, old != new, code.not_in(but)).group_by(Entry.run))
 
 

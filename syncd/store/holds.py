@@ -10,6 +10,9 @@ from syncd.store.database import Sql
 UNJUDGED = "harm is not null and harm <> 'retyped'"  # that one is held at once, and the others only in bulk
 _UNPARKED = "unparked"  # the owner of a shared value for each such link
 _UNDECIDED = "held is not null and held @? '$[*] ? (!exists(@.approved))'"
+_WAITING = f"""left join jsonb_array_elements(held) change on true
+               where (harm = 'retyped' or {_UNDECIDED}) and change -> 'approved' is null and record_id is not null"""
+_NUMBER = "coalesce((change -> 'hold')::int, 1)"
 
 
 def standing(sql: Sql, system: str, entity: str, joining: Collection[str] = ()) -> Any:
@@ -49,23 +52,30 @@ def next_number(sql: Sql, system: str, entity: str) -> int:
     return int(sql.value(statement, system=system, entity=entity))
 
 
-def held(sql: Sql) -> list[Any]:
-    """Each change that waits for a person. Retyped documents count as one hold."""
+def counts(sql: Sql) -> list[Any]:
+    """How many changes of each harm wait for a person in each hold. Retyped documents count as one hold."""
     return sql.rows(
-        f"""select link.id, system, link.entity, remote_id, seen as latest, r."values" as shared,
-                   coalesce(change, jsonb_build_object('hold', 1, 'harm', harm, 'values', '{{}}'::jsonb)) as change
-            from link join shared_record r on r.id = record_id left join jsonb_array_elements(held) change on true
-            where (harm = 'retyped' or {_UNDECIDED}) and change -> 'approved' is null order by link.id"""
+        f"""select system, entity, {_NUMBER} as number, coalesce(change ->> 'harm', harm) as harm, count(*) as records,
+                   min(change ->> 'since') as since, max(link.id) as newest
+            from link {_WAITING} group by 1, 2, 3, 4 order by min(link.id)"""
     )
 
 
-def counts(sql: Sql) -> list[Any]:
-    """How many records each hold has of each harm."""
+def held(sql: Sql, system: str, entity: str, number: int, skip: int, most: int | None) -> list[Any]:
+    """The changes in one hold, or some of them."""
     return sql.rows(
-        f"""select system, entity, coalesce((change -> 'hold')::int, 1) as number, change ->> 'since' as since,
-                   coalesce(change ->> 'harm', harm) as harm, count(*) as records
-            from link left join jsonb_array_elements(held) change on true
-            where (harm = 'retyped' or {_UNDECIDED}) and change -> 'approved' is null group by 1, 2, 3, 4, 5"""
+        f"""select k.*, r."values" as shared, (select remote_id from link where id = k.twin_link) as twin from (
+                select id, entity, record_id, remote_id, seen as latest,
+                       case when harm = 'retyped' then awaited[1] end as twin_link,
+                       coalesce(change, jsonb_build_object('harm', harm, 'values', '{{}}'::jsonb)) as change
+                from link {_WAITING} and {STREAM} and {_NUMBER} = %(number)s
+                order by id offset %(skip)s limit %(most)s) k
+            join shared_record r on r.id = record_id order by k.id""",
+        system=system,
+        entity=entity,
+        number=number,
+        skip=skip,
+        most=most,
     )
 
 

@@ -1,6 +1,7 @@
 """Counts and lists for the operator."""
 
 from collections.abc import Collection
+from datetime import datetime
 from typing import Any
 
 from syncd.store.database import Sql
@@ -10,6 +11,7 @@ HAS_PROBLEM = """problems <> '{}' and problems @? '$.*.kind ? (@ != "notice")'""
 HAS_NOTICE = """problems <> '{}' and problems @? '$.*.kind ? (@ == "notice")'"""
 _PARKED = """problems @? '$.*.kind ? (@ != "notice" && @ != "waiting")'"""
 _WAITING = """problems @? '$.*.kind ? (@ == "waiting")'"""
+_STREAMS = "any(%(streams)s::text[])"
 _AMBIGUOUS = """problems @? '$.*.kind ? (@ == "ambiguous")'"""
 
 
@@ -63,6 +65,41 @@ def listed_links(sql: Sql, only: Collection[int] | None = None) -> list[Any]:
            from link left join shared_record r on r.id = record_id where {which} order by link.id""",
         ids=list(only or ()),
     )
+
+
+def problem_links(sql: Sql, streams: Collection[tuple[str, str]], first: Collection[str], skip: int, most: int) -> Any:
+    """The `ids` of some links that have more than a notice, and the `total` of those. Entities in `first` lead."""
+    [row] = sql.rows(
+        f"""with listed as (select id, entity from link where {HAS_PROBLEM} and system || ' ' || entity = {_STREAMS})
+            select (select count(*) from listed) as total, array(
+                select id from listed order by entity <> all(%(first)s::text[]), id
+                offset %(skip)s limit %(most)s) as ids""",
+        streams=[" ".join(stream) for stream in streams],
+        first=list(first),
+        skip=skip,
+        most=most,
+    )
+    return row
+
+
+def ambiguous_records(sql: Sql, entities: Collection[str], skip: int, most: int) -> list[Any]:
+    """The `id` and `entity` of some records that are listed as ambiguous, each with the `total` of those."""
+    return sql.rows(
+        f"""select record_id as id, entity, count(*) over () as total from link
+            where {HAS_PROBLEM} and {_AMBIGUOUS} and entity = any(%(entities)s::text[]) and record_id is not null
+            group by 1, 2 order by 2, 1 offset %(skip)s limit %(most)s""",
+        entities=list(entities),
+        skip=skip,
+        most=most,
+    )
+
+
+def listed_since(sql: Sql, ids: Collection[int]) -> dict[int, datetime]:
+    """By link, when it was last given a problem. If the journal does not say, when the link was made."""
+    statement = """select id, added_at, (select max(at) from journal
+                       where record_id = link.record_id and system = link.system and event = 'problem')
+                   from link where id = any(%(ids)s::bigint[])"""
+    return {id_: listed or added for id_, added, listed in sql.tuples(statement, ids=list(ids)) if listed or added}
 
 
 def records(sql: Sql, ids: Collection[int]) -> dict[int, Any]:

@@ -28,11 +28,12 @@ _first = itemgetter(0)
 class UnitOfWork:
     """Change the objects that it hands out; `flush` stores them. A query sees only what has been flushed."""
 
-    def __init__(self, sql: Sql, now: datetime, run: str) -> None:
+    def __init__(self, sql: Sql, now: datetime, run: str, person: str | None = None) -> None:
         self.sql = sql
         self.now = now
         self.new_problems: list[tuple[Link, Problem]] = []
         self._run = run
+        self._by = {"by": person} if person else {}
         self._links = Table(sql, LINKS)
         self._records = Table(sql, RECORDS)
         self._ids: Iterator[int] = iter(())
@@ -199,8 +200,8 @@ class UnitOfWork:
             self._links.forget(link)
 
     def note(self, event: str, link: Link, **detail: Any) -> None:
-        """Adds to the journal."""
-        self._entries.append((event, link.entity, link.system, link.record_id, detail))
+        """Adds to the journal, with the name of the person whose action has led to it."""
+        self._entries.append((event, link.entity, link.system, link.record_id, detail | self._by))
 
     def set_fingerprint(self, link: Link, fingerprint: int | None) -> None:
         """The link shows what the row with this fingerprint says. `flush` withdraws that once it no longer does."""

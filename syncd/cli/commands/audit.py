@@ -7,6 +7,7 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
+from syncd.model.text import counted
 
 if TYPE_CHECKING:
     from syncd.operations.audit import Audit, Finding
@@ -140,7 +141,7 @@ def _print_findings(findings: list["Finding"], count: int, style: str) -> None:
 
 def _verdict(result: "Audit") -> str:
     if unexplained := sum(_counts(of)["unexplained"] for of in result.entities):
-        return f"{output.counted(unexplained, 'difference')} cannot be explained."
+        return f"{counted(unexplained, 'difference')} cannot be explained."
     if result.unread:
         return "The audit is not complete."
     if not result.entities:

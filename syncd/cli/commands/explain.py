@@ -17,7 +17,7 @@ from syncd.model.errors import ConfigError
 from syncd.model.text import printable, worded
 
 if TYPE_CHECKING:
-    from syncd.operations.explain import Cell, Comparison, Event, Explanation
+    from syncd.operations.explain import Cell, Comparison, Explanation
 
 
 def explain(
@@ -145,10 +145,7 @@ def _print_links(record: "Explanation") -> None:
 
 
 def _print_fields(record: "Explanation") -> None:
-    fields = [
-        f for f in record.fields if f.value is not None or any(c.value is not None or c.why for c in f.systems.values())
-    ]
-    if not fields:
+    if not (fields := record.filled_fields):
         return
     output.say()
     output.print_table(("field", "shared", "author", *fields[0].systems), [row for f in fields for row in _rows(f)])
@@ -197,17 +194,9 @@ def _history_rows(record: "Explanation") -> Iterator[tuple[str, ...]]:
     for event in record.history:
         when = local_time(event.at), event.run
         joined = "" if event.record == record.record else "before the join: "
-        yield *(("", "") if when == before else when), event.system, joined + _happened(event)
+        yield (
+            *(("", "") if when == before else when),
+            event.system,
+            joined + event.in_words + (f", by {event.by}" if event.by else ""),
+        )
         before = when
-
-
-def _happened(event: "Event") -> str:
-    if not event.field:
-        return f"{event.event}: {event.because}" if event.because else event.event
-    old, new, lost = (printable(worded(value), 150) for value in (event.old, event.new, event.lost))
-    if event.event == "written":
-        return f"written: {event.field} {new}{'' if event.old is None else f' (it was {old})'}"
-    change = f"stays {new}" if event.old == event.new else new if event.old is None else f"{old} -> {new}"
-    loser = "" if event.lost is None else f", and {lost} lost"
-    kind = "" if event.event == "merged" else f"{event.event}: "
-    return f"{kind}{event.field} {change}{loser} ({event.because})"

@@ -7,7 +7,6 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
-from syncd.model.holds import Harm
 
 if TYPE_CHECKING:
     from syncd.operations.holds import Hold
@@ -17,21 +16,6 @@ HoldArgument = Annotated[str | None, typer.Argument(help="As `syncd holds` names
 KeyOption = Annotated[str | None, typer.Option("--key", metavar="KEY", help="Only the record with this key.")]
 AllOption = Annotated[bool, typer.Option("--all", help="Every hold.")]
 YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first. Only a terminal is asked.")]
-# What approving and what rejecting leads to.
-_SPREADS = (
-    "The next sync makes these changes in the other systems too.",
-    "The other systems keep their values, and the next sync puts them back in {system} if it may write there.",
-)
-_OUTCOMES = {
-    Harm.EMPTIED: (
-        "The next sync takes this stock away in {system}.",
-        "The stock in {system} is left alone until its owner shows some.",
-    ),
-    Harm.RETYPED: (
-        "The next sync creates these in {system}, beside the ones that look the same.",
-        "Each is linked to the one in {system} that looks the same, and is not created.",
-    ),
-}
 
 
 def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
@@ -73,7 +57,8 @@ def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
 
 def _as_json(hold: "Hold") -> dict[str, object]:
     plain = {name: getattr(hold, name) for name in ("id", "system", "entity", "cause", "since")}
-    return plain | {"keys": list(hold.keys.values()), "count": len(hold.keys), "changes": list(map(vars, hold.changes))}
+    changes = [{name: getattr(of, name) for name in ("key", "harm", "field", "old", "new")} for of in hold.changes]
+    return plain | {"keys": list(hold.keys.values()), "count": len(hold.keys), "changes": changes}
 
 
 def approve(
@@ -142,7 +127,5 @@ def _preview(hold: "Hold", key: str | None, approved: bool, most: int) -> None:
         output.say(f"  {change}")
     if changes[most:]:
         output.say(f"  ... and {len(changes) - most:,} more. `syncd holds --json` lists them.")
-    if hold.is_move:
-        output.say(f"The next sync takes the rows at the new address for those that {hold.system} had.")
-    for if_approved, if_rejected in dict.fromkeys(_OUTCOMES.get(Harm(change.harm), _SPREADS) for change in changes):
-        output.say((if_approved if approved else if_rejected).format(system=hold.system))
+    for consequence in hold.consequences(approved, key):
+        output.say(consequence)

@@ -11,7 +11,7 @@ import typer
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
 from syncd.model.errors import ConfigError
-from syncd.model.text import printable
+from syncd.model.text import counted, printable
 
 if TYPE_CHECKING:
     from syncd.engine.scheduler import Engine
@@ -54,7 +54,7 @@ def matches(
     from syncd.cli.progress import progress
     from syncd.operations.link import read_ahead
     from syncd.operations.lookup import check_names
-    from syncd.operations.matches import Decided, decide, questions_of
+    from syncd.operations.matches import Decided, decide, likely_pairs, questions_of
 
     if ask and as_json:
         raise ConfigError("--ask is for a person and --json for a program. Leave one out.")
@@ -65,7 +65,7 @@ def matches(
             read_ahead(engine, tally)
         questions, decided = questions_of(engine, entity), Decided()
         if link_likely:
-            given = {c.pair: True for q in questions if q.is_clear and _is_open(q, given) for c in q.candidates} | given
+            given = dict.fromkeys(likely_pairs(questions, given), True) | given
         if given:
             decide(engine, questions, given, decided)
             questions = questions_of(engine, entity)
@@ -83,10 +83,6 @@ def matches(
         _print_questions(questions, csv, None if every else 0 if given or ask or csv else _SHOWN)
     if questions or decided.failed:
         raise typer.Exit(WORK_LEFT)
-
-
-def _is_open(question: "Question", given: Mapping[str, bool]) -> bool:
-    return not any(candidate.pair in given for candidate in question.candidates)
 
 
 def _ask(engine: "Engine", entity: str | None, questions: list["Question"], decided: "Decided") -> list["Question"]:
@@ -118,9 +114,9 @@ def _choice(count: int) -> set[int] | None:
 
 def _print_decided(decided: "Decided", path: Path | None, lines: Mapping[str, int]) -> None:
     if decided.linked or decided.kept_apart:
-        output.say(f"Linked {output.counted(decided.linked, 'pair')}, and kept {decided.kept_apart:,} apart.")
+        output.say(f"Linked {counted(decided.linked, 'pair')}, and kept {decided.kept_apart:,} apart.")
     if decided.closed:
-        output.say(f"Passed over {output.counted(len(decided.closed), 'pair')} that no longer needed an answer.")
+        output.say(f"Passed over {counted(len(decided.closed), 'pair')} that no longer needed an answer.")
     for pair, cause in decided.failed.items():
         print(f"{path}:{lines[pair]}: {cause}" if pair in lines else cause, file=sys.stderr)
 
@@ -129,7 +125,7 @@ def _print_questions(questions: list["Question"], csv: Path | None, most: int | 
     if not questions:
         output.say("No question is open. `syncd plan` shows what a sync would do.", "green")
         return
-    output.say(f"{output.counted(len(questions), 'question')} open. These records are not created meanwhile.", "yellow")
+    output.say(f"{counted(len(questions), 'question')} open. These records are not created meanwhile.", "yellow")
     for number, question in enumerate(questions[:most], 1):
         _print_question(question, str(number))
     if most and questions[most:]:

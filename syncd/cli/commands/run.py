@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 PORT_HELP = "Flower's port, or 0 for any free one. Default: SYNCD_FLOWER_PORT, then 5555."
 ADDRESS_HELP = "Flower's address. Default: SYNCD_FLOWER_ADDRESS, then 127.0.0.1. Others need SYNCD_FLOWER_AUTH."
-HTTP_PORT_HELP = "The port of hooks, /healthz and /metrics, or 0 for any free one. Default: SYNCD_HTTP_PORT, then 5556."
-HTTP_ADDRESS_HELP = "The address of hooks, /healthz and /metrics. Default: SYNCD_HTTP_ADDRESS, then 127.0.0.1."
+HTTP_PORT_HELP = "The port of the console and of hooks, or 0 for any free one. Default: SYNCD_HTTP_PORT, then 5556."
+HTTP_ADDRESS_HELP = "The address of the console and of hooks. Default: SYNCD_HTTP_ADDRESS, then 127.0.0.1."
 Concurrency = Annotated[
     int | None, typer.Option(min=1, help="Worker processes. Default: enough that no system waits for another.")
 ]
@@ -95,7 +95,7 @@ def web(
     port: Annotated[int | None, typer.Option("--port", "--http-port", min=0, max=65535, help=HTTP_PORT_HELP)] = None,
     address: Annotated[str | None, typer.Option("--address", "--http-address", help=HTTP_ADDRESS_HELP)] = None,
 ) -> None:
-    """Run only the web part: hooks, /healthz and /metrics.
+    """Run only the web part: console, hooks, health and metrics.
 
     Hooks are refused until SYNCD_HOOK_TOKEN is set.
 

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from time import sleep
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 WATCH_SECONDS = 2
 _COUNTED = ("linked", "owed", "waiting", "parked", "held")
 _HEADERS = ("system", "entity", "last read", "lag", *_COUNTED)
-_LISTENERS = {"flower": "Flower", "http": "Hooks, /healthz and /metrics"}
+_LISTENERS = {"flower": "Flower", "http": "Console, hooks, /healthz and /metrics"}
 Reading = tuple["Overview", ConfigError | None]  # the state, and the error in the files if they are broken
 
 
@@ -114,21 +114,11 @@ def _print(state: "Overview", as_json: bool, every: bool, indent: int | None = 2
 
 def _summary(state: "Overview") -> "RenderableType":
     """A row for each system, and below them the entities that have work left, as far as the screen goes."""
-    totals = [total for system in state.systems if (total := _total(state, system.name))]
+    totals = [total for system in state.systems if (total := state.total_of(system.name))]
     room = max(0, output.screen_height() - output.height_of(_report(state, totals, is_whole=False)))
     busy = sorted((stream for stream in state.entities if _urgency(stream)[0]), key=_urgency, reverse=True)[:room]
     rows = [row for total in totals for row in (total, *busy) if row.system == total.system]
     return _report(state, rows, is_whole=False)
-
-
-def _total(state: "Overview", system: str) -> "StreamState | None":
-    """Its last read is that of the entity which was read longest ago."""
-    if not (streams := [stream for stream in state.entities if stream.system == system]):
-        return None
-    stalest = max(streams, key=lambda stream: float("inf") if stream.lag is None else stream.lag)
-    reads = [stream.last_read for stream in streams if stream.last_read]
-    sums: dict[str, Any] = {name: sum(getattr(stream, name) for stream in streams) for name in _COUNTED}
-    return replace(stalest, entity="(all)", last_read=min(reads) if stalest.last_read else None, **sums)
 
 
 def _report(state: "Overview", streams: list["StreamState"], is_whole: bool = True) -> "RenderableType":

@@ -12,6 +12,7 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, FullOption, JsonOption
+from syncd.model.text import counted
 
 if TYPE_CHECKING:
     from syncd.engine.once import Tally
@@ -83,7 +84,7 @@ def _print(state: "Overview", rows: list[dict[str, Any]], problems: list["Listed
         for line in output.cause_lines(problems, lines_each=1 if any(s.errors for s in state.systems) else 3):
             output.say(line, "yellow")
     if problems:
-        output.say(f"`syncd problems` says what to do about {output.counted(len(problems), 'problem')}.")
+        output.say(f"`syncd problems` says what to do about {counted(len(problems), 'problem')}.")
     if state.ambiguous:
         output.say(output.MATCHES_ADVICE)
 

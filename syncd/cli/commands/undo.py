@@ -12,9 +12,9 @@ import typer
 
 from syncd.cli import output
 from syncd.cli.options import WORK_LEFT, ConfigOption, JsonOption
-from syncd.cli.output import counted, local_time
+from syncd.cli.output import local_time
 from syncd.model.errors import ConfigError
-from syncd.model.text import printable, worded
+from syncd.model.text import counted, printable, worded
 
 if TYPE_CHECKING:
     from syncd.operations.undo import Item, Progress, Request, Run, Undo

@@ -3,7 +3,6 @@
 It runs in the supervisor and needs only Postgres, so it takes no worker from the sync, and still tells of a dead one.
 """
 
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +10,6 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import structlog
 
@@ -26,6 +24,7 @@ from syncd.daemon.alerts.messages import message_of
 from syncd.model.errors import ConfigError, DatabaseDown, SyncdError
 from syncd.model.masking import Mask
 from syncd.operations.alerts import News, Survey, news_of_failed_start
+from syncd.operations.office.logins import console_address
 from syncd.setup.loading import Setup
 from syncd.store import alerts, shared
 from syncd.store.database import Database, Sql
@@ -93,17 +92,7 @@ def look(setup: Setup, database: Database, now: datetime, running_for: timedelta
         if channels := setup.config.alerts.channels:
             with sql.atomic():
                 for news in survey.take_news():
-                    _enqueue(sql, news, channels, console_url(setup, sql), mask, now)
-
-
-def console_url(setup: Setup, sql: Sql) -> str | None:
-    """Without a setting it is where the web part listens, with the machine's name if that is every address."""
-    if given := setup.config.alerts.settings.console_url:
-        return given.rstrip("/")
-    url = shared.addresses(sql).get("http")
-    if url and (parts := urlsplit(url)).hostname in ("0.0.0.0", "::"):
-        return f"http://{socket.gethostname()}:{parts.port}"
-    return url
+                    _enqueue(sql, news, channels, console_address(sql, setup), mask, now)
 
 
 def _enqueue(sql: Sql, news: News, channels: Sequence[Channel], console: str | None, mask: Mask, now: datetime) -> None:

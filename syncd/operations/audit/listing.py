@@ -7,6 +7,7 @@ from syncd.engine.scheduler import Engine
 from syncd.model.links import Link
 from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
+from syncd.operations.audit.latest import keep_latest
 from syncd.operations.audit.results import Audit, EntityResult, Finding
 from syncd.setup.loading import Job
 from syncd.store import audit
@@ -26,6 +27,7 @@ def reason_of(text: str) -> Reason:
 
 def list_findings(engine: Engine, result: Audit, except_what_awaits_a_sweep: bool = False) -> None:
     """What the next sweep mends by itself is worth listing only if another audit is sure to follow."""
+    keep_latest(engine.database, result)
     findings, standing = [], set(result.accepted)
     for finding in result.unexplained:
         if not (except_what_awaits_a_sweep and finding.awaits_sweep):

@@ -1,0 +1,1 @@
+"""What the office asks for in the console, beyond what the commands do."""
