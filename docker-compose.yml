@@ -80,7 +80,8 @@ services:
     command: [web, --address, 0.0.0.0, --port, "5556"]
     environment:
       <<: *environment
-      SYNCD_HOOK_TOKEN: # passed on if it is set
+      SYNCD_HOOK_TOKEN: # these two are passed on if they are set
+      SYNCD_CONSOLE_AUTH:
     ports:
       - 127.0.0.1:5556:5556
     healthcheck:

@@ -15,6 +15,7 @@ from syncd.cli.commands import (
     booked,
     call,
     check,
+    console,
     demo,
     explain,
     holds,
@@ -44,7 +45,7 @@ app = typer.Typer(
 for command in (
     *(demo.demo, sandbox.sandbox, sandbox.clerk),
     *(init.init, check.check, plan.plan, matches.matches, sync.sync, run.run),
-    *(status.status, audit.audit, explain.explain, problems.problems, problems.retry),
+    *(status.status, console.console, audit.audit, explain.explain, problems.problems, problems.retry),
     *(holds.holds, holds.approve, holds.reject, link.link, link.unlink, undo.undo, booked.booked),
     *(pause.pause, pause.resume, alerts.alerts, call.call, backup.backup, backup.restore),
     *(run.worker, run.beat, run.flower, run.web, run.health, migrate.migrate),

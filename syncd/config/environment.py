@@ -14,6 +14,7 @@ from syncd.config.nodes import MAX_CHARACTERS, TOO_MUCH_TEXT, Node
 _SYNCD_VARIABLES = (
     *("DATABASE_URL", "BROKER_URL", "SYNCD_HOME", "SYNCD_HOOK_TOKEN", "SYNCD_HTTP_ADDRESS", "SYNCD_HTTP_PORT"),
     *("SYNCD_FLOWER_ADDRESS", "SYNCD_FLOWER_PORT", "SYNCD_FLOWER_AUTH", "SYNCD_FLOWER_BROKER_API"),
+    "SYNCD_CONSOLE_AUTH",
 )
 _LONGEST_COMPARED = 100  # the time grows with the square of the length
 _ASSIGNMENT = re.compile(r"\s*(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)")

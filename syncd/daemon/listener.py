@@ -36,7 +36,7 @@ class Listener:
     address: str
     port: int | None
     credentials: Mapping[str, str | None] = field(repr=False)  # as the part takes them
-    secret: str | None = field(repr=False)  # what the logs must mask
+    secrets: tuple[str, ...] = field(repr=False)  # what the logs must mask
 
     def open(self, *, may_move: bool) -> socket.socket:
         """With `may_move`, a default port that is taken gives way to a free one. A chosen port never does."""
@@ -62,9 +62,7 @@ def flower_listener(environment: Mapping[str, str], address: str | None, port: i
     address, login = _address(FLOWER, environment, address), _login(environment.get("SYNCD_FLOWER_AUTH"))
     if not ipaddress.ip_address(address).is_loopback and not login:
         raise ConfigError(f"Other machines could reach Flower at {address}. Set SYNCD_FLOWER_AUTH=user:password.")
-    return Listener(
-        FLOWER, address, _port(FLOWER, environment, port), {"login": login}, login and login.partition(":")[2]
-    )
+    return Listener(FLOWER, address, _port(FLOWER, environment, port), {"login": login}, (_password(login),))
 
 
 def web_listener(environment: Mapping[str, str], address: str | None, port: int | None) -> Listener:
@@ -72,7 +70,10 @@ def web_listener(environment: Mapping[str, str], address: str | None, port: int 
     if not (token.isascii() and token.isprintable()) or " " in token:
         raise ConfigError("SYNCD_HOOK_TOKEN must be ASCII characters without spaces, since it travels in a header.")
     address, port = _address(WEB, environment, address), _port(WEB, environment, port)
-    return Listener(WEB, address, port, {"token": token or None}, token)
+    login = environment.get("SYNCD_CONSOLE_AUTH") or None
+    if login and not (all(login.partition(":")) and login.isprintable()):
+        raise ConfigError("SYNCD_CONSOLE_AUTH must be user:password.")
+    return Listener(WEB, address, port, {"token": token or None, "login": login}, (token, _password(login)))
 
 
 def url_of(listening: socket.socket) -> str:
@@ -97,6 +98,10 @@ def _port(service: Service, environment: Mapping[str, str], given: int | None) -
     if not (text.strip().isdecimal() and int(text) < 65536):
         raise ConfigError(f'{service.prefix}_PORT is "{text}". Use a number up to 65535, or 0 for any free port.')
     return int(text)
+
+
+def _password(login: str | None) -> str:
+    return (login or "").partition(":")[2]
 
 
 def _login(text: str | None) -> str | None:

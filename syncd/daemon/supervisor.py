@@ -241,7 +241,7 @@ def _restart_dead(children: list[Child]) -> None:
 
 
 def _with_secrets_of(listeners: Mapping[str, Listener], installation: Installation) -> Installation:
-    secrets = {listener.secret for listener in listeners.values() if listener.secret}
+    secrets = {secret for listener in listeners.values() for secret in listener.secrets if secret}
     return replace(installation, secrets=installation.secrets | secrets)
 
 

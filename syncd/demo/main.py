@@ -42,6 +42,7 @@ from syncd.demo.systems import (
     simulated_systems,
 )
 from syncd.model.errors import SyncdError
+from syncd.operations.office.logins import new_link
 from syncd.setup.loading import load_setup
 from syncd.store.database import Database
 
@@ -50,9 +51,10 @@ _STORAGE_VARIABLES = ("DATABASE_URL", "SYNCD_HOME")
 _OTHER_VARIABLES = (
     "BROKER_URL",
     *("SYNCD_FLOWER_ADDRESS", "SYNCD_FLOWER_AUTH", "SYNCD_FLOWER_PORT"),
-    *("SYNCD_HTTP_ADDRESS", "SYNCD_HTTP_PORT", "SYNCD_HOOK_TOKEN"),
+    *("SYNCD_HTTP_ADDRESS", "SYNCD_HTTP_PORT", "SYNCD_HOOK_TOKEN", "SYNCD_CONSOLE_AUTH"),
 )
 _LOG_LINES = 12
+_VISITOR = "demo"
 PAUSE_SECONDS = 8
 
 
@@ -90,6 +92,8 @@ def _started(narrator: Narrator) -> Iterator[Demo]:
         stack.callback(_ignore_signals)
         narrator.action("syncd", f"real: Celery beat and workers on Postgres, polling every {POLL_SECONDS} s")
         narrator.action("Flower", f"real: {daemon.flower_url}")
+        narrator.action("Console", "real, and this link logs you in:")
+        narrator.copyable(new_link(database, setup, _VISITOR))
         yield Demo(systems, narrator, setup, database, daemon.flower_url, log_file)
 
 
@@ -133,6 +137,7 @@ def _print_how_to_watch(demo: Demo, unset: list[str]) -> None:
     prefix = ["env", *(word for name in unset for word in ("-u", name))] if unset else []
     program = [sys.executable, "-m", "syncd"] if sys.argv[0].endswith(".py") else [sys.argv[0]]
     demo.narrator.heading("The daemon stays up and the clerks keep working. Ctrl-C ends it all.")
+    demo.narrator.copyable(f"Console {new_link(demo.database, demo.setup, _VISITOR)}")
     demo.narrator.copyable(f"Flower  {demo.flower_url}")
     command = shlex.join([*prefix, *program, "status", "--config", str(demo.setup.config.path)])
     demo.narrator.copyable(f"Status  {command}")

@@ -1,1 +1,1 @@
-"""The HTTP part of the daemon: hooks, /healthz and /metrics."""
+"""The HTTP part of the daemon: the console, hooks, /healthz and /metrics."""

@@ -15,12 +15,16 @@ from syncd.daemon.logs import Outage
 from syncd.engine.scheduler import Engine
 from syncd.model.errors import DatabaseDown
 from syncd.operations.health import read_heartbeats
+from syncd.operations.office.overview import take_sample
 from syncd.setup.loading import Job, Setup
 from syncd.store import checkpoints
 from syncd.store.shared import Heartbeat
+from syncd.web.console.access import Access
 from syncd.web.metrics import sync_metrics
 
 GATHER_SECONDS = 0.5
+SAMPLE_SECONDS = 60
+VISITORS_AT_ONCE = 4
 
 log = structlog.get_logger(__name__)
 DATABASE_TIMEOUT_SECONDS = 4.0  # probes commonly give up after 5
@@ -133,18 +137,42 @@ class HookGatherer:
 
 class Backend:
     def __init__(
-        self, engine: Engine, setup: Callable[[], Setup], send: Callable[[Job], None], token: str | None
+        self,
+        engine: Engine,
+        setup: Callable[[], Setup],
+        send: Callable[[Job], None],
+        token: str | None,
+        login: str | None = None,
     ) -> None:
         def current_engine() -> Engine:
             engine.take_up(setup())
             return engine
 
         self.token = token
+        self.engine = current_engine
+        self.access = Access(engine.database, login)
         self.outage = Outage("database")
         self.hooks = HookGatherer(current_engine, send, self.outage)
         self._setup = BackgroundCall(setup)
         self._heartbeats = BackgroundCall(lambda: read_heartbeats(engine.database))
         self._sync_metrics = BackgroundCall(lambda: sync_metrics(setup(), engine.database))
+        self._sampling = BackgroundCall(lambda: take_sample(current_engine()))
+        self._visitors = ThreadPoolExecutor(VISITORS_AT_ONCE, initializer=partial(bind_contextvars, part="web"))
+
+    async def for_visitor(self, work: Callable[..., Result], *arguments: object) -> Result:
+        """In threads of their own, so that a busy console delays no hook and no probe."""
+        return await asyncio.wrap_future(self._visitors.submit(work, *arguments))
+
+    async def keep_sampling(self) -> None:
+        """For the console's charts. It is done here, so that they also show the time when no worker ran."""
+        while True:
+            await asyncio.sleep(SAMPLE_SECONDS)
+            try:
+                await self._sampling.result()
+            except DatabaseDown as error:
+                self.outage.note(error)
+            except Exception as error:
+                log.error("web.failed", endpoint="console", cause=str(error), exc_info=True)
 
     async def setup(self) -> Setup:
         return await self._setup.result()
@@ -168,5 +196,6 @@ class Backend:
 
     async def close(self) -> None:
         await self.hooks.close()
-        for call in (self._setup, self._heartbeats, self._sync_metrics):
+        for call in (self._setup, self._heartbeats, self._sync_metrics, self._sampling):
             call.close()
+        self._visitors.shutdown()

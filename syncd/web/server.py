@@ -1,8 +1,6 @@
-"""The HTTP server and its endpoints. No answer and no log line repeats what the caller sent."""
+"""The HTTP server and its endpoints for programs. No answer of theirs and no log line repeats what the caller sent."""
 
 import asyncio
-import hashlib
-import hmac
 import socket
 import time
 from collections.abc import Callable
@@ -26,21 +24,25 @@ from syncd.operations.health import stopped
 from syncd.setup.loading import Job
 from syncd.store.database import Database
 from syncd.web.backend import Backend, Hook
+from syncd.web.console.access import is_same
+from syncd.web.console.handlers import CONSOLE_ROUTES
 from syncd.web.metrics import Scrape, liveness
 
 SLOWEST_CALLER_SECONDS = 60
 LARGEST_BODY = 1024 * 1024
-ENDPOINTS = "syncd answers POST /hooks/SYSTEM, GET /healthz and GET /metrics."
+ENDPOINTS = "syncd answers POST /hooks/SYSTEM, GET /healthz and GET /metrics. Its console is at /."
 DATABASE_AWAY = "The database does not answer."  # the cause names its host, so only the log has it
 
 log = structlog.get_logger(__name__)
 
 
-def run_web(installation: Installation, ready: Callable[[], None], *, listener: int, token: str | None) -> None:
+def run_web(
+    installation: Installation, ready: Callable[[], None], *, listener: int, token: str | None, login: str | None
+) -> None:
     """Serves on a socket that the supervisor holds, so that the address outlives a restart."""
     files = LiveSetup(installation)
     engine = Engine(files.current(), Database(installation.database_url), latest=files.current)
-    backend = Backend(engine, files.current, sender(installation), token)
+    backend = Backend(engine, files.current, sender(installation), token, login)
     with suppress(
         SyncdError
     ):  # or the first hook would wait for the lock on the records, and for the transport's imports
@@ -50,7 +52,7 @@ def run_web(installation: Installation, ready: Callable[[], None], *, listener: 
     async def serve() -> None:
         listen(backend, socket.socket(fileno=listener))
         ready()
-        await asyncio.Event().wait()
+        await backend.keep_sampling()
 
     asyncio.run(serve())
 
@@ -79,7 +81,7 @@ def sender(installation: Installation) -> Callable[[Job], None]:
 
 
 def application(backend: Backend) -> Application:
-    routes = {r"/hooks/([^/]+)/?": Hooks, "/healthz": Health, "/metrics": Metrics, ".*": Unknown}
+    routes = {r"/hooks/([^/]+)/?": Hooks, "/healthz": Health, "/metrics": Metrics, **CONSOLE_ROUTES, ".*": Unknown}
     return Application(
         [(path, endpoint, {"backend": backend}) for path, endpoint in routes.items()],
         log_function=lambda _: None,  # the access log would hold the query
@@ -181,7 +183,7 @@ class Hooks(Endpoint):
         scheme, _, bearer = self.request.headers.get("Authorization", "").partition(" ")
         offered = [bearer.strip().encode()] if scheme.lower() == "bearer" else []
         offered += self.request.query_arguments.get("token", [])[:1]
-        if not any(_same(token, self.backend.token.encode()) for token in offered):
+        if not any(is_same(token, self.backend.token.encode()) for token in offered):
             raise self._refusal(401, 'The token is missing or wrong. Send "Authorization: Bearer TOKEN" or ?token=.')
 
     async def _hook(self, system: str) -> Hook:
@@ -201,8 +203,3 @@ class Hooks(Endpoint):
             logged_at[cause] = now
             log.warning("hook.refused", status=status, cause=cause, caller=self.request.remote_ip)
         return Refusal(status, cause)
-
-
-def _same(one: bytes, other: bytes) -> bool:
-    """In a time that tells nothing of either, not even its length."""
-    return hmac.compare_digest(hashlib.sha256(one).digest(), hashlib.sha256(other).digest())

@@ -21,6 +21,7 @@ def test_the_demo_verifies_its_story_and_leaves_nothing(syncd, tmp_path, left_ru
         "OC+1+",
         "It is not credited again",
         "Flower saw",
+        "/login?token=",
         "Verified by reading the systems",
         "entities were compared, and nothing differs",
     ):

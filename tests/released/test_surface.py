@@ -34,7 +34,7 @@ from syncd.store import outbox
 from syncd.store.database import Database
 from tests.manual import ROOT
 from tests.released.installation import HERE
-from tests.web.test_web import Web, heartbeat
+from tests.web.serving import Web, heartbeat
 
 # Each command's arguments in order ([optional], MANY...), and its options, with "=" after one that takes a value.
 CONFIG = "--config= -c="
@@ -48,6 +48,7 @@ COMMANDS = {
     "sync": ("", f"{CONFIG} --full --json"),
     "run": ("", f"{CONFIG} {FLOWER} --concurrency= --http-port= --http-address="),
     "status": ("", f"{CONFIG} --watch -w --json"),
+    "console": ("", f"{CONFIG} --user= --json"),
     "audit": ("[ENTITY]", f"{CONFIG} --json"),
     "booked": ("PAYMENT", f"{CONFIG} --with= --without-instalment"),
     "explain": ("ENTITY KEY", f"{CONFIG} --system= --last= --json"),

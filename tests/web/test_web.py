@@ -1,15 +1,12 @@
-"""The endpoints, served in this process. The tests play the workers."""
+"""The endpoints for programs: hooks, /healthz and /metrics."""
 
-import asyncio
 import json
 import re
 import socket
-import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
-import httpx
 import pytest
 from kombu import Connection
 from prometheus_client.parser import text_string_to_metric_families
@@ -19,66 +16,16 @@ from typer.testing import CliRunner
 from syncd.cli.main import app
 from syncd.daemon.beat import LONGEST_QUEUE
 from syncd.daemon.installation import Installation
-from syncd.daemon.listener import url_of
 from syncd.daemon.servers import broker_url
-from syncd.engine.scheduler import Engine
 from syncd.setup.loading import Job, load_setup
 from syncd.store import shared
 from syncd.store.database import Database
 from syncd.web import backend
-from syncd.web.backend import Backend
-from syncd.web.server import LARGEST_BODY, listen, sender
+from syncd.web.server import LARGEST_BODY, sender
 from tests.daemon.site import eventually
+from tests.web.serving import BEARER, TOKEN, Web, heartbeat
 
-TOKEN = "open+sesame"
-BEARER = {"Authorization": f"Bearer {TOKEN}"}
 MANUAL = Path(__file__).parents[2] / "docs" / "monitoring.md"
-
-
-class Web(ExitStack):
-    def __init__(self, world, token=TOKEN, database=None):
-        super().__init__()
-        self.world, self.queue = world, []
-        self.setup = load_setup(world.write_config())
-        engine = Engine(self.setup, database or world.database)
-        self.backend = Backend(engine, lambda: self.setup, lambda job: self.queue.append(job), token)
-        listening = socket.create_server(("127.0.0.1", 0))
-        self.address = listening.getsockname()
-        self._stopping = threading.Event()
-        self._server = threading.Thread(target=asyncio.run, args=(self._serve(listening),))
-        self._server.start()
-        self.callback(self.stop)
-        self.client = self.enter_context(httpx.Client(base_url=url_of(listening), trust_env=False, timeout=60))
-
-    async def _serve(self, listening):
-        server = listen(self.backend, listening)
-        await asyncio.to_thread(self._stopping.wait)
-        server.stop()
-        await server.close_all_connections()
-        await self.backend.close()
-
-    def stop(self):
-        """Returns once every hook has had its effect."""
-        self._stopping.set()
-        self._server.join()
-
-    def hook(self, path="field", **options):
-        return self.client.post(f"/hooks/{path}", **{"headers": BEARER, **options})
-
-    def work(self):
-        """Runs what is queued and what follows from it, and returns the reads."""
-        reads = []
-        with closing(self.world.engine()) as engine:
-            while self.queue:
-                job = self.queue.pop(0)
-                engine.run_claimed(job)
-                reads += [(job.system, job.entity)] * (job.verb == "read")
-                self.queue += engine.claim_jobs()
-        return reads
-
-    def metrics(self):
-        families = text_string_to_metric_families(self.client.get("/metrics").raise_for_status().text)
-        return {(s.name, *(s.labels[k] for k in sorted(s.labels))): s.value for f in families for s in f.samples}
 
 
 @pytest.fixture(autouse=True)
@@ -93,18 +40,6 @@ def web(world):
     assert world.sync()
     with Web(world) as web:
         yield web
-
-
-def heartbeat(world, *parts, trouble=None, age=0):
-    with world.database.autocommit() as sql:
-        for part in parts:
-            shared.record_heartbeat(sql, part, trouble)
-        sql.run(
-            """update shared set value = jsonb_set(value, '{0}', to_jsonb((value ->> 0)::float - %(age)s))
-               where owner = 'pulse' and name = any(%(parts)s)""",
-            age=age,
-            parts=list(parts),
-        )
 
 
 def test_a_hook_brings_an_order_without_a_poll_even_if_the_broker_loses_its_tasks(world, web):
@@ -173,7 +108,7 @@ def test_a_wrong_hook_is_told_why_and_reads_nothing(world, capsys):
             answer = web.hook(path)
             assert (answer.status_code, hint in answer.json()["errors"][0]) == (404, True)
         assert web.client.get("/hooks/field", params={"token": TOKEN}).headers["Allow"] == "POST"
-        assert "/healthz" in web.client.get("/").text
+        assert "/healthz" in web.client.get("/nowhere").text
         with socket.create_connection(web.address) as caller:
             caller.sendall(b"POST /hooks/field HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % (LARGEST_BODY + 1))
             assert caller.recv(12) == b"HTTP/1.1 413"
