@@ -37,12 +37,12 @@ class Daemon:
 
 
 @contextmanager
-def running(installation: Installation) -> Iterator[Daemon]:
+def running(installation: Installation, command: str = "run") -> Iterator[Daemon]:
     """An error in its log fails the benchmark."""
     token = secrets.token_hex(16)
     with (installation.folder / "run.log").open("w") as log:
         process = subprocess.Popen(
-            [sys.executable, "-m", "syncd", "run"],
+            [sys.executable, "-m", "syncd", command],
             cwd=installation.folder,
             env=installation.environment | {"SYNCD_HOOK_TOKEN": token},
             stdout=log,
