@@ -9,16 +9,20 @@ SEEDS ?= 10000
 KILLS ?= 200
 SCALE ?= 1
 
-.PHONY: demo test test-slow soak bench lint install compiled constraints
+.PHONY: demo test test-slow test-browser soak bench lint install compiled constraints
 
 demo: $(INSTALLED)
 	$(BIN)/syncd demo --once
 
 test: compiled
-	$(BIN)/pytest -n 3 -m "not slow"
+	$(BIN)/pytest -n 3 -m "not slow and not browser"
 
 test-slow: compiled
 	$(BIN)/pytest -n 3 -m slow
+
+# Needs Chromium on PATH.
+test-browser: compiled
+	$(BIN)/pytest -m browser tests/browser
 
 soak: $(INSTALLED)
 ifneq ($(SEEDS),0)
