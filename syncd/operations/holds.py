@@ -67,7 +67,7 @@ class Shown:
 
     def __str__(self) -> str:
         change = f"{self.field} {worded(self.old)} → {worded(self.new)}" if self.field else self.harm
-        return printable(f"{self.key}: {change}")
+        return printable(f"{self.key}: {change}" + (f", it looks like {self.twin}" if self.twin else ""))
 
 
 @dataclass(frozen=True)

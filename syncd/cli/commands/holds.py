@@ -39,7 +39,7 @@ def holds(config: ConfigOption = None, as_json: JsonOption = False) -> None:
             output.say(f"{hold.id}: {hold.cause}", "yellow")
             if keys:
                 output.say(f"  {', '.join(keys[: output.MOST_LISTED])}{', ...' if keys[output.MOST_LISTED :] else ''}")
-            for change in [change for change in hold.changes if change.field][:_EXAMPLES]:
+            for change in [change for change in hold.changes if change.field or change.twin][:_EXAMPLES]:
                 output.say(f"  {change}", "dim")
             if hold.is_move:
                 output.say(
