@@ -27,11 +27,11 @@ FLOWS: Sections = {
 }
 # How many copies are made of each record, by its entity and a word in its values. Every order has a notice.
 COPIES = {
-    ("customer", "Zzz Bar"): 20_000,
-    ("product", "Zzz tea"): 215_000,
+    ("customer", "ZZZ Bar"): 20_000,
+    ("product", "ZZZ tea"): 215_000,
     ("order", '"quantity": 3'): 250_000,  # each of the 20,000 customers gets some
     ("order", '"quantity": 7'): 5_000,  # these wait for a refused customer
-    ("product", "Zzz jam"): 10_000,  # these are held
+    ("product", "ZZZ jam"): 10_000,  # these are held
 }
 PAGES = ("/", "/inbox", "/inbox?part=3", "/holds?hold=erp/product&page=150", "/matches", "/audit")
 SEARCHES = ("nowhere", "tea", "a", "bar 1234", "TEA-98765", "1")
@@ -61,20 +61,20 @@ def _some_trade() -> Iterator[Installation]:
             for name, simulator in (("erp", erp), ("field", field))
         }
         installation = stack.enter_context(Installation(systems, FLOWS))
-        erp.add_product("TEA-Zzz", "Zzz tea")
-        erp.add_product("JAM-Zzz", "Zzz jam")
-        erp.add_customer("Zzz Bar")
+        erp.add_product("TEA-ZZZ", "ZZZ tea")
+        erp.add_product("JAM-ZZZ", "ZZZ jam")
+        erp.add_customer("ZZZ Bar")
         installation.sync()
         erp.quirks.verify_check_digits = True
         field.add_customer("Kiosk", vat="IT12345678901")
-        for buyer, quantity in (("Zzz Bar", 3), ("Kiosk", 7)):
-            field.place_order(buyer, {"TEA-Zzz": quantity}, {"TEA-Zzz": 5})
+        for buyer, quantity in (("ZZZ Bar", 3), ("Kiosk", 7)):
+            field.place_order(buyer, {"TEA-ZZZ": quantity}, {"TEA-ZZZ": 5})
         for number in range(30):
             erp.add_customer(f"Enoteca {number * 37} Srl", street=f"Via Saffi {number}")
             field.add_customer(f"Enoteca {number * 37}", street=f"Via Saffi {number}")
         installation.run("sync")
-        erp.edit_product("JAM-Zzz", active=False)
-        erp.edit_product("TEA-Zzz", name="Green Zzz tea")
+        erp.edit_product("JAM-ZZZ", active=False)
+        erp.edit_product("TEA-ZZZ", name="Green ZZZ tea")
         expect("the status of a sync that leaves work for a person", installation.run("sync").returncode, 3)
         installation.run("audit")
         yield installation
@@ -82,7 +82,7 @@ def _some_trade() -> Iterator[Installation]:
 
 def _multiply(sql: Sql, scale: float) -> None:
     """The record of copy n has the id `first + 4n`, and its links have the next ones."""
-    customers = scaled(COPIES["customer", "Zzz Bar"], scale)
+    customers = scaled(COPIES["customer", "ZZZ Bar"], scale)
     for turn, ((entity, word), count) in enumerate(COPIES.items(), 1):
         model = 'select id from shared_record where entity = %(entity)s and strpos("values"::text, %(word)s) > 0'
         given = {"model": sql.value(f"{model} order by id", entity=entity, word=word), "first": turn * _FIRST_ID}
@@ -138,7 +138,7 @@ def _copy(sql: Sql, table: str, source: str, given: dict[str, int], **changed: s
 
 
 def _renamed(column: str) -> str:
-    return f"replace({column}::text, 'Zzz', n::text)::jsonb"
+    return f"replace({column}::text, 'ZZZ', n::text)::jsonb"
 
 
 def _paths(web: httpx.Client) -> list[str]:

@@ -15,6 +15,11 @@ SEARCHED = (
     *("name", "outlet", "number", "sku", "code", "barcode", "vat", "fiscal_code", "email", "phone"),
     *("ship_name", "tracking", "invoice_number"),
 )
+_MOST_RANKED = 10_000
+# Or the second page of a broad search would be of other matches than the first.
+_IN_ONE_ORDER = (
+    "set local enable_seqscan = on; set local synchronize_seqscans = off; set local max_parallel_workers_per_gather = 0"
+)
 
 
 def follow(sql: Sql, changes: Iterable[tuple[Link | None, Link | None]]) -> None:
@@ -35,22 +40,25 @@ def best_links(sql: Sql, words: Sequence[str], entities: Sequence[str], most: in
     """The `id` and `record_id` of the links whose line has all these words, or parts of its words.
 
     First come those where they are a whole value, then those where they are whole words. Among equals the order of
-    `entities` decides, and then the newest is first.
+    `entities` decides, and then the newest is first. If very many match, only some are ranked, but
+    always those with the whole value and those of the first entity.
     """
     phrase = " ".join(words)
     parts = {f"part{at}": f"%{word}%" for at, word in enumerate(sorted(set(words), key=len, reverse=True))}
+    has_parts = " and ".join(f"words like %({name})s" for name in parts)
     statement = f"""
-        select id, record_id from (
-            select link_id as id, array_position(%(entities)s::varchar[], entity) as turn,
-                   case when words not like %(whole)s then 2 when words like %(exact)s then 0 else 1 end as rank
-            from link_words where {" and ".join(f"words like %({name})s" for name in parts)}
-            order by rank, turn, link_id desc limit %(most)s) best
-        join link using (id) where turn is not null order by rank, turn, id desc"""
+        with early as materialized (select * from link_words where {has_parts} limit {_MOST_RANKED}),
+             found as (select * from early union select * from link_words
+                       where (select count(*) from early) = {_MOST_RANKED}
+                         and {has_parts} and (entity = %(first)s or words like %(exact)s)),
+             best as (select link_id as id, array_position(%(entities)s::varchar[], entity) as turn,
+                             (words not like %(exact)s)::int + (words not like %(whole)s)::int as rank
+                      from found order by rank, turn, id desc limit %(most)s)
+        select id, record_id from best join link using (id) where turn is not null order by rank, turn, id desc"""
+    patterns = {"exact": f"%| {phrase} |%", "whole": f"% {phrase} %", **parts}
     with sql.atomic():
-        sql.run("set local enable_seqscan = on")
-        return sql.rows(
-            statement, exact=f"%| {phrase} |%", whole=f"% {phrase} %", entities=list(entities), most=most, **parts
-        )
+        sql.run(_IN_ONE_ORDER)
+        return sql.rows(statement, entities=list(entities), first=entities[0], most=most, **patterns)
 
 
 def _searched(link: Link | None) -> list[Any]:

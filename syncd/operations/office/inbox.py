@@ -14,7 +14,7 @@ from syncd.operations.office.remedies import Remedy, remedy_for
 from syncd.operations.problems import Cause, Listed, by_cause, entries_of
 from syncd.store import reports
 
-MOST_LINKS = 1000  # that are grouped at a time
+MOST_LINKS = 500  # that are grouped at a time
 _NO_DATE = "9999"
 
 

@@ -13,7 +13,8 @@ from syncd.web.console.charts import chart_of
 from syncd.web.console.visit import NotFound, Page, Visit
 
 ROWS = 50  # on a page of one list
-CARDS = 20  # on a page of causes, questions or hits
+CARDS = 20  # on a page of causes, questions or orders
+HITS = 10  # on a page of a search, where each may bring its orders
 FIRST_FEW = 5  # rows on a card of the inbox
 
 
@@ -60,8 +61,8 @@ def matches(visit: Visit) -> Page:
 
 
 def search(visit: Visit) -> Page:
-    paging = visit.paging(CARDS)
-    return Page("search", {"hits": find(visit.engine, visit.text("q"), paging.skip, CARDS), "paging": paging})
+    paging = visit.paging(HITS)
+    return Page("search", {"hits": find(visit.engine, visit.text("q"), paging.skip, HITS), "paging": paging})
 
 
 def record(visit: Visit) -> Page:
