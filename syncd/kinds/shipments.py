@@ -30,10 +30,13 @@ class Shipments(Documents):
         return rules.targets if group.record.values.get("lines") else []
 
     def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
-        """Shipping an order that is shown as delivered would set it back, unless this shipment got it there."""
+        """An order that is shown as delivered needs only its invoice's number, unless this shipment got it there."""
         if subject_row is None or not role.target:
             return False
-        return awaits_goods(subject_row) or (subject_row.exists and group.links[subject_row.system].attempts > 0)
+        if awaits_goods(subject_row):
+            return True
+        is_invoiced = bool(group.record.values.get("invoice_number"))
+        return subject_row.exists and (is_invoiced or group.links[subject_row.system].attempts > 0)
 
     def review(self, group: Group, rules: Rules, load: Load) -> None:
         for link in rules.links(group):

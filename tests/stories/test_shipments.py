@@ -202,8 +202,69 @@ def test_nothing_starts_by_itself_and_old_orders_cause_no_mail(world):
     assert len(shop.mails) == sent
     assert str(day) in {str(row["ShippedDateUtc"])[:10] for row in shop.natives("Shipments")}
     assert not found(world, "shipment")
-    [listed] = [entry for entry in world.listed if entry.entity == "shipment"]
-    assert (listed.key, listed.kind, "Activate the gift cards" in listed.cause) == ("BC 1/2", "review", True)
+    [listed] = [entry for entry in world.listed if "Activate the gift cards" in entry.cause]
+    assert (listed.key, listed.kind) == (late, "review")
+
+
+@pytest.mark.parametrize("why", ["old", "setting"])
+def test_neither_a_status_nor_a_payment_nor_a_shipment_mails_where_none_may(world, why):
+    open_shop(world)
+    erp, shop, flow = world.erp, world.shop, world.flows.pop("shipment")
+    world.flows["payment"] = {"between": ["erp", "shop"]}
+    if why == "old":
+        shop.skew = -timedelta(days=100)
+    else:
+        world.settings["shop"] |= {"mail_shipments": False, "mail_completed": False}
+    (plain, first), (shipped, second) = sell(world, {TEA: 1}, {TEA: 2})
+    [(unpaid, third)] = sell(world, {OIL: 1}, paid=False)
+    shop.skew, sent = timedelta(), len(shop.mails)
+    erp.deliver(first)
+    erp.invoice(third)
+    assert world.sync()
+    world.flows["shipment"] = flow
+    erp.deliver(second)
+    erp.pay(third)
+    assert world.sync()
+    assert {status(world, order) for order in (plain, shipped, unpaid)} == {(30, 40)}
+    assert (shop.is_paid(unpaid), shop.shipments(shipped), shop.mails[sent:]) == (True, [Parcel({TEA: 2})], [])
+
+
+def test_an_order_that_gets_no_shipment_is_told_of_its_invoice_once(world):
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    (closed, first), (by_hand, second), (download, third) = sales = sell(world, *[{TEA: 2}] * 3)
+    shop.set_native("Orders", closed, OrderStatusId=30, ShippingStatusId=40)
+    shop.set_native("Orders", download, OrderStatusId=30, ShippingStatusId=10)
+    shop.ship(by_hand, "HAND")
+    for copy in (first, second, second, third):
+        erp.deliver(copy, {TEA: 1 if copy == second else 2})
+    assert world.sync()
+    for _, copy in sales:
+        erp.invoice(copy)
+    shop.lose_replies(1, seed=0)
+    assert world.sync()
+    world.retry()
+    assert world.sync(full=True)
+    today = erp.now().date()
+    assert [invoices(world, order) for order, _ in sales] == [[f"Invoice FT 1/{n} of {today}."] for n in (1, 2, 3)]
+    assert [len(shop.shipments(order)) for order, _ in sales] == [0, 1, 0]
+    assert not found(world, "shipment")
+
+
+def test_a_shipment_that_broke_off_after_it_was_shipped_gets_the_date_of_its_delivery(world):
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    erp.skew = shop.skew = -timedelta(days=3)
+    [(order, copy)] = sell(world, {TEA: 2})
+    erp.deliver(copy)
+    day = erp.now().date()
+    erp.skew = shop.skew = timedelta()
+    shop.drop_next_request(lambda request: request.target.endswith("Deliver"))
+    world.sync()
+    world.wait(minutes=6)
+    assert world.sync()
+    assert [str(row["ShippedDateUtc"])[:10] for row in shop.natives("Shipments")] == [str(day)]
+    assert mails(world, order) == [("shipped", ""), ("completed", "")]
 
 
 def test_an_older_copy_of_the_model_needs_no_shipment(world):

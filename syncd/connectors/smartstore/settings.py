@@ -30,6 +30,7 @@ class SmartstoreSettings(SystemSettings):
     country_ids: dict[Country, Id] | None = None
     variants: bool | None = None  # unset leaves it to the mapping
     mail_shipments: bool = False
+    mail_completed: bool = True  # without that mail, the shop awards no reward points and activates no gift cards
     invoicing_data: bool = False
     customer_attributes: dict[Literal["fiscal_code", "sdi_code", "pec"], Text] = Field(default_factory=dict)
     customer_price_lists: bool = False

@@ -126,6 +126,7 @@ smartstore:
   secret_key: *secret
   concurrency: Requests at one time, over all workers.
   mail_shipments: Whether the shop mails the buyer of each new shipment.
+  mail_completed: Whether the shop mails the buyer of an order that syncd completes. Reward points and gift cards need it.
   store_id: The store of new orders.
   language_id: The language of new orders.
   registered_role_id: The role that new customers get.

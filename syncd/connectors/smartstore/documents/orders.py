@@ -11,7 +11,8 @@ from syncd.connectors.smartstore.api.session import Request
 from syncd.connectors.smartstore.api.values import changes, fitted, guid_of, without_blanks
 from syncd.connectors.smartstore.catalogue import stock
 from syncd.connectors.smartstore.documents.buyers import buyers_of
-from syncd.connectors.smartstore.documents.choices import choices_of, text_of, with_products
+from syncd.connectors.smartstore.documents.choices import choices_of, is_gift_card, text_of, with_products
+from syncd.connectors.smartstore.documents.completion import CARDS_LEFT, CARDS_NOTE, may_mail_completion, note_gift_cards
 from syncd.connectors.smartstore.documents.headers import (
     CANCELLED,
     COMPLETE,
@@ -92,6 +93,8 @@ class Orders(OrderHandler):
         carried = choices if self.shop.syncs_variants else {}
         cases = ReturnCases(self.api).of_customers([order["CustomerId"] for order in entities])
         to_do = self.notes(_STILL_TO_DO, [o["Id"] for o in entities if o["OrderStatusId"] == CANCELLED])
+        with_cards = [o["Id"] for o in entities if o["OrderStatusId"] == COMPLETE and any(map(is_gift_card, items[o["Id"]]))]
+        inactive_cards = self.notes(CARDS_NOTE, with_cards)
         rows = []
         for order in entities:
             id_, stage, ours = order["Id"], stage_of(order), self._is_ours(order)
@@ -102,6 +105,7 @@ class Orders(OrderHandler):
             remarks += [] if ours else [*on_goods, *buyers[id_].remarks]
             is_carried = "refunded" in self.resource.fields and carries_returns(self.api, self.resource, order)
             remarks += [] if is_carried else remarks_on_returns(items[id_], cases)
+            remarks += [CARDS_LEFT] if id_ in inactive_cards else []
             if stage == "cancelled":  # its content no longer matters
                 remarks = [remark for remark in remarks if remark.effect == "parks"]
                 remarks += [remark_on_cancellation(to_do[id_])] if id_ in to_do else []
@@ -172,8 +176,10 @@ class Orders(OrderHandler):
     def _patch_and_move(self, order: Native, columns: Native, status: Native) -> None:
         """The shop's own action is taken where it does no harm, since it also handles points, gift cards and mail."""
         goal, action = status.get("OrderStatusId"), None
-        if goal == COMPLETE:
+        if goal == COMPLETE and may_mail_completion(self.api, order):
             action = Request("POST", f"Orders({order['Id']})/CompleteOrder", {})
+        elif goal == COMPLETE and (note := note_gift_cards(self.api, order["Id"])):
+            self.api.save(note)
         elif goal == CANCELLED and self._restocks(order):
             action = Request("POST", f"Orders({order['Id']})/Cancel", {"notifyCustomer": False})
         elif goal == CANCELLED:

@@ -13,10 +13,14 @@ from syncd.connectors.smartstore.api.paging import Query, id_of
 from syncd.connectors.smartstore.api.session import Request
 from syncd.connectors.smartstore.api.values import amount, rounded
 from syncd.connectors.smartstore.documents.buyers import buyers_of
+from syncd.connectors.smartstore.documents.completion import complete_quietly, may_mail_completion, note_gift_cards
 from syncd.connectors.smartstore.documents.headers import (
     CANCELLED,
+    COMPLETE,
     HEADER_COLUMNS,
+    NO_SHIPPING,
     PAID,
+    SHIPPING,
     VOIDED,
     OrderHandler,
     carries_returns,
@@ -97,6 +101,10 @@ class Payments(OrderHandler):
             _require_payable(order)
             if not noted and write.reference:  # first, so that the row never shows without our reference
                 self.add_note(id_, _NOTE, write.reference)
+            if _payment_would_complete(order) and not may_mail_completion(self.api, order):
+                if note := note_gift_cards(self.api, id_):
+                    self.api.save(note)
+                self.api.save(complete_quietly(id_))
             self._pay(id_)
         return self.finish(write, id_, fresh=not paid)
 
@@ -133,6 +141,10 @@ def _cards_and_points(order: Native) -> Decimal:
     if stage_of(order) == "cancelled" and order["PaymentStatusId"] not in PAID:
         return Decimal(0)
     return gross_of(order) - rounded(amount(order, "OrderTotal") + amount(order, "CreditBalance"), 2)
+
+
+def _payment_would_complete(order: Native) -> bool:
+    return order["OrderStatusId"] != COMPLETE and order["ShippingStatusId"] in (SHIPPING["delivered"], NO_SHIPPING)
 
 
 def _require_payable(order: Native) -> None:

@@ -10,8 +10,6 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 from syncd.connectors.smartstore.api.errors import Gone
@@ -20,7 +18,7 @@ from syncd.connectors.smartstore.api.paging import Query, id_of
 from syncd.connectors.smartstore.api.session import Api, Request
 from syncd.connectors.smartstore.api.shop import Shop
 from syncd.connectors.smartstore.api.values import changes, fitted, without_blanks
-from syncd.connectors.smartstore.documents.choices import is_gift_card
+from syncd.connectors.smartstore.documents.completion import complete_quietly, is_old, may_mail_completion, note_gift_cards
 from syncd.connectors.smartstore.documents.headers import (
     CANCELLED,
     COMPLETE,
@@ -36,19 +34,11 @@ from syncd.connectors.smartstore.documents.headers import (
 from syncd.connectors.smartstore.documents.lines import ITEM_COLUMNS, product_ids_of
 from syncd.model.errors import CallFailed, NoAnswer, Rejected
 from syncd.model.outcomes import Outcome, Refused
-from syncd.model.rows import Native, Page, Remark, Resource, Row, Write
+from syncd.model.rows import Native, Page, Resource, Row, Write
 
 _REFERENCE, _CARRIER = "SyncdReference", "Carrier"  # generic attributes of a shipment
 _ORDER_COLUMNS = ("OrderNumber", "CreatedOnUtc", "OrderStatusId", "ShippingStatusId", "PaymentStatusId")
 _INVOICE_NOTE = re.compile(r"Invoice (.+?)(?: of (\d{4}-\d\d-\d\d))?, for shipment (\d+)\.")
-_CARDS_NOTE = "Completed by syncd without mail, so its gift cards are not activated. Shipment "
-_CARDS_LEFT = Remark(
-    "OrderNotes",
-    "its order is old, so syncd completed it without the shop's mail (see OrderNotes). "
-    "Activate the gift cards that it bought, then run `syncd retry`.",
-    "lists",
-)
-_OLD_DELIVERY, _OLD_ORDER = timedelta(days=7), timedelta(days=90)
 
 
 class Shipments(Handler):
@@ -79,7 +69,7 @@ class Shipments(Handler):
         products = {item["Id"]: product for item, product in self._items(orders)}
         packed, invoices = self._packed(ids), self._invoices(orders)
         references, carriers = self._values(_REFERENCE, ids), self._values(_CARRIER, ids)
-        with_cards, rows = self._notes(_CARDS_NOTE, orders), []
+        rows = []
         for entity in entities:
             id_ = entity["Id"]
             number, day = invoices.get(id_, (None, None))
@@ -94,7 +84,7 @@ class Shipments(Handler):
                 lines=[{"ProductId": product, "Quantity": goods[product]} for product in sorted(goods)],
                 reference=references.get(id_),
             )
-            rows.append(replace(row, remarks=[_CARDS_LEFT] if f"{_CARDS_NOTE}{id_}." in with_cards else ()))
+            rows.append(row)
         return rows
 
     def _attributes(self, key: str) -> Query:
@@ -115,11 +105,11 @@ class Shipments(Handler):
 
     def _invoices(self, order_ids: list[int]) -> dict[int, tuple[str, str | None]]:
         """By shipment, the number and date in the latest note."""
-        found = filter(None, map(_INVOICE_NOTE.fullmatch, self._notes("Invoice ", order_ids)))
+        found = filter(None, map(_INVOICE_NOTE.fullmatch, self._invoice_notes(order_ids)))
         return {int(note[3]): (note[1], note[2]) for note in found}
 
-    def _notes(self, start: str, order_ids: list[int]) -> list[str]:
-        query = Query(self.api, "OrderNotes", ("Note",), (f"startswith(Note,'{start}')",))
+    def _invoice_notes(self, order_ids: list[int]) -> list[str]:
+        query = Query(self.api, "OrderNotes", ("Note",), ("startswith(Note,'Invoice ')",))
         return [str(note["Note"]) for note in query.among("OrderId", order_ids)]
 
     # Writing
@@ -136,20 +126,19 @@ class Shipments(Handler):
     def _create(self, write: Write) -> Outcome:
         data = write.data
         order = self._order(id_of(data.get("order")) or 0)
-        day = time_on(self.api, parse_day(self.api, data.get("date")))
-        if order["OrderStatusId"] == CANCELLED:
-            return Refused(f"order {number_of(order)} is cancelled in the shop, so it is not shipped.", harmless=True)
         packing = self._packing(order)
+        if needless := packing.why_needless(write):
+            self._note_invoice(order["Id"], data)
+            return Refused(f"order {number_of(order)} {needless}, so it gets no shipment.", harmless=True)
         if (id_ := packing.shipment_for(write)) is None:
-            if needless := packing.why_needless(write):
-                return Refused(f"order {number_of(order)} {needless}, so it gets no shipment.", harmless=True)
+            day = time_on(self.api, parse_day(self.api, data.get("date")))
             header = {"OrderId": order["Id"], "CreatedOnUtc": day, "ShipmentItems": packing.items_for(write)}
             request = Request("POST", self.name, header | without_blanks(fitted(self.name, self.plain(data))))
             id_ = self._send(request, lambda: self._packing(order).shipment_for(write))
-        was_shipped = self._shipment(id_)["ShippedDateUtc"]
+        is_shipped_by_hand = self._shipment(id_)["ShippedDateUtc"] and not write.tried
         self._describe(id_, order["Id"], data)  # first, since the mail tells of it
-        self._dispatch(id_, order["Id"], self._is_old(order, data.get("date")))
-        if not was_shipped:
+        self._dispatch(id_, order, data.get("date"))
+        if not is_shipped_by_hand:
             self._date(id_, data.get("date"))
         self._set_attribute(id_, _REFERENCE, write.reference)
         return done(id_)
@@ -172,35 +161,37 @@ class Shipments(Handler):
             request = Request("PATCH", f"Shipments({id_})", columns)
             self._ensure(request, lambda: not changes(columns, self._shipment(id_)))
         self._set_attribute(id_, _CARRIER, data.get("carrier"))
-        if number := data.get("invoice_number"):
-            day = data.get("invoice_date") and parse_day(self.api, data["invoice_date"]).isoformat()
-            text = f"Invoice {number}{f' of {day}' if day else ''}, for shipment {id_}."
-            request = new_note(self.api, order_id, text)
-            self._ensure(request, lambda: self._invoices([order_id]).get(id_) == (number, day))
+        self._note_invoice(order_id, data, id_)
 
-    def _dispatch(self, id_: int, order_id: int, is_old: bool) -> None:
-        """An ERP never learns that a parcel has arrived, and only `Deliver` completes a paid order. It mails nobody."""
-        ship = {"notifyCustomer": self.api.settings.mail_shipments and not is_old}
+    def _note_invoice(self, order_id: int, data: Native, id_: int | None = None) -> None:
+        """A delivery that gets no shipment still tells the order of its invoice."""
+        if not (number := data.get("invoice_number")):
+            return
+        day = data.get("invoice_date") and parse_day(self.api, data["invoice_date"]).isoformat()
+        invoice = f"Invoice {number} of {day}" if day else f"Invoice {number}"
+
+        def is_noted() -> bool:
+            if id_:
+                return self._invoices([order_id]).get(id_) == (number, day)
+            return any(note.startswith((f"{invoice}.", f"{invoice},")) for note in self._invoice_notes([order_id]))
+
+        self._ensure(new_note(self.api, order_id, f"{invoice}, for shipment {id_}." if id_ else f"{invoice}."), is_noted)
+
+    def _dispatch(self, id_: int, order: Native, day: str | None) -> None:
+        """An ERP never learns that a parcel has arrived, and only `Deliver` completes a paid order."""
+        ship = {"notifyCustomer": self.api.settings.mail_shipments and not is_old(self.api, order, day)}
         self._ensure(Request("POST", f"Shipments({id_})/Ship", ship), lambda: self._shipment(id_)["ShippedDateUtc"])
-        if is_old:
-            self._complete_quietly(id_, order_id)
+        if not may_mail_completion(self.api, order, day) and self._would_complete(order["Id"]):
+            if note := note_gift_cards(self.api, order["Id"]):
+                self._send(note, lambda: not note_gift_cards(self.api, order["Id"]))
+            self._send(complete_quietly(order["Id"]), lambda: not self._would_complete(order["Id"]))
         request = Request("POST", f"Shipments({id_})/Deliver", {"notifyCustomer": False})
         self._ensure(request, lambda: self._shipment(id_)["DeliveryDateUtc"])
 
-    def _complete_quietly(self, id_: int, order_id: int) -> None:
-        """The shop always mails when it completes an order, unless it finds the order complete already."""
-
-        def is_safe() -> bool:
-            order = self._order(order_id)
-            is_last = order["ShippingStatusId"] == SHIPPING["shipped"] and order["PaymentStatusId"] == PAID_IN_FULL
-            return not is_last or order["OrderStatusId"] in (COMPLETE, CANCELLED)
-
-        if is_safe():
-            return
-        if any(is_gift_card(item) for item, _ in self._items([order_id])):  # the note is what lists it
-            request = new_note(self.api, order_id, f"{_CARDS_NOTE}{id_}.")
-            self._ensure(request, lambda: self._notes(_CARDS_NOTE, [order_id]))
-        self._send(Request("PATCH", f"Orders({order_id})", {"OrderStatusId": COMPLETE}), is_safe)
+    def _would_complete(self, order_id: int) -> bool:
+        order = self._order(order_id)
+        is_last = order["ShippingStatusId"] == SHIPPING["shipped"] and order["PaymentStatusId"] == PAID_IN_FULL
+        return is_last and order["OrderStatusId"] not in (COMPLETE, CANCELLED)
 
     def _date(self, id_: int, day: str | None) -> None:
         """The actions date it now."""
@@ -236,10 +227,6 @@ class Shipments(Handler):
                     return found
             raise
 
-    def _is_old(self, order: Native, day: str | None) -> bool:
-        today, ordered = parse_day(self.api, None), parse_day(self.api, day_of(self.api, order["CreatedOnUtc"]))
-        return today - parse_day(self.api, day) > _OLD_DELIVERY or today - ordered > _OLD_ORDER
-
     def _order(self, id_: int) -> Native:
         if order := Query(self.api, "Orders", _ORDER_COLUMNS).by_id([id_]).get(id_):
             return order
@@ -267,6 +254,7 @@ class _Packing:
         self._skus = {product: item["Sku"] or f"product {product}" for item, product in items}
         self._goods = {shipment["Id"]: _goods(packed[shipment["Id"]], self._products) for shipment in shipments}
         self._unmarked = [shipment for shipment in shipments if shipment["Id"] not in references]
+        self._shipped = {shipment["Id"] for shipment in shipments if shipment["ShippedDateUtc"]}
         self._left = Counter({item["Id"]: item["Quantity"] for item, _ in items})
         for part in (part for parts in packed.values() for part in parts):
             self._left[part["OrderItemId"]] -= part["Quantity"]
@@ -281,6 +269,12 @@ class _Packing:
         return next(iter(ours + same + blank), None)
 
     def why_needless(self, create: Write) -> str | None:
+        """`Ship` would set a delivered order back, so there only a shipment that has left is adopted."""
+        own = self.shipment_for(create)
+        if self._order["OrderStatusId"] == CANCELLED:
+            return "is cancelled in the shop"
+        if own in self._shipped:
+            return None
         if self._order["ShippingStatusId"] == NO_SHIPPING:
             return "needs no shipping"
         if self._order["ShippingStatusId"] == SHIPPING["delivered"] or self._order["OrderStatusId"] == COMPLETE:
@@ -288,7 +282,7 @@ class _Packing:
         wanted = _wanted(create)
         by_hand = sum((self._goods[each["Id"]] for each in self._unmarked if each["ShippedDateUtc"]), Counter[str]())
         is_covered = wanted <= by_hand and not any(self._open_items(product) for product in wanted)
-        return "has been shipped by hand" if is_covered else None
+        return "has been shipped by hand" if is_covered and own is None else None
 
     def items_for(self, create: Write) -> list[Native]:
         """The shop itself would take more than was ordered."""
