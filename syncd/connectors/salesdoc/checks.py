@@ -70,7 +70,7 @@ _LISTS_READ: Mapping[str, tuple[ListType, ...]] = {
 }
 _LISTS_READ_TO_WRITE = {"product": UNIT, "client": CLIENT_CATEGORY, "balance": PAYMENT}
 _OPTIONAL_METHODS = {
-    "getOrderReplace": "Until then exchanges are not listed.",
+    "getOrderReplace": "Until then exchanges are neither carried nor listed.",
     "getDefectWarehouse": "Until then no defect warehouse can be named.",
     "getValyutaType": "Until then the currency of a price type cannot be checked.",
     "getPaymentType": "Until then only price types tell the currency of a payment.",
@@ -114,6 +114,11 @@ def advise(settings: SalesDocSettings, uses: Mapping[str, Use]) -> list[str]:
         warnings.append(
             "`status_4` is not set, so an order in status 4 is listed and its status goes nowhere. Set it to refused "
             "if that status means that the outlet refused the delivery, as on most servers, or else to closed."
+        )
+    if settings.exchanges_since and not all(name in uses and uses[name].source for name in _SALES):
+        warnings.append(
+            "`exchanges_since` is set, but an exchange is an order and a return, so none is carried. Sync both "
+            "`order` and `return` from this system."
         )
     return warnings
 

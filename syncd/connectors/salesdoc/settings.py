@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -43,6 +44,7 @@ class SalesDocSettings(SystemSettings):
     rate_currency: Currency | None = None
     status_4: Literal["refused", "closed"] | None = None
     refused_warehouse: Text | None = None  # unset, goods refused at the door are never a return
+    exchanges_since: date | None = None  # unset, exchanges are only listed
     visit_days: _Weekdays = (1, 2, 3, 4, 5, 6)
     write_back_codes: bool = True
     invoicing_data: bool = False

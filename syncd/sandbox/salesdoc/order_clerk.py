@@ -146,17 +146,33 @@ class OrderClerk(CatalogueClerk):
             header = self._header(customer, _status(status), AGENT, warehouse, price_type)
             return self._place("OrderDefect", header, lines, prices or {}, {})
 
-    def place_exchange(self, customer: str, back: _BySku, out: _BySku, prices: _BySku | None = None) -> Order:
-        """The outlet hands goods `back` and gets others. The API shows only the first half."""
+    def place_exchange(
+        self,
+        customer: str,
+        back: _BySku,
+        out: _BySku,
+        prices: _BySku | None = None,
+        *,
+        shows_out: bool = False,
+        back_to: str = WAREHOUSE,
+    ) -> Order:
+        """The outlet hands goods `back` and gets others. The API shows one half, by default the first."""
         with self.lock:
             header = self._header(customer, DELIVERED, AGENT, WAREHOUSE, PRICE_TYPE)
-            exchange = self._place("OrderReplace", header, back, prices or {}, {})
-            for sign, quantities in ((1, back), (-1, out)):
+            exchange = self._place("OrderReplace", header, out if shows_out else back, prices or {}, {})
+            for sign, quantities, store in ((1, back, self._record("Warehouse", back_to)), (-1, out, header["store"])):
                 for sku, quantity in quantities.items():
                     moved = sign * Decimal(quantity)
                     move = StockMove(self._product(sku), moved, "OrderReplace", exchange.id, self._site.now())
-                    self._branch.move(header["store"], move)
+                    self._branch.move(store, move)
             return exchange
+
+    def set_exchange_status(self, exchange_id: str, status: int | str) -> None:
+        self._amend("OrderReplace", exchange_id, {"status": _status(status)})
+
+    def reprice_exchange(self, exchange_id: str, price: Number) -> None:
+        lines = [replace(line, price=Decimal(price)) for line in self._record("OrderReplace", exchange_id)["lines"]]
+        self._amend("OrderReplace", exchange_id, {"lines": lines})
 
     def refuse_goods(self, order_id: str, quantities: _BySku) -> None:
         """The outlet refuses so much of each product at the door. To refuse a whole delivery, set status 4."""

@@ -113,6 +113,7 @@ salesdoc:
   rate_currency: The currency that rate is quoted against. Documents in it are converted, instead of being listed.
   status_4: What order status 4 means there, refused at the door (as on most servers) or closed.
   refused_warehouse: The warehouse, by its shared name, to which goods refused at the door are credited.
+  exchanges_since: The first day whose exchanges are carried, each as a return and an order. Unset, they are only listed.
   visit_days: The weekdays on which an agent visits a new client, from 1 for Monday.
   write_back_codes: Whether an empty code_1C of a matched product or client is filled in.
   invoicing_data: Whether a client that has a firmName goes by that name in the other systems.

@@ -8,11 +8,12 @@ from typing import Any
 from syncd.connectors.handlers import absent
 from syncd.connectors.salesdoc.api.batches import Plan, Writer
 from syncd.connectors.salesdoc.api.company import Currencies, CurrencyTable, Warehouses
-from syncd.connectors.salesdoc.api.handlers import ListHandler, read_list
-from syncd.connectors.salesdoc.api.lists import EXCHANGE, ORDER, RETURN, ListType
+from syncd.connectors.salesdoc.api.handlers import ListHandler
+from syncd.connectors.salesdoc.api.lists import ORDER, RETURN, ListType
 from syncd.connectors.salesdoc.api.paging import Listing, Lookup
 from syncd.connectors.salesdoc.api.session import Session
 from syncd.connectors.salesdoc.api.values import as_object, as_objects, day_of, id_in, whole
+from syncd.connectors.salesdoc.documents.exchanges import PREFIX, Exchange, Exchanges, by_hand_cause
 from syncd.connectors.salesdoc.documents.lines import CHARGES, Charges, as_ordered, free_lines, sold_lines
 from syncd.connectors.salesdoc.documents.shortages import Shortages
 from syncd.connectors.salesdoc.documents.writing import (
@@ -27,7 +28,7 @@ from syncd.connectors.salesdoc.documents.writing import (
 )
 from syncd.connectors.salesdoc.settings import SalesDocSettings
 from syncd.model.entities import MAIN
-from syncd.model.errors import CallFailed
+from syncd.model.errors import CallFailed, Rejected
 from syncd.model.outcomes import Outcome, Refused
 from syncd.model.reference import PATTERN
 from syncd.model.rows import Native, Page, Remark, Resource, Row, Write
@@ -35,7 +36,6 @@ from syncd.model.text import printable
 
 _CONTENT = ("lines", "total", *CHARGES)
 _EXCHANGE_TYPE = 3
-_EXCHANGE = "exchange "  # begins the id of an exchange, whose SD_id may be that of a return too
 _REFUSAL = "-R"  # after an order's SD_id, for the return of what the outlet refused
 _MOST_GOODS = 10  # that a cause names
 
@@ -49,6 +49,22 @@ class Orders(ListHandler):
         super().__init__(session, kind, writer)
         self._charges = charges
         self._currencies = currencies
+        self._exchanges = Exchanges(session)
+
+    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
+        last = Page([])
+        for last in super().read(resource, cursor, bookmark):
+            yield last
+        shows_exchanges = self._kind is RETURN or self._session.settings.exchanges_since
+        if shows_exchanges and (rows := self._of_exchanges(self._exchanges.read(resource, cursor))):
+            yield Page(rows, last.cursor)
+
+    def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
+        of_exchanges = [row for row in self._of_exchanges(self._exchanges.fetch(resource, ids)) if row.id in ids]
+        return super().fetch(resource, {id for id in ids if not id.startswith(PREFIX)}) + of_exchanges
+
+    def _of_exchanges(self, exchanges: Sequence[Exchange]) -> list[Row]:
+        return self._shown([half for exchange in exchanges for half in exchange.half("out")])
 
     def explained(self, writes: Sequence[Write], outcomes: Sequence[Outcome]) -> list[Outcome]:
         """Says which status the server refused, and lets an order that lacks only stock wait for it."""
@@ -72,6 +88,8 @@ class Orders(ListHandler):
         return shortages.judge(refusal, sent, current) if method == "setOrder" else refusal
 
     def _plan(self, write: Write) -> Plan:
+        if write.current and write.current.id.startswith(PREFIX):
+            raise Rejected("it is a half of an exchange, which the API cannot change. Change it in SalesDoc.")
         return plan_document(self._kind, write, self._compose)
 
     def _compose(self, write: Write) -> Native:
@@ -96,7 +114,9 @@ class Orders(ListHandler):
         document, on_money = _in_own_currency(document, currencies)
         document, on_place = self._with_warehouse(document, warehouses)
         is_exchange = self._kind is RETURN and whole(document.get("type")) == _EXCHANGE_TYPE
-        on_type = [Remark("type", _exchange_cause(document))] if is_exchange else []
+        if is_exchange and self._exchanges.is_split(row):  # it shows among the returns too
+            return replace(row, data=document | {"status": CANCELLED})
+        on_type = [Remark("type", by_hand_cause(document))] if is_exchange else []
         return replace(row, data=document, remarks=(*on_type, *on_status, *on_goods, *on_money, *on_place))
 
     def _with_status(self, document: Native) -> tuple[Native, list[Remark]]:
@@ -134,20 +154,16 @@ class Orders(ListHandler):
 
 
 class Returns(Orders):
-    """Returns, followed by the exchanges, which are only ever listed, and by the goods refused at the door."""
+    """Returns, followed by the exchanges and by the goods refused at the door."""
 
     def __init__(self, session: Session, writer: Writer, charges: Charges, currencies: Currencies) -> None:
         super().__init__(session, RETURN, writer, charges, currencies)
-        self._exchanges = Lookup(session, EXCHANGE)
         self._orders = Lookup(session, ORDER)
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         last = Page([])
         for last in super().read(resource, cursor, bookmark):
             yield last
-        for page in read_list(self._session, EXCHANGE, resource.since, cursor, None):
-            if page.rows:
-                yield Page(self._as_exchanges(page.rows), last.cursor)
         if self._session.settings.refused_warehouse:
             start, since = day_of(cursor), resource.since.isoformat() if resource.since else ""
             query = ORDER.changed_since(start) if start else ORDER.everything(resource.since)
@@ -156,11 +172,13 @@ class Returns(Orders):
                 yield Page(rows, last.cursor, gone=absent((o.id + _REFUSAL for o in orders if start), rows))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
-        exchanges = {id.removeprefix(_EXCHANGE) for id in ids if id.startswith(_EXCHANGE)}
         orders = {id.removesuffix(_REFUSAL) for id in ids if id.endswith(_REFUSAL)}
-        returns = super().fetch(resource, {id for id in ids if not (id.startswith(_EXCHANGE) or id.endswith(_REFUSAL))})
-        returns += self._refusals(self._orders.fetch(orders, resource.since)) if orders else []
-        return returns + self._as_exchanges(self._exchanges.fetch(exchanges, resource.since))
+        returns = super().fetch(resource, {id for id in ids if not id.endswith(_REFUSAL)})
+        return returns + (self._refusals(self._orders.fetch(orders, resource.since)) if orders else [])
+
+    def _of_exchanges(self, exchanges: Sequence[Exchange]) -> list[Row]:
+        halves = self._shown([half for exchange in exchanges for half in exchange.half("back")])
+        return [*halves, *(exchange.whole() for exchange in exchanges)]
 
     def _refusals(self, orders: Sequence[Row]) -> list[Row]:
         """SalesDoc makes no document for them, but lowers the order. A whole delivery goes back where it came from."""
@@ -182,17 +200,6 @@ class Returns(Orders):
             rows.append(Row(id, document | own | {"date": None, "code_1C": None}, {"SD_id": id}, remarks=remarks))
         return rows
 
-    def _as_exchanges(self, rows: Sequence[Row]) -> list[Row]:
-        """Each is shown as cancelled, so that it is never copied, and a person can take it off the list."""
-
-        def exchange(row: Row) -> Row:
-            cause = f"{_exchange_cause(row.data)} Then run `syncd retry`."
-            remarks = () if row.data.get("status") == CANCELLED else (Remark("type", cause, "lists"),)
-            id = _EXCHANGE + row.id
-            return Row(id, {**as_ordered(row.data), "number": id, "status": CANCELLED}, row.ids, remarks=remarks)
-
-        return [exchange(row) for row in rows]
-
 
 def _is_refusal(order: Native, settings: SalesDocSettings) -> bool:
     """Of a delivery that is over. An order that syncd brought in, or that is emptied in status 3, is listed instead."""
@@ -212,13 +219,6 @@ def _refused_part(order: Native) -> Native:
         name: [line | {"quantity": 0} for line in as_objects(order.get(name))] for name in ("orderProducts", "bonus")
     }
     return as_ordered(order | lists)
-
-
-def _exchange_cause(document: Native) -> str:
-    return (
-        f"type: it is an exchange of goods worth {document.get('totalSummaAfterDiscount')}, and the API shows only "
-        "one half of it. Book both halves by hand."
-    )
 
 
 def _with_goods(document: Native) -> tuple[Native, list[Remark]]:
