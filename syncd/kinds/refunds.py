@@ -103,7 +103,8 @@ class Refunds:
     def is_changing(self) -> bool:
         """Whether the prepayment may yet be lowered, or the order cut or cancelled, which rules out a credit note."""
         documents = (self.order, *self._payments)
-        return any(copy.intent or copy.push_at for group in documents for copy in _copies(group))
+        is_being_sent = any(copy.intent or copy.push_at for group in documents for copy in _copies(group))
+        return is_being_sent or self._is_payment_behind
 
     def is_void_in(self, system: str) -> bool:
         """The order is cancelled there, or was before it got there, so nothing will be invoiced."""
@@ -163,6 +164,12 @@ class Refunds:
             origin.flag(Topic.MONEY, *finding)
         elif origin.problems:
             origin.clear(Topic.MONEY)
+
+    @property
+    def _is_payment_behind(self) -> bool:
+        """The refund has been read on the order, and not yet on its payment."""
+        kept = max(_gross(self.order) - self.refunded, NOTHING)
+        return bool(self.refunded) and any(amount_of(payment) > kept + CENT for payment in self._payments)
 
     @property
     def _unissued(self) -> list[Link]:

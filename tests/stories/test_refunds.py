@@ -56,6 +56,14 @@ def stock(world, sku=TEA):
     return world.shop.stock(sku)
 
 
+def add_movement(world, sigla, **terms):
+    """A clerk enters one for tea."""
+    row = {"id_riga": 0, "tp_riga": "R", "codice_articolo": TEA, "cod_iva": "22"} | terms
+    header = {"sigla": sigla, "serie": 1, "numero": 0, "cod_conto": world.erp.customer(BUYER).id, "id_magazzino": 1}
+    header["data_documento"] = f"{world.erp.now():%Y%m%d}"
+    world.erp.add_native("movimenti-magazzino", **header, **{name: {1: value} for name, value in row.items()})
+
+
 def findings(world):
     return [(finding.entity, finding.field or finding.what) for finding in audited(world).findings]
 
@@ -153,10 +161,7 @@ def test_what_was_booked_by_hand_is_not_credited_when_returns_are_switched_on(wo
     world.shop.set_return_status(world.shop.request_return(order, TEA, 1), "received")
     assert not world.sync()
     assert "Book that by hand" in causes(world)
-    row = {"id_riga": 0, "tp_riga": "R", "codice_articolo": TEA, "quantita": 1, "prezzo": 50, "cod_iva": "22"}
-    header = {"sigla": "NC", "serie": 1, "numero": 0, "cod_conto": world.erp.customer(BUYER).id, "id_magazzino": 1}
-    header["data_documento"] = f"{world.erp.now():%Y%m%d}"
-    world.erp.add_native("movimenti-magazzino", **header, **{name: {1: value} for name, value in row.items()})
+    add_movement(world, "NC", quantita=1, prezzo=50)
     world.flows["return"] = returns
     assert not world.sync()
     assert "NC 1/1 was entered by hand" in causes(world)
@@ -165,6 +170,58 @@ def test_what_was_booked_by_hand_is_not_credited_when_returns_are_switched_on(wo
     world.shop.refund(order, 61)
     assert world.sync(), causes(world)
     assert len(credits(world)) == 1
+
+
+@pytest.mark.parametrize("shipping_article", ["POST", None])
+def test_a_sale_on_a_receipt_is_taken_back_by_a_receipt(world, shipping_article):
+    if shipping_article:
+        world.erp.add_product(shipping_article, "Postage")
+        world.settings["erp"]["shipping_article"] = shipping_article
+    order, copy = sold(world, {TEA: 2, OIL: 1}, shipping=5)
+    world.erp.deliver(copy, kind="CO")
+    world.shop.set_return_status(world.shop.request_return(order, TEA, 1), "received")
+    world.shop.refund(order, 61)
+    world.erp.lose_replies(1, seed=0)
+    assert world.sync(), causes(world)
+    assert (credits(world), stock(world), findings(world)) == ([({TEA: -1}, -61)], 9, [])
+
+    world.shop.refund(order, Decimal("79.30"))
+    if not shipping_article:
+        assert not world.sync()
+        assert "Set `shipping_article`" in causes(world)
+        world.erp.add_product("POST", "Postage")
+        world.settings["erp"]["shipping_article"] = "POST"
+    assert world.sync(), causes(world)
+    assert credits(world)[1:] == [({TEA: -1, OIL: -1, "POST": -1}, Decimal("-79.30"))]
+    assert (stock(world), stock(world, OIL), findings(world)) == (9, 9, [])
+    world.lose_database()
+    assert world.sync(), causes(world)
+    assert len(credits(world)) == 2
+
+
+def test_a_refund_that_was_rung_up_at_the_till_is_not_booked_again(world, caplog):
+    order, copy = sold(world, {TEA: 2})
+    world.erp.deliver(copy, kind="CO")
+    add_movement(world, "CO", quantita=1, prezzo=61)  # another sale
+    add_movement(world, "CO", quantita=-1, prezzo=61)
+    world.shop.set_return_status(world.shop.request_return(order, TEA, 1), "received")
+    world.shop.refund(order, 61)
+    assert not world.sync()
+    assert "CO 1/3 was entered by hand" in causes(world)
+    assert "refunded before the invoice" not in caplog.text  # not even until the payment has been read
+    command(world, "link", "return", f"shop:{order}-R1", f"erp:CO+1+3/{world.erp.now().year}")
+    assert world.sync(full=True), causes(world)
+    assert (len(credits(world)), findings(world)) == (1, [])
+
+
+def test_a_return_is_credited_against_a_collective_invoice_that_mixes_its_orders(world):
+    world.erp.quirks.orders_named_once = True
+    (order, first), (_, second) = sold(world, {TEA: 2}), sold(world, {TEA: 1})
+    world.erp.convert("FT", world.erp.deliver_together(first, second))
+    world.shop.set_return_status(world.shop.request_return(order, TEA, 1), "received")
+    world.shop.refund(order, 61)
+    assert world.sync(), causes(world)
+    assert credits(world) == [({TEA: 1}, 61)]
 
 
 def test_goods_refused_at_the_door_lower_an_open_order_and_are_credited_after_the_invoice(world):

@@ -54,6 +54,10 @@ def invoices(world, order):
     return [note for note in world.shop.notes(order) if note.startswith("Invoice")]
 
 
+def listed_shipments(world):
+    return sorted((problem.key, problem.kind) for problem in world.problems if problem.entity == "shipment")
+
+
 def status(world, order):
     row = world.shop.native("Orders", order)
     return row["OrderStatusId"], row["ShippingStatusId"]
@@ -132,7 +136,7 @@ def test_one_delivery_for_two_orders_and_then_a_collective_invoice(world, is_pla
     alone = erp.convert("BS", alone)
     assert world.sync()
     erp.convert("FT", both, alone)
-    assert world.sync(full=True), world.problems
+    assert world.sync(), world.problems
     world.assert_at_rest()
     assert [shop.shipments(order) for order in (one, two, three)] == [
         [Parcel({TEA: 1}, "T-1")],
@@ -291,11 +295,10 @@ def test_a_partial_delivery_of_one_of_two_sizes(world):
     assert not found(world, "shipment")
 
 
-def test_a_cancelled_order_a_corrected_note_and_an_invoice_that_mixes_its_rows(world):
-    world.erp.quirks.orders_named_once = True
+def test_a_cancelled_order_and_a_corrected_note(world):
     open_shop(world)
     erp, shop = world.erp, world.shop
-    (cancelled, first), (corrected, second), (_, third), (mixed, fourth) = sell(world, *[{TEA: 3}] * 4, paid=False)
+    (cancelled, first), (corrected, second) = sell(world, *[{TEA: 3}] * 2, paid=False)
     shop.cancel_order(cancelled)
     erp.deliver(first)
     note = erp.deliver(second, {TEA: 2})
@@ -303,9 +306,64 @@ def test_a_cancelled_order_a_corrected_note_and_an_invoice_that_mixes_its_rows(w
     assert (shop.shipments(cancelled), [problem.entity for problem in world.problems]) == ([], ["order"])
 
     erp.set_native(MOVEMENTS, note, quantita={1: 1})
-    erp.convert("FT", erp.deliver_together(third, fourth))
     world.sync()
-    problems = sorted((problem.key, problem.kind) for problem in world.problems if problem.entity == "shipment")
-    assert problems == [("BC 1/2", "by_hand"), ("BC 1/3", "review"), ("BC 1/3", "review")]
-    assert (shop.shipments(corrected), shop.shipments(mixed)) == ([Parcel({TEA: 2})], [])
+    assert listed_shipments(world) == [("BC 1/2", "by_hand")]
+    assert shop.shipments(corrected) == [Parcel({TEA: 2})]
+    assert not found(world, "shipment")
+
+
+def test_an_invoice_that_mixes_unread_notes_and_orders_is_shared_out_where_the_orders_tell_how(world):
+    world.erp.quirks.orders_named_once = True
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    baskets = [{TEA: 1}, {TEA: 2, OIL: 1}, {OIL: 4}, {TEA: 3}, {TEA: 3}]
+    orders, copies = zip(*sell(world, *baskets, paid=False), strict=True)
+    erp.track(both := erp.deliver_together(*copies[:2]), "T-1")
+    erp.convert("FT", both, erp.deliver(copies[2]))
+    erp.convert("FT", erp.deliver_together(*copies[3:]))
+    assert world.sync(), world.problems
+    parcels = [[Parcel(baskets[0], "T-1")], *([Parcel(basket)] for basket in baskets[1:])]
+    assert [shop.shipments(order) for order in orders] == parcels
+    assert [len(invoices(world, order)) for order in orders] == [1] * 5
+    assert world.sync(full=True)
+    assert not found(world, "shipment")
+
+
+def test_the_orders_whose_part_of_such_an_invoice_is_in_doubt_are_listed(world):
+    world.erp.quirks.orders_named_once = True
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    (one, first), (two, second), (three, third) = sell(world, {TEA: 3}, {TEA: 3}, {OIL: 1}, paid=False)
+    erp.convert("FT", erp.deliver(first, {TEA: 1}), erp.deliver_together(second, third))
+    assert not world.sync()
+    assert listed_shipments(world) == [("FT 1/1", "review")] * 2
+    assert [shop.shipments(order) for order in (one, two, three)] == [[], [], [Parcel({OIL: 1})]]
+
+
+def test_notes_that_were_read_keep_their_goods_on_an_invoice_that_only_seems_to_pair_them(world):
+    world.erp.quirks.orders_named_once = True
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    (one, first), (two, second) = sell(world, {TEA: 3}, {OIL: 2}, paid=False)
+    notes = [erp.deliver(first, {TEA: 1}), erp.deliver_together(first, second)]
+    assert world.sync()
+    erp.convert("FT", *notes)
+    assert world.sync(full=True), world.problems
+    assert [shop.shipments(one), shop.shipments(two)] == [[Parcel({TEA: 1}), Parcel({TEA: 2})], [Parcel({OIL: 2})]]
+    assert [len(invoices(world, order)) for order in (one, two)] == [2, 1]
+
+
+def test_a_number_typed_on_a_collective_invoice_goes_to_the_shipments_that_have_none(world):
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    [(order, copy)] = sell(world, {TEA: 3})
+    erp.track(erp.deliver(copy, {TEA: 1}), "T-1")
+    erp.deliver(copy)
+    assert world.sync()
+    invoice = erp.invoice(copy)
+    assert world.sync()
+    assert shop.shipments(order) == [Parcel({TEA: 1}, "T-1"), Parcel({TEA: 2})]
+    erp.track(invoice, "T-2")
+    assert world.sync()
+    assert shop.shipments(order) == [Parcel({TEA: 1}, "T-1"), Parcel({TEA: 2}, "T-2")]
     assert not found(world, "shipment")

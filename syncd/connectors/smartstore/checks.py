@@ -168,8 +168,8 @@ def probes(api: Api, uses: Mapping[str, Use], syncs_variants: bool) -> Iterator[
         yield _tried("store and language", lambda: {"found": bool(shop.store_id() and shop.language_id())})
     if "Orders" in uses and uses["Orders"].source:
         yield from _shipping_rates(shop)
-    if "Orders" in uses:
-        yield _return_cases(api)
+    if uses.keys() & {"Orders", "Returns"}:
+        yield _return_cases(api, are_synced="Returns" in uses)
 
 
 class Descriptions:
@@ -284,10 +284,12 @@ def _taxes(shop: Shop) -> _Facts:
     return {"rates from": "tax_rates" if shop.has_own_rates else shop.tax_provider(), "tax categories": categories}
 
 
-def _return_cases(api: Api) -> Probe:
+def _return_cases(api: Api, are_synced: bool) -> Probe:
     try:
         ReturnCases(api).read([], stamp(datetime.now(UTC)))
     except (Forbidden, Rejected, NoAnswer) as failure:
+        if are_synced:
+            return Probe("return cases", "failed", f"the `return` flow cannot read buyers' return cases: {failure}")
         return Probe("return cases", "notice", f"syncd cannot list buyers' returns on their orders: {failure}")
     return Probe("return cases")
 

@@ -38,18 +38,17 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
 
     @property
     def credit_notes(self) -> list[Order]:
-        """Each with its total including shipping and VAT."""
+        """Each with its total including shipping and VAT. A receipt that takes goods back is one, and is negative."""
         with self.lock:
             archives = map(self._modules.movements.archive_for, sorted(self.database.years))
-            notes = [note for archive in archives for note in archive if note["sigla"] == "NC"]
+            notes = [note for archive in archives for note in archive if _is_credit(note)]
             return [self._credit_note_view(note) for note in notes]
 
     def _credit_note_view(self, note: Record) -> Order:
         name = self._modules.customers.archive[(note["cod_conto"],)]["ragione_sociale"]
         goods = _quantities([(note, row) for row in rows.lines(note)])
-        return Order(
-            f"NC+{note['serie']}+{note['numero']}", name, goods, totals(self.database, note).gross, "delivered"
-        )
+        key = key_text((note["sigla"], note["serie"], note["numero"]))
+        return Order(key, name, goods, totals(self.database, note).gross, "delivered")
 
     @locked
     def order(self, order_id: str) -> Order:
@@ -243,6 +242,11 @@ class OrderClerk(ProductClerk, AccountClerk, ABC):
         account = self._modules.customers.archive[(document["cod_conto"],)]
         total = rounded(sum((net_amount(self.database, *line) for line in lines), Decimal(0)))
         return Order(key_text(place[:3]), account["ragione_sociale"], _quantities(lines), total, _status(lines))
+
+
+def _is_credit(movement: Record) -> bool:
+    is_refund = movement["sigla"] == "CO" and any(rows.quantity_of(row) < 0 for row in rows.lines(movement))
+    return is_refund or movement["sigla"] == "NC"
 
 
 def _status(lines: list[Line]) -> str:

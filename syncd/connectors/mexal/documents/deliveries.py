@@ -64,6 +64,16 @@ class Delivery:
         return self.source_date if year_of(self.source_date) else text_of(self.header, "data_documento")
 
     @property
+    def all_parts(self) -> list["Delivery"]:
+        """Those of the whole movement."""
+        return list(_deliveries_in(self.header))
+
+    @property
+    def notes_by_position(self) -> dict[int, dict[DocumentId, str]]:
+        """By the position that a row names. Empty for an origin that is an order."""
+        return {at: self._notes_among([origin]) for at, origin in _origins_in(self.header).items()}
+
+    @property
     def notes(self) -> dict[DocumentId, str]:
         """The earlier movements that this one was made from, each with its date."""
         return self._notes_among(_origins_in(self.header).values())
@@ -149,6 +159,17 @@ class Movements:
                 return []
 
         return {DocumentId.of(header): header for found in in_parallel(in_year, years) for header in found}
+
+    def with_rows(self, years: Iterable[int], ways: Sequence[Filters]) -> set[DocumentId]:
+        """The movements that have such a row. None of them on a server that cannot search rows."""
+
+        def in_year(year: int) -> list[Native]:
+            try:
+                return self._search.all(f"{MOVEMENTS}/righe", IDENTITY, ways, year)
+            except (UnopenedYear, Rejected):
+                return []
+
+        return {DocumentId.of(row) for found in in_parallel(in_year, years) for row in found}
 
     def rows(self, deliveries: Collection[Delivery], fields: frozenset[str]) -> dict[DocumentId, list[Native]]:
         return self.rows_by_id({d.id for d in deliveries}, fields, shared={d.id for d in deliveries if d.is_shared})
@@ -256,10 +277,14 @@ def _deliveries_in(header: Native) -> Iterator[Delivery]:
             yield Delivery(id, header, order, source, source_date, order_date, position, marker, is_shared, has_others)
 
 
+def position_of(row: Native) -> int:
+    return int(row.get(_ORIGIN_OF_ROW) or 1)
+
+
 def _by_source(delivery: Delivery, rows: list[Native]) -> list[list[Native]]:
-    parts = defaultdict(list)
+    parts: dict[int | None, list[Native]] = defaultdict(list)
     for row in rows:
-        parts[row.get(_ORIGIN_OF_ROW) or 1].append(row)
+        parts[position_of(row)].append(row)
     return [parts[delivery.position]] if delivery.is_shared else list(parts.values()) or [[]]
 
 

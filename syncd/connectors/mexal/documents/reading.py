@@ -267,7 +267,7 @@ def _sale(
         "number": id.key.label,
         "status": status,
         "invoices": list(dict.fromkeys(str(d.id) for d in order.deliveries if d.id.key.sigla == "FT")),
-        "invoice_count": len({d.id for d in order.deliveries if d.id.key.sigla == "FT"}),
+        "invoice_count": len({d.id for d in order.deliveries if d.id.key.sigla in ("FT", "CO")}),
         "invoiced": status == "delivered" and not awaits_invoice(order.deliveries),
         "charge_has_gone": any(
             d.header.get("val_spese_sped") and not is_percentage(d.header) for d in order.deliveries

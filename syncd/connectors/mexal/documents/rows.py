@@ -12,6 +12,7 @@ from syncd.connectors.mexal.api.paging import Search
 from syncd.connectors.mexal.api.values import key_of, text_of
 from syncd.connectors.mexal.catalogue.products import ARTICLES
 from syncd.connectors.mexal.documents import lines
+from syncd.connectors.mexal.documents.collective import added_up
 from syncd.connectors.mexal.documents.parts import IDENTITY, Document, DocumentId
 from syncd.connectors.mexal.documents.terms import METHODS
 from syncd.connectors.mexal.documents.totals import (
@@ -69,8 +70,8 @@ class Sale:
     movements: list[Document] = field(default_factory=list)  # the deliveries that hold nothing else
     remarks: list[Remark] = field(default_factory=list)
     # What deliveries would lose of an order, which `RowBuilder.rows` keeps current: its "totals" and their
-    # "basis" in goods and shipping, the header that "charged" the shipping, and the "terms" of its lines in sequence.
-    # None for an order that an earlier release has read.
+    # "basis" in goods and shipping, the header that "charged" the shipping, the "terms" of its lines in sequence,
+    # and its "goods" by article. None for an order that an earlier release has read.
     remembered: Native | None = field(default_factory=dict)
 
     @property
@@ -119,6 +120,8 @@ class RowBuilder:
         types = {key_of(article, "codice"): text_of(article, "tipologia") for article in articles}
         addresses = addresses_by_id(self._search, {address_id(sale.data) for sale in sales})
         own = self._own_totals.of([document for sale in sales for document in sale.documents])
+        refund_receipts = [sale.id for sale in sales if sale.id.key.sigla == "CO" and sale.id in own]
+        own |= {id: Totals(abs(Decimal(own[id].net)), abs(Decimal(own[id].gross))) for id in refund_receipts}
         return [self._row(resource, sale, types, addresses, own) for sale in sales]
 
     def _row(
@@ -298,6 +301,9 @@ def _remember_terms(sale: Sale, merged: list[Native]) -> None:
         charged = {name: sale.charged.get(name) for name in ("sigla", *sorted(CHARGE_FIELDS))} if sale.charged else {}
         terms = [[line[name] for name in _TERMS] for line in merged]
         sale.remembered = sale.remembered | {"charged": charged, "terms": terms}
+        if not any("lines" in remark.withholds for remark in sale.remarks):
+            goods = added_up(*({lines.article_of(line): line["quantita"]} for line in merged))
+            sale.remembered |= {"goods": goods}
 
 
 def _in_sequence(merged: list[Native], sale: Sale) -> list[Native]:

@@ -4,8 +4,8 @@ A delivery note vanishes into its invoice. So a shipment is named after the move
 "BC+1+7/2026/OC+1+55", and is afterwards read from the invoice that names that note as its origin.
 """
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
@@ -15,7 +15,8 @@ from syncd.connectors.mexal.api.handlers import ReadOnlyHandler
 from syncd.connectors.mexal.api.paging import changed_since, where
 from syncd.connectors.mexal.api.values import DAY, cursor_at, key_of, text_of, tidy, year_of
 from syncd.connectors.mexal.catalogue.products import ARTICLES
-from syncd.connectors.mexal.documents.deliveries import OUTGOING, Delivery, counted, delivered_rows
+from syncd.connectors.mexal.documents.collective import Goods, SeenNote, SeenNotes, added_up, less, shared_out
+from syncd.connectors.mexal.documents.deliveries import OUTGOING, Delivery, counted, position_of
 from syncd.connectors.mexal.documents.lines import ROW_FIELDS, article_of, quantity_of
 from syncd.connectors.mexal.documents.orders import YEARS_WITHOUT_SINCE
 from syncd.connectors.mexal.documents.parts import MOVEMENTS, DocumentId, Key
@@ -24,6 +25,7 @@ from syncd.model.rows import Native, Page, Remark, Resource, Row
 
 VIRTUAL = frozenset({"number", "date", "order", "carrier", "invoice_number", "invoice_date", "lines"})
 _GOODS = ("A", "C", "Z")  # the types of article that are products
+_NOTES = ("BC", "BS")
 _ORDERS_IN_A_PAGE = 500
 
 
@@ -41,19 +43,24 @@ class ShipmentId(NamedTuple):
         return f"{self.first}/{self.order}"
 
 
-class _Shipment(NamedTuple):
+@dataclass
+class _Shipment:
     id: ShipmentId
     date: str
-    deliveries: list[Delivery]  # the movement itself, and those that have been made from it
+    # The movement itself and those that have been made from it, each with the goods that it shows, if it tells.
+    parts: list[tuple[Delivery, Goods | None]] = field(default_factory=list)
 
     @property
-    def current(self) -> list[Delivery]:
-        return counted(self.deliveries)
+    def current(self) -> list[tuple[Delivery, Goods | None]]:
+        """An invoice adds nothing while its delivery note is still there."""
+        standing = counted([delivery for delivery, _ in self.parts])
+        itself = [part for part in self.parts if part[0].id == self.id.first]
+        return itself or [part for part in self.parts if part[0] in standing]
 
     @property
-    def transport(self) -> Native | None:
-        """The header with its carrier and tracking number. An invoice for several notes has only one of theirs."""
-        return next((d.header for d in self.current if d.id == self.id.first or len(d.notes) == 1), None)
+    def goods(self) -> Goods | None:
+        known = [goods for _, goods in self.current if goods is not None]
+        return added_up(*known) if len(known) == len(self.current) else None
 
 
 class Shipments(ReadOnlyHandler):
@@ -75,9 +82,10 @@ class Shipments(ReadOnlyHandler):
             yield Page([], next_cursor)
         for at in range(0, len(orders), _ORDERS_IN_A_PAGE):
             chunk = orders[at : at + _ORDERS_IN_A_PAGE]
-            found = self._shipments(self._deliveries(resource, chunk, years))
+            batch = self._batch(resource, self._deliveries(resource, chunk, years))
             mark = {"after": list(chunk[-1]), "cursor": next_cursor} if chunk[-1] != orders[-1] else None
-            yield Page(self._rows(resource, [each for each in found if each.date >= since]), next_cursor, mark)
+            recent = [shipment for shipment in batch.shipments() if shipment.date >= since]
+            yield Page(self._rows(resource, batch, recent), next_cursor, mark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         wanted = {id for id in map(ShipmentId.parse, ids) if id}
@@ -96,67 +104,28 @@ class Shipments(ReadOnlyHandler):
 
     def _among(self, resource: Resource, wanted: set[ShipmentId], deliveries: list[Delivery]) -> list[Row]:
         """An invoice that mixes notes and orders does not say which is whose, but shows that a known pair is there."""
-        found = {shipment.id: shipment for shipment in self._shipments(deliveries) if shipment.id in wanted}
-        for delivery in deliveries:
-            for note, day in self._firsts(delivery, delivery.notes).items():
-                if (id := ShipmentId(note, delivery.order)) in wanted:
-                    found.setdefault(id, _Shipment(id, day, [delivery]))
-        return self._rows(resource, list(found.values()))
+        orders = {id.order for id in wanted}
+        batch = self._batch(resource, [delivery for delivery in deliveries if delivery.order in orders])
+        found = {shipment.id: shipment for shipment in batch.shipments() if shipment.id in wanted}
+        for shipment in batch.possible_shipments():
+            if shipment.id in wanted:
+                found.setdefault(shipment.id, shipment)
+        return self._rows(resource, batch, list(found.values()))
 
-    def _shipments(self, deliveries: Iterable[Delivery]) -> list[_Shipment]:
-        found: dict[ShipmentId, _Shipment] = {}
-        for delivery in (delivery for delivery in deliveries if delivery.id.key.sigla in OUTGOING):
-            firsts = self._firsts(delivery, delivery.own_notes) or {delivery.id: delivery.header["data_documento"]}
-            if len(firsts) == 1:
-                [(first, day)] = firsts.items()
-                id = ShipmentId(first, delivery.order)
-                found.setdefault(id, _Shipment(id, day, [])).deliveries.append(delivery)
-        return list(found.values())
-
-    def _firsts(self, delivery: Delivery, notes: Mapping[DocumentId, str]) -> dict[DocumentId, str]:
-        """A BC may become a BS and then an invoice, which names only the BS. So what a BS came from is remembered."""
-        if delivery.id.key.sigla == "BS":
-            behind = {str(note): day for note, day in delivery.notes.items()}
-            if behind != (self._gate.recall(self._behind(delivery.id)) or {}):
-                self._gate.remember(self._behind(delivery.id), behind)
-        firsts: dict[DocumentId, str] = {}
-        for note, day in notes.items():
-            behind = (self._gate.recall(self._behind(note)) if note.key.sigla == "BS" else None) or {}
-            firsts |= {id: when for text, when in behind.items() if (id := DocumentId.parse(text))} or {note: day}
-        return firsts
-
-    def _behind(self, note: DocumentId) -> str:
-        return f"notes behind {self.settings.dataset} {note}"
-
-    def _rows(self, resource: Resource, shipments: Sequence[_Shipment]) -> list[Row]:
-        current = [delivery for shipment in shipments for delivery in shipment.current]
-        if not current:
-            return []
-        self._layout.demand(_header(resource).difference(*(delivery.header for delivery in current)))
-        moved = self._reader.movements.rows(current, ROW_FIELDS)
+    def _batch(self, resource: Resource, deliveries: Sequence[Delivery]) -> "_Batch":
+        outgoing = [delivery for delivery in deliveries if delivery.id.key.sigla in OUTGOING]
+        moved = self._reader.movements.rows(outgoing, ROW_FIELDS)
         products = self._products({article_of(row) for rows in moved.values() for row in rows})
-        carriers = self._carriers({text_of(delivery.header, "cod_vettore") for delivery in current})
-        history, rows = self._reader.history(), []
-        for shipment in shipments:
-            lines = self._lines(shipment, moved, products)
-            if lines != []:  # or it holds only charges, or a refund
-                order = history.identify(shipment.current[0])
-                rows.append(_row(resource, shipment, order, lines, carriers))
-        return rows
+        return _Batch(self._reader, self._gate, outgoing, moved, products, sorted(resource.fields - VIRTUAL))
 
-    def _lines(
-        self, shipment: _Shipment, moved: Mapping[DocumentId, list[Native]], products: Collection[str]
-    ) -> list[Native] | None:
-        """One for each article. None where the rows cannot be told from those of other shipments."""
-        if not all(d.position and moved[d.id] and len(self._firsts(d, d.own_notes)) < 2 for d in shipment.current):
-            return None
-        quantities: dict[str, Decimal] = defaultdict(Decimal)
-        for row in (row for part in delivered_rows(shipment.current, moved) for row in part):
-            if article_of(row) in products and quantity_of(row) > 0 and text_of(row, "tp_um_articolo") != "V":
-                if text_of(row, "tp_um_articolo") == "2" and row.get("coeff_conv") != 1:
-                    return None  # the API does not say which way the factor works
-                quantities[article_of(row)] += quantity_of(row)
-        return [{"codice_articolo": code, "quantita": tidy(quantities[code])} for code in sorted(quantities)]
+    def _rows(self, resource: Resource, batch: "_Batch", shipments: Sequence[_Shipment]) -> list[Row]:
+        shipments = [each for each in shipments if each.goods != {}]  # or it holds only charges, or a refund
+        headers = [delivery.header for shipment in shipments for delivery, _ in shipment.current]
+        if not headers:
+            return []
+        self._layout.demand(_header(resource).difference(*headers))
+        carriers = self._carriers({text_of(header, "cod_vettore") for header in headers})
+        return [_row(resource, each, batch.order_of(each), batch.transport(each), carriers) for each in shipments]
 
     def _products(self, codes: set[str]) -> set[str]:
         articles = self.search.having(ARTICLES, ("codice", "tipologia"), "codice", codes - {""})
@@ -168,15 +137,156 @@ class Shipments(ReadOnlyHandler):
         return {key_of(account, "codice"): text_of(account, "ragione_sociale") for account in accounts}
 
 
+class _Batch:
+    """Works out the shipments in some deliveries, whose rows have been read."""
+
+    def __init__(
+        self,
+        reader: OrderReader,
+        gate: Gate,
+        deliveries: Sequence[Delivery],
+        moved: Mapping[DocumentId, list[Native]],
+        products: Collection[str],
+        tracking_fields: Sequence[str],
+    ) -> None:
+        self._gate, self._dataset = gate, reader.session.settings.dataset
+        self._history, self._seen = reader.history(), SeenNotes(gate, self._dataset)
+        self._deliveries, self._moved = deliveries, moved
+        self._products, self._tracking_fields = products, tracking_fields
+        for note in {d.id: d for d in deliveries if d.id.key.sigla in _NOTES}.values():
+            self._remember(note)
+        self._seen.save()
+
+    def shipments(self) -> list[_Shipment]:
+        found: dict[ShipmentId, _Shipment] = {}
+        shared = set()
+        for delivery in self._deliveries:
+            if self._is_clear(delivery):
+                [(first, day)] = (self._firsts(delivery.own_notes) or _itself(delivery)).items()
+                shares = [(first, day, self._goods_at(delivery, delivery.position))]
+            elif (delivery.id, delivery.order) not in shared:
+                shared.add((delivery.id, delivery.order))
+                shares = list(self._shares_in_collective(delivery))
+            else:
+                continue
+            for first, day, goods in shares:
+                id = ShipmentId(first, delivery.order)
+                found.setdefault(id, _Shipment(id, day)).parts.append((delivery, goods))
+        return list(found.values())
+
+    def possible_shipments(self) -> Iterator[_Shipment]:
+        for delivery in self._deliveries:
+            for first, day in (self._firsts(delivery.notes) | _itself(delivery)).items():
+                yield _Shipment(ShipmentId(first, delivery.order), day, [(delivery, None)])
+
+    def order_of(self, shipment: _Shipment) -> DocumentId:
+        return self._history.identify(shipment.current[0][0])
+
+    def transport(self, shipment: _Shipment) -> Native | None:
+        """The header that has its carrier and tracking number, if any has.
+
+        An invoice for several notes takes over the number of the first. One that it has from no note was typed on it,
+        and is for all the shipments that have none of their own.
+        """
+        delivery, first = shipment.current[0][0], shipment.id.first
+        notes = list(self._firsts(delivery.notes))
+        if len(notes) < 2 or (first == delivery.id and self._is_clear(delivery)):
+            return delivery.header
+        numbers = {note: seen.tracking for note in notes if (seen := self._seen.get(note))}
+        number = self._tracking(delivery)
+        if not number or number in numbers.values() or numbers.get(first):
+            return None
+        is_first = first == notes[0] or (first == delivery.id and delivery.order == delivery.all_parts[0].order)
+        return delivery.header if is_first or notes[0] in numbers else None
+
+    def _remember(self, note: Delivery) -> None:
+        """A BC may become a BS and then an invoice, which names only the BS. So what a BS came from is kept too."""
+        if note.notes:
+            behind = {str(earlier): day for earlier, day in note.notes.items()}
+            if behind != self._gate.recall(self._behind(note.id)):
+                self._gate.remember(self._behind(note.id), behind)
+        elif self._moved[note.id]:
+            goods = {str(part.order): self._goods_at(part, part.position) for part in note.all_parts}
+            self._seen.enter(note.id, SeenNote(goods, self._tracking(note)))
+
+    def _behind(self, note: DocumentId) -> str:
+        return f"notes behind {self._dataset} {note}"
+
+    def _firsts(self, notes: Mapping[DocumentId, str]) -> dict[DocumentId, str]:
+        """The movements that first took the goods of these notes, each with its date."""
+        firsts: dict[DocumentId, str] = {}
+        for note, day in notes.items():
+            behind = (self._gate.recall(self._behind(note)) if note.key.sigla == "BS" else None) or {}
+            firsts |= {id: when for text, when in behind.items() if (id := DocumentId.parse(text))} or {note: day}
+        return firsts
+
+    def _is_clear(self, delivery: Delivery) -> bool:
+        """Whether its rows are those of one order on one note. Equally many notes and orders need not be pairs."""
+        if not delivery.position or len(self._firsts(delivery.own_notes)) > 1:
+            return False
+        if not delivery.has_other_orders:
+            return True
+        pairs = ((part, self._seen.get(note)) for part in delivery.all_parts for note in self._firsts(part.own_notes))
+        return all(seen is None or list(seen.goods) == [str(part.order)] for part, seen in pairs)
+
+    def _shares_in_collective(self, delivery: Delivery) -> Iterator[tuple[DocumentId, str, Goods | None]]:
+        """What the order has on each note that was read in time, and then what it has on all the others together."""
+        unclear = [part for part in delivery.all_parts if not self._is_clear(part)]
+        clear = {part.position for part in delivery.all_parts if part not in unclear}
+        room = {str(part.order): self._ordered(part) for part in unclear}
+        unseen: dict[DocumentId, str] = {}
+        unexplained: list[Goods | None] = []
+        for position, notes in delivery.notes_by_position.items():
+            if position in clear:
+                continue
+            firsts, goods = self._firsts(notes) or _itself(delivery), self._goods_at(delivery, position)
+            seen = {note: entry.goods for note in firsts if (entry := self._seen.get(note))}
+            shares = [(note, order, share) for note, by_order in seen.items() for order, share in by_order.items()]
+            rest = less(goods, *(share for _, _, share in shares))
+            is_all_seen = len(seen) == len(firsts)
+            for note, order, share in shares:
+                room[order] = less(room.get(order, {}), share)
+                if order == str(delivery.order):
+                    is_edited = is_all_seen and rest != {}  # since it was read. That shows only if it has one order
+                    yield note, firsts[note], (goods if len(shares) == 1 else None) if is_edited else share
+            if not is_all_seen:
+                unseen |= {note: day for note, day in firsts.items() if note not in seen}
+                unexplained.append(rest)
+        if unseen:
+            known = [goods for goods in unexplained if goods is not None]
+            share = shared_out(added_up(*known), room)[str(delivery.order)] if known == unexplained else None
+            yield next(iter(unseen)) if len(unseen) == 1 else delivery.id, max(unseen.values()), share
+
+    def _ordered(self, delivery: Delivery) -> Goods | None:
+        return (self._history.remembered(self._history.identify(delivery)) or {}).get("goods")
+
+    def _goods_at(self, delivery: Delivery, position: int | None) -> Goods | None:
+        """None if the movement has vanished meanwhile, or has a second unit, whose factor may work either way."""
+        rows = [row for row in self._moved[delivery.id] if position_of(row) == position or not delivery.is_shared]
+        rows = [row for row in rows if article_of(row) in self._products and quantity_of(row) > 0]
+        has_second_unit = any(text_of(row, "tp_um_articolo") == "2" and row.get("coeff_conv") != 1 for row in rows)
+        if has_second_unit or not self._moved[delivery.id]:
+            return None
+        return added_up(*({article_of(row): quantity_of(row)} for row in rows if text_of(row, "tp_um_articolo") != "V"))
+
+    def _tracking(self, delivery: Delivery) -> str:
+        return " ".join(text_of(delivery.header, name) for name in self._tracking_fields).strip()
+
+
+def _itself(delivery: Delivery) -> dict[DocumentId, str]:
+    return {delivery.id: delivery.header["data_documento"]}
+
+
 def _header(resource: Resource) -> frozenset[str]:
     return (resource.fields - VIRTUAL) | {"cod_vettore"}
 
 
 def _row(
-    resource: Resource, shipment: _Shipment, order: DocumentId, lines: list[Native] | None, carriers: Mapping[str, str]
+    resource: Resource, shipment: _Shipment, order: DocumentId, header: Native | None, carriers: Mapping[str, str]
 ) -> Row:
-    header = shipment.transport
-    invoices = {d.id.key.label: d.header["data_documento"] for d in shipment.deliveries if d.id.key.sigla == "FT"}
+    goods = shipment.goods or {}
+    lines = [{"codice_articolo": code, "quantita": tidy(Decimal(goods[code]))} for code in sorted(goods)] or None
+    invoices = {d.id.key.label: d.header["data_documento"] for d, _ in shipment.parts if d.id.key.sigla == "FT"}
     data = {name: (header or {}).get(name) for name in _header(resource)} | {
         "number": shipment.id.first.key.label,
         "date": shipment.date,

@@ -97,6 +97,10 @@ class OrderWrites:
     def new_row(self, line: Native) -> Native:
         return lines.added(line)
 
+    def signed(self, header: Native, row: Native) -> Native:
+        """A row as it is posted. All sums are worked out on positive quantities."""
+        return row
+
     def send(self) -> list[Outcome]:
         outcomes = send_each(self._writes, self._send)
         with suppress(SyncdError):  # the outcomes matter more, and the next poll enters these orders too
@@ -137,7 +141,8 @@ class OrderWrites:
         return self._post(write, header, money)
 
     def _post(self, write: Write, header: Native, money: _Money) -> Done:
-        rows = lines.with_texts(list(map(self.new_row, money.lines)), str(write.data.get("choices") or ""))
+        rows = [self.signed(header, self.new_row(line)) for line in money.lines]
+        rows = lines.with_texts(rows, str(write.data.get("choices") or ""))
         header = header | _filled(money.header | self._drafts.address(write.data, {}))
         marker = marker_of(write)
         header["nota"] = join_note(marker, text_of(write.data, "nota"), self._settings.note_length) or None

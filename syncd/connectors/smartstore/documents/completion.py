@@ -1,6 +1,6 @@
 """Completes an order without mail.
 
-The shop completes an order as soon as it is both paid and delivered, and no parameter stops the mail that it then sends.
+The shop completes an order once it is both paid and delivered, and no parameter stops the mail that it then sends.
 Only an order that it finds complete already gets none, and that one earns no reward points and activates no gift cards.
 """
 

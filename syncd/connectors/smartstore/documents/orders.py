@@ -12,7 +12,12 @@ from syncd.connectors.smartstore.api.values import changes, fitted, guid_of, wit
 from syncd.connectors.smartstore.catalogue import stock
 from syncd.connectors.smartstore.documents.buyers import buyers_of
 from syncd.connectors.smartstore.documents.choices import choices_of, is_gift_card, text_of, with_products
-from syncd.connectors.smartstore.documents.completion import CARDS_LEFT, CARDS_NOTE, may_mail_completion, note_gift_cards
+from syncd.connectors.smartstore.documents.completion import (
+    CARDS_LEFT,
+    CARDS_NOTE,
+    may_mail_completion,
+    note_gift_cards,
+)
 from syncd.connectors.smartstore.documents.headers import (
     CANCELLED,
     COMPLETE,
@@ -93,7 +98,9 @@ class Orders(OrderHandler):
         carried = choices if self.shop.syncs_variants else {}
         cases = ReturnCases(self.api).of_customers([order["CustomerId"] for order in entities])
         to_do = self.notes(_STILL_TO_DO, [o["Id"] for o in entities if o["OrderStatusId"] == CANCELLED])
-        with_cards = [o["Id"] for o in entities if o["OrderStatusId"] == COMPLETE and any(map(is_gift_card, items[o["Id"]]))]
+        with_cards = [
+            o["Id"] for o in entities if o["OrderStatusId"] == COMPLETE and any(map(is_gift_card, items[o["Id"]]))
+        ]
         inactive_cards = self.notes(CARDS_NOTE, with_cards)
         rows = []
         for order in entities:

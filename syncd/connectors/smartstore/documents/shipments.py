@@ -18,7 +18,12 @@ from syncd.connectors.smartstore.api.paging import Query, id_of
 from syncd.connectors.smartstore.api.session import Api, Request
 from syncd.connectors.smartstore.api.shop import Shop
 from syncd.connectors.smartstore.api.values import changes, fitted, without_blanks
-from syncd.connectors.smartstore.documents.completion import complete_quietly, is_old, may_mail_completion, note_gift_cards
+from syncd.connectors.smartstore.documents.completion import (
+    complete_quietly,
+    is_old,
+    may_mail_completion,
+    note_gift_cards,
+)
 from syncd.connectors.smartstore.documents.headers import (
     CANCELLED,
     COMPLETE,
@@ -175,7 +180,9 @@ class Shipments(Handler):
                 return self._invoices([order_id]).get(id_) == (number, day)
             return any(note.startswith((f"{invoice}.", f"{invoice},")) for note in self._invoice_notes([order_id]))
 
-        self._ensure(new_note(self.api, order_id, f"{invoice}, for shipment {id_}." if id_ else f"{invoice}."), is_noted)
+        self._ensure(
+            new_note(self.api, order_id, f"{invoice}, for shipment {id_}." if id_ else f"{invoice}."), is_noted
+        )
 
     def _dispatch(self, id_: int, order: Native, day: str | None) -> None:
         """An ERP never learns that a parcel has arrived, and only `Deliver` completes a paid order."""
