@@ -71,11 +71,16 @@ def prepare(
 
 
 def _is_wanted(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> bool:
-    role, values = rules.roles[link.system], group.record.values
-    subject = lookup.groups.get(rules.kind.subject_of(values) or values.get(rules.kind.fulfils or "") or 0)
+    role = rules.roles[link.system]
     if not role.can_create or rules.kind.is_void(group):
         return False
-    return rules.kind.is_wanted(group, role, subject.links.get(link.system) if subject else None)
+    return rules.kind.is_wanted(group, role, _subject_row(group, link, rules, lookup))
+
+
+def _subject_row(group: Group, link: Link, rules: Rules, lookup: Outgoing) -> Link | None:
+    values = group.record.values
+    subject = lookup.groups.get(rules.kind.subject_of(values) or values.get(rules.kind.fulfils or "") or 0)
+    return subject.links.get(link.system) if subject else None
 
 
 def _may_be_sent(group: Group, link: Link, rules: Rules) -> bool:
@@ -88,7 +93,8 @@ def _draft(group: Group, link: Link, rules: Rules, lookup: Outgoing, overrides: 
     """An order is not created where its goods would go astray."""
     buyer = lookup.buyer_of(group) if destinations.is_routed(group, link, rules) else None
     if buyer is None:
-        return draft(group, link, rules, lookup, overrides)
+        without = rules.kind.left_out_of_create(group, _subject_row(group, link, rules, lookup))
+        return draft(group, link, rules, lookup, overrides, without)
     if group.record.values.get(PRICE_LIST) is None:
         overrides = overrides | {PRICE_LIST: buyer.group.record.values.get(PRICE_LIST)}
     address = destinations.route(group, link, buyer, rules)

@@ -186,6 +186,10 @@ class Kind:
         """The last word before a create. `subject_row` is the link there of its subject, or of what it fulfils."""
         return role.target or self.entity.on_demand
 
+    def left_out_of_create(self, group: Group, subject_row: Link | None) -> tuple[str, ...]:
+        """The fields that a new row is sent without."""
+        return ()
+
     def sends(self, group: Group, system: str, role: SystemRole, line: Line) -> bool:
         """Whether changes to this field go to a row that the system already has."""
         return role.target and role.can_update and line.updatable

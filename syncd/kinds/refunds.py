@@ -193,11 +193,18 @@ class Refunds:
         what = {"refunded": f"{self.refunded:.2f}", "gap": f"{abs(gap):.2f}", "system": standing[0].system}
         if abs(gap) <= (CENT * sum(map(is_credit, self.documents)) if notes else 0):
             return (ProblemKind.NOTICE, Why.REFUND_LOWERED(lowered=f"{self.lowered:.2f}")) if self.lowered else None
-        if gap < 0:  # until the first refund, the shopkeeper has simply not got round to it
-            kind = ProblemKind.REVIEW if self.refunded else ProblemKind.NOTICE
+        if gap < 0:
+            kind = ProblemKind.NOTICE if self._is_still_to_refund(-gap) else ProblemKind.REVIEW
             return kind, Why.CREDITED_FOR_MORE(**what, credited=f"{notes:.2f}")
         awaited = any(link.is_listed for link in self._unissued)
         return ProblemKind.REVIEW, (Why.REFUND_AWAITS_CREDIT if awaited else Why.REFUND_NOT_BOOKED)(**what)
+
+    def _is_still_to_refund(self, amount: Decimal) -> bool:
+        """Whether it is that of whole credit notes, which the shopkeeper has simply not got round to."""
+        oldest_first = sorted(self.documents, key=lambda group: group.record.id)
+        notes = [note for group in oldest_first if (note := credited([group]))]
+        unpaid = [*notes, *(sum(notes[at:]) for at in range(len(notes)))]
+        return any(abs(amount - each) <= CENT * len(notes) for each in unpaid)
 
     def _excuse_payments(self) -> None:
         """The invoice rightly has the money as it was first paid. What went back is listed once, on the order."""

@@ -13,6 +13,7 @@ from syncd.model.reasons import Why
 from syncd.model.records import Group
 
 DELIVERED = "delivered"
+_INVOICE = "invoice_number"
 
 
 class Shipments(Documents):
@@ -27,16 +28,17 @@ class Shipments(Documents):
         return True
 
     def created_in(self, group: Group, rules: Rules) -> list[str]:
-        return rules.targets if group.record.values.get("lines") else []
+        values = group.record.values
+        return rules.targets if values.get("lines") or values.get(_INVOICE) else []
 
     def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
-        """An order that is shown as delivered needs only its invoice's number, unless this shipment got it there."""
         if subject_row is None or not role.target:
             return False
-        if awaits_goods(subject_row):
-            return True
-        is_invoiced = bool(group.record.values.get("invoice_number"))
-        return subject_row.exists and (is_invoiced or group.links[subject_row.system].attempts > 0)
+        return _needs_shipping(group, subject_row) or (subject_row.exists and bool(group.record.values.get(_INVOICE)))
+
+    def left_out_of_create(self, group: Group, subject_row: Link | None) -> tuple[str, ...]:
+        """Without goods, it only tells the order of its invoice."""
+        return () if subject_row and _needs_shipping(group, subject_row) else ("lines",)
 
     def review(self, group: Group, rules: Rules, load: Load) -> None:
         for link in rules.links(group):
@@ -48,6 +50,12 @@ class Shipments(Documents):
 
 def awaits_goods(order: Link) -> bool:
     return order.absent is None and order.latest.get(STATUS) != DELIVERED
+
+
+def _needs_shipping(group: Group, order: Link) -> bool:
+    """Shipping an order that is shown as delivered would set it back, unless this shipment got it there."""
+    is_begun = order.exists and group.links[order.system].attempts > 0
+    return bool(group.record.values.get("lines")) and (awaits_goods(order) or is_begun)
 
 
 def _list_deletion(group: Group, tombstone: Link, rules: Rules) -> None:

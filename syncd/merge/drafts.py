@@ -1,7 +1,7 @@
 """Works out the write that one link is owed, in the system's own words."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,15 +57,17 @@ class _Missing(Exception):
         self.ref, self.counterpart = ref, counterpart
 
 
-def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, overrides: Values) -> Draft:
+def draft(
+    group: Group, link: Link, rules: Rules, lookup: Lookup, overrides: Values, without: Collection[str] = ()
+) -> Draft:
     """A field that cannot be written is left out and listed. It stops a create only if the row would be wrong.
 
-    `overrides` holds what this system is sent in place of the record's own values.
+    `overrides` holds what this system is sent in place of the record's own values. A create goes `without` some fields.
     """
     lines = rules.roles[link.system].lines
     new = link.remote_id is None
     result = Draft(ids={} if new else owed_ids(group, link, rules))
-    for name in _names_to_draft(group, link, rules):
+    for name in _names_to_draft(group, link, rules, without):
         line, value = lines[name], group.record.values.get(name)
         sent = overrides.get(name, value)
         try:
@@ -90,10 +92,10 @@ def draft(group: Group, link: Link, rules: Rules, lookup: Lookup, overrides: Val
     return result
 
 
-def _names_to_draft(group: Group, link: Link, rules: Rules) -> list[str]:
+def _names_to_draft(group: Group, link: Link, rules: Rules, without: Collection[str]) -> list[str]:
     role = rules.roles[link.system]
     if link.remote_id is None:
-        return [name for name, line in role.lines.items() if line.target]
+        return [name for name, line in role.lines.items() if line.target and name not in without]
     return rules.kind.fields_to_send(owed_fields(group, link, rules), role)
 
 

@@ -267,3 +267,76 @@ def test_one_of_two_sizes_is_returned_after_the_invoice_while_replies_are_lost(w
     assert credits(world) == [({"SHIRT-L": 1}, Decimal("24.40"))]
     assert ([stock(world, sku) for sku in sizes], world.erp.prepaid(copy)) == ([4, 5], Decimal("48.80"))
     assert [entity for entity, _ in findings(world) if entity != "product"] == []
+
+
+@pytest.mark.parametrize("kind", ["FT", "CO"])
+@pytest.mark.parametrize("coupon", [{"order_discount": 7}, {"total_discount": 10}])
+def test_pieces_of_a_discounted_order_come_back_one_by_one_and_the_credits_come_to_what_was_paid(world, kind, coupon):
+    world.erp.add_product("POST", "Postage")
+    world.settings["erp"]["shipping_article"] = "POST"
+    prices = {TEA: Decimal("16.385"), OIL: Decimal("8.19")}
+    order, copy = sold(world, {TEA: 3, OIL: 1}, prices=prices, discounts={TEA: 15}, shipping=Decimal("4.9"), **coupon)
+    world.erp.deliver(copy, kind=kind)
+    for count in (1, 2):
+        world.shop.set_return_status(world.shop.request_return(order, TEA, 1), "received")
+        assert world.sync(), causes(world)
+        world.shop.refund(order, abs(credits(world)[-1][1]))
+        assert world.sync(), causes(world)
+        assert (len(credits(world)), stock(world)) == (count, 7 + count)
+    world.shop.refund(order, world.shop.received(order))
+    assert world.sync(), causes(world)
+    rounding = 0 if kind == "CO" else Decimal("0.03")  # a credit note is net, and no net amount comes to 14.61
+    assert abs(abs(sum(total for _, total in credits(world))) - world.shop.charged(order)) <= rounding
+    assert findings(world) == []
+
+
+def test_a_refund_that_fits_either_of_two_open_cases_credits_neither_until_one_is_received(world):
+    order, copy = sold(
+        world,
+        {
+            TEA: 1,
+            OIL: 5,
+        },
+        shipping=5,
+    )
+    world.erp.invoice(copy)
+    world.shop.request_return(order, TEA, 1)
+    oil = world.shop.request_return(order, OIL, 5)
+    world.shop.refund(order, 61)
+    assert not world.sync()
+    assert (credits(world), "61.00 of that is not booked" in causes(world)) == ([], True)
+    world.shop.set_return_status(oil, "received")
+    assert world.sync(), causes(world)
+    assert credits(world) == [({OIL: 5}, 61)]
+
+
+def test_several_refunds_of_an_open_order_the_first_before_it_is_synced(world):
+    order = world.shop.place_order(BUYER, {TEA: 2}, paid=True).id
+    for amount, left in ((10, 112), (12, 100), (100, 0)):
+        world.shop.refund(order, amount)
+        assert world.sync(), causes(world)
+        assert world.erp.prepaid(world.erp.orders[0].id) == left
+    assert (credits(world), stock(world), findings(world)) == ([], 10, [])
+
+
+def test_a_case_that_is_rejected_or_changed_after_its_credit_is_listed(world):
+    order, copy = sold(world, {TEA: 3, OIL: 1})
+    world.erp.invoice(copy)
+    changed, rejected = (world.shop.request_return(order, sku, 1) for sku in (TEA, OIL))
+    for case in (changed, rejected):
+        world.shop.set_return_status(case, "received")
+    assert world.sync(), causes(world)
+    world.shop.set_native("ReturnCases", changed, Quantity=2)
+    world.shop.set_return_status(rejected, "rejected")
+    assert not world.sync(full=True)
+    listed = {problem.key for problem in world.problems if problem.entity == "return"}
+    assert (listed, len(credits(world))) == ({f"{order}-R{changed}", f"{order}-R{rejected}"}, 2)
+
+
+def test_a_whole_refund_of_a_partly_invoiced_order_is_listed(world):
+    order, copy = sold(world, {TEA: 2})
+    world.erp.deliver(copy, {TEA: 1}, kind="FT")
+    assert world.sync(), causes(world)
+    world.shop.refund(order)
+    assert not world.sync()
+    assert (credits(world), "cancel its open rows" in causes(world)) == ([], True)

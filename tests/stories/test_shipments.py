@@ -338,6 +338,11 @@ def test_the_orders_whose_part_of_such_an_invoice_is_in_doubt_are_listed(world):
     assert not world.sync()
     assert listed_shipments(world) == [("FT 1/1", "review")] * 2
     assert [shop.shipments(order) for order in (one, two, three)] == [[], [], [Parcel({OIL: 1})]]
+    assert [(status(world, order), len(invoices(world, order))) for order in (one, two)] == [
+        ((20, 25), 1),
+        ((20, 40), 1),
+    ]
+    assert not found(world, "shipment")
 
 
 def test_notes_that_were_read_keep_their_goods_on_an_invoice_that_only_seems_to_pair_them(world):
@@ -367,3 +372,56 @@ def test_a_number_typed_on_a_collective_invoice_goes_to_the_shipments_that_have_
     assert world.sync()
     assert shop.shipments(order) == [Parcel({TEA: 1}, "T-1"), Parcel({TEA: 2}, "T-2")]
     assert not found(world, "shipment")
+
+
+def test_a_product_on_two_lines_leaves_in_three_parcels(world):
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    order = shop.place_order(BUYER, {TEA: 2, OIL: 2}, paid=True).id
+    tea, oil = shop.natives("OrderItems")
+    shop.set_native("OrderItems", oil["Id"], ProductId=tea["ProductId"], Sku=TEA)
+    assert world.sync()
+    for quantity in (1, 2, 1):
+        erp.deliver(copy_of(world, order), {TEA: quantity})
+        assert world.sync()
+    assert shop.shipments(order) == [Parcel({TEA: quantity}) for quantity in (1, 2, 1)]
+    assert (status(world, order), found(world)) == ((30, 40), set())
+
+
+@pytest.mark.parametrize("step", range(1, 7))
+def test_a_run_that_ends_between_two_steps_is_finished_by_the_next(world, step):
+    open_shop(world)
+    erp, shop, carrier = world.erp, world.shop, world.erp.add_supplier("Corriere").id
+    [(order, copy)] = sell(world, {TEA: 2})
+    erp.track(erp.deliver(copy, {TEA: 1}, kind="FT"), "A", carrier)
+    erp.deliver(copy)
+    last = len(shop.writes) + step
+    shop.drop_next_request(lambda request: shop.is_write(request) and len(shop.writes) > last, times=float("inf"))
+    world.sync()
+    shop.heal()
+    world.wait(minutes=6)
+    assert world.sync()
+    assert sorted(shop.shipments(order), key=str) == [Parcel({TEA: 1}, "A", "Corriere"), Parcel({TEA: 1})]
+    assert sorted(mails(world, order)) == [("completed", ""), ("shipped", ""), ("shipped", "A")]
+    assert (len(invoices(world, order)), found(world)) == (1, set())
+
+
+def test_a_free_sample_on_a_note_is_left_out_and_an_article_in_place_of_another_is_listed(world):
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    erp.add_product("SAMPLE", "Sample")
+    (sampled, first), (changed, second), (closed, third) = sell(world, *[{TEA: 2, OIL: 1}] * 3)
+    shop.set_native("Orders", closed, OrderStatusId=30, ShippingStatusId=40)
+    note = erp.deliver(first, {TEA: 2})
+    row = {"id_riga": 0, "tp_riga": "R", "codice_articolo": "SAMPLE", "quantita": 1, "prezzo": 0, "cod_iva": "22"}
+    kept = erp.native(MOVEMENTS, note)
+    erp.set_native(MOVEMENTS, note, **{name: kept[name] | {2: value} for name, value in row.items()})
+    for copy in (second, third):
+        erp.set_native(MOVEMENTS, erp.deliver(copy), codice_articolo={2: "SAMPLE"})
+    world.sync()
+    for copy in (first, third):
+        erp.invoice(copy)
+    world.sync(full=True)
+    assert [shop.shipments(order) for order in (sampled, changed, closed)] == [[Parcel({TEA: 2})], [], []]
+    assert listed_shipments(world) == [("BC 1/2", "waiting")]
+    assert [len(invoices(world, order)) for order in (sampled, changed, closed)] == [1, 0, 1]

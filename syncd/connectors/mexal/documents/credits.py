@@ -141,7 +141,10 @@ def credited_rows(id: DocumentId, rows: list[Native]) -> list[Native]:
 
 def _why_unbilled(order: DocumentId, wanted: Counter[str], bills: Sequence[_Billed]) -> str:
     if short := wanted - _quantities(row for bill in bills for row in bill.rows):
-        return f"order {order.key.label} has no invoice yet for {_listed(short)}. The credit follows once it has one."
+        return (
+            f"order {order.key.label} has no invoice yet for {_listed(short)}. The credit follows once it has one. "
+            "If that will never be, cancel its open rows, credit what was invoiced by hand, and `syncd link` the two."
+        )
     return (
         f"order {order.key.label} has these goods partly on an invoice and partly on a receipt. Credit each by hand, "
         "and join the return with one of the two by `syncd link`."

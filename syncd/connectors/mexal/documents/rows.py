@@ -303,7 +303,8 @@ def _remember_terms(sale: Sale, merged: list[Native]) -> None:
         sale.remembered = sale.remembered | {"charged": charged, "terms": terms}
         if not any("lines" in remark.withholds for remark in sale.remarks):
             goods = added_up(*({lines.article_of(line): line["quantita"]} for line in merged))
-            sale.remembered |= {"goods": goods}
+            own = {*sale.remembered.get("goods", goods), *map(lines.article_of, sale.entered.rows)}  # not a delivery's
+            sale.remembered |= {"goods": {article: goods[article] for article in goods.keys() & own}}
 
 
 def _in_sequence(merged: list[Native], sale: Sale) -> list[Native]:

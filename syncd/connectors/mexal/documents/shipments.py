@@ -17,7 +17,7 @@ from syncd.connectors.mexal.api.values import DAY, cursor_at, key_of, text_of, t
 from syncd.connectors.mexal.catalogue.products import ARTICLES
 from syncd.connectors.mexal.documents.collective import Goods, SeenNote, SeenNotes, added_up, less, shared_out
 from syncd.connectors.mexal.documents.deliveries import OUTGOING, Delivery, counted, position_of
-from syncd.connectors.mexal.documents.lines import ROW_FIELDS, article_of, quantity_of
+from syncd.connectors.mexal.documents.lines import ROW_FIELDS, article_of, in_units, quantity_of
 from syncd.connectors.mexal.documents.orders import YEARS_WITHOUT_SINCE
 from syncd.connectors.mexal.documents.parts import MOVEMENTS, DocumentId, Key
 from syncd.connectors.mexal.documents.reading import OrderReader
@@ -264,10 +264,18 @@ class _Batch:
         """None if the movement has vanished meanwhile, or has a second unit, whose factor may work either way."""
         rows = [row for row in self._moved[delivery.id] if position_of(row) == position or not delivery.is_shared]
         rows = [row for row in rows if article_of(row) in self._products and quantity_of(row) > 0]
+        rows = [row for row in rows if not self._is_free_extra(row, delivery)]
         has_second_unit = any(text_of(row, "tp_um_articolo") == "2" and row.get("coeff_conv") != 1 for row in rows)
         if has_second_unit or not self._moved[delivery.id]:
             return None
         return added_up(*({article_of(row): quantity_of(row)} for row in rows if text_of(row, "tp_um_articolo") != "V"))
+
+    def _is_free_extra(self, row: Native, delivery: Delivery) -> bool:
+        """Such as a sample that the warehouse has put in. A shipment can hold only what its order has."""
+        if row.get("prezzo") and in_units(row, "A")["sconto"] != 100:
+            return False
+        ordered = map(self._ordered, delivery.all_parts)
+        return all(goods is not None and article_of(row) not in goods for goods in ordered)
 
     def _tracking(self, delivery: Delivery) -> str:
         return " ".join(text_of(delivery.header, name) for name in self._tracking_fields).strip()

@@ -132,9 +132,18 @@ class _Credits:
         return rows
 
     def _paid_for(self, open_: list[Native], money: Decimal) -> list[Native]:
-        """The cases that nobody has marked as received, though exactly their worth has been refunded."""
-        choices = [open_, *([case] for case in open_)] if money > 0 else []
-        return next((cases for cases in choices if abs(self._gross_of(cases) - money) <= CENT * len(cases)), [])
+        """The cases that nobody has marked as received, though exactly their worth has been refunded.
+
+        None if it fits two different items, such as two sizes of a shirt: the wrong one might go into stock.
+        """
+
+        def fits(cases: list[Native]) -> bool:
+            return money > 0 and abs(self._gross_of(cases) - money) <= CENT * len(cases)
+
+        if fits(open_):
+            return open_
+        fitting = [case for case in open_ if fits([case])]
+        return fitting[:1] if len({case["OrderItemId"] for case in fitting}) == 1 else []
 
     def _of_case(self, case: Native) -> Row:
         id_, lines = case["Id"], [self._line_of(case)]

@@ -280,13 +280,14 @@ class _Packing:
         own = self.shipment_for(create)
         if self._order["OrderStatusId"] == CANCELLED:
             return "is cancelled in the shop"
-        if own in self._shipped:
+        if own in self._shipped and _wanted(create):
             return None
         if self._order["ShippingStatusId"] == NO_SHIPPING:
             return "needs no shipping"
         if self._order["ShippingStatusId"] == SHIPPING["delivered"] or self._order["OrderStatusId"] == COMPLETE:
             return "is delivered already"
-        wanted = _wanted(create)
+        if not (wanted := _wanted(create)):
+            return "has no goods on this delivery that syncd can ship"
         by_hand = sum((self._goods[each["Id"]] for each in self._unmarked if each["ShippedDateUtc"]), Counter[str]())
         is_covered = wanted <= by_hand and not any(self._open_items(product) for product in wanted)
         return "has been shipped by hand" if is_covered and own is None else None
