@@ -576,6 +576,8 @@ def test_a_shipment_that_an_invoice_mixes_with_another_is_entered_by_hand(world,
     sold_in_the_shop(world, "shipment")
     world.shop.place_order(BUYER, {TEA: 3}, {TEA: 50}, paid=True)
     world.sync()
-    world.erp.convert("FT", world.erp.deliver_together(*(copy.id for copy in world.erp.orders)))
+    copies = [copy.id for copy in world.erp.orders]
+    world.erp.set_native("ordini-clienti", copies[1], quantita={1: 2})  # so the orders do not add up
+    world.erp.convert("FT", world.erp.deliver_together(*copies))
     operator.reads("Enter the shipment in shop by hand")
     operator.runs("retry shipment")

@@ -1,6 +1,8 @@
 """An exchange in SalesDoc reaches the ERP as a credit note and an order, or is listed."""
 
+import shutil
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
@@ -113,6 +115,13 @@ def test_what_is_old_or_in_doubt_is_listed_and_never_booked_later(world):
     field.set_price(JAM, 10)
     assert world.sync(full=True), causes(world)
     assert booked(world) == ([], [])
+
+
+def test_the_first_release_s_mappings_carry_it_too(world):
+    shutil.copytree(Path(__file__).parents[1] / "released" / "mappings", world.folder / "mappings")
+    world.field.place_exchange(OUTLET, {TEA: 2}, {CUP: 4})
+    assert world.sync(), causes(world)
+    assert (booked(world), world.erp.orders[0].total) == (([{TEA: 2}], [{CUP: 4}]), 20)
 
 
 def test_no_half_goes_alone(world):

@@ -68,6 +68,7 @@ def test_what_orders_flow_without_is_a_notice(connect, site):
     shop = connect(country_ids={"IT": 1})
     assert said(shop, "failed") == {}
     assert said(shop, "notice").keys() >= {"permission to read StateProvinces", "return cases"}
+    assert "return cases" in said(shop, "failed", {"Returns": Use(Resource("Returns"), source=True, target=False)})
 
 
 def test_only_what_the_flows_need_is_demanded(shop, site):
