@@ -87,7 +87,7 @@ def test_two_deliveries_a_late_tracking_number_and_an_invoice(world):
     assert status(world, order) == (30, 40)
     assert not [request for request in shop.writes if "Orders(" in request.target]  # the shipments moved the status
     today = erp.now().date()
-    assert invoices(world, order) == [f"Invoice FT 1/1 of {today}, for shipment {id_}." for id_ in (1, 2)]
+    assert sorted(invoices(world, order)) == [f"Invoice FT 1/1 of {today}, for shipment {id_}." for id_ in (1, 2)]
     assert (world.listed, found(world)) == ([], set())
     command(world, "check", "--live")
 
