@@ -203,3 +203,17 @@ def test_doubles_and_what_is_listed(world):
     world.sync()
     assert found(world, "product") == set()
     assert ("product", "shop", "doubled") in found(world, "product", "listed")
+
+
+def test_a_notice_on_one_field_does_not_explain_a_missing_order(world):
+    for system in (world.erp, world.field):
+        system.add_product(TEA, "Green tea")
+    world.erp.quirks.verify_check_digits = True
+    world.field.add_customer(BAR, vat="IT12345678901")
+    world.field.place_order(BAR, {TEA: 1}, {TEA: 5})
+    world.sync()
+    [finding] = audited(world, "order").findings
+    assert (finding.state, "Partita iva errata" in finding.why) == ("listed", True)
+    tamper(world, "update link set problems = problems - 'write customer' where (system, entity) = ('erp', 'order')")
+    assert [entry.kind for entry in world.listed if entry.entity == "order"] == ["notice"]
+    assert found(world, "order") == {("order", "erp", "missing")}

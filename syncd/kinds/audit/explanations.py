@@ -110,6 +110,8 @@ def _problem_about(difference: Difference, link: Link, rules: Rules) -> Problem 
         needs_a_person = about == Topic.REMARK or (about == Topic.ABSENT and rules.kind.belongs_to_origin)
         if about == Topic.AUDIT or (is_notice and needs_a_person):
             continue
+        if is_notice and field and about in _ABOUT_A_FIELD and difference.what != What.DIFFERS:
+            continue  # that an order's agent is left out does not explain why the whole order is missing
         is_joint = difference.what == What.DOUBLED or bool(difference.related)
         if about in _ABOUT_ITS_OWN_ROW and link.system != difference.system and not is_joint:
             continue
