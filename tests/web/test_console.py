@@ -56,6 +56,9 @@ def test_the_overview_says_that_all_is_well_only_when_it_is(world, open_console)
     assert "It is on its way to erp." in page.text
     assert "erp is paused." in page.text and not world.erp.orders
     assert "All is well: 1 change is on the way." in office.press(office.open("/"), "Resume erp").text
+    with world.database.autocommit() as sql:
+        sql.run("update link set push_at = push_at - interval '1 hour'")
+    assert "erp is behind." in office.open("/").text
     world.sync()
     assert len(world.erp.orders) == 1
     assert acted(world) == {("paused", "office"), ("resumed", "office")}

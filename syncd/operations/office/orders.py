@@ -21,7 +21,8 @@ from syncd.store.unit_of_work import UnitOfWork
 
 MOST_ENTRIES = 300
 PARTLY_SHIPPED = "partly_shipped"
-_DECISIONS = {
+_EVENTS = {
+    "stuck": "Reported as stuck",
     "retried": "Retried, or marked as done",
     "held": "Held: it seems to have been typed in there already",
     "approved": "The hold was approved",
@@ -171,7 +172,7 @@ def _name_there(link: Link, rules: Rules) -> str:
 
 
 def _moments(entry: Any, group: Group, setup: Setup) -> Iterator[Moment]:
-    is_trouble = entry.event in ("problem", "held")
+    is_trouble = entry.event in ("problem", "held", "stuck")
     rules, entity = setup.rules[group.record.entity], group.record.entity
     subject = "" if entity == ORDER else f"{entity.capitalize()} {rules.entity.describe(group.record.values) or ''}: "
     for text in _told(entry, group, rules):
@@ -193,8 +194,8 @@ def _told(entry: Any, group: Group, rules: Rules) -> Iterator[str]:
             yield f"Updated: {', '.join(map(_plain, detail['values']))}"
         case "problem" if detail["kind"] != ProblemKind.NOTICE:
             yield f"Needed a person: {sentence(detail['reason'])}"
-        case event if event in _DECISIONS:
-            yield _DECISIONS[event]
+        case event if event in _EVENTS:
+            yield _EVENTS[event]
 
 
 def _changes(changes: list[Any]) -> Iterator[str]:

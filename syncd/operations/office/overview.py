@@ -8,6 +8,7 @@ from syncd.engine.scheduler import Engine
 from syncd.model.entities import ORDER
 from syncd.model.text import counted
 from syncd.operations.status import Overview, overview
+from syncd.setup.loading import Setup
 from syncd.store import samples
 
 DAY, HOUR, QUARTER = timedelta(days=1), timedelta(hours=1), timedelta(minutes=15)
@@ -37,8 +38,8 @@ class Trends:
     orders: Series  # that syncd has delivered, by the hour
 
 
-def verdict_on(state: Overview) -> Verdict:
-    """All is well only where `syncd status` shows nothing but writes that are under way."""
+def verdict_on(state: Overview, setup: Setup) -> Verdict:
+    """All is well only where `syncd status` shows nothing but writes that are under way, and not overdue."""
     failing = [f"{system.name} is failing" for system in state.systems if system.errors]
     troubles = [*["syncd is not running"] * (not state.running), *["syncd has an error"] * bool(state.errors), *failing]
     orders, total = state.needing_a_person(ORDER), state.needing_a_person()
@@ -50,12 +51,19 @@ def verdict_on(state: Overview) -> Verdict:
         {s.system for s in state.entities if not s.last_read} | {s.name for s in state.systems if s.joining}
     )
     reading = [f"{' and '.join(unread)} {'are' if unread[1:] else 'is'} yet to be read in full"] * bool(unread)
-    if parts := [*troubles, *needs, *paused] or reading:
+    behind = [f"{system} is behind" for system in _overdue(state, setup)]
+    if parts := [*troubles, *needs, *paused] or reading or behind:
         sentence = ", and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
         return Verdict("trouble" if troubles else "attention", f"{sentence}.")
     if owed := state.backlog:
         return Verdict("good", f"All is well: {counted(owed, 'change')} {'is' if owed == 1 else 'are'} on the way.")
     return Verdict("good", "All is well: every system is in agreement.")
+
+
+def _overdue(state: Overview, setup: Setup) -> list[str]:
+    """The systems that have been owed something for as long as makes a document count as stuck."""
+    patience = {name: setup.config.alerts.settings.after + of.settings.poll for name, of in setup.systems.items()}
+    return sorted({s.system for s in state.entities if s.owed and (s.lag or 0) > patience[s.system].total_seconds()})
 
 
 def take_sample(engine: Engine) -> None:

@@ -24,7 +24,8 @@ def overview(visit: Visit) -> Page:
     charts = {name: chart_of(series) for name, series in vars(day).items()}
     audited = latest_audit(engine.setup, engine.database)
     return Page(
-        "overview", {"state": state, "verdict": verdict_on(state), "day": day, "charts": charts, "audit": audited}
+        "overview",
+        {"state": state, "verdict": verdict_on(state, engine.setup), "day": day, "charts": charts, "audit": audited},
     )
 
 

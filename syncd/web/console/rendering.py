@@ -62,8 +62,6 @@ def for_office(sentence: str, remedy: "Remedy | None" = None) -> Markup:
         sentence = _DECIDING_COMMAND.sub(lambda found: verbs[found["verb"]] + label, sentence)
     for command, place in _PLACES.items():
         sentence = sentence.replace(command, place)
-    if not re.match(r"\S*_", sentence):  # the name of a field stays as it is
-        sentence = sentence[:1].upper() + sentence[1:]
     pieces = re.split("`(syncd [^`]*)`", sentence)
     return Markup().join(
         Markup("<code>{}</code>").format(piece) if at % 2 else piece for at, piece in enumerate(pieces)
