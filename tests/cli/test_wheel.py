@@ -14,6 +14,7 @@ def test_the_wheel_holds_the_mappings_migrations_and_templates(tmp_path):
         ("mappings/*.yaml", "syncd/data/"),
         ("migrations/**/*.py", "syncd/data/"),
         ("syncd/cli/templates/*", ""),
+        ("syncd/web/console/[st]*/*", ""),
         ("syncd/setup/schemas/*.yaml", ""),
     ):
         wanted = {prefix + file.relative_to(ROOT).as_posix() for file in ROOT.glob(pattern)}

@@ -3,7 +3,7 @@
 Pinned elsewhere:
 - the `--json` keys of status, problems, holds, explain, undo, plan and sync: test_saved_database.py
 - those of audit: tests/stories/test_audit.py
-- the routes: tests.web.test_web.py
+- the routes: tests/web/
 - the arguments of most of the Python API: tests/connectors/test_example.py
 
 The Procfile, the Dockerfile and the compose file name no module, only the `syncd` command.
@@ -128,7 +128,7 @@ SETTINGS = {
     "salesdoc": {
         **dict.fromkeys(("login", "password"), REQUIRED),
         **dict.fromkeys(("filial", "warehouse_id", "price_type_id", "payment_type_id", "agent_id")),
-        **dict.fromkeys(("shipping_article", "fee_article", "refused_warehouse")),
+        **dict.fromkeys(("shipping_article", "fee_article", "refused_warehouse", "exchanges_since")),
         **dict.fromkeys(("invoicing_data", "customer_price_lists"), False),
         "timezone": "Asia/Tashkent",
         "client_category": "General",
@@ -140,6 +140,7 @@ SETTINGS = {
         **dict.fromkeys(("store_id", "language_id", "registered_role_id", "administrator_role_id", "tax_category")),
         **dict.fromkeys(("tax_rates", "prices_include_tax", "country_ids", "variants")),
         **dict.fromkeys(("mail_shipments", "invoicing_data", "customer_price_lists"), False),
+        "mail_completed": True,
         "customer_attributes": {},
         "wait_for_payment": [],
         "concurrency": 4,
@@ -219,6 +220,7 @@ LATER_FIELDS = {
 VARIABLES = """
     DATABASE_URL BROKER_URL SYNCD_CONFIG SYNCD_HOME SYNCD_LOG_LEVEL SYNCD_HOOK_TOKEN SYNCD_HTTP_ADDRESS SYNCD_HTTP_PORT
     SYNCD_FLOWER_ADDRESS SYNCD_FLOWER_PORT SYNCD_FLOWER_AUTH SYNCD_FOLDER POSTGRES_PASSWORD BROKER_PASSWORD
+    SYNCD_CONSOLE_AUTH
 """
 LOG_EVENTS = """
     record.edited record.conflict record.problem record.notice record.waiting hold.raised hold.cleared
@@ -228,7 +230,7 @@ LOG_EVENTS = """
     daemon.started daemon.stopping daemon.stopped part.died part.failed part.killed server.restarting server.failed
     database.away broker.away workers.away events.away database.back broker.back workers.back events.back
     document.stuck alert.sent alert.failed alert.dropped alert.look_failed heartbeat.away heartbeat.back
-    hook.taken hook.refused web.failed audit.passed audit.not_passed audit.failed
+    hook.taken hook.refused console.acted console.refused web.failed audit.passed audit.not_passed audit.failed
 """
 
 EVENT_KEYS = "id kind action time run system entity key remote_id"
