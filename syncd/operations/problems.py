@@ -67,6 +67,7 @@ class Listed:
     document: Summary | None = None
     topic: str = ""
     reason: Reason = field(default_factory=dict)
+    to_enter: Any = None  # the value that a person is asked to enter by hand
 
     @property
     def is_problem(self) -> bool:
@@ -132,9 +133,10 @@ def entries_of(sql: Sql, setup: Setup, rows: Collection[Any]) -> list[Listed]:
     def entry(row: Any, topic: str, problem: Problem) -> Listed:
         document, kind, reason = documents.get(row.id), problem["kind"], problem["reason"]
         key = keys[row.id] or (document.number if document else "")
-        return Listed(
-            row.id, row.system, row.entity, key, row.remote_id, kind, sentence(reason), document, topic, reason
-        )
+        name = topic.removeprefix(Topic.WRITE.about(""))
+        to_enter = (row.shared or {}).get(name) if kind == ProblemKind.BY_HAND else None
+        place = row.id, row.system, row.entity, key, row.remote_id
+        return Listed(*place, kind, sentence(reason), document, topic, reason, to_enter)
 
     return [entry(row, topic, problem) for row in rows for topic, problem in row.problems.items()]
 

@@ -61,6 +61,20 @@ def best_links(sql: Sql, words: Sequence[str], entities: Sequence[str], most: in
         return sql.rows(statement, entities=list(entities), first=entities[0], most=most, **patterns)
 
 
+def links_spelt(sql: Sql, letters: str, entities: Sequence[str], most: int) -> list[Any]:
+    """The same for the links that have these letters and digits in a row, however they are parted into words."""
+    statement = """
+        select id, record_id from link where id = any(array(
+            select link_id from link_words
+            where case when words like %(scattered)s then replace(words, ' ', '') like %(joined)s end
+              and entity = any(%(entities)s::varchar[]) limit %(most)s))
+        order by array_position(%(entities)s::varchar[], entity), id desc"""
+    patterns = {"scattered": f"%{'%'.join(letters)}%", "joined": f"%{letters}%"}  # the first is the cheaper
+    with sql.atomic():
+        sql.run(_IN_ONE_ORDER)
+        return sql.rows(statement, entities=list(entities), most=most, **patterns)
+
+
 def _searched(link: Link | None) -> list[Any]:
     """Nothing of a price or a stock, which have no name of their own and are found through their product."""
     if link is None or link.remote_id is None:

@@ -8,10 +8,12 @@ import pytest
 from syncd.daemon.auditing import audit_if_due
 from syncd.demo.systems import HOTEL, OIL
 from syncd.model.problems import ProblemKind
+from syncd.model.reasons import Why, sentence
 from syncd.operations.office import inbox, remedies
 from syncd.operations.office.overview import last_day, take_sample
 from syncd.setup.loading import Job
 from syncd.web.console import pages
+from syncd.web.console.rendering import for_office
 from tests.stories.terminal import command
 from tests.web import morning
 from tests.web.office import Screen, at_the_console
@@ -160,12 +162,98 @@ def test_one_button_accepts_no_other_problem_of_the_record(world, open_console):
     assert [problem.cause for problem in world.problems] == ["See to the money."]
 
 
+def test_a_change_is_marked_as_done_only_as_it_was_shown(world, open_console):
+    world.edit_mapping("mexal", "        field: lines\n", "        field: lines\n        mode: create\n")
+    placed = order(world)
+    world.sync()
+    office = open_console()
+    screens = []
+    for quantity in (11, 500):
+        world.field.edit_order(placed, {TEA: quantity})
+        world.sync(full=True)
+        screens.append(office.open("/inbox"))
+    assert "nothing was done" in office.press(screens[0], "Mark as done").text
+    assert "by_hand" in {problem.kind for problem in world.problems}
+    office.press(screens[1], "Mark as done")
+    world.sync()
+    assert [problem.kind for problem in world.problems] == ["gap"]
+
+
+def test_an_order_whose_choices_have_no_place_is_entered_by_hand_from_its_page(world, open_console):
+    world.flows = {"order": {"from": "shop", "to": "erp", "since": "2020-01-01"}}
+    world.edit_mapping("mexal", "    choices: ", "    # choices: ")
+    world.shop.add_product(TEA, "Green tea")
+    world.shop.add_customer("Alfa Srl")
+    world.shop.place_order("Alfa Srl", {TEA: 1}, {TEA: 10})
+    world.shop.set_native("OrderItems", 1, AttributeDescription="Initials: AV")
+    assert not world.sync()
+    office = open_console()
+    assert "It was set aside" in office.press(office.follow(office.open("/inbox"), "Order"), "Entered by hand").text
+    assert (world.sync(), world.erp.orders) == (True, [])
+
+
+def test_a_waiting_order_does_not_promise_the_button_of_what_it_waits_for():
+    cause = sentence(Why.NOT_THERE(entity="customer", name="A", system="erp", why=Why.MAYBE_STORED(why="Lost.")))
+    assert "then press the button of that problem." in for_office(cause, remedies._BY_KIND[ProblemKind.WAITING])
+
+
+def test_an_order_is_not_said_to_be_on_its_way_or_cancelled_where_it_is_not(world, open_console):
+    order(world)
+    world.sync()
+    office = open_console()
+    world.pause("erp")
+    world.field.cancel_order(world.field.orders[0].id)
+    world.sync(full=True)
+    assert "It was cancelled, but stands in erp." in office.find("centrale", "Order").text
+    world.resume("erp")
+    second = order(world, 2)
+    world.sync()
+    world.erp.delete_native("documenti/ordini-clienti", world.erp.orders[-1].id)
+    world.sync(full=True)
+    world.retry()
+    assert "It reached erp, and was deleted there." in office.find("centrale", f"Order {second}").text
+
+    world.flows["order"]["from"] = "shop"  # the old orders' source has left the flow
+    assert "It reached erp, and was deleted there." in open_console().find("centrale", f"Order {second}").text
+
+
+def test_an_order_is_paid_only_with_its_vat(world, open_console):
+    world.flows["payment"] = {"between": ["erp", "field"]}
+    placed = order(world)
+    world.sync()
+    world.field.take_payment(BUYER, 110, placed)
+    world.sync(full=True)
+    assert "Paid in part (begun) 110.00" in open_console().find("centrale", "Order").text
+
+
+@pytest.mark.slow
+def test_an_order_tells_of_its_refund(world):
+    morning.open_for_trade(world)
+    world.flows["return"] = {"from": "shop", "to": "erp", "since": "2020-01-01"}
+    placed = world.shop.place_order(HOTEL.name, {OIL.sku: 12}, paid=True)
+    world.sync()
+    world.shop.refund(placed.id, 20)
+    world.sync()
+    with at_the_console(world) as office:
+        text = office.find("gabbiani", "Order").text
+    assert "20.00 has been refunded." in text and "Refunded 20.00 in all" in text and "Paid (done)" in text
+
+
+def test_a_moved_system_is_in_the_inbox_only_with_the_button_that_lets_it_go_on(world, open_console):
+    world.sync()
+    world.settings["erp"]["company"] = "NEW"
+    screen = open_console().open("/inbox")
+    assert "erp has another address" in screen.text and "Try now" not in screen.text
+
+
 def test_a_changed_key_is_accepted(world, open_console):
     world.sync()
     world.field.edit_product(TEA, sku="TEA-NEW")
     assert not world.sync(full=True)
     office = open_console()
-    office.press(office.open("/inbox"), "Accept")
+    screen = office.open("/inbox")
+    assert "syncd link" not in screen.text
+    office.press(screen, "Accept")
     assert world.sync()
     assert ([p.sku for p in world.erp.products], [p.sku for p in world.field.products]) == ([TEA], ["TEA-NEW"])
 
@@ -231,6 +319,18 @@ def test_matches_are_answered_together(world, open_console):
     assert acted(world) >= {("linked_by_hand", "office"), ("kept_apart", "office")}
 
 
+def test_a_match_that_has_gained_a_candidate_is_not_answered(world, open_console):
+    world.sync()
+    morning.enter_look_alikes(world)
+    office = open_console()
+    screen = office.open("/matches")
+    world.erp.add_customer("Enoteca La Botte Snc", street="Via Saffi 14", city="Bologna")
+    world.sync()
+    _, fields = screen.form_of("Save the answers")
+    answers = dict.fromkeys(fields["likely"].split(), "same")
+    assert "Linked 1 pair, and kept 0 apart." in office.press(screen, "Save the answers", **answers).text
+
+
 def test_an_edit_is_undone_as_it_was_previewed(world, open_console):
     world.erp.add_product("JAM", "Fig jam")
     world.sync()
@@ -248,7 +348,7 @@ def test_an_edit_is_undone_as_it_was_previewed(world, open_console):
 
 
 def test_a_search_follows_the_rows_of_every_system(world, open_console, monkeypatch):
-    world.field.add_customer("Маркет Восток")
+    world.field.add_customer("Маркет Восток", phone="051 000 0777")
     placed = [order(world, quantity) for quantity in range(1, 8)]
     world.sync()
     office = open_console()
@@ -258,10 +358,11 @@ def test_a_search_follows_the_rows_of_every_system(world, open_console, monkeypa
 
     for text in ("CAFFE cent", "it00000000018", world.erp.customer(BUYER).id):
         assert found(text)[:7] == [BUYER, *(f"Order {id_}" for id_ in placed[:1:-1]), "All 7 orders"]
-    assert found("market") == found("восток") == ["Маркет Восток"]
+    assert found("market") == found("восток") == found("+39 0510000777") == ["Маркет Восток"]
     [third] = (copy for copy in world.erp.orders if copy.id == "OC+1+3")
     assert found("OC 1/3")[0] == found("#OC+1+3")[0] == placed[int(third.lines[TEA]) - 1]
-    assert found("tea-250") == found("reen") == [TEA]
+    assert found("tea-250") == found("tea250") == found("reen") == [TEA]
+    assert found(f"order {placed[2]}")[0] == placed[2]
     world.erp.edit_product(TEA, name="Sencha")
     world.sync()
     assert (found("green"), found("sencha"), found("%"), found("")) == ([], [TEA], [], [])

@@ -22,7 +22,7 @@ MOST_ENTRIES = 50  # of the journal
 
 @dataclass(frozen=True)
 class Dossier:
-    hit: Hit
+    hit: Hit  # of the row where it was entered, whose link outlasts that of a copy which is never made
     explanation: Explanation
     cases: list[Case]  # its own problems, and those of the related records and of what it waits for
     is_held: bool
@@ -45,10 +45,11 @@ def dossier(engine: Engine, id_: int, skip_orders: int, most_orders: int) -> Dos
         links = [row for of in (group, *related) for row in of.links.values()]
         entries = problems_at(work, setup, [row.id for row in links])
         entries += [entry for entry in problems_awaited(work, setup, entries) if entry not in entries]
-        [hit] = hits_of(work, setup, {link: group})
+        first = _first_link(group) or link
+        [hit] = hits_of(work, setup, {first: group})
         names, related_hits = _hits(work, setup, named), _hits(work, setup, related)
         orders = orders_of(work, setup, group, skip_orders, most_orders)
-        tracking = track(work, setup, group, related) if link.entity == ORDER else None
+        tracking = track(work, setup, group, first, related) if link.entity == ORDER else None
     runs = undo.recent_runs(engine, undo.Request(entity=link.entity, record=group.record.id), MOST_ENTRIES)
     is_held = any(row.is_held for row in links)
     undoable = {run.run for run in runs}

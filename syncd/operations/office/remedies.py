@@ -36,6 +36,11 @@ class Button:
     is_harmless: bool = False  # it accepts nothing and can double nothing, so one press may do for many records
     warning: str = ""  # to be read before it is pressed
 
+    @property
+    def is_for_others(self) -> bool:
+        """Its record only waits, and a command in its cause is quoted from the problem that it waits for."""
+        return self.action == Action.UNBLOCK
+
 
 @dataclass(frozen=True)
 class Remedy:
@@ -100,6 +105,8 @@ _BY_REASON = {
     Why.WITH_AMOUNT: _TAKEN_BACK,
     Why.BOOK_BY_HAND: Remedy("Book it in {system} by hand, then say so here.", [_BOOK]),
     Why.PREPAID_IN_VAIN: Remedy("Pay it back, or book it in {system} by hand and say so here.", [_BOOK]),
+    Why.CHOICES_LOST: Remedy("Enter it in {system} by hand, or ask whoever looks after syncd.", [_LOOK, _ENTERED]),
+    Why.PLACE_VACANT: Remedy("Ask whoever looks after syncd to link its row in {system}.", []),
     Why.DELETION_OVERRULED: Remedy(
         "Enter it again in {system}, or accept the difference.", [_LOOK, Button(Action.RETRY, "Accept")]
     ),
@@ -114,7 +121,7 @@ def remedy_for(entry: Listed) -> Remedy:
 
 def ticket_of(entry: Listed) -> str:
     """Names a problem as it was shown. A button must not accept a gap of 500 because one of 0.50 was on the screen."""
-    return f"{entry.link}-{wire.digest([entry.topic, entry.kind, entry.reason])[:8]}"
+    return f"{entry.link}-{wire.digest([entry.topic, entry.kind, entry.reason, entry.to_enter])[:8]}"
 
 
 def mend(engine: Engine, action: Action, tickets: Collection[str], instalment: str = "") -> int:
@@ -157,6 +164,9 @@ def problems_awaited(work: UnitOfWork, setup: Setup, entries: Collection[Listed]
 def _decide(engine: Engine, action: Action, entry: Listed, instalment: str) -> None:
     row = entry.system, entry.id or ""
     match action:
+        case Action.ENTERED if entry.id is None:  # it is listed where it was to go
+            for other in _other_rows(engine, entry, only_origin=True):
+                unlink_row(engine, entry.entity, other)
         case Action.ENTERED if _other_rows(engine, entry):
             retry_entries(engine, [entry])
         case Action.ENTERED:
@@ -171,7 +181,8 @@ def _decide(engine: Engine, action: Action, entry: Listed, instalment: str) -> N
             mark_booked(engine, payment, [named])
 
 
-def _other_rows(engine: Engine, entry: Listed) -> list[tuple[str, str]]:
+def _other_rows(engine: Engine, entry: Listed, only_origin: bool = False) -> list[tuple[str, str]]:
     with engine.job_context(Job("merge", "", entry.entity)).read_only() as work:
         groups = work.groups_of(work.links([entry.link])).values()
-    return [(link.system, str(link.remote_id)) for group in groups for link in group.existing if link.id != entry.link]
+    rows = [k for group in groups for k in group.existing if not only_origin or k.system == group.record.origin]
+    return [(link.system, str(link.remote_id)) for link in rows if link.id != entry.link]

@@ -1,7 +1,9 @@
 """Finds records by any id, number, SKU or part of a name from any system, and a customer's orders."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from syncd.engine.look_alikes import groups_around
 from syncd.engine.scheduler import Engine
@@ -18,6 +20,7 @@ from syncd.store.unit_of_work import UnitOfWork
 MOST_LINKS = 2000  # of the best matches. Nobody pages further, and a closer search finds the rest
 MOST_WORDS = 8
 ORDERS_OF_A_HIT = 5
+_LONG_NUMBER = re.compile(r"[a-z]{0,2}\d+(\d{9})")  # a tax or phone number, which a system may have without its country
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def search(engine: Engine, text: str, skip: int, most: int) -> Hits:
         return Hits()
     setup = engine.setup
     with engine.job_context(Job("merge", "", "")).read_only() as work:
-        rows = words.best_links(work.sql, wanted, sorted(setup.rules, key=lambda name: _turn(setup, name)), MOST_LINKS)
+        rows = _best_links(work, setup, wanted)
         records = {row.record_id or row.id: row.id for row in rows}
         groups = groups_of_links(work, list(records.values())[skip : skip + most])
         page = [
@@ -54,6 +57,18 @@ def search(engine: Engine, text: str, skip: int, most: int) -> Hits:
         ]
     under_a_customer = {order.link for hit in page if hit.orders for order in hit.orders.page}
     return Hits([hit for hit in page if hit.link not in under_a_customer], len(records), len(rows) == MOST_LINKS)
+
+
+def _best_links(work: UnitOfWork, setup: Setup, wanted: list[str]) -> list[Any]:
+    """If the words are not found, then without a leading "order", and as one: TEA250 finds TEA-250."""
+    entities = sorted(setup.rules, key=lambda name: _turn(setup, name))
+    if rows := words.best_links(work.sql, wanted, entities, MOST_LINKS):
+        return rows
+    if wanted[0] in entities and wanted[1:]:
+        return words.best_links(work.sql, wanted[1:], wanted[:1], MOST_LINKS)
+    letters = "".join(wanted)
+    number = _LONG_NUMBER.fullmatch(letters)
+    return words.links_spelt(work.sql, number[1] if number else letters, entities, MOST_LINKS)
 
 
 def orders_of(work: UnitOfWork, setup: Setup, customer: Group, skip: int, most: int) -> Hits | None:

@@ -34,24 +34,25 @@ def decide(visit: Visit) -> str:
         raise SyncdError(_CHANGED)
     approved = visit.text("decision") == "approve"
     only = hold.only(visit.number("link")) if visit.text("link") else hold
+    if not (only.keys or hold.is_move):
+        raise SyncdError(_CHANGED)
     count = holds.decide(visit.engine, only, approved)
     done = ("Approved" if approved else "Rejected") + (f" for {counted(count, 'record')}." if count else ".")
     return " ".join([done, *hold.consequences(approved)])
 
 
 def answer(visit: Visit) -> str:
-    """The form has the records that its page asked about, and "same" or "different" for each pair that is answered."""
+    """The form has the records that its page asked about, each pair's answer, and the pairs that it called likely."""
     decided, given = matches.Decided(), {name: visit.text(name) for name in visit.arguments}
+    to_link = visit.text("likely").split() if visit.text("rest") == "likely" else []
     for entity in visit.engine.setup.rules:
-        asked = [int(id_) for id_ in visit.text(f"records.{entity}").split() if id_.isdecimal() and len(id_) < 18]
-        questions = matches.questions_about(visit.engine, entity, asked) if asked else []
+        questions = _questions_as_shown(visit, entity)
         pairs = [candidate.pair for question in questions for candidate in question.candidates]
-        answers = {pair: given[pair] == "same" for pair in pairs if given.get(pair) in ("same", "different")}
-        if visit.text("rest") == "likely":
-            answers = {pair: True for pair in matches.likely_pairs(questions, answers) if pair in given} | answers
+        answers = {pair: given[pair] == "same" for pair in pairs if given[pair] in ("same", "different")}
+        answers |= {pair: True for pair in matches.likely_pairs(questions, answers) if pair in to_link}
         matches.decide(visit.engine, questions, answers, decided)
     if not (decided.linked or decided.kept_apart or decided.failed):
-        return "Nothing was answered."
+        return "Nothing was answered. A question that has changed meanwhile is asked again."
     done = f"Linked {counted(decided.linked, 'pair')}, and kept {decided.kept_apart:,} apart."
     return " ".join([done, *(f"One was left open: {cause}" for cause in decided.failed.values())])
 
@@ -77,6 +78,13 @@ def resume(visit: Visit) -> str:
 def audit(visit: Visit) -> str:
     ask_for_audit(visit.engine.database)
     return _MENDED[Action.AUDIT]
+
+
+def _questions_as_shown(visit: Visit, entity: str) -> list[matches.Question]:
+    """Not one that has gained a candidate since: a yes to another would be a no to that one, which nobody has seen."""
+    asked = [int(id_) for id_ in visit.text(f"records.{entity}").split() if id_.isdecimal() and len(id_) < 18]
+    questions = matches.questions_about(visit.engine, entity, asked) if asked else []
+    return [question for question in questions if all(c.pair in visit.arguments for c in question.candidates)]
 
 
 def _systems(visit: Visit) -> list[str]:

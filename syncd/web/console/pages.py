@@ -73,7 +73,8 @@ def record(visit: Visit) -> Page:
     state = state_of(engine.setup, engine.database)
     ages = inboxes.ages_of(engine, [entry for case in found.cases for entry in case.cause.entries])
     shown = {"it": found, "ages": ages, "state": state, "hindrances": hindrances(state, [found.explanation])}
-    return Page("order" if found.tracking and not visit.text("details") else "record", shown | {"paging": paging})
+    template = "order" if found.tracking and not visit.text("details") else "record"
+    return Page(template, shown | {"paging": paging, "home": f"/links/{found.hit.link}"})
 
 
 def undo(visit: Visit) -> Page:

@@ -21,7 +21,8 @@ PRODUCTS = {"mexal": "Mexal", "salesdoc": "SalesDoc", "smartstore": "Smartstore"
 _MONEY = ("amount", "gross", "total", "shipping", "fee", "refunded")
 _UNITS = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
 _DECIDING_COMMAND = re.compile(
-    r"(?P<verb>[Rr]un |then )?`syncd (retry|booked)[^`]*`(, followed by --with .*instalment)?"
+    r"(?P<verb>[Rr]un |then )?(`syncd (retry|booked)[^`]*`|(?<=accept it with )`syncd link`)"
+    r"(, followed by --with .*instalment)?"
 )
 _PLACES = {"`syncd holds`": "the holds in the inbox", "with `syncd matches`": "under Matches"}
 
@@ -57,7 +58,8 @@ def _environment() -> "Environment":
 def for_office(sentence: str, remedy: "Remedy | None" = None) -> Markup:
     """Names the button in place of the command that it stands for. Any other command is set as code."""
     if remedy and remedy.buttons:
-        label = f"“{remedy.buttons[-1].label}”"
+        button = remedy.buttons[-1]
+        label = "the button of that problem" if button.is_for_others else f"“{button.label}”"
         verbs = {None: "", "run ": "press ", "Run ": "Press ", "then ": "then press "}
         sentence = _DECIDING_COMMAND.sub(lambda found: verbs[found["verb"]] + label, sentence)
     for command, place in _PLACES.items():
