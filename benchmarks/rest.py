@@ -16,7 +16,7 @@ from benchmarks.simulated import Simulated
 from syncd.sandbox.mexal import Mexal
 
 POLL = 30  # seconds; the default
-POLLS = 4
+POLLS = 3
 PRODUCTS, CUSTOMERS = 50, 10
 KINDS = {"erp": "mexal", "field": "salesdoc", "shop": "smartstore", "books": "infoapi"}
 _CHANNELS = ["field", "shop"]
@@ -45,7 +45,7 @@ def measure(scale: float) -> Iterator[Result]:
         installation.sync()
         daemon = stack.enter_context(running(installation))
         ours = [process for process in psutil.Process().children() if process not in others]  # with Postgres's keeper
-        time.sleep(POLL * 1.5)  # the first polls pay for imports and logins
+        time.sleep(2 * POLL)  # the first polls come all at once, and the pool grows for them
         for system in systems.values():
             system.forget_requests()
         began, spent, sizes = time.monotonic(), sum(map(cpu_seconds, ours)), []

@@ -9,6 +9,7 @@ from typing import TypedDict
 
 import structlog
 
+from syncd.daemon.pool import BackgroundWork
 from syncd.engine.scheduler import Engine
 from syncd.kinds.audit.explanations import State
 from syncd.model.errors import SyncdError
@@ -30,13 +31,21 @@ class LastRun(TypedDict):
 class Auditor:
     """One for each pool process. A lock in Postgres lets only one of them audit at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, background: BackgroundWork) -> None:
+        self._background = background
         self._thread = threading.Thread()
 
     def start_if_due(self, engine: Engine) -> None:
         if not self._thread.is_alive() and is_due(engine):
-            self._thread = threading.Thread(target=audit_if_due, args=(engine,), name="audit", daemon=True)
+            self._background.begin()
+            self._thread = threading.Thread(target=self._run, args=(engine,), name="audit", daemon=True)
             self._thread.start()
+
+    def _run(self, engine: Engine) -> None:
+        try:
+            audit_if_due(engine)
+        finally:
+            self._background.end()
 
 
 def is_due(engine: Engine) -> bool:

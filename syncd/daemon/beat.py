@@ -1,6 +1,6 @@
-"""The schedule: a poll for each system, a wake-up that finds retries and lost tasks, and the publishing of events."""
+"""The schedule: a poll for each system, and a wake-up that finds whatever else is due."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -10,11 +10,9 @@ from celery.beat import Scheduler, Service
 from kombu.exceptions import OperationalError
 
 from syncd.daemon.app import make_app
-from syncd.daemon.installation import Installation
+from syncd.daemon.installation import Installation, SharedFiles
 from syncd.daemon.logs import Outage
-from syncd.daemon.reloading import LiveSetup
 from syncd.model.errors import DatabaseDown
-from syncd.setup.loading import Setup
 from syncd.store import shared
 from syncd.store.database import Database
 
@@ -25,9 +23,9 @@ LONGEST_QUEUE = 100  # tasks; running workers leave one for each lane and a few 
 LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)
 
 
-def schedule(setup: Setup) -> dict[str, Any]:
-    entries = {f"poll {name}": _entry("syncd.poll", of.settings.poll, name) for name, of in setup.systems.items()}
-    return {**entries, "wake": _entry("syncd.wake", WAKE), "publish": _entry("syncd.publish", WAKE)}
+def schedule(polls: Mapping[str, timedelta]) -> dict[str, Any]:
+    entries = {f"poll {system}": _entry("syncd.poll", interval, system) for system, interval in polls.items()}
+    return {**entries, "wake": _entry("syncd.wake", WAKE)}
 
 
 def _entry(task: str, interval: timedelta, *arguments: str) -> dict[str, Any]:
@@ -87,16 +85,28 @@ class ReloadingScheduler(TaskSender):
 
     def __init__(self, *arguments: Any, installation: Installation, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._files = LiveSetup(installation)
+        self._files = SharedFiles(installation.files_handle)
         self._database = Database(installation.database_url)
-        self._setup: Setup | None = None
+        self._polls: dict[str, timedelta] = {}
 
     def tick(self, *arguments: Any, **options: Any) -> float:
-        if (setup := self._files.current()) is not self._setup:
-            self._setup = setup
-            self.merge_inplace(schedule(setup))
+        if (polls := self._files.read().polls) is not self._polls:
+            self._polls = polls
+            self.merge_inplace(schedule(polls))
             self.populate_heap()  # or an entry would keep the place that its old interval gave it
-        return min(super().tick(*arguments, **options), 1)
+        return min(super().tick(*arguments, **options), WAKE.total_seconds())
+
+    def reserve(self, entry: Any) -> Any:
+        """Brings each system's second poll forward, so that from then on they take turns and need fewer processes.
+
+        Three systems with a poll of 30 s are all read at the start, and then after 30, 20 and 10 s.
+        """
+        following = super().reserve(entry)
+        if entry.task == "syncd.poll" and entry.total_run_count == 0:
+            [system] = entry.args
+            following.last_run_at -= self._polls[system] * list(self._polls).index(system) / len(self._polls)
+            self._heap = None  # so that it is made again, with this time
+        return following
 
     def apply_entry(self, entry: Any, producer: object = None) -> None:
         super().apply_entry(entry)

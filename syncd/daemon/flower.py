@@ -2,7 +2,6 @@
 
 import base64
 import hmac
-import pickle
 import re
 import socket
 import time
@@ -199,7 +198,7 @@ def listen(flower: Flower, listening: socket.socket) -> HTTPServer:
 
 
 def run_flower(installation: Installation, ready: Callable[[], None], *, listener: int, login: str | None) -> None:
-    with reading_from(pickle.loads(SharedFiles(installation.files_handle).read())):
+    with reading_from(SharedFiles(installation.files_handle).read().files):
         api = broker_api(read_environment(installation.config.parent))
     flower = make_flower(make_app(installation), ready, login, api)
     listen(flower, socket.socket(fileno=listener))

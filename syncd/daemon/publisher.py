@@ -95,6 +95,14 @@ def open_topic(url: str, name: str) -> Iterator[Topic]:
         connection.collect()  # without the farewell, which a broker in trouble may never answer
 
 
+def has_work(engine: Engine) -> bool:
+    """Whether `publish` would do anything. To ask costs far less than a task."""
+    with engine.database.autocommit() as sql:
+        if engine.setup.config.events.publish:
+            return outbox.cursor(sql) < outbox.last_entry(sql)
+        return not outbox.is_passed_over(sql)
+
+
 def publish(engine: Engine, broker_url: str) -> int:
     """Returns how many events it sent."""
     settings = engine.setup.config.events

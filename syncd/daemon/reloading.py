@@ -4,7 +4,6 @@ The supervisor's `FileWatcher` validates each edit and shares it if it is sound.
 through a `LiveSetup`, so a broken edit never reaches a worker.
 """
 
-import pickle
 import threading
 import time
 from contextlib import suppress
@@ -75,7 +74,7 @@ class FileWatcher:
         """A file that was broken and then put back counts as changed."""
         earlier = self._good.files, before
         changed = sorted(p.name for p, held in setup.files.items() if any(held != files.get(p) for files in earlier))
-        self._shared_files.write(setup.files)
+        self._shared_files.write(setup)
         self._good, self._error = setup, None
         log.info("config.reloaded", files=changed)
         if any(getattr(setup.config, name) != getattr(self._first.config, name) for name in _SERVERS):
@@ -92,14 +91,15 @@ class LiveSetup:
         self._secrets = installation.secrets
         self._mask = Mask(self._secrets)
         self._lock = threading.Lock()
-        self._pickled = SharedFiles(installation.files_handle).read()
+        self._shared_files = SharedFiles(installation.files_handle)
+        self._version = self._shared_files.read()
         self._setup = self._load()
 
     def current(self) -> Setup:
         """The same object until the files change. It is cheap to ask."""
         with self._lock:
-            if (pickled := SharedFiles(self._installation.files_handle).read()) != self._pickled:
-                self._pickled = pickled
+            if (version := self._shared_files.read()) is not self._version:
+                self._version = version
                 self._setup = self._load()
             return self._setup
 
@@ -107,7 +107,7 @@ class LiveSetup:
         return self._mask(text)
 
     def _load(self) -> Setup:
-        setup = load_setup(self._installation.config, pickle.loads(self._pickled))
+        setup = load_setup(self._installation.config, self._version.files)
         if not setup.config.secrets <= self._secrets:
             self._secrets |= setup.config.secrets
             self._mask = Mask(self._secrets)

@@ -26,7 +26,7 @@ from syncd.model.errors import SyncdError
 
 START_SECONDS = 120  # recovery after a crash can take long
 POLL_SECONDS = 0.02
-GUARD_SECONDS = 0.25
+GUARD_SECONDS = 0.5
 RETRY_SECONDS = 5
 PLAIN_PATH = re.compile(r"[\w./-]{1,100}", re.ASCII)
 

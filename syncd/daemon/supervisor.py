@@ -34,8 +34,8 @@ from syncd.store.database import Database, Sql
 PARTS = ("worker", "flower", "web", "beat")
 STOP_SECONDS = 17  # for the parts. With the rest of a stop that stays within 20 s
 STEP_SECONDS = 0.5  # how long a stop waits for a repeated step, which may be waiting for a frozen Postgres
-RESTART_SECONDS = 0.2  # between two checks for a dead part
-WATCH_SECONDS = 0.3  # between two checks for edited files
+RESTART_SECONDS = 0.5  # between two checks for a dead part
+WATCH_SECONDS = 0.5  # between two checks for edited files
 START_SECONDS = 120
 LONGEST_PAUSE = 30.0
 HEALTHY_SECONDS = 60
@@ -110,7 +110,7 @@ def _installation(setup: Setup) -> Iterator[Installation]:
         check_broker(broker)
         with (
             servers.database_url(config.home, config.database_url) as database,
-            sharing_files(setup.files) as shared_files,
+            sharing_files(setup) as shared_files,
         ):
             name = prepare_database(database, migrate=True)
             yield Installation(name, config.path.absolute(), database, broker, config.secrets, shared_files.handle)

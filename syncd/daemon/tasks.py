@@ -1,5 +1,6 @@
 """The tasks. Each names its work and carries no data, and may run twice or never."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ from kombu.exceptions import OperationalError
 
 from syncd.daemon import publisher
 from syncd.daemon.auditing import Auditor
+from syncd.daemon.beat import SHORTEST_EXPIRY
 from syncd.daemon.logs import Outage
 from syncd.daemon.publisher import NotPublished
 from syncd.engine.holds import note_moves
@@ -36,16 +38,17 @@ class TaskFailed(Exception):
 class Runner:
     """Runs tasks on the engine of the pool process that calls it."""
 
-    def __init__(self, engine: Callable[[], Engine], mask: Callable[[str], str], broker_url: str) -> None:
+    def __init__(self, engine: Callable[[], Engine], mask: Callable[[str], str], broker_url: str, auditor: Auditor) -> None:
         self._engine = engine
         self._mask = mask
         self._broker_url = broker_url
         self._events = Outage("events")
         self._database = Outage("database")
         self._broker = Outage("broker")
-        self._auditor = Auditor()
+        self._auditor = auditor
 
     def poll(self, system: str) -> Counts:
+        gc.collect()  # the engine has made that rare, and a resting process would pile up some 20 MB of garbage
         with self._reported(system=system):
             self._engine().request_reads(system)
             note_moves(self._engine().job_context(Job("read", system, "")))
@@ -71,6 +74,9 @@ class Runner:
             with self._engine().database.autocommit() as sql:
                 shared.record_heartbeat(sql, "worker")
             self._auditor.start_if_due(self._engine())
+            if publisher.has_work(self._engine()):
+                with suppress(OperationalError):  # the next wake-up tries again
+                    publish.apply_async(expires=SHORTEST_EXPIRY.total_seconds())
             return {"queued": self._enqueue_due()}
 
     def _failure(self, job: Job, counts: Counts) -> TaskFailed:

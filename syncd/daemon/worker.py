@@ -1,19 +1,27 @@
 """The prefork worker, with one engine in each pool process."""
 
+import gc
+import importlib
 import os
 import select
 import threading
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import billiard.pool
 from celery import signals
 
 from syncd.daemon import tasks
 from syncd.daemon.app import make_app
+from syncd.daemon.auditing import Auditor
 from syncd.daemon.installation import Installation
-from syncd.daemon.reloading import LiveSetup
+from syncd.daemon.pool import FEWEST, BackgroundWork, PoolSize
+from syncd.daemon.reloading import HEARTBEAT_SECONDS, LiveSetup
 from syncd.engine.scheduler import Engine
 from syncd.store.database import Database
+
+_IMPORTED_AT_FIRST_USE = ("httpcore", "encodings.idna")
 
 
 class PoolEngine:
@@ -46,35 +54,42 @@ class PoolEngine:
         engine.stop()
 
 
-class PoolSize:
-    """Grows the pool to one process for each lane and one for beat's tasks, so a hanging system blocks no other."""
-
-    def __init__(self, files: LiveSetup, chosen: int | None, grow: Callable[[int], object]) -> None:
-        self._files, self._chosen, self._grow = files, chosen, grow
-        self.processes = self._wanted()
-
-    def follow(self, **_: object) -> None:
-        if (wanted := self._wanted()) > self.processes:
-            self._grow(wanted - self.processes)
-            self.processes = wanted
-
-    def _wanted(self) -> int:
-        return self._chosen or len(self._files.current().lanes) + 1
-
-
 def run_worker(installation: Installation, ready: Callable[[], None], *, node: str, concurrency: int | None) -> None:
-    app, files = make_app(installation), LiveSetup(installation)
+    app, files, background = make_app(installation), LiveSetup(installation), BackgroundWork()
     engine = PoolEngine(files, installation.database_url)
-    size = PoolSize(files, concurrency, lambda more: app.control.pool_grow(more, destination=[node]))
     # A pool process that ends a task during a stop waits for its result to be collected, by default for 30 s. Nobody
     # needs that result.
     billiard.pool.GUARANTEE_MESSAGE_CONSUMPTION_RETRY_LIMIT = 10
-    tasks.use(tasks.Runner(engine.get, files.mask, installation.broker_url))
+    tasks.use(tasks.Runner(engine.get, files.mask, installation.broker_url, Auditor(background)))
     signals.worker_ready.connect(lambda **_: ready(), weak=False)
     signals.worker_shutting_down.connect(engine.stop_all, weak=False)
     signals.worker_process_shutdown.connect(engine.close, weak=False)
-    signals.heartbeat_sent.connect(size.follow, weak=False)
     worker = app.Worker(
-        hostname=node, pool="prefork", concurrency=size.processes, quiet=True, without_mingle=True, without_gossip=True
+        hostname=node,
+        pool="prefork",
+        quiet=True,
+        without_mingle=True,
+        without_gossip=True,
+        heartbeat_interval=HEARTBEAT_SECONDS,
+        **({"concurrency": concurrency} if concurrency else elastic_pool(files, background)),
     )
+    _share_memory_with_pool()
     worker.start()
+
+
+def elastic_pool(files: LiveSetup, background: BackgroundWork) -> dict[str, Any]:
+    """Up to one process for each lane and one for beat's tasks, so a hanging system blocks no other."""
+
+    def most() -> int:
+        return len(files.current().lanes) + 1
+
+    sizer = partial(PoolSize, wanted_at_most=most, background=background)
+    return {"autoscale": (most(), min(FEWEST, most())), "autoscaler_cls": sizer}
+
+
+def _share_memory_with_pool() -> None:
+    """What is loaded before the fork exists once for all processes, as long as no garbage collector writes to it."""
+    for module in _IMPORTED_AT_FIRST_USE:
+        importlib.import_module(module)
+    gc.collect()
+    gc.freeze()

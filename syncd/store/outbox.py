@@ -31,6 +31,10 @@ def pass_over(sql: Sql) -> None:
             shared.remember(sql, _OWNER, name, value)
 
 
+def is_passed_over(sql: Sql) -> bool:
+    return shared.recall(sql, _OWNER, "published") is None and shared.recall(sql, _OWNER, "passed") == last_entry(sql)
+
+
 def last_entry(sql: Sql) -> int:
     return int(sql.value("select max(id) from journal") or 0)
 

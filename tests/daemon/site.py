@@ -60,8 +60,8 @@ class Site:
         }
         self.configure()
 
-    def configure(self, poll="1s"):
-        systems = {name: {**own, "poll": poll, "settle": "2s"} for name, own in self._settings.items()}
+    def configure(self, poll="1s", names=None):
+        systems = {name: {**self._settings[name], "poll": poll, "settle": "2s"} for name in names or self._settings}
         sync = {
             "product": {"between": list(systems)},
             "customer": {"between": list(systems)},

@@ -43,7 +43,7 @@ class Post:
         path.write_text(json.dumps({**json.loads(path.read_text()), "events": {"exchange": self.name, **settings}}))
         with closing(Engine(load_setup(path), self.world.database, self.world.engine().clock)) as engine:
             note_moves(engine.job_context(Job("read", "erp", "")))
-            return publisher.publish(engine, url or self.url)
+            return publisher.publish(engine, url or self.url) if publisher.has_work(engine) else 0
 
     def collect(self):
         self.queue.declare()

@@ -6,7 +6,9 @@ from contextlib import closing
 import pytest
 from flower.events import EventsState
 
+from syncd.daemon.auditing import Auditor
 from syncd.daemon.flower import RoutineFilter
+from syncd.daemon.pool import BackgroundWork
 from syncd.daemon.tasks import Runner, TaskFailed
 from syncd.model.masking import Mask
 from syncd.setup.loading import Job
@@ -35,7 +37,7 @@ def test_a_task_says_that_it_did_nothing_and_fails_when_its_system_does(world, m
     world.flows = {"product": {"between": ["erp", "field"]}}
     with closing(world.engine()) as engine:
         monkeypatch.setattr(engine, "claim_jobs", list)
-        runner = Runner(lambda: engine, Mask(), "")
+        runner = Runner(lambda: engine, Mask(), "", Auditor(BackgroundWork()))
         assert runner.run(Job("push", "erp", "product")) == {"created": 0, "updated": 0}
         world.erp.password = "changed"
         with pytest.raises(TaskFailed, match=r"credentials|login|password"):

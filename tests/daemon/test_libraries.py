@@ -1,12 +1,13 @@
 """Where syncd relies on more than Celery, billiard, kombu and Flower promise. These fail first on a new version.
 
-test_flower.py covers Flower's `search_engine`, and test_events.py RabbitMQ's confirms.
+test_flower.py covers Flower's `search_engine`, test_events.py RabbitMQ's confirms, and test_pool.py the pool's insides.
 """
 
-from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import billiard.pool
+import pytest
 from kombu import Connection, Exchange, Queue
 
 from syncd.daemon import beat
@@ -25,25 +26,38 @@ def test_billiard_waits_for_a_result_to_be_collected_as_often_as_its_constant_sa
     assert pauses == [0.1] * 3
 
 
-def test_beat_sends_a_poll_whose_interval_was_shortened_without_waiting_out_the_old_one(world, monkeypatch):
-    def files(poll):
-        world.write_config()
-        world.settings["erp"]["poll"] = poll
-        with closing(world.engine()) as engine:
-            return engine.setup
-
-    setups, sent = [files("1h")], []
-    monkeypatch.setattr(beat, "LiveSetup", lambda _: SimpleNamespace(current=lambda: setups[-1]))
-    monkeypatch.setattr(beat.ReloadingScheduler, "apply_entry", lambda _, entry, **__: sent.append(entry.name))
+@pytest.fixture
+def schedule(world, monkeypatch):
+    """Beat's scheduler. A test sets its `polls`, and finds in `sent` the names of what it has sent."""
+    files = SimpleNamespace(polls={}, sent=[])
+    monkeypatch.setattr(beat, "SharedFiles", lambda _: SimpleNamespace(read=lambda: files))
+    monkeypatch.setattr(beat.ReloadingScheduler, "apply_entry", lambda _, entry, **__: files.sent.append(entry.name))
     installation = Installation("test", world.folder, world.database_url, "memory://", frozenset())
     with make_app(installation) as app:
-        scheduler = beat.ReloadingScheduler(app, installation=installation)
-        while sent.count("wake") < 2:
-            scheduler.tick()
-        setups.append(files("1s"))
-        while sent.count("wake") < 3:
-            scheduler.tick()
-    assert sent.count("poll erp") > 1
+        files.scheduler = beat.ReloadingScheduler(app, installation=installation)
+        yield files
+
+
+def test_beat_sends_a_poll_whose_interval_was_shortened_without_waiting_out_the_old_one(schedule):
+    schedule.polls = {"erp": timedelta(hours=1)}
+    while schedule.sent.count("wake") < 2:
+        schedule.scheduler.tick()
+    schedule.polls = {"erp": timedelta(seconds=1)}
+    while schedule.sent.count("wake") < 3:
+        schedule.scheduler.tick()
+    assert schedule.sent.count("poll erp") > 1
+
+
+def test_beat_polls_all_systems_at_the_start_and_then_in_turns(schedule, monkeypatch):
+    schedule.polls = dict.fromkeys(["erp", "field", "shop"], timedelta(hours=3))
+    polled, start = [], datetime.now(UTC)
+    for hours in (0, 1.01, 2.01, 3.01, 4.02):
+        monkeypatch.setattr(schedule.scheduler.app, "now", lambda hours=hours: start + timedelta(hours=hours))
+        for _ in range(10):
+            schedule.scheduler.tick()
+        polled.append(sorted(name.removeprefix("poll ") for name in schedule.sent if name != "wake"))
+        schedule.sent.clear()
+    assert polled == [["erp", "field", "shop"], ["shop"], ["field"], ["erp"], ["shop"]]
 
 
 def test_kombu_tells_whether_a_topic_on_redis_has_subscribers(tmp_path):

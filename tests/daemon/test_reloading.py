@@ -10,7 +10,6 @@ from syncd.daemon.app import make_app
 from syncd.daemon.beat import ReloadingScheduler
 from syncd.daemon.installation import Installation, sharing_files
 from syncd.daemon.reloading import FileWatcher, LiveSetup
-from syncd.daemon.worker import PoolSize
 from syncd.engine.context import Superseded
 from syncd.engine.read import read
 from syncd.operations.status import last_good_overview
@@ -21,7 +20,7 @@ from syncd.store import checkpoints
 @pytest.fixture
 def daemon(world):
     setup = load_setup(world.write_config())
-    with sharing_files(setup.files) as shared_files:
+    with sharing_files(setup) as shared_files:
         world.installation = Installation(
             "test", setup.config.path, world.database_url, "memory://", setup.config.secrets, shared_files.handle
         )
@@ -61,9 +60,8 @@ def test_a_broken_edit_is_reported_once_and_even_a_new_process_gets_the_last_goo
     assert [(event["event"], event["files"]) for event in daemon.notice()] == [("config.reloaded", ["syncd.yaml"])]
 
 
-def test_the_schedule_the_pool_and_the_mask_follow_a_new_system(daemon, monkeypatch):
-    files, grown = LiveSetup(daemon.installation), []
-    size = PoolSize(files, None, grown.append)
+def test_the_schedule_and_the_mask_follow_a_new_system(daemon, monkeypatch):
+    files = LiveSetup(daemon.installation)
     monkeypatch.setattr(ReloadingScheduler, "apply_entry", lambda *_, **__: None)
     scheduler = ReloadingScheduler(make_app(daemon.installation), installation=daemon.installation)
     scheduler.tick()
@@ -73,11 +71,10 @@ def test_the_schedule_the_pool_and_the_mask_follow_a_new_system(daemon, monkeypa
     daemon.write_config()
     daemon.notice()
     scheduler.tick()
-    size.follow()
+    files.current()
 
     polls = {name: entry.schedule.seconds for name, entry in scheduler.schedule.items() if name.startswith("poll")}
     assert polls == {"poll erp": 7, "poll field": 30, "poll shop": 30}
-    assert grown == [1]
     assert files.mask(daemon.settings["shop"]["secret_key"]) == "***"
 
 

@@ -2,11 +2,11 @@
 
 import json
 import signal
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -168,15 +168,18 @@ class _StopSignal:
     def __init__(self) -> None:
         self._received = False
         self._starting = True
+        self._wake_ups = SimpleQueue[None]()  # unlike an Event, it may be used in a signal's handler
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._receive)
 
     def wait(self) -> None:
         self._starting = False
         while not self._received:
-            time.sleep(0.1)
+            with suppress(Empty):
+                self._wake_ups.get(timeout=0.5)  # a signal that reaches another thread does not interrupt this
 
     def _receive(self, *_: object) -> None:
         first, self._received = not self._received, True
+        self._wake_ups.put(None)
         if first and self._starting:
             raise KeyboardInterrupt
