@@ -23,7 +23,7 @@ from benchmarks.installation import eventually
 from benchmarks.offices import Clerks, Office, open_offices
 from benchmarks.results import Figure, NotDone, Result, expect, scaled
 from benchmarks.simulated import Simulated
-from syncd.daemon.supervisor import prepare_database
+from syncd.daemon.supervisor import installation_name
 from syncd.setup.loading import load_setup
 from syncd.store.database import WRITER
 
@@ -97,7 +97,7 @@ def _spread(of_each_kind: int) -> Iterator[Spread]:
         clerks = Clerks(open_offices(stack, of_each_kind))
         hub = stack.enter_context(hosts.hub())
         postgres = stack.enter_context(hub_postgres.serving(hub, folder))
-        stack.callback(clear_broker, prepare_database(postgres.url, migrate=False))
+        stack.callback(clear_broker, installation_name(postgres.url))
         lanes = {erp: postgres.lock_id(f"lane {erp.name} documents") for erp in clerks.erps}
         sites = [Site(stack, hosts.Host(stack, hub, n), folder / f"host{n}", clerks) for n in range(WORKERS)]
         workers = [site.start("worker", "--concurrency", str(CONCURRENCY)) for site in sites]

@@ -94,14 +94,14 @@ class ReloadingScheduler(TaskSender):
             self._polls = polls
             self.merge_inplace(schedule(polls))
             self.populate_heap()  # or an entry would keep the place that its old interval gave it
-        return min(super().tick(*arguments, **options), WAKE.total_seconds())
+        return min(super().tick(*arguments, **options), 1)
 
     def reserve(self, entry: Any) -> Any:
         """Brings each system's second poll forward, so that from then on they take turns and need fewer processes.
 
         Three systems with a poll of 30 s are all read at the start, and then after 30, 20 and 10 s.
         """
-        following = super().reserve(entry)
+        following: Any = super().reserve(entry)
         if entry.task == "syncd.poll" and entry.total_run_count == 0:
             [system] = entry.args
             following.last_run_at -= self._polls[system] * list(self._polls).index(system) / len(self._polls)

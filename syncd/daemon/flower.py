@@ -32,7 +32,7 @@ from syncd.daemon.logs import Outage
 from syncd.model.errors import ConfigError
 
 KEPT_TASKS = 10_000
-KEPT_UNLISTED = 2_000
+KEPT_UNLISTED = 500
 RETRY_SECONDS = 2
 LARGEST_BODY = 1024 * 1024
 SLOWEST_CALLER_SECONDS = 60

@@ -1,13 +1,14 @@
 """The size of the worker's pool: a few processes at rest, and one for each lane when that many have work."""
 
 import fcntl
+import os
 import tempfile
 import time
 from collections.abc import Callable
 from typing import Any
 
 from celery.worker import state
-from celery.worker.autoscale import Autoscaler  # type: ignore[import-not-found]
+from celery.worker.autoscale import Autoscaler
 
 FEWEST = 3  # processes
 PATIENCE_SECONDS = 0.1  # a task that is over sooner does not call for a process of its own
@@ -22,7 +23,8 @@ class BackgroundWork:
     """
 
     def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lasts as long as the worker)
+        with tempfile.TemporaryFile() as file:
+            self._file = os.dup(file.fileno())
 
     def begin(self) -> None:
         fcntl.lockf(self._file, fcntl.LOCK_SH)
@@ -40,7 +42,7 @@ class BackgroundWork:
         return False
 
 
-class PoolSize(Autoscaler):  # type: ignore[misc]
+class PoolSize(Autoscaler):
     """Keeps one process more than there have lately been slow tasks at once, whether those ran or waited.
 
     Say that the three lanes of a system hang. Within 0.1 s there is a fourth process. If three reads of another system
@@ -48,10 +50,13 @@ class PoolSize(Autoscaler):  # type: ignore[misc]
     empty poll, and would never end one while beat sends its wake-ups.
     """
 
+    pool: Any
+
     def __init__(
         self, *arguments: Any, wanted_at_most: Callable[[], int], background: BackgroundWork, **options: Any
     ) -> None:
-        super().__init__(*arguments, keepalive=LOOK_SECONDS, **options)
+        super().__init__(*arguments, **options)
+        self.keepalive = LOOK_SECONDS
         self._wanted_at_most, self._background = wanted_at_most, background
         self._most = self.max_concurrency
         self._needed_at: dict[int, float] = {}  # when each number of processes was last needed

@@ -9,7 +9,7 @@ from typing import Any
 from kombu import Connection, Exchange, Producer
 from kombu.exceptions import KombuError
 
-from syncd.daemon.app import TIMEOUT_SECONDS, TRANSPORT_OPTIONS, tls_options
+from syncd.daemon.broker import TIMEOUT_SECONDS, TRANSPORT_OPTIONS, tls_options
 from syncd.daemon.events import Event, events_of, routing_key
 from syncd.engine.scheduler import Engine
 from syncd.model import wire

@@ -22,9 +22,10 @@ import structlog
 from syncd.config.environment import read_environment
 from syncd.daemon import servers
 from syncd.daemon.alerts.watcher import alerting
-from syncd.daemon.app import check_broker, kombu_url
+from syncd.daemon.broker import check_broker, kombu_url
 from syncd.daemon.installation import Installation, SharedFiles, sharing_files
 from syncd.daemon.listener import Listener, flower_listener, url_of, web_listener
+from syncd.daemon.migration import migrate_apart
 from syncd.daemon.reloading import HEARTBEAT_SECONDS, FileWatcher
 from syncd.model.errors import DatabaseDown, SyncdError
 from syncd.setup.loading import Setup
@@ -107,22 +108,21 @@ def _installation(setup: Setup) -> Iterator[Installation]:
     for variable, paths in reversed(config.network.authorities):  # the brokers' clients look only at the environment
         os.environ.setdefault(variable, os.pathsep.join(map(str, paths)))
     with servers.broker_url(config.home, given_broker) as broker:
-        check_broker(broker)
+        if given_broker:
+            check_broker(broker)
         with (
             servers.database_url(config.home, config.database_url) as database,
             sharing_files(setup) as shared_files,
         ):
-            name = prepare_database(database, migrate=True)
+            migrate_apart(database)
+            name = installation_name(database)
             yield Installation(name, config.path.absolute(), database, broker, config.secrets, shared_files.handle)
 
 
-def prepare_database(url: str, *, migrate: bool) -> str:
-    """Returns the installation's name, which is made from the database's identity."""
-    with closing(Database(url)) as database:
-        if migrate:
-            database.migrate()
-        with database.autocommit() as sql:
-            return f"syncd.{hashlib.sha256(_identity(sql).encode()).hexdigest()[:12]}"
+def installation_name(url: str) -> str:
+    """It is made from the database's identity."""
+    with closing(Database(url)) as database, database.autocommit() as sql:
+        return f"syncd.{hashlib.sha256(_identity(sql).encode()).hexdigest()[:12]}"
 
 
 def _identity(sql: Sql) -> str:

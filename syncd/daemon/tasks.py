@@ -38,7 +38,9 @@ class TaskFailed(Exception):
 class Runner:
     """Runs tasks on the engine of the pool process that calls it."""
 
-    def __init__(self, engine: Callable[[], Engine], mask: Callable[[str], str], broker_url: str, auditor: Auditor) -> None:
+    def __init__(
+        self, engine: Callable[[], Engine], mask: Callable[[str], str], broker_url: str, auditor: Auditor
+    ) -> None:
         self._engine = engine
         self._mask = mask
         self._broker_url = broker_url

@@ -13,8 +13,7 @@ from prometheus_client.exposition import choose_encoder
 from tornado.httpserver import HTTPServer
 from tornado.web import Application, HTTPError, RequestHandler, stream_request_body
 
-from syncd.daemon.app import check_broker, make_app
-from syncd.daemon.beat import TaskSender
+from syncd.daemon.broker import check_broker
 from syncd.daemon.installation import Installation
 from syncd.daemon.logs import REMINDER_SECONDS
 from syncd.daemon.reloading import LiveSetup
@@ -42,12 +41,12 @@ def run_web(
     """Serves on a socket that the supervisor holds, so that the address outlives a restart."""
     files = LiveSetup(installation)
     engine = Engine(files.current(), Database(installation.database_url), latest=files.current)
-    backend = Backend(engine, files.current, sender(installation), token, login)
-    with suppress(
-        SyncdError
-    ):  # or the first hook would wait for the lock on the records, and for the transport's imports
+    backend = Backend(engine, files.current, sender(installation) if token else lambda _: None, token, login)
+    # Or the first hook would wait for the lock on the records, and for the transport's imports.
+    with suppress(SyncdError):
         engine.adopt()
-        check_broker(installation.broker_url)
+        if token:
+            check_broker(installation.broker_url)
 
     async def serve() -> None:
         listen(backend, socket.socket(fileno=listener))
@@ -71,6 +70,9 @@ def listen(backend: Backend, listening: socket.socket) -> HTTPServer:
 
 def sender(installation: Installation) -> Callable[[Job], None]:
     """Sends as beat does, so that tasks do not pile up while no worker takes them."""
+    from syncd.daemon.app import make_app  # Celery takes 15 MB, and only hooks need it
+    from syncd.daemon.beat import TaskSender
+
     scheduler = TaskSender(make_app(installation), lazy=True)
 
     def send(job: Job) -> None:

@@ -6,7 +6,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from syncd.daemon import listener
-from syncd.daemon.app import kombu_url, tls_options
+from syncd.daemon.broker import kombu_url, tls_options
 from syncd.daemon.listener import flower_listener, web_listener
 from syncd.model.errors import ConfigError, SyncdError
 

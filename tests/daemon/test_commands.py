@@ -11,7 +11,7 @@ from kombu import Connection
 
 from syncd.daemon.beat import LONGEST_QUEUE
 from syncd.daemon.servers import broker_url, database_url
-from syncd.daemon.supervisor import prepare_database
+from syncd.daemon.supervisor import installation_name
 from tests.daemon.site import eventually, processes_in
 
 TWO_HOURS_OF_TICKS = """
@@ -40,7 +40,7 @@ def test_the_procfile_catches_up_after_hours_without_a_worker_and_takes_a_hook(s
     site.erp.add_customer("Bar Centrale")
     home = site.folder / ".syncd"
     with broker_url(home, None) as broker, database_url(home, None) as database, Connection(broker) as connection:
-        queue = prepare_database(database, migrate=False)
+        queue = installation_name(database)
         ticks = subprocess.check_output([sys.executable, "-c", TWO_HOURS_OF_TICKS, queue, broker], text=True)
         assert "workers.away" in ticks
         assert connection.default_channel.client.llen(queue) == LONGEST_QUEUE
@@ -82,7 +82,7 @@ def test_each_database_has_a_queue_of_its_own_however_its_url_is_spelt(tmp_path)
         with psycopg.connect(url, autocommit=True) as connection:
             connection.execute("create database other")
         urls = [url, url.replace("postgresql:", "postgres:"), url.replace("/postgres?", "/other?")]
-        first, respelt, other = (prepare_database(url, migrate=False) for url in urls)
+        first, respelt, other = (installation_name(url) for url in urls)
     assert first == respelt != other
 
 
