@@ -13,15 +13,17 @@ import sys
 import threading
 from contextlib import suppress
 
-import structlog
-
-from syncd.daemon.logs import configure_logs
 from syncd.model.errors import SyncdError
-
-log = structlog.get_logger("syncd.daemon.part")
 
 
 def main(name: str) -> int:
+    # structlog and httpx import Rich if they can, for displays that no part has. That would take 4 MB in each.
+    sys.modules["rich"] = None  # type: ignore[assignment]
+    import structlog
+
+    from syncd.daemon.logs import configure_logs
+
+    log = structlog.get_logger("syncd.daemon.part")
     channel = socket.socket(fileno=os.dup(sys.stdin.fileno()))
     try:
         with channel.makefile("rb") as arguments:
@@ -33,7 +35,9 @@ def main(name: str) -> int:
     structlog.contextvars.bind_contextvars(part=name)
     try:
         module = "syncd.web.server" if name == "web" else f"syncd.daemon.{name}"
-        pkgutil.resolve_name(f"{module}:run_{name}")(installation, lambda: _say_ready(channel), **options)
+        run = pkgutil.resolve_name(f"{module}:run_{name}")
+        del sys.modules["rich"]  # somebody's connector may use it
+        run(installation, lambda: _say_ready(channel), **options)
     except Exception as error:
         log.error("part.failed", cause=str(error), exc_info=not isinstance(error, SyncdError))
         return 1

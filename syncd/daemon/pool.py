@@ -43,11 +43,11 @@ class BackgroundWork:
 
 
 class PoolSize(Autoscaler):
-    """Keeps one process more than there have lately been slow tasks at once, whether those ran or waited.
+    """Keeps as many processes as there have lately been slow tasks at once, whether those ran or waited.
 
-    Say that the three lanes of a system hang. Within 0.1 s there is a fourth process. If three reads of another system
-    then have to share it for 0.1 s, they get one each. Celery's own rule would start a process for each task of an
-    empty poll, and would never end one while beat sends its wake-ups.
+    Say that the three lanes of a system hang, and take all three processes. A read of another system waits for 0.1 s,
+    and then gets a fourth. Celery's own rule would start a process for each task of an empty poll, and would never end
+    one while beat sends its wake-ups.
     """
 
     pool: Any
@@ -70,7 +70,7 @@ class PoolSize(Autoscaler):
             self.worker.timer.call_after(PATIENCE_SECONDS, self._grow_for_slow, (_tasks_in_hand(),))
 
     def _grow_for_slow(self, earlier: set[str]) -> None:
-        needed = min(len(earlier & _tasks_in_hand()) + 1, self.max_concurrency)
+        needed = min(len(earlier & _tasks_in_hand()), self.max_concurrency)
         self._needed_at[needed] = time.monotonic()
         if needed > self.processes:
             self.pool.grow(needed - self.processes)

@@ -50,7 +50,7 @@ class Runner:
         self._auditor = auditor
 
     def poll(self, system: str) -> Counts:
-        gc.collect()  # the engine has made that rare, and a resting process would pile up some 20 MB of garbage
+        gc.collect(1)  # the engine has made that rare, and a resting process would pile up some 20 MB of garbage
         with self._reported(system=system):
             self._engine().request_reads(system)
             note_moves(self._engine().job_context(Job("read", system, "")))

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 import billiard.pool
-from celery import signals
+from celery import Celery, signals
 
 from syncd.daemon import tasks
 from syncd.daemon.app import make_app
@@ -73,7 +73,7 @@ def run_worker(installation: Installation, ready: Callable[[], None], *, node: s
         heartbeat_interval=HEARTBEAT_SECONDS,
         **({"concurrency": concurrency} if concurrency else elastic_pool(files, background)),
     )
-    _share_memory_with_pool()
+    _share_memory_with_pool(app)
     worker.start()
 
 
@@ -87,9 +87,10 @@ def elastic_pool(files: LiveSetup, background: BackgroundWork) -> dict[str, Any]
     return {"autoscale": (most(), min(FEWEST, most())), "autoscaler_cls": sizer}
 
 
-def _share_memory_with_pool() -> None:
+def _share_memory_with_pool(app: Celery) -> None:
     """What is loaded before the fork exists once for all processes, as long as no garbage collector writes to it."""
     for module in _IMPORTED_AT_FIRST_USE:
         importlib.import_module(module)
+    app.connection_for_read().get_transport_cls()
     gc.collect()
     gc.freeze()

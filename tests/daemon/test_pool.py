@@ -26,7 +26,7 @@ def test_a_system_that_joins_is_read_while_every_lane_of_two_others_hangs_and_th
     eventually(lambda: site.shop.products)
 
     releases = [hang(system, lambda _: True, float("inf"))[1] for system in (site.field, site.shop)]
-    eventually(lambda: len(pool_of(daemon)) > 4 and site.field.in_flight and site.shop.in_flight)
+    eventually(lambda: len(pool_of(daemon)) > FEWEST and site.field.in_flight and site.shop.in_flight)
     for _ in range(3):
         before = len(site.erp.requests)
         eventually(lambda before=before: len(site.erp.requests) > before + 3)
