@@ -87,7 +87,7 @@ class World(ExitStack):
     def sync(self, full=False):
         """Returns whether all is in agreement."""
         with closing(self.engine()) as engine:
-            sync_once(engine, full)
+            self.tally = sync_once(engine, full)
             self.state = overview(engine.setup, self.database)
         errors = [*self.state.errors, *(error for system in self.state.systems for error in system.errors)]
         assert not [error for error in errors if error.startswith("unexpected")]

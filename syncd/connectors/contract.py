@@ -54,6 +54,7 @@ class Connector(ABC, Generic[S]):
     counts_ids: ClassVar[bool] = False  # whether its ids are 1, 2, 3, so that they equal others' codes by chance
     logins: ClassVar[Collection[str]] = ()  # the resources whose rows are logins, of which a firm may have several
     reinterpreted: ClassVar[Collection[str]] = ()  # fields that an earlier release read in another unit: matched anew
+    sweeps_recent: ClassVar[Collection[str]] = ()  # the resources whose `read` heeds `Resource.recent`
     batch_size: int = 250  # the most writes, or ids, in one call from the engine
 
     def __init__(self, settings: S, gate: Gate, options: Any) -> None:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 
-from msgspec.structs import replace
+from msgspec import structs
 
-from syncd.engine import children
+from syncd.engine import children, sweeps
 from syncd.engine.context import JobContext
 from syncd.engine.holds import judge
 from syncd.engine.pages import interpret_all, news_in, slice_of
@@ -70,6 +71,9 @@ def take_in(
     unconfirmed = harmful = False
     for remote_id in dict.fromkeys((*readings, *asked)):
         reading, link = readings.get(remote_id), links.get(remote_id)
+        if reading and link and context.rules.kind.settles and _is_as_last_read(reading, link):
+            link.mark_unchanged()
+            continue
         if not (is_news(reading, link) if reading else link):
             if reading and link and reading.admitted and not link.intent:
                 work.set_fingerprint(link, reading.fingerprint)
@@ -95,6 +99,12 @@ def take_in(
         checkpoints.request(work.sql, system, entity, sweep=unconfirmed)
 
 
+def _is_as_last_read(reading: Reading, link: Link) -> bool:
+    """An old order that is still open is asked for after each sweep, which must not make it news."""
+    is_same = reading.fingerprint is not None and reading.fingerprint == link.fingerprint
+    return is_same and link.missed and link.exists and not (link.unconfirmed or link.intent)
+
+
 def _still_followed(
     context: JobContext, work: UnitOfWork, readings: dict[str, Reading], links: dict[str, Link]
 ) -> dict[str, Reading]:
@@ -102,7 +112,7 @@ def _still_followed(
     old = {link: reading for id_, reading in readings.items() if reading.is_too_old and (link := links.get(id_))}
     is_finished = context.rules.kind.is_finished
     return {
-        str(link.remote_id): replace(old[link], admitted=True)
+        str(link.remote_id): structs.replace(old[link], admitted=True)
         for link, group in work.groups_of([link for link in old if link.exists]).items()
         if group.is_copied and not (is_finished(link.seen) and is_finished(old[link].values))
     }
@@ -147,11 +157,10 @@ def _begin(context: JobContext) -> Checkpoint | None:
             return checkpoint
         if not (checkpoint.reading or checkpoint.read_due or checkpoint.sweep_due):
             return None
-        full = checkpoint.sweep_due or checkpoint.sweeping or checkpoint.cursor is None
-        if checkpoint.sweeping:  # it broke off, and starts again
-            checkpoints.forget_swept(sql, *stream)
-        met = {"sweep_due": False} if full else {}
-        checkpoints.change(sql, checkpoint, reading=True, sweeping=full, read_due=False, busy_seconds=0, **met)
+        if checkpoint.sweep_due or checkpoint.sweeping or checkpoint.cursor is None:
+            sweeps.begin(context, sql, checkpoint)
+        else:
+            checkpoints.change(sql, checkpoint, reading=True, read_due=False, busy_seconds=0)
         return checkpoint
 
 
@@ -160,8 +169,9 @@ def _read(context: JobContext, checkpoint: Checkpoint) -> None:
     cursor, began, since = None if checkpoint.sweeping else checkpoint.cursor, context.begin_read(), context.clock()
     met: list[str] = []
     page, size = Page([]), BATCH if checkpoint.swept_at else FIRST_BATCH
+    resource = replace(context.resource, recent=checkpoint.sweep_from)
     try:
-        with slice_of(context, context.connector.read(context.resource, cursor, checkpoint.bookmark)) as steps:
+        with slice_of(context, context.connector.read(resource, cursor, checkpoint.bookmark)) as steps:
             for page, pause, news in steps:
                 _take_news(context, news, began, size, meanwhile=steps.begin_next)
                 _miss(context, page)
@@ -172,8 +182,8 @@ def _read(context: JobContext, checkpoint: Checkpoint) -> None:
     except NotSent:  # a read with more pages than a rate limit allows at once would otherwise never end
         _pause(context, checkpoint, page, met, since)
         raise
-    with context.read_only() as work:  # this reads every link of the stream, so it does without the writer's lock
-        unmet = checkpoints.unmet(work.sql, checkpoint.system, checkpoint.entity, met) if checkpoint.sweeping else []
+    with context.read_only() as work:  # this may read every link of the stream, so it does without the writer's lock
+        unmet = sweeps.unmet(context, work.sql, checkpoint, met) if checkpoint.sweeping else []
     with context.unit_of_work() if checkpoint.sweeping else context.read_only() as work:
         _end(work, checkpoint, page, unmet, checkpoint.busy_seconds + (work.now - since).total_seconds())
 
@@ -238,6 +248,11 @@ def _end(work: UnitOfWork, checkpoint: Checkpoint, last: Page, unmet: list[str],
         checkpoints.forget_swept(work.sql, checkpoint.system, checkpoint.entity)
         first_ids = checkpoint.first_ids or work.sql.value("select nextval('id_block')")
         checkpoints.change(work.sql, checkpoint, first_ids=first_ids, swept_at=work.now)
+    if checkpoint.sweep_from:  # the cursor stays, since only a poll from there shows what has changed in the rest
+        checkpoints.change(
+            work.sql, checkpoint, bookmark=None, reading=False, sweeping=False, sweep_from=None, read_due=True
+        )
+        return
     rest = timedelta(seconds=busy_seconds * REST_FACTOR)
     checkpoints.change(
         work.sql,

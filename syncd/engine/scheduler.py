@@ -93,8 +93,10 @@ class Engine:
         if system in self.setup.systems:
             if not urgent:
                 Deferrals(self.gate(system)).clear()
-            sweep = timedelta() if full else self.setup.systems[system].settings.sweep
+            sweep = self.setup.systems[system].settings.sweep
             with self.database.autocommit() as sql:
+                if full:
+                    checkpoints.request_full_sweeps(sql, system)
                 checkpoints.request_reads(sql, system, self.clock(), sweep, urgent)
                 if not self.setup.config.events.publish:
                     outbox.pass_over(sql)

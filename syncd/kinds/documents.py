@@ -31,6 +31,7 @@ class Documents(Kind):
     flow_keys = ("since",)
     belongs_to_origin = True
     merges_by_field = False
+    settles = True
 
     def __init__(self, entity: Entity) -> None:
         super().__init__(entity)

@@ -258,6 +258,10 @@ class Link(Struct, eq=False):
     def end_recheck(self) -> None:
         self.recheck = False
 
+    def mark_unchanged(self) -> None:
+        """A sweep did not meet the row, but by its id it is as it was."""
+        self.recheck = self.missed = False
+
     def set_fingerprint(self, fingerprint: int | None) -> None:
         self.fingerprint = fingerprint
 

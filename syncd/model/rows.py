@@ -21,6 +21,12 @@ class Resource:
     options: Mapping[str, Any] = field(default_factory=dict)  # the entity's `options`, for the connector to interpret
     afresh: bool = False  # for an audit: ask the system even for what the connector has noted, if it can still tell
     sources: Mapping[str, date | None] = field(default_factory=dict)  # the resources synced from here, with `since`
+    recent: date | None = None  # for a sweep: it may leave out documents dated earlier, whose changes a poll shows
+
+    @property
+    def first_day(self) -> date | None:
+        """Of the documents that this read must give."""
+        return self.recent or self.since
 
 
 @dataclass(frozen=True)

@@ -80,9 +80,10 @@ def _change(sql: Sql, checkpoint: Checkpoint, new: dict[str, Any], generation: i
     if former := _former_lines(old, new):
         checkpoints.keep_former_lines(sql, checkpoint.system, checkpoint.entity, former)
     if any(old.get(part) != new[part] for part in ("reading", "lines", "shipped")):
-        checkpoints.change(sql, checkpoint, sweep_due=True, bookmark=None)
+        checkpoints.change(sql, checkpoint, sweep_due=True, full_sweep_at=None, bookmark=None)
     if (new["since"] or "") < (old["since"] or ""):  # the older documents are met as at a first start
-        checkpoints.change(sql, checkpoint, first_ids=None, swept_at=None, sweeping=False, generation=generation)
+        anew = dict.fromkeys(("first_ids", "swept_at", "sweep_from"))
+        checkpoints.change(sql, checkpoint, **anew, sweeping=False, generation=generation)
     if new["owns"] and not old["owns"]:  # a target's quantity was never taken for a reading
         checkpoints.restage(sql, checkpoint.system, checkpoint.entity)
     checkpoints.reconsider(sql, checkpoint.system, checkpoint.entity, new["repeats"])

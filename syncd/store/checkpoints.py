@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from syncd.model import wire
@@ -13,7 +13,7 @@ from syncd.store.database import Sql
 _JSON = ("cursor", "bookmark", "version")
 STREAM = "system = %(system)s and entity = %(entity)s"
 CURRENT = "absent is distinct from 'replaced'"  # the indexes on links serve only a query that says so
-_LISTABLE = f"{STREAM} and {CURRENT} and absent is null and remote_id is not null and not incidental"
+LISTABLE = f"{STREAM} and {CURRENT} and absent is null and remote_id is not null and not incidental"
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Checkpoint:
     dataset: str  # whose rows the links are to
     cursor: Any = None
     reading: bool = False  # a read is under way
-    sweeping: bool = False  # and it is a full one
+    sweeping: bool = False  # and it is a sweep
     bookmark: Any = None
     read_due: bool = True
     sweep_due: bool = True
@@ -35,6 +35,15 @@ class Checkpoint:
     first_ids: int | None = None  # links with a lower id came with the first sweep
     version: dict[str, Any] = field(default_factory=dict)  # digests of the mapping that it was read with
     generation: int = 0  # those that one edit of the files brought in have the same, and join together
+    full_sweep_at: datetime | None = None  # when the last one began. None if the next sweep must be one
+    sweep_from: date | None = None  # the sweep under way leaves out the settled documents from before this day
+
+    @property
+    def is_full_sweep_next(self) -> bool:
+        """Whether one is under way or due, so that no row's change can be overlooked."""
+        if self.cursor is None or self.held_at or (self.sweeping and self.sweep_from is None):
+            return True
+        return (self.sweep_due or self.sweeping) and self.full_sweep_at is None
 
 
 def load(sql: Sql, system: str, entity: str) -> Checkpoint:
@@ -84,8 +93,21 @@ def rename(sql: Sql, old: str, new: str) -> None:
 
 
 def request(sql: Sql, system: str, entity: str, sweep: bool) -> None:
-    statement = f"update checkpoint set read_due = true, sweep_due = sweep_due or %(sweep)s where {STREAM}"
-    sql.run(statement, system=system, entity=entity, sweep=sweep)
+    """A sweep that is asked for is a full one."""
+    changes = "read_due = true, sweep_due = true, full_sweep_at = null" if sweep else "read_due = true"
+    sql.run(f"update checkpoint set {changes} where {STREAM}", system=system, entity=entity)
+
+
+def request_full_sweeps(sql: Sql, system: str) -> None:
+    """One that is under way will do, unless it leaves out settled documents."""
+    statement = """update checkpoint set sweep_due = true, full_sweep_at = null
+                   where system = %(system)s and not (sweeping and sweep_from is null)"""
+    sql.run(statement, system=system)
+
+
+def make_next_sweep_full(sql: Sql, entity: str) -> None:
+    """In each system, without bringing it forward."""
+    sql.run("update checkpoint set full_sweep_at = null where entity = %(entity)s", entity=entity)
 
 
 def progress(sql: Sql) -> list[Any]:
@@ -139,17 +161,18 @@ def add_swept(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> None
     sql.run(statement, system=system, entity=entity, ids=remote_ids)
 
 
-def unmet(sql: Sql, system: str, entity: str, last_ids: list[str]) -> list[str]:
-    """The rows that we have and the sweep did not meet."""
-    statement = f"""select array(select remote_id from link where {_LISTABLE}
+def unmet(sql: Sql, system: str, entity: str, last_ids: list[str], among: list[str] | None) -> list[str]:
+    """The rows that the sweep did not meet: `among` these, or else among all that we have."""
+    had = f"remote_id from link where {LISTABLE}" if among is None else "unnest(%(among)s::text[])"
+    statement = f"""select array(select {had}
                                  except select unnest(remote_ids) from swept where {STREAM}
                                  except select unnest(%(ids)s::text[]))"""
-    return list(sql.value(statement, system=system, entity=entity, ids=last_ids))
+    return list(sql.value(statement, system=system, entity=entity, ids=last_ids, among=among))
 
 
 def recheck_unmet(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> None:
     """Absence from a list is no deletion: each is asked for by id."""
-    statement = f"update link set recheck = true, missed = true where {_LISTABLE} and remote_id = any(%(ids)s::text[])"
+    statement = f"update link set recheck = true, missed = true where {LISTABLE} and remote_id = any(%(ids)s::text[])"
     sql.run(statement, system=system, entity=entity, ids=remote_ids)
 
 

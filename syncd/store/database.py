@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sqlalchemy import Connection
 
 WRITER = "ledger"  # the lock that gives records and links one writer at a time
-REVISION = "0008"
+REVISION = "0009"
 _KEPT_CONNECTIONS = 3
 
 

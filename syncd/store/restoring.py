@@ -171,5 +171,5 @@ def join_anew(sql: Sql) -> None:
     """As at a first start, every system is read in full before anything is matched or created."""
     sql.run(
         """update checkpoint set swept_at = null, generation = 0, read_due = true, sweep_due = true,
-               reading = false, sweeping = false, bookmark = null, rest_until = null"""
+               reading = false, sweeping = false, sweep_from = null, bookmark = null, rest_until = null"""
     )

@@ -4,7 +4,7 @@ give the defaults that those columns have in the database too.
 The queries do not import this, since SQLModel takes longer to load than most commands take to run.
 """
 
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -13,7 +13,8 @@ from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 from sqlmodel import Field, SQLModel
 
 from syncd.store.reports import HAS_NOTICE, HAS_PROBLEM
-from syncd.store.unit_of_work import ID_BLOCK
+from syncd.store.unit_of_work import HAS_OWN_LINES, ID_BLOCK
+from syncd.store.watched import DATE, IS_OPEN
 
 Sequence("id_block", increment=ID_BLOCK, metadata=SQLModel.metadata)  # records and links take ids a block at a time
 Sequence("tick", metadata=SQLModel.metadata)  # orders reads and writes without trusting any clock
@@ -82,6 +83,9 @@ class LinkTable(SQLModel, table=True):
         _index("link_listed", "system", "entity", where="problems <> '{}'"),
         _index("link_problem", "system", "entity", "id", where=HAS_PROBLEM),
         _index("link_notice", "system", "entity", where=HAS_NOTICE),
+        Index("link_dated", "system", "entity", text(f"({DATE})"), postgresql_where=text(f"{DATE} is not null")),
+        _index("link_open", "system", "entity", where=IS_OPEN),
+        _index("link_entered", "system", "entity", "tick", where=HAS_OWN_LINES),
     )
 
     id: int = _given_id()
@@ -214,6 +218,8 @@ class CheckpointTable(SQLModel, table=True):
     first_ids: int | None = _column(BigInteger)
     version: dict[str, Any] = _column(JSONB)
     generation: int
+    full_sweep_at: datetime | None = _time()
+    sweep_from: date | None
 
 
 class Swept(SQLModel, table=True):

@@ -20,6 +20,7 @@ from syncd.store.database import Sql
 from syncd.store.waking import Waking
 
 ID_BLOCK = 1000
+HAS_OWN_LINES = "not ours and coalesce(staged, seen) ? 'lines'"  # it has an index
 # Statistics lag behind a backlog. A planner that saw the number would expect fewer rows, and sort them all each time.
 _HEAD = "limit (select %(limit)s::bigint)"
 _first = itemgetter(0)
@@ -106,16 +107,18 @@ class UnitOfWork:
         return bool(self.sql.value(statement, system=system, entity=entity, now=self.now))
 
     def documents_since(self, system: str, entity: str, tick: int) -> list[Link]:
-        """Those that were entered there, and have been news since this tick."""
-        where = f"{STREAM} and {CURRENT} and absent is null and not ours and tick > %(tick)s"
+        """Those with lines that were entered there, and have been news since this tick."""
+        where = f"{STREAM} and {CURRENT} and absent is null and {HAS_OWN_LINES} and tick > %(tick)s"
         return self._links.select(where, system=system, entity=entity, tick=tick)
 
     def sent_for_orders(self, system: str, entity: str, order_ids: Collection[int]) -> list[Link]:
         """Our copies there of the payments for these orders, also those whose write is under way."""
-        order = """(select ("values" ->> 'order')::bigint from shared_record r where r.id = record_id)"""
-        where = f"""{STREAM} and absent is null and (reference is not null or ours or intent is not null)
-                    and {order} = any(%(ids)s::bigint[]) order by id"""
-        return self._links.select(where, system=system, entity=entity, ids=list(order_ids))
+        naming = """select id from shared_record where "values" ->> 'order' = any(%(ids)s::text[])"""
+        links = self._links.select(
+            f"record_id = any(array({naming})) and {CURRENT} order by id", ids=[*map(str, order_ids)]
+        )
+        there = (link for link in links if (link.system, link.entity, link.absent) == (system, entity, None))
+        return [link for link in there if link.reference or link.ours or link.intent]
 
     def for_orders(self, entities: Collection[str], order_ids: Collection[int]) -> dict[int, list[Group]]:
         """By order, the documents of these entities that name it."""

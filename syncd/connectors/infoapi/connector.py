@@ -36,6 +36,7 @@ class InfoApi(Connector[InfoApiSettings]):
         "orders": Can.READ | Can.CREATE,
     }
     may_repeat_refused = False
+    sweeps_recent = ("orders",)
 
     def __init__(self, settings: InfoApiSettings, gate: Gate, options: Options) -> None:
         super().__init__(settings, gate, options)

@@ -51,6 +51,7 @@ class Mexal(Connector[MexalSettings]):
         "shipments": Can.READ,
     }
     offers = OFFERS
+    sweeps_recent = ("documenti/ordini-clienti", "credit-notes", "payments", "shipments")
     short_references = ("clienti", "fornitori")
 
     def __init__(self, settings: MexalSettings, gate: Gate, options: Any) -> None:

@@ -35,6 +35,7 @@ _WRITES_TO_A_LOOK_UP = 3
 
 class SalesDoc(Connector[SalesDocSettings]):
     Settings = SalesDocSettings
+    sweeps_recent = ("order", "orderDefect", "payment")
     holds_others_codes = ("code_1C",)
     resources: ClassVar[Mapping[str, Can]] = {
         **dict.fromkeys(("unit", "productCategory", "product", "client", "order", "orderDefect"), Can.ALL),

@@ -55,6 +55,7 @@ class Smartstore(Connector[SmartstoreSettings]):
         RETURNS: Can.READ,
         "Shipments": Can.CREATE | Can.UPDATE,  # only those that bear our reference are read
     }
+    sweeps_recent = (Orders.name, Shipments.name, "Payments", RETURNS)
     ignores_case = ("Sku",)
     counts_ids = True
     logins = ("Customers",)

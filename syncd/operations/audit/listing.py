@@ -10,7 +10,7 @@ from syncd.model.reasons import Reason, Why
 from syncd.operations.audit.latest import keep_latest
 from syncd.operations.audit.results import Audit, EntityResult, Finding
 from syncd.setup.loading import Job
-from syncd.store import audit
+from syncd.store import audit, checkpoints
 from syncd.store.unit_of_work import UnitOfWork
 
 BATCH = 500  # links in one transaction
@@ -34,6 +34,9 @@ def list_findings(engine: Engine, result: Audit, except_what_awaits_a_sweep: boo
             findings.append(finding)
         elif finding.link:
             standing.add((finding.link, _topic_for(finding)))
+    with engine.database.autocommit() as sql:  # the change may be in a settled document
+        for name in {finding.entity for finding in result.unexplained if finding.awaits_sweep}:
+            checkpoints.make_next_sweep_full(sql, name)
     for entity in result.entities:
         if entity.entity in engine.setup.rules:
             _list(engine, entity, [finding for finding in findings if finding.entity == entity.entity], standing)

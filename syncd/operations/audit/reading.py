@@ -98,7 +98,7 @@ class Reader:
             with self.context.database.autocommit() as sql:
                 touched = audit.touched_since(sql, *stream, self._read_at[stream[1]])
             self._fetch(stream, touched)
-        if checkpoint.cursor is None or checkpoint.sweep_due or checkpoint.sweeping or checkpoint.held_at:
+        if checkpoint.is_full_sweep_next:
             self._swept_next.add(stream)
         else:
             self._connect(stream[0])[1].forget_notes()

@@ -37,11 +37,12 @@ class Orders(Handler):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         start = bookmark or {"year": 0, "within": None, "stamps": {}}
         stamps: dict[str, str | None] = dict(start["stamps"])
+        recent = resource.recent and f"{resource.recent}T00:00:00"  # the list has a filter by stamp, and none by date
         for year in (year for year in self._years(resource, cursor) if year >= start["year"]):
             within = start["within"] if year == start["year"] else None
             with suppress(NoSuchYear):
                 for list_page in self.calls.listing.pages(
-                    self.archive.read, year, (cursor or {}).get(str(year)), within
+                    self.archive.read, year, (cursor or {}).get(str(year), recent), within
                 ):
                     stamps = {**stamps, str(year): list_page.cursor}
                     mark = {
@@ -91,7 +92,7 @@ class Orders(Handler):
             return
         session = self.calls.session
         known = [int(year) for year in cursor or ()]
-        first = resource.since.year if resource.since else session.this_year - 1
+        first = resource.first_day.year if resource.first_day else session.this_year - 1
         year = max(min(known or [first, session.this_year]), session.this_year - _MOST_YEARS)
         while year <= max([*known, session.this_year + (0 if known else 1)]):  # a sweep also tries next year
             yield year

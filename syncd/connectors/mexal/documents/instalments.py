@@ -109,26 +109,35 @@ class Schedule:
     def today(self) -> str:
         return self._session.now.strftime(DAY)
 
-    def poll(self, cursor: Any) -> Poll:
-        """No stamp moves when a collection falls due, so the cursor holds that day, after which all is read.
+    def poll(self, cursor: Any, recent: str | None = None) -> Poll:
+        """No stamp moves when a collection falls due. So the cursor holds that day, and the stamp of the oldest invoice
+        that waits for one, from which all is then read. Without a cursor it reads from the stamp `recent`.
 
         After a slow search it also holds the time until which polls ask nothing: ten minutes after one of a minute.
         """
         if cursor and time.time() < cursor.get("rest", 0):
             return Poll([], cursor, False)
         began = time.time()
+        start = cursor["stamp"] if cursor else recent
         if cursor and cursor["due"] and cursor["due"] < (self._search.clock() or self._session.now).strftime(DAY):
-            cursor = None
-        pages = list(self._search.pages(SCHEDULE, _FIELDS, [changed_since(cursor and cursor["stamp"]), []]))
+            start, cursor = min(cursor.get("oldest", ""), cursor["stamp"]), None  # an earlier release kept none
+        pages = list(self._search.pages(SCHEDULE, _FIELDS, [changed_since(start), []]))
         entries = _entries(record for list_page in pages for record in list_page.records)
         today = (pages[0].clock or self._session.now).strftime(DAY)
-        days = [i.due for entry in entries for i in entry.instalments if i.state == "E" and i.due >= today]
-        days += [cursor["due"]] if cursor and cursor["due"] else []
+        awaited = [
+            (i.due, entry.changed and f"{entry.changed} 000000")
+            for entry in entries
+            for i in entry.instalments
+            if i.state == "E" and i.due >= today
+        ]
+        awaited += [(cursor["due"], cursor.get("oldest", ""))] if cursor and cursor["due"] else []
         stamp = cursor_at(pages[0].clock, self._session.settings)
-        mark: Native = {"stamp": stamp, "due": min(days, default=None)}
+        mark: Native = {"stamp": stamp, "due": None}
+        if awaited:
+            mark |= {"due": min(due for due, _ in awaited), "oldest": min(changed for _, changed in awaited)}
         if (took := time.time() - began) >= _SLOW_SECONDS:
             mark["rest"] = int(time.time() + min(took * _REST, _LONGEST_REST_SECONDS))
-        return Poll(entries, mark if stamp else None, not cursor)
+        return Poll(entries, mark if stamp else None, not start)
 
     def of_accounts(self, accounts: Collection[str]) -> list[ScheduleEntry]:
         entries = _entries(self._search.having(SCHEDULE, _FIELDS, "codice", accounts))

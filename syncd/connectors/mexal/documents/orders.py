@@ -1,6 +1,7 @@
 """Sales orders, open or delivered. This picks the orders; `reading` and `writing` do the work on them."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from syncd.connectors.mexal.api.handlers import Handler
@@ -26,17 +27,17 @@ class Orders(Handler):
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         since = resource.since.strftime(DAY) if resource.since else ""
-        years, next_cursor = self._touched(since, cursor)
+        years, next_cursor = self._touched(resource, cursor)
         keys = sorted(years)
         if bookmark:
             keys, next_cursor = [key for key in keys if key > Key(*bookmark["after"])], bookmark["cursor"]
         if not keys:
             yield Page([], next_cursor)
         for at in range(0, len(keys), _ORDERS_IN_A_PAGE):
-            chunk = keys[at : at + _ORDERS_IN_A_PAGE]
-            first = max(year_of(since), min(years[key] for key in chunk))
-            rows = self._reader.orders(resource, chunk, self._reader.years_from(first))
-            rows += self._merged_away(resource, set(chunk) - {Key.of(row.data) for row in rows}, first)
+            chunk, rows = keys[at : at + _ORDERS_IN_A_PAGE], list[Row]()
+            for first, group in by_first_year(chunk, years, year_of(since)).items():
+                rows += self._reader.orders(resource, group, self._reader.years_from(first))
+                rows += self._merged_away(resource, set(group) - {Key.of(row.data) for row in rows}, first)
             mark = {"after": list(chunk[-1]), "cursor": next_cursor} if chunk[-1] != keys[-1] else None
             yield Page([row for row in rows if row.data["data_documento"] >= since], next_cursor, mark)
 
@@ -61,7 +62,7 @@ class Orders(Handler):
         dates = (wire_text("data_documento", write.data.get("data_documento")) for write in creates)
         years = self._reader.years_from(*sorted(year_of(day) or self.session.now.year - 1 for day in dates))
         deliveries = [d for d in self._reader.movements.deliveries(years, ways) if d.marker in markers]
-        found = _earliest_years(headers, deliveries)
+        found = earliest_years(headers, deliveries)
         years = self._reader.years_from(min(found.values(), default=years[0]), years[-1])
         return [row for row in self._reader.orders(resource, found, years) if row.data["marker"] in markers]
 
@@ -72,7 +73,7 @@ class Orders(Handler):
         dated = {(d.latest_order_date, d.order) for d in deliveries}
         dated |= {(text_of(header, "data_documento"), Key.of(header)) for header in headers}
         keys = list(dict.fromkeys(key for _, key in sorted(dated, reverse=True)))[:count]
-        years = _earliest_years(headers, deliveries)
+        years = earliest_years(headers, deliveries)
         first = min((years[key] for key in keys), default=self.session.now.year)
         rows = self._reader.orders(resource, keys, self._reader.years_from(first))
         return sorted(rows, key=lambda row: (row.data["data_documento"], Key.of(row.data)), reverse=True)[:count]
@@ -80,16 +81,16 @@ class Orders(Handler):
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return OrderWrites(self._reader, writes).send()
 
-    def _touched(self, since: str, cursor: str | None) -> tuple[dict[Key, int], str | None]:
+    def _touched(self, resource: Resource, cursor: str | None) -> tuple[dict[Key, int], str | None]:
         """Open orders come first: one that is delivered meanwhile is then among the movements."""
-        ways = [changed_since(cursor) or ([where("data_documento", ">=", since)] if since else []), []]
+        since, ways = resource.since.strftime(DAY) if resource.since else "", filters_for(resource, cursor)
         pages = list(self.search.pages(ORDERS, IDENTITY, ways))
         headers = [h for list_page in pages for h in list_page.records if text_of(h, "data_documento") >= since]
         first = year_of(since) or self.session.now.year - YEARS_WITHOUT_SINCE
         if cursor:
-            first = max(first, year_of(cursor[:8]) - 1)  # last year's invoices are still edited; a sweep reads all
+            first = max(first, year_of(cursor[:8]) - 1)  # last year's invoices are still edited; a sweep asks all years
         deliveries = self._reader.movements.deliveries(self._reader.years_from(first), ways)
-        touched = _earliest_years(headers, (d for d in deliveries if d.latest_order_date >= since))
+        touched = earliest_years(headers, (d for d in deliveries if d.latest_order_date >= since))
         return touched, cursor_at(pages[0].clock, self.settings)
 
     def _merged_away(self, resource: Resource, keys: Collection[Key], first_year: int) -> list[Row]:
@@ -97,10 +98,29 @@ class Orders(Handler):
         return self._reader.orders(resource, keys, self._reader.years_from(first_year), unfiltered=True)
 
 
-def _earliest_years(headers: Iterable[Native], deliveries: Iterable[Delivery]) -> dict[Key, int]:
+def recent_stamp(resource: Resource) -> str | None:
+    """A sweep goes by stamps too, so that it shows a change in the years which no poll asks for."""
+    return resource.recent.strftime(f"{DAY} 000000") if resource.recent else None
+
+
+def filters_for(resource: Resource, cursor: str | None) -> list[Filters]:
+    """The ways to ask for the documents of a poll or a sweep."""
+    dated = [where("data_documento", ">=", resource.since.strftime(DAY))] if resource.since else []
+    return [changed_since(cursor or recent_stamp(resource)) or dated, []]
+
+
+def by_first_year(keys: Iterable[Key], years: Mapping[Key, int], earliest: int) -> dict[int, list[Key]]:
+    """Numbers start again each year, so one old order among new ones would have all their namesakes read."""
+    groups = defaultdict(list)
+    for key in keys:
+        groups[max(years[key], earliest)].append(key)
+    return groups
+
+
+def earliest_years(headers: Iterable[Native], deliveries: Iterable[Delivery]) -> dict[Key, int]:
     """The key of each order, and the first year that it can be from."""
     ids = [DocumentId.of(header) for header in headers]
-    ids += [DocumentId(d.order, year_of(d.latest_order_date) - (not d.order_date)) for d in deliveries]
+    ids += [DocumentId(d.order, min(year_of(d.latest_order_date) - (not d.order_date), d.id.year)) for d in deliveries]
     return dict(sorted(ids, reverse=True))
 
 

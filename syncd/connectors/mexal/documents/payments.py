@@ -13,6 +13,7 @@ from syncd.connectors.mexal.api.paging import Filters, number_filters, where
 from syncd.connectors.mexal.api.values import DAY, text_of, year_of
 from syncd.connectors.mexal.documents.instalments import SALES_INVOICE, Instalment, Schedule, ScheduleEntry
 from syncd.connectors.mexal.documents.lines import ROW_FIELDS
+from syncd.connectors.mexal.documents.orders import by_first_year, earliest_years, recent_stamp
 from syncd.connectors.mexal.documents.parts import (
     MOVEMENTS,
     ORDERS,
@@ -24,7 +25,7 @@ from syncd.connectors.mexal.documents.prepayments import Prepayments, is_prepaym
 from syncd.connectors.mexal.documents.reading import OrderReader
 from syncd.connectors.mexal.documents.rows import Sale, header_fields
 from syncd.model.outcomes import Outcome
-from syncd.model.rows import Page, Remark, Resource, Row, Write
+from syncd.model.rows import Native, Page, Remark, Resource, Row, Write
 
 _PREPAID = 0  # the number of the instalment that stands for a deducted prepayment
 
@@ -40,7 +41,7 @@ class Payments(Handler):
         self._prepayments = Prepayments(reader, gate)
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        poll = self._schedule.poll(cursor)
+        poll = self._schedule.poll(cursor, recent_stamp(resource))
         since = resource.since.strftime(DAY) if resource.since else ""
         recent = [entry for entry in _sales(poll.entries) if _last_day(entry) >= since]
         rows = self._rows(recent, poll.entries if poll.is_whole else None)
@@ -163,19 +164,29 @@ def _possible_ids(entry: ScheduleEntry) -> list[str]:
 
 def _orders_of(reader: OrderReader, entries: Sequence[ScheduleEntry]) -> dict[DocumentId, Row]:
     """For each invoice that was made from exactly one order."""
-    if not entries:
-        return {}
+    return {id: order for of_year in _by_year(entries) for id, order in _orders_in_year(reader, of_year).items()}
+
+
+def _by_year(entries: Sequence[ScheduleEntry]) -> list[list[ScheduleEntry]]:
+    """Numbers start again each year, so one old invoice among new ones would have all their namesakes read."""
+    years = sorted({entry.invoice.year for entry in entries})
+    return [[entry for entry in entries if entry.invoice.year == year] for year in years]
+
+
+def _orders_in_year(reader: OrderReader, entries: Sequence[ScheduleEntry]) -> dict[DocumentId, Row]:
     accounts = {entry.invoice: entry.account for entry in entries}
     keys: dict[DocumentId, set[Key]] = defaultdict(set)
-    years = sorted({id.year for id in accounts})
-    for delivery in reader.movements.deliveries(years, _invoice_filters(entries)):
-        if accounts.get(delivery.id) == text_of(delivery.header, "cod_conto"):
-            keys[delivery.id].add(delivery.order)
+    year = entries[0].invoice.year
+    listed = reader.movements.deliveries([year], _invoice_filters(entries))
+    deliveries = [d for d in listed if accounts.get(d.id) == text_of(d.header, "cod_conto")]
+    for delivery in deliveries:
+        keys[delivery.id].add(delivery.order)
     single = {key for named in keys.values() if len(named) == 1 for key in named}
     found = defaultdict(list)
-    for order in reader.orders(Resource(ORDERS), single, reader.years_from(years[0] - 1)):
-        for invoice in order.data["invoices"]:
-            found[invoice].append(order)
+    for first, group in by_first_year(sorted(single), earliest_years((), deliveries), 0).items():
+        for order in reader.orders(Resource(ORDERS), group, reader.years_from(first)):
+            for invoice in order.data["invoices"]:
+                found[invoice].append(order)
     return {id: found[str(id)][0] for id, named in keys.items() if len(named) == len(found[str(id)]) == 1}
 
 
@@ -184,7 +195,10 @@ def _deducted_prepayments(reader: OrderReader, entries: Sequence[ScheduleEntry])
     if not entries:
         return {}
     due = {entry.invoice: sum(i.amount for i in entry.instalments) for entry in entries}
-    headers = reader.movements.headers({id.year for id in due}, _invoice_filters(entries), header_fields(_INVOICES))
+    headers: dict[DocumentId, Native] = {}
+    for of_year in _by_year(entries):
+        years, ways = [of_year[0].invoice.year], _invoice_filters(of_year)
+        headers |= reader.movements.headers(years, ways, header_fields(_INVOICES))
     prepaid = {id: header for id, header in headers.items() if id in due and header.get("acconto_pagato")}
     rows = reader.movements.rows_by_id(prepaid, ROW_FIELDS)
     invoices = [Sale(id, header, Document(MOVEMENTS, id, header, rows[id]), header) for id, header in prepaid.items()]

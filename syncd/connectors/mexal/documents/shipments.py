@@ -12,13 +12,12 @@ from typing import Any, NamedTuple, Self
 from syncd.connectors.gate import Gate
 from syncd.connectors.mexal.api.fields import Layout
 from syncd.connectors.mexal.api.handlers import ReadOnlyHandler
-from syncd.connectors.mexal.api.paging import changed_since, where
 from syncd.connectors.mexal.api.values import DAY, cursor_at, key_of, text_of, tidy, year_of
 from syncd.connectors.mexal.catalogue.products import ARTICLES
 from syncd.connectors.mexal.documents.collective import Goods, SeenNote, SeenNotes, added_up, less, shared_out
 from syncd.connectors.mexal.documents.deliveries import OUTGOING, Delivery, counted, position_of
 from syncd.connectors.mexal.documents.lines import ROW_FIELDS, article_of, in_units, quantity_of
-from syncd.connectors.mexal.documents.orders import YEARS_WITHOUT_SINCE
+from syncd.connectors.mexal.documents.orders import YEARS_WITHOUT_SINCE, by_first_year, earliest_years, filters_for
 from syncd.connectors.mexal.documents.parts import MOVEMENTS, DocumentId, Key
 from syncd.connectors.mexal.documents.reading import OrderReader
 from syncd.model.rows import Native, Page, Remark, Resource, Row
@@ -75,14 +74,16 @@ class Shipments(ReadOnlyHandler):
         next_cursor = bookmark["cursor"] if bookmark else cursor_at(self.search.clock(), self.settings)
         first = year_of(since) or self.session.now.year - YEARS_WITHOUT_SINCE
         years = self._reader.years_from(max(first, year_of(cursor[:8]) - 1) if cursor else first)
-        ways = [changed_since(cursor) or ([where("data_documento", ">=", since)] if since else []), []]
-        touched = {delivery.order for delivery in self._reader.movements.deliveries(years, ways)}
+        touched = earliest_years((), self._reader.movements.deliveries(years, filters_for(resource, cursor)))
         orders = sorted(key for key in touched if not bookmark or key > Key(*bookmark["after"]))
         if not orders:
             yield Page([], next_cursor)
         for at in range(0, len(orders), _ORDERS_IN_A_PAGE):
             chunk = orders[at : at + _ORDERS_IN_A_PAGE]
-            batch = self._batch(resource, self._deliveries(resource, chunk, years))
+            deliveries: list[Delivery] = []
+            for year, keys in by_first_year(chunk, touched, years[0]).items():
+                deliveries += self._deliveries(resource, keys, self._reader.years_from(year))
+            batch = self._batch(resource, deliveries)
             mark = {"after": list(chunk[-1]), "cursor": next_cursor} if chunk[-1] != orders[-1] else None
             recent = [shipment for shipment in batch.shipments() if shipment.date >= since]
             yield Page(self._rows(resource, batch, recent), next_cursor, mark)

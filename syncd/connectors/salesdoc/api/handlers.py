@@ -39,7 +39,7 @@ class ListHandler(ResourceHandler):
         """A read that this worker paused goes on as it was, which spares asking for its last page again."""
         pages = self._paused.pop(bookmark.get("mark"), None) if bookmark else None
         self._paused.clear()
-        pages = pages or read_list(self._session, self._kind, resource.since, cursor, bookmark)
+        pages = pages or read_list(self._session, self._kind, resource, cursor, bookmark)
         for page in pages:
             mark = uuid4().hex
             try:
@@ -229,14 +229,15 @@ class DerivedHandler(ResourceHandler):
 
 
 def read_list(
-    session: Session, kind: ListType, since: date | None, cursor: str | None, bookmark: Native | None
+    session: Session, kind: ListType, resource: Resource, cursor: str | None, bookmark: Native | None
 ) -> Iterator[Page]:
     """Reads what has changed since the day in `cursor`, or everything if there is none or the list cannot tell."""
+    since = resource.since
     if kind.dated and not kind.searchable and not cursor:
         note_since(session, kind, since)
     start = day_of(cursor) if kind.changed else None
     bookmark = None if start else bookmark
-    listing = Listing(session, kind, kind.changed_since(start) if start else kind.everything(since))
+    listing = Listing(session, kind, kind.changed_since(start) if start else kind.everything(resource.first_day))
     zone = session.settings.zone
     today = datetime.now(zone).date()
     newest: date | None = None
@@ -249,7 +250,10 @@ def read_list(
         place = {**listing.place, "day": day} if listing.place and not start else None
         recent = [row for row in rows if not _too_old(row, since)] if kind.dated and since else rows
         yield Page(recent, day if kind.changed else None, place)
-    if kind.searchable and not start:
+    if resource.recent and "status" in kind.filter:  # far cheaper than being asked for each by its id
+        for rows in Listing(session, kind, kind.open_before(resource.recent, since)).pages():
+            yield Page([row for row in rows if not (since and _too_old(row, since))])
+    if kind.searchable and not (start or resource.recent):
         RowCount(session, kind).note_full_read(listing.total, day)
 
 

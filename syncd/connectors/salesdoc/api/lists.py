@@ -7,7 +7,7 @@ from decimal import Decimal
 from syncd.connectors.salesdoc.api.values import as_object, as_objects
 from syncd.model.rows import Native
 
-_FAR_AHEAD = "2099-12-31"
+_LONG_AGO, _FAR_AHEAD = date(2000, 1, 1), "2099-12-31"
 _OLDEST_FIRST = {"sort": {"by": "create", "order": "ASC"}}  # new rows then do not shift the pages already read
 # Left alone, the server shows only new documents, of active agents, that have no code_1C.
 _ALL_DOCUMENTS = {"include": "all", "agent": "all", "status": [1, 2, 3, 4, 5]}
@@ -37,6 +37,11 @@ class ListType:
         if self.dated and since:
             return self.query(period={"date": _period(since - timedelta(days=1))})
         return self.query()
+
+    def open_before(self, day: date, since: date | None) -> Native:
+        """The documents up to this day that are new or sent."""
+        first = since - timedelta(days=1) if since else _LONG_AGO
+        return self.query(status=[1, 2], period={"date": {"from": first.isoformat(), "to": day.isoformat()}})
 
     def changed_since(self, day: date) -> Native:
         if self.changed:

@@ -166,7 +166,7 @@ class Returns(Orders):
             yield last
         if self._session.settings.refused_warehouse:
             start, since = day_of(cursor), resource.since.isoformat() if resource.since else ""
-            query = ORDER.changed_since(start) if start else ORDER.everything(resource.since)
+            query = ORDER.changed_since(start) if start else ORDER.everything(resource.first_day)
             for orders in Listing(self._session, ORDER, query).pages(None):
                 rows = self._refusals([order for order in orders if (order.data["date"] or since) >= since])
                 yield Page(rows, last.cursor, gone=absent((o.id + _REFUSAL for o in orders if start), rows))

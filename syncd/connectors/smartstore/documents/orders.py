@@ -78,7 +78,7 @@ class Orders(OrderHandler):
     virtual = ("number", "status", "choices", "bundles", "awaits_payment", "refunded", *CONTENT, *_FIXED)
 
     def listing(self) -> Query:
-        since = start_of(self.api, self.resource.since)
+        since = start_of(self.api, self.resource.first_day)
         return self.query.where(f"CreatedOnUtc ge {since}") if since else self.query
 
     def read(self, cursor: Any, bookmark: Any) -> Iterator[Page]:

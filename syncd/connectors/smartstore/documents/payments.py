@@ -48,7 +48,7 @@ class Payments(OrderHandler):
     virtual = ("number", "date", "customer", "order", "amount", "settles", "reference")
 
     def listing(self) -> Query:
-        since = start_of(self.api, self.resource.since)
+        since = start_of(self.api, self.resource.first_day)
         return self.query.where(f"(PaidDateUtc ge {since} or CreatedOnUtc ge {since})") if since else self.query
 
     def rows(self, entities: list[Native]) -> list[Row]:

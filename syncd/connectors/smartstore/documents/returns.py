@@ -14,7 +14,13 @@ from typing import Any
 from syncd.connectors.handlers import absent
 from syncd.connectors.smartstore.api.paging import Query
 from syncd.connectors.smartstore.api.values import rounded
-from syncd.connectors.smartstore.documents.headers import OrderHandler, carries_returns, credits_name, refunded_of
+from syncd.connectors.smartstore.documents.headers import (
+    OrderHandler,
+    carries_returns,
+    credits_name,
+    refunded_of,
+    start_of,
+)
 from syncd.connectors.smartstore.documents.lines import CENT, CHARGES, ZERO
 from syncd.connectors.smartstore.documents.orders import Orders
 from syncd.connectors.smartstore.documents.remarks import ReturnCases
@@ -50,7 +56,7 @@ class Returns(OrderHandler):
         last = Page([])
         for last in super().read(cursor, None):
             yield replace(last, bookmark=None)
-        since = cursor["since"] if cursor else None
+        since = cursor["since"] if cursor else start_of(self.api, self.resource.recent)
         cases = ReturnCases(self.api).read([], since) if since else self._all_cases
         changed = [case["OrderItemId"] for case in cases if not since or case["UpdatedOnUtc"] >= since[:-1]]
         ids = [item["OrderId"] for item in Query(self.api, "OrderItems", ("OrderId",)).among("Id", changed)]
@@ -86,7 +92,7 @@ class Returns(OrderHandler):
 
     @cached_property
     def _orders(self) -> Orders:
-        return Orders(self.api, self.shop, Resource(Orders.name, since=self.resource.since))
+        return Orders(self.api, self.shop, Resource(Orders.name, since=self.resource.first_day))
 
     @cached_property
     def _all_cases(self) -> list[Native]:

@@ -34,6 +34,7 @@ from syncd.connectors.smartstore.documents.headers import (
     new_note,
     number_of,
     parse_day,
+    start_of,
     time_on,
 )
 from syncd.connectors.smartstore.documents.lines import ITEM_COLUMNS, product_ids_of
@@ -59,6 +60,11 @@ class Shipments(Handler):
 
     def read(self, cursor: Any, bookmark: Any) -> Iterator[Page]:
         """Only those with our reference. They have no stamp, so it takes a sweep to see an edit."""
+        if start := start_of(self.api, self.resource.recent):
+            for page in self.query.where(f"CreatedOnUtc ge {start}").pages(bookmark or 0):
+                ours = [row for row in self.rows(page.rows) if row.data["reference"]]
+                yield Page(ours, bookmark=page.rows[-1]["Id"] if page.rows else None)
+            return
         after = bookmark or (cursor or {}).get("after", 0)
         for page in self._attributes(_REFERENCE).pages(after):
             after = page.rows[-1]["Id"] if page.rows else after
