@@ -95,6 +95,7 @@ class InMemory(Connector):
     Settings = Settings
     batch_size = BATCH
     keys = ("sku", "vat", "mark", "product")  # what `find` goes by
+    sweeps_recent = ("order", "payment", "return")
     story = None  # the one being told
 
     @property
@@ -110,6 +111,7 @@ class InMemory(Connector):
         started = system.minute() - 1 if system.stamps and bookmark is None else None
         while True:
             rows = system.rows(resource.name, lambda row: row["stamp"] >= (cursor or 0) and not row.get("incidental"))
+            rows = [row for row in rows if row.get("date", "9") >= str(resource.recent)] if resource.recent else rows
             if self.story.chance("shuffle"):
                 dice.shuffle(rows)
             page, offset = self._answer(rows[offset : offset + PAGE]), offset + PAGE

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from unittest.mock import patch
 
 from syncd.connectors.fence import GRACE, Permit
+from syncd.engine import sweeps
 from syncd.engine.scheduler import Engine
 from syncd.operations.audit import audit
 from syncd.operations.pause import pause, resume
@@ -22,6 +23,9 @@ MOST_ROUNDS = 10  # of reading back what was written
 MOST_TURNS = 300  # in one round, of running the jobs that are due
 TURNS_IN_AN_OUTAGE = 8
 _TABLES = "select tablename from pg_tables where schemaname = 'public' and tablename <> 'alembic_version'"
+
+
+SETTLED_AT_ONCE = {"SETTLED_AFTER": timedelta(days=-2), "_MOST_BY_ID": 1}  # since no story lasts a month
 
 
 class Broken(BaseException):
@@ -194,7 +198,9 @@ class Story(ABC):
         if not changed and self.dice.random() < 0.8:  # a read that finds nothing teaches little
             return
         stream = self.dice.choice(changed if changed and self.dice.random() < 0.9 else self.setup.streams)
-        self._request([stream], sweep=self.dice.random() < 0.3)
+        self._request([stream], sweep=False)
+        if self.dice.random() < 0.3:
+            self._let_sweep_fall_due(stream)
         if self.dice.random() < 0.7:
             self.run(Job("read", *stream))
 
@@ -213,7 +219,8 @@ class Story(ABC):
         self._job = self._job if self._nested else job
         may_crash = self.odds.get("crash in the database") and not self._nested
         try:
-            with patch.object(DirectSql, "run", self._crashing(DirectSql.run)) if may_crash else nullcontext():
+            crashing = patch.object(DirectSql, "run", self._crashing(DirectSql.run)) if may_crash else nullcontext()
+            with crashing, patch.multiple(sweeps, **SETTLED_AT_ONCE):
                 return self._worker.run(job)
         except Crash:
             self.say("  the worker dies")
@@ -281,6 +288,11 @@ class Story(ABC):
         with self.database.autocommit() as sql:
             for stream in streams:
                 checkpoints.request(sql, *stream, sweep)
+
+    def _let_sweep_fall_due(self, stream):
+        """Unlike one that is asked for, it leaves out the settled documents."""
+        with self.database.autocommit() as sql:
+            checkpoints.change(sql, checkpoints.load(sql, *stream), sweep_due=True)
 
     def _drain(self):
         """Works until nothing is due at any time. In an outage some jobs never end, so each may fail only twice."""

@@ -33,7 +33,8 @@ AS_FORMAT_3 = """
     alter table link drop put_back, drop linked_by_hand, drop spared, drop maybe_stored, drop ambiguous,
         drop unreadable, drop unsupported, drop aside_from, drop apart, drop ids_sent, drop accepted, drop unwritable,
         drop held, drop stamp, drop counted_at, drop former, drop remapped, drop traits, drop orders_on;
-    alter table checkpoint drop generation;
+    alter table checkpoint drop generation, drop full_sweep_at, drop sweep_from;
+    drop index link_dated, link_open, link_entered;
     drop table link_words, sample, login, alert, alert_message; alter table link drop added_at;
     drop index link_problem, link_notice, record_of_customer, record_of_order, record_joined, journal_orders"""
 

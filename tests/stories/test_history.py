@@ -156,6 +156,23 @@ def test_an_edit_to_a_delivery_in_a_year_that_no_poll_asks_for_is_found_by_the_s
     assert read(world, "shipment")["erp"] < 5
 
 
+def test_a_collection_that_falls_due_does_not_have_all_invoices_read(world):
+    open_trade(world, "field", "erp", payment={"from": "erp", "to": "field"})
+    for days, count, state in ((LONG_AGO, 3, "P"), (60, 1, "E")):
+        with days_ago(world, days):
+            for _, copy in sell(world, "field", "erp", count):
+                world.erp.invoice(copy)
+                world.erp.pay(copy, state=state)
+            assert world.sync()
+    with days_ago(world, 60):
+        catch_up(world)
+    assert len(world.field.payments) == 3
+    with days_ago(world, 58):
+        assert world.sync()
+    assert len(world.field.payments) == 4
+    assert read(world, "payment")["erp"] < 4
+
+
 @pytest.mark.parametrize("finder", ["a week", "the audit", "sync --full", "an edited mapping"])
 def test_a_deleted_old_payment_is_found_by(world, finder):
     open_trade(world, "field", "erp", payment={"between": ["erp", "field"]})

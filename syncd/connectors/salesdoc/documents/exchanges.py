@@ -74,7 +74,7 @@ class Exchanges:
     def read(self, resource: Resource, cursor: str | None) -> list[Exchange]:
         if self._settings.exchanges_since and (day := day_of(cursor)):
             cursor = (day - _POLLED_FOR).isoformat()
-        pages = read_list(self._session, EXCHANGE, resource.since, cursor, None)
+        pages = read_list(self._session, EXCHANGE, resource, cursor, None)
         return self._split_all(resource, [row for page in pages for row in page.rows])
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Exchange]:
