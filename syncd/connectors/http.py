@@ -5,10 +5,13 @@ import threading
 import time
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
+from tempfile import TemporaryFile
 from typing import Any
 
 import httpx
@@ -19,10 +22,13 @@ from syncd.config.settings import SystemSettings
 from syncd.connectors import tls
 from syncd.connectors.fence import Permit
 from syncd.connectors.quoting import quoted
+from syncd.connectors.spool import load_long
 from syncd.model import wire
 from syncd.model.errors import BadReply, NoAnswer, NotSent, TimedOut
 
 MAX_REPLY_BYTES = 64_000_000
+MAX_SPOOLED_BYTES = 1_000_000_000
+_IN_MEMORY = 1_000_000  # bytes of a reply that may go to disk
 USER_AGENT = "Mozilla/5.0 (compatible; syncd/1.0)"  # some front proxies turn away the names of HTTP libraries
 _CONNECT_SECONDS = 10
 _NOT_CONNECTED = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.ProxyError)
@@ -56,11 +62,12 @@ class Redirected(NoAnswer):
 class Reply:
     status: int
     headers: Mapping[str, str]  # names in any letter case
-    body: bytes
+    body: bytes  # only its start, if it has been `spooled`
+    spooled: Callable[[], Any] | None = None  # parses it from disk, once
 
     def json(self) -> Any:
         try:
-            return wire.loads_within_limits(self.body)
+            return self.spooled() if self.spooled else wire.loads_within_limits(self.body)
         except wire.PastLimit as error:
             raise BadReply(f"the reply {error}. Check `url`, and any proxy in between.") from None
         except ValueError:
@@ -93,11 +100,21 @@ class Http:
         self._opening = threading.Lock()
         self._has_answered = False
 
-    def send(self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None) -> Reply:
-        """`url` goes out as given, so it must be percent-encoded already."""
+    def send(
+        self,
+        method: str,
+        url: str,
+        headers: Mapping[str, str] | None = None,
+        body: bytes | None = None,
+        long_list: str = "",
+    ) -> Reply:
+        """`url` goes out as given, so it must be percent-encoded already.
+
+        `long_list` names a list in the reply that may be too long for memory. It then comes as a `LongList`.
+        """
         permit, outcome = Permit(self._dataset), "failed"
         try:
-            reply = self._exchange(method, url, headers, body, permit)
+            reply = self._exchange(method, url, headers, body, permit, long_list)
             outcome = "answered"
             return reply
         finally:
@@ -130,7 +147,13 @@ class Http:
         return httpx.Proxy(proxy.url, ssl_context=tls.trusting_context(self._network) if encrypted else None)
 
     def _exchange(
-        self, method: str, url: str, headers: Mapping[str, str] | None, body: bytes | None, permit: Permit
+        self,
+        method: str,
+        url: str,
+        headers: Mapping[str, str] | None,
+        body: bytes | None,
+        permit: Permit,
+        long_list: str,
     ) -> Reply:
         progress, proxy = _Progress(), None
         try:
@@ -140,7 +163,7 @@ class Http:
             with client.stream(
                 method, url, headers=headers, content=body, extensions={"trace": progress.note}
             ) as response:
-                reply = Reply(response.status_code, response.headers, self._body(response))
+                reply = self._reply(response, long_list)
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, UnicodeError):
             raise NotSent("the settings make no valid request. Look for a stray character in them.") from None
         except (httpx.HTTPError, socksio.ProtocolError) as error:
@@ -164,18 +187,31 @@ class Http:
             )
         return reply
 
-    def _body(self, response: httpx.Response) -> bytes:
+    def _reply(self, response: httpx.Response, long_list: str) -> Reply:
+        chunks, start = self._chunks(response, MAX_SPOOLED_BYTES if long_list else self._max_reply_bytes), bytearray()
+        for chunk in chunks:
+            start += chunk
+            if long_list and len(start) > _IN_MEMORY:
+                with ExitStack() as on_failure:
+                    file = on_failure.enter_context(TemporaryFile())
+                    file.writelines(chain([bytes(start)], chunks))
+                    file.seek(0)
+                    on_failure.pop_all()
+                return Reply(response.status_code, response.headers, bytes(start), partial(load_long, file, long_list))
+        return Reply(response.status_code, response.headers, bytes(start))
+
+    def _chunks(self, response: httpx.Response, most_bytes: int) -> Iterator[bytes]:
         """Inflates by hand, because the library would do so without a limit."""
         gzip = zlib.decompressobj(wbits=31) if response.headers.get("Content-Encoding") == "gzip" else None
-        body = bytearray()
-        for chunk in response.iter_raw():
+        size = 0
+        for raw in response.iter_raw():
             try:
-                body += gzip.decompress(chunk, self._max_reply_bytes + 1 - len(body)) if gzip else chunk
+                for chunk in _inflated(gzip, raw) if gzip else [raw]:
+                    if max(size := size + len(chunk), response.num_bytes_downloaded) > most_bytes:
+                        raise BadReply(f"{self._host} sent a reply larger than the limit of {most_bytes:,} bytes.")
+                    yield chunk
             except zlib.error:
                 raise BadReply(f"{self._host} sent a reply that cannot be unpacked.") from None
-            if max(len(body), response.num_bytes_downloaded) > self._max_reply_bytes:  # zlib keeps what trails
-                raise BadReply(f"{self._host} sent a reply larger than the limit of {self._max_reply_bytes:,} bytes.")
-        return bytes(body)
 
     def _unreachable(self, error: Exception, proxy: Proxy | None, step: str) -> str:
         timed_out = isinstance(error, httpx.TimeoutException)
@@ -190,6 +226,13 @@ class Http:
             f"cannot connect to {self._host} through {proxy}: {cause.rstrip('.')}. "
             f"Check the scheme, address and login in {proxy.variable}, or add the system's host to NO_PROXY."
         )
+
+
+def _inflated(gzip: "zlib._Decompress", raw: bytes) -> Iterator[bytes]:
+    """At least one piece. What trails the packed data is dropped, since zlib would keep it."""
+    yield (piece := b"" if gzip.eof else gzip.decompress(raw, _IN_MEMORY))
+    while len(piece) == _IN_MEMORY and not gzip.eof:
+        yield (piece := gzip.decompress(gzip.unconsumed_tail, _IN_MEMORY))
 
 
 class _Progress:

@@ -24,6 +24,7 @@ from syncd.store.unit_of_work import UnitOfWork
 
 REST_FACTOR = 4  # what has no stamps takes up a fifth of the time at most
 FIRST_BATCH = 1000  # rows in one transaction of a first read, whose end the orders wait for anyway
+_MOST_MET = 10_000  # ids that a sweep holds in memory, if it cannot pause
 _UNTIL_SWEPT = timedelta(minutes=1)
 
 
@@ -179,6 +180,8 @@ def _read(context: JobContext, checkpoint: Checkpoint) -> None:
                 if pause or context.stopping():
                     _pause(context, checkpoint, page, met, since)
                     return
+                if len(met) > _MOST_MET and page.bookmark is None:
+                    _note_met(context, checkpoint, met)
     except NotSent:  # a read with more pages than a rate limit allows at once would otherwise never end
         _pause(context, checkpoint, page, met, since)
         raise
@@ -196,6 +199,12 @@ def _miss(context: JobContext, page: Page) -> None:
         if known := [id_ for id_, link in links.items() if link.exists and not link.missed]:
             with context.unit_of_work() as work:
                 checkpoints.recheck_unmet(work.sql, context.job.system, context.job.entity, known)
+
+
+def _note_met(context: JobContext, checkpoint: Checkpoint, met: list[str]) -> None:
+    with context.unit_of_work() as work:
+        checkpoints.add_swept(work.sql, checkpoint.system, checkpoint.entity, met)
+    met.clear()
 
 
 def _pause(context: JobContext, checkpoint: Checkpoint, last: Page, met: list[str], since: datetime) -> None:

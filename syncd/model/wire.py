@@ -35,7 +35,7 @@ _ONE_KIND = bytes.maketrans(b"{}", b"[]")
 _ONE_DIGIT = bytes.maketrans(b"123456789", b"0" * 9)
 _UNMARKED = bytes(set(range(256)) - set(b'"[]{}'))
 _CHUNK = 1_000_000
-_TOO_DEEP = f"is nested deeper than the limit of {MAX_NESTING} levels"
+TOO_DEEP = f"is nested deeper than the limit of {MAX_NESTING} levels"
 _TOO_LONG = f"has a number beyond the limit of {MAX_DIGITS} digits"
 
 
@@ -58,7 +58,7 @@ def loads(text: str | bytes) -> Any:
         except (msgspec.DecodeError, UnicodeError):
             return _lenient_decoder.decode(text if isinstance(text, str) else text.decode("utf-8-sig"))
     except RecursionError:
-        raise PastLimit(_TOO_DEEP) from None
+        raise PastLimit(TOO_DEEP) from None
     except DecimalException:
         raise PastLimit(_TOO_LONG) from None
 
@@ -75,7 +75,7 @@ def loads_within_limits(text: str | bytes, max_values: int = MAX_VALUES) -> Any:
         lenient = simplejson.JSONDecoder(parse_float=_bounded_decimal, parse_int=_bounded_int, strict=False)
         return lenient.decode(text if isinstance(text, str) else text.decode("utf-8-sig"))
     except RecursionError:
-        raise PastLimit(_TOO_DEEP) from None
+        raise PastLimit(TOO_DEEP) from None
     except DecimalException:
         raise PastLimit(_TOO_LONG) from None
 
@@ -102,7 +102,7 @@ def _check_shape(body: bytes, max_values: int) -> None:
     for _ in range(MAX_NESTING):  # each round takes the innermost level off
         brackets = brackets.replace(b"[]", b"")
     if b"[]" in brackets:
-        raise PastLimit(_TOO_DEEP)
+        raise PastLimit(TOO_DEEP)
 
 
 def _outside_strings(marks: bytes) -> bytes:

@@ -103,6 +103,13 @@ def test_an_image_is_downloaded_until_the_day_of_its_change_is_over(site):
     assert site.mexal.download(IMAGES, "B/1") == b"two"
 
 
+def test_the_hashes_that_an_earlier_release_kept_together_spare_the_downloads(site):
+    site.erp.set_image("B/1", b"one")
+    day = site.erp.database.today()
+    site.mexal.gate.remember(f"images {site.mexal.settings.dataset}", {"B/1": ["immagine", day, "99991231", "known"]})
+    assert [figures(site, IMAGES, "image") for _ in range(2)] == [{"B/1": "known"}] * 2
+
+
 @pytest.mark.parametrize("price_list", [1, 3])
 def test_orders_come_to_what_was_charged(site, price_list):
     site.erp.set_native("clienti", ALFA, cod_listino=price_list)

@@ -5,11 +5,24 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from syncd.connectors import http
 from syncd.model import wire
 from syncd.model.errors import BadReply
 from syncd.model.outcomes import Done, Outdated
 from syncd.model.rows import Write
-from tests.connectors.salesdoc.site import CLIENT, ORDER, PRODUCT, client, order, product, read
+from tests.connectors.salesdoc.site import (
+    BALANCE,
+    CLIENT,
+    ORDER,
+    PRICE,
+    PRODUCT,
+    SERVERS,
+    STOCK,
+    client,
+    order,
+    product,
+    read,
+)
 
 
 def fill(site, count):
@@ -34,6 +47,22 @@ def test_a_read_gives_each_row_once(site, quirks):
     site.sim.quirks = replace(site.sim.quirks, **quirks)
     made = fill(site, 11)
     assert ids(read(site.worker(page_limit=4), PRODUCT)) == sorted(made)
+
+
+@pytest.mark.parametrize("quirks", [{}, {"unpaged": {"getStock", "getBalance"}}, *SERVERS[1:5]])
+def test_replies_too_long_for_memory_give_the_same_rows_in_pages(site, quirks, monkeypatch):
+    site.sim.quirks = replace(site.sim.quirks, **quirks)
+    fill(site, 7)
+    for n in range(7):
+        site.sim.set_price(f"P{n}", n + 1)
+        site.sim.set_stock(f"P{n}", n)
+        site.sim.take_payment(site.sim.add_customer(f"C{n}").name, n + 1)
+    worker, resources = site.worker(page_limit=3), (PRICE, STOCK, BALANCE)
+    from_memory = [read(worker, resource) for resource in resources]
+    monkeypatch.setattr(http, "_IN_MEMORY", 20)
+    for resource, rows in zip(resources, from_memory, strict=True):
+        assert [list(page.rows) for page in worker.read(resource)] == [rows[:3], rows[3:6], rows[6:]]
+        assert worker.fetch(resource, [rows[5].id]) == [rows[5]]
 
 
 @pytest.mark.parametrize("quirks", [{"empty_page": 2}, {"row_order": "shifting"}])

@@ -4,12 +4,14 @@ import time
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 from syncd.connectors.mexal.api.paging import Search, changed_since
 from syncd.connectors.mexal.api.session import SCHEDULE, Session
 from syncd.connectors.mexal.api.values import DAY, cursor_at, key_of, text_of, year_of
 from syncd.connectors.mexal.documents.parts import DocumentId, Key
+from syncd.connectors.spool import Spool
 from syncd.model.errors import BadReply
 from syncd.model.rows import Native
 
@@ -95,7 +97,7 @@ class ScheduleEntry:
 
 
 class Poll(NamedTuple):
-    entries: list[ScheduleEntry]
+    entries: Spool[ScheduleEntry]  # by id, which begins with the account
     cursor: Any
     is_whole: bool
 
@@ -116,22 +118,24 @@ class Schedule:
         After a slow search it also holds the time until which polls ask nothing: ten minutes after one of a minute.
         """
         if cursor and time.time() < cursor.get("rest", 0):
-            return Poll([], cursor, False)
+            return Poll(Spool(), cursor, False)
         began = time.time()
         start = cursor["stamp"] if cursor else recent
         if cursor and cursor["due"] and cursor["due"] < (self._search.clock() or self._session.now).strftime(DAY):
             start, cursor = min(cursor.get("oldest", ""), cursor["stamp"]), None  # an earlier release kept none
-        pages = list(self._search.pages(SCHEDULE, _FIELDS, [changed_since(start), []]))
-        entries = _entries(record for list_page in pages for record in list_page.records)
-        today = (pages[0].clock or self._session.now).strftime(DAY)
-        awaited = [
+        pages = self._search.pages(SCHEDULE, _FIELDS, [changed_since(start), []])
+        first = next(pages)
+        records = (record for list_page in chain([first], pages) for record in list_page.records)
+        entries = Spool((entry.id, entry) for entry in map(ScheduleEntry.of, records))
+        today = (first.clock or self._session.now).strftime(DAY)
+        awaited = {
             (i.due, entry.changed and f"{entry.changed} 000000")
-            for entry in entries
+            for entry in entries.values()
             for i in entry.instalments
             if i.state == "E" and i.due >= today
-        ]
-        awaited += [(cursor["due"], cursor.get("oldest", ""))] if cursor and cursor["due"] else []
-        stamp = cursor_at(pages[0].clock, self._session.settings)
+        }
+        awaited |= {(cursor["due"], cursor.get("oldest", ""))} if cursor and cursor["due"] else set()
+        stamp = cursor_at(first.clock, self._session.settings)
         mark: Native = {"stamp": stamp, "due": None}
         if awaited:
             mark |= {"due": min(due for due, _ in awaited), "oldest": min(changed for _, changed in awaited)}

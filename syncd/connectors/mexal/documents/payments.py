@@ -43,8 +43,9 @@ class Payments(Handler):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         poll = self._schedule.poll(cursor, recent_stamp(resource))
         since = resource.since.strftime(DAY) if resource.since else ""
-        recent = [entry for entry in _sales(poll.entries) if _last_day(entry) >= since]
-        rows = self._rows(recent, poll.entries if poll.is_whole else None)
+        entries = list(poll.entries.values())
+        recent = [entry for entry in _sales(entries) if _last_day(entry) >= since]
+        rows = self._rows(recent, entries if poll.is_whole else None)
         possible = [id for entry in recent for id in _possible_ids(entry)] if cursor else []
         yield Page(rows, poll.cursor, gone=absent(possible, rows))
 

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 from syncd.connectors.mexal.api.handlers import ReadOnlyHandler, coded_row
@@ -10,6 +12,7 @@ from syncd.connectors.mexal.api.paging import Search
 from syncd.connectors.mexal.api.session import Session
 from syncd.connectors.mexal.api.values import tidy
 from syncd.connectors.mexal.documents.instalments import SALES_INVOICE, Schedule, ScheduleEntry
+from syncd.connectors.spool import in_one_page_or_more
 from syncd.model.rows import Page, Remark, Resource, Row
 
 _CREDIT_NOTE = "NC"
@@ -21,10 +24,14 @@ class Balances(ReadOnlyHandler):
         self._schedule = Schedule(session, search)
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        poll = self._schedule.poll(cursor)
-        accounts = {entry.account for entry in poll.entries if self._is_a_customers(entry)}
-        entries = poll.entries if poll.is_whole else self._schedule.of_accounts(accounts)
-        yield Page(self._rows(accounts, entries), poll.cursor)
+        # When a collection falls due, one search for everything costs less than one for each batch of accounts.
+        poll = self._schedule.poll(cursor and cursor | {"oldest": ""})
+        by_account = (list(entries) for _, entries in groupby(poll.entries.values(by_key=True), attrgetter("account")))
+        for page in in_one_page_or_more(by_account):
+            entries = [entry for of_account in page for entry in of_account]
+            accounts = {entry.account for entry in entries if self._is_a_customers(entry)}
+            whole = entries if poll.is_whole else self._schedule.of_accounts(accounts)
+            yield Page(self._rows(accounts, whole), poll.cursor)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         """A customer whose last invoice has been deleted owes nothing, and the channels must hear of it."""

@@ -32,6 +32,7 @@ class Answer:
     sent_at: datetime | None = None
     retry_after: float | None = None
     body: Any = None  # as it came: a JSON value, or the bytes of an image
+    is_long: bool = False  # it is read from disk
     is_foreign: bool = False  # it is not in the API's own form
 
 
@@ -58,6 +59,7 @@ def parse_answer(reply: Reply) -> Answer:
         sent_at=_sent_at(reply),
         retry_after=reply.retry_after,
         body=body,
+        is_long=reply.spooled is not None,
     )
 
 

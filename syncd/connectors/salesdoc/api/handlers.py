@@ -15,6 +15,7 @@ from syncd.connectors.salesdoc.api.lists import UNIT, ListType
 from syncd.connectors.salesdoc.api.paging import Listing, Lookup, RowCount, note_since, read_page
 from syncd.connectors.salesdoc.api.session import Session
 from syncd.connectors.salesdoc.api.values import IDS, NUMBERS, as_object, day_of, folded, id_in, identity, present, ref
+from syncd.connectors.spool import in_one_page_or_more
 from syncd.model import wire
 from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed, NotSent, Rejected
@@ -187,14 +188,13 @@ class DerivedHandler(ResourceHandler):
         self._session = session
 
     @abstractmethod
-    def rows(self) -> list[Row]: ...
+    def rows(self) -> Iterator[Row]: ...
 
     @abstractmethod
     def by_id(self, ids: Collection[str]) -> list[Row]: ...
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        rows, size = self.rows(), self._session.settings.page_limit
-        return (Page(rows[start : start + size]) for start in range(0, len(rows) or 1, size))
+        return map(Page, in_one_page_or_more(self.rows(), self._session.settings.page_limit))
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         return self.by_id(ids)

@@ -1,10 +1,11 @@
 """The lists that SalesDoc keeps: how each is asked for, and how its rows are taken from a reply."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from decimal import Decimal
 
-from syncd.connectors.salesdoc.api.values import as_object, as_objects
+from syncd.connectors.salesdoc.api.values import as_object, as_objects, objects_in
 from syncd.model.rows import Native
 
 _LONG_AGO, _FAR_AHEAD = date(2000, 1, 1), "2099-12-31"
@@ -28,6 +29,7 @@ class ListType:
     dated: bool = False  # a document, to which `since` applies
     listed_as: str | None = None  # the key of its rows in a read, where that is not `group`
     optional: bool = False  # a server that does not offer its get method is taken to have no such rows
+    long_list: str = ""  # the key of the list in a reply, where some servers send it whole instead of in pages
 
     def query(self, **filters: object) -> Native:
         wanted = {**self.filter, **filters}
@@ -70,8 +72,8 @@ RETURN = ListType(
 EXCHANGE = replace(RETURN, noun="OrderReplace", group="orderReplace", optional=True)
 # The whole ledger: a transactionType filter is applied after paging, and so breaks it.
 PAYMENT = ListType("Payment", "payment", changed="dateUpdate", searchable=True, dated=True)
-BALANCE = ListType("Balance", "currentBalance", listed_as="balance")
-STOCK = ListType("Stock", "warehouse")
+BALANCE = ListType("Balance", "currentBalance", listed_as="balance", long_list="balance")
+STOCK = ListType("Stock", "warehouse", long_list="products")
 SHIPPER = ListType("Shipper", "shipper")
 CLIENT_CATEGORY = ListType("ClientCategory", "clientCategory", filter={"include": "all"})
 WAREHOUSE = ListType("Warehouse", "warehouse")
@@ -82,9 +84,9 @@ PAYMENT_TYPE = ListType("PaymentType", "currency", optional=True)
 AGENT = ListType("Agent", "agent")
 
 
-def rows_in(kind: ListType, result: object, page: int) -> list[Native]:
-    rows = as_objects(as_object(result).get(kind.listed_as or kind.group))
-    return [line for store in rows for line in _stock_lines(store, page)] if kind is STOCK else rows
+def rows_in(kind: ListType, result: object, page: int) -> Iterator[Native]:
+    rows = objects_in(as_object(result).get(kind.listed_as or kind.group))
+    return (line for store in rows for line in _stock_lines(store, page)) if kind is STOCK else rows
 
 
 def with_added_fields(kind: ListType, data: Native) -> Native:
@@ -100,15 +102,14 @@ def _period(start: date) -> Native:
     return {"from": start.isoformat(), "to": _FAR_AHEAD}
 
 
-def _stock_lines(store: Native, page: int) -> list[Native]:
+def _stock_lines(store: Native, page: int) -> Iterator[Native]:
     """The total may count warehouses instead of lines, so an empty warehouse is a row too."""
-    id = str(store.get("SD_id"))
-    lines = [
-        {"SD_id": f"{id} {line['SD_id']}", "store": id, "product": str(line["SD_id"]), "quantity": line.get("quantity")}
-        for line in as_objects(store.get("products"))
-        if line.get("SD_id")
-    ]
-    return lines or ([{"SD_id": id, "store": None}] if page == 1 else [])
+    id, product = str(store.get("SD_id")), None
+    for line in (line for line in objects_in(store.get("products")) if line.get("SD_id")):
+        product = str(line["SD_id"])
+        yield {"SD_id": f"{id} {product}", "store": id, "product": product, "quantity": line.get("quantity")}
+    if product is None and page == 1:
+        yield {"SD_id": id, "store": None}
 
 
 def _order(data: Native) -> Native:

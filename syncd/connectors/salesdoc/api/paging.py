@@ -3,12 +3,14 @@
 from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import islice
 from uuid import uuid4
 
 from syncd.connectors.salesdoc.api.errors import Unavailable
 from syncd.connectors.salesdoc.api.lists import PRODUCT, ListType, rows_in, with_added_fields
 from syncd.connectors.salesdoc.api.session import Session
 from syncd.connectors.salesdoc.api.values import IDS, code_of, day_of, folded, normalise, whole
+from syncd.connectors.spool import in_pages
 from syncd.model import wire
 from syncd.model.errors import BadReply
 from syncd.model.rows import Native, Row, Write
@@ -26,6 +28,7 @@ class ListPage:
     rows: list[Row]
     total: int | None
     sent_at: datetime | None
+    rest: Iterable[list[Row]] = ()  # of a long reply, whose `rows` are only the first
 
     @property
     def digest(self) -> str:
@@ -34,15 +37,16 @@ class ListPage:
 
 def read_page(session: Session, kind: ListType, query: Native, page: int, limit: int) -> ListPage:
     try:
-        answer = session.get(f"get{kind.noun}", {**query, "limit": limit, "page": page})
+        answer = session.get(f"get{kind.noun}", {**query, "limit": limit, "page": page}, kind.long_list)
     except Unavailable:
         if kind.optional:
             return ListPage([], 0, None)
         raise
-    rows = [_row(kind, native) for native in rows_in(kind, answer.result, page)]
+    coming = (_row(kind, native) for native in rows_in(kind, answer.result, page))
+    rows = list(islice(coming, limit if answer.is_long else None))
     total = whole(answer.pagination.get("total"))
     is_empty = kind.optional and page == 1 and not rows and total is None
-    return ListPage(rows, 0 if is_empty else total, answer.sent_at)
+    return ListPage(rows, 0 if is_empty else total, answer.sent_at, in_pages(coming))
 
 
 def all_rows(session: Session, kind: ListType) -> list[Row]:
@@ -114,12 +118,15 @@ class Listing:
         total = self._most if page > 1 else None
         while True:
             reply = self._page(page)
-            fresh = [row for row in reply.rows if seen.add(row.id)]
-            unseen = fresh if seen is self._given else [row for row in fresh if self._given.add(row.id)]
+            known, unseen = len(seen), self._unseen(reply.rows, seen)
+            for rows in reply.rest:
+                yield unseen
+                unseen = self._unseen(rows, seen)
+            fresh = len(seen) - known
             total = total if reply.total is None else max(total or 0, reply.total)
             count = earlier + len(seen)
             complete = self._is_complete(count, total, ended=not fresh)
-            resumable = resumable and bool(fresh) and len(fresh) == len(reply.rows) and not complete
+            resumable = resumable and bool(fresh) and fresh == len(reply.rows) and not complete
             self.total = count if total is None else total
             self.place = (
                 {"page": page, "count": count, "limit": self._limit, "digest": reply.digest} if resumable else None
@@ -128,6 +135,11 @@ class Listing:
             if complete or not fresh:
                 return complete
             page += 1
+
+    def _unseen(self, rows: list[Row], seen: _PackedIds) -> list[Row]:
+        """Those that no pass has given yet. All are added to `seen`, the ids of this pass."""
+        fresh = [row for row in rows if seen.add(row.id)]
+        return fresh if seen is self._given else [row for row in fresh if self._given.add(row.id)]
 
     def _is_complete(self, count: int, total: int | None, ended: bool) -> bool:
         if self._most and len(self._given) >= self._most:

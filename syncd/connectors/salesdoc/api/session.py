@@ -42,13 +42,14 @@ class Session:
         self._http = Http(settings)
         self._auth: Native | None = None
 
-    def get(self, method: str, params: Native) -> Answer:
-        answer = self.call(method, {"params": params})
+    def get(self, method: str, params: Native, long_list: str = "") -> Answer:
+        """`long_list` names the list that may come whole, however long it is."""
+        answer = self.call(method, {"params": params}, long_list)
         if not answer.ok:
             raise self.failure(method, answer)
         return answer
 
-    def call(self, method: str, content: Native) -> Answer:
+    def call(self, method: str, content: Native, long_list: str = "") -> Answer:
         """Deals with the token and with rate limits. Any other refusal is the caller's to read."""
         refuse_out_of_hours(method, datetime.now(self.settings.zone))
         if self.settings.branch and method not in _ABOVE_BRANCHES:
@@ -56,7 +57,7 @@ class Session:
         auth = self._auth or self.gate.recall("token") or self._renew(None)
         for attempt in range(_TRIES):
             self._auth = auth = self._renew(auth) if attempt else auth
-            answer = self._send(method, {"auth": auth, **content})
+            answer = self._send(method, {"auth": auth, **content}, long_list)
             if answer.code != BAD_TOKEN:
                 return answer
         raise NotSent(_SHARED_USER, retry_after=60)
@@ -125,13 +126,15 @@ class Session:
             raise NotSent(f"the login gave no token ({self.quote(answer.message)}). Check `url`.")
         return {"userId": str(result.get("userId") or ""), "token": str(result["token"])}
 
-    def _send(self, method: str, content: Native) -> Answer:
+    def _send(self, method: str, content: Native, long_list: str = "") -> Answer:
         body = wire.dumps({"method": method, **content}).encode(errors="replace")
         limits = _windows(method)
         for _ in range(_TRIES):
             for window in limits:
                 self.gate.pace(window.name, window.calls, window.seconds)
-            reply = self._http.send("POST", self.settings.endpoint, {"Content-Type": "application/json"}, body)
+            reply = self._http.send(
+                "POST", self.settings.endpoint, {"Content-Type": "application/json"}, body, long_list
+            )
             answer = parse_answer(reply)
             if answer.code != TOO_FAST:
                 return answer

@@ -1,5 +1,6 @@
 """Values and ids. SalesDoc spells one value in many ways, and rows leave the connector with one spelling of each."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from decimal import Context, Decimal, InvalidOperation
@@ -9,6 +10,7 @@ from typing import Any
 from anyascii import anyascii
 
 from syncd.connectors.quoting import storable_id
+from syncd.connectors.spool import LongList
 from syncd.model import wire
 from syncd.model.errors import Rejected
 from syncd.model.rows import Native, Write
@@ -76,9 +78,13 @@ def as_object(value: Any) -> Native:
 
 
 def as_objects(value: Any) -> list[Native]:
+    return list(objects_in(value))
+
+
+def objects_in(value: Any) -> Iterator[Native]:
     """PHP encodes a list with gaps as an object."""
-    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return [item for item in items if isinstance(item, dict)]
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list | LongList) else ()
+    return (item for item in items if isinstance(item, dict))
 
 
 def ids_of(row: Native) -> dict[str, str | None]:

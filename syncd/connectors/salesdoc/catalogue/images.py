@@ -1,7 +1,7 @@
 """The one photo that a product can have, made small enough for SalesDoc."""
 
 from base64 import b64encode
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from io import BytesIO
 
 from PIL import Image, ImageOps
@@ -23,11 +23,11 @@ _TOO_LARGE = f"the image has more than {_MAX_PIXELS // 1_000_000} million pixels
 
 
 class Images(DerivedHandler):
-    def rows(self) -> list[Row]:
+    def rows(self) -> Iterator[Row]:
         return self._photos(Listing(self._session, PRODUCT, PRODUCT.query()).rows())
 
     def by_id(self, ids: Collection[str]) -> list[Row]:
-        return self._photos(Lookup(self._session, PRODUCT).fetch(ids))
+        return list(self._photos(Lookup(self._session, PRODUCT).fetch(ids)))
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return write_each(writes, self._send, at_once=1)
@@ -40,9 +40,9 @@ class Images(DerivedHandler):
             raise BadReply("getPhoto gave no image. See the server's Integration log.")
         return file
 
-    def _photos(self, products: Iterable[Row]) -> list[Row]:
-        photos = {product.id: product.data.get("imageID") for product in products}
-        return [self._row(id, imageID=photo, image=f"salesdoc {photo}") for id, photo in photos.items() if photo]
+    def _photos(self, products: Iterable[Row]) -> Iterator[Row]:
+        photos = ((product.id, product.data.get("imageID")) for product in products)
+        return (self._row(id, imageID=photo, image=f"salesdoc {photo}") for id, photo in photos if photo)
 
     def _send(self, write: Write) -> Outcome:
         if write.file is None:

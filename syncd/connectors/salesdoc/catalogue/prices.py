@@ -1,6 +1,6 @@
 """One price for each product and named price type. Cost prices, and those in another currency, are never touched."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from functools import partial
 
@@ -9,7 +9,8 @@ from syncd.connectors.salesdoc.api.company import Currencies, CurrencyTable, com
 from syncd.connectors.salesdoc.api.handlers import DerivedHandler, by_part
 from syncd.connectors.salesdoc.api.lists import PRODUCT
 from syncd.connectors.salesdoc.api.session import Session
-from syncd.connectors.salesdoc.api.values import as_objects, id_in, normalise
+from syncd.connectors.salesdoc.api.values import id_in, normalise, objects_in
+from syncd.connectors.spool import Spool
 from syncd.model.entities import MAIN
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Outcome, Refused
@@ -25,26 +26,25 @@ class Prices(DerivedHandler):
         super().__init__(session)
         self._currencies = currencies
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> Iterator[Row]:
         return self._lists(self._session.settings.price_types or [MAIN])
 
     def by_id(self, ids: Collection[str]) -> list[Row]:
         names = [name for name in by_part(ids) if name in self._session.settings.price_types]
-        return [row for row in self._lists(names) if row.id in ids]
+        return list(self._lists(names, ids)) if names else []
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
         return self._write_parts(writes, partial(self._send, self._currencies.reload()))
 
-    def _lists(self, names: Collection[str]) -> list[Row]:
-        if not names:
-            return []
+    def _lists(self, names: Collection[str], only: Collection[str] | None = None) -> Iterator[Row]:
         types = self._currencies.reload()
-        return [row for name in names for row in self._list(name, self._sale_type(name, types))]
-
-    def _list(self, name: str, type_id: str) -> list[Row]:
-        listed = as_objects(normalise(self._session.get("getPrice", {"priceType": {"SD_id": type_id}}).result))
-        prices = {product: entry.get("price") for entry in listed if (product := id_in(entry, "product"))}
-        return [self._row(product, name, price=price) for product, price in prices.items() if _is_set(price)]
+        for name, type_id in {name: self._sale_type(name, types) for name in names}.items():
+            answer = self._session.get("getPrice", {"priceType": {"SD_id": type_id}}, long_list="result")
+            listed = (
+                (id_in(entry, "product"), entry.get("price")) for entry in map(normalise, objects_in(answer.result))
+            )
+            prices = Spool((id, (id, price)) for id, price in listed if id and (only is None or f"{id} {name}" in only))
+            yield from (self._row(product, name, price=price) for product, price in prices.values() if _is_set(price))
 
     def _send(self, types: CurrencyTable, name: str, data: dict[str, Native]) -> dict[str, Outcome]:
         type_id = self._sale_type(name, types)

@@ -1,6 +1,6 @@
 """What is available for sale: one row for each product and named warehouse."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 
 from syncd.connectors.salesdoc.api.batches import BatchSender
@@ -8,12 +8,13 @@ from syncd.connectors.salesdoc.api.company import Warehouses, complaint_about
 from syncd.connectors.salesdoc.api.handlers import DerivedHandler, by_part
 from syncd.connectors.salesdoc.api.lists import PRODUCT, STOCK, WAREHOUSE
 from syncd.connectors.salesdoc.api.paging import Listing, Lookup, all_rows
+from syncd.connectors.spool import Spool
 from syncd.model.entities import MAIN
 from syncd.model.errors import CallFailed, Rejected
 from syncd.model.outcomes import Done, Outcome, Refused, Unknown
 from syncd.model.rows import Native, Resource, Row, Write
 
-_Levels = dict[str, Native]  # by warehouse, the quantity of each product that is listed there
+_Levels = dict[str, Spool[object]]  # by warehouse, the quantity of each product that is listed there
 _NO_QUANTITY = Refused("stock must be 0 or more. Give the mapping's line `at_least: 0`.")
 _UNPROVEN = Unknown("another line of its batch was refused, and this quantity does not show.")
 
@@ -21,19 +22,19 @@ _UNPROVEN = Unknown("another line of its batch was refused, and this quantity do
 class Stock(DerivedHandler):
     part = "warehouse"
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> Iterator[Row]:
         stores = self._for_sale(self._session.settings.stores or [MAIN])
-        products = [row.id for row in Listing(self._session, PRODUCT, PRODUCT.query()).rows()]
+        products = Spool((row.id, row.id) for row in Listing(self._session, PRODUCT, PRODUCT.query()).rows())
         levels = self._levels(stores)
-        return [self._summed(product, name, levels) for name in stores for product in products]
+        return (self._summed(product, name, levels) for name in stores for product in products.values())
 
     def by_id(self, ids: Collection[str]) -> list[Row]:
         asked = by_part(ids)
         stores = self._for_sale([name for name in asked if name in self._session.settings.stores])
         wanted, levels = {name: asked[name] for name in stores}, self._levels(stores)
-        known = {product for listed in levels.values() for product in listed}
-        unlisted = {product for products in wanted.values() for product in products} - known
-        known |= {row.id for row in Lookup(self._session, PRODUCT).fetch(unlisted)}
+        named = {product for products in wanted.values() for product in products}
+        known = {product for product in named if any(product in level for level in levels.values())}
+        known |= {row.id for row in Lookup(self._session, PRODUCT).fetch(named - known)}
         return [self._summed(id, name, levels) for name, products in wanted.items() for id in products if id in known]
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
@@ -62,13 +63,13 @@ class Stock(DerivedHandler):
         named = {store: name for name, ids in stores.items() for store in ids}
         return {store: self._level(store, name) for store, name in named.items()}
 
-    def _level(self, store: str, name: str) -> Native:
+    def _level(self, store: str, name: str) -> Spool[object]:
+        rows = Listing(self._session, STOCK, {"store": {"SD_id": store}}).rows()
         try:
-            rows = list(Listing(self._session, STOCK, {"store": {"SD_id": store}}).rows())
+            level = Spool((row.data["product"], row.data["quantity"]) for row in rows if row.data["store"] == store)
         except Rejected:
             self._require(store, name)
             raise
-        level = {row.data["product"]: row.data["quantity"] for row in rows if row.data["store"] == store}
         if not level:  # a warehouse that does not exist may look empty
             self._require(store, name)
         return level
@@ -106,7 +107,7 @@ class Stock(DerivedHandler):
         try:
             level = self._level(store, name)
         except CallFailed:
-            level = {}
+            level = Spool()
         doubted = {id: _UNPROVEN if isinstance(outcome, Done) else outcome for id, outcome in outcomes.items()}
         return doubted | {id: Done(id) for id, quantity in counted.items() if level and level.get(id, 0) == quantity}
 

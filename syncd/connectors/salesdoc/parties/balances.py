@@ -1,6 +1,6 @@
 """What each client owes. SalesDoc shows a debt as a negative balance, and keeps one for each payment type."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
@@ -10,7 +10,7 @@ from syncd.connectors.salesdoc.api.batches import BatchSender
 from syncd.connectors.salesdoc.api.company import Currencies, CurrencyTable
 from syncd.connectors.salesdoc.api.handlers import DerivedHandler, as_row
 from syncd.connectors.salesdoc.api.lists import BALANCE
-from syncd.connectors.salesdoc.api.paging import all_rows
+from syncd.connectors.salesdoc.api.paging import Listing
 from syncd.connectors.salesdoc.api.session import Session
 from syncd.connectors.salesdoc.api.values import as_objects
 from syncd.connectors.salesdoc.documents.payments import Corrections, payment_type
@@ -28,14 +28,14 @@ class Balances(DerivedHandler):
         super().__init__(session)
         self._currencies = currencies
 
-    def rows(self) -> list[Row]:
-        listed = all_rows(self._session, BALANCE)
-        currencies = self._currencies.table(payment_types={id for row in listed for id in _parts(row.data)})
-        return [self._owed(row.id, row.data, currencies) for row in listed]
+    def rows(self) -> Iterator[Row]:
+        for listed in Listing(self._session, BALANCE, BALANCE.query()).pages():
+            currencies = self._currencies.table(payment_types={id for row in listed for id in _parts(row.data)})
+            yield from (self._owed(row.id, row.data, currencies) for row in listed)
 
     def by_id(self, ids: Collection[str]) -> list[Row]:
         """A client without entries is not listed, and owes nothing."""
-        listed = {row.id: row for row in self.rows()} if ids else {}
+        listed = {row.id: row for row in self.rows() if row.id in ids} if ids else {}
         return [listed.get(id) or self._row(id, amount=_ZERO, own=_ZERO) for id in ids]
 
     def write(self, resource: Resource, writes: Sequence[Write]) -> list[Outcome]:
