@@ -46,7 +46,9 @@ def _in_database(installation: Installation) -> None:
             f"""insert into {table} ({", ".join(cells)}) select {", ".join(cells.values())}
                 from generate_series(1, {MONTHS - 1}) month, {table} where {_COPIED}"""
         )
-    installation.execute(f"update headcount set linked = linked * {MONTHS} where {_COPIED}")
+    installation.execute(
+        f"update headcount set linked = linked * {MONTHS}, notices = notices * {MONTHS} where {_COPIED}"
+    )
 
 
 def _earlier(column: str, names_records: bool = False) -> str:

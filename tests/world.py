@@ -18,6 +18,7 @@ from syncd.sandbox.server import Server
 from syncd.setup.loading import load_setup
 from syncd.store import gates
 from syncd.store.database import Database
+from syncd.store.reports import HAS_NOTICE
 
 SIMULATORS = {
     "erp": mexal.Mexal,
@@ -158,12 +159,13 @@ class World(ExitStack):
 def assert_counted(database):
     with database.autocommit() as sql:
         counted = sql.rows(
-            """select system, entity, count(*) filter (where absent is null and (remote_id, record_id) is not null)
+            f"""select system, entity, count(*) filter (where absent is null and (remote_id, record_id) is not null)
                       as linked,
-                      count(*) filter (where push_at is not null or intent is not null) as pushing
+                      count(*) filter (where push_at is not null or intent is not null) as pushing,
+                      count(*) filter (where {HAS_NOTICE}) as notices
                from link group by 1, 2"""
         )
-        kept = sql.rows("select system, entity, linked, pushing from headcount")
+        kept = sql.rows("select system, entity, linked, pushing, notices from headcount")
     assert {tuple(row) for row in kept if any(row[2:])} == {tuple(row) for row in counted if any(row[2:])}
 
 

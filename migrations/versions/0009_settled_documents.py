@@ -1,4 +1,4 @@
-"""Sweeps that leave out settled documents, and the indexes that find the others among years of them."""
+"""Sweeps that leave out settled documents, indexes that find the others, and a count of the notices."""
 
 from alembic import op
 
@@ -11,7 +11,12 @@ SCHEMA = """
         where coalesce(staged, seen) ->> 'date' is not null;
     create index link_open on link (system, entity)
         where coalesce(staged, seen) ->> 'status' not in ('shipped', 'delivered', 'cancelled') and absent is null;
-    create index link_entered on link (system, entity, tick) where not ours and coalesce(staged, seen) ? 'lines'
+    create index link_entered on link (system, entity, tick) where not ours and coalesce(staged, seen) ? 'lines';
+    alter table headcount add notices bigint not null default 0;
+    insert into headcount (system, entity, linked, pushing, notices)
+        select system, entity, 0, 0, count(*) from link
+        where problems <> '{}' and problems @? '$.*.kind ? (@ == "notice")' group by 1, 2
+        on conflict (system, entity) do update set notices = excluded.notices
 """
 
 

@@ -102,7 +102,7 @@ def take_in(
 
 def _is_as_last_read(reading: Reading, link: Link) -> bool:
     """An old order that is still open is asked for after each sweep, which must not make it news."""
-    is_same = reading.fingerprint is not None and reading.fingerprint == link.fingerprint
+    is_same = reading.admitted and reading.fingerprint is not None and reading.fingerprint == link.fingerprint
     return is_same and link.missed and link.exists and not (link.unconfirmed or link.intent)
 
 

@@ -9,6 +9,7 @@ from syncd.model import wire
 from syncd.model.links import Link
 from syncd.model.problems import Topic
 from syncd.store.database import Sql
+from syncd.store.reports import HAS_NOTICE
 
 _JSON = ("cursor", "bookmark", "version")
 STREAM = "system = %(system)s and entity = %(entity)s"
@@ -191,6 +192,8 @@ def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) ->
         names=list(names),
         topics=[Topic.FIELD.about(name) for name in names],
     )
+    left = f"select count(*) from link where {STREAM} and {HAS_NOTICE}"
+    sql.run(f"update headcount set notices = ({left}) where {STREAM}", system=system, entity=entity)
 
 
 def keep_former_lines(sql: Sql, system: str, entity: str, definitions: Mapping[str, str | None]) -> None:

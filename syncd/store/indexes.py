@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from syncd.model.links import Link
+from syncd.model.problems import ProblemKind
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
 
@@ -67,18 +68,21 @@ def follow_keys(sql: Sql, changes: Iterable[tuple[Link | None, Link | None]]) ->
 
 def follow_headcounts(sql: Sql, changes: Collection[tuple[Link | None, Link | None]]) -> None:
     old, new = [before for before, _ in changes if before], [after for _, after in changes if after]
-    linked, pushing = _linked(new), _pushing(new)
+    linked, pushing, notices = _linked(new), _pushing(new), _with_notice(new)
     linked.subtract(_linked(old))
     pushing.subtract(_pushing(old))
-    for stream in sorted(stream for stream in {*linked, *pushing} if linked[stream] or pushing[stream]):
+    notices.subtract(_with_notice(old))
+    for stream in sorted({stream for counts in (linked, pushing, notices) for stream in counts if counts[stream]}):
         sql.run(
-            """insert into headcount as h values (%(system)s, %(entity)s, %(linked)s, %(pushing)s)
+            """insert into headcount as h values (%(system)s, %(entity)s, %(linked)s, %(pushing)s, %(notices)s)
                on conflict (system, entity)
-               do update set linked = h.linked + %(linked)s, pushing = h.pushing + %(pushing)s""",
+               do update set linked = h.linked + %(linked)s, pushing = h.pushing + %(pushing)s,
+                             notices = h.notices + %(notices)s""",
             system=stream[0],
             entity=stream[1],
             linked=linked[stream],
             pushing=pushing[stream],
+            notices=notices[stream],
         )
 
 
@@ -88,6 +92,10 @@ def _linked(links: list[Link]) -> Counter[tuple[str, str]]:
 
 def _pushing(links: list[Link]) -> Counter[tuple[str, str]]:
     return Counter([(link.system, link.entity) for link in links if link.push_at or link.intent])
+
+
+def _with_notice(links: list[Link]) -> Counter[tuple[str, str]]:
+    return Counter([(link.system, link.entity) for link in links if link.problems and link.has(ProblemKind.NOTICE)])
 
 
 def changed_rows(sql: Sql, system: str, entity: str, fingerprints: Mapping[str, int | None]) -> set[str]:

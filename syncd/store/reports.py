@@ -23,7 +23,7 @@ def link_counts(sql: Sql) -> dict[tuple[str, str], dict[str, Any]]:
                 coalesce(pushing, 0) + {own} staged is not null and push_at is null and intent is null and harm is null
                                              and awaits is distinct from 'reference') as owed,
                 {own} (harm is not null or held is not null)) as held, waiting, parked,
-                {own} {HAS_NOTICE}) as notices
+                coalesce(notices, 0) as notices
             from checkpoint c left join headcount using (system, entity), lateral (
                 select count(*) filter (where {_WAITING}) as waiting, count(*) filter (where {_PARKED}) as parked
                 from link where link.system = c.system and link.entity = c.entity and {HAS_PROBLEM}) listed"""

@@ -9,6 +9,7 @@ from datetime import datetime
 from syncd.store.backup import ALERT_TABLES, Manifest, advance_sequences, listed, quoted
 from syncd.store.checkpoints import CURRENT
 from syncd.store.database import Sql
+from syncd.store.reports import HAS_NOTICE
 
 _FROM_BACKUP = "('events', 'holds', 'syncd')"  # the owners of the shared values that describe the other tables
 # The systems whose rows the present state has read no earlier than the backup, and through the same files.
@@ -158,10 +159,11 @@ def replace_state(sql: Sql, backup: Manifest) -> None:
     sql.run(f"delete from shared where owner in {_FROM_BACKUP}")
     sql.run("insert into shared select * from pg_temp.shared on conflict do nothing")
     sql.run(
-        """delete from headcount;
-           insert into headcount (system, entity, linked, pushing)
+        f"""delete from headcount;
+           insert into headcount (system, entity, linked, pushing, notices)
            select system, entity, count(*) filter (where absent is null and (remote_id, record_id) is not null),
-                  count(*) filter (where push_at is not null or intent is not null)
+                  count(*) filter (where push_at is not null or intent is not null),
+                  count(*) filter (where {HAS_NOTICE})
            from link group by 1, 2"""
     )
     advance_sequences(sql, backup.sequences)

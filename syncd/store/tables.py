@@ -171,6 +171,7 @@ class Headcount(SQLModel, table=True):
     entity: str = Field(primary_key=True)
     linked: int = _column(BigInteger)
     pushing: int = _column(BigInteger)  # links that are due to be written, or being written
+    notices: int = _column(BigInteger)  # links with one, which every order of many years may have
 
 
 class PendingDeductionTable(SQLModel, table=True):
