@@ -111,7 +111,11 @@ class InMemory(Connector):
         started = system.minute() - 1 if system.stamps and bookmark is None else None
         while True:
             rows = system.rows(resource.name, lambda row: row["stamp"] >= (cursor or 0) and not row.get("incidental"))
-            rows = [row for row in rows if row.get("date", "9") >= str(resource.recent)] if resource.recent else rows
+            rows = (
+                [row for row in rows if (row.data.get("date") or "9") >= str(resource.recent)]
+                if resource.recent
+                else rows
+            )
             if self.story.chance("shuffle"):
                 dice.shuffle(rows)
             page, offset = self._answer(rows[offset : offset + PAGE]), offset + PAGE

@@ -191,7 +191,7 @@ def address(name):
 def patches(story):
     by_port = {PORTS[name]: system for name, system in story.systems.items()}
 
-    def exchange(_, method, url, headers, body, permit):
+    def exchange(_, method, url, headers, body, permit, long_list):
         parts = urlsplit(url)
         target = parts.path + (f"?{parts.query}" if parts.query else "")
         headers = {name.lower(): value for name, value in (headers or {}).items()}
