@@ -52,14 +52,12 @@ def _peaks(kind: str, count: int) -> dict[str, float]:
     with Simulated(kind, quirks=quirks) as source, Simulated("salesdoc") as target:
         source.apply(_FILLERS[kind], count)
         systems = {"source": source.settings, "target": target.settings}
-        return {entity: _peak(kind, systems, entity, count) for entity in ENTITIES[kind]}
-
-
-def _peak(kind: str, systems: dict[str, dict[str, Any]], entity: str, count: int) -> float:
-    with Installation(systems, {entity: {"from": "source", "to": "target"}}) as installation:
-        if (kind, entity) == ("mexal", "image"):
-            _store_hashes(installation, count)
-        return cost_of(__name__, installation.config, installation.database_url, entity, count).megabytes
+        flows = {entity: {"from": "source", "to": "target"} for entity in ENTITIES[kind]}
+        with Installation(systems, flows) as installation:
+            if kind == "mexal":
+                _store_hashes(installation, count)
+            place = installation.config, installation.database_url
+            return {entity: cost_of(__name__, *place, entity, count).megabytes for entity in flows}
 
 
 def _store_hashes(installation: Installation, count: int) -> None:
