@@ -17,7 +17,7 @@ def pool_of(daemon):
 
 
 @pytest.mark.slow
-def test_a_system_that_joins_is_read_while_every_lane_of_two_others_hangs_and_the_pool_then_shrinks(site):
+def test_a_system_is_read_while_every_lane_of_two_others_hangs_and_the_pool_then_shrinks(site):
     site.configure(names=["erp", "field"])
     site.erp.add_product("TEA", "Green tea")
     daemon = site.start("run")
@@ -33,6 +33,9 @@ def test_a_system_that_joins_is_read_while_every_lane_of_two_others_hangs_and_th
     site.erp.edit_product("TEA", name="Black tea")
     eventually(lambda: "Black tea" in site.run("explain", "product", "TEA").stdout)
     assert site.field.product("TEA").name == "Green tea"
+    releases.append(hang(site.erp, lambda _: True, float("inf"))[1])
+    eventually(lambda: len(pool_of(daemon)) > 6)  # six lanes hang, and beat's tasks still get a process
+    assert site.run("health").returncode == 0
 
     for release in releases:
         release.set()
