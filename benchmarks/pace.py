@@ -1,18 +1,21 @@
-"""A first sync into each system at 50 ms a request, against the time that the system's limits demand."""
+"""A first sync into each system at 50 ms a request, against its limits or a bare client within them."""
 
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from benchmarks.bare_client import BareClient
 from benchmarks.requests import one_way, source_for
 from benchmarks.results import Figure, Result, expect, scaled
 from benchmarks.simulated import KINDS, Simulated
 from syncd.engine.once import sync_once
+from syncd.sandbox.wire import Request
 
 PRODUCTS = 5000
 LATENCY = 0.05  # seconds
-TARGET = 1.25
+OF_THE_LIMITS = 1.15  # the target for Mexal, where a request carries one product
+OF_A_BARE_CLIENT = 1.5  # and for the others
 AT_ONCE = {"mexal": 5, "salesdoc": 1, "smartstore": 4, "infoapi": 1}  # as in docs/requests.md
 WRITES_A_SECOND = {"salesdoc": 3}
 
@@ -21,8 +24,8 @@ WRITES_A_SECOND = {"salesdoc": 3}
 class Timeline:
     """What the system saw."""
 
-    requests: int
-    writes: int
+    requests: list[tuple[Request, bool]]  # as they arrived, each with whether it is a write
+    reply_bytes: int
     turned_away: int
     first_write: float
     busy: float  # seconds in which it had a request in hand
@@ -45,24 +48,36 @@ def first_sync(kind: str, total: int) -> Result:
         began = time.monotonic()
         expect("whether a job failed", sync_once(engine).failed, False)
         seconds = time.monotonic() - began
-        seen = target.apply(_timeline)
-        expect(f"products in {kind}", target.count("products"), total)
-        expect(f"requests that {kind} turned away", seen.turned_away, 0)
-        expect(f"whether {kind} had too many requests at once", target.get("peak_in_flight") > AT_ONCE[kind], False)
+        seen = _checked(target, total)
+    figure, count = Figure(f"{total:,} into {kind}", seconds, "s"), len(seen.requests)
     note = (
         f"{seen.first_write - began:.1f} s before the first write; the system was busy for {seen.busy:.1f} s, "
-        f"with {seen.served / seen.busy:.1f} requests at once and {seen.served / seen.requests * 1000:.0f} ms for each"
+        f"with {seen.served / seen.busy:.1f} requests at once and {seen.served / count * 1000:.0f} ms for each"
     )
-    return Result(Figure(f"{total:,} into {kind}", seconds, "s"), _least(kind, seen), at_most=TARGET, note=note)
+    if kind == "mexal":
+        least = Figure(f"{count:,} requests, {AT_ONCE[kind]} at once", count * LATENCY / AT_ONCE[kind], "s")
+        return Result(figure, least, at_most=OF_THE_LIMITS, note=note)
+    return Result(figure, _replayed(kind, seen, total), at_most=OF_A_BARE_CLIENT, note=note)
 
 
-def _least(kind: str, seen: Timeline) -> Figure:
-    bounds = [
-        Figure(f"{seen.requests:,} requests, {AT_ONCE[kind]} at once", seen.requests * LATENCY / AT_ONCE[kind], "s")
-    ]
-    if rate := WRITES_A_SECOND.get(kind):
-        bounds.append(Figure(f"{seen.writes:,} writes, {rate} a second", seen.writes / rate, "s"))
-    return max(bounds, key=lambda bound: bound.value)
+def _replayed(kind: str, original: Timeline, total: int) -> Figure:
+    """Into a new simulator, which must come to hold as many products and answer as much."""
+    with Simulated(kind, latency=LATENCY) as target:
+        client = BareClient(target.settings, AT_ONCE[kind], WRITES_A_SECOND.get(kind))
+        began = time.monotonic()
+        client.replay(original.requests)
+        seconds = time.monotonic() - began
+        share = _checked(target, total).reply_bytes / original.reply_bytes
+    expect("the size of the bare client's replies, as a share of syncd's", round(share, 1), 1)
+    return Figure(f"a bare client with the same {len(original.requests):,} requests", seconds, "s")
+
+
+def _checked(target: Simulated, total: int) -> Timeline:
+    kind, seen = target.kind, target.apply(_timeline)
+    expect(f"products in {kind}", target.count("products"), total)
+    expect(f"requests that {kind} turned away", seen.turned_away, 0)
+    expect(f"whether {kind} had too many requests at once", target.get("peak_in_flight") > AT_ONCE[kind], False)
+    return seen
 
 
 def _timeline(simulator: Any) -> Timeline:
@@ -73,8 +88,8 @@ def _timeline(simulator: Any) -> Timeline:
         busy += max(0, exchange.answered - max(exchange.arrived, until))
         until = max(until, exchange.answered)
     return Timeline(
-        requests=len(exchanges),
-        writes=len(writes),
+        requests=[(exchange.request, simulator.is_write(exchange.request)) for exchange in exchanges],
+        reply_bytes=sum(exchange.reply_bytes for exchange in exchanges),
         turned_away=sum(exchange.status in (429, 503) for exchange in exchanges),
         first_write=writes[0].arrived if writes else until,
         busy=busy,

@@ -32,6 +32,7 @@ class Exchange:
 
     request: Request
     status: int | None
+    reply_bytes: int
     arrived: float
     answered: float
 
@@ -143,7 +144,8 @@ def _time_exchanges(simulator: Any) -> None:
     def timed(request: Request) -> Response | None:
         arrived = time.monotonic()
         response: Response | None = respond(request)
-        simulator.exchanges.append(Exchange(request, response.status if response else None, arrived, time.monotonic()))
+        status, size = (response.status, len(response.body)) if response else (None, 0)
+        simulator.exchanges.append(Exchange(request, status, size, arrived, time.monotonic()))
         return response
 
     simulator.exchanges = []

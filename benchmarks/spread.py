@@ -31,6 +31,7 @@ WORKERS, CONCURRENCY = 3, 3
 SECONDS_METERED = 2 * POLL_SECONDS  # longer than a lane's claim, so at rest a lost task would have been sent again
 SECONDS_TO_NOTICE = 75
 SECONDS_TO_AGREE = 300
+PERCENT_LOCKED = 15
 USUAL_CONNECTIONS = Figure("Postgres's default max_connections", 100)
 CALLS_AT_ONCE = {"mexal": 5, "smartstore": 4, "infoapi": 1}  # SalesDoc limits the rate instead
 
@@ -126,8 +127,12 @@ def _cost(spread: Spread, when: str, working: bool) -> Iterator[Result]:
         Figure(f"Postgres {when}", spent.cpu / spent.seconds, "cores"),
         Figure("the workers", (spread.workers_cpu - cpu) / spent.seconds, "cores"),
         note=f"{work} written in {spent.seconds:.0f} s; {spent.cpu:.1f} CPU seconds, "
-        f"{spent.transactions / spent.seconds:.0f} transactions/s, "
-        f"the writer's lock held in {mean(spent.writer_locked):.0%} of {len(spent.writer_locked)} samples",
+        f"{spent.transactions / spent.seconds:.0f} transactions/s",
+    )
+    yield Result(
+        Figure(f"the writer's lock held {when}", 100 * mean(spent.writer_locked), "%"),
+        at_most=PERCENT_LOCKED,
+        note=f"of {len(spent.writer_locked):,} samples",
     )
     if working:
         yield _connections(spread, spent)
