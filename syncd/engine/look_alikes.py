@@ -24,7 +24,9 @@ def find(work: UnitOfWork, groups: Collection[Group], rules: Rules) -> dict[Grou
     """For each record that has any. Most have none, so the others' rows are only glanced at."""
     if not (groups and rules.kind.has_look_alikes):
         return {}
-    systems = [name for name in rules.roles if indexes.has_key_starting(work.sql, trait_key(name, "", rules))]
+    starts = {name: trait_key(name, "", rules) for name in rules.roles}
+    in_use = indexes.starts_in_use(work.sql, starts.values())
+    systems = [name for name, start in starts.items() if start in in_use]
     looks = {group: _looks(group, rules) for group in groups if not _systems(group).issuperset(systems)}
     wanted = {group: _trait_keys(own, set(systems) - _systems(group), rules) for group, own in looks.items()}
     holders = indexes.rare_key_holders(work.sql, rules.entity.name, set().union(*wanted.values()), COMMON)

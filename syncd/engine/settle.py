@@ -36,7 +36,8 @@ def record_outcomes(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
         links = work.links(by_id)
         groups = work.groups_of(links)
         named = {o.id if isinstance(o, Done) else getattr(o, "holder", None) for o in outcomes.values()}
-        known = work.links_at(context.job.system, context.job.entity, [id_ for id_ in named if id_])
+        known = {link.remote_id: link for link in links if link.remote_id and link.exists}
+        known |= work.links_at(context.job.system, context.job.entity, [i for i in named if i and i not in known])
         for link in links:
             sent, outcome = by_id[link.id]
             if link.intent and sent and _is_about(link.intent, sent, outcome):

@@ -25,9 +25,11 @@ def keys_held(sql: Sql, entity: str, keys: Collection[str], by_more_than: int = 
     return set(sql.value(statement, entity=entity, keys=list(keys), most=by_more_than)) if keys else set()
 
 
-def has_key_starting(sql: Sql, start: str) -> bool:
-    pattern = start.replace("_", r"\_") + "%"
-    return bool(sql.value("select exists (select from link_key where key like %(pattern)s)", pattern=pattern))
+def starts_in_use(sql: Sql, starts: Collection[str]) -> set[str]:
+    """Those with which some key begins."""
+    statement = """select array(select start from unnest(%(starts)s::text[]) start
+                                where starts_with((select min(key) from link_key where key >= start), start))"""
+    return set(sql.value(statement, starts=list(starts)))
 
 
 def rare_key_holders(sql: Sql, entity: str, keys: Collection[str], most: int) -> dict[str, list[int]]:
@@ -72,17 +74,18 @@ def follow_headcounts(sql: Sql, changes: Collection[tuple[Link | None, Link | No
     linked.subtract(_linked(old))
     pushing.subtract(_pushing(old))
     notices.subtract(_with_notice(old))
-    for stream in sorted({stream for counts in (linked, pushing, notices) for stream in counts if counts[stream]}):
+    if streams := sorted({stream for counts in (linked, pushing, notices) for stream in counts if counts[stream]}):
         sql.run(
-            """insert into headcount as h values (%(system)s, %(entity)s, %(linked)s, %(pushing)s, %(notices)s)
-               on conflict (system, entity)
-               do update set linked = h.linked + %(linked)s, pushing = h.pushing + %(pushing)s,
-                             notices = h.notices + %(notices)s""",
-            system=stream[0],
-            entity=stream[1],
-            linked=linked[stream],
-            pushing=pushing[stream],
-            notices=notices[stream],
+            """insert into headcount as h (system, entity, linked, pushing, notices)
+               select * from unnest(%(systems)s::text[], %(entities)s::text[],
+                                    %(linked)s::bigint[], %(pushing)s::bigint[], %(notices)s::bigint[])
+               on conflict (system, entity) do update set linked = h.linked + excluded.linked,
+                   pushing = h.pushing + excluded.pushing, notices = h.notices + excluded.notices""",
+            systems=[system for system, _ in streams],
+            entities=[entity for _, entity in streams],
+            linked=[linked[stream] for stream in streams],
+            pushing=[pushing[stream] for stream in streams],
+            notices=[notices[stream] for stream in streams],
         )
 
 
