@@ -3,11 +3,11 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import structlog
 
@@ -25,9 +25,10 @@ from syncd.setup.loading import Job, Setup
 from syncd.setup.versions import Versions
 from syncd.store import checkpoints
 from syncd.store.database import WRITER, Database, Sql
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.unit_of_work import NeedsWriter, Trial, UnitOfWork
 
 SLICE_SECONDS = 3.0
+T = TypeVar("T")
 log = structlog.get_logger("syncd")
 
 
@@ -80,10 +81,8 @@ class JobContext:
     def unit_of_work(self, even_if_superseded: bool = False) -> Iterator[UnitOfWork]:
         """One transaction. Records and links have one writer at a time, so no decision rests on a stale row."""
         with self.database.transaction(WRITER) as sql:
-            if not (even_if_superseded or self.is_current(sql)):
-                raise Superseded("the files have just changed. Try again.")
-            if not (even_if_superseded or self.lane is None or self.lane.is_connected()):
-                raise Superseded("another worker may have the lane by now.")
+            if not even_if_superseded:
+                self._require_standing(sql)
             work = UnitOfWork(sql, self.clock(), self.run, self.person)
             yield work
             if self.rules.kind.belongs_to_origin:
@@ -94,6 +93,24 @@ class JobContext:
             work.wake()
         for link, problem in work.new_problems:
             self._log_problem(self.about(work, link), ProblemKind(problem["kind"]), sentence(problem["reason"]))
+
+    def mostly_looking(self, step: Callable[[UnitOfWork], T]) -> T:
+        """Runs the step without the writer's lock. If it turns out to change something, it is run again with it."""
+        with suppress(NeedsWriter), self.database.snapshot() as sql:
+            self._require_standing(sql)
+            result = step(trial := Trial(sql, self.clock(), self.run))
+            trial.flush(last=True)
+            return result
+        with self.unit_of_work() as work:
+            return step(work)
+
+    @contextmanager
+    def checkpoint_only(self) -> Iterator[UnitOfWork]:
+        """A transaction that changes no record or link. It locks the job's checkpoint, against edited files."""
+        with self.database.autocommit() as sql, sql.atomic():
+            checkpoints.lock(sql, self.job.system, self.job.entity)
+            self._require_standing(sql)
+            yield UnitOfWork(sql, self.clock(), self.run)
 
     @contextmanager
     def read_only(self) -> Iterator[UnitOfWork]:
@@ -140,6 +157,12 @@ class JobContext:
     def about(self, work: UnitOfWork, link: Link) -> dict[str, str | None]:
         """How a log line names it."""
         return {"system": link.system, "entity": link.entity, "key": self.key_of(work, link)}
+
+    def _require_standing(self, sql: Sql) -> None:
+        if not self.is_current(sql):
+            raise Superseded("the files have just changed. Try again.")
+        if self.lane and not self.lane.is_connected():
+            raise Superseded("another worker may have the lane by now.")
 
     def _journal_problems(self, work: UnitOfWork) -> None:
         for link, problem in work.new_problems:

@@ -34,17 +34,20 @@ _LATER = 60  # seconds
 
 def push(context: JobContext) -> None:
     """One batch."""
-    system, entity = context.job.system, context.job.entity
     size = FILES_AT_ONCE if context.rules.kind.carries_file else context.connector.batch_size
-    with context.unit_of_work() as work:
-        due = work.links_to_push(system, entity, size, creates=context.is_ready(work))
-        unsettled = [link for link in due if link.intent]
-        planned = prepare(context, work, _batch([link for link in due if not link.intent]))
-        work.leave_unchanged(planned)  # they stay due, and are prepared again once their rows have been read
+    unsettled, planned = context.mostly_looking(partial(_plan, context, size))
     if unsettled:
         settle(context, unsettled)
     if planned and not context.stopping():
         _send(context, _commit(context, planned))
+
+
+def _plan(context: JobContext, size: int, work: UnitOfWork) -> tuple[list[Link], dict[Link, Intent]]:
+    """The links whose last write has no outcome yet, and what the others would be sent."""
+    due = work.links_to_push(context.job.system, context.job.entity, size, creates=context.is_ready(work))
+    planned = prepare(context, work, _batch([link for link in due if not link.intent]))
+    work.leave_unchanged(planned)  # they stay due, and are prepared again once their rows have been read
+    return [link for link in due if link.intent], planned
 
 
 def _batch(due: list[Link]) -> list[Link]:

@@ -121,11 +121,14 @@ def put_off(context: JobContext, links: Collection[Link]) -> bool:
     """The owner's documents move the quantity in a system that is sent them, so they go first."""
     if not context.rules.kind.follows_documents(context.job.system, context.setup.rules):
         return False
-    with context.unit_of_work() as work:
+
+    def wait_for_creates(work: UnitOfWork) -> bool:
         waiting = work.is_creating(context.job.system, context.rules.kind.deducts or "")
         for link in work.links([link.id for link in links]) if waiting else ():
             link.schedule_push(work.now + _A_MOMENT)
-    return waiting
+        return waiting
+
+    return context.mostly_looking(wait_for_creates)
 
 
 def has_deductions(context: JobContext, links: Collection[Link]) -> bool:

@@ -187,7 +187,8 @@ def _read(context: JobContext, checkpoint: Checkpoint) -> None:
         raise
     with context.read_only() as work:  # this may read every link of the stream, so it does without the writer's lock
         unmet = sweeps.unmet(context, work.sql, checkpoint, met) if checkpoint.sweeping else []
-    with context.unit_of_work() if checkpoint.sweeping else context.read_only() as work:
+    end_of_sweep = context.unit_of_work if unmet or not checkpoint.swept_at else context.checkpoint_only
+    with end_of_sweep() if checkpoint.sweeping else context.read_only() as work:
         _end(work, checkpoint, page, unmet, checkpoint.busy_seconds + (work.now - since).total_seconds())
 
 

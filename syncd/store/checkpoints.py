@@ -52,13 +52,19 @@ def load(sql: Sql, system: str, entity: str) -> Checkpoint:
     return Checkpoint(**row._asdict())
 
 
+def lock(sql: Sql, system: str, entity: str) -> None:
+    """Until the transaction ends."""
+    sql.run(f"select from checkpoint where {STREAM} for update", system=system, entity=entity)
+
+
 def load_all(sql: Sql) -> dict[tuple[str, str], Checkpoint]:
     return {(row.system, row.entity): Checkpoint(**row._asdict()) for row in sql.rows("select * from checkpoint")}
 
 
 def first_comers(sql: Sql) -> Callable[[Link], bool]:
     """Tells whether a link's row was there before syncd first looked, and so was not entered since."""
-    firsts = {stream: checkpoint.first_ids or 0 for stream, checkpoint in load_all(sql).items()}
+    rows = sql.tuples("select system, entity, first_ids from checkpoint")
+    firsts = {(system, entity): first_ids or 0 for system, entity, first_ids in rows}
     return lambda link: link.id < firsts.get((link.system, link.entity), 0)
 
 

@@ -168,6 +168,13 @@ class Database:
             yield sql
 
     @contextmanager
+    def snapshot(self) -> Iterator[Sql]:
+        """Its queries see all tables as they were at one moment, and wait for no writer."""
+        with self.autocommit() as sql, sql.atomic():
+            sql.run("set transaction isolation level repeatable read, read only")
+            yield sql
+
+    @contextmanager
     def lock(self, name: str, wait: bool) -> Iterator[Sql | None]:
         """Yields the connection that holds the lock, or None if it is taken and we are not to `wait`.
 

@@ -37,6 +37,7 @@ class UnitOfWork:
         self._by = {"by": person} if person else {}
         self._links = Table(sql, LINKS)
         self._records = Table(sql, RECORDS)
+        self._members: dict[int, list[int]] = {}  # by record, the ids of its links as they are stored
         self._ids: Iterator[int] = iter(())
         self._entries: list[tuple[str, str, str, int | None, dict[str, Any]]] = []
         self._fingerprinted: dict[int, tuple[Any, ...]] = {}
@@ -156,8 +157,7 @@ class UnitOfWork:
         self._records.by_id(record_ids)
         records = [self._records.loaded[id_] for id_ in record_ids]
         groups = {record.id: Group(record) for record in records if record.joined_into is None}
-        members = f"select array(select id from link where record_id = any(%(ids)s::bigint[]) and {CURRENT})"
-        for link in self.links(self.sql.value(members, ids=list(groups))):
+        for link in self.links(self._members_of(groups)):
             groups[link.record_id or 0].links[link.system] = link
         joined = {record.id: record.joined_into for record in records if record.joined_into is not None}
         groups.update(self.groups(set(joined.values()) - groups.keys()))
@@ -248,6 +248,14 @@ class UnitOfWork:
         """The last step: whoever waited for something that has just changed is looked at again."""
         self._waking.wake(self.sql)
 
+    def _members_of(self, record_ids: Collection[int]) -> list[int]:
+        if unknown := [id_ for id_ in record_ids if id_ not in self._members]:
+            self._members.update((id_, []) for id_ in unknown)
+            statement = f"select record_id, id from link where record_id = any(%(ids)s::bigint[]) and {CURRENT}"
+            for record_id, link_id in self.sql.tuples(statement, ids=unknown):
+                self._members[record_id].append(link_id)
+        return [link_id for id_ in record_ids for link_id in self._members[id_]]
+
     def _observe(self, before: Link | None, after: Link | None) -> None:
         if after and after.fingerprint is not None:
             shown = self._fingerprinted.get(after.id) or (before and (before.latest, before.ids, before.keys))
@@ -260,6 +268,7 @@ class UnitOfWork:
         for link in (before, after):
             if link and link.record_id:
                 self.touched[link.entity].add(link.record_id)
+                self._members.pop(link.record_id, None)
         if after and after.problems:
             old = before.problems if before else {}
             self.new_problems += [(after, new) for topic, new in after.problems.items() if _is_new(new, old.get(topic))]
@@ -269,6 +278,29 @@ class UnitOfWork:
             id_ = int(self.sql.value("select nextval('id_block')"))
             self._ids = iter(range(id_ + 1, id_ + ID_BLOCK))
         return id_
+
+
+class NeedsWriter(Exception):
+    """A trial has something to store."""
+
+
+class Trial(UnitOfWork):
+    """For work that mostly only looks, and so is tried without the writer's lock. It stops before storing anything."""
+
+    @property
+    def tick(self) -> int:
+        raise NeedsWriter
+
+    def note(self, event: str, link: Link, **detail: Any) -> None:
+        raise NeedsWriter
+
+    def flush(self, last: bool = False) -> None:
+        """Any but the last is followed by statements that may write."""
+        if not last or self.touched or any(self._links.changes()) or any(self._records.changes()):
+            raise NeedsWriter
+
+    def _next_id(self) -> int:
+        raise NeedsWriter
 
 
 def _is_new(problem: Problem, old: Problem | None) -> bool:
