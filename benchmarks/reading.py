@@ -64,7 +64,7 @@ def _against_diffsync(erp: Simulated, source: Source, count: int, runs: int) -> 
             sweeps.append(take_in(installation, 2 * count))
             comparisons.append(cost_of("benchmarks.peers.diffsync_compare", *sources, count))
         rewritten = _rewritten(installation, before)
-    yield Result(_rate("sweep of two systems", count, sweeps), _rate("diffsync", count, comparisons), at_least=3)
+    yield Result(_rate("sweep of two systems", count, sweeps), _rate("diffsync", count, comparisons), at_least=4)
     yield Result(Figure("record and link rows rewritten by it", rewritten), at_most=0)
 
 

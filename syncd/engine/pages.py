@@ -1,18 +1,20 @@
 """Sifts the pages of a read for what may be news, while the page before is being stored."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from functools import cache
+from importlib import metadata
 from typing import Generic, NamedTuple, TypeVar
 
 from syncd.engine.context import JobContext
 from syncd.merge.reading import Reading, interpret, is_news
 from syncd.model import wire
-from syncd.model.rows import Page, Row
+from syncd.model.rows import DeferredRows, Page, Row, ids_of
 from syncd.setup.loading import Setup
 from syncd.store import indexes
 
-_WORTH_A_THREAD = 100  # rows
+_FULL_PAGE = 100  # rows. A smaller one is worth neither a thread nor a fingerprint of its own
 T = TypeVar("T")
 
 
@@ -83,23 +85,57 @@ def _sifted(context: JobContext, fetched: Ahead[Step]) -> Iterator[Step]:
 
 
 def _allows_more(step: Step) -> bool:
-    return step.page.bookmark is not None and len(step.page.rows) >= _WORTH_A_THREAD and not step.pause
+    return step.page.bookmark is not None and len(step.page.rows) >= _FULL_PAGE and not step.pause
 
 
 def news_in(context: JobContext, page: Page, unstored: Set[str] = frozenset()) -> list[Reading]:
-    """Most rows are as they were when last read. Those are not translated, take no lock and write nothing.
+    """Most rows are as they were when last read. Those are not translated, take no lock and change no link.
 
     The links of `unstored` rows may be about to change, so nothing is concluded from them.
     """
-    system, entity, rules = context.job.system, context.job.entity, context.rules
-    rows = {row.id: row for row in page.rows}
-    context.counts["read"] += len(rows)
-    prints = _fingerprints(context, rows.values())
+    system, entity, rules, ids = context.job.system, context.job.entity, context.rules, ids_of(page.rows)
+    context.counts["read"] += len(set(ids))
+    if not ids:
+        return []
     with context.read_only() as work:
-        changed = indexes.changed_rows(work.sql, system, entity, prints) | unstored if rows else set()
-        readings = [interpret(row, system, rules, prints[id_]) for id_, row in rows.items() if id_ in changed]
-        filtered = work.links_at(system, entity, [reading.row.id for reading in readings if not reading.admitted])
+        stored = indexes.row_fingerprints(work.sql, system, entity, ids)
+        as_stored = _page_fingerprint(context, page, stored) if unstored.isdisjoint(ids) else None
+        if as_stored is not None and as_stored == indexes.page_fingerprint(work.sql, system, entity, ids):
+            return []
+    rows = {row.id: row for row in page.rows}
+    prints = _fingerprints(context, rows.values())
+    changed = [id_ for id_, new in prints.items() if new is None or new != stored.get(id_) or id_ in unstored]
+    readings = [interpret(rows[id_], system, rules, prints[id_]) for id_ in changed]
+    left_out = {reading.row.id for reading in readings if not reading.admitted}
+    _keep_fingerprint(context, page, {id_: new for id_, new in prints.items() if id_ not in left_out})
+    with context.read_only() as work:
+        filtered = work.links_at(system, entity, left_out)
     return [r for r in readings if r.admitted or r.row.id in unstored or is_news(r, filtered.get(r.row.id))]
+
+
+def _keep_fingerprint(context: JobContext, page: Page, of_rows: Mapping[str, int | None]) -> None:
+    """This need not wait until the page is stored: it matches nothing until the links have these fingerprints."""
+    if (fingerprint := _page_fingerprint(context, page, of_rows)) is not None:
+        with context.database.autocommit() as sql:
+            indexes.keep_page_fingerprint(sql, context.job.system, context.job.entity, ids_of(page.rows), fingerprint)
+
+
+def _page_fingerprint(context: JobContext, page: Page, of_rows: Mapping[str, int | None]) -> int | None:
+    """Of a page together with its rows' fingerprints, so it matches only while the links show what the page says.
+
+    Other code may make other rows of the same page, so it changes with the release, and daily for a patched one.
+    """
+    rows = page.rows
+    if not isinstance(rows, DeferredRows) or len(rows) < _FULL_PAGE or None in (rows.fingerprint, *of_rows.values()):
+        return None
+    version = context.versions[context.job.system, context.job.entity]["digest"]
+    code = _release(), context.clock().toordinal()
+    return wire.fingerprint((version, code, rows.fingerprint, [*map(of_rows.get, rows.ids)]))
+
+
+@cache
+def _release() -> str:
+    return metadata.version("syncd")
 
 
 def _fingerprints(context: JobContext, rows: Iterable[Row]) -> dict[str, int | None]:

@@ -17,7 +17,7 @@ from syncd.merge.reading import Reading, is_news, mark_absent, stage
 from syncd.model.errors import BadReply, NotSent, Rejected
 from syncd.model.holds import Harm
 from syncd.model.links import Absent, Link
-from syncd.model.rows import Page
+from syncd.model.rows import Page, ids_of
 from syncd.store import checkpoints
 from syncd.store.checkpoints import Checkpoint
 from syncd.store.unit_of_work import UnitOfWork
@@ -176,7 +176,7 @@ def _read(context: JobContext, checkpoint: Checkpoint) -> None:
             for page, pause, news in steps:
                 _take_news(context, news, began, size, meanwhile=steps.begin_next)
                 _miss(context, page)
-                met += [row.id for row in page.rows] if checkpoint.sweeping else ()
+                met += ids_of(page.rows) if checkpoint.sweeping else ()
                 if pause or context.stopping():
                     _pause(context, checkpoint, page, met, since)
                     return

@@ -1,6 +1,6 @@
 """What connectors and the engine hand each other: plain rows, in a system's own words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
@@ -56,6 +56,36 @@ class Row:
     incidental: bool = False  # only `fetch` gives it, so that a document can name it: the buyer of a guest's order
     remarks: Sequence[Remark] = ()
     stamp: str | None = None  # when it last changed, as text that sorts. One that goes back shows a restored backup
+
+
+class DeferredRows(Sequence[Row]):
+    """A page's rows, made only once they are looked at. A sweep that knows the `fingerprint` does not look.
+
+    So the fingerprint must cover all that `make` goes by.
+    """
+
+    def __init__(self, ids: list[str], fingerprint: int | None, make: Callable[[], list[Row]]) -> None:
+        self.ids, self.fingerprint = ids, fingerprint
+        self._make = make
+        self._rows: list[Row] | None = None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self._made())
+
+    def __getitem__(self, at: Any) -> Any:
+        return self._made()[at]
+
+    def _made(self) -> list[Row]:
+        if self._rows is None:
+            self._rows = self._make()
+        return self._rows
+
+
+def ids_of(rows: Sequence[Row]) -> list[str]:
+    return rows.ids if isinstance(rows, DeferredRows) else [row.id for row in rows]
 
 
 @dataclass(frozen=True)

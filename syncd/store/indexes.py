@@ -1,15 +1,16 @@
 """What lets a question about many links be answered without loading them.
 
-That is who has which key, how many links each system has of each entity, and which rows are as they were when last
-read. The unit of work keeps the first two in step with every change to a link.
+That is who has which key, how many links each system has of each entity, and which rows and pages are as they were
+when last read. The unit of work keeps the first two in step with every change to a link.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from syncd.model.links import Link
 from syncd.model.problems import ProblemKind
+from syncd.store import shared
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
 
@@ -101,14 +102,34 @@ def _with_notice(links: list[Link]) -> Counter[tuple[str, str]]:
     return Counter([(link.system, link.entity) for link in links if link.problems and link.has(ProblemKind.NOTICE)])
 
 
-def changed_rows(sql: Sql, system: str, entity: str, fingerprints: Mapping[str, int | None]) -> set[str]:
-    """The ids of the rows whose fingerprint does not show them to be unchanged."""
-    same = sql.value(
-        f"""select coalesce(json_object_agg(remote_id, fingerprint), '{{}}') from link
-            where {STREAM} and {CURRENT} and remote_id = any(%(ids)s::text[])
-            and absent is null and not (recheck or missed) and unconfirmed = '{{}}'""",
+def row_fingerprints(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> dict[str, int | None]:
+    """By remote id. None for a row that must be looked at even if it is unchanged. A filtered one has no entry."""
+    fingerprints: dict[str, int | None] = sql.value(
+        f"""select coalesce(json_object_agg(remote_id, case when absent is null and not (recheck or missed)
+                                                            and unconfirmed = '{{}}' then fingerprint end), '{{}}')
+            from link where {STREAM} and {CURRENT} and remote_id = any(%(ids)s::text[])
+            and (absent is distinct from 'filtered' or recheck)""",
         system=system,
         entity=entity,
-        ids=list(fingerprints),
+        ids=remote_ids,
     )
-    return {id_ for id_, fingerprint in fingerprints.items() if fingerprint is None or same.get(id_) != fingerprint}
+    return fingerprints
+
+
+def page_fingerprint(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> int | None:
+    """The one that was last kept for a page with the same lowest id."""
+    fingerprint: int | None = shared.recall(sql, _pages_of(system, entity), min(remote_ids))
+    return fingerprint
+
+
+def keep_page_fingerprint(sql: Sql, system: str, entity: str, remote_ids: list[str], fingerprint: int) -> None:
+    """It takes the place of those that began within the page, since pages shift as rows come and go."""
+    owner, lowest = _pages_of(system, entity), min(remote_ids)
+    within = """delete from shared where name > %(lowest)s collate "C" and name <= %(highest)s collate "C"
+                and owner = %(owner)s"""
+    sql.run(within, owner=owner, lowest=lowest, highest=max(remote_ids))
+    shared.remember(sql, owner, lowest, fingerprint)
+
+
+def _pages_of(system: str, entity: str) -> str:
+    return f"pages of {entity} in {system}"

@@ -27,7 +27,7 @@ def engine(world, monkeypatch):
 
     world.erp.add_product("TEA", "Green tea")
     assert world.sync()
-    monkeypatch.setattr(pages, "_WORTH_A_THREAD", 1)
+    monkeypatch.setattr(pages, "_FULL_PAGE", 1)
     monkeypatch.setattr(Ahead, "begin_next", finish_next)
     with closing(world.engine()) as engine:
         engine.request_reads("erp", urgent=True)

@@ -8,7 +8,7 @@ from syncd.connectors.contract import write_each
 from syncd.connectors.handlers import ResourceHandler
 from syncd.connectors.mexal.api.errors import NotFound, nothing_stored
 from syncd.connectors.mexal.api.fields import Layout
-from syncd.connectors.mexal.api.paging import Search, changed_since, where
+from syncd.connectors.mexal.api.paging import ListPage, Search, changed_since, where
 from syncd.connectors.mexal.api.session import SLOTS, Session, in_parallel, record_path
 from syncd.connectors.mexal.api.values import cursor_at, key_of, plain_record, text_of
 from syncd.model.errors import Rejected, UnfitValue
@@ -89,16 +89,15 @@ class CodedHandler(Handler):
         for number, list_page in enumerate(self.search.pages(self.path, self._fields(resource), ways)):
             if number == 0 and not bookmark:
                 next_cursor = cursor_at(list_page.clock, self.settings)
-            rows = self._rows(resource, list_page.records)
-            is_whole = len(rows) == len(list_page.records)
-            codes = [
-                after,
-                *([row.id for row in rows] if is_whole else [key_of(r, "codice") for r in list_page.records]),
-            ]
+            codes = [after, *[key_of(native, "codice") for native in list_page.natives]]
             ascending = ascending and codes == sorted(codes)  # in any other order, resuming by key would skip rows
             after = codes[-1]
             mark = {"after": after, "cursor": next_cursor} if ascending and after and list_page.next else None
-            yield Page(rows, next_cursor, mark)
+            yield Page(self.page_rows(resource, list_page, codes[1:], next_cursor), next_cursor, mark)
+
+    def page_rows(self, resource: Resource, list_page: ListPage, codes: list[str], cursor: Any) -> Sequence[Row]:
+        """`codes` are those of the page's records, and `cursor` is where the next poll starts."""
+        return self._rows(resource, list_page.records)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         wanted = set(ids)
@@ -166,7 +165,7 @@ class CodedHandler(Handler):
 
     def _completed(self, resource: Resource, records: list[Native]) -> list[Native]:
         """Some fields come only with a single record, never in a list."""
-        lacking = frozenset(name for name in self._mapped(resource) if not any(name in record for record in records))
+        lacking = self._lacking(resource, records)
         if not records or not lacking:
             return records
         sample = self._whole(records[0])
@@ -175,6 +174,9 @@ class CodedHandler(Handler):
             if lacking.isdisjoint(sample):
                 return records
         return list(filter(None, [sample, *in_parallel(self._whole, records[1:])]))
+
+    def _lacking(self, resource: Resource, records: list[Native]) -> frozenset[str]:
+        return frozenset(name for name in self._mapped(resource) if not any(name in record for record in records))
 
     def _whole(self, record: Native) -> Native | None:
         code = key_of(record, "codice")

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from itertools import product
 
 from syncd.connectors.mexal.api.errors import NotFound, TooSlow
@@ -23,10 +24,14 @@ _IDLE_PAGES = 1000
 class ListPage:
     """One page as the server sent it."""
 
-    records: list[Native]
+    natives: list[Native]  # in Mexal's spelling, until `records` is asked for
     clock: datetime | None
     next: str
     year: int
+
+    @cached_property
+    def records(self) -> list[Native]:
+        return plain_records(self.natives)
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ class Search:
         query, list_page = self._open(path, fields, ways, year)
         idle = 0
         while True:
-            head = repr(list_page.records[:1])  # before the caller changes them
+            head = repr(list_page.natives[:1])  # before the caller changes them
             yield list_page
             if not list_page.next:
                 return
@@ -81,7 +86,7 @@ class Search:
                 )  # a token is tied to its year
             except Rejected as refusal:
                 raise NotSent(f"the list of {path} broke off ({refusal}). It will be read again.") from None
-            idle = idle + 1 if repr(list_page.records[:1]) == head else 0
+            idle = idle + 1 if repr(list_page.natives[:1]) == head else 0
             if idle > _IDLE_PAGES:
                 raise BadReply(f"the list of {path} never ends. Check any proxy that caches answers.")
 
@@ -156,7 +161,7 @@ class Search:
             raise BadReply(f"the answer for {path} is not a list. Check `url`, and any proxy in between.")
         clock = parse_stamp(page.get("data_ric_elab"), self._session.settings)
         self._session.server_time = clock or self._session.server_time
-        return ListPage(plain_records(records), clock, str(page.get("next") or ""), year)
+        return ListPage(records, clock, str(page.get("next") or ""), year)
 
 
 def _form_of(query: _Query) -> str:

@@ -4,20 +4,21 @@ Prices and stock are fields of the article too. Their rows have ids such as "TEA
 and the name of the list or warehouse.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from syncd.connectors.handlers import SeenUnits
 from syncd.connectors.mexal.api.company import Company, CompanyTables
 from syncd.connectors.mexal.api.errors import nothing_stored
 from syncd.connectors.mexal.api.handlers import CodedHandler
-from syncd.connectors.mexal.api.paging import Search
+from syncd.connectors.mexal.api.paging import ListPage, Search
 from syncd.connectors.mexal.api.session import Session
-from syncd.connectors.mexal.api.values import text_of, wire_text
+from syncd.connectors.mexal.api.values import plain_record, text_of, wire_text
 from syncd.connectors.mexal.catalogue.kits import is_kit
+from syncd.model import wire
 from syncd.model.errors import Rejected
 from syncd.model.outcomes import Done, Outcome, Refused
-from syncd.model.rows import Native, Page, Resource, Row, Write
+from syncd.model.rows import DeferredRows, Native, Resource, Row, Write
 
 ARTICLES = "articoli"
 UNIT = "um_principale"
@@ -45,13 +46,27 @@ class Articles(CodedHandler):
         self.company = company
         self._units = units
 
-    def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
-        for page in super().read(resource, cursor, bookmark):
-            if self._units and UNIT in resource.fields:
-                self._units.note(map(str.strip, {str(row.data.get(UNIT) or "") for row in page.rows}), page.cursor)
-            yield page
+    def page_rows(self, resource: Resource, list_page: ListPage, codes: list[str], cursor: Any) -> Sequence[Row]:
+        """Most pages of a sweep are as they were, so their rows are made only if they are wanted."""
+        rows: Sequence[Row]
+        if self._lacking(resource, list_page.natives):
+            rows = self._rows(resource, list_page.records)
+            articles = [row.data for row in rows]
+        else:
+            articles = list_page.natives
+            fingerprint = wire.fingerprint((articles, self._vat_rates(articles), self.settings.kits))
+            rows = DeferredRows([*dict.fromkeys(codes)], fingerprint, lambda: self._rows(resource, list_page.records))
+        if self._units and UNIT in resource.fields:
+            self._units.note(map(str.strip, {str(article.get(UNIT) or "") for article in articles}), cursor)
+        return rows
+
+    def _vat_rates(self, natives: list[Native]) -> dict[str, object]:
+        """By code. They depend on the company's exemptions too."""
+        codes = {str(native.get("alq_iva") or "") for native in natives}
+        return {code: self.tables.rate(plain_record({"alq_iva": code})["alq_iva"]) for code in codes}
 
     def present(self, data: Native) -> Native:
+        """Whatever this goes by, besides the article, belongs in the fingerprint of `page_rows`."""
         data["active"] = "S" not in (data["gest_annullato"], data["gest_precanc"])
         data["description"] = description_of(data.get("descr_estesa") or {})
         data["vat_rate"] = self.tables.rate(data.get("alq_iva"))
