@@ -214,10 +214,11 @@ def _record(context: JobContext, work: UnitOfWork, link: Link, changes: list[Cha
 def mark_dues(work: UnitOfWork, group: Group, rules: Rules, unlimited: Collection[Link] = ()) -> None:
     for system in owed.missing_from(group, rules):
         work.new_link_in(group, system)
-    for link in rules.links(group):
+    links = rules.links(group)
+    for link in links:
         rules.kind.vet(group, link, rules, link in unlimited)
     review(work, group, rules)
-    for link in rules.links(group):
+    for link in links:
         if (link.held or link.remapped) and link.staged is None and not link.harm:
             link.end_merge()
         is_put_off = rules.kind.deducts and not (link.intent or link.attempts or link.problems)  # this may be a fall

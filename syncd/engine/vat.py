@@ -27,10 +27,12 @@ class Converter:
         self._work, self._setup, self._rules, self._products = work, setup, setup.rules[entity], products
 
     def to_net(self, group: Group, link: Link, read: Values) -> Values | None:
-        role, rate_of = self._rules.roles[link.system], partial(self._rate, link.system)
+        role = self._rules.roles[link.system]
         link.clear(Topic.VAT)
+        if not role.gross:
+            return read
         try:
-            return self._rules.kind.to_net(read, group.record.values, role, rate_of) if role.gross else read
+            return self._rules.kind.to_net(read, group.record.values, role, partial(self._rate, link.system))
         except _NoRate as missing:
             _wait(link, missing)
             return None

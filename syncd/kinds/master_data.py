@@ -29,9 +29,11 @@ class MasterData(Kind):
         return not any(ref.ref == self.entity.name for field in self.entity.fields.values() for ref in field.refs)
 
     def created_in(self, group: Group, rules: Rules) -> list[str]:
-        rows = (link for link in rules.links(group) if link.exists)
-        is_fallback = all(rules.roles[row.system].is_fallback(self.entity.name, row.latest) for row in rows)
-        return [] if is_fallback else super().created_in(group, rules)
+        """Nowhere, if each of its rows is only what its system files blanks under."""
+        for link in rules.links(group):
+            if link.exists and not rules.roles[link.system].is_fallback(self.entity.name, link.latest):
+                return super().created_in(group, rules)
+        return []
 
     def is_wanted(self, group: Group, role: SystemRole, subject_row: Link | None) -> bool:
         return role.scope.admits(group.record.values) and super().is_wanted(group, role, subject_row)

@@ -61,10 +61,11 @@ def personal_fiscal_code(value: object) -> str | None:
 
 def gtin_forms(value: str) -> list[str]:
     """One barcode has 8 to 14 digits, by how many zeros it is given or a spreadsheet has taken."""
-    digits = re.sub(r"[\s-]", "", value)
-    if not (digits.isascii() and digits.isdigit() and 7 <= len(digits) <= 14 and ean.is_valid(digits.zfill(14))):
+    digits = value if value.isdigit() else re.sub(r"[\s-]", "", value)
+    standard = digits.lstrip("0").zfill(13)
+    if standard == value or not (digits.isascii() and digits.isdigit() and 7 <= len(digits) <= 14):
         return [value]
-    return [value, digits.lstrip("0").zfill(13)]
+    return [value, standard] if ean.is_valid(digits.zfill(14)) else [value]
 
 
 def tax_number_forms(value: str, country: str | None = None) -> list[str]:
@@ -112,4 +113,4 @@ def _standard(country: str) -> Any:
 
 
 def _bare(value: str) -> str:
-    return re.sub(r"[\W_]", "", value).upper()
+    return (value if value.isalnum() else re.sub(r"[\W_]", "", value)).upper()

@@ -26,7 +26,9 @@ def keys_of(
     """`row` has the other values, where they are known: a tax number is read by its address's country."""
     keys = {f"{REFERENCE}={reference}" for reference in references if reference}
     for name, values in held.items():
-        keys.update(_key(name, form) for value in values if value for form in _forms(name, value, row or {}, rules))
+        for value in filter(None, values):
+            for form in _forms(name, value, row or {}, rules):
+                keys.add(_key(name, form))
     return sorted(keys)
 
 

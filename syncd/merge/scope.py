@@ -34,7 +34,7 @@ class Scope:
     conditions: Mapping[str, Condition] = field(default_factory=dict)  # by shared field; all must be met
 
     def admits(self, values: Values) -> bool:
-        return all(condition.is_met(values.get(name)) for name, condition in self.conditions.items())
+        return not self.conditions or all(test.is_met(values.get(name)) for name, test in self.conditions.items())
 
     def __str__(self) -> str:
         return " and ".join(f"{name} is {condition}" for name, condition in self.conditions.items())

@@ -30,7 +30,8 @@ def counted(count: int, noun: str) -> str:
 
 def plain_words(text: str) -> list[str]:
     """For searching: "Caffè 1-KG" is caffe, 1 and kg."""
-    return _WORD.findall((text if text.isascii() else anyascii(text)).lower())
+    plain = (text if text.isascii() else anyascii(text)).lower()
+    return [plain] if plain.isalnum() else _WORD.findall(plain)
 
 
 def worded(value: Any) -> str:

@@ -40,7 +40,9 @@ class Shape(Generic[T]):
 
     def _spelt(self, name: str, cells: tuple[Any, ...]) -> Iterable[Any]:
         write: Callable[[Any], str] | None = self._writers.get(name)
-        return (None if cell is None else write(cell) for cell in cells) if write else cells
+        if write is None:
+            return cells
+        return (None if cell is None else write(cell) for cell in cells) if None in cells else map(write, cells)
 
 
 RECORDS = Shape("shared_record", Record(0, ""), json=("values", "authors", "deleted"))

@@ -235,7 +235,10 @@ class UnitOfWork:
     def write_journal(self) -> None:
         if self._entries:
             now = self.now.isoformat()
-            rows = ((now, self._run, *about, wire.dumps(detail)) for *about, detail in self._entries)
+            rows = (
+                (now, self._run, event, entity, system, record_id, wire.dumps(detail))
+                for event, entity, system, record_id, detail in self._entries
+            )
             self.sql.copy("journal", ("at", "run", "event", "entity", "system", "record_id", "detail"), rows)
             self._entries = []
 

@@ -84,4 +84,6 @@ def _searched(link: Link | None) -> list[Any]:
 
 
 def _line(values: list[Any]) -> str:
-    return f"| {' | '.join(dict.fromkeys([' '.join(plain_words(str(value))) for value in values if value]))} |"
+    texts = dict.fromkeys(map(str, filter(None, values)))  # a row's ids are often its SKU or number again
+    phrases = dict.fromkeys(map(" ".join, map(plain_words, texts)))
+    return f"| {' | '.join(phrases)} |"
