@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from syncd.sandbox.mexal.company import ROME
 from syncd.sandbox.smartstore.clerk.orders import Parcel
 from syncd.setup.loading import load_setup
 from tests.connectors.shortcuts import skip_sockets
@@ -86,7 +87,7 @@ def test_two_deliveries_a_late_tracking_number_and_an_invoice(world):
     assert mails(world, order) == [("shipped", "T-1"), ("shipped", ""), ("completed", "")]
     assert status(world, order) == (30, 40)
     assert not [request for request in shop.writes if "Orders(" in request.target]  # the shipments moved the status
-    today = erp.now().date()
+    today = erp.now().astimezone(ROME).date()
     assert sorted(invoices(world, order)) == [f"Invoice FT 1/1 of {today}, for shipment {id_}." for id_ in (1, 2)]
     assert (world.listed, found(world)) == ([], set())
     command(world, "check", "--live")
@@ -194,7 +195,7 @@ def test_nothing_starts_by_itself_and_old_orders_cause_no_mail(world):
     world.sync()
     assert (shop.shipments(closed), status(world, closed)) == ([], (30, 40))
     erp.deliver(second)
-    day = erp.now().date()
+    day = erp.now().astimezone(ROME).date()
     erp.skew = shop.skew = timedelta()
     erp.deliver(third)
     [item] = [item["Id"] for item in shop.natives("OrderItems") if item["OrderId"] == int(late)]
@@ -249,7 +250,7 @@ def test_an_order_that_gets_no_shipment_is_told_of_its_invoice_once(world):
     assert world.sync()
     world.retry()
     assert world.sync(full=True)
-    today = erp.now().date()
+    today = erp.now().astimezone(ROME).date()
     assert [invoices(world, order) for order, _ in sales] == [[f"Invoice FT 1/{n} of {today}."] for n in (1, 2, 3)]
     assert [len(shop.shipments(order)) for order, _ in sales] == [0, 1, 0]
     assert not found(world, "shipment")
@@ -261,7 +262,7 @@ def test_a_shipment_that_broke_off_after_it_was_shipped_gets_the_date_of_its_del
     erp.skew = shop.skew = -timedelta(days=3)
     [(order, copy)] = sell(world, {TEA: 2})
     erp.deliver(copy)
-    day = erp.now().date()
+    day = erp.now().astimezone(ROME).date()
     erp.skew = shop.skew = timedelta()
     shop.drop_next_request(lambda request: request.target.endswith("Deliver"))
     world.sync()
@@ -404,6 +405,21 @@ def test_a_run_that_ends_between_two_steps_is_finished_by_the_next(world, step):
     assert sorted(shop.shipments(order), key=str) == [Parcel({TEA: 1}, "A", "Corriere"), Parcel({TEA: 1})]
     assert sorted(mails(world, order)) == [("completed", ""), ("shipped", ""), ("shipped", "A")]
     assert (len(invoices(world, order)), found(world)) == (1, set())
+
+
+@pytest.mark.parametrize("numbers", [("A", ""), ("", "A")])
+def test_a_delivery_does_not_adopt_what_another_with_the_same_goods_has_begun(world, numbers):
+    open_shop(world)
+    erp, shop = world.erp, world.shop
+    [(order, copy)] = sell(world, {TEA: 2})
+    shop.drop_next_request(lambda request: request.target.endswith("Deliver"))
+    for number in numbers:
+        erp.track(erp.deliver(copy, {TEA: 1}), number)
+        world.sync()
+    world.wait(minutes=6)
+    assert world.sync()
+    assert shop.shipments(order) == [Parcel({TEA: 1}, number or None) for number in numbers]
+    assert [tracking for kind, tracking in mails(world, order) if kind == "shipped"] == list(numbers)
 
 
 def test_a_free_sample_on_a_note_is_left_out_and_an_article_in_place_of_another_is_listed(world):

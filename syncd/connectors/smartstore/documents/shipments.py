@@ -1,8 +1,8 @@
 """Shipments, made through the shop's own actions so that its mails, reward points and gift cards work.
 
 A shipment takes several requests, and none can hold our reference until the last. So each step first looks whether it
-has been taken, and a shipment without a reference that holds the same goods is adopted: it is either ours, from a try
-that broke off, or the shopkeeper's for the same parcel.
+has been taken. A shipment without a reference that holds the same goods is adopted if it is the shopkeeper's, or this
+delivery's own from a try that broke off. The fraction of a second in its creation time tells which delivery began it.
 """
 
 import re
@@ -11,13 +11,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
+from zlib import crc32
 
 from syncd.connectors.smartstore.api.errors import Gone
 from syncd.connectors.smartstore.api.handlers import Handler, done, row_of
 from syncd.connectors.smartstore.api.paging import Query, id_of
 from syncd.connectors.smartstore.api.session import Api, Request
 from syncd.connectors.smartstore.api.shop import Shop
-from syncd.connectors.smartstore.api.values import changes, fitted, without_blanks
+from syncd.connectors.smartstore.api.values import changes, fitted, moment, without_blanks
 from syncd.connectors.smartstore.documents.completion import (
     complete_quietly,
     is_old,
@@ -43,13 +44,14 @@ from syncd.model.outcomes import Outcome, Refused
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
 _REFERENCE, _CARRIER = "SyncdReference", "Carrier"  # generic attributes of a shipment
+_BY_SYNCD = "7391"  # ends the microseconds of the creation time of each shipment that syncd makes
 _ORDER_COLUMNS = ("OrderNumber", "CreatedOnUtc", "OrderStatusId", "ShippingStatusId", "PaymentStatusId")
 _INVOICE_NOTE = re.compile(r"Invoice (.+?)(?: of (\d{4}-\d\d-\d\d))?, for shipment (\d+)\.")
 
 
 class Shipments(Handler):
     name = "Shipments"
-    columns = ("OrderId", "TrackingNumber", "ShippedDateUtc", "DeliveryDateUtc")
+    columns = ("OrderId", "TrackingNumber", "CreatedOnUtc", "ShippedDateUtc", "DeliveryDateUtc")
     virtual = ("order", "date", "carrier", "invoice_number", "invoice_date", "lines", "reference")
 
     def __init__(self, api: Api, shop: Shop, resource: Resource) -> None:
@@ -142,8 +144,8 @@ class Shipments(Handler):
             self._note_invoice(order["Id"], data)
             return Refused(f"order {number_of(order)} {needless}, so it gets no shipment.", harmless=True)
         if (id_ := packing.shipment_for(write)) is None:
-            day = time_on(self.api, parse_day(self.api, data.get("date")))
-            header = {"OrderId": order["Id"], "CreatedOnUtc": day, "ShipmentItems": packing.items_for(write)}
+            begun = time_on(self.api, parse_day(self.api, data.get("date"))).replace("Z", f".{_trace(write)}Z")
+            header = {"OrderId": order["Id"], "CreatedOnUtc": begun, "ShipmentItems": packing.items_for(write)}
             request = Request("POST", self.name, header | without_blanks(fitted(self.name, self.plain(data))))
             id_ = self._send(request, lambda: self._packing(order).shipment_for(write))
         is_shipped_by_hand = self._shipment(id_)["ShippedDateUtc"] and not write.tried
@@ -266,19 +268,22 @@ class _Packing:
         self._products = {item["Id"]: product for item, product in items}
         self._skus = {product: item["Sku"] or f"product {product}" for item, product in items}
         self._goods = {shipment["Id"]: _goods(packed[shipment["Id"]], self._products) for shipment in shipments}
-        self._unmarked = [shipment for shipment in shipments if shipment["Id"] not in references]
+        unmarked = [shipment for shipment in shipments if shipment["Id"] not in references]
+        self._begun = [shipment for shipment in unmarked if _trace_on(shipment).endswith(_BY_SYNCD)]
+        self._by_hand = [shipment for shipment in unmarked if shipment not in self._begun]
         self._shipped = {shipment["Id"] for shipment in shipments if shipment["ShippedDateUtc"]}
         self._left = Counter({item["Id"]: item["Quantity"] for item, _ in items})
         for part in (part for parts in packed.values() for part in parts):
             self._left[part["OrderItemId"]] -= part["Quantity"]
 
     def shipment_for(self, create: Write) -> int | None:
-        """The one with our reference, or else one without any that has these goods and no other tracking number."""
+        """The one with our reference, or else one with these goods: its own, or a person's with no other number."""
         ours = [id_ for id_, reference in self._references.items() if reference == create.reference]
         number = create.data.get("TrackingNumber")
-        alike = [each for each in self._unmarked if self._goods[each["Id"]] == _wanted(create)]
+        begun = [each for each in self._begun if _trace_on(each) == _trace(create)]
+        alike = [each for each in (*begun, *self._by_hand) if self._goods[each["Id"]] == _wanted(create)]
         same = [each["Id"] for each in alike if (each["TrackingNumber"] or None) == number]
-        blank = [each["Id"] for each in alike if not (each["TrackingNumber"] and number)]
+        blank = [each["Id"] for each in alike if each in begun or not (each["TrackingNumber"] and number)]
         return next(iter(ours + same + blank), None)
 
     def why_needless(self, create: Write) -> str | None:
@@ -294,7 +299,7 @@ class _Packing:
             return "is delivered already"
         if not (wanted := _wanted(create)):
             return "has no goods on this delivery that syncd can ship"
-        by_hand = sum((self._goods[each["Id"]] for each in self._unmarked if each["ShippedDateUtc"]), Counter[str]())
+        by_hand = sum((self._goods[each["Id"]] for each in self._by_hand if each["ShippedDateUtc"]), Counter[str]())
         is_covered = wanted <= by_hand and not any(self._open_items(product) for product in wanted)
         return "has been shipped by hand" if is_covered and own is None else None
 
@@ -317,6 +322,15 @@ class _Packing:
 
     def _open_items(self, product: str) -> list[int]:
         return [id_ for id_, its in self._products.items() if its == product and self._left[id_] > 0]
+
+
+def _trace(create: Write) -> str:
+    """Six digits: two that go by the reference, and four that a person's shipment is most unlikely to have."""
+    return f"{crc32(str(create.reference).encode()) % 100:02}{_BY_SYNCD}"
+
+
+def _trace_on(shipment: Native) -> str:
+    return f"{moment(shipment['CreatedOnUtc']).microsecond:06}"
 
 
 def _wanted(create: Write) -> Counter[str]:
