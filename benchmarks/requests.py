@@ -63,7 +63,7 @@ FEWEST = {
     ),
     "smartstore": Fewest(
         page=120,
-        tables=2,
+        tables=3,  # the third is the list of products that have variants
         creates=lambda n: 4 + ceil(n * _KEY_BYTES / 8000) + 2 * ceil(n * _SKU_BYTES / 8000) + 2 * ceil(n / 100),
         updates=lambda k: ceil(k / 120) + ceil(k / 100),
         facts=3,

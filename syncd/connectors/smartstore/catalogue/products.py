@@ -272,10 +272,11 @@ class Products(BatchedHandler):
         return {n: first for n in plans if (first := failure_in(results[n]))}
 
     def _duplicate_skus(self, writes: Sequence[Write]) -> dict[int, Outcome]:
-        """Refuses creates whose SKU is where `find` does not look: in the recycle bin, or on a variant."""
+        """Refuses creates whose SKU is where `find` does not look: in the recycle bin, or on an unsynced variant."""
         skus = {n: str(w.data["Sku"]) for n, w in enumerate(writes) if not w.current and w.data.get("Sku")}
         wanted = {"Sku": skus.values()}
-        variants = Query(self.api, COMBINATIONS, ("Sku", "ProductId")).matching(wanted)
+        unseen = not self.shop.syncs_variants
+        variants = Query(self.api, COMBINATIONS, ("Sku", "ProductId")).matching(wanted) if unseen else []
         # A combination stays listed after its product is deleted.
         parents = Query(self.api, self.name, ("Sku", "Name")).by_id(variant["ProductId"] for variant in variants)
         causes = {
