@@ -3,7 +3,6 @@
 import copy
 import gc
 import random
-import sys
 import threading
 import uuid
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -37,9 +36,6 @@ from syncd.store.unit_of_work import UnitOfWork
 CLAIM = timedelta(seconds=10)
 LONGEST_BACK_OFF = 60.0  # seconds
 _YOUNG_OBJECTS = 100_000  # more than a batch makes. Looking for cycles among them would take a third of the time
-# Seconds for which a thread that computes keeps another waiting. At Python's 0.005, the next page would be translated
-# before the thread that stores this one had got a word in, and Postgres would then work alone.
-_SWITCH_INTERVAL = 0.0005
 _NEVER = datetime.min.replace(tzinfo=UTC)
 
 
@@ -56,7 +52,6 @@ class Engine:
     ) -> None:
         """`latest` gives the files as they are now, for when another process has taken up edited ones."""
         gc.set_threshold(_YOUNG_OBJECTS)
-        sys.setswitchinterval(_SWITCH_INTERVAL)
         self._latest = latest or (lambda: load_setup(setup.config.path))
         self.setup = setup
         self.database = database
