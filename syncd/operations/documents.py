@@ -24,12 +24,6 @@ class Summary:
     since: datetime | None  # when syncd first saw it. If that is forgotten, its date
     status: str | None = None
 
-    def __str__(self) -> str:
-        """Such as: 1007, Bar Centrale, 122.00."""
-        return ", ".join(
-            filter(None, [self.number, self.customer, "" if self.amount is None else f"{self.amount:,.2f}"])
-        )
-
 
 def summaries(sql: Sql, setup: Setup, link_ids: Collection[int]) -> dict[int, Summary]:
     """By link, for those that are a document's. One that is not merged yet goes by what its origin shows."""

@@ -11,7 +11,6 @@ HAS_PROBLEM = """problems <> '{}' and problems @? '$.*.kind ? (@ != "notice")'""
 HAS_NOTICE = """problems <> '{}' and problems @? '$.*.kind ? (@ == "notice")'"""
 _PARKED = """problems @? '$.*.kind ? (@ != "notice" && @ != "waiting")'"""
 _WAITING = """problems @? '$.*.kind ? (@ == "waiting")'"""
-_STREAMS = "any(%(streams)s::text[])"
 _AMBIGUOUS = """problems @? '$.*.kind ? (@ == "ambiguous")'"""
 
 
@@ -70,7 +69,8 @@ def listed_links(sql: Sql, only: Collection[int] | None = None) -> list[Any]:
 def problem_links(sql: Sql, streams: Collection[tuple[str, str]], first: Collection[str], skip: int, most: int) -> Any:
     """The `ids` of some links that have more than a notice, and the `total` of those. Entities in `first` lead."""
     [row] = sql.rows(
-        f"""with listed as (select id, entity from link where {HAS_PROBLEM} and system || ' ' || entity = {_STREAMS})
+        f"""with listed as (select id, entity from link
+                           where {HAS_PROBLEM} and system || ' ' || entity = any(%(streams)s::text[]))
             select (select count(*) from listed) as total, array(
                 select id from listed order by entity <> all(%(first)s::text[]), id
                 offset %(skip)s limit %(most)s) as ids""",
