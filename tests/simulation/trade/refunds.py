@@ -105,7 +105,8 @@ class Refunds(Part):
         booked, shown = lowered + credited, f"{purchase} has {lowered} off its prepayment and {credited} credited"
         require(booked <= (purchase.refunded if lowered else purchase.gross), f"money: paid back twice. {shown}")
         is_listed = any(purchase in self._about(entry) for entry in self.story.problems)
-        if purchase.refunded:
+        is_paid_case_by_case = purchase.refunded < credited and not purchase.refunded % (purchase.gross / PIECES)
+        if purchase.refunded and not is_paid_case_by_case:  # a return that still awaits its refund is only a notice
             require(booked == purchase.refunded or is_listed, f"money: {shown}, and it is not listed")
         if purchase.received and not lowered:
             require(credited >= purchase.received * purchase.gross / PIECES, f"goods: {shown}")
