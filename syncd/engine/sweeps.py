@@ -17,8 +17,8 @@ _MOST_BY_ID = 0.2  # of a system's documents. With more old ones to watch, readi
 
 
 def begin(context: JobContext, sql: Sql, checkpoint: Checkpoint) -> None:
-    if checkpoint.sweeping:  # it broke off, and starts again
-        checkpoints.forget_swept(sql, checkpoint.system, checkpoint.entity)
+    """Forgets what an earlier one has met: it may have broken off, or paused after another worker had ended it."""
+    checkpoints.forget_swept(sql, checkpoint.system, checkpoint.entity)
     connector = context.setup.systems[checkpoint.system].connector
     settles = context.rules.kind.settles and context.resource.name in connector.sweeps_recent
     day = _first_day(context, sql, checkpoint) if settles else None
