@@ -1,4 +1,9 @@
+from contextlib import closing
+
 import pytest
+
+from syncd.engine.once import sync_once
+from syncd.setup.loading import Job
 
 VAT = "00000000018"
 
@@ -79,13 +84,11 @@ def test_a_loss_that_the_mapping_does_not_declare_is_a_problem_and_spreads_nowhe
 
 
 def test_an_edit_between_our_poll_and_our_write_survives(world):
-    def edit_after_poll(request):
-        reply = world.field.run(request)
-        world.field.edit_customer("Alfa Srl", street="Via Nuova 3")
-        return reply
-
-    world.field.intercept(edit_after_poll, when=lambda request: world.field.method_of(request) == "getClient")
     world.erp.edit_customer("Alfa Srl", phone="2")
+    world.field.edit_customer("Alfa Srl", street="Via Nuova 3")
+    with closing(world.engine()) as engine:
+        sync_once(engine, only=lambda job: job != Job("read", "field", "customer"))
+    assert world.field.customer("Alfa Srl").phone == "2"
     world.settle()
     assert {(customer.street, customer.phone) for customer in both(world)} == {("Via Nuova 3", "2")}
 
