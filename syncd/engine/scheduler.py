@@ -18,6 +18,7 @@ from syncd.connectors.http import take_request_counts
 from syncd.connectors.quoting import quoted
 from syncd.engine.context import JobContext, Superseded, log
 from syncd.engine.joining import Progress
+from syncd.engine.pruning import prune_journal
 from syncd.engine.push import push
 from syncd.engine.read import read
 from syncd.engine.reconcile import merge_staged
@@ -100,7 +101,7 @@ class Engine:
                 checkpoints.request_reads(sql, system, self.clock(), sweep, urgent)
                 if not self.setup.config.events.publish:
                     outbox.pass_over(sql)
-                self._prune_journal(sql)
+                prune_journal(sql, self.setup.config.journal.keep, self.clock())
 
     def schedule(self) -> dict[Job, datetime]:
         """When each job with work to do may run. The one that has waited longest for its turn comes first."""
@@ -244,18 +245,6 @@ class Engine:
                 shared.count_requests(sql, name, take_request_counts(system.settings))
         return dict(+context.counts)
 
-    def _prune_journal(self, sql: Sql) -> None:
-        """It is said at the first time under each `keep`, which may take years of history, and then once a day."""
-        keep, now = self.setup.config.journal.keep, self.clock()
-        if not (removed := outbox.prune(sql, now - keep)):
-            return
-        said, setting = shared.recall(sql, "syncd", "pruned") or {}, _spelt(keep)
-        is_new = said.get("keep") != setting
-        if is_new or now - datetime.fromisoformat(said["at"]) > timedelta(days=1):
-            shared.remember(sql, "syncd", "pruned", {"keep": setting, "at": now.isoformat()})
-            count = removed + outbox.count_prunable(sql, now - keep)
-            (log.warning if is_new else log.info)("journal.pruned", count=count, setting="journal.keep", keep=setting)
-
     def _back_off(self, state: JobState, error: Exception, last: JobState | None) -> None:
         expected = isinstance(error, CallFailed)
         state.error = self.masked(str(error) if expected else f"unexpected {type(error).__name__}: {error}")
@@ -324,13 +313,6 @@ def _has_merges(sql: Sql, own: list[Backlog], joining: set[str]) -> bool:
     if own[0].merge_matched or not joining:
         return own[0].merge_any
     return len(joining) < len(own) and agenda.has_unmatched(sql, own[0].entity, but=joining)
-
-
-def _spelt(duration: timedelta) -> str:
-    """As in syncd.yaml: 90d."""
-    seconds = duration.total_seconds()
-    size, unit = next(((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "m")) if seconds % s == 0), (1, "s"))
-    return f"{seconds / size:g}{unit}"
 
 
 def _is_deferred(error: Exception) -> bool:
