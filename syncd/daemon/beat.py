@@ -1,5 +1,7 @@
 """The schedule: a poll for each system, and a wake-up that finds whatever else is due."""
 
+import math
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -13,10 +15,11 @@ from syncd.daemon.app import make_app
 from syncd.daemon.installation import Installation, SharedFiles
 from syncd.daemon.logs import Outage
 from syncd.model.errors import DatabaseDown
-from syncd.store import shared
+from syncd.store import agenda, shared
 from syncd.store.database import Database
 
 WAKE = timedelta(seconds=2)
+WAKE_AT_REST = timedelta(seconds=10)  # the workers' sign of life, which must be well within shared.STALE_SECONDS
 # A short interval must still outlive a busy moment, and a small difference between two machines' clocks.
 SHORTEST_EXPIRY = timedelta(seconds=10)
 LONGEST_QUEUE = 100  # tasks; running workers leave one for each lane and a few ticks
@@ -88,13 +91,18 @@ class ReloadingScheduler(TaskSender):
         self._files = SharedFiles(installation.files_handle)
         self._database = Database(installation.database_url)
         self._polls: dict[str, timedelta] = {}
+        self._woken_at = -math.inf
 
     def tick(self, *arguments: Any, **options: Any) -> float:
         if (polls := self._files.read().polls) is not self._polls:
             self._polls = polls
             self.merge_inplace(schedule(polls))
             self.populate_heap()  # or an entry would keep the place that its old interval gave it
-        return min(super().tick(*arguments, **options), 1)
+        return super().tick(*arguments, **options)
+
+    def adjust(self, n: Any, drift: float = 0) -> Any:
+        """Celery wakes up 10 ms early, and then spins until it is time."""
+        return n
 
     def reserve(self, entry: Any) -> Any:
         """Brings each system's second poll forward, so that from then on they take turns and need fewer processes.
@@ -109,10 +117,22 @@ class ReloadingScheduler(TaskSender):
         return following
 
     def apply_entry(self, entry: Any, producer: object = None) -> None:
-        super().apply_entry(entry)
-        if entry.name == "wake":
-            with suppress(DatabaseDown), self._database.autocommit() as sql:
-                shared.record_heartbeat(sql, "beat")
+        if entry.name != "wake" or self._is_wake_up_needed():
+            super().apply_entry(entry)
+
+    def close(self) -> None:
+        super().close()
+        self._database.close()
+
+    def _is_wake_up_needed(self) -> bool:
+        """To ask Postgres costs far less than a task that finds nothing."""
+        is_time = time.monotonic() - self._woken_at > (WAKE_AT_REST - WAKE / 2).total_seconds()
+        with suppress(DatabaseDown), self._database.autocommit() as sql:
+            if not is_time and agenda.is_at_rest(sql):
+                return False
+            shared.record_heartbeat(sql, "beat")
+        self._woken_at = time.monotonic()
+        return True
 
 
 def run_beat(installation: Installation, ready: Callable[[], None]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from celery.worker import state
 from celery.worker.autoscale import Autoscaler
 
-FEWEST = 3  # processes
+FEWEST = 2  # processes
 PATIENCE_SECONDS = 0.1  # a task that is over sooner does not call for a process of its own
 KEEP_SECONDS = 35.0  # longer than the default poll, or slow systems would have processes started for each poll
 LOOK_SECONDS = 3.0  # between two chances to shrink

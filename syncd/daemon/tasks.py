@@ -2,12 +2,13 @@
 
 import gc
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import structlog
-from celery import shared_task
+from celery import current_task, shared_task
 from kombu.exceptions import OperationalError
 
 from syncd.daemon import publisher
@@ -54,7 +55,14 @@ class Runner:
         with self._reported(system=system):
             self._engine().request_reads(system)
             note_moves(self._engine().job_context(Job("read", system, "")))
-            return {"queued": self._enqueue_due()}
+            eventful = self._engine().read_while_quiet(system)
+            queued = self._enqueue_due()
+            self._engine().database.close_spare_connections()
+            if eventful:
+                job, counts, seconds = eventful
+                outcome = self._failure(job, counts) if "failed" in counts else counts or _NOTHING[job.verb]
+                _tell_flower(read, (job.system, job.entity), outcome, seconds)
+            return {"queued": queued}
 
     def run(self, job: Job) -> Counts:
         with self._reported(verb=job.verb, system=job.system, entity=job.entity):
@@ -154,19 +162,28 @@ def publish() -> Counts:
     try:
         counts = _runner.publish()
     except TaskFailed as failure:
-        _tell_flower("task-failed", exception=repr(failure))
+        _tell_flower(publish, (), failure, time.monotonic() - began)
         raise
     if counts["published"]:
-        _tell_flower("task-succeeded", result=repr(counts), runtime=time.monotonic() - began)
+        _tell_flower(publish, (), counts, time.monotonic() - began)
     return counts
 
 
-def _tell_flower(ending: str, **fields: object) -> None:
-    task: Any = publish
-    with suppress(Exception):  # the broker may be away, and each transport has errors of its own
-        task.send_event("task-received", retry=False, name=task.name, args="()", kwargs="{}")
-        task.send_event("task-started", retry=False)
-        task.send_event(ending, retry=False, **fields)
+def _tell_flower(task: Any, arguments: tuple[str, ...], outcome: Counts | TaskFailed, seconds: float) -> None:
+    """Lists work that has been done as a run of this task."""
+    events: dict[str, dict[str, object]] = {
+        "task-received": {"name": task.name, "args": repr(arguments), "kwargs": "{}"},
+        "task-started": {},
+    }
+    if isinstance(outcome, TaskFailed):
+        events["task-failed"] = {"exception": repr(outcome)}
+    else:
+        events["task-succeeded"] = {"result": repr(outcome), "runtime": seconds}
+    run = str(uuid.uuid4())
+    # The broker may be away, and each transport has errors of its own.
+    with suppress(Exception), task.app.events.default_dispatcher(hostname=current_task.request.hostname) as flower:
+        for event, fields in events.items():
+            flower.send(event, uuid=run, retry=False, **fields)
 
 
 def _enqueue(job: Job) -> None:

@@ -49,7 +49,9 @@ class JobContext:
     versions: Versions
     person: str | None = None  # who asked for it, if that is known
     lane: Sql | None = None  # the connection that holds the job's lane
+    is_stopped: bool = False  # the job's system must not be called
     counts: Counter[str] = field(default_factory=Counter)
+    has_written: bool = False  # whether it has been the writer of records and links
     _progress: Progress | None = None
     _asked_in: UnitOfWork | None = None
     _began: float = field(default_factory=time.monotonic)
@@ -80,6 +82,7 @@ class JobContext:
     @contextmanager
     def unit_of_work(self, even_if_superseded: bool = False) -> Iterator[UnitOfWork]:
         """One transaction. Records and links have one writer at a time, so no decision rests on a stale row."""
+        self.has_written = True
         with self.database.transaction(WRITER) as sql:
             if not even_if_superseded:
                 self._require_standing(sql)
@@ -148,6 +151,10 @@ class JobContext:
     def beside(self, system: str, entity: str) -> "JobContext":
         """For a look at another entity, on which this job's writes depend."""
         return replace(self, job=Job("read", system, entity), counts=Counter())
+
+    def for_next(self, job: Job) -> "JobContext":
+        """For a job that follows this one in its lane."""
+        return replace(self, job=job, counts=Counter(), has_written=False, _began=time.monotonic())
 
     def key_of(self, work: UnitOfWork, link: Link) -> str | None:
         """What a person would call it."""

@@ -29,6 +29,8 @@ def judge(context: JobContext, poll: Callable[[JobContext], None]) -> None:
     """
     system, entity, rules = context.job.system, context.job.entity, context.rules
     with context.read_only() as work:
+        if not holds.may_need_judging(work.sql, system, entity):
+            return
         before = holds.standing(work.sql, system, entity)
     if not before.harmed and before.is_held == bool(before.held_at):
         return

@@ -70,10 +70,13 @@ def slice_of(context: JobContext, read: Iterable[Page]) -> Iterator[Ahead[Step]]
 
 
 def _fetched(context: JobContext, read: Iterable[Page]) -> Iterator[Step]:
-    with context.read_only() as work:
-        is_brief = lets_units_in(context.job.system, context.job.entity, context.setup, context.unswept(work))
+    @cache
+    def is_brief() -> bool:
+        with context.read_only() as work:
+            return lets_units_in(context.job.system, context.job.entity, context.setup, context.unswept(work))
+
     for page in read:
-        yield Step(page, context.stopping() or (page.bookmark is not None and (is_brief or context.is_over)))
+        yield Step(page, context.stopping() or (page.bookmark is not None and (is_brief() or context.is_over)))
 
 
 def _sifted(context: JobContext, fetched: Ahead[Step]) -> Iterator[Step]:

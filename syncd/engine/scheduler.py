@@ -4,12 +4,14 @@ import copy
 import gc
 import random
 import threading
+import time
 import uuid
-from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import nullcontext
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from syncd.connectors.contract import Connector
 from syncd.connectors.fence import guarding
@@ -36,8 +38,17 @@ from syncd.store.unit_of_work import UnitOfWork
 
 CLAIM = timedelta(seconds=10)
 LONGEST_BACK_OFF = 60.0  # seconds
+QUIET_SECONDS = 0.5  # for which a poll may keep a write, or a read in another lane, waiting
 _YOUNG_OBJECTS = 100_000  # more than a batch makes. Looking for cycles among them would take a third of the time
 _NEVER = datetime.min.replace(tzinfo=UTC)
+
+
+class Slice(NamedTuple):
+    """One turn of a job, and what it did."""
+
+    job: Job
+    counts: dict[str, int]
+    seconds: float
 
 
 class Engine:
@@ -124,12 +135,12 @@ class Engine:
                     )
         turns = in_turn(times, states, self.setup, progress.unswept)
         retries = {job: state.retry_at for job, state in states.items() if state.retry_at}
-        return {job: max(time, retries.get(job, _NEVER)) for job in turns if (time := times[job])}
+        return {job: max(due, retries.get(job, _NEVER)) for job in turns if (due := times[job])}
 
     def claim_jobs(self) -> list[Job]:
         """The next job of each lane for which no task is queued or running."""
         schedule, now = self.schedule(), self.clock()
-        firsts = {self.setup.lane_of(job): job for job, time in reversed(schedule.items()) if time <= now}
+        firsts = {self.setup.lane_of(job): job for job, due in reversed(schedule.items()) if due <= now}
         with self.database.autocommit() as sql:
             return [firsts[lane] for lane in agenda.claim_lanes(sql, firsts, now, CLAIM)] if firsts else []
 
@@ -141,12 +152,8 @@ class Engine:
         self._follow_files()
         if job.entity not in self.setup.rules or job.system not in ("", *self.setup.rules[job.entity].roles):
             return {}
-        with self.database.lock(f"lane {self.setup.lane_of(job)}", wait=False) as lane:
-            if lane is None:
-                return {"busy": 1}
-            system = self.setup.systems.get(job.system)
-            with guarding(lane.is_connected, system.settings.dataset) if system else nullcontext():
-                return self._run_slice(job, lane)
+        with self._in_lane(job) as context:
+            return self._run_slice(context) if context else {"busy": 1}
 
     def run_claimed(self, job: Job) -> dict[str, int]:
         """For a job from `claim_jobs`. If its lane was taken, the claim stands for whoever is in it."""
@@ -157,6 +164,25 @@ class Engine:
                 agenda.release_lane(sql, self.setup.lane_of(job))
         self.database.close_spare_connections()
         return counts
+
+    def read_while_quiet(self, system: str) -> Slice | None:
+        """For the daemon's poll: makes the reads that are due in one go, since a task for each would cost far more.
+
+        It stops after QUIET_SECONDS, or at the first read that finds news or fails, and then returns that one.
+        """
+        self._rounds.shared = True
+        self._follow_files()
+        lanes: dict[str, list[Job]] = defaultdict(list)
+        for job, due in self.schedule().items():
+            if (job.verb, job.system, due) == ("read", system, _NEVER):  # one that has failed gets a task of its own
+                lanes[self.setup.lane_of(job)].append(job)
+        deadline = time.monotonic() + QUIET_SECONDS
+        for reads in sorted(
+            lanes.values(), key=lambda reads: not self.setup.kind_of(reads[0].entity).belongs_to_origin
+        ):
+            if time.monotonic() < deadline and (eventful := self._read_in_lane(reads, deadline)):
+                return eventful
+        return None
 
     def job_context(self, job: Job) -> JobContext:
         with self._lock, self.database.autocommit() as sql:
@@ -182,6 +208,7 @@ class Engine:
             is_current,
             adopted,
             self.person,
+            is_stopped=job.system in stopped,
         )
 
     def connector(self, system: str) -> Connector[Any]:
@@ -217,14 +244,41 @@ class Engine:
                 states = agenda.job_states(sql)
         return {Job(*key): state for key, state in states.items()}
 
-    def _run_slice(self, job: Job, lane: Sql) -> dict[str, int]:
+    @contextmanager
+    def _in_lane(self, job: Job) -> Iterator[JobContext | None]:
+        """None if another worker is in it."""
+        with self.database.lock(f"lane {self.setup.lane_of(job)}", wait=False) as lane:
+            system = self.setup.systems.get(job.system)
+            with guarding(lane.is_connected, system.settings.dataset) if lane and system else nullcontext():
+                yield replace(self.job_context(job), lane=lane) if lane else None
+
+    def _read_in_lane(self, reads: list[Job], deadline: float) -> Slice | None:
+        """The lane is claimed meanwhile, as for a task, so that none is sent for it."""
+        lane, eventful = self.setup.lane_of(reads[0]), None
+        with self.database.autocommit() as sql:
+            if not agenda.claim_lanes(sql, [lane], self.clock(), CLAIM):
+                return None
+        with self._in_lane(reads[0]) as first:
+            if first is None:
+                return None
+            for job in reads:
+                context, began = first.for_next(job), time.monotonic()
+                counts = self._run_slice(context)
+                if context.has_written or "failed" in counts:
+                    eventful = Slice(job, counts, time.monotonic() - began)
+                if eventful or self._stopping or time.monotonic() > deadline:
+                    break
+        with self.database.autocommit() as sql:
+            agenda.release_lane(sql, lane)
+        return eventful
+
+    def _run_slice(self, context: JobContext) -> dict[str, int]:
+        job = context.job
         with self.database.autocommit() as sql:
             last = agenda.job_state(sql, job.verb, job.system, job.entity)
-            if job.system in shared.paused(sql):
-                return {}
-        if last and last.retry_at and last.retry_at > self.clock():  # a task that was delivered twice
+        is_too_soon = last and last.retry_at and last.retry_at > self.clock()  # a task that was delivered twice
+        if is_too_soon or context.is_stopped:
             return {}
-        context = replace(self.job_context(job), lane=lane)
         state = JobState(verb=job.verb, system=job.system, entity=job.entity, ran_at=self.clock())
         try:
             self._verbs[job.verb](context)

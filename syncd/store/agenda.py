@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from syncd.store import outbox, shared
 from syncd.store.checkpoints import STREAM
 from syncd.store.database import Sql
 from syncd.store.holds import UNJUDGED
@@ -56,6 +57,17 @@ def backlogs(sql: Sql) -> list[Backlog]:
             from checkpoint c"""
     )
     return [Backlog(*row) for row in rows]
+
+
+def is_at_rest(sql: Sql) -> bool:
+    """Whether a worker would find nothing to do. It takes no account of the files, so it errs towards False."""
+    statement = f"""select not (
+        exists (select from checkpoint where reading or read_due or sweep_due)
+        or exists (select from link where recheck) or exists (select from link where {UNJUDGED})
+        or exists (select from link where merge_due) or exists (select from link where push_at <= now())
+        or {outbox.HAS_GROWN}
+        or exists (select from shared where (owner, name) = {shared.AUDIT_ASKED} and value = 'true'))"""
+    return bool(sql.value(statement))
 
 
 def has_unmatched(sql: Sql, entity: str, but: Collection[str]) -> bool:

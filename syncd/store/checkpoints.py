@@ -180,7 +180,8 @@ def unmet(sql: Sql, system: str, entity: str, last_ids: list[str], among: list[s
 def recheck_unmet(sql: Sql, system: str, entity: str, remote_ids: list[str]) -> None:
     """Absence from a list is no deletion: each is asked for by id."""
     statement = f"update link set recheck = true, missed = true where {LISTABLE} and remote_id = any(%(ids)s::text[])"
-    sql.run(statement, system=system, entity=entity, ids=remote_ids)
+    if remote_ids:
+        sql.run(statement, system=system, entity=entity, ids=remote_ids)
 
 
 def forget_fields(sql: Sql, system: str, entity: str, names: Collection[str]) -> None:

@@ -15,6 +15,15 @@ _WAITING = f"""left join jsonb_array_elements(held) change on true
 _NUMBER = "coalesce((change -> 'hold')::int, 1)"
 
 
+def may_need_judging(sql: Sql, system: str, entity: str) -> bool:
+    """Every read asks this, and it is cheaper to plan than `standing`."""
+    statement = f"""select held_at is not null
+                           or exists (select from link where {STREAM} and harm is not null)
+                           or exists (select from link where {STREAM} and held is not null)
+                    from checkpoint where {STREAM}"""
+    return bool(sql.value(statement, system=system, entity=entity))
+
+
 def standing(sql: Sql, system: str, entity: str, joining: Collection[str] = ()) -> Any:
     """Whether there is anything to judge, whether all of it is in, and whether any hold stands."""
     [row] = sql.rows(

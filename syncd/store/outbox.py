@@ -10,6 +10,9 @@ from syncd.store.database import Sql
 PRUNED_AT_ONCE = 5000
 _PROBED = 20  # more than one, or an entry from a clock that ran ahead would stop all pruning
 _OWNER = "events"
+HAS_GROWN = f"""coalesce((select max(id) from journal), 0) > coalesce((
+    select max(value::bigint) from shared
+    where owner = '{_OWNER}' and name in ('published', 'passed') and value <> 'null'), 0)"""
 _PRUNABLE = "at < %(before)s and (%(published)s::bigint is null or id <= %(published)s::bigint)"
 
 

@@ -8,6 +8,7 @@ from syncd.model import wire
 from syncd.store.database import Sql
 
 STALE_SECONDS = 30  # each part gives a sign of life every few seconds
+AUDIT_ASKED = "syncd", "audit asked for"  # the owner and name of a value that is true until the audit begins
 
 
 def now(sql: Sql) -> float:
@@ -63,8 +64,12 @@ def heartbeats(sql: Sql) -> dict[str, Heartbeat]:
 
 def announce(sql: Sql, addresses: Mapping[str, str]) -> None:
     """Where parts of the daemon listen: "flower" and "http". Like a heartbeat, it must be repeated to stay fresh."""
-    for part, url in addresses.items():
-        remember(sql, "address", part, {"url": url, "at": now(sql)})
+    sql.run(
+        """insert into shared select 'address', key, jsonb_build_object('url', value, 'at', extract(epoch from now()))
+           from jsonb_each(%(urls)s::jsonb) order by key
+           on conflict (owner, name) do update set value = excluded.value""",
+        urls=wire.dumps(addresses),
+    )
 
 
 def addresses(sql: Sql) -> dict[str, str]:

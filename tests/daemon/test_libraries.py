@@ -60,6 +60,15 @@ def test_beat_polls_all_systems_at_the_start_and_then_in_turns(schedule, monkeyp
     assert polled == [["erp", "field", "shop"], ["shop"], ["field"], ["erp"], ["shop"]]
 
 
+def test_beat_sleeps_until_its_next_task_is_due_and_does_not_spin(schedule, monkeypatch):
+    start = datetime.now(UTC)
+    monkeypatch.setattr(schedule.scheduler.app, "now", lambda: start)
+    while "wake" not in schedule.sent:
+        schedule.scheduler.tick()
+    monkeypatch.setattr(schedule.scheduler.app, "now", lambda: start + beat.WAKE - timedelta(milliseconds=5))
+    assert schedule.scheduler.tick() == pytest.approx(0.005, abs=1e-4)
+
+
 def test_kombu_tells_whether_a_topic_on_redis_has_subscribers(tmp_path):
     with broker_url(tmp_path, None) as url, open_topic(url, "news") as topic, Connection(url) as connection:
         assert not topic.may_have_subscribers

@@ -14,7 +14,6 @@ from syncd.store.database import Database, Sql
 
 MOST_KEPT = 200  # findings of one entity, the unexplained ones first
 _OWNER = "audit"
-_ASKED = "syncd", "audit asked for"
 
 
 @dataclass(frozen=True)
@@ -79,11 +78,11 @@ def latest_audit(setup: Setup, database: Database) -> LatestAudit:
 
 def ask_for_audit(database: Database, is_asked: bool = True) -> None:
     with database.autocommit() as sql:
-        shared.remember(sql, *_ASKED, is_asked)
+        shared.remember(sql, *shared.AUDIT_ASKED, is_asked)
 
 
 def is_asked_for(sql: Sql) -> bool:
-    return bool(shared.recall(sql, *_ASKED))
+    return bool(shared.recall(sql, *shared.AUDIT_ASKED))
 
 
 def _audited(result: Audit, of: EntityResult) -> Audited:
