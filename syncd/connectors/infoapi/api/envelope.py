@@ -15,10 +15,11 @@ from syncd.connectors.infoapi.api.errors import BY_ENTRY, BY_RESULT, Kind, Statu
 from syncd.connectors.infoapi.api.tables import Attachment, unpack
 from syncd.connectors.infoapi.options import Options, Query, ReplyPaths
 from syncd.connectors.infoapi.settings import InfoApiSettings
-from syncd.connectors.quoting import quoted
 from syncd.model import wire
 from syncd.model.errors import BadReply
+from syncd.model.masking import Mask
 from syncd.model.rows import Native
+from syncd.model.text import printable
 
 _scanner = json.JSONDecoder(strict=False)
 _PUNCTUATION = re.compile(r"[\s,:]*")
@@ -114,14 +115,14 @@ class ResultReader:
     def __init__(self, options: Options, secrets: list[str]) -> None:
         self._paths = options.reply
         self._kinds = kinds_of(options.statuses)
-        self._secrets = secrets
+        self._mask = Mask(secrets)
         self._max_values = options.encoding.max_values
 
     def of(self, opened: OpenedReply) -> Result:
         """The envelope's status is not signed, so it counts only where there is no result."""
         if opened.data:
             body = self._body(opened.data)
-            version = quoted(str(opened.envelope.get("api_version") or ""), self._secrets, 20)
+            version = self._quoted(str(opened.envelope.get("api_version") or ""), 20)
             return Result(self._entry(body), self._entries(body), body, version=version or None)
         paths = self._paths
         status = self._status(
@@ -130,6 +131,10 @@ class ResultReader:
         if not opened.flaw and (status.name in BY_RESULT or status.kind is Kind.FINE):
             raise _malformed(f'says {status.name} but has nothing in "{paths.data}"')
         return Result(status, flaw=opened.flaw)
+
+    def _quoted(self, text: str, limit: int) -> str:
+        """As `quoted`, which would make its mask anew for each row."""
+        return printable(self._mask(text), limit)
 
     def _body(self, data: str) -> Any:
         try:
@@ -152,7 +157,7 @@ class ResultReader:
         return self._status(entry["error_status"], entry.get("error_message"), entry.get("error_data"))
 
     def _status(self, name: str, message: object, data: object = None) -> Status:
-        name, text = quoted(name, self._secrets, 60).upper(), quoted(str(message or ""), self._secrets, 300)
+        name, text = self._quoted(name, 60).upper(), self._quoted(str(message or ""), 300)
         return Status(name, self._kinds.get(name, Kind.DOUBT), text, data)
 
 
