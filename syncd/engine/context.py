@@ -50,6 +50,7 @@ class JobContext:
     person: str | None = None  # who asked for it, if that is known
     lane: Sql | None = None  # the connection that holds the job's lane
     is_stopped: bool = False  # the job's system must not be called
+    is_lane_wanted: Callable[[], bool] = lambda: True  # by another job, or by a person who has paused the system
     counts: Counter[str] = field(default_factory=Counter)
     has_written: bool = False  # whether it has been the writer of records and links
     _progress: Progress | None = None

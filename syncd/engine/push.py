@@ -1,6 +1,7 @@
 """Sends one system what it is owed: look, commit the intent, write, and record the outcome."""
 
 from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -12,14 +13,16 @@ from syncd.engine.pages import interpret_all
 from syncd.engine.prepare import prepare
 from syncd.engine.read import catch_up, read, take_in
 from syncd.engine.reconcile import merge_staged, reconcile
-from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle
+from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle, withdraw
 from syncd.merge.harm import ACTIVE
 from syncd.merge.keys import keys_in
+from syncd.merge.lost_replies import mark_of_create, marks_on
 from syncd.merge.matching import Twins
 from syncd.merge.reading import Reading
+from syncd.merge.rules import Rules
 from syncd.model.errors import CallFailed, NotSent, Rejected
 from syncd.model.links import Intent, Link
-from syncd.model.outcomes import Outcome, Refused, Unsent
+from syncd.model.outcomes import Outcome, Refused, Unknown, Unsent
 from syncd.model.records import Group
 from syncd.model.rows import Resource, Write
 from syncd.setup.loading import Setup
@@ -27,24 +30,64 @@ from syncd.store import checkpoints
 from syncd.store.unit_of_work import UnitOfWork
 
 FILES_AT_ONCE = 10
+BULK = 100  # creates in one batch, from which the next is prepared meanwhile
+BULK_SECONDS = 10.0
 T = TypeVar("T")
 MAX_FILE_BYTES = 20_000_000
 _LATER = 60  # seconds
 
 
 def push(context: JobContext) -> None:
-    """One batch."""
-    size = FILES_AT_ONCE if context.rules.kind.carries_file else context.connector.batch_size
-    unsettled, planned = context.mostly_looking(partial(_plan, context, size))
+    """One batch, or in a first sync several."""
+    unsettled, planned = context.mostly_looking(partial(_plan, context))
     if unsettled:
         settle(context, unsettled)
-    if planned and not context.stopping():
-        _send(context, _commit(context, planned))
+    writes = _commit(context, planned) if planned and not context.stopping() else {}
+    if _is_bulk(context, writes):
+        _create_in_bulk(context, writes)
+    elif writes:
+        record_outcomes(context, _send(context, writes))
 
 
-def _plan(context: JobContext, size: int, work: UnitOfWork) -> tuple[list[Link], dict[Link, Intent]]:
+def _is_bulk(context: JobContext, writes: Collection[Link]) -> bool:
+    """Only new master data can wait a batch between its look-up and its write: no edit or sale is undone by it."""
+    if len(writes) < BULK or not context.rules.kind.is_created_in_bulk:
+        return False
+    return all(not link.remote_id and link.intent and mark_of_create(link.intent, context.rules) for link in writes)
+
+
+def _create_in_bulk(context: JobContext, writes: dict[Link, Write]) -> None:
+    """While the system works on one batch, the one before is recorded and the next is prepared."""
+    with ThreadPoolExecutor(1) as sender:
+        sending = sender.submit(_send, context, writes)
+        while writes:
+            try:
+                following = _following(context, writes)
+            except Exception:
+                record_outcomes(context, sending.result())
+                raise
+            outcomes = sending.result()
+            has_trouble = any(isinstance(outcome, Unsent | Unknown) for outcome in outcomes.values())
+            writes = {} if has_trouble or context.stopping() else following
+            if writes:
+                sending = sender.submit(_send, context, writes)
+            elif following:
+                withdraw(context, following)
+            record_outcomes(context, outcomes)
+
+
+def _following(context: JobContext, under_way: Collection[Link]) -> dict[Link, Write]:
+    """The next creates, with their intents committed. There are none if another job wants the lane."""
+    if not _is_bulk(context, under_way) or context.has_run(BULK_SECONDS) or context.is_lane_wanted():
+        return {}
+    _, planned = context.mostly_looking(partial(_plan, context, only_new=True))
+    return _commit(context, planned, under_way) if planned else {}
+
+
+def _plan(context: JobContext, work: UnitOfWork, only_new: bool = False) -> tuple[list[Link], dict[Link, Intent]]:
     """The links whose last write has no outcome yet, and what the others would be sent."""
-    due = work.links_to_push(context.job.system, context.job.entity, size, creates=context.is_ready(work))
+    size = FILES_AT_ONCE if context.rules.kind.carries_file else context.connector.batch_size
+    due = work.links_to_push(context.job.system, context.job.entity, size, context.is_ready(work), not only_new)
     planned = prepare(context, work, _batch([link for link in due if not link.intent]))
     work.leave_unchanged(planned)  # they stay due, and are prepared again once their rows have been read
     return [link for link in due if link.intent], planned
@@ -55,7 +98,7 @@ def _batch(due: list[Link]) -> list[Link]:
     return [link for link in due if link.attempts < SUSPECT_AFTER] or due[:1]
 
 
-def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Write]:
+def _commit(context: JobContext, planned: dict[Link, Intent], under_way: Collection[Link] = ()) -> dict[Link, Write]:
     """Reads the rows once more, so that an edit or a row made since the last poll is merged and not overwritten."""
     if context.rules.kind.has_look_alikes and not all(link.remote_id for link in planned):
         _poll_if_due(context)
@@ -64,6 +107,7 @@ def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Writ
     creates = [_write(link, intent, {}) for link, intent in planned.items() if not link.remote_id]
     rows = context.connector.fetch(context.resource, asked) if asked else []
     readings = interpret_all(context, [*(context.connector.find(context.resource, creates) if creates else []), *rows])
+    readings = _without_rows_of(under_way, readings, context.rules)
     in_doubt = not _poll_documents_first(context, planned)
     if quantities.put_off(context, planned):
         return {}
@@ -80,6 +124,12 @@ def _commit(context: JobContext, planned: dict[Link, Intent]) -> dict[Link, Writ
                 writes[link] = _about_product(writes[link], link.system, subject, context.setup)
             link.begin_write(intent, work.tick)
     return writes
+
+
+def _without_rows_of(creates: Collection[Link], readings: dict[str, Reading], rules: Rules) -> dict[str, Reading]:
+    """A look-up may meet the rows that are being created just now. Their links stand for them, with their keys."""
+    marks = {mark_of_create(link.intent, rules) for link in creates if link.intent} if readings else set()
+    return {id_: reading for id_, reading in readings.items() if marks.isdisjoint(marks_on(reading, rules))}
 
 
 def _poll_if_due(context: JobContext) -> None:
@@ -150,7 +200,7 @@ def _about_product(write: Write, system: str, product: Group, setup: Setup) -> W
     return replace(write, ours=bool(row and row.ours), inactive=is_off and rules.sends(system, ACTIVE, product))
 
 
-def _send(context: JobContext, writes: dict[Link, Write]) -> None:
+def _send(context: JobContext, writes: dict[Link, Write]) -> dict[Link, Outcome]:
     outcomes: dict[Link, Outcome] = {}
     if writes and context.rules.kind.carries_file:
         writes, outcomes = with_files(context, writes)
@@ -160,9 +210,7 @@ def _send(context: JobContext, writes: dict[Link, Write]) -> None:
         if write.current and link.intent and "delete" in link.intent
     }
     outcomes |= _call(context, context.connector.write, {k: write for k, write in writes.items() if k not in doomed})
-    outcomes |= _call(context, context.connector.delete, doomed)
-    if outcomes:
-        record_outcomes(context, outcomes)
+    return outcomes | _call(context, context.connector.delete, doomed)
 
 
 def _call(

@@ -209,6 +209,7 @@ class Engine:
             adopted,
             self.person,
             is_stopped=job.system in stopped,
+            is_lane_wanted=lambda: self._due_in_lane(setup.lane_of(job)) != [job],
         )
 
     def connector(self, system: str) -> Connector[Any]:
@@ -243,6 +244,10 @@ class Engine:
                 agenda.release_pushes(sql, entity)
                 states = agenda.job_states(sql)
         return {Job(*key): state for key, state in states.items()}
+
+    def _due_in_lane(self, lane: str) -> list[Job]:
+        now = self.clock()
+        return [job for job, due in self.schedule().items() if due <= now and self.setup.lane_of(job) == lane]
 
     @contextmanager
     def _in_lane(self, job: Job) -> Iterator[JobContext | None]:

@@ -1,5 +1,6 @@
 """Records how writes ended, and finds out about those whose outcome is unknown."""
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 
 from syncd.connectors.fence import GRACE
@@ -29,6 +30,18 @@ _SHORT_DELAY = 30  # seconds; a longer one concerns the record, and a shorter on
 
 def record_outcomes(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
     """Raises NotSent afterwards if the system turned writes away, so that the job backs off."""
+    _store(context, outcomes)
+    for outcome in outcomes.values():
+        if isinstance(outcome, Unsent) and (outcome.retry_after or 0) <= _SHORT_DELAY:
+            raise NotSent(outcome.cause, outcome.retry_after)
+
+
+def withdraw(context: JobContext, links: Collection[Link]) -> None:
+    """Their intents are committed, and they will not be sent after all. They stay due."""
+    _store(context, dict.fromkeys(links, Unsent("it was not its turn")))
+
+
+def _store(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
     by_id = {link.id: (link.intent, outcome) for link, outcome in outcomes.items()}
     created: list[Link] = []
     updated: list[Link] = []
@@ -48,9 +61,6 @@ def record_outcomes(context: JobContext, outcomes: dict[Link, Outcome]) -> None:
                 if isinstance(outcome, Done):
                     (created if was_new else updated).append(link)
     _report(context, work, created, updated)
-    for outcome in outcomes.values():
-        if isinstance(outcome, Unsent) and (outcome.retry_after or 0) <= _SHORT_DELAY:
-            raise NotSent(outcome.cause, outcome.retry_after)
 
 
 def _is_about(intent: Intent, sent: Intent, outcome: Outcome) -> bool:

@@ -33,6 +33,7 @@ class Kind:
     books_money: ClassVar[bool] = False  # its records can cover one another, as an instalment does a prepayment
     creates_what_it_names: ClassVar[bool] = True  # a missing customer or unit is created on demand
     settles: ClassVar[bool] = False  # its records come to an end, after which a sweep may leave them out
+    is_created_in_bulk: ClassVar[bool] = False  # a batch may be looked up while the one before is being sent
     sends_blanks: ClassVar[bool] = True
     can_be_withdrawn: ClassVar[bool] = False  # it matters to the channels when its source no longer has one
 

@@ -12,6 +12,7 @@ from syncd.model.records import Change, Group
 
 class MasterData(Kind):
     flow_keys = ("owners", "hold", "deletes", "only")
+    is_created_in_bulk = True
 
     @property
     def comes_with_other_rows(self) -> bool:

@@ -139,9 +139,11 @@ class UnitOfWork:
         where = f"merge_due and entity = %(entity)s and {which} order by {order} {_HEAD}"
         return self._links.select(where, entity=entity, limit=limit, ready=list(ready), last=last)
 
-    def links_to_push(self, system: str, entity: str, limit: int, creates: bool) -> list[Link]:
-        which = "" if creates else "and (remote_id is not null or intent is not null)"
-        where = f"{STREAM} and push_at <= %(now)s {which}"
+    def links_to_push(self, system: str, entity: str, limit: int, creates: bool, others: bool = True) -> list[Link]:
+        """The `others` are updates, and writes that have been begun."""
+        is_other = "(remote_id is not null or intent is not null)"
+        which = [*(() if creates else [is_other]), *(() if others else [f"not {is_other}"])]
+        where = " and ".join([STREAM, "push_at <= %(now)s", *which])
         return self._links.select(
             f"{where} order by push_at, id {_HEAD}", system=system, entity=entity, now=self.now, limit=limit
         )

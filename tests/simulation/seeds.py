@@ -1,10 +1,13 @@
 """Which story a seed tells, and telling it."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
+from functools import cache
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import structlog.testing
 
+from syncd.engine import push
 from syncd.engine.context import JobContext
 from tests.simulation.records.story import RecordsStory
 from tests.simulation.story import Broken, require
@@ -23,6 +26,20 @@ def story_of(seed):
     return RealTradeStory if place == 0 else RecordsStory if place % 3 == 0 else TradeStory
 
 
+class Sender(nullcontext):
+    """A thread that is none: it does its work before all else, or only when it is waited for."""
+
+    def __init__(self, dice):
+        super().__init__(self)
+        self._dice = dice
+
+    def submit(self, work, *arguments):
+        result = cache(lambda: work(*arguments))
+        if self._dice.random() < 0.5:
+            result()
+        return SimpleNamespace(result=result)
+
+
 def tell(seed, database, folder):
     """Returns the story. If it breaks a promise, the error has the `story`, and says how to replay it."""
     story = story_of(seed)(seed, database, folder)
@@ -30,6 +47,8 @@ def tell(seed, database, folder):
         for context in (*story.patches(), closing(story)):
             stack.enter_context(context)
         stack.enter_context(patch.object(JobContext, "is_over", property(lambda _: story.chance("yield"))))
+        if seed % 10 in (1, 5):  # or no story would have enough new records for the way of a first sync
+            stack.enter_context(patch.multiple(push, BULK=1, ThreadPoolExecutor=lambda _: Sender(story.dice)))
         logs = stack.enter_context(structlog.testing.capture_logs())
         try:
             story.tell()
