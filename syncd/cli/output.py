@@ -14,7 +14,7 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from syncd.model.problems import ProblemKind
-from syncd.model.text import counted, printable
+from syncd.model.text import counted, in_largest_unit, printable
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
@@ -211,11 +211,11 @@ def ago(moment: datetime | None) -> str:
 
 
 def span(seconds: float | None) -> str:
-    """A duration in its largest unit of which there are at least two, such as 90s or 3h."""
+    """Such as 90s or 3h."""
     if seconds is None:
         return ""
-    size, unit = next((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "m"), (1, "s")) if seconds >= 2 * s or s == 1)
-    return f"{max(0, int(seconds // size))}{unit}"
+    count, unit = in_largest_unit(seconds)
+    return f"{count}{unit[0]}"
 
 
 def local_time(moment: datetime) -> str:

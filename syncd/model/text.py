@@ -6,6 +6,7 @@ from typing import Any
 
 from anyascii import anyascii
 
+_TIME_UNITS = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
 _WORD = re.compile("[a-z0-9]+")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]+")
@@ -26,6 +27,12 @@ def counted(count: int, noun: str) -> str:
     """Such as: 1 order, 1,200 categories."""
     plural = f"{noun[:-1]}ies" if re.search("[^aeiou]y$", noun) else f"{noun}es" if noun.endswith("ch") else f"{noun}s"
     return f"{count:,} {noun if count == 1 else plural}"
+
+
+def in_largest_unit(seconds: float) -> tuple[int, str]:
+    """The largest of which there are at least two: 90 and "second", or 3 and "hour"."""
+    size, unit = next((size, unit) for size, unit in _TIME_UNITS if seconds >= 2 * size or size == 1)
+    return max(0, int(seconds // size)), unit
 
 
 def plain_words(text: str) -> list[str]:

@@ -21,7 +21,7 @@ MOST_ENTRIES = 50  # of the journal
 
 
 @dataclass(frozen=True)
-class Dossier:
+class RecordDetails:
     hit: Hit  # of the row where it was entered, whose link outlasts that of a copy which is never made
     explanation: Explanation
     cases: list[Case]  # its own problems, and those of the related records and of what it waits for
@@ -33,7 +33,7 @@ class Dossier:
     undoable: set[str]  # the runs in its history whose edits can be put back
 
 
-def dossier(engine: Engine, id_: int, skip_orders: int, most_orders: int) -> Dossier | None:
+def record_details(engine: Engine, id_: int, skip_orders: int, most_orders: int) -> RecordDetails | None:
     """Of the record with this id, or of this link's. The two are numbered from one sequence."""
     setup = engine.setup
     with engine.job_context(Job("merge", "", "")).read_only() as work:
@@ -53,7 +53,7 @@ def dossier(engine: Engine, id_: int, skip_orders: int, most_orders: int) -> Dos
     runs = undo.recent_runs(engine, undo.Request(entity=link.entity, record=group.record.id), MOST_ENTRIES)
     is_held = any(row.is_held for row in links)
     undoable = {run.run for run in runs}
-    return Dossier(hit, explanation, cases_of(entries), is_held, names, related_hits, orders, tracking, undoable)
+    return RecordDetails(hit, explanation, cases_of(entries), is_held, names, related_hits, orders, tracking, undoable)
 
 
 def _link_for(work: UnitOfWork, id_: int) -> Link | None:

@@ -6,7 +6,7 @@ from syncd.operations.explain import hindrances
 from syncd.operations.holds import holds_of
 from syncd.operations.office import inbox as inboxes
 from syncd.operations.office.overview import last_day, verdict_on
-from syncd.operations.office.records import dossier
+from syncd.operations.office.records import record_details
 from syncd.operations.office.search import search as find
 from syncd.operations.status import overview as state_of
 from syncd.web.console.charts import chart_of
@@ -68,7 +68,7 @@ def search(visit: Visit) -> Page:
 
 def record(visit: Visit) -> Page:
     engine, paging = visit.engine, visit.paging(CARDS)
-    if not (found := dossier(engine, visit.number("id"), paging.skip, CARDS)):
+    if not (found := record_details(engine, visit.number("id"), paging.skip, CARDS)):
         raise NotFound
     state = state_of(engine.setup, engine.database)
     ages = inboxes.ages_of(engine, [entry for case in found.cases for entry in case.cause.entries])
@@ -78,7 +78,7 @@ def record(visit: Visit) -> Page:
 
 
 def undo(visit: Visit) -> Page:
-    if not (visit.text("run") and (found := dossier(visit.engine, visit.number("id"), 0, 0))):
+    if not (visit.text("run") and (found := record_details(visit.engine, visit.number("id"), 0, 0))):
         raise NotFound
     request = undoing.Request(visit.text("run"), entity=found.hit.entity, record=found.explanation.record or 0)
     return Page("undo", {"it": found, "preview": undoing.preview(visit.engine, request)})

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
 
-from syncd.model.text import counted, printable, worded
+from syncd.model.text import counted, in_largest_unit, printable, worded
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 FOLDER = Path(__file__).parent
 PRODUCTS = {"mexal": "Mexal", "salesdoc": "SalesDoc", "smartstore": "Smartstore", "infoapi": "InfoAPI"}
 _MONEY = ("amount", "gross", "total", "shipping", "fee", "refunded")
-_UNITS = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
 _DECIDING_COMMAND = re.compile(
     r"(?P<verb>[Rr]un |then )?(`syncd (retry|booked)[^`]*`|(?<=accept it with )`syncd link`)"
     r"(, followed by --with .*instalment)?"
@@ -85,9 +84,7 @@ def money(amount: Decimal | None) -> str:
 
 
 def duration(seconds: float) -> str:
-    """In its largest unit of which there are at least two, such as 90 seconds or 3 hours."""
-    size, unit = next((size, unit) for size, unit in _UNITS if seconds >= 2 * size or size == 1)
-    return counted(max(0, int(seconds // size)), unit)
+    return counted(*in_largest_unit(seconds))
 
 
 def age(moment: datetime) -> str:
