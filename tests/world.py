@@ -18,7 +18,7 @@ from syncd.sandbox.server import Server
 from syncd.setup.loading import load_setup
 from syncd.store import gates
 from syncd.store.database import Database
-from syncd.store.reports import HAS_NOTICE
+from syncd.store.reporting.reports import HAS_NOTICE
 
 SIMULATORS = {
     "erp": mexal.Mexal,

@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from syncd.engine.once import Tally
 from syncd.engine.scheduler import Engine
 from syncd.model.errors import DatabaseDown
-from syncd.store import reports
+from syncd.store.reporting import reports
 
 if TYPE_CHECKING:
     from syncd.operations import audit

@@ -13,8 +13,8 @@ import structlog
 
 from syncd.config.settings import SystemSettings
 from syncd.connectors.contract import Connector
-from syncd.engine.deductions import restate
 from syncd.engine.joining import Progress
+from syncd.engine.trade.deductions import restate
 from syncd.merge.rules import Rules
 from syncd.model.errors import SyncdError
 from syncd.model.links import Link
@@ -25,7 +25,7 @@ from syncd.setup.loading import Job, Setup
 from syncd.setup.versions import Versions
 from syncd.store import checkpoints
 from syncd.store.database import WRITER, Database, Sql
-from syncd.store.unit_of_work import NeedsWriter, Trial, UnitOfWork
+from syncd.store.records.unit_of_work import NeedsWriter, Trial, UnitOfWork
 
 SLICE_SECONDS = 3.0
 T = TypeVar("T")

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 
-from syncd.engine import quantities
 from syncd.engine.context import JobContext, log
+from syncd.engine.trade import quantities
 from syncd.kinds.documents import CENT
 from syncd.kinds.quantities import quantities_of
 from syncd.merge.harm import weigh
@@ -16,7 +16,7 @@ from syncd.model.records import Group
 from syncd.setup.versions import moved_systems
 from syncd.store import checkpoints, holds, shared
 from syncd.store.database import WRITER
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 _BATCH = 5000
 

@@ -11,8 +11,8 @@ from syncd.model.links import Link
 from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Why
 from syncd.model.records import Group, Record
-from syncd.store import indexes
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records import indexes
+from syncd.store.records.unit_of_work import UnitOfWork
 
 COMMON = 30  # a trait that more rows of one system have, such as the word "market", leads nowhere
 MOST_COMPARED = 8

@@ -7,8 +7,8 @@ from syncd.merge.matching import Cluster, match
 from syncd.merge.rules import Rules
 from syncd.model.links import Absent, Link
 from syncd.model.records import Group, Record
-from syncd.store import indexes
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records import indexes
+from syncd.store.records.unit_of_work import UnitOfWork
 
 _MOST_HOLDERS = 100
 

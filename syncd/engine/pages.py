@@ -12,7 +12,7 @@ from syncd.merge.reading import Reading, interpret, is_news
 from syncd.model import wire
 from syncd.model.rows import DeferredRows, Page, Row, ids_of
 from syncd.setup.loading import Setup
-from syncd.store import indexes
+from syncd.store.records import indexes
 
 _FULL_PAGE = 100  # rows. A smaller one is worth neither a thread nor a fingerprint of its own
 T = TypeVar("T")

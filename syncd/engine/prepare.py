@@ -2,10 +2,11 @@
 
 from datetime import timedelta
 
-from syncd.engine import holds, look_alikes, payments, quantities, refunds, shipments, vat
+from syncd.engine import holds, look_alikes
 from syncd.engine.context import JobContext
 from syncd.engine.reconcile import review
 from syncd.engine.references import Outgoing
+from syncd.engine.trade import payments, quantities, refunds, shipments, vat
 from syncd.kinds import destinations
 from syncd.merge import owed
 from syncd.merge.drafts import Draft, draft, intent_of
@@ -16,7 +17,7 @@ from syncd.model.entities import PRICE_LIST, Values
 from syncd.model.links import Intent, Link
 from syncd.model.problems import ProblemKind, Topic
 from syncd.model.records import Group
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 _WHILE_IN_DOUBT = timedelta(minutes=1)
 _DELETION = Intent(values={}, expected={}, files=[], data={}, reference=None, digest="delete", delete=True)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from syncd.engine import quantities
 from syncd.engine.context import JobContext
 from syncd.engine.matching import placeholders
 from syncd.engine.pages import interpret_all
@@ -14,6 +13,7 @@ from syncd.engine.prepare import prepare
 from syncd.engine.read import catch_up, read, take_in
 from syncd.engine.reconcile import merge_staged, reconcile
 from syncd.engine.settle import SUSPECT_AFTER, record_outcomes, settle, withdraw
+from syncd.engine.trade import quantities
 from syncd.merge.harm import ACTIVE
 from syncd.merge.keys import keys_in
 from syncd.merge.lost_replies import mark_of_create, marks_on
@@ -27,7 +27,7 @@ from syncd.model.records import Group
 from syncd.model.rows import Resource, Write
 from syncd.setup.loading import Setup
 from syncd.store import checkpoints
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 FILES_AT_ONCE = 10
 BULK = 100  # creates in one batch, from which the next is prepared meanwhile

@@ -7,11 +7,12 @@ from datetime import datetime, timedelta
 
 from msgspec import structs
 
-from syncd.engine import children, sweeps
+from syncd.engine import sweeps
 from syncd.engine.context import JobContext
 from syncd.engine.holds import judge
 from syncd.engine.pages import interpret_all, news_in, slice_of
 from syncd.engine.reconcile import BATCH, merge_at_once, reconcile
+from syncd.engine.trade import children
 from syncd.kinds import destinations
 from syncd.merge.reading import Reading, is_news, mark_absent, stage
 from syncd.model.errors import BadReply, NotSent, Rejected
@@ -20,7 +21,7 @@ from syncd.model.links import Absent, Link
 from syncd.model.rows import Page, ids_of
 from syncd.store import checkpoints
 from syncd.store.checkpoints import Checkpoint
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 REST_FACTOR = 4  # what has no stamps takes up a fifth of the time at most
 FIRST_BATCH = 1000  # rows in one transaction of a first read, whose end the orders wait for anyway

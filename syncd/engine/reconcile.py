@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Collection
 
-from syncd.engine import children, payments, quantities, refunds, vat
 from syncd.engine.context import JobContext, log
 from syncd.engine.matching import combine, displace, join
 from syncd.engine.references import Incoming
+from syncd.engine.trade import children, payments, quantities, refunds, vat
 from syncd.merge import deletions, owed
 from syncd.merge.keys import subject_key
 from syncd.merge.rules import Rules
@@ -14,8 +14,9 @@ from syncd.model.entities import Values
 from syncd.model.links import Awaits, Link
 from syncd.model.reasons import sentence
 from syncd.model.records import Change, Group, Record
-from syncd.store import checkpoints, indexes
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store import checkpoints
+from syncd.store.records import indexes
+from syncd.store.records.unit_of_work import UnitOfWork
 
 BATCH = 250  # links in one transaction. An order waits for the writer's lock about as long as that takes
 TURN_SECONDS = 0.5

@@ -34,7 +34,7 @@ from syncd.store import agenda, checkpoints, outbox, shared
 from syncd.store.agenda import Backlog, JobState
 from syncd.store.database import WRITER, Database, Sql
 from syncd.store.gates import PostgresGate
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 CLAIM = timedelta(seconds=10)
 LONGEST_BACK_OFF = 60.0  # seconds

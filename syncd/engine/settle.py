@@ -20,7 +20,7 @@ from syncd.model.reasons import Reason, Why, verbatim
 from syncd.model.records import Group
 from syncd.model.rows import Write
 from syncd.model.text import printable, storable
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 SUSPECT_AFTER = 3  # writes in a row without a clear outcome
 LISTED_AFTER = 5

@@ -1,6 +1,6 @@
 """Shipments: documents that say which of an order's goods have left. One goes only to a system that has its order.
 
-There the shipment moves the order's status itself, so the status waits for it: `engine/shipments.py`.
+There the shipment moves the order's status itself, so the status waits for it: `engine/trade/shipments.py`.
 """
 
 from syncd.kinds.documents import Documents

@@ -22,11 +22,12 @@ from syncd.operations.lookup import record_names
 from syncd.operations.stuck import Stuck, stuck_documents
 from syncd.setup.loading import Setup
 from syncd.setup.versions import moved_systems
-from syncd.store import agenda, alerts, checkpoints, holds, reports, shared
-from syncd.store.alerts import Untold
+from syncd.store import agenda, checkpoints, holds, shared
 from syncd.store.database import WRITER, Database, Sql
 from syncd.store.gates import PostgresGate
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import alerts, reports
+from syncd.store.reporting.alerts import Untold
 
 SETTLE = timedelta(seconds=20)  # a typo that is mended at once, or a system that answers once, is no news
 GATHER = timedelta(minutes=1)  # what begins or ends within so long of the first is told with it

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from syncd.setup import versions
 from syncd.setup.loading import Setup
-from syncd.store import agenda, backup, restoring
+from syncd.store import agenda
+from syncd.store.copying import backup, restoring
 from syncd.store.database import WRITER, Database, Sql
 
 

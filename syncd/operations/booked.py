@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from syncd.engine import payments
 from syncd.engine.context import JobContext
 from syncd.engine.scheduler import Engine
+from syncd.engine.trade import payments
 from syncd.kinds.payments import add_cover, is_instalment, spelt, unbooked, unused
 from syncd.model.errors import ConfigError, SyncdError
 from syncd.model.reasons import Why
@@ -15,7 +15,7 @@ from syncd.model.text import printable
 from syncd.operations.lookup import find_links
 from syncd.setup.loading import Job
 from syncd.store import deductions
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from syncd.kinds.take_backs import amount_of
 from syncd.model.entities import Values
 from syncd.model.text import printable
 from syncd.setup.loading import Setup
-from syncd.store import documents, reports
 from syncd.store.database import Sql
+from syncd.store.reporting import documents, reports
 
 
 @dataclass(frozen=True)

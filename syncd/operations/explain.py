@@ -18,8 +18,8 @@ from syncd.model.text import printable, worded
 from syncd.operations.lookup import Names, guess_links
 from syncd.operations.status import Overview
 from syncd.setup.loading import Setup
-from syncd.store import history
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import history
 
 MOST_RECORDS = 10
 _TO_BE_CREATED = "not created yet"

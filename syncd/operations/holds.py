@@ -22,7 +22,7 @@ from syncd.setup.loading import Job
 from syncd.setup.versions import moved_systems
 from syncd.store import checkpoints, holds
 from syncd.store.database import WRITER
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 _SAID = {
     Harm.DELETED: "were deleted",

@@ -22,8 +22,8 @@ from syncd.operations.link_checks import spelt
 from syncd.operations.lookup import check_names, find_links
 from syncd.operations.status import overview
 from syncd.setup.loading import Job
-from syncd.store import search
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import search
 
 Named = tuple[str, str]  # a system, and any id or key of a row there
 

@@ -10,7 +10,7 @@ from syncd.model.holds import Harm
 from syncd.model.links import Link
 from syncd.model.records import Group
 from syncd.model.text import printable
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 
 def spelt(link: Link) -> str:

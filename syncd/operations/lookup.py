@@ -13,9 +13,9 @@ from syncd.model.links import Link
 from syncd.model.records import Group
 from syncd.model.text import plain_words, printable, storable
 from syncd.setup.loading import Setup
-from syncd.store import reports, search
 from syncd.store.database import Sql
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import reports, search
 
 _Way = Callable[[UnitOfWork, Rules, str, Collection[str]], list[Link]]
 

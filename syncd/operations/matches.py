@@ -20,8 +20,8 @@ from syncd.operations.link import tie_rows
 from syncd.operations.link_checks import spelt
 from syncd.operations.lookup import check_names
 from syncd.setup.loading import Job
-from syncd.store import search
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import search
 
 LIKELY, AMBIGUOUS = "likely", "ambiguous"
 _BATCH = 500  # records that are looked at together

@@ -34,11 +34,11 @@ from syncd.operations.problems import Listed, listed
 from syncd.operations.status import overview
 from syncd.setup.loading import Job
 from syncd.setup.systems import System
-from syncd.store import reports
-from syncd.store.copies import PlanGate, TemporaryCopy, temporary_copy
+from syncd.store.copying.copies import PlanGate, TemporaryCopy, temporary_copy
 from syncd.store.gates import PostgresGate
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import reports
 from syncd.store.shared import set_paused
-from syncd.store.unit_of_work import UnitOfWork
 
 T = TypeVar("T")
 BATCH = 1000

@@ -18,9 +18,9 @@ from syncd.operations.documents import Summary, summaries
 from syncd.operations.lookup import check_names, find_links, record_names
 from syncd.operations.status import Overview, overview
 from syncd.setup.loading import Job, Setup
-from syncd.store import reports
 from syncd.store.database import Database, Sql
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import reports
 
 BATCH = 500  # links in one transaction
 _GAP = "..."

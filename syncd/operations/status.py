@@ -7,9 +7,10 @@ from typing import Any
 
 from syncd.setup.loading import Setup
 from syncd.setup.versions import moved_systems, outline_of
-from syncd.store import agenda, checkpoints, reports, shared
+from syncd.store import agenda, checkpoints, shared
 from syncd.store.database import Database
 from syncd.store.gates import PostgresGate
+from syncd.store.reporting import reports
 
 COUNTED = ("linked", "owed", "waiting", "parked", "held")
 

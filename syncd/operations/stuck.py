@@ -10,8 +10,8 @@ from syncd.model.reasons import sentence
 from syncd.model.text import printable
 from syncd.operations.documents import Summary, summaries
 from syncd.setup.loading import Setup
-from syncd.store import alerts
 from syncd.store.database import Sql
+from syncd.store.reporting import alerts
 
 _LONGEST_NAME = 60
 

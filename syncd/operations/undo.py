@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
-from syncd.engine import vat
 from syncd.engine.context import JobContext
 from syncd.engine.scheduler import Engine
+from syncd.engine.trade import vat
 from syncd.kinds.kind import Kind
 from syncd.merge.undo import LEARNT, Decision, Stays, Step, reverse
 from syncd.model import wire
@@ -20,9 +20,10 @@ from syncd.model.records import Group
 from syncd.model.text import printable, storable
 from syncd.operations.lookup import Names, check_names, find_links
 from syncd.setup.loading import Job, Setup
-from syncd.store import history, outbox
-from syncd.store.history import Selection
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store import outbox
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import history
+from syncd.store.reporting.history import Selection
 
 BATCH = 500
 Progress = Callable[[int, int], None]  # records done, and in all

@@ -9,7 +9,7 @@ from syncd.model import wire
 from syncd.model.links import Link
 from syncd.model.problems import Topic
 from syncd.store.database import Sql
-from syncd.store.reports import HAS_NOTICE
+from syncd.store.reporting.reports import HAS_NOTICE
 
 _JSON = ("cursor", "bookmark", "version")
 STREAM = "system = %(system)s and entity = %(entity)s"

@@ -12,8 +12,8 @@ from sqlalchemy import BigInteger, DateTime, Index, Sequence, String, Text, text
 from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 from sqlmodel import Field, SQLModel
 
-from syncd.store.reports import HAS_NOTICE, HAS_PROBLEM
-from syncd.store.unit_of_work import HAS_OWN_LINES, ID_BLOCK
+from syncd.store.records.unit_of_work import HAS_OWN_LINES, ID_BLOCK
+from syncd.store.reporting.reports import HAS_NOTICE, HAS_PROBLEM
 from syncd.store.watched import DATE, IS_OPEN
 
 Sequence("id_block", increment=ID_BLOCK, metadata=SQLModel.metadata)  # records and links take ids a block at a time
@@ -153,7 +153,7 @@ class LinkKey(SQLModel, table=True):
 
 
 class LinkWords(SQLModel, table=True):
-    """See syncd.store.words."""
+    """See syncd.store.records.words."""
 
     __tablename__ = "link_words"
 
@@ -303,7 +303,7 @@ class AlertTable(SQLModel, table=True):
 
 
 class MessageTable(SQLModel, table=True):
-    """See `Queued` in syncd.store.alerts."""
+    """See `Queued` in syncd.store.reporting.alerts."""
 
     __tablename__ = "alert_message"
 

@@ -5,7 +5,7 @@ from datetime import date
 from syncd.model.entities import CLOSED, STATUS
 from syncd.store.checkpoints import LISTABLE, STREAM
 from syncd.store.database import Sql
-from syncd.store.reports import HAS_PROBLEM
+from syncd.store.reporting.reports import HAS_PROBLEM
 
 # Each of these two has an index, which serves only a query that spells it the same.
 DATE = "coalesce(staged, seen) ->> 'date'"

@@ -3,7 +3,8 @@ from contextlib import closing
 import pytest
 
 from syncd.connectors import fence
-from syncd.engine import deductions, read, settle
+from syncd.engine import read, settle
+from syncd.engine.trade import deductions
 from syncd.kinds import payments
 from syncd.model.links import Link
 from syncd.store import checkpoints

@@ -10,7 +10,8 @@ import pytest
 
 from syncd.model.errors import SyncdError
 from syncd.operations.backup import restore
-from syncd.store import backup, shared
+from syncd.store import shared
+from syncd.store.copying import backup
 from syncd.store.database import REVISION, Database, Sql
 from tests.stories.terminal import command
 

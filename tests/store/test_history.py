@@ -4,7 +4,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from structlog.testing import capture_logs
 
-from syncd.store import history, outbox, shared
+from syncd.store import outbox, shared
+from syncd.store.reporting import history
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 

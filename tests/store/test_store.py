@@ -19,9 +19,9 @@ from syncd.model.records import Record
 from syncd.operations.status import overview
 from syncd.setup.loading import load_setup
 from syncd.store import tables
-from syncd.store.batches import LINKS, RECORDS, Table
 from syncd.store.database import REVISION, Database, Sql
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.batches import LINKS, RECORDS, Table
+from syncd.store.records.unit_of_work import UnitOfWork
 
 AS_FORMAT_3 = """
     alter table link rename staged to fresh; drop table payment_cover;

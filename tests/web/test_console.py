@@ -367,7 +367,7 @@ def test_a_search_follows_the_rows_of_every_system(world, open_console, monkeypa
     world.sync()
     assert (found("green"), found("sencha"), found("%"), found("")) == ([], [TEA], [], [])
 
-    monkeypatch.setattr("syncd.store.words._MOST_RANKED", 1)
+    monkeypatch.setattr("syncd.store.records.words._MOST_RANKED", 1)
     assert (found("sencha"), found(placed[6])[0]) == ([TEA], placed[6])
     assert {BUYER, "Маркет Восток"} <= set(found("e"))
 

@@ -25,7 +25,7 @@ def backup(
     """
     from syncd.config.syncd_yaml import read_servers
     from syncd.daemon.servers import database_url, has_embedded_database
-    from syncd.store.backup import write
+    from syncd.store.copying.backup import write
     from syncd.store.database import Database
 
     servers = read_servers(config_path(config).absolute().parent)
@@ -51,7 +51,7 @@ def restore(
     from syncd.cli.opening import load_with_logs, open_database
     from syncd.daemon.servers import is_from_another_version, replacing_database
     from syncd.operations.backup import restore
-    from syncd.store.backup import check
+    from syncd.store.copying.backup import check
 
     setup, former = load_with_logs(config, quiet=True), None
     check(file)

@@ -78,7 +78,7 @@ def _look_up(
     from syncd.operations import explain
     from syncd.operations.status import last_good_overview, overview
     from syncd.setup.last_good import last_good_setup
-    from syncd.store.unit_of_work import UnitOfWork
+    from syncd.store.records.unit_of_work import UnitOfWork
 
     with open_despite_errors(path) as database:
         loaded = setup_or_error(path)

@@ -34,7 +34,7 @@ def migrate(
 
 def _move(servers: "Servers") -> int:
     from syncd.cli.opening import open_database
-    from syncd.store.copies import move
+    from syncd.store.copying.copies import move
 
     if not servers.database_url:
         raise ConfigError("set DATABASE_URL to the database that is to take the embedded one's place.")

@@ -16,7 +16,7 @@ from typing import Any
 from syncd.config.alerts import Channel
 from syncd.config.network import Network
 from syncd.model.errors import SyncdError
-from syncd.store.alerts import Message
+from syncd.store.reporting.alerts import Message
 
 ANSWER_SECONDS = 20.0  # Apprise waits 4, and a message that was only slow to be taken would be sent twice
 LONGEST_SECONDS = 60.0  # for a server that answers a byte at a time

@@ -16,8 +16,8 @@ from syncd.config.syncd_yaml import Config
 from syncd.daemon.alerts.channels import NotDelivered, send
 from syncd.daemon.alerts.messages import as_sent_at, trial
 from syncd.model.errors import DatabaseDown
-from syncd.store import alerts
 from syncd.store.database import Database
+from syncd.store.reporting import alerts
 
 KEEP = timedelta(days=7)
 MOST_IN_FULL = 10  # of the messages that wait for a channel. Those before them go as one

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from syncd.model.text import printable
 from syncd.operations.alerts import MOST_ITEMS, Item, News, Trouble
-from syncd.store.alerts import Message, Queued
+from syncd.store.reporting.alerts import Message, Queued
 
 LATE = timedelta(minutes=5)
 _SHOWN_OF_MANY = 3

@@ -26,8 +26,9 @@ from syncd.model.masking import Mask
 from syncd.operations.alerts import News, Survey, news_of_failed_start
 from syncd.operations.office.logins import console_address
 from syncd.setup.loading import Setup
-from syncd.store import alerts, shared
+from syncd.store import shared
 from syncd.store.database import Database, Sql
+from syncd.store.reporting import alerts
 
 LOOK_SECONDS = 10.0
 HEARTBEAT_SECONDS = 60.0

@@ -12,8 +12,9 @@ from syncd.kinds.audit.explanations import is_changing
 from syncd.model.links import Link
 from syncd.model.records import Cover, Group, Record
 from syncd.operations.audit.reading import Reader, fresh_row
-from syncd.store import audit, deductions, reports
-from syncd.store.scratch import Kept, Stream
+from syncd.store import deductions
+from syncd.store.reporting import audit, reports
+from syncd.store.reporting.scratch import Kept, Stream
 
 BATCH = 500  # records
 _rounds = count(1)

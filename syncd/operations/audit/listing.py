@@ -10,8 +10,9 @@ from syncd.model.reasons import Reason, Why
 from syncd.operations.audit.latest import keep_latest
 from syncd.operations.audit.results import Audit, EntityResult, Finding
 from syncd.setup.loading import Job
-from syncd.store import audit, checkpoints
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store import checkpoints
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import audit
 
 BATCH = 500  # links in one transaction
 

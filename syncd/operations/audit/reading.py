@@ -18,9 +18,10 @@ from syncd.model.rows import Resource, Row
 from syncd.operations.audit.results import Progress
 from syncd.setup.loading import Job
 from syncd.setup.versions import moved_systems, predates_variants
-from syncd.store import audit, checkpoints
-from syncd.store.copies import PlanGate
-from syncd.store.scratch import Kept, Scratch, Stream
+from syncd.store import checkpoints
+from syncd.store.copying.copies import PlanGate
+from syncd.store.reporting import audit
+from syncd.store.reporting.scratch import Kept, Scratch, Stream
 
 MOST_WAITS = 5  # in a row, for a system that names a time at which to ask again
 LONGEST_WAIT = 120  # seconds

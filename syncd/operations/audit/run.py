@@ -17,7 +17,7 @@ from syncd.operations.audit.listing import reason_of, topic_of
 from syncd.operations.audit.reading import Reader
 from syncd.operations.audit.results import MOST_KEPT, Audit, DayTotal, EntityResult, Finding, Progress, text_of
 from syncd.operations.lookup import check_names
-from syncd.store import audit as queries
+from syncd.store.reporting import audit as queries
 
 _MOST_TWINS = 100  # rows with one key that are looked into
 

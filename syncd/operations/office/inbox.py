@@ -12,7 +12,7 @@ from syncd.model.reasons import Why, why
 from syncd.operations.matches import Question, questions_about
 from syncd.operations.office.remedies import Remedy, remedy_for
 from syncd.operations.problems import Cause, Listed, by_cause, entries_of
-from syncd.store import reports
+from syncd.store.reporting import reports
 
 MOST_LINKS = 500  # that are grouped at a time
 _NO_DATE = "9999"

@@ -11,8 +11,9 @@ from urllib.parse import urlsplit
 
 from syncd.model.errors import ConfigError, SyncdError
 from syncd.setup.loading import Setup
-from syncd.store import logins, shared
+from syncd.store import shared
 from syncd.store.database import Database, Sql
+from syncd.store.reporting import logins
 
 LINK_LASTS, SESSION_LASTS = timedelta(minutes=10), timedelta(hours=12)
 LONGEST_NAME = 60

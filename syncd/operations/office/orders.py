@@ -27,8 +27,9 @@ from syncd.model.records import Group
 from syncd.model.text import printable
 from syncd.operations.lookup import Names
 from syncd.setup.loading import Setup
-from syncd.store import deductions, history
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store import deductions
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import history
 
 MOST_ENTRIES = 300
 PARTLY_SHIPPED = "partly_shipped"

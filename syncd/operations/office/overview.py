@@ -9,7 +9,7 @@ from syncd.model.entities import ORDER
 from syncd.model.text import counted
 from syncd.operations.status import Overview, overview
 from syncd.setup.loading import Setup
-from syncd.store import samples
+from syncd.store.reporting import samples
 
 DAY, HOUR, QUARTER = timedelta(days=1), timedelta(hours=1), timedelta(minutes=15)
 

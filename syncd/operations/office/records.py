@@ -14,8 +14,8 @@ from syncd.operations.office.orders import Tracking, track
 from syncd.operations.office.remedies import problems_at, problems_awaited
 from syncd.operations.office.search import Hit, Hits, hits_of, orders_of
 from syncd.setup.loading import Job, Setup
-from syncd.store import reports
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import reports
 
 MOST_ENTRIES = 50  # of the journal
 

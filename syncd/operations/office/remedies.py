@@ -14,8 +14,8 @@ from syncd.operations.booked import mark_booked
 from syncd.operations.link import link_rows, unlink_row
 from syncd.operations.problems import Listed, entries_of, retry_entries
 from syncd.setup.loading import Job, Setup
-from syncd.store import reports
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import reports
 
 
 class Action(StrEnum):

@@ -14,8 +14,9 @@ from syncd.model.text import plain_words, printable
 from syncd.operations.documents import Summary, summaries
 from syncd.operations.lookup import Names
 from syncd.setup.loading import Job, Setup
-from syncd.store import documents, history, words
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records import words
+from syncd.store.records.unit_of_work import UnitOfWork
+from syncd.store.reporting import documents, history
 
 MOST_LINKS = 2000  # of the best matches. Nobody pages further, and a closer search finds the rest
 MOST_WORDS = 8

@@ -12,7 +12,7 @@ from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Group
 from syncd.setup.loading import Setup
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 
 class _NoRate(Exception):

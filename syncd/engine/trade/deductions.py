@@ -12,7 +12,7 @@ from syncd.model.links import Absent, Link
 from syncd.model.records import Group, PendingDeduction
 from syncd.setup.loading import Setup
 from syncd.store import deductions
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 Open = dict[tuple[str, int], Decimal]  # by subject and document
 EARLIER = "earlier"  # the part of an account that no balance is lowered by: payments from before `since`

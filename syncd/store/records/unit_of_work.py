@@ -13,11 +13,12 @@ from syncd.model.links import Absent, Link
 from syncd.model.problems import Problem
 from syncd.model.reasons import sentence, verbatim
 from syncd.model.records import Group, Record
-from syncd.store import holds, indexes, words
-from syncd.store.batches import LINKS, RECORDS, Table
+from syncd.store import holds
 from syncd.store.checkpoints import CURRENT, STREAM
 from syncd.store.database import Sql
-from syncd.store.waking import Waking
+from syncd.store.records import indexes, words
+from syncd.store.records.batches import LINKS, RECORDS, Table
+from syncd.store.records.waking import Waking
 
 ID_BLOCK = 1000
 HAS_OWN_LINES = "not ours and coalesce(staged, seen) ? 'lines'"  # it has an index

@@ -8,7 +8,7 @@ from syncd.merge.rules import Rules
 from syncd.model.links import Absent, Link
 from syncd.model.records import Group
 from syncd.store import checkpoints
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 
 def orphans_among(context: JobContext, missing: Collection[Link]) -> set[str]:

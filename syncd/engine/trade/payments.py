@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from decimal import Decimal
 
 from syncd.engine.context import JobContext
-from syncd.engine.deductions import EARLIER, accounts_of, restate
+from syncd.engine.trade.deductions import EARLIER, accounts_of, restate
 from syncd.kinds import payments
 from syncd.kinds.payments import Account, is_instalment, spelt
 from syncd.merge.keys import subject_key
@@ -16,7 +16,7 @@ from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Reason, Why
 from syncd.model.records import Change, Cover, Group
 from syncd.store import checkpoints, deductions
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 
 def amounts_read(groups: Collection[Group]) -> set[Link]:

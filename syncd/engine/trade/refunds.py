@@ -13,7 +13,7 @@ from syncd.model.links import Link
 from syncd.model.problems import ProblemKind, Topic
 from syncd.model.reasons import Why
 from syncd.model.records import Group
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 
 def follow(context: JobContext, work: UnitOfWork, groups: Collection[Group]) -> None:

@@ -6,10 +6,10 @@ The backup is in the temporary tables, `pg_temp.link` and so on. A name without 
 from collections.abc import Collection, Mapping
 from datetime import datetime
 
-from syncd.store.backup import ALERT_TABLES, Manifest, advance_sequences, listed, quoted
 from syncd.store.checkpoints import CURRENT
+from syncd.store.copying.backup import ALERT_TABLES, Manifest, advance_sequences, listed, quoted
 from syncd.store.database import Sql
-from syncd.store.reports import HAS_NOTICE
+from syncd.store.reporting.reports import HAS_NOTICE
 
 _FROM_BACKUP = "('events', 'holds', 'syncd')"  # the owners of the shared values that describe the other tables
 # The systems whose rows the present state has read no earlier than the backup, and through the same files.

@@ -14,7 +14,7 @@ from syncd.model.links import Link
 from syncd.model.problems import ProblemKind
 from syncd.model.reasons import Why
 from syncd.model.records import Group
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 _GOODS_HAVE_LEFT = ("partly_shipped", "shipped", "delivered")
 

@@ -12,7 +12,7 @@ from syncd.model import wire
 from syncd.model.entities import AWAITS_PAYMENT
 from syncd.store.checkpoints import CURRENT
 from syncd.store.database import Sql
-from syncd.store.reports import HAS_PROBLEM
+from syncd.store.reporting.reports import HAS_PROBLEM
 
 Stream = tuple[str, str]  # a system and an entity
 

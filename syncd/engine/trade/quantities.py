@@ -13,7 +13,7 @@ from syncd.model.entities import MAIN
 from syncd.model.links import Link
 from syncd.model.records import Group, PendingDeduction
 from syncd.store import agenda, checkpoints, deductions
-from syncd.store.unit_of_work import UnitOfWork
+from syncd.store.records.unit_of_work import UnitOfWork
 
 _A_MOMENT = timedelta(seconds=0.5)
 

@@ -1,0 +1,1 @@
+"""The whole database at once: backups, restores and copies."""
