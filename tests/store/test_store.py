@@ -165,6 +165,23 @@ def test_whoever_waits_for_a_link_is_woken_when_it_makes_way_for_another(databas
         assert [link.merge_due for link in ledger.links([order.id])] == [True]
 
 
+def test_a_change_does_not_read_the_links_that_wait_for_something_else(database):
+    with database.transaction("test") as sql:
+        ledger = UnitOfWork(sql, None, "test")
+        agent, product = ledger.new_link("field", "agent", "1"), ledger.new_link("field", "product", "2")
+        for number in range(500):
+            ledger.new_link("erp", "order", str(number)).await_records([agent.id])
+        ledger.flush()
+        sql.run("analyze link")
+        ledger = UnitOfWork(sql, None, "test")
+        ledger.links([product.id])[0].see({"name": "Tea"})
+        ledger.flush()
+        read = "select sum(pg_stat_get_xact_tuples_returned(oid)) from pg_class where relname like 'link%'"
+        before = sql.value(read)
+        ledger.wake()
+        assert sql.value(read) == before
+
+
 @pytest.mark.parametrize(("names_itself", "kind", "woken"), [(0, "waiting", 1), (1, "waiting", 0), (0, "notice", 0)])
 def test_a_create_that_stalls_wakes_only_the_others_that_were_told_to_wait(database, names_itself, kind, woken):
     with database.transaction("test") as sql:

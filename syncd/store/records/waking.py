@@ -3,9 +3,10 @@
 from collections import defaultdict
 from operator import attrgetter
 
-from syncd.model.links import Link
+from syncd.model.links import Awaits, Link
 from syncd.store.database import Sql
 
+_MANY_IDS = 1000
 _WOKEN = "update link set merge_due = true, awaits = null where"
 _identity = attrgetter("keys", "remote_id", "record_id", "absent")
 _standing = attrgetter("remote_id", "record_id", "absent", "stand_in", "seen", "problems")
@@ -35,15 +36,11 @@ class Waking:
         self._moved_ids.add(id_)
 
     def wake(self, sql: Sql) -> None:
-        if not (self._moved_ids or self._stalled_ids or any(self._moved_keys.values())):
-            return
-        [(for_reference, for_key)] = sql.tuples(
-            """select exists (select from link where awaits = 'reference'),
-                      exists (select from link where awaits = 'key')"""
-        )
-        if for_reference:
+        # To ask whether any link awaits a record reads them all, and each order of many years may await its agent.
+        is_bulk = len(self._moved_ids) > _MANY_IDS
+        if not is_bulk or _is_awaited(sql, Awaits.REFERENCE):
             self._wake_for_references(sql)
-        if for_key:
+        if any(self._moved_keys.values()) and _is_awaited(sql, Awaits.KEY):
             self._wake_for_keys(sql)
 
     def _wake_for_references(self, sql: Sql) -> None:
@@ -69,3 +66,7 @@ class Waking:
                     entity=entity,
                     keys=list(keys),
                 )
+
+
+def _is_awaited(sql: Sql, what: Awaits) -> bool:
+    return bool(sql.value(f"select exists (select from link where awaits = '{what}')"))
