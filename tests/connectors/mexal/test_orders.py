@@ -212,6 +212,21 @@ def test_an_order_keeps_its_year_when_numbers_start_again(any_site):
     assert (new.data["status"], quantities(new)) == ("new", [("C", 1)])
 
 
+@pytest.mark.parametrize("waited", [False, True])
+def test_a_read_that_has_paused_lists_its_orders_again_only_if_another_has_begun_since(site, monkeypatch, waited):
+    monkeypatch.setattr("syncd.connectors.mexal.documents.orders._ORDERS_IN_A_PAGE", 1)
+    for _ in range(2):
+        site.erp.place_order("Alfa", {"A": 1}, {"A": 5})
+    first = next(site.mexal.read(ORDERS))
+    site.erp.place_order("Alfa", {"B": 1}, {"B": 5})
+    if waited:
+        site.wait()
+        next(site.mexal.read(ORDERS))
+    rest, cursor = site.read(ORDERS, bookmark=first.bookmark)
+    assert (list(rest), cursor) == ([f"OC+1+{number}/{YEAR}" for number in ((2, 3) if waited else (2,))], first.cursor)
+    assert f"OC+1+3/{YEAR}" in site.read(ORDERS, cursor)[0]
+
+
 def test_many_orders_take_few_requests_besides_one_for_each_new_total(site):
     for number in range(600):
         placed = site.erp.place_order("Alfa", {"A": 1, "B": 2}, {"A": 5})

@@ -1,8 +1,8 @@
 """Sales orders, open or delivered. This picks the orders; `reading` and `writing` do the work on them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from syncd.connectors.mexal.api.handlers import Handler
 from syncd.connectors.mexal.api.paging import Filters, changed_since, where
@@ -17,29 +17,57 @@ from syncd.model.outcomes import Outcome
 from syncd.model.rows import Native, Page, Resource, Row, Write
 
 _ORDERS_IN_A_PAGE = 500
-YEARS_WITHOUT_SINCE = 10
+_YEARS_WITHOUT_SINCE = 10
+
+
+class Chunk(NamedTuple):
+    """The orders of one page."""
+
+    years: dict[Key, int]  # the first that each can be from
+    cursor: str | None
+    bookmark: Any
+
+
+class Chunks:
+    """Parts the orders that a read has touched into pages.
+
+    To list them takes a request for each year and each 1,000. So a read that pauses after a page finds its list here.
+    """
+
+    def __init__(self, touched: Callable[[Resource, str | None], tuple[dict[Key, int], str | None]]) -> None:
+        self._touched = touched
+        self._paused: tuple[object, dict[Key, int]] | None = None  # a read, and its list
+
+    def of(self, resource: Resource, cursor: str | None, bookmark: Any) -> Iterator[Chunk]:
+        """At least one."""
+        paused, self._paused = self._paused, None
+        if bookmark and paused and paused[0] == (resource, cursor, bookmark["cursor"]):
+            years, next_cursor = paused[1], None
+        else:
+            years, next_cursor = self._touched(resource, cursor)
+        next_cursor = bookmark["cursor"] if bookmark else next_cursor
+        keys = sorted(key for key in years if not bookmark or key > Key(*bookmark["after"]))
+        for at in range(0, len(keys) or 1, _ORDERS_IN_A_PAGE):
+            chunk, is_last = keys[at : at + _ORDERS_IN_A_PAGE], at + _ORDERS_IN_A_PAGE >= len(keys)
+            self._paused = None if is_last or not next_cursor else ((resource, cursor, next_cursor), years)
+            mark = None if is_last else {"after": list(chunk[-1]), "cursor": next_cursor}
+            yield Chunk({key: years[key] for key in chunk}, next_cursor, mark)
 
 
 class Orders(Handler):
     def __init__(self, reader: OrderReader) -> None:
         super().__init__(reader.session, reader.search)
         self._reader = reader
+        self._chunks = Chunks(self._touched)
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         since = resource.since.strftime(DAY) if resource.since else ""
-        years, next_cursor = self._touched(resource, cursor)
-        keys = sorted(years)
-        if bookmark:
-            keys, next_cursor = [key for key in keys if key > Key(*bookmark["after"])], bookmark["cursor"]
-        if not keys:
-            yield Page([], next_cursor)
-        for at in range(0, len(keys), _ORDERS_IN_A_PAGE):
-            chunk, rows = keys[at : at + _ORDERS_IN_A_PAGE], list[Row]()
-            for first, group in by_first_year(chunk, years, year_of(since)).items():
+        for chunk in self._chunks.of(resource, cursor, bookmark):
+            rows: list[Row] = []
+            for first, group in by_first_year(chunk.years, year_of(since)).items():
                 rows += self._reader.orders(resource, group, self._reader.years_from(first))
                 rows += self._merged_away(resource, set(group) - {Key.of(row.data) for row in rows}, first)
-            mark = {"after": list(chunk[-1]), "cursor": next_cursor} if chunk[-1] != keys[-1] else None
-            yield Page([row for row in rows if row.data["data_documento"] >= since], next_cursor, mark)
+            yield Page([row for row in rows if row.data["data_documento"] >= since], chunk.cursor, chunk.bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         wanted = {str(id): id for id in map(DocumentId.parse, ids) if id}
@@ -86,16 +114,20 @@ class Orders(Handler):
         since, ways = resource.since.strftime(DAY) if resource.since else "", filters_for(resource, cursor)
         pages = list(self.search.pages(ORDERS, IDENTITY, ways))
         headers = [h for list_page in pages for h in list_page.records if text_of(h, "data_documento") >= since]
-        first = year_of(since) or self.session.now.year - YEARS_WITHOUT_SINCE
-        if cursor:
-            first = max(first, year_of(cursor[:8]) - 1)  # last year's invoices are still edited; a sweep asks all years
-        deliveries = self._reader.movements.deliveries(self._reader.years_from(first), ways)
+        years = self._reader.years_from(first_year(resource, cursor, self.session.now.year))
+        deliveries = self._reader.movements.deliveries(years, ways)
         touched = earliest_years(headers, (d for d in deliveries if d.latest_order_date >= since))
         return touched, cursor_at(pages[0].clock, self.settings)
 
-    def _merged_away(self, resource: Resource, keys: Collection[Key], first_year: int) -> list[Row]:
+    def _merged_away(self, resource: Resource, keys: Collection[Key], first: int) -> list[Row]:
         """A filter may test only the first of the orders that one movement was made from."""
-        return self._reader.orders(resource, keys, self._reader.years_from(first_year), unfiltered=True)
+        return self._reader.orders(resource, keys, self._reader.years_from(first), unfiltered=True)
+
+
+def first_year(resource: Resource, cursor: str | None, this_year: int) -> int:
+    """Of the movements to ask for. A poll takes in last year's, which are still edited, and a sweep all."""
+    first = resource.since.year if resource.since else this_year - _YEARS_WITHOUT_SINCE
+    return max(first, year_of(cursor[:8]) - 1) if cursor else first
 
 
 def recent_stamp(resource: Resource) -> str | None:
@@ -109,11 +141,11 @@ def filters_for(resource: Resource, cursor: str | None) -> list[Filters]:
     return [changed_since(cursor or recent_stamp(resource)) or dated, []]
 
 
-def by_first_year(keys: Iterable[Key], years: Mapping[Key, int], earliest: int) -> dict[int, list[Key]]:
+def by_first_year(years: Mapping[Key, int], earliest: int) -> dict[int, list[Key]]:
     """Numbers start again each year, so one old order among new ones would have all their namesakes read."""
     groups = defaultdict(list)
-    for key in keys:
-        groups[max(years[key], earliest)].append(key)
+    for key, year in sorted(years.items()):
+        groups[max(year, earliest)].append(key)
     return groups
 
 

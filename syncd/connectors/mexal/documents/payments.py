@@ -184,7 +184,8 @@ def _orders_in_year(reader: OrderReader, entries: Sequence[ScheduleEntry]) -> di
         keys[delivery.id].add(delivery.order)
     single = {key for named in keys.values() if len(named) == 1 for key in named}
     found = defaultdict(list)
-    for first, group in by_first_year(sorted(single), earliest_years((), deliveries), 0).items():
+    years = {key: first for key, first in earliest_years((), deliveries).items() if key in single}
+    for first, group in by_first_year(years, 0).items():
         for order in reader.orders(Resource(ORDERS), group, reader.years_from(first)):
             for invoice in order.data["invoices"]:
                 found[invoice].append(order)

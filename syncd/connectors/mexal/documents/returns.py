@@ -16,7 +16,7 @@ from syncd.connectors.mexal.documents.credits import (
     may_be_credit,
 )
 from syncd.connectors.mexal.documents.lines import ROW_FIELDS, added
-from syncd.connectors.mexal.documents.orders import YEARS_WITHOUT_SINCE, marker_filters, recent_stamp
+from syncd.connectors.mexal.documents.orders import first_year, marker_filters, recent_stamp
 from syncd.connectors.mexal.documents.parts import MOVEMENTS, Document, DocumentId, marker_of, split_note
 from syncd.connectors.mexal.documents.reading import OrderReader
 from syncd.connectors.mexal.documents.rows import Sale, header_fields, line_fields
@@ -46,10 +46,8 @@ class CreditNotes(Handler):
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         clock = self.search.clock()
         since = resource.since.strftime(DAY) if resource.since else ""
-        first = year_of(since) or self.session.now.year - YEARS_WITHOUT_SINCE
-        if cursor:
-            first = max(first, year_of(cursor[:8]) - 1)
-        years, changed = self._reader.years_from(first), changed_since(cursor or recent_stamp(resource))
+        years = self._reader.years_from(first_year(resource, cursor, self.session.now.year))
+        changed = changed_since(cursor or recent_stamp(resource))
         headers = self._headers(resource, CREDIT_NOTE, years, [changed, []])
         headers |= self._refund_receipts(resource, years, changed)
         recent = {id: header for id, header in headers.items() if header["data_documento"] >= since}

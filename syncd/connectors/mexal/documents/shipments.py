@@ -12,12 +12,12 @@ from typing import Any, NamedTuple, Self
 from syncd.connectors.gate import Gate
 from syncd.connectors.mexal.api.fields import Layout
 from syncd.connectors.mexal.api.handlers import ReadOnlyHandler
-from syncd.connectors.mexal.api.values import DAY, cursor_at, key_of, text_of, tidy, year_of
+from syncd.connectors.mexal.api.values import DAY, cursor_at, key_of, text_of, tidy
 from syncd.connectors.mexal.catalogue.products import ARTICLES
 from syncd.connectors.mexal.documents.collective import Goods, SeenNote, SeenNotes, added_up, less, shared_out
 from syncd.connectors.mexal.documents.deliveries import OUTGOING, Delivery, counted, position_of
 from syncd.connectors.mexal.documents.lines import ROW_FIELDS, article_of, in_units, quantity_of
-from syncd.connectors.mexal.documents.orders import YEARS_WITHOUT_SINCE, by_first_year, earliest_years, filters_for
+from syncd.connectors.mexal.documents.orders import Chunks, by_first_year, earliest_years, filters_for, first_year
 from syncd.connectors.mexal.documents.parts import MOVEMENTS, DocumentId, Key
 from syncd.connectors.mexal.documents.reading import OrderReader
 from syncd.model.rows import Native, Page, Remark, Resource, Row
@@ -25,7 +25,6 @@ from syncd.model.rows import Native, Page, Remark, Resource, Row
 VIRTUAL = frozenset({"number", "date", "order", "carrier", "invoice_number", "invoice_date", "lines"})
 _GOODS = ("A", "C", "Z")  # the types of article that are products
 _NOTES = ("BC", "BS")
-_ORDERS_IN_A_PAGE = 500
 
 
 class ShipmentId(NamedTuple):
@@ -68,25 +67,17 @@ class Shipments(ReadOnlyHandler):
         self._reader = reader
         self._gate = gate
         self._layout = Layout(reader.session, MOVEMENTS)
+        self._chunks = Chunks(self._touched)
 
     def read(self, resource: Resource, cursor: Any, bookmark: Any) -> Iterator[Page]:
         since = resource.since.strftime(DAY) if resource.since else ""
-        next_cursor = bookmark["cursor"] if bookmark else cursor_at(self.search.clock(), self.settings)
-        first = year_of(since) or self.session.now.year - YEARS_WITHOUT_SINCE
-        years = self._reader.years_from(max(first, year_of(cursor[:8]) - 1) if cursor else first)
-        touched = earliest_years((), self._reader.movements.deliveries(years, filters_for(resource, cursor)))
-        orders = sorted(key for key in touched if not bookmark or key > Key(*bookmark["after"]))
-        if not orders:
-            yield Page([], next_cursor)
-        for at in range(0, len(orders), _ORDERS_IN_A_PAGE):
-            chunk = orders[at : at + _ORDERS_IN_A_PAGE]
+        for chunk in self._chunks.of(resource, cursor, bookmark):
             deliveries: list[Delivery] = []
-            for year, keys in by_first_year(chunk, touched, years[0]).items():
+            for year, keys in by_first_year(chunk.years, first_year(resource, cursor, self.session.now.year)).items():
                 deliveries += self._deliveries(resource, keys, self._reader.years_from(year))
             batch = self._batch(resource, deliveries)
-            mark = {"after": list(chunk[-1]), "cursor": next_cursor} if chunk[-1] != orders[-1] else None
             recent = [shipment for shipment in batch.shipments() if shipment.date >= since]
-            yield Page(self._rows(resource, batch, recent), next_cursor, mark)
+            yield Page(self._rows(resource, batch, recent), chunk.cursor, chunk.bookmark)
 
     def fetch(self, resource: Resource, ids: Collection[str]) -> list[Row]:
         wanted = {id for id in map(ShipmentId.parse, ids) if id}
@@ -97,6 +88,11 @@ class Shipments(ReadOnlyHandler):
         if missing := wanted - {ShipmentId.parse(row.id) for row in rows}:  # a filter may test only the first order
             rows += self._among(resource, missing, self._reader.movements.deliveries(years, [[]], _header(resource)))
         return rows
+
+    def _touched(self, resource: Resource, cursor: str | None) -> tuple[dict[Key, int], str | None]:
+        next_cursor = cursor_at(self.search.clock(), self.settings)
+        years = self._reader.years_from(first_year(resource, cursor, self.session.now.year))
+        return earliest_years((), self._reader.movements.deliveries(years, filters_for(resource, cursor))), next_cursor
 
     def _deliveries(self, resource: Resource, orders: Collection[Key], years: range) -> list[Delivery]:
         found = self._reader.movements.of_orders(years, [key.numero for key in orders], _header(resource))
