@@ -7,9 +7,11 @@ import hashlib
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cached_property
+from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import psycopg
@@ -186,63 +188,67 @@ class _Slot(NamedTuple):
 class SlotQueue:
     """Hands a concurrency slot straight to the next waiting thread, to save two round trips to Postgres.
 
-    At most `limit` threads of this process hold a slot or ask Postgres for one. The others wait here.
+    At most `limit` threads of this process hold a slot or ask Postgres for one. The others wait here, in the order in
+    which they came, so that a look-up is not kept waiting by a whole batch of writes.
     """
 
     def __init__(self, limit: int, take: Callable[[], AbstractContextManager[tuple[str, Sql]]]) -> None:
         self._take = take
-        self._turns = threading.Semaphore(limit)
         self._lock = threading.Lock()
-        self._waiting = 0
-        self._handed_over: list[_Slot] = []  # never more than there are threads waiting
+        self._free = limit  # turns
+        self._waiting: deque[SimpleQueue[_Slot | None]] = deque()  # each gets its turn, with a slot or without
         self._stopped_at = -math.inf
 
     @contextmanager
     def slot(self) -> Iterator[_Slot]:
         """After a failure the slot always goes back to Postgres."""
-        with self._turn() as handed_over:
-            slot, is_handed_over = handed_over or self._new(), False
-            try:
-                yield slot
-                is_handed_over = self._hand_over(slot)
-            finally:
-                if not is_handed_over:
-                    slot.release()
+        slot, is_sound = self._await_turn(), False
+        try:
+            slot = slot or self._new()
+            yield slot
+            is_sound = True
+        finally:
+            self._end_turn(slot, may_hand_over=is_sound)
 
     def stop_handing_over(self) -> None:
         """The slots that are held now go back to Postgres, so that the next thread sees a new lock-out."""
         self._stopped_at = time.monotonic()
 
-    @contextmanager
-    def _turn(self) -> Iterator[_Slot | None]:
+    def _await_turn(self) -> _Slot | None:
         with self._lock:
-            self._waiting += 1
+            if self._free:
+                self._free -= 1
+                return None
+            self._waiting.append(turn := SimpleQueue[_Slot | None]())
         try:
-            self._turns.acquire()
+            return turn.get()
         except BaseException:  # a signal
-            if orphan := self._stop_waiting():
-                orphan.release()
+            with self._lock:
+                if turn in self._waiting:
+                    self._waiting.remove(turn)
+                    raise
+            self._end_turn(None if turn.empty() else turn.get(), may_hand_over=False)
             raise
-        try:
-            yield self._stop_waiting()
-        finally:
-            self._turns.release()
 
-    def _stop_waiting(self) -> _Slot | None:
+    def _end_turn(self, slot: _Slot | None, may_hand_over: bool) -> None:
+        is_young = slot is not None and slot.taken_at > max(time.monotonic() - HAND_OVER_SECONDS, self._stopped_at)
         with self._lock:
-            self._waiting -= 1
-            return self._handed_over.pop() if self._handed_over else None
+            if may_hand_over and is_young and self._waiting:
+                self._waiting.popleft().put(slot)
+                return
+        try:
+            if slot:
+                slot.release()
+        finally:
+            with self._lock:
+                if self._waiting:
+                    self._waiting.popleft().put(None)
+                else:
+                    self._free += 1
 
     def _new(self) -> _Slot:
         held = ExitStack()
         return _Slot(*held.enter_context(self._take()), time.monotonic(), held.close)
-
-    def _hand_over(self, slot: _Slot) -> bool:
-        is_young = slot.taken_at > max(time.monotonic() - HAND_OVER_SECONDS, self._stopped_at)
-        with self._lock:
-            if is_wanted := is_young and self._waiting > len(self._handed_over):
-                self._handed_over.append(slot)
-            return is_wanted
 
 
 class RowLocks:

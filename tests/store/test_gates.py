@@ -1,7 +1,7 @@
 import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 import pytest
 
@@ -149,3 +149,22 @@ def test_a_lock_out_lasts_until_the_password_changes(make_gate):
     with pytest.raises(LockedOut), make_gate(settings(company="OTHER")).slot(5):
         pass
     assert make_gate(settings(password="two")).locked_out() is None
+
+
+def test_threads_get_a_slot_in_the_order_in_which_they_asked():
+    slots, served = gates.SlotQueue(1, lambda: nullcontext(("slot", None))), []
+
+    def call(name):
+        with slots.slot():
+            served.append(name)
+
+    others = [threading.Thread(target=call, args=(name,)) for name in ("first", "second")]
+    with slots.slot():
+        for count, thread in enumerate(others, 1):
+            thread.start()
+            while len(slots._waiting) < count:
+                thread.join(0.001)
+    call("the holder again")
+    for thread in others:
+        thread.join()
+    assert served == ["first", "second", "the holder again"]
