@@ -100,8 +100,7 @@ def test_a_parked_order_is_told_once_with_its_details_and_again_when_it_has_arri
     assert office.hears(minutes=14) == []
     assert office.hears(minutes=2) == [f"order {number} is stuck"]
     label, link, cause = office.last.split("\n")
-    assert label == f"order {problem.document} EUR"
-    assert label.startswith(f"order {number}, {ALFA}, 2")
+    assert label == f"order {number}, {ALFA}, 24.40 EUR"
     assert link.startswith(f"{CONSOLE}/links/")
     assert cause == f"In erp: {problem.cause}"
 
