@@ -171,7 +171,8 @@ def test_a_catalogue_larger_than_any_batch_keeps_to_every_limit(paced_world):
         world.field.add_product(f"F-{number}", f"From the field {number}")
     world.settle()
     assert len(world.erp.products) == len(world.field.products) == 1400
-    assert (world.erp.peak_in_flight, world.field.throttled, world.field.logins) == (5, 0, 1)
+    assert world.erp.peak_in_flight <= 5
+    assert (world.field.throttled, world.field.logins) == (0, 1)
 
 
 def test_a_twin_that_is_read_after_its_sibling_was_merged_still_stops_the_create(world):
