@@ -55,6 +55,7 @@ class Connector(ABC, Generic[S]):
     logins: ClassVar[Collection[str]] = ()  # the resources whose rows are logins, of which a firm may have several
     reinterpreted: ClassVar[Collection[str]] = ()  # fields that an earlier release read in another unit: matched anew
     sweeps_recent: ClassVar[Collection[str]] = ()  # the resources whose `read` heeds `Resource.recent`
+    finds_while_writing: ClassVar[bool] = False  # whether one batch may be looked up while the one before is created
     batch_size: int = 250  # the most writes, or ids, in one call from the engine
 
     def __init__(self, settings: S, gate: Gate, options: Any) -> None:

@@ -19,7 +19,7 @@ from syncd.setup.loading import Setup, load_setup
 from syncd.store import agenda, shared
 from syncd.store.database import Database
 
-HEARTBEAT_SECONDS = 5
+HEARTBEAT_SECONDS = 10
 _SERVERS = ("database_url", "broker_url", "home")  # a change of these needs a restart
 
 log = structlog.get_logger(__name__)

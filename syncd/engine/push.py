@@ -51,7 +51,7 @@ def push(context: JobContext) -> None:
 
 def _is_bulk(context: JobContext, writes: Collection[Link]) -> bool:
     """Only new master data can wait a batch between its look-up and its write: no edit or sale is undone by it."""
-    if len(writes) < BULK or not context.rules.kind.is_created_in_bulk:
+    if len(writes) < BULK or not (context.rules.kind.is_created_in_bulk and context.connector.finds_while_writing):
         return False
     return all(not link.remote_id and link.intent and mark_of_create(link.intent, context.rules) for link in writes)
 

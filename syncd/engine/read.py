@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import Any
 
 from msgspec import structs
 
@@ -254,24 +255,15 @@ def _read_buyers(context: JobContext, news: Sequence[Reading]) -> None:
 
 
 def _end(work: UnitOfWork, checkpoint: Checkpoint, last: Page, unmet: list[str], busy_seconds: float) -> None:
+    ended: dict[str, Any] = {"bookmark": None, "reading": False, "sweeping": False}
     if checkpoint.sweeping:
         checkpoints.recheck_unmet(work.sql, checkpoint.system, checkpoint.entity, unmet)
         checkpoints.forget_swept(work.sql, checkpoint.system, checkpoint.entity)
         first_ids = checkpoint.first_ids or work.sql.value("select nextval('id_block')")
-        checkpoints.change(work.sql, checkpoint, first_ids=first_ids, swept_at=work.now)
+        ended |= {"first_ids": first_ids, "swept_at": work.now}
     if checkpoint.sweep_from:  # the cursor stays, since only a poll from there shows what has changed in the rest
-        checkpoints.change(
-            work.sql, checkpoint, bookmark=None, reading=False, sweeping=False, sweep_from=None, read_due=True
-        )
+        checkpoints.change(work.sql, checkpoint, **ended, sweep_from=None, read_due=True)
         return
     rest = timedelta(seconds=busy_seconds * REST_FACTOR)
-    checkpoints.change(
-        work.sql,
-        checkpoint,
-        cursor=last.cursor,
-        bookmark=None,
-        reading=False,
-        sweeping=False,
-        read_at=work.now,
-        rest_until=work.now + rest if last.cursor is None or checkpoint.held_at else None,
-    )
+    rest_until = work.now + rest if last.cursor is None or checkpoint.held_at else None
+    checkpoints.change(work.sql, checkpoint, **ended, cursor=last.cursor, read_at=work.now, rest_until=rest_until)

@@ -153,7 +153,11 @@ class Engine:
         if job.entity not in self.setup.rules or job.system not in ("", *self.setup.rules[job.entity].roles):
             return {}
         with self._in_lane(job) as context:
-            return self._run_slice(context) if context else {"busy": 1}
+            if context is None:
+                return {"busy": 1}
+            with self.database.autocommit() as sql:
+                last = agenda.job_state(sql, job.verb, job.system, job.entity)
+            return self._run_slice(context, last)
 
     def run_claimed(self, job: Job) -> dict[str, int]:
         """For a job from `claim_jobs`. If its lane was taken, the claim stands for whoever is in it."""
@@ -251,11 +255,14 @@ class Engine:
 
     @contextmanager
     def _in_lane(self, job: Job) -> Iterator[JobContext | None]:
-        """None if another worker is in it."""
+        """None if another worker is in it. The requests that are made meanwhile are added to the totals."""
         with self.database.lock(f"lane {self.setup.lane_of(job)}", wait=False) as lane:
             system = self.setup.systems.get(job.system)
             with guarding(lane.is_connected, system.settings.dataset) if lane and system else nullcontext():
                 yield replace(self.job_context(job), lane=lane) if lane else None
+        with self.database.autocommit() as sql:
+            for name, called in self.setup.systems.items():
+                shared.count_requests(sql, name, take_request_counts(called.settings))
 
     def _read_in_lane(self, reads: list[Job], deadline: float) -> Slice | None:
         """The lane is claimed meanwhile, as for a task, so that none is sent for it."""
@@ -266,9 +273,11 @@ class Engine:
         with self._in_lane(reads[0]) as first:
             if first is None:
                 return None
+            with self.database.autocommit() as sql:
+                states = agenda.job_states(sql)
             for job in reads:
                 context, began = first.for_next(job), time.monotonic()
-                counts = self._run_slice(context)
+                counts = self._run_slice(context, states.get((job.verb, job.system, job.entity)))
                 if context.has_written or "failed" in counts:
                     eventful = Slice(job, counts, time.monotonic() - began)
                 if eventful or self._stopping or time.monotonic() > deadline:
@@ -277,10 +286,8 @@ class Engine:
             agenda.release_lane(sql, lane)
         return eventful
 
-    def _run_slice(self, context: JobContext) -> dict[str, int]:
+    def _run_slice(self, context: JobContext, last: JobState | None) -> dict[str, int]:
         job = context.job
-        with self.database.autocommit() as sql:
-            last = agenda.job_state(sql, job.verb, job.system, job.entity)
         is_too_soon = last and last.retry_at and last.retry_at > self.clock()  # a task that was delivered twice
         if is_too_soon or context.is_stopped:
             return {}
@@ -300,8 +307,6 @@ class Engine:
             log.info(f"{job.verb}.recovered", system=job.system, entity=job.entity)
         with self.database.autocommit() as sql:
             agenda.save_job(sql, state)
-            for name, system in context.setup.systems.items():
-                shared.count_requests(sql, name, take_request_counts(system.settings))
         return dict(+context.counts)
 
     def _back_off(self, state: JobState, error: Exception, last: JobState | None) -> None:

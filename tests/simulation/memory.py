@@ -96,6 +96,7 @@ class InMemory(Connector):
     batch_size = BATCH
     keys = ("sku", "vat", "mark", "product")  # what `find` goes by
     sweeps_recent = ("order", "payment", "return")
+    finds_while_writing = True
     story = None  # the one being told
 
     @property

@@ -14,13 +14,13 @@ from syncd.setup.loading import Job
 
 BATCH = 5
 SKUS = [f"P-{number:02}" for number in range(4 * BATCH)]
-SOURCES = {"erp": "field", "field": "erp", "shop": "erp", "books": "erp"}
+SOURCES = {"erp": "field", "shop": "erp", "books": "erp"}
 everywhere = pytest.mark.parametrize("name", SOURCES)
 
 
 @pytest.fixture
 def name():
-    return "field"
+    return "shop"
 
 
 @pytest.fixture
@@ -85,7 +85,7 @@ def test_lost_replies_double_nothing(world, engine, target):
 
 
 def look_up_next_batch_by(engine, monkeypatch, find):
-    connector = engine.connector("field")
+    connector = engine.connector("shop")
     ways = iter([connector.find, find])
     monkeypatch.setattr(connector, "find", lambda *arguments, usual=connector.find: next(ways, usual)(*arguments))
 
@@ -101,18 +101,18 @@ def test_a_look_up_may_meet_the_rows_that_are_under_way(engine, target, prepared
 
     def list_everything(resource, _):
         assert stored.wait(60)
-        return [row for page in engine.connector("field").read(resource) for row in page.rows]
+        return [row for page in engine.connector("shop").read(resource) for row in page.rows]
 
     target.intercept(answer_late)
     look_up_next_batch_by(engine, monkeypatch, list_everything)
-    assert engine.run(Job("push", "field", "product")) == {"created": len(SKUS)}
+    assert engine.run(Job("push", "shop", "product")) == {"created": len(SKUS)}
     assert engine.schedule() == {}
     assert new_skus(target) == SKUS
 
 
 def test_the_next_batch_is_not_sent_after_trouble_and_need_not_wait_for_settle(world, engine, target):
     target.lose_next_reply()
-    assert engine.run(Job("push", "field", "product")) == {"unknown": BATCH}
+    assert engine.run(Job("push", "shop", "product")) == {"unknown": BATCH}
     assert (new_skus(target), intents(world)) == (SKUS[:BATCH], BATCH)
     assert world.sync()
     assert new_skus(target) == SKUS
@@ -120,7 +120,7 @@ def test_the_next_batch_is_not_sent_after_trouble_and_need_not_wait_for_settle(w
 
 def test_a_batch_is_recorded_although_the_next_cannot_be_looked_up(world, engine, target, monkeypatch):
     look_up_next_batch_by(engine, monkeypatch, Mock(side_effect=NoAnswer("it hung up")))
-    assert engine.run(Job("push", "field", "product")) == {"created": BATCH, "failed": 1}
+    assert engine.run(Job("push", "shop", "product")) == {"created": BATCH, "failed": 1}
     assert (new_skus(target), intents(world)) == (SKUS[:BATCH], 0)
 
 
@@ -131,13 +131,13 @@ def test_a_stop_sends_no_further_batch(world, engine, target, prepared):
         return target.run(request)
 
     target.intercept(stop)
-    assert engine.run(Job("push", "field", "product")) == {"created": BATCH}
+    assert engine.run(Job("push", "shop", "product")) == {"created": BATCH}
     assert intents(world) == 0
 
 
 INTERRUPTIONS = {
-    "a poll": lambda engine: engine.request_reads("field", urgent=True),
-    "a pause": lambda engine: pause(engine.database, {"field": ()}),
+    "a poll": lambda engine: engine.request_reads("shop", urgent=True),
+    "a pause": lambda engine: pause(engine.database, {"shop": ()}),
 }
 
 
@@ -149,4 +149,4 @@ def test_it_gives_the_lane_up_after_the_batch_that_is_prepared(engine, target, p
         return target.run(request)
 
     target.intercept(interrupt)
-    assert engine.run(Job("push", "field", "product")) == {"created": 2 * BATCH}
+    assert engine.run(Job("push", "shop", "product")) == {"created": 2 * BATCH}

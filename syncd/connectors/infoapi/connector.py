@@ -37,6 +37,7 @@ class InfoApi(Connector[InfoApiSettings]):
     }
     may_repeat_refused = False
     sweeps_recent = ("orders",)
+    finds_while_writing = True
 
     def __init__(self, settings: InfoApiSettings, gate: Gate, options: Options) -> None:
         super().__init__(settings, gate, options)

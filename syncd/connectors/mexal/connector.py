@@ -52,6 +52,7 @@ class Mexal(Connector[MexalSettings]):
     }
     offers = OFFERS
     sweeps_recent = ("documenti/ordini-clienti", "credit-notes", "payments", "shipments")
+    finds_while_writing = True
     short_references = ("clienti", "fornitori")
 
     def __init__(self, settings: MexalSettings, gate: Gate, options: Any) -> None:

@@ -56,6 +56,7 @@ class Smartstore(Connector[SmartstoreSettings]):
         "Shipments": Can.CREATE | Can.UPDATE,  # only those that bear our reference are read
     }
     sweeps_recent = (Orders.name, Shipments.name, "Payments", RETURNS)
+    finds_while_writing = True
     ignores_case = ("Sku",)
     counts_ids = True
     logins = ("Customers",)
