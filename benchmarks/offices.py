@@ -18,7 +18,8 @@ BRANCHES = {"NORTH": "F1", "SOUTH": "F2"}
 CHANNELS = ("salesdoc", "smartstore")
 PRODUCTS, CUSTOMERS = 10, 5  # before the first sync
 SECONDS_PER_ACT = 1.0
-KEY_AND_EDITED = {"product": ("sku", "name"), "customer": ("name", "street")}
+# Not a customer's street, since an open order that would follow it there is listed for a person.
+KEY_AND_EDITED = {"product": ("sku", "name"), "customer": ("name", "phone")}
 
 
 @dataclass(frozen=True)
@@ -115,10 +116,10 @@ class Clerks:
     def _add_customer(self) -> None:
         """Not in SalesDoc, which has no place for the e-mail address that the shops require."""
         number = next(self._numbers)
-        name, street = f"Bar {number}", f"Via {number:04}"
+        name, phone = f"Bar {number}", f"{number:04}"
         office = self._dice.choice([office for office in self.offices if office.server.kind != "salesdoc"])
-        office.clerk("add_customer", name, street=street, email=f"{number}@bar.example")
-        self._entered("customer", name, street)
+        office.clerk("add_customer", name, street=f"Via {number:04}", phone=phone, email=f"{number}@bar.example")
+        self._entered("customer", name, phone)
 
     def _entered(self, entity: str, key: str, value: str) -> None:
         self.values[entity][key] = value

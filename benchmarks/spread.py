@@ -207,7 +207,10 @@ def _outcome(spread: Spread) -> Iterator[Result]:
 
 def _rest(spread: Spread) -> Iterator[Result]:
     site = spread.sites[0]
-    eventually("`syncd status` to find nothing owed", lambda: not site.run("status").returncode, SECONDS_TO_AGREE, 1)
+    try:
+        eventually("`syncd status` to agree", lambda: not site.run("status").returncode, SECONDS_TO_AGREE, pause=1)
+    except NotDone as error:
+        raise NotDone("\n".join([str(error), site.run("status").stdout, site.run("problems").stdout])) from None
     before = spread.writes
     yield from _cost(spread, "at rest", working=False)
     with spread.postgres.metered() as spent:
