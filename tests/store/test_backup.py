@@ -3,6 +3,7 @@
 import gzip
 import random
 import threading
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -73,10 +74,18 @@ def test_a_backup_is_of_one_moment(world, saved, monkeypatch):
     assert world.journal == journal
 
 
+def unpacked(content):
+    try:
+        return gzip.decompress(content)
+    except (OSError, EOFError, zlib.error):
+        return None
+
+
 def test_a_bad_file_is_refused_and_nothing_changes(world, saved):
     good, before, dice = saved.read_bytes(), state(world.database), random.Random(1)
     text = gzip.decompress(good)
     flipped = [good[:at] + bytes([good[at] ^ 16]) + good[at + 1 :] for at in dice.sample(range(10, len(good)), 10)]
+    flipped = [content for content in flipped if unpacked(content) != text]  # a few bits of a gzip file mean nothing
     cases = {
         "no backup of syncd": [b"", b"PGDMP", text, gzip.compress(b"systems: {}")],
         "cut short": [good[:-1], good[: len(good) // 2], gzip.compress(text[:-3])],
