@@ -137,6 +137,10 @@ class Kind:
         """Why the staged edit of this field must wait until it is known how many changes like it there are."""
         return harm.plain_harm(name, link.seen[name], link.latest[name])
 
+    def jumps(self, link: Link) -> Values:
+        """The values that have risen or fallen steeply, even if only back to what they once were."""
+        return {}
+
     def harm_of_deletion(self, link: Link, rules: Rules) -> Harm | None:
         return None
 

@@ -40,7 +40,12 @@ class Prices(Child):
             return None
         if after is None or after <= 0:
             return Harm.WITHDRAWN if after is None else Harm.ZEROED
-        return Harm.JUMPED if max(before, after) >= JUMP * min(before, after) and not harm.is_return(link) else None
+        return Harm.JUMPED if self.jumps(link) and not harm.is_return(link) else None
+
+    def jumps(self, link: Link) -> Values:
+        name = self.entity.value_field
+        before, after = link.seen.get(name), link.latest.get(name)
+        return {name: after} if before and after and max(before, after) >= JUMP * min(before, after) else {}
 
     def harm_of_deletion(self, link: Link, rules: Rules) -> Harm | None:
         name = self.entity.value_field

@@ -37,6 +37,7 @@ def test_the_promises_hold(told, first):
         pytest.param(8580, id="an order that is refunded before it arrives is let go"),
         pytest.param(9060, id="an unpaid order is kept back also if it had to wait for its product"),
         pytest.param(7893, id="a payment that a short poll missed is listed as shown twice"),
+        pytest.param(374, id="a bad import is held whole, although one price has been as wrong before"),
         pytest.param(2342, id="a sweep takes no row for met that only a worker of an earlier sweep had met"),
     ],
 )
