@@ -63,15 +63,15 @@ def _hold_if_many(context: JobContext, work: UnitOfWork) -> int:
         return 0
     is_backup = any(row.is_gone or row.harm == Harm.REVERTED for row in suspects)
     harmed: dict[int, tuple[Harm, Values]] = {}
-    returns: dict[int, tuple[Harm, Values]] = {}
+    jumps: dict[int, tuple[Harm, Values]] = {}
     for links in _in_batches(work, [row.id for row in suspects]):
-        returns |= {k.id: (Harm.JUMPED, new) for k in links if not k.held and (new := rules.kind.jumps(k))}
+        jumps |= {k.id: (Harm.JUMPED, new) for k in links if not k.held and (new := rules.kind.jumps(k))}
         explained = quantities.sold_out(context, work, links) if rules.kind.deducts else set()
         harmed |= {k.id: found for k in links if k not in explained and (found := weigh(k, rules, is_backup))}
     if not (harmed and rules.hold.is_passed(len(harmed), linked)):
         return 0
-    if any(harm == Harm.JUMPED for harm, _ in harmed.values()):  # then a jump to an earlier price is no sale's end
-        harmed |= {id_: jump for id_, jump in returns.items() if id_ not in harmed}
+    if any(harm == Harm.JUMPED for harm, _ in harmed.values()):  # in a bad import, a jump to an earlier price too
+        harmed |= {id_: jump for id_, jump in jumps.items() if id_ not in harmed}
     number = holds.next_number(work.sql, system, entity)
     for links in _in_batches(work, list(harmed)):
         for link in links:

@@ -181,9 +181,8 @@ class Engine:
             if (job.verb, job.system, due) == ("read", system, _NEVER):  # one that has failed gets a task of its own
                 lanes[self.setup.lane_of(job)].append(job)
         deadline = time.monotonic() + QUIET_SECONDS
-        for reads in sorted(
-            lanes.values(), key=lambda reads: not self.setup.kind_of(reads[0].entity).belongs_to_origin
-        ):
+        documents_first = sorted(lanes.values(), key=lambda of: not self.setup.kind_of(of[0].entity).belongs_to_origin)
+        for reads in documents_first:
             if time.monotonic() < deadline and (eventful := self._read_in_lane(reads, deadline)):
                 return eventful
         return None
